@@ -1,0 +1,38 @@
+"""The `emsd` command: one module for each subcommand, and the exit status."""
+
+import logging
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from controller.site.errors import InputError
+
+COMMANDS = (
+    *("demo", "init", "check", "plan", "backtest", "run", "status", "simulate"),
+    *("read", "scan", "nudge", "series", "forecast", "export"),
+)
+
+app = typer.Typer(
+    help="Plans and controls a microgrid's power and heat.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for name in COMMANDS:
+    if find_spec(f"controller.cli.{name}"):
+        app.command(name)(import_module(f"controller.cli.{name}").command)
+
+
+@app.callback()
+def _options() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The control step: readings, plan and limits in, setpoints out. No I/O."""

@@ -1,0 +1,1 @@
+"""What lies ahead: forecasts, and scenarios around them."""

@@ -1,0 +1,1 @@
+"""The optimiser. `state`, `problem` and `plan` are plain data and import no solver."""

@@ -1,0 +1,95 @@
+"""A finished plan: plain data that the control step follows and people read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from controller.series.timegrid import Floats, TimeGrid, iso
+from controller.site.model import SeriesKey
+
+Columns = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    asset: str
+    amount: float
+    """Expected kWh."""
+    what: str
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    grid: TimeGrid
+    probabilities: Floats
+    assets: Mapping[str, Columns]
+    """Scenarios by steps. As they apply: `power_kw`, `heat_kw`, `on`, `soc`, `reserve_kw`;
+    for loads `demand_kw` (natural), `shifted_kw`, `curtailed_kw` and `lost_kw`; for renewables
+    `available_kw`; for thermostats `temperature_c`. Levels are those at the step's end.
+    """
+    cars: Mapping[str, Columns]
+    """Charging power of each car, by car park and `Car.id`; negative when it discharges."""
+    series: Mapping[SeriesKey, Floats]
+    """The expected value of each series in each step."""
+    marginal_prices: Columns
+    """What one more kWh of demand would cost in each step, for `power` and for `heat`."""
+    energy_values: Columns
+    """What one more kWh inside each store would save, in each step."""
+    status: Literal["optimal", "feasible"]
+    cost_parts: Mapping[str, Mapping[str, float]]
+    """Expected cost by asset and by what it is for."""
+    pollutants_kg: Mapping[str, float]
+    emissions_kg: float
+    bound: float | None
+    seconds: float
+    shortfalls: Sequence[Shortfall] = ()
+    estimated: Mapping[SeriesKey, float] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    @property
+    def cost(self) -> float:
+        return sum(sum(parts.values()) for parts in self.cost_parts.values())
+
+    @cached_property
+    def expected(self) -> Mapping[str, Columns]:
+        """`assets`, averaged over the scenarios."""
+        return {
+            name: {column: self.probabilities @ values for column, values in columns.items()}
+            for name, columns in self.assets.items()
+        }
+
+    def document(self) -> dict[str, Any]:
+        """The plan as its JSON form."""
+        return {
+            "status": self.status,
+            "cost": self.cost,
+            "emissions_kg": self.emissions_kg,
+            "bound": self.bound,
+            "seconds": self.seconds,
+            "time": [iso(start_s) for start_s in self.grid.starts_s],
+            "hours": self.grid.hours.tolist(),
+            "shortfalls": [vars(shortfall) for shortfall in self.shortfalls],
+            "cost_parts": self.cost_parts,
+            "pollutants_kg": self.pollutants_kg,
+            "estimated": {".".join(key): iso(from_s) for key, from_s in self.estimated.items()},
+            "warnings": list(self.warnings),
+            "scenarios": [
+                {
+                    "probability": float(probability),
+                    "assets": {
+                        name: {
+                            column: _listed(column, values[scenario]) for column, values in columns.items()
+                        }
+                        for name, columns in self.assets.items()
+                    },
+                }
+                for scenario, probability in enumerate(self.probabilities)
+            ],
+        }
+
+
+def _listed(column: str, values: Floats) -> list[float]:
+    # Adding zero turns -0.0 into 0.0.
+    listed: list[float] = (values.round().astype(int) if column == "on" else values.round(9) + 0.0).tolist()
+    return listed

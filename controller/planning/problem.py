@@ -1,0 +1,23 @@
+"""Everything that one plan is made from."""
+
+from dataclasses import dataclass
+
+from controller.forecast.outlook import Outlook
+from controller.planning.plan import Plan
+from controller.planning.state import State
+from controller.site.model import Site
+
+
+@dataclass(frozen=True)
+class Problem:
+    site: Site
+    outlook: Outlook
+    state: State
+    rolling: bool = False
+    """The site runs on after the horizon, so what the stores hold then keeps its worth."""
+    shared_until_s: float | None = None
+    """Setpoints before this instant are about to be sent, so all scenarios share them."""
+    previous: Plan | None = None
+    """The search starts from this plan's on and off."""
+    repeatable: bool = False
+    """Limits the search by work and not by the clock."""

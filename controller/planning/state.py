@@ -1,0 +1,84 @@
+"""Where the site stands when a plan starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from controller.series.timegrid import Floats
+
+LONG_H = 1e6
+
+
+@dataclass(frozen=True)
+class UnitState:
+    running: bool
+    for_h: float = LONG_H
+    output_kw: float | None = None
+    """Power, or heat for a boiler or heat pump; where the first step's ramp starts."""
+    starts_today: int = 0
+
+
+@dataclass(frozen=True)
+class StoreState:
+    soc: float
+    charge_max_kw: float
+    discharge_max_kw: float
+
+
+@dataclass(frozen=True)
+class Car:
+    id: str
+    """Its charger's device id once it is plugged in."""
+    arrival_s: float
+    departure_s: float
+    owed_kwh: float
+    """Still to be charged, at the meter."""
+    capacity_kwh: float | None = None
+    soc: float | None = None
+    """At the plan's start, or on arrival."""
+    max_kw: float | None = None
+    """Where it is known to take less than the charger gives."""
+
+
+@dataclass(frozen=True)
+class GridLimit:
+    """A limit set from outside for a while."""
+
+    start_s: float
+    end_s: float
+    import_max_kw: float | None = None
+    export_max_kw: float | None = None
+
+
+@dataclass(frozen=True)
+class Pin:
+    """An asset that the planner cannot steer: in fault, run by hand, or overridden.
+
+    It puts out these values, whatever its minimum times and targets say. A store does so only
+    until it reaches the end of its band. A load or a renewable follows its forecast.
+    """
+
+    until_s: float
+    power_kw: float = 0.0
+    heat_kw: float = 0.0
+
+
+@dataclass(frozen=True)
+class State:
+    """An asset that is left out starts from the site file's `initial`."""
+
+    units: Mapping[str, UnitState] = field(default_factory=dict)
+    stores: Mapping[str, StoreState] = field(default_factory=dict)
+    cars: Mapping[str, Sequence[Car]] = field(default_factory=dict)
+    """Cars that are plugged in or booked, by car park. A park that is left out has none."""
+    shift_owed_kwh: Mapping[str, float] = field(default_factory=dict)
+    """Taken from each load today and not yet given back; negative when it is ahead."""
+    cycle_started_s: Mapping[str, float] = field(default_factory=dict)
+    """When each appliance last began a cycle."""
+    temperatures_c: Mapping[str, float] = field(default_factory=dict)
+    peak_kw: float | None = None
+    """The month's highest step of import so far."""
+    islanded: bool = False
+    grid_limits: Sequence[GridLimit] = ()
+    grid_schedule_kw: Floats | None = None
+    """The day-ahead exchange for each step of the plan, NaN where there is none."""
+    pins: Mapping[str, Pin] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""The daemon: control loop, scheduler, planner process and store."""

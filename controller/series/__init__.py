@@ -1,0 +1,1 @@
+"""Tables, tariffs and feeds, all brought onto one time grid."""

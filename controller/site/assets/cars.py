@@ -1,0 +1,62 @@
+"""A car park's chargers."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.site.assets.base import Asset
+from controller.site.base import Amount, Efficiency, Positive, Settings, Share
+from controller.site.sessions import Sessions
+from drivers.settings import DeviceSettings
+
+
+class DefaultSession(Settings):
+    stay_h: Positive = 8.0
+    energy_kwh: Amount = 20.0
+
+
+class EvChargers(Asset):
+    reads = ("plugged", "charge_kw", "session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh")
+    writes = ("limit_kw", "limit_a", "discharge_kw")
+
+    type: Literal["ev_chargers"]
+    count: Annotated[int, Field(ge=1, le=1000)]
+    min_kw: Amount = 0.0
+    max_kw: Positive
+    total_max_kw: Amount | None = None
+    max_active: Annotated[int, Field(ge=1)] | None = None
+    """How many cars are served at once."""
+    phases: Literal[1, 3] = 3
+    voltage_v: Positive = 230.0
+    discharge_max_kw: Amount = 0.0
+    """For each charger; above 0 it allows vehicle-to-grid."""
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    discharge_cost: Amount = 0.0
+    min_soc: Share = 0.2
+    """No car is discharged below this."""
+    max_soc: Share = 1.0
+    offers_reserve: bool = False
+    sessions: Sessions = []
+    default_session: DefaultSession = DefaultSession()
+    devices: list[DeviceSettings] = []
+    safe: dict[str, float] = {}
+    """Setpoints for each charger that replace the safe value of 0."""
+
+    @property
+    def feeder_max_kw(self) -> float:
+        return self.count * self.max_kw if self.total_max_kw is None else self.total_max_kw
+
+    def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
+        devices = self.devices or [None] * self.count
+        return {f"{name}.{number}": device for number, device in enumerate(devices, start=1)}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.require_order("min_kw", "max_kw")
+        self.require_order("min_soc", "max_soc")
+        if self.devices and len(self.devices) != self.count:
+            raise ValueError(
+                f"count is {self.count} but there are {len(self.devices)} devices; list one for each charger"
+            )
+        return self

@@ -1,0 +1,63 @@
+"""Sources that the weather drives."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.site.assets.base import SingleDeviceAsset
+from controller.site.base import Amount, Positive
+from controller.site.series import ZERO, Series
+
+
+class Renewable(SingleDeviceAsset):
+    reads = ("power_kw", "available_kw")
+    writes = ("limit_kw",)
+
+    rated_kw: Amount
+    available_kw: Series | None = None
+    history: Series | None = None
+    curtailable: bool = True
+    price: Series = ZERO
+    """Per kWh used."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.available_kw is not None and self.history is not None:
+            raise ValueError("both available_kw and history are given; keep the forecast or the measurements")
+        return self
+
+
+class Solar(Renewable):
+    irradiance_w_m2: Series | None = None
+    """A forecast of irradiance: on the panels, or on the horizontal when `tilt_deg` is given."""
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] = 180.0
+    """Clockwise from north."""
+
+
+class Pv(Solar):
+    type: Literal["pv"]
+    temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0)] = -0.004
+    """Applies to power worked out from irradiance, where the site has a `temperature`."""
+
+
+class SolarHeat(Solar):
+    carrier = "heat"
+    reads = ("heat_kw", "available_kw")
+
+    type: Literal["solar_heat"]
+
+
+class Wind(Renewable):
+    type: Literal["wind"]
+    wind_speed_m_s: Series | None = None
+    """A forecast of wind speed at the hub."""
+    cut_in_m_s: Amount = 3.0
+    rated_m_s: Positive = 12.0
+    cut_out_m_s: Positive = 25.0
+
+    @model_validator(mode="after")
+    def _speeds_rise(self) -> Self:
+        self.require_order("cut_in_m_s", "rated_m_s")
+        self.require_order("rated_m_s", "cut_out_m_s")
+        return self

@@ -1,0 +1,138 @@
+"""Machines that are switched on and off: generators, boilers, CHP units and heat pumps."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from controller.site.assets.base import SingleDeviceAsset
+from controller.site.base import Amount, Positive, Settings
+from controller.site.region import check_region
+from controller.site.series import ZERO, Series
+
+
+class Curve(Settings):
+    """An amount per hour, as a polynomial of the power and heat put out."""
+
+    fixed: float = 0.0
+    """Counts only while the unit is on."""
+    power: float = 0.0
+    power2: float = 0.0
+    heat: float = 0.0
+    heat2: float = 0.0
+    power_heat: float = 0.0
+
+    def per_h(self, power_kw: Any, heat_kw: Any, on: Any = 1.0) -> Any:
+        """Takes numbers or arrays."""
+        return (
+            self.fixed * on
+            + (self.power + self.power2 * power_kw + self.power_heat * heat_kw) * power_kw
+            + (self.heat + self.heat2 * heat_kw) * heat_kw
+        )
+
+
+class ColdStart(Settings):
+    after_h: Amount
+    cost: Amount
+
+
+class UnitInitial(Settings):
+    running: bool | None = None
+    """Defaults to `must_run`."""
+    for_h: Amount | None = None
+    """Defaults to a long time."""
+    power_kw: Amount | None = None
+
+
+class Unit(SingleDeviceAsset):
+    """`carrier` is the output that `ramp_kw_per_h` and `initial.power_kw` speak of."""
+
+    reads = ("power_kw", "heat_kw", "running")
+    writes = ("run", "setpoint_kw", "heat_setpoint_kw")
+
+    cost: Curve = Curve()
+    fuel: Curve = Curve()
+    """kWh of fuel per hour, bought at `fuel_price` on top of `cost`."""
+    fuel_price: Series = ZERO
+    emission: Curve = Curve()
+    """kg of CO2 per hour."""
+    so2: Curve = Curve()
+    nox: Curve = Curve()
+    start_cost: Amount = 0.0
+    stop_cost: Amount = 0.0
+    cold_start: ColdStart | None = None
+    min_up_h: Amount = 0.0
+    min_down_h: Amount = 0.0
+    max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
+    ramp_kw_per_h: Positive | None = None
+    must_run: bool = False
+    start_delay_s: Amount = 30.0
+    """From the run command to the first output."""
+    start_heat_loss_kwh: Amount = 0.0
+    """Heat that warms the machine in the step in which it starts."""
+    stop_heat_gain_kwh: Amount = 0.0
+    """Heat that it gives back in the step in which it stops."""
+    initial: UnitInitial = UnitInitial()
+
+    @property
+    def initially_running(self) -> bool:
+        return self.must_run if self.initial.running is None else self.initial.running
+
+
+class RangedUnit(Unit):
+    min_kw: Amount = 0.0
+    max_kw: Amount
+
+    @model_validator(mode="after")
+    def _range_is_not_empty(self) -> Self:
+        self.require_order("min_kw", "max_kw")
+        return self
+
+
+class Generator(RangedUnit):
+    type: Literal["generator"]
+    offers_reserve: bool = True
+    grid_forming: bool = False
+
+
+class Boiler(RangedUnit):
+    carrier = "heat"
+
+    type: Literal["boiler"]
+    start_delay_s: Amount = 0.0
+
+
+class HeatPump(RangedUnit):
+    """`min_kw` and `max_kw` are heat. It draws `heat / cop` of power; its curves see heat alone."""
+
+    carrier = "heat"
+
+    type: Literal["heat_pump"]
+    cop: Series
+    start_delay_s: Amount = 0.0
+
+
+class Chp(Unit):
+    """Also a fuel cell whose heat is used."""
+
+    type: Literal["chp"]
+    region: Annotated[list[tuple[Amount, Amount]], Field(min_length=1, max_length=32)]
+    """Corners `[power, heat]` in order, convex or not. Two corners make a line."""
+    offers_reserve: bool = True
+    grid_forming: bool = False
+
+    @property
+    def min_kw(self) -> float:
+        return min(power_kw for power_kw, _ in self.region)
+
+    @property
+    def max_kw(self) -> float:
+        return max(power_kw for power_kw, _ in self.region)
+
+    @field_validator("region")
+    @classmethod
+    def _edges_do_not_cross(cls, region: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        check_region(region)
+        return region
+
+
+AnyUnit = Generator | Boiler | HeatPump | Chp

@@ -1,0 +1,106 @@
+"""The site as a whole."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Self, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from controller.site.assets.appliances import Appliance, Thermostat
+from controller.site.assets.cars import EvChargers
+from controller.site.assets.grid import Grid
+from controller.site.assets.loads import HeatLoad, Load
+from controller.site.assets.renewables import Pv, SolarHeat, Wind
+from controller.site.assets.stores import Battery, HeatDump, HeatStore
+from controller.site.assets.units import AnyUnit
+from controller.site.base import Settings
+from controller.site.operation import Control, Web
+from controller.site.planning import Planning, Reserve
+from controller.site.scenarios import Scenarios
+from controller.site.series import Series, SeriesForm
+from drivers.settings import DeviceSettings
+
+AnyAsset = (
+    Grid
+    | Load
+    | HeatLoad
+    | Pv
+    | Wind
+    | SolarHeat
+    | AnyUnit
+    | Battery
+    | HeatStore
+    | HeatDump
+    | EvChargers
+    | Appliance
+    | Thermostat
+)
+SeriesKey = tuple[str, str]
+"""An asset's name and the dotted path of a series in it, such as `("offices", "curtail.0.price")`."""
+Kind = TypeVar("Kind")
+
+
+class Location(Settings):
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    country: str | None = None
+    """ISO 3166 code, for public holidays."""
+
+
+class Temperature(Settings):
+    history: Series | None = None
+    forecast: Series | None = None
+
+
+class Site(Settings):
+    name: str
+    timezone: ZoneInfo
+    currency: str = "EUR"
+    location: Location = Location()
+    temperature: Temperature = Temperature()
+    planning: Planning = Planning()
+    scenarios: Scenarios | None = None
+    reserve: Reserve = Reserve()
+    control: Control = Control()
+    web: Web = Web()
+    assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
+
+    _file: Path = PrivateAttr(Path("site.yaml"))
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    def of(self, kind: type[Kind]) -> dict[str, Kind]:
+        """The assets of one class, by name."""
+        return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
+
+    @property
+    def devices(self) -> dict[str, DeviceSettings]:
+        """Every device that is wired up, by id: the asset's name, or `name.1` for a first charger."""
+        return {
+            device_id: device
+            for name, asset in self.assets.items()
+            for device_id, device in asset.device_settings(name).items()
+            if device is not None
+        }
+
+    @property
+    def series(self) -> dict[SeriesKey, SeriesForm]:
+        """Every series of every asset."""
+        return {(name, path): form for name, asset in self.assets.items() for path, form in _series_in(asset)}
+
+    @model_validator(mode="after")
+    def _one_grid(self) -> Self:
+        if len(grids := self.of(Grid)) > 1:
+            raise ValueError(f"there are several grids ({', '.join(grids)}); keep one")
+        return self
+
+
+def _series_in(value: object, path: tuple[str, ...] = ()) -> Iterator[tuple[str, SeriesForm]]:
+    if isinstance(value, SeriesForm):
+        yield ".".join(path), value
+    elif isinstance(value, Settings | list):
+        for key, part in value if isinstance(value, Settings) else enumerate(value):
+            yield from _series_in(part, (*path, str(key)))

@@ -1,0 +1,28 @@
+"""Settings of the running daemon."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, SecretStr, model_validator
+
+from controller.site.base import Positive, Settings
+
+
+class Control(Settings):
+    period_s: Annotated[float, Field(ge=0.05, le=60)] = 1.0
+    stale_after_s: Positive = 10.0
+    """An older reading counts as missing."""
+    settle_s: Positive = 4.0
+    """How long a new setpoint may take to show on every meter."""
+    response_s: Positive = 30.0
+    """A device that has not followed its setpoint for this long is planned around."""
+
+    @model_validator(mode="after")
+    def _readings_outlive_a_period(self) -> Self:
+        self.require_order("period_s", "stale_after_s")
+        return self
+
+
+class Web(Settings):
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8080
+    token: SecretStr | None = None

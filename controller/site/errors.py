@@ -1,6 +1,10 @@
 """The one error that means "the input is wrong"."""
 
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from pathlib import Path
+
+MAX_LISTED = 20
 
 
 class InputError(Exception):
@@ -15,3 +19,40 @@ class InputError(Exception):
     def __str__(self) -> str:
         place = "".join(f"{part}:" for part in (self.file, self.line) if part is not None)
         return f"{place} {self.cause}".strip() + (f"\n  {self.remedy}" if self.remedy else "")
+
+
+class SeveralErrors(InputError):
+    """Mistakes that are reported together. Its own fields are those of the first."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(*errors[0].args)
+        self.errors, self.args = errors, (errors,)
+
+    def __str__(self) -> str:
+        lines = [str(error) for error in self.errors[:MAX_LISTED]]
+        if len(self.errors) > MAX_LISTED:
+            lines.append(f"and {len(self.errors) - MAX_LISTED} more")
+        return "\n".join(lines)
+
+
+def raise_all(errors: Iterable[InputError]) -> None:
+    """Raises the distinct errors as one, if there are any."""
+    if distinct := list({str(error): error for error in errors}.values()):
+        raise distinct[0] if len(distinct) == 1 else SeveralErrors(distinct)
+
+
+def quoted(text: object, longest: int = 60) -> str:
+    """A user's text for a message: short, and with no control characters."""
+    shown = str(text)
+    return repr(shown if len(shown) <= longest else shown[: longest - 3] + "...")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A remedy for an unknown word: the nearest known one, or else the choice."""
+    names = {name.casefold(): name for name in known}
+    wanted = str(word).casefold()[:100]
+    near = get_close_matches(wanted, names, n=1) or [name for name in names if wanted and wanted in name]
+    if near:
+        return f"did you mean {quoted(names[near[0]], 100)}?"
+    listed = [name if name.isidentifier() else quoted(name) for name in names.values()]
+    return f"use one of {', '.join(listed[:40])}" + (" and more" if len(listed) > 40 else "")

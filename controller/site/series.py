@@ -1,21 +1,131 @@
 """The forms in which a site file gives a value that changes with time."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from datetime import time
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from controller.site.base import Settings
+from controller.site.base import Amount, Settings
+from controller.site.errors import quoted, suggestion
+from controller.site.limits import GIVEN_SCENARIOS
+from controller.site.tables import TableFile
+from controller.site.tariffs import HOLIDAY, Profile, SpecialDays
+from controller.site.units import parse_unit
 
 
 class SeriesForm(Settings):
     """Base of every form."""
 
+    def parts(self) -> Iterator[tuple[tuple[str | int, ...], "SeriesForm"]]:
+        """This form and those within it, each with the keys that lead to it."""
+        yield (), self
+        for key, value in self:
+            for position, part in enumerate(value if isinstance(value, list) else [value]):
+                if isinstance(part, SeriesForm):
+                    here = (key, position) if isinstance(value, list) else (key,)
+                    yield from (((*here, *place), form) for place, form in part.parts())
 
-class Constant(SeriesForm):
+
+def form_of(raw: Any) -> type[SeriesForm]:
+    """The form that a value of the site file is written in."""
+    if isinstance(raw, list):
+        return Steps
+    if not isinstance(raw, dict):
+        return Constant
+    keys = [key for key in FORMS if key in raw]
+    if len(keys) > 1:
+        raise ValueError(f"{keys[0]} and {keys[1]} are both given; keep one, and put the other under add")
+    if keys:
+        return FORMS[keys[0]]
+    known = {key for form in FORMS.values() for key in form.model_fields}
+    if unknown := [key for key in raw if key not in known]:
+        raise ValueError(f"unknown key {quoted(unknown[0])}; {suggestion(unknown[0], FORMS)}")
+    raise ValueError(f"the series has no source; give one of {', '.join(FORMS)}")
+
+
+def _series(raw: Any, info: ValidationInfo) -> SeriesForm:
+    if isinstance(raw, SeriesForm):
+        return raw
+    form = form_of(raw)
+    return form.model_validate(raw if isinstance(raw, dict) else {"value": raw}, context=info.context)
+
+
+def _known_unit(text: str) -> str:
+    parse_unit(text)
+    return text
+
+
+Series = Annotated[SeriesForm, PlainValidator(_series)]
+
+
+class Adjustable(SeriesForm):
+    """A source with a tariff on top: `(value * scale + add) * (1 + tax)`."""
+
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = None
+    """What the source's values are in, such as `EUR/MWh`, `ct/kWh`, `W` or `kWh`."""
+    scale: Series | None = None
+    add: Series | None = None
+    """In emsd's units, such as a fee per kWh."""
+    tax: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """A share on top of everything, such as 0.19."""
+    min: float | None = None
+    """A floor under the result."""
+    max: float | None = None
+    """A cap on the result."""
+
+    @model_validator(mode="after")
+    def _floor_is_below_cap(self) -> "Adjustable":
+        if self.min is not None and self.max is not None:
+            self.require_order("min", "max")
+        return self
+
+
+class Constant(Adjustable):
     value: float
 
 
-Series = Annotated[
-    Any, BeforeValidator(lambda raw: Constant(value=raw) if isinstance(raw, int | float) else raw)
-]
+class Steps(SeriesForm):
+    """One value a step from `planning.start`."""
+
+    value: Annotated[list[float], Field(min_length=1)]
+
+
+class Daily(Adjustable):
+    daily: Profile
+    """Values by the local time from which they hold. The last holds over midnight until the first."""
+    exceptions: list[SpecialDays] = []
+    """Other profiles for some days. The first that fits a day counts."""
+
+    @property
+    def names_holidays(self) -> bool:
+        return any(HOLIDAY in (special.days or ()) for special in self.exceptions)
+
+
+class Table(Adjustable, TableFile):
+    column: str | None = None
+    """The header of the values, or the column's number from 1. Needed if there are several."""
+    time_column: str | None = None
+    """Needed only where the first column of times is not the one meant."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a row's time names. Defaults to what the table says, else the start."""
+    counter: bool | None = None
+    """Whether energies are a meter's running total. Defaults to what the values show."""
+    fill_gaps_h: Amount = 2.0
+    """A gap up to this long is bridged by a straight line."""
+    published_at: time | None = None
+    """A day's values are known only from this local time on the day before."""
+
+
+class ByScenario(SeriesForm):
+    by_scenario: Annotated[list[Series], Field(min_length=1, max_length=GIVEN_SCENARIOS)]
+    """One series for each of `scenarios.probabilities`."""
+
+
+FORMS: dict[str, type[SeriesForm]] = {
+    "file": Table,
+    "daily": Daily,
+    "by_scenario": ByScenario,
+    "value": Constant,
+}
 ZERO = Constant(value=0.0)

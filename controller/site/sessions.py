@@ -1,8 +1,12 @@
 """A car's stay at a charger."""
 
 from datetime import datetime
+from typing import Self
+
+from pydantic import model_validator
 
 from controller.site.base import Amount, Positive, Settings, Share
+from controller.site.tables import TableFile
 
 
 class Session(Settings):
@@ -14,9 +18,27 @@ class Session(Settings):
     """The car's battery. Only a car that states it and `arrival_soc` is ever discharged."""
     arrival_soc: Share | None = None
 
+    @model_validator(mode="after")
+    def _leaves_after_arriving(self) -> Self:
+        if self.departure.timestamp() <= self.arrival.timestamp():
+            raise ValueError("the departure is not after the arrival; correct one of them")
+        return self
 
-class SessionFile(Settings):
-    file: str
+
+class SessionColumns(Settings):
+    """The file's own names for its columns, where they are not the usual ones."""
+
+    arrival: str | None = None
+    departure: str | None = None
+    energy_kwh: str | None = None
+    capacity_kwh: str | None = None
+    arrival_soc: str | None = None
+
+
+class SessionFile(TableFile):
+    columns: SessionColumns = SessionColumns()
+    unit: str | None = None
+    """Of the energy column. Defaults to the one the header names, else kWh."""
 
 
 Sessions = list[Session] | SessionFile

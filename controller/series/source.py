@@ -1,0 +1,108 @@
+"""Any series of a site, on any time grid."""
+
+import time
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from controller.series.files import Files
+from controller.series.tariffs import tariff_track
+from controller.series.timegrid import Floats, TimeGrid
+from controller.series.track import Track
+from controller.site.assets.cars import EvChargers
+from controller.site.model import Site
+from controller.site.series import Adjustable, ByScenario, Constant, Daily, SeriesForm, Steps, Table
+from controller.site.sessions import Session
+from controller.site.units import parse_unit
+
+Horizon = Callable[[SeriesForm], float]
+"""Up to when a source's rows may be used."""
+
+
+class SeriesSource:
+    def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
+        self.site = site
+        self.list_start_s: float | None = None
+        """Where lists start if the site has no `planning.start`. Defaults to the current step."""
+        self.files = Files(site)
+        self._tariffs: dict[int, tuple[Daily, range, Track]] = {}
+
+    def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
+        """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
+        return self._evaluate(form, grid, lambda part: self._published_until_s(part, known_at_s))
+
+    def measured(self, form: SeriesForm, grid: TimeGrid, before_s: float) -> Floats:
+        """As `values`, from only the rows whose interval has ended by `before_s`."""
+        values = self._evaluate(form, grid, lambda _: before_s)
+        values[:, grid.starts_s >= before_s] = np.nan
+        return values
+
+    def sessions(self, asset_name: str) -> list[Session]:
+        """In order of arrival."""
+        given = self.site.of(EvChargers)[asset_name].sessions
+        if isinstance(given, list):
+            return sorted(given, key=lambda session: session.arrival.timestamp())
+        return list(self.files.sessions(given).sessions)
+
+    def _evaluate(self, form: SeriesForm, grid: TimeGrid, horizon: Horizon) -> Floats:
+        if isinstance(form, ByScenario):
+            return np.vstack([self._evaluate(part, grid, horizon) for part in form.by_scenario])
+        values = self._unadjusted(form, grid, horizon)[np.newaxis]
+        if not isinstance(form, Adjustable):
+            return values
+        if form.scale is not None:
+            values = values * self._evaluate(form.scale, grid, horizon)
+        if form.add is not None:
+            values = values + self._evaluate(form.add, grid, horizon)
+        values = values * (1 + form.tax)
+        return values if form.min is None and form.max is None else np.clip(values, form.min, form.max)
+
+    def _unadjusted(self, form: SeriesForm, grid: TimeGrid, horizon: Horizon) -> Floats:
+        if isinstance(form, Constant):
+            return _converted(form, np.full(len(grid), form.value))
+        if isinstance(form, Daily):
+            return _converted(form, self._tariff(form, grid).means(grid.edges_s))
+        if isinstance(form, Steps):
+            return self._list(form).until(horizon(form)).means(grid.edges_s)
+        assert isinstance(form, Table)
+        return self.files.series(form).track.until(horizon(form)).means(grid.edges_s)
+
+    def _published_until_s(self, form: SeriesForm, known_at_s: float | None) -> float:
+        if known_at_s is None or not isinstance(form, Table) or form.published_at is None:
+            return np.inf
+        zone = self.site.timezone
+        today = datetime.fromtimestamp(known_at_s, zone).date()
+        has_tomorrow = known_at_s >= datetime.combine(today, form.published_at, zone).timestamp()
+        until_s = datetime.combine(today + timedelta(1 + has_tomorrow), datetime.min.time(), zone).timestamp()
+        # A row that reaches past that day, such as a month's price, was published with its first day.
+        track = self.files.series(form).track
+        started = np.searchsorted(track.starts_s, until_s)
+        return float(track.ends_s[started - 1]) if started else until_s
+
+    def _list(self, form: Steps) -> Track:
+        planning = self.site.planning
+        step_s = planning.step_min * 60
+        start_s = planning.start.timestamp() if planning.start else self.list_start_s
+        if start_s is None:
+            start_s = time.time() // step_s * step_s
+        edges_s = TimeGrid.regular(start_s, len(form.value), step_s, self.site.timezone).edges_s
+        return Track.of(edges_s[:-1], edges_s[1:], np.array(form.value))
+
+    def _tariff(self, form: Daily, grid: TimeGrid) -> Track:
+        zone = self.site.timezone
+        first, last = (datetime.fromtimestamp(edge_s, zone).year for edge_s in (grid.start_s, grid.end_s))
+        known = self._tariffs.get(id(form))
+        if known is None or first not in known[1] or last not in known[1]:
+            years = range(first - 1, last + 2)
+            known = form, years, tariff_track(form, years, zone, self.site.location.country)
+            self._tariffs[id(form)] = known
+        return known[2]
+
+
+def _converted(form: Adjustable, values: Floats) -> Floats:
+    if form.unit is None:
+        return values
+    unit = parse_unit(form.unit)
+    return values * unit.factor + unit.offset

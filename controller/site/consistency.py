@@ -1,0 +1,82 @@
+"""Mistakes that show only when one part of a site is held against another."""
+
+import math
+from collections.abc import Iterator
+
+from controller.site.document import Place
+from controller.site.limits import PLAN_STEPS
+from controller.site.model import Site
+from controller.site.series import Adjustable, ByScenario, Daily, SeriesForm, Steps
+from controller.site.units import Quantity, Unit, parse_unit, quantity_of
+
+Finding = tuple[Place, str, str]
+"""Where, the cause and the remedy."""
+
+
+def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
+    """Every series with its place in the site file and what it measures."""
+    for key, form in site.temperature:
+        if isinstance(form, SeriesForm):
+            yield ("temperature", key), form, "temperature"
+    for (name, path), form in site.series.items():
+        keys = (int(key) if key.isdigit() else key for key in path.split("."))
+        yield ("assets", name, *keys), form, quantity_of(path)
+
+
+def all_forms(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
+    """As `all_series`, and also the series within them."""
+    for place, series, quantity in all_series(site):
+        for within, form in series.parts():
+            yield (*place, *within), form, None if "scale" in within else quantity
+
+
+def plan_steps(site: Site) -> int:
+    return math.ceil(site.planning.horizon_h * 60 / site.planning.step_min - 1e-9)
+
+
+def inconsistencies(site: Site) -> Iterator[Finding]:
+    steps = plan_steps(site)
+    if steps > PLAN_STEPS:
+        cause = f"the plan would have {steps:,} steps, and the limit is {PLAN_STEPS:,}"
+        yield ("planning", "horizon_h"), cause, "shorten horizon_h or lengthen step_min"
+    for place, form, quantity in all_forms(site):
+        if isinstance(form, Steps) and len(form.value) < steps:
+            cause = f"the list has {len(form.value)} values but the plan has {steps} steps"
+            yield place, cause, "give one value for each step_min of horizon_h"
+        if isinstance(form, ByScenario):
+            yield from _scenario_count(site, place, form)
+        if isinstance(form, Daily) and form.names_holidays and not site.location.country:
+            yield place, "the tariff names holidays but the site has no country", "set location.country"
+        if isinstance(form, Adjustable) and form.unit:
+            yield from unit_mismatch(site, (*place, "unit"), form, parse_unit(form.unit), quantity)
+
+
+def unit_mismatch(
+    site: Site, place: Place, form: Adjustable, unit: Unit, quantity: Quantity | None
+) -> Iterator[Finding]:
+    """With a `scale`, the user may be turning one quantity or currency into another."""
+    if form.scale is not None and unit.quantity not in ("price", "emission"):
+        return
+    if quantity and unit.quantity != quantity:
+        cause = (
+            f"the unit measures {'energy' if unit.is_energy else unit.quantity}, but this key is {quantity}"
+        )
+        yield place, cause, "check the column, and set unit to what it holds"
+    elif unit.currency not in ("", site.currency.upper()) and form.scale is None:
+        cause = f"the prices are in {unit.currency}, but the site counts in {site.currency}"
+        yield place, cause, f"set currency: {unit.currency}, or give the exchange rate as scale"
+
+
+def _scenario_count(site: Site, place: Place, form: ByScenario) -> Iterator[Finding]:
+    probabilities = site.scenarios.probabilities if site.scenarios else None
+    if "by_scenario" in place[2:]:
+        yield place, "by_scenario stands within by_scenario", "give one plain series for each scenario"
+    elif not probabilities:
+        yield (
+            place,
+            "by_scenario needs given scenarios",
+            "add scenarios: {method: given, probabilities: [...]}",
+        )
+    elif len(form.by_scenario) != len(probabilities):
+        cause = f"there are {len(form.by_scenario)} series but {len(probabilities)} probabilities"
+        yield place, cause, "give one series for each scenario"

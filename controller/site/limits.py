@@ -1,0 +1,22 @@
+"""How large an input may be. Anything past a limit is refused before it is worked on."""
+
+MB = 1_000_000
+
+SITE_BYTES = 1 * MB
+YAML_DEPTH = 32
+YAML_ALIASES = 1_000
+YAML_VALUES = 200_000
+"""Counted with every alias written out."""
+
+TABLE_BYTES = 100 * MB
+"""Also for a workbook once it is unpacked."""
+TABLE_ROWS = 2_000_000
+TABLE_COLUMNS = 5_000
+LINE_CHARACTERS = 200_000
+SESSIONS = 200_000
+
+PLAN_STEPS = 5_000
+GIVEN_SCENARIOS = 1_000
+
+REPLY_BYTES = 20 * MB
+REPLY_PAGES = 50

@@ -1,0 +1,107 @@
+"""From a site file to a `Site`, or to all its mistakes with their lines."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from controller.site.consistency import inconsistencies
+from controller.site.document import Node, Place, read_document
+from controller.site.errors import InputError, raise_all
+from controller.site.messages import explain
+from controller.site.model import Site
+from controller.site.reading import Reading
+from controller.site.times import parse_zone
+
+WRONG_SHAPES = ("list_type", "model_type", "dict_type")
+
+
+def load_site(path: Path | str) -> Site:
+    return SiteFile.read(Path(path)).site()
+
+
+def site_from_data(data: dict[str, Any], folder: Path = Path()) -> Site:
+    """A site as if it had been read from `site.yaml` in the folder."""
+    return SiteFile(Path(folder) / "site.yaml", data).site()
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    path: Path
+    data: Any
+    document: Node | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> "SiteFile":
+        document = read_document(path)
+        return cls(path, document.plain(), document)
+
+    def site(self) -> Site:
+        if not isinstance(self.data, dict):
+            raise self.error((), "this is not a site file", "give name, timezone and assets as `key: value`")
+        reading = Reading(self._zone(), self.document)
+        data = reading.read(self.data, Site)
+        errors = [self.error(place, error.cause, error.remedy) for place, error in reading.mistakes.items()]
+        try:
+            site = Site.model_validate(data, context={"folder": self.path.parent.absolute()})
+        except ValidationError as invalid:
+            errors += self._explained(invalid, reading)
+        else:
+            site._file = self.path
+            errors += [self.error(*finding) for finding in inconsistencies(site)]
+        raise_all(sorted(errors, key=lambda error: error.line or 0))
+        return site
+
+    def error(self, place: Place, cause: str, remedy: str) -> InputError:
+        """An error at a key of this file."""
+        line = self.document.nearest(place).line if self.document else None
+        return InputError(f"{_dotted(place)}: {cause}" if place else cause, remedy, self.path, line)
+
+    def _zone(self) -> ZoneInfo:
+        try:
+            return parse_zone(str(self.data.get("timezone")))
+        except InputError:
+            return ZoneInfo("UTC")  # The mistake is reported with all others.
+
+    def _explained(self, invalid: ValidationError, reading: Reading) -> Iterator[InputError]:
+        findings = [(self._place_of(error), error) for error in invalid.errors()]
+        within = {place[:length] for place, _ in findings for length in range(len(place))}
+        explained = {}
+        for place, error in findings:
+            # Of a union's members, only the one that has the value's shape has something to say.
+            if place not in reading.mistakes and not (error["type"] in WRONG_SHAPES and place in within):
+                explained.setdefault(place, explain(error, place, reading.keys.get(place[:-1], [])))
+        suggested = {(place[:-1], remedy) for place, (_, remedy) in explained.items()}
+        for place, (cause, remedy) in explained.items():
+            # A misspelt key is one mistake, not an unknown key and a missing one.
+            if not (place and (place[:-1], f"did you mean {place[-1]!r}?") in suggested):
+                yield self.error(place, cause, remedy)
+
+    def _place_of(self, error: Mapping[str, Any]) -> Place:
+        """pydantic's location without the names it gives to the members of unions."""
+        place: list[str | int] = []
+        value, tag = self.data, None
+        for position, part in enumerate(error["loc"], start=1):
+            if part == tag:
+                tag = None
+            elif part in (
+                value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
+            ):
+                place.append(part)
+                value = value[part]
+                tag = value.get("type") if len(place) == 2 and isinstance(value, dict) else None
+            elif error["type"] == "missing" and position == len(error["loc"]):
+                place.append(part)
+        return (*place, "type") if error["type"] == "union_tag_invalid" else tuple(place)
+
+
+def _dotted(place: Place) -> str:
+    """`token:abc` is a key to YAML, and must not be shown whole."""
+    keys = (
+        str(part) if str(part)[:1].isdigit() else str(part).partition(":")[0].partition("=")[0]
+        for part in place
+    )
+    return ".".join(key[:60] if key.isprintable() else repr(key[:60]) for key in keys)

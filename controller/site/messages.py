@@ -1,0 +1,91 @@
+"""Puts pydantic's findings in a user's words. Only text given for a number or a choice is quoted,
+so no secret can appear."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from controller.site.document import Place
+from controller.site.errors import quoted, suggestion
+
+BOUNDS = {
+    "greater_than": ("small", "above {gt:g}"),
+    "greater_than_equal": ("small", "of at least {ge:g}"),
+    "less_than": ("large", "below {lt:g}"),
+    "less_than_equal": ("large", "of at most {le:g}"),
+}
+SECTION = ("this is not a section", "write `key: value` lines, indented below it")
+LIST = ("this is not a list", "write it as [a, b], or as lines that start with `- `")
+FIXED = {
+    "dict_type": SECTION,
+    "model_type": SECTION,
+    "model_attributes_type": SECTION,
+    "list_type": LIST,
+    "tuple_type": LIST,
+    "string_type": ("this is not text", "put it in quotes"),
+    "path_type": ("this is not a path", "give the file's name"),
+    "bool_type": ("this is neither true nor false", "write true or false"),
+    "bool_parsing": ("this is neither true nor false", "write true or false"),
+    "finite_number": ("this is not a finite number", "give a number"),
+    "int_from_float": ("this is not a whole number", "give a whole number"),
+}
+
+
+def explain(error: Mapping[str, Any], place: Place, known_keys: list[str]) -> tuple[str, str]:
+    """The cause and the remedy of one validation error."""
+    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return _unknown_key(str(place[-1]), known_keys)
+    if kind == "missing":
+        return "this is missing", f"add {place[-1]}" if isinstance(place[-1], str) else "add a value"
+    if kind in ("value_error", "assertion_error"):
+        cause, _, remedy = str(context["error"]).partition("; ")
+        return cause, remedy
+    if given is None:
+        return "there is no value", "give one, or remove the key"
+    if kind in BOUNDS:
+        size, bound = BOUNDS[kind]
+        is_percentage = 1 in (context.get("le"), context.get("lt"))
+        hint = ": 50 % is written 0.5" if is_percentage else ""
+        return f"{given} is too {size}", f"give a value {bound.format(**context)}{hint}"
+    if kind in ("float_parsing", "int_parsing", "float_type", "int_type"):
+        return _not_a_number(given)
+    return _choice(kind, given, context) or FIXED.get(kind, (error["msg"].lower(), "correct the value"))
+
+
+def _unknown_key(key: str, known_keys: list[str]) -> tuple[str, str]:
+    if ":" in key or "=" in key:
+        return "unknown key", "write `key: value`, with a space after the colon"
+    return "unknown key", suggestion(key, known_keys) if known_keys else "remove it"
+
+
+def _not_a_number(given: object) -> tuple[str, str]:
+    if not isinstance(given, str):
+        return "this is not a number", "give a single number"
+    remedy = "give a number"
+    if re.search(r"\d,\d", given):
+        remedy = "write decimals with a point, and no thousands marks"
+    elif "%" in given:
+        remedy = "write a share: 50 % is 0.5"
+    elif re.match(r"[-+]?[\d.]+\s*[^\d\s.]", given):
+        remedy = "leave out the unit: emsd counts in kW, kWh, hours and currency per kWh"
+    elif given.lower().endswith((".csv", ".xlsx")):
+        remedy = "name a table as {file: NAME, column: NAME}"
+    return f"{quoted(given)} is not a number", remedy
+
+
+def _choice(kind: str, given: object, context: Mapping[str, Any]) -> tuple[str, str] | None:
+    if kind == "union_tag_invalid":
+        known = re.findall(r"'([^']*)'", context["expected_tags"])
+        return f"unknown type {quoted(context['tag'])}", suggestion(context["tag"], known)
+    if kind == "union_tag_not_found":
+        return "the type is missing", f"add {context['discriminator']}, such as `type: load`"
+    if kind in ("literal_error", "enum"):
+        known = [word.strip("'") for word in re.split(r", | or ", context["expected"])]
+        shown = "this" if isinstance(given, dict | list) else quoted(given)
+        return f"{shown} is not known here", suggestion(given, known)
+    if kind == "too_short":
+        return "there are too few entries", f"give at least {context['min_length']}"
+    if kind == "too_long":
+        return f"there are more entries than the limit of {context['max_length']}", "give fewer"
+    return None

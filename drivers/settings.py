@@ -1,7 +1,176 @@
 """How a device is reached, as the site file states it."""
 
-from pydantic import BaseModel, ConfigDict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+
+from drivers.base import folder_of, is_loopback
+from drivers.catalogue import find_profile, load_profile
+from drivers.modbus.settings import ModbusEndpoint
+from drivers.mqtt.settings import MqttEndpoint
+from drivers.ocpp import settings as ocpp_settings
+from drivers.ocpp.settings import OcppEndpoint
+from drivers.points import WRITTEN, Point
+from drivers.profile import Behaviour, Profile, inverted
+
+SUNSPEC_PROFILES = {"pv": "sunspec-inverter", "wind": "sunspec-inverter", "battery": "sunspec-battery"}
 
 
-class DeviceSettings(BaseModel):
-    model_config = ConfigDict(extra="allow", frozen=True)
+class DeviceSettings(Behaviour):
+    modbus: ModbusEndpoint | None = None
+    mqtt: MqttEndpoint | None = None
+    ocpp: OcppEndpoint | None = None
+    profile: str | None = None
+    """The name of a profile, in the folder `profiles` beside the site file or in the package, or a file."""
+    parameters: dict[str, float | str] = {}
+    """Values that the profile asks for, such as a topic prefix."""
+    points: dict[str, Point | None] = {}
+    """Instead of a profile, or on top of one: a point without address or topic only changes the keys it
+    names, and null removes one."""
+    invert: bool = False
+    """Turns the sign of the measured power, for a meter that is wired the other way round."""
+    on_change: bool = False
+    """Sets `on_change` for every point."""
+    simulated: bool | None = None
+    """Whether `emsd simulate` stands in for it. Defaults to true on loopback."""
+
+    _folder: Path = PrivateAttr()
+    _layout: Profile = PrivateAttr()
+    _safe_a: float = PrivateAttr(0.0)
+
+    @property
+    def layout(self) -> Profile:
+        """The profile with all that the site says on top of it."""
+        return self._layout
+
+    @property
+    def safe_a(self) -> float:
+        """The current that a charger falls to when it hears no more."""
+        return self._safe_a
+
+    @property
+    def readable(self) -> frozenset[str]:
+        return self._names - WRITTEN
+
+    @property
+    def writable(self) -> frozenset[str]:
+        return self._names & WRITTEN
+
+    @property
+    def written_as(self) -> frozenset[str]:
+        """The names typed under `points`, but for those that adjust or remove one of the profile's."""
+        return frozenset(name for name, point in self.points.items() if point and _stands_alone(point))
+
+    @property
+    def can_release(self) -> bool:
+        return bool(self._layout.release) or any(model.release for model in self._layout.sunspec)
+
+    @property
+    def unit(self) -> int:
+        return self._layout.unit if self.modbus is None or self.modbus.unit is None else self.modbus.unit
+
+    @property
+    def is_simulated(self) -> bool:
+        endpoint = self.modbus or self.mqtt or self.ocpp
+        assert endpoint
+        return is_loopback(endpoint.host or "") if self.simulated is None else self.simulated
+
+    @property
+    def _names(self) -> frozenset[str]:
+        if self.ocpp:
+            return frozenset((*ocpp_settings.READS, *ocpp_settings.WRITES))
+        return frozenset(name for name, _ in self._layout.all_points())
+
+    def serving(self, asset_type: str, safe_a: float = 0.0) -> Self:
+        """This device on an asset of that type, which decides a meter's names and signs."""
+        device = self.model_copy()
+        device._safe_a = safe_a
+        device._layout = device._laid_out(asset_type)
+        return device
+
+    @model_validator(mode="after")
+    def _resolve(self, info: ValidationInfo) -> Self:
+        if hasattr(self, "_layout"):
+            return self
+        if sum(endpoint is not None for endpoint in (self.modbus, self.mqtt, self.ocpp)) != 1:
+            raise ValueError("a device is reached in one way; give one of modbus, mqtt and ocpp")
+        if self.ocpp and (strays := sorted(self.model_fields_set - {"ocpp", "simulated", "stale_after_s"})):
+            raise ValueError(f"an OCPP charger describes itself; remove {strays[0]}")
+        if not (self.ocpp or self.profile or any(self.points.values())):
+            raise ValueError("the device has nothing to read or write; give a profile or points")
+        served = self.modbus or self.ocpp
+        if self.simulated and served and served.host and not is_loopback(served.host):
+            raise ValueError(f"the simulator serves loopback only, not {served.host}; use host: 127.0.0.1")
+        self._folder = folder_of(info)
+        self._layout = self._laid_out(None)
+        return self
+
+    def _laid_out(self, asset_type: str | None) -> Profile:
+        profile = self._profile(asset_type)
+        own = {name: point for name, point in self.points.items() if point and _stands_alone(point)}
+        if self.invert:
+            own = inverted(own)
+        offered = {name for name, _ in profile.all_points()}
+        if (asset_type or not self.profile) and (strays := sorted(self.points.keys() - own.keys() - offered)):
+            raise ValueError(f"{strays[0]} has no {'address' if self.modbus else 'topic'}; add one")
+        points = self._adjusted(profile.points) | own
+        if self.on_change:
+            points = {name: point.model_copy(update={"on_change": True}) for name, point in points.items()}
+        models = tuple(
+            model.model_copy(update={"points": self._adjusted(model.points)}) for model in profile.sunspec
+        )
+        stated = {key: getattr(self, key) for key in self.model_fields_set & Behaviour.model_fields.keys()}
+        layout = profile.model_copy(update={"points": points, "sunspec": models, **stated})
+        if self.modbus and (self.on_change or layout.availability):
+            raise ValueError("Modbus devices are polled; remove on_change and availability")
+        layout.check()
+        return layout
+
+    def _profile(self, asset_type: str | None) -> Profile:
+        protocol = "modbus" if self.modbus else "mqtt"
+        if (name := self.profile) is None:
+            if self.parameters:
+                raise ValueError("there are parameters but no profile; name the profile")
+            blank = {"description": "", "source": "", "tested_on_hardware": False, "kind": "meter"}
+            return Profile.model_validate(blank | {"protocol": protocol})
+        if name == "sunspec":
+            name = SUNSPEC_PROFILES.get(asset_type or "", "sunspec-meter")
+        profile = load_profile(find_profile(name, self._folder), self.parameters, {"safe_a": self._safe_a})
+        if profile.protocol != protocol:
+            raise ValueError(f"profile {name} speaks {profile.protocol}; reach the device by {profile.protocol}")
+        return profile.fitted(asset_type, invert=self.invert)
+
+    def _adjusted(self, points: Mapping[str, Point]) -> dict[str, Point]:
+        """A profile's points without those that the site removes or replaces, and with its changes."""
+        adjusted = {}
+        for name, point in points.items():
+            if name not in self.points:
+                adjusted[name] = point
+            elif (change := self.points[name]) and not _stands_alone(change):
+                keys = {key: getattr(change, key) for key in change.model_fields_set}
+                adjusted[name] = point.model_copy(update=keys)
+        return adjusted
+
+
+def _stands_alone(point: Point) -> bool:
+    return point.address is not None or point.topic is not None or bool(point.write)
+
+
+def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
+    """Raises ValueError where devices that share a connection disagree about it."""
+    seen: dict[str, tuple[str, object]] = {}
+    for device_id, device in devices.items():
+        claims: dict[str, object] = {}
+        if device.modbus:
+            claims[f"the line {device.modbus.line}"] = device.modbus.line_settings
+        if ocpp := device.ocpp:
+            claims[f"port {ocpp.port}"] = ocpp.host, ocpp.tls
+            claims[f"station {ocpp.station}"] = ocpp.port, ocpp.password, ocpp.id_tags, ocpp.stack_levels
+            claims[f"connector {ocpp.connector} of station {ocpp.station}"] = device_id
+        for what, claim in claims.items():
+            other_id, other_claim = seen.setdefault(what, (device_id, claim))
+            if other_claim != claim:
+                remedy = "give each its own" if claim == device_id else "give both the same settings"
+                raise ValueError(f"{other_id} and {device_id} disagree about {what}; {remedy}")

@@ -1,0 +1,50 @@
+"""What the settings of all drivers share. A validator's message reads "cause; remedy"."""
+
+import ipaddress
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """The folder that relative paths start from."""
+    return Path((info.context or {}).get("folder", "."))
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    if not (path := folder_of(info) / path).is_file():
+        raise ValueError(f"there is no file {path}; paths are relative to the site file")
+    return path
+
+
+def _bare_host(host: str) -> str:
+    try:
+        return str(ipaddress.ip_address(host))
+    except ValueError:
+        if not re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host):
+            raise ValueError(
+                f"{host!r} is not a host name or address; leave out any scheme, and give the port as `port`"
+            ) from None
+    return host.lower()
+
+
+ExistingFile = Annotated[Path, AfterValidator(_existing_file)]
+Host = Annotated[str, AfterValidator(_bare_host)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+Seconds = Annotated[float, Field(gt=0)]
+UnitId = Annotated[int, Field(ge=0, le=255)]

@@ -1,0 +1,127 @@
+"""Finds and reads profile files: the user's own first, then those of the package."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from ruamel.yaml import YAML, YAMLError
+
+from drivers.points import Point, Step, spelled
+from drivers.profile import Model, Profile
+
+PACKAGED = Path(__file__).parent / "profiles"
+MAX_BYTES = 200_000
+MAX_VALUES = 50_000
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+Parameters = Mapping[str, float | str | None]
+
+
+def profile_files(folder: Path | None = None) -> dict[str, Path]:
+    """By name. `folder` is the site's, which may have a folder `profiles`."""
+    folders = [PACKAGED, folder / "profiles"] if folder else [PACKAGED]
+    return {file.stem: file for each in folders for file in sorted(each.glob("*.y*ml"))}
+
+
+def find_profile(name: str, folder: Path) -> Path:
+    if name.endswith((".yaml", ".yml")):
+        return folder / name
+    if name not in (files := profile_files(folder)):
+        if nearest := difflib.get_close_matches(name, files, n=1, cutoff=0.5):
+            raise ValueError(f"there is no profile {name!r}; did you mean {nearest[0]}?")
+        raise ValueError(f"there is no profile {name!r}; use one of {', '.join(files)}")
+    return files[name]
+
+
+def load_profile(file: Path, parameters: Parameters, defaults: Parameters | None = None) -> Profile:
+    """`defaults` replace those of the profile's own, where it has such parameters."""
+    document = _read(file)
+    declared = document.get("parameters") or {}
+    if not isinstance(declared, dict):
+        raise ValueError(f"{_place(file, document, ('parameters',))} is not a mapping; write name: default")
+    if unknown := sorted(parameters.keys() - declared.keys()):
+        known = f"it has {', '.join(map(str, declared))}" if declared else "it takes none"
+        raise ValueError(f"profile {file.stem} has no parameter {unknown[0]}; {known}")
+    given = {**(defaults or {}), **parameters}
+    values = {name: given.get(name, default) for name, default in declared.items()}
+    if absent := [name for name, value in values.items() if value is None]:
+        raise ValueError(f"profile {file.stem} needs its {absent[0]}; add parameters: {{{absent[0]}: ...}}")
+    try:
+        return Profile.model_validate(_filled(document, values, count()) | {"parameters": values})
+    except RecursionError:
+        raise ValueError(f"{file} is too large or too deeply nested; use fewer aliases") from None
+    except ValidationError as error:
+        raise ValueError(_explain(file, document, error)) from None
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise ValueError(f"{file} is larger than {MAX_BYTES // 1000} kB; check that it is a profile")
+        document = _parse(content)
+    except OSError as error:
+        raise ValueError(f"cannot read {file} ({error.strerror}); paths are relative to the site file") from None
+    except (YAMLError, RecursionError, TypeError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{file}:{mark.line + 1}" if mark else file
+        cause = getattr(error, "problem", None) or "unreadable"
+        raise ValueError(f"{place} is not YAML ({cause}); check indentation and quotes") from None
+    if not isinstance(document, dict):
+        raise ValueError(f"{file} holds no profile; start from a copy of one in {PACKAGED}")
+    return document
+
+
+@lru_cache(maxsize=32)
+def _parse(content: bytes) -> Any:
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        text = content.decode("utf-16", "replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeError:
+            text = content.decode("cp1252", "replace")
+    return YAML().load(text)
+
+
+def _filled(node: Any, parameters: Parameters, visits: Iterator[int]) -> Any:
+    """A plain copy, with the parameters put in."""
+    if next(visits) > MAX_VALUES:
+        raise RecursionError
+    if isinstance(node, dict):
+        return {key: _filled(value, parameters, visits) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_filled(value, parameters, visits) for value in node]
+    if isinstance(node, str):
+        return PLACEHOLDER.sub(lambda found: spelled(parameters.get(found[1], found[0])), node)
+    return node
+
+
+def _place(file: Path, node: Any, path: tuple[int | str, ...]) -> str:
+    line, keys = 0, []
+    for key in path:
+        if (isinstance(node, dict) and key in node) or (isinstance(node, list) and isinstance(key, int)):
+            positions: Any = node
+            line = (positions.lc.data or {}).get(key, [line])[0]
+            node = positions[key]
+            keys.append(str(key))
+    return f"{file}:{line + 1}: {'.'.join(keys)}" if keys else str(file)
+
+
+def _explain(file: Path, document: dict[str, Any], error: ValidationError) -> str:
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    place = _place(file, document, first["loc"])
+    if first["type"] == "value_error":
+        return f"{place}: {first['msg'].removeprefix('Value error, ')}"
+    if first["type"] == "missing":
+        return f"{place}: {first['loc'][-1]} is missing; add it"
+    if first["type"] == "extra_forbidden":
+        keys = {key for model in (Profile, Model, Point, Step) for key in model.model_fields}
+        nearest = difflib.get_close_matches(str(first["loc"][-1]), keys - {first["loc"][-1]}, n=1)
+        return f"{place} is an unknown key; " + (f"did you mean {nearest[0]}?" if nearest else "remove it")
+    return f"{place} has a wrong value; {first['msg'].replace('Input', 'it', 1)}"

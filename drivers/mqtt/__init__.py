@@ -1,0 +1,1 @@
+"""MQTT: a broker connection, and devices that speak through one."""

@@ -1,0 +1,50 @@
+"""Where the central system listens, and which charger it expects there."""
+
+from importlib.util import find_spec
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.base import ExistingFile, Host, Port, Settings, is_loopback
+from drivers.secrets import Secret
+
+READS = (
+    *("plugged", "charge_kw", "session", "phases", "soc", "fault", "import_kwh"),
+    *("current_l1_a", "current_l2_a", "current_l3_a"),
+)
+WRITES = ("limit_a", "limit_kw")
+
+
+class ServerTls(Settings):
+    cert: ExistingFile
+    key: ExistingFile | None = None
+
+
+class OcppEndpoint(Settings):
+    host: Host = "127.0.0.1"
+    """The gateway's own address to listen on."""
+    port: Port = 9000
+    station: Annotated[str, Field(min_length=1, max_length=48, pattern=r"^[^/]+$", coerce_numbers_to_str=True)]
+    """The charger's identity: the last part of the URL that it dials."""
+    connector: Annotated[int, Field(ge=1, le=100)] = 1
+    password: Secret | None = None
+    """The charger's authorization key, for HTTP basic authentication."""
+    trusted_network: bool = False
+    """Admits the charger without a password beyond loopback."""
+    tls: ServerTls | None = None
+    id_tags: tuple[str, ...] | None = None
+    """The cards that may charge. Defaults to any."""
+    valid_s: Annotated[int, Field(ge=20, le=86400)] = 180
+    """How long a limit holds before the charger falls to its safe current. It is renewed at a third."""
+    stack_levels: Literal[1, 2] | None = None
+    """1 puts limit and safe current into one profile. Defaults to what the charger reports."""
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not (self.password or self.trusted_network or is_loopback(self.host)):
+            raise ValueError(
+                "anyone on the network could pose as this charger; set password, or trusted_network: true"
+            )
+        if not find_spec("ocpp"):
+            raise ValueError("OCPP support is not installed; install emsd[ocpp]")
+        return self

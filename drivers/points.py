@@ -1,0 +1,209 @@
+"""A point: where one of a device's values is kept, and how it becomes a number in emsd's units."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from drivers.base import Settings, UnitId
+from drivers.mqtt.settings import Topic
+
+WRITTEN = frozenset(
+    {"setpoint_kw", "heat_setpoint_kw", "shift_kw", "discharge_kw", "limit_kw", "limit_a", "run", "on"}
+)
+"""Every other point is read."""
+LIMITS = frozenset({"limit_kw", "limit_a"})
+SWITCHES = frozenset({"run", "on", "running", "plugged", "connected", "fault", "remote"})
+NO_LIMIT = 1e6
+"""What "no limit" is written as where neither the point nor its register has a lower maximum."""
+
+Address = Annotated[int, Field(ge=0, le=65535)]
+Table = Literal["holding", "input", "coil", "discrete"]
+Type = Literal["uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64", "string"]
+Raw = float | str
+Values = Mapping[str, float]
+
+MODBUS_KEYS = frozenset(
+    {"address", "table", "type", "length", "word_order", "unit", "scale_factor", "function", "add", "stored"}
+)
+MQTT_KEYS = frozenset({"topic", "field", "payload", "on_change"})
+
+
+def spelled(raw: object) -> str:
+    """A raw value as text: `5` for 5.0, `true` for True."""
+    if isinstance(raw, bool):
+        return str(raw).lower()
+    return f"{raw:.15g}" if isinstance(raw, float) else str(raw)
+
+
+class Place(Settings):
+    """The keys that points and the steps of a write have in common."""
+
+    address: Address | None = None
+    """Counted from 0."""
+    table: Table = "holding"
+    type: Type = "uint16"
+    length: Annotated[int, Field(ge=1, le=64)] = 1
+    """Of a string, in registers."""
+    word_order: Literal["big", "little"] = "big"
+    unit: UnitId | None = None
+    """For a register that is kept under another unit of the same line."""
+    scale_factor: Address | None = None
+    """A register that holds a power of ten to multiply by."""
+    function: Literal[6, 16] | None = None
+    """The write function. Defaults to 6 for one register, and 16 for more."""
+    topic: Topic | None = None
+    bits: tuple[Annotated[int, Field(ge=0, le=63)], ...] = Field((), max_length=2)
+    """One bit, or the lowest and highest of a field. Bit 0 is the least significant."""
+    scale: float = 1.0
+    """Value = raw * scale + offset."""
+    offset: float = 0.0
+    map: dict[str, float] = {}
+    """An enumeration, from raw values to what they mean."""
+    min: float | None = None
+    """A lower reading is no value; a lower setpoint is raised to this."""
+    max: float | None = None
+    """A higher reading is no value; a higher setpoint, or "no limit", is lowered to this."""
+    payload: str | None = None
+    """The message to send, with `{value}` for the number and `{deadline}` for the Unix time it expires."""
+
+    @property
+    def size(self) -> int:
+        """In registers, or bits of a table of bits."""
+        if self.table in ("coil", "discrete"):
+            return 1
+        return self.length if self.type == "string" else int(self.type[-2:]) // 16
+
+    @property
+    def mask(self) -> int:
+        return (2 << self.bits[-1]) - (1 << self.bits[0]) if self.bits else 0
+
+    @field_validator("bits", mode="before")
+    @classmethod
+    def _one_bit(cls, bits: object) -> object:
+        return (bits,) if isinstance(bits, int) else bits
+
+    @field_validator("map", mode="before")
+    @classmethod
+    def _keys_as_text(cls, given: object) -> object:
+        return {spelled(raw): value for raw, value in given.items()} if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _can_be_converted(self) -> Self:
+        if not 1e-12 <= abs(self.scale) <= 1e12:
+            raise ValueError(f"a scale of {self.scale:g} loses the value; give the worth of one raw unit")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max; swap them")
+        if self.address is not None and self.address + self.size > 65536:
+            raise ValueError("the value runs past the last register; lower the address")
+        if self.bits and (self.bits[0] > self.bits[-1] or "int" not in self.type):
+            raise ValueError("these bits make no field; give the lowest bit first, on an integer type")
+        if self.bits and self.address is not None and self.bits[-1] >= 16 * self.size:
+            raise ValueError(f"{self.type} has no bit {self.bits[-1]}; bits count from 0")
+        if self.address is not None and self.type != "string":
+            for raw in self.map:
+                if not raw.removeprefix("-").isdecimal():
+                    raise ValueError(f"a register cannot hold {raw!r}; map whole numbers, or use type: string")
+        return self
+
+
+class Step(Place):
+    """One write. A setpoint may take several."""
+
+    value: float | Literal["counter"] | tuple[Address, ...] | None = None
+    """In place of the setpoint: a constant, raw words, or `counter` for a number that keeps changing."""
+    when: Literal["positive", "negative", "zero", "not_zero", "limited", "unlimited"] | None = None
+    """The setpoints for which this step is taken."""
+    percent_of: str | None = None
+    """Writes the setpoint as a percentage of that point's reading."""
+    relative_to: tuple[str, ...] = ()
+    """Takes the readings of these points off the setpoint first."""
+    once: bool = False
+    """Not repeated until it changes or the device has been away."""
+    stored: bool = False
+    """Kept in flash: read first, and written only if it differs."""
+    optional: bool = False
+    """The device may refuse it."""
+
+    @property
+    def carries_setpoint(self) -> bool:
+        return self.value is None and (self.payload is None or "{value}" in self.payload)
+
+    def applies(self, setpoint: float) -> bool:
+        return {
+            None: True,
+            "positive": setpoint > 0,
+            "negative": setpoint < 0,
+            "zero": setpoint == 0,
+            "not_zero": setpoint != 0,
+            "limited": setpoint < math.inf,
+            "unlimited": setpoint == math.inf,
+        }[self.when]
+
+    def raw(self, setpoint: float, readings: Values) -> Raw:
+        """Raises KeyError for a reading that it needs and does not find."""
+        if isinstance(self.value, float):
+            value = self.value
+        else:
+            value = setpoint - sum(readings[name] for name in self.relative_to)
+            value = min(value, NO_LIMIT if self.max is None else self.max)
+            value = max(value, -NO_LIMIT if self.min is None else self.min)
+            if self.percent_of:
+                if readings[self.percent_of] <= 0:
+                    raise KeyError(self.percent_of)
+                value = max(-100.0, min(100.0, 100 * value / readings[self.percent_of]))
+        if self.map:
+            return min(self.map, key=lambda raw: abs(self.map[raw] - value))
+        return (value - self.offset) / self.scale
+
+    def setpoint(self, raw: Raw, readings: Values) -> float | None:
+        """The inverse of `raw`."""
+        if self.map or isinstance(raw, str):
+            return self.map.get(spelled(raw))
+        value = raw * self.scale + self.offset
+        if self.percent_of:
+            value *= readings.get(self.percent_of, 0.0) / 100
+        return value + sum(readings.get(name, 0.0) for name in self.relative_to)
+
+
+class Point(Place):
+    field: str | None = None
+    """The path to the value in a JSON message, such as `phases.0.watts`. A list of numbers is added up."""
+    add: tuple[Address, ...] = ()
+    """Further registers of the same type, to add up."""
+    otherwise: float | None = None
+    """What a raw value outside `map` means. Defaults to no value."""
+    missing: tuple[float, ...] | None = None
+    """Raw values that mean "no value". Defaults to the extremes of an integer register."""
+    on_change: bool = False
+    """Published only when it changes: the last value holds while broker and device are there."""
+    write: tuple[Step, ...] = ()
+    """The steps that send a setpoint, where one write is not enough."""
+    writes_per_day: Annotated[int, Field(ge=4)] | None = None
+    """A budget for a setpoint that is kept in flash. Such a setpoint is not repeated."""
+
+    def value(self, raw: Raw) -> float | None:
+        """What a raw reading means, or None if it means nothing."""
+        if not isinstance(raw, str):
+            if not math.isfinite(raw) or raw in (self.missing or ()):
+                return None
+            if self.bits:
+                raw = (int(raw) & self.mask) >> self.bits[0]
+        if self.map:
+            text = spelled(raw).casefold()
+            return next((value for key, value in self.map.items() if key.casefold() == text), self.otherwise)
+        if isinstance(raw, str):
+            return None
+        value = raw * self.scale + self.offset
+        too_low = self.min is not None and value < self.min
+        too_high = self.max is not None and value > self.max
+        return None if too_low or too_high or not math.isfinite(value) else value
+
+    def steps(self) -> tuple[Step, ...]:
+        keys = {key: getattr(self, key) for key in Place.model_fields}
+        return self.write or (Step(**keys, stored=self.writes_per_day is not None),)
+
+    def negated(self) -> Self:
+        low, high = (None if bound is None else -bound for bound in (self.max, self.min))
+        return self.model_copy(update={"scale": -self.scale, "offset": -self.offset, "min": low, "max": high})

@@ -1,0 +1,174 @@
+"""A profile: all that emsd knows about a kind of device, and how it is fitted to an asset."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.base import Seconds, Settings, UnitId
+from drivers.mqtt.settings import Topic
+from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step
+
+Kind = Literal["meter", "switch", "inverter", "battery", "charger", "unit"]
+SUITED_ASSETS: dict[Kind, tuple[str, ...]] = {
+    "inverter": ("pv", "wind"),
+    "battery": ("battery",),
+    "charger": ("ev_chargers",),
+    "unit": ("generator", "chp", "boiler", "heat_pump"),
+}
+"""A meter or a switch suits any asset."""
+CONSUMED_AS = {
+    **dict.fromkeys(("load", "heat_load", "heat_dump", "appliance", "thermostat"), "demand_kw"),
+    "ev_chargers": "charge_kw",
+}
+FLOWS = ("power_kw", "demand_kw", "charge_kw")
+STARTED_ASSETS = (*SUITED_ASSETS["unit"], "appliance")
+
+
+class Availability(Settings):
+    topic: Topic
+    offline: tuple[str, ...] = ("offline", "false", "0")
+    """The messages, in any case, that say the device is gone."""
+    online: str = "online"
+    """What the simulator publishes."""
+
+
+class Behaviour(Settings):
+    """What a profile states about a device, and what a site may state instead."""
+
+    enable: tuple[Step, ...] = ()
+    """Written before the first setpoint, and again after a release or an absence."""
+    watchdog: tuple[Step, ...] = ()
+    """Written as often as setpoints are repeated."""
+    release: tuple[Step, ...] = ()
+    """Hands the device back to its own control."""
+    repeat_s: Seconds = 10.0
+    """The longest time between two writes of a setpoint."""
+    write_gap_s: Annotated[float, Field(ge=0)] = 0.0
+    """The shortest time between two writes of a setpoint. A stop does not wait."""
+    poll_s: Annotated[float, Field(ge=0)] = 0.0
+    """The shortest time between two polls."""
+    stale_after_s: Seconds | None = None
+    """In place of the site's, for a device that reports seldom."""
+    max_registers: Annotated[int, Field(ge=1, le=125)] = 125
+    """The most that one request may read."""
+    max_gap: Annotated[int, Field(ge=-1, le=124)] = 8
+    """How many unused registers a request may span. -1 reads each value by itself."""
+    availability: Availability | None = None
+    """The topic on which the device, or its last will, says whether it is there."""
+
+
+class Model(Settings):
+    """Points in a SunSpec model. Their addresses count from the model's ID register."""
+
+    ids: Annotated[tuple[int, ...], Field(min_length=1)]
+    manufacturer: str = ""
+    """Applies only to devices whose maker's name starts with this."""
+    points: dict[str, Point]
+    release: tuple[Step, ...] = ()
+
+
+class Profile(Behaviour):
+    description: str
+    source: str
+    """Where the facts come from."""
+    tested_on_hardware: bool
+    kind: Kind
+    """A `meter` or `switch` counts `power_kw` as positive when it flows away from the grid."""
+    protocol: Literal["modbus", "mqtt"]
+    unit: UnitId = 1
+    parameters: dict[str, float | str | None] = {}
+    """Names that the profile uses as `{name}`, with their defaults. One without a default is required."""
+    points: dict[str, Point] = {}
+    sunspec: tuple[Model, ...] = ()
+    """Of the models that a device has, the first that offers a point gives it."""
+
+    def all_points(self) -> Iterator[tuple[str, Point]]:
+        for points in (self.points, *(model.points for model in self.sunspec)):
+            yield from points.items()
+
+    def setpoints(self) -> dict[str, tuple[Step, ...]]:
+        return {name: point.steps() for name, point in self.points.items() if name in WRITTEN}
+
+    def readings(self) -> dict[str, Point]:
+        return {name: point for name, point in self.points.items() if name not in WRITTEN}
+
+    def fitted(self, asset_type: str | None, *, invert: bool) -> Self:
+        """With the names and signs that an asset of that type expects."""
+        if asset_type and asset_type not in SUITED_ASSETS.get(self.kind, (asset_type,)):
+            raise ValueError(
+                f"a profile of kind {self.kind} cannot drive a {asset_type} asset; "
+                f"use it on {' or '.join(SUITED_ASSETS[self.kind])}"
+            )
+        names = {}
+        if self.kind in ("meter", "switch"):
+            if asset_type in CONSUMED_AS:
+                names["power_kw"] = CONSUMED_AS[asset_type]
+            elif asset_type not in (None, "grid"):
+                invert = not invert
+            if asset_type in STARTED_ASSETS:
+                names["on"] = "run"
+
+        def fit(points: Mapping[str, Point]) -> dict[str, Point]:
+            points = inverted(points) if invert else points
+            return {names.get(name, name): point for name, point in points.items()}
+
+        models = tuple(model.model_copy(update={"points": fit(model.points)}) for model in self.sunspec)
+        return self.model_copy(update={"points": fit(self.points), "sunspec": models})
+
+    def check(self) -> None:
+        """Raises ValueError for a point or step that could not be read or written as it stands."""
+        names = {name for name, _ in self.all_points()}
+        steps = [("release", step) for model in self.sunspec for step in model.release]
+        steps += [(key, step) for key in ("enable", "watchdog", "release") for step in getattr(self, key)]
+        for key, step in steps:
+            if step.carries_setpoint:
+                raise ValueError(f"a step of {key} has nothing to write; give it a value")
+        for name, point in self.all_points():
+            if name in WRITTEN:
+                _check_setpoint(name, point)
+                steps += [(name, step) for step in point.write]
+            elif point.write or point.payload or point.writes_per_day:
+                raise ValueError(f"{name} is read, not written; remove write, payload and writes_per_day")
+            if not point.write:
+                _check_place(name, point, self.protocol)
+        for name, step in steps:
+            _check_place(name, step, self.protocol)
+            _check_table(name, step)
+            if unknown := {step.percent_of, *step.relative_to} - {None} - (names - WRITTEN):
+                raise ValueError(f"{name} depends on {unknown.pop()}, which is not read; add that point")
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        self.check()
+        return self
+
+
+def inverted(points: Mapping[str, Point]) -> dict[str, Point]:
+    """With the sign of the measured power turned."""
+    return {name: point.negated() if name in FLOWS else point for name, point in points.items()}
+
+
+def _check_place(name: str, place: Place, protocol: str) -> None:
+    needed, foreign = ("address", MQTT_KEYS) if protocol == "modbus" else ("topic", MODBUS_KEYS)
+    if strays := sorted(place.model_fields_set & foreign):
+        raise ValueError(f"{name} has {strays[0]}, which {protocol} does not use; describe it by {needed}")
+    if getattr(place, needed) is None:
+        raise ValueError(f"{name} has no {needed}; add one")
+
+
+def _check_table(name: str, place: Place) -> None:
+    if place.table in ("input", "discrete"):
+        raise ValueError(f"{name} is written, but the {place.table} table is read-only; use holding or coil")
+    if place.function == 6 and place.size > 1:
+        raise ValueError(f"function 6 cannot write the {place.size} registers of {name}; use function 16")
+
+
+def _check_setpoint(name: str, point: Point) -> None:
+    _check_table(name, point)
+    if point.write and (strays := sorted(point.model_fields_set - {"write", "writes_per_day"})):
+        raise ValueError(f"{name} is written in steps, so {strays[0]} has no effect; move it into a step")
+    if point.field:
+        raise ValueError(f"{name} is written, so it has no field; use payload: '{{\"{point.field}\": {{value}}}}'")
+    if point.payload is not None and "{value}" not in point.payload:
+        raise ValueError(f"the payload of {name} would never change; put {{value}} where the number goes")

@@ -1,0 +1,1 @@
+"""The device side of each protocol, for a plant that exists only as numbers."""

@@ -1,1 +1,1 @@
-"""The optimiser. `state`, `problem` and `plan` are plain data and import no solver."""
+"""The optimiser. `state`, `problem`, `plan` and `check` are plain data and arrays, and import no solver."""

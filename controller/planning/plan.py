@@ -27,6 +27,11 @@ class Plan:
     """Scenarios by steps. As they apply: `power_kw`, `heat_kw`, `on`, `soc`, `reserve_kw`;
     for loads `demand_kw` (natural), `shifted_kw`, `curtailed_kw` and `lost_kw`; for renewables
     `available_kw`; for thermostats `temperature_c`. Levels are those at the step's end.
+
+    Also `schedule_kw` for a grid with a `deviation_price`, `expected_kw` for the cars that have not
+    arrived, and `switching_heat_kw` for the part of `heat_kw` that a start or stop accounts for.
+    Where a bus cannot balance, `excess_power_kw` or `excess_heat_kw` is what the asset puts out
+    beyond its `power_kw` or `heat_kw`.
     """
     cars: Mapping[str, Columns]
     """Charging power of each car, by car park and `Car.id`; negative when it discharges."""
@@ -46,6 +51,8 @@ class Plan:
     shortfalls: Sequence[Shortfall] = ()
     estimated: Mapping[SeriesKey, float] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    curtailed_kwh: Mapping[str, float] = field(default_factory=dict)
+    """Expected energy bought off, by consumer class."""
 
     @property
     def cost(self) -> float:
@@ -72,6 +79,7 @@ class Plan:
             "shortfalls": [vars(shortfall) for shortfall in self.shortfalls],
             "cost_parts": self.cost_parts,
             "pollutants_kg": self.pollutants_kg,
+            "curtailed_kwh": self.curtailed_kwh,
             "estimated": {".".join(key): iso(from_s) for key, from_s in self.estimated.items()},
             "warnings": list(self.warnings),
             "scenarios": [

@@ -1,0 +1,36 @@
+"""`emsd plan`: one plan, as a schedule to read or as JSON."""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import AsJson, SiteFile, print_json
+
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="When the plan begins, in local time or with an offset. Defaults to planning.start, or now.",
+        show_default=False,
+    ),
+]
+
+
+def command(site_file: SiteFile, start: Start = None, as_json: AsJson = False) -> None:
+    """Make one plan for power and heat."""
+    from rich.console import Console
+
+    from controller.site.loading import load_site
+    from controller.site.times import parse_time
+
+    site = load_site(site_file)
+    start_s = None if start is None else parse_time(start, site.timezone).timestamp()
+
+    from controller.planning.once import plan_site
+    from controller.planning.report import print_plan
+
+    plan = plan_site(site, start_s)
+    if as_json:
+        print_json(plan.document())
+    else:
+        print_plan(Console(markup=False, highlight=False, emoji=False), site, plan)

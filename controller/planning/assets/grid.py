@@ -1,0 +1,76 @@
+"""Import and export, the peak charge, and the price of leaving the day-ahead schedule."""
+
+import cvxpy as cp
+import numpy as np
+
+from controller.planning.model import POLLUTANTS, Model, summing
+from controller.planning.statement import Expression
+from controller.planning.worth import GRID_FACTORS
+from controller.series.timegrid import Floats
+from controller.site.assets.grid import Grid
+
+
+def state_grid(model: Model, name: str, grid: Grid) -> None:
+    import_max_kw, export_max_kw = _limits_kw(model, grid)
+    bought, sold = model.variable(import_max_kw), model.variable(export_max_kw)
+    exchange = bought - sold
+    model.feed(name, "power", exchange)
+    model.exclude(bought, sold)
+    import_price, export_price = model.series(name, "import_price"), model.series(name, "export_price")
+    model.book("cost", name, "import", bought, import_price)
+    model.book("cost", name, "export", sold, -export_price)
+    model.nudge(sold, 1.0)
+    for pollutant in POLLUTANTS:
+        model.book(pollutant, name, "import", bought, model.series(name, GRID_FACTORS[pollutant]))
+
+    tempting = np.flatnonzero((export_price > import_price).any(axis=0) & (import_max_kw * export_max_kw > 0))
+    if tempting.size:
+        # The convex hull of "one way at a time" leaves less for the choice to repair.
+        both = cp.multiply(export_max_kw, bought) + cp.multiply(import_max_kw, sold)
+        model.require(both[tempting] <= (import_max_kw * export_max_kw)[tempting])
+    if grid.peak_price_per_kw:
+        _charge_peak(model, name, grid, bought)
+    if grid.deviation_price:
+        _charge_deviation(model, name, grid, exchange)
+    if grid.offers_reserve and model.holds_reserve:
+        model.reserves[name] = import_max_kw - exchange
+
+
+def _limits_kw(model: Model, grid: Grid) -> Floats:
+    limits_kw = np.outer([grid.import_limit_kw, grid.export_limit_kw], np.ones(model.steps))
+    for limit in model.state.grid_limits:
+        steps = model.grid.overlap(limit.start_s, limit.end_s) > 0
+        for side_kw, outside_kw in zip(limits_kw, (limit.import_max_kw, limit.export_max_kw), strict=True):
+            if outside_kw is not None:
+                side_kw[steps] = np.minimum(side_kw[steps], max(outside_kw - grid.margin_kw, 0.0))
+    return limits_kw * (not model.state.islanded)
+
+
+def _charge_peak(model: Model, name: str, grid: Grid, bought: Expression) -> None:
+    _, months = np.unique(
+        [moment.year * 12 + moment.month for moment in model.grid.local], return_inverse=True
+    )
+    paid_kw = grid.initial.peak_kw if model.state.peak_kw is None else model.state.peak_kw
+    rises = model.variable(size=int(months[-1]) + 1)
+    model.require(bought <= summing(months, rises.size).T @ rises + paid_kw * (months == 0))
+    price = grid.peak_price_per_kw
+    model.book_each("cost", name, "peak", rises, price, lump=price / float(np.median(model.hours)))
+
+
+def _charge_deviation(model: Model, name: str, grid: Grid, exchange: Expression) -> None:
+    """Where no schedule is agreed yet, this plan chooses one for all scenarios."""
+    agreed_kw = model.state.grid_schedule_kw
+    if grid.schedule_kw is not None:
+        agreed_kw = model.series(name, "schedule_kw")
+    elif agreed_kw is None:
+        agreed_kw = np.full(model.steps, np.nan)
+    is_open = np.isnan(agreed_kw).reshape(-1, model.steps)[0]
+    schedule = model.given(np.nan_to_num(agreed_kw))
+    if is_open.any():
+        steps = np.flatnonzero(is_open)
+        chosen = model.variable(grid.import_max_kw, -grid.export_max_kw, len(steps), "common")
+        schedule = summing(steps, model.steps) @ chosen + schedule
+    above, below = model.variable(), model.variable()
+    model.require(exchange - schedule == above - below)
+    model.book("cost", name, "deviation", above + below, grid.deviation_price)
+    model.report(name, "schedule_kw", schedule)

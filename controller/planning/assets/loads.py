@@ -1,0 +1,115 @@
+"""Demand, and the ways to serve less of it: shifting, bids to curtail, and shedding."""
+
+from itertools import permutations
+
+import numpy as np
+
+from controller.planning.model import Model, at_first, summing, total
+from controller.planning.shortfalls import PRIORITY_SPAN, Rank
+from controller.planning.statement import Expression
+from controller.series.timegrid import Floats
+from controller.site.assets.loads import Demand, Load, Offer
+
+
+def state_load(model: Model, name: str, load: Demand) -> None:
+    demand_kw = model.series(name, "demand_kw")
+    demand, drawn_kw = model.given(demand_kw), np.maximum(demand_kw, 0)
+    steerable_kw = drawn_kw * ~model.pin(name)[1]
+    offers_reserve = isinstance(load, Load) and load.reserve is not None and model.holds_reserve
+    is_flexible = bool(load.shift or load.curtail or offers_reserve)
+
+    reliefs = [_shed(model, name, load, np.full_like(drawn_kw, np.inf) if load.shift else drawn_kw)]
+    if load.shift:
+        reliefs.append(-_shift(model, name, load, steerable_kw))
+    if load.curtail:
+        reliefs.append(_curtail(model, name, load, steerable_kw))
+    relief = total(reliefs)
+    model.feed(name, load.carrier, relief - demand, forced=bool((demand_kw < 0).any()))
+    model.report(name, "demand_kw", demand)
+    if isinstance(load, Load) and load.reserve and offers_reserve:
+        model.reserves[name] = model.variable(_size_kw(model, name, "reserve", load.reserve, steerable_kw))
+        model.book("cost", name, "reserve", model.reserves[name], model.series(name, "reserve.price"))
+        relief = relief + model.reserves[name]
+    if is_flexible:
+        model.require(relief <= model.given(drawn_kw))
+
+
+def _shed(model: Model, name: str, load: Demand, most_kw: Floats) -> Expression:
+    if load.lost_load_price is not None and model.site.planning.objective != "emissions":
+        lost = model.variable(most_kw)
+        model.nudge(lost, 3.0 * _weight(model, load))
+    else:
+        rank = Rank.POWER_LOAD if load.carrier == "power" else Rank.HEAT_LOAD
+        lost = model.slack(rank * _weight(model, load) * model.hours, most_kw)
+    model.book("cost", name, "lost load", lost, load.lost_load_price or 0.0)
+    model.report(name, "lost_kw", lost)
+    model.report_missing(name, "demand not served", lost, model.hours)
+    return lost
+
+
+def _weight(model: Model, load: Demand) -> float:
+    levels = sorted(
+        {other.priority for other in model.site.of(Demand).values() if other.carrier == load.carrier}
+    )
+    return float(PRIORITY_SPAN ** (levels.index(load.priority) / max(len(levels) - 1, 1)))
+
+
+def _shift(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expression:
+    most_kw = np.maximum(model.series(name, "shift.share"), 0) * steerable_kw
+    added, taken = model.variable(most_kw), model.variable(most_kw)
+    shifted = added - taken
+    price = model.series(name, "shift.price")
+    model.book("cost", name, "shifting", taken, price)
+    model.nudge(taken, 1.5)
+    if (price < 0).any():
+        model.exclude(added, taken)
+
+    _, days = np.unique(model.grid.days, return_inverse=True)
+    count, owed_kwh = int(days.max()) + 1, model.state.shift_owed_kwh.get(name, 0.0)
+    settled = summing(days, count, model.hours) @ shifted
+    if owed_kwh:
+        unsettled = model.slack(Rank.SHIFT, abs(owed_kwh), size=1)
+        model.report_missing(name, "shifted energy not evened out today", unsettled)
+        settled = settled + at_first(np.sign(owed_kwh), count)[:, None] @ unsettled
+    model.require(settled == at_first(owed_kwh, count))
+    model.report(name, "shifted_kw", shifted)
+    if load.carrier == "power":
+        model.share(shifted)
+    return shifted
+
+
+def _curtail(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expression:
+    paths = [f"curtail.{index}" for index in range(len(load.curtail))]
+    sizes_kw = [_size_kw(model, name, *pair, steerable_kw) for pair in zip(paths, load.curtail, strict=True)]
+    prices = [model.series(name, f"{path}.price") for path in paths]
+    taken = [model.variable(size_kw) for size_kw in sizes_kw]
+    for bid, amount, price in zip(load.curtail, taken, prices, strict=True):
+        what = f"curtailment ({bid.consumer_class})" if bid.consumer_class else "curtailment"
+        model.book("cost", name, what, amount, price)
+        model.nudge(amount, 2.5)
+        if bid.consumer_class:
+            model.class_reports.append((bid.consumer_class, model.watch(amount)))
+
+    untaken: dict[int, Expression] = {}
+    by_cost = model.site.planning.objective != "emissions"
+    for first, then in permutations(range(len(taken)), 2):
+        price_keeps_order = by_cost and (prices[first] < prices[then]).all()
+        if load.curtail[first].priority < load.curtail[then].priority and not price_keeps_order:
+            if first not in untaken:
+                untaken[first] = model.variable(sizes_kw[first])
+                model.require(taken[first] + untaken[first] == model.given(sizes_kw[first]))
+            model.exclude(untaken[first], taken[then])
+    curtailed = total(taken)
+    model.report(name, "curtailed_kw", curtailed)
+    if load.carrier == "power":
+        model.share(curtailed)
+    return curtailed
+
+
+def _size_kw(model: Model, name: str, path: str, offer: Offer, steerable_kw: Floats) -> Floats:
+    size_kw = steerable_kw
+    if offer.share is not None:
+        size_kw = size_kw * np.clip(model.series(name, f"{path}.share"), 0, 1)
+    if offer.max_kw is not None:
+        size_kw = np.minimum(size_kw, np.maximum(model.series(name, f"{path}.max_kw"), 0))
+    return size_kw

@@ -1,0 +1,173 @@
+"""When a unit may be on: minimum times, starts, and what they cost. Steps may differ in length."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controller.planning.model import Model, at_first, change, summing
+from controller.planning.program import Flags, Indices, Matrix
+from controller.planning.state import LONG_H, UnitState
+from controller.planning.statement import Expression
+from controller.series.timegrid import Floats
+from controller.site.assets.units import Unit
+
+SLACK_H = 1e-6
+REACHES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
+"""By how many steps a move shifts the edge of a run."""
+
+
+@dataclass(frozen=True)
+class Switching:
+    on: Expression
+    start: Expression
+    stop: Expression
+
+
+def initial_state(model: Model, name: str, unit: Unit) -> UnitState:
+    for_h = LONG_H if unit.initial.for_h is None else unit.initial.for_h
+    return model.state.units.get(name) or UnitState(unit.initially_running, for_h, unit.initial.power_kw)
+
+
+def state_switching(model: Model, name: str, unit: Unit) -> Switching:
+    now = initial_state(model, name, unit)
+    pin, pinned = model.pin(name)
+    times_h = (model.grid.starts_s - model.grid.start_s) / 3600
+    low, high = _limits(unit, now, times_h, pinned, bool(pin.power_kw or pin.heat_kw))
+    on = model.variable(high * 1.0, low * 1.0, stage="decisive")
+    start, stop = (model.variable(1.0, stage="implied") for _ in range(2))
+    model.rule(change(np.ones(model.steps)) @ on - at_first(now.running, model.steps) == start - stop)
+    model.rule(_recent(times_h, unit.min_up_h - SLACK_H, pinned) @ start <= on)
+    model.rule(_recent(times_h, unit.min_down_h - SLACK_H, pinned) @ stop <= 1 - on)
+    if unit.max_starts_per_day is not None and not unit.must_run:
+        _, days = np.unique(model.grid.days, return_inverse=True)
+        left = np.full(days.max() + 1, float(unit.max_starts_per_day))
+        left[0] = max(left[0] - now.starts_today - (pinned[0] and low[0] and not now.running), 0)
+        model.rule(summing(days, len(left), 1.0 * ~pinned) @ start <= left)
+    model.book_each("cost", name, "starts", start, unit.start_cost, lump=unit.start_cost)
+    model.book_each("cost", name, "stops", stop, unit.stop_cost, lump=unit.stop_cost)
+    model.book_each("nudge", name, "", start, 1.0)
+    model.nudge(on, 1.0)
+
+    if (before := model.problem.previous) and "on" in before.assets.get(name, {}):
+        middles_s = model.grid.starts_s + model.hours * 1800
+        steps = np.searchsorted(before.grid.edges_s, middles_s, side="right") - 1
+        known = (steps >= 0) & (steps < len(before.grid))
+        model.hints.append((model.columns(on)[known], before.assets[name]["on"][0, steps[known]]))
+
+    variables, warmth = [on, start, stop], None
+    if unit.cold_start:
+        warmth = Warmth(times_h, unit.cold_start.after_h, now)
+        variables.append(
+            _cold_starts(model, name, unit.cold_start.cost - unit.start_cost, warmth, start, stop)
+        )
+    if (low < high).any():
+        columns = np.concatenate([model.columns(variable) for variable in variables])
+        model.switches.append(Runs(columns, times_h, now.running, (unit.min_down_h, unit.min_up_h), warmth))
+    return Switching(on, start, stop)
+
+
+def _limits(
+    unit: Unit, now: UnitState, times_h: Floats, pinned: Flags, pinned_on: bool
+) -> tuple[Flags, Flags]:
+    """The steps in which the unit must be on, and those in which it may be."""
+    if pinned[0] and pinned_on != now.running:
+        now = UnitState(pinned_on, 0.0)
+    held = now.for_h + times_h < (unit.min_up_h if now.running else unit.min_down_h) - SLACK_H
+    held |= pinned
+    return np.where(held, now.running, unit.must_run), np.where(held, now.running, True)
+
+
+def _recent(times_h: Floats, span_h: float, exempt: Flags | None = None) -> Matrix:
+    """Sums, for each step, itself and the steps that began less than the span before it."""
+    steps = np.arange(len(times_h))
+    counts = np.maximum(steps + 1 - np.searchsorted(times_h, times_h - span_h, side="right"), 1)
+    if exempt is not None:
+        counts[exempt] = 1
+    ends = np.cumsum(counts)
+    columns = np.arange(ends[-1]) - np.repeat(ends - steps - 1, counts)
+    return Matrix((np.ones(len(columns)), columns, np.append(0, ends)), (len(steps), len(steps)))
+
+
+@dataclass(frozen=True)
+class Warmth:
+    """Tells a warm start from a cold one."""
+
+    times_h: Floats
+    after_h: float
+    now: UnitState
+
+    @cached_property
+    def recent_stops(self) -> Matrix:
+        return _recent(self.times_h, self.after_h + SLACK_H)
+
+    @cached_property
+    def left_over(self) -> Floats:
+        """1 while the stop before the plan still keeps the unit warm."""
+        return 1.0 * (self.now.for_h + self.times_h <= self.after_h + SLACK_H) * (not self.now.running)
+
+
+def _cold_starts(
+    model: Model, name: str, extra_cost: float, warmth: Warmth, start: Expression, stop: Expression
+) -> Expression:
+    cold = model.variable(1 - warmth.left_over, stage="implied")
+    model.rule(cold >= start - warmth.recent_stops @ stop - warmth.left_over)
+    model.rule(cold <= start)
+    if extra_cost < 0:
+        steps, earlier = warmth.recent_stops.nonzero()
+        model.rule(cold[steps] + stop[earlier] <= 1)
+    model.book_each("cost", name, "starts", cold, extra_cost, lump=abs(extra_cost))
+    return cold
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A unit's schedule as the search sees it: runs and rests whose edges move."""
+
+    columns: Indices
+    times_h: Floats
+    was_on: bool
+    shortest_h: tuple[float, float]
+    """Of a rest and of a run."""
+    warmth: Warmth | None
+
+    def moves(self, values: Floats, steps: range) -> Floats:
+        count = len(self.times_h)
+        on = values[:count] > 0.5
+        spans = np.clip(np.array(self._flips(on, steps)), 0, count)
+        step = np.arange(count)
+        flipped = [(spans[:, [first]] <= step) & (step < spans[:, [first + 1]]) for first in (0, 2)]
+        return self._with_implied(on ^ flipped[0] ^ flipped[1])
+
+    def _flips(self, on: Flags, steps: range) -> list[tuple[int, int, int, int]]:
+        """Each move as two spans of steps to invert."""
+        edges = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), len(on)]
+        flips = set()
+        for first, end in zip(edges, edges[1:], strict=False):
+            if end <= steps.start or first >= steps.stop:
+                continue
+            flips.add((first, end, 0, 0))
+            for reach in REACHES:
+                if reach < end - first:
+                    flips |= {(first, first + reach, 0, 0), (end - reach, end, 0, 0)}
+                if reach <= 8:
+                    flips |= {
+                        (first - reach, first, end - reach, end),
+                        (first, first + reach, end, end + reach),
+                    }
+            begins = np.arange(max(first, steps.start), min(end, steps.stop))
+            shortest_h = self.shortest_h[not on[first]]
+            ends = np.maximum(
+                np.searchsorted(self.times_h, self.times_h[begins] + shortest_h - SLACK_H), begins + 1
+            )
+            for longer, stride in ((0, 1), (2, 2), (4, 2), (8, 4), (16, 4)):
+                pairs = zip(begins[::stride].tolist(), ends[::stride].tolist(), strict=True)
+                flips |= {(begin, min(until + longer, end), 0, 0) for begin, until in pairs}
+        return sorted(flips)
+
+    def _with_implied(self, on: Flags) -> Floats:
+        before = np.column_stack([np.full(len(on), self.was_on), on[:, :-1]])
+        parts = [on, on & ~before, before & ~on]
+        if self.warmth:
+            parts.append(parts[1] & ((self.warmth.recent_stops @ parts[2].T).T + self.warmth.left_over == 0))
+        return np.hstack(parts).astype(np.float64)

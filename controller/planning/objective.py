@@ -1,0 +1,83 @@
+"""Weighs a model's accounts into the goal that the solver minimises."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+
+import numpy as np
+
+from controller.planning.model import POLLUTANTS, Model, Term
+from controller.planning.program import Affine
+from controller.planning.solving.goal import Cap, Goal
+from controller.planning.statement import Watched
+from controller.site.planning import Planning, Risk
+
+NUDGE = 2e-5
+"""A tie-break of weight 1, as a share of a typical price."""
+SHARING = 10.0
+"""Leaving a shared setpoint, in typical prices: dearer than any trade, cheaper than any shortfall."""
+DOMINANCE = 100.0
+"""The lowest penalty, in multiples of the dearest price."""
+
+
+def emission_weights(planning: Planning, factor: float = 1.0) -> dict[str, float]:
+    return {pollutant: factor * getattr(planning.emission_weights, pollutant) for pollutant in POLLUTANTS}
+
+
+def account_weights(planning: Planning) -> dict[str, float]:
+    """How cost and pollutants add up to the objective that the site states."""
+    if planning.objective == "emissions":
+        return {"cost": 0.0, **emission_weights(planning)}
+    return {"cost": 1.0, **emission_weights(planning, planning.emission_price)}
+
+
+class Ledger:
+    """A compiled model's terms, summed by account."""
+
+    def __init__(self, terms: Sequence[Term], watched: Watched) -> None:
+        self._terms, self._watched = terms, watched
+
+    def sum(self, weights: Mapping[str, float]) -> Affine:
+        rates = np.zeros_like(self._watched.offsets)
+        for term in self._terms:
+            if weight := weights.get(term.account):
+                rates[:, term.rows] += weight * term.rates
+        return Affine(rates @ self._watched.matrix, (rates * self._watched.offsets).sum(axis=1))
+
+    def prices(self, weights: Mapping[str, float]) -> list[float]:
+        """The size per kWh of each term, or 1 where nothing has a price."""
+        sizes = (weights.get(term.account, 0.0) * term.per_kwh for term in self._terms)
+        return [size for size in sizes if size] or [1.0]
+
+    def largest_lump(self, weights: Mapping[str, float]) -> float:
+        return max((weights.get(term.account, 0.0) * term.lump for term in self._terms), default=0.0)
+
+
+def goal_of(model: Model, watched: Watched) -> Goal:
+    planning, ledger = model.site.planning, Ledger(model.terms, watched)
+    weights, by_cost = account_weights(planning), planning.objective != "emissions"
+    prices = ledger.prices(weights)
+    typical, lump = median(prices), ledger.largest_lump(weights)
+    penalty = max(DOMINANCE * max(prices), 4 * lump)
+    tie_breaks = {"nudge": NUDGE * typical}
+    if not by_cost:
+        # Of equally clean plans, the cheapest.
+        tie_breaks = {
+            "nudge": NUDGE * typical / 10,
+            "cost": NUDGE * 5 * typical / median(ledger.prices({"cost": 1})),
+        }
+    cap = None
+    if planning.emission_max_kg is not None:
+        per_kg = emission_weights(planning)
+        cap = Cap(ledger.sum(per_kg), planning.emission_max_kg, 4 * penalty / max(ledger.prices(per_kg)))
+    is_risky = by_cost and planning.risk.weight > 0 and len(model.probabilities) > 1
+    return Goal(
+        stated=ledger.sum({**weights, "worth": 1.0, "sharing": SHARING * typical}),
+        penalty=ledger.sum({"penalty": penalty}),
+        tie_break=ledger.sum(tie_breaks),
+        risk=planning.risk if is_risky else Risk(),
+        at_risk=ledger.sum({"cost": 1.0, "worth": 1.0}) if is_risky else None,
+        cap=cap,
+        typical_price=typical,
+        price_ceiling=2 * max(SHARING * max(prices), lump),
+        ties_need_commitment=not by_cost,
+    )

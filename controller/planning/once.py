@@ -1,0 +1,61 @@
+"""One plan from a site file alone, with its car sessions taken as known."""
+
+import math
+import time
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.planning.plan import Plan
+from controller.planning.planner import Planner
+from controller.planning.problem import Problem
+from controller.planning.state import Car, State
+from controller.series.source import SeriesSource
+from controller.series.timegrid import TimeGrid
+from controller.site.assets.cars import EvChargers
+from controller.site.model import Site
+
+
+def plan_site(site: Site, start_s: float | None = None) -> Plan:
+    return Planner().plan(problem_of(site, start_s))
+
+
+def problem_of(site: Site, start_s: float | None = None) -> Problem:
+    grid, source = _grid(site, start_s), SeriesSource(site)
+    outlook = Forecaster(site, source).outlook(grid, grid.start_s, "stochastic")
+    cars = {
+        name: [
+            Car(
+                f"{name} session {number}",
+                arrival_s,
+                departure_s,
+                one.energy_kwh,
+                one.capacity_kwh,
+                one.arrival_soc,
+            )
+            for number, one in enumerate(source.sessions(name), start=1)
+            if (arrival_s := one.arrival.timestamp()) < grid.end_s
+            and (departure_s := one.departure.timestamp()) > grid.start_s
+        ]
+        for name in site.of(EvChargers)
+    }
+    return Problem(site, outlook, State(cars=cars))
+
+
+def _grid(site: Site, start_s: float | None) -> TimeGrid:
+    planning, step_s = site.planning, site.planning.step_min * 60
+    if start_s is None and planning.start:
+        start_s = planning.start.replace(tzinfo=planning.start.tzinfo or site.timezone).timestamp()
+    if start_s is None:
+        start_s = time.time() // min(step_s, 900) * min(step_s, 900)
+    steps = math.ceil(planning.horizon_h * 3600 / step_s - 1e-9)
+    grid = TimeGrid(
+        start_s + np.minimum(step_s * np.arange(steps + 1.0), planning.horizon_h * 3600), site.timezone
+    )
+    if planning.coarse_after_h is None or step_s >= 3600:
+        return grid
+    # Merged steps follow the local clock, so that none straddles a change of tariff or of day.
+    first_merged = np.searchsorted(grid.starts_s, start_s + planning.coarse_after_h * 3600)
+    hours = np.array([moment.replace(minute=0, second=0).timestamp() for moment in grid.local])
+    begins = (np.arange(steps) <= first_merged) | (np.diff(hours, prepend=0) != 0)
+    return TimeGrid(grid.edges_s[np.append(begins, True)], site.timezone)

@@ -1,0 +1,175 @@
+"""A compiled model: one scenario's matrix, and each scenario's bounds and right-hand sides.
+
+A point is an array of scenarios by columns.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from controller.series.timegrid import Floats
+
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Matrix = sparse.csr_array
+IN_USE = 1e-6
+"""A column below this counts as zero."""
+
+
+@dataclass(frozen=True)
+class Affine:
+    """One affine function of the columns for each scenario."""
+
+    slopes: Floats
+    offsets: Floats
+
+    def at(self, point: Floats) -> Floats:
+        values: Floats = np.einsum("sn,sn->s", self.slopes, point) + self.offsets
+        return values
+
+    def __add__(self, other: "Affine") -> "Affine":
+        return Affine(self.slopes + other.slopes, self.offsets + other.offsets)
+
+    def __mul__(self, factor: float) -> "Affine":
+        return Affine(self.slopes * factor, self.offsets * factor)
+
+    def mean(self, probabilities: Floats) -> "Affine":
+        return Affine(probabilities[None] @ self.slopes, probabilities[None] @ self.offsets)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`low <= matrix @ columns <= high`, with the limits by scenario."""
+
+    matrix: Matrix
+    low: Floats
+    high: Floats
+
+    def mean(self, probabilities: Floats) -> "Rows":
+        return Rows(self.matrix, _mean(self.low, probabilities), _mean(self.high, probabilities))
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Matrix entries whose values differ by scenario."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A rule that a linear program cannot state, enforced only where a solution breaks it.
+
+    In each row of `columns` at most one is in use, and it reaches its `floor`.
+    """
+
+    columns: Indices
+    floor: Floats | None = None
+    merit: Callable[[Floats], Floats] | None = None
+    """Ranks the options, given a scenario's columns. By default the largest is kept."""
+
+    def broken(self, columns: Floats) -> Flags:
+        values = columns[self.columns]
+        used = values > IN_USE
+        broken: Flags = used.sum(axis=1) > 1
+        if self.floor is not None:
+            broken |= (used & (values < self.floor - IN_USE)).any(axis=1)
+        return broken
+
+
+@dataclass(frozen=True)
+class Square:
+    """Columns that stand for the squares of others. `root` is zero wherever `on` is."""
+
+    value: Indices
+    root: Indices
+    on: Indices
+    convex: bool
+    """Then tangents hold `value` up, and more of them make it exact."""
+
+
+class Switch(Protocol):
+    """A group of commitment columns, and the small changes that a search may try on it."""
+
+    @property
+    def columns(self) -> Indices: ...
+
+    def moves(self, values: Floats, steps: range) -> Floats:
+        """Other values for the columns, one set a row, that differ within these steps."""
+
+
+@dataclass(frozen=True)
+class Program:
+    probabilities: Floats
+    steps: int
+    low: Floats
+    high: Floats
+    equations: Rows
+    varying: Sequence[Entries]
+    rules: Rows
+    """Rows among the commitment columns alone; the same in every scenario."""
+    commitment: Indices
+    """Columns that are 0 or 1, and one decision for all scenarios."""
+    decisive: Indices
+    """The commitment columns from which the others follow."""
+    common: Indices
+    """Continuous columns that are one decision for all scenarios."""
+    switches: Sequence[Switch]
+    choices: Sequence[Choice]
+    squares: Sequence[Square]
+    hints: Sequence[tuple[Indices, Floats]]
+    """Commitment columns and the values that an earlier plan gave them."""
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def width(self) -> int:
+        return int(self.low.shape[1])
+
+    @cached_property
+    def has_commitment(self) -> bool:
+        """Whether any on or off is left to decide."""
+        return bool((self.low[0, self.decisive] < self.high[0, self.decisive]).any())
+
+    def matrix(self, scenario: int) -> Matrix:
+        matrix = self.equations.matrix
+        for entries in self.varying:
+            matrix = matrix + Matrix(
+                (entries.values[scenario], (entries.rows, entries.columns)), matrix.shape
+            )
+        return matrix
+
+    def mean(self) -> Self:
+        """The program of the mean scenario."""
+        weights = self.probabilities
+        return replace(
+            self,
+            probabilities=np.ones(1),
+            low=_mean(self.low, weights),
+            high=_mean(self.high, weights),
+            equations=self.equations.mean(weights),
+            varying=[replace(entries, values=_mean(entries.values, weights)) for entries in self.varying],
+        )
+
+    def with_true_squares(self, point: Floats) -> Floats:
+        point = point.copy()
+        for square in self.squares:
+            point[:, square.value] = point[:, square.root] ** 2
+        return point
+
+
+def _mean(values: Floats, probabilities: Floats) -> Floats:
+    """Keeps infinite and equal values exactly."""
+    differs = (values != values[0]).any(axis=0)
+    mean = values[:1].copy()
+    mean[0, differs] = probabilities @ values[:, differs]
+    return mean

@@ -1,0 +1,69 @@
+"""All scenarios as one mixed-integer program, which gains binaries and tangents where its answers need them."""
+
+import numpy as np
+
+from controller.planning.program import IN_USE, Choice, Indices, Program
+from controller.planning.solving.block import Block
+from controller.planning.solving.goal import Goal
+from controller.series.timegrid import Floats
+
+PRECISION = 1e-8
+"""Of a square, relative to its largest value."""
+
+
+class Branching:
+    def __init__(self, program: Program, goal: Goal, ties: bool = False) -> None:
+        self._program = program
+        self._block = Block(program, goal, range(program.scenarios), ties, committing=True)
+        self._block.highs.make_whole(program.commitment)
+        self._decided = [
+            np.zeros((program.scenarios, len(choice.columns)), bool) for choice in program.choices
+        ]
+        self._has_binaries = bool(program.commitment.size)
+
+    def hold(self, columns: Indices, values: Floats) -> None:
+        self._block.low[:, columns] = self._block.high[:, columns] = values
+        self._block.push_bounds(columns)
+
+    def tighten(self, point: Floats) -> bool:
+        """Rules the point out if it breaks a choice or undercuts a square."""
+        added = self._block.add_tangents(point, PRECISION)
+        for choice, decided in zip(self._program.choices, self._decided, strict=True):
+            for scenario, columns in enumerate(point):
+                if (rows := np.flatnonzero(choice.broken(columns) & ~decided[scenario])).size:
+                    decided[scenario, rows] = added = self._has_binaries = True
+                    self._add_binaries(scenario, choice, rows)
+        return added
+
+    def touch(self, point: Floats) -> None:
+        """Makes every convex square exact at this point."""
+        lowered = point.copy()
+        for square in self._program.squares:
+            lowered[:, square.value] = 0.0
+        self._block.add_tangents(lowered, PRECISION)
+
+    def solve(
+        self, start: Floats | None, tolerance: float, seconds: float, nodes: int
+    ) -> tuple[Floats | None, float]:
+        """The best point found, and a bound."""
+        block = self._block
+        if not self._has_binaries:
+            value = block.solve()
+            return (block.point(), value) if value < np.inf else (None, -np.inf)
+        found, bound = block.highs.branch(
+            None if start is None else start.ravel(), tolerance / block.unit, seconds, nodes
+        )
+        return block.point() if found else None, bound * block.unit
+
+    def _add_binaries(self, scenario: int, choice: Choice, rows: Indices) -> None:
+        highs, columns = self._block.highs, choice.columns[rows]
+        flat = self._block.everywhere(columns.ravel())[scenario]
+        used = highs.add_columns(np.zeros(columns.size), 0.0, 1.0)
+        highs.make_whole(used)
+        most = np.maximum(self._program.high[scenario, columns.ravel()], IN_USE)
+        highs.add_terms([flat, used], [1.0, -most], high=0.0)
+        if choice.floor is not None:
+            highs.add_terms([flat, used], [1.0, -choice.floor[rows]], low=0.0)
+        else:
+            options = list(used.reshape(columns.shape).T)
+            highs.add_terms(options, [1.0] * len(options), high=1.0)

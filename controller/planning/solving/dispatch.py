@@ -1,0 +1,96 @@
+"""Outputs for a given commitment. With on and off fixed, the scenarios are separate linear programs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.planning.program import Indices, Program
+from controller.planning.solving.block import Block
+from controller.planning.solving.goal import Effort, Goal, Score
+from controller.planning.solving.repair import release, repair
+from controller.series.timegrid import Floats
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Floats
+    """Breaks no choice, and its squares are true."""
+    score: Score
+    repair_loss: float
+    """What the choices and the coupling cost, beyond the linear optimum of the same commitment."""
+    prices: Sequence[Floats]
+    """For each group of priced rows, the expected cost of a larger right-hand side."""
+
+
+class Dispatch:
+    """One warm block for each scenario, or one for all where a cap couples them."""
+
+    def __init__(self, program: Program, goal: Goal, ties: bool = True) -> None:
+        self.program, self.goal = program, goal
+        self._groups = groups(program, goal)
+        self.probabilities = program.probabilities if len(self._groups) > 1 else np.ones(1)
+        self.blocks = [Block(program, goal, group, ties) for group in self._groups]
+        self._ties = ties
+        self._solved: dict[int, Block] = {}
+        self.model_block: Block | None = None
+
+    def aim(self, ties: bool) -> None:
+        self._ties = ties
+        for block in self.blocks:
+            block.aim(ties)
+
+    def solve(self, index: int, commitment: Floats) -> float:
+        block = self.blocks[index]
+        block.commit(commitment)
+        if index not in self._solved:
+            if like := self.model_block or next(iter(self._solved.values()), None):
+                block.start_from([like] * len(block.scenarios))
+            self._solved[index] = block
+        return block.solve()
+
+    def finish(
+        self,
+        commitment: Floats,
+        effort: Effort,
+        priced: Sequence[tuple[Indices, Floats]],
+        guide: Floats | None = None,
+    ) -> Solution | None:
+        """`priced` gives groups of rows, and the kWh that one unit of each row stands for."""
+        program, goal, blocks = self.program, self.goal, self.blocks
+        values = np.array([self.solve(index, commitment) for index in range(len(blocks))])
+        if not np.isfinite(values).all():
+            return None
+        if len(blocks) > 1 and (program.common.size or not goal.risk_separates):
+            whole = Block(program, goal, range(program.scenarios), self._ties)
+            whole.commit(commitment)
+            whole.start_from(blocks)
+            whole.solve()
+            blocks = [whole]
+        linear = goal.score(np.vstack([block.point() for block in blocks]), program.probabilities)
+        noticeable = effort.tolerance(linear.stated) / 10
+        points = [
+            repair(block, None if guide is None else guide[block.scenarios], noticeable) for block in blocks
+        ]
+        solution = None
+        if all(point is not None for point in points):
+            point = program.with_true_squares(np.vstack([point for point in points if point is not None]))
+            score = goal.score(point, program.probabilities)
+            prices = [self._expected_prices(blocks, rows, kwh) for rows, kwh in priced]
+            solution = Solution(point, score, score.total - linear.total, prices)
+        for block in self.blocks:
+            release(block)
+        return solution
+
+    def _expected_prices(self, blocks: Sequence[Block], rows: Indices, kwh: Floats) -> Floats:
+        prices = np.vstack([block.row_prices(rows) for block in blocks]) / kwh
+        expected: Floats = self.program.probabilities @ np.clip(
+            prices, -self.goal.price_ceiling, self.goal.price_ceiling
+        )
+        return expected
+
+
+def groups(program: Program, goal: Goal) -> list[list[int]]:
+    """The scenarios that must be solved together."""
+    scenarios = list(range(program.scenarios))
+    return [scenarios] if goal.cap else [[scenario] for scenario in scenarios]

@@ -1,0 +1,126 @@
+"""HiGHS, spoken to in arrays."""
+
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controller.planning.program import Indices, Matrix
+from controller.series.timegrid import Floats
+
+Status = highspy.HighsModelStatus
+OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+}
+"""Warm solves take few pivots, so presolve, scaling and exact edge weights cost more than they save."""
+CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2}
+
+
+class Highs:
+    def __init__(self, matrix: Matrix, bounds: tuple[Floats, Floats], sides: tuple[Floats, Floats]) -> None:
+        self.model = highspy.Highs()
+        self.configure(**OPTIONS)
+        self.add_columns(np.zeros(matrix.shape[1]), *bounds)
+        self.add_rows(matrix, *sides)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.model.getNumRow(), self.model.getNumCol()
+
+    def configure(self, **options: object) -> None:
+        for name, value in options.items():
+            if self.model.setOptionValue(name, value) != highspy.HighsStatus.kOk:  # type: ignore[call-overload]
+                raise RuntimeError(f"HiGHS refused the option {name} = {value}")
+
+    def add_columns(self, costs: Floats, low: ArrayLike, high: ArrayLike) -> Indices:
+        count, first, none = len(costs), self.shape[1], np.zeros(0, np.int32)
+        self.model.addCols(
+            count, costs, _filled(low, count), _filled(high, count), 0, none, none, np.zeros(0)
+        )
+        return np.arange(first, first + count)
+
+    def add_rows(self, matrix: Matrix, low: ArrayLike, high: ArrayLike) -> None:
+        count, entries = matrix.shape[0], (_ints(matrix.indptr), _ints(matrix.indices), matrix.data)
+        status = self.model.addRows(count, _filled(low, count), _filled(high, count), matrix.nnz, *entries)
+        if status == highspy.HighsStatus.kError:
+            raise RuntimeError("HiGHS refused the model's rows")
+
+    def add_terms(
+        self,
+        columns: Sequence[Indices],
+        factors: Sequence[ArrayLike],
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+    ) -> None:
+        """Adds a row for each entry of the column arrays: the sum of factors times columns."""
+        count = len(columns[0])
+        values = np.concatenate([_filled(factor, count) for factor in factors])
+        rows = np.tile(np.arange(count), len(columns))
+        self.add_rows(Matrix((values, (rows, np.concatenate(columns))), (count, self.shape[1])), low, high)
+
+    def set_costs(self, costs: Floats, offset: float = 0.0) -> None:
+        """Of the first columns."""
+        self.model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        self.model.changeObjectiveOffset(offset)
+
+    def set_bounds(self, columns: Indices, low: ArrayLike, high: ArrayLike) -> None:
+        count = columns.size
+        self.model.changeColsBounds(count, _ints(columns), _filled(low, count), _filled(high, count))
+
+    def set_sides(self, rows: Indices, sides: Floats) -> None:
+        """Of equations."""
+        self.model.changeRowsBounds(rows.size, _ints(rows), sides.ravel(), sides.ravel())  # type: ignore[attr-defined]
+
+    def make_whole(self, columns: Indices) -> None:
+        self.model.changeColsIntegrality(columns.size, _ints(columns), np.ones(columns.size, np.uint8))
+        self.configure(**CAREFUL, solver="choose", simplex_dual_edge_weight_strategy=-1)
+
+    def solve(self) -> float:
+        """The least value of a linear program, or infinity where it has no point."""
+        self.model.run()
+        if self.model.getModelStatus() not in (Status.kOptimal, Status.kInfeasible):
+            self.solve_afresh()
+        return self.model.getObjectiveValue() if self.model.getModelStatus() == Status.kOptimal else np.inf
+
+    def solve_afresh(self) -> None:
+        self.model.clearSolver()
+        self.configure(**CAREFUL)
+        self.model.run()
+        self.configure(**{name: OPTIONS[name] for name in CAREFUL})
+
+    def branch(
+        self, start: Floats | None, tolerance: float, seconds: float, nodes: int
+    ) -> tuple[bool, float]:
+        """Solves a mixed-integer program. Returns whether it found a point, and its bound."""
+        self.configure(mip_rel_gap=0.0, mip_abs_gap=tolerance, time_limit=seconds, mip_max_nodes=nodes)
+        if start is not None:
+            self.model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        self.model.run()
+        info = self.model.getInfo()
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        return found, info.mip_dual_bound if found else -np.inf
+
+    def values(self) -> Floats:
+        return np.array(self.model.getSolution().col_value)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self.model.getSolution().col_dual)
+
+    def duals(self) -> Floats:
+        return np.array(self.model.getSolution().row_dual)
+
+
+def _ints(indices: NDArray[np.integer]) -> NDArray[np.int32]:
+    return indices.astype(np.int32).ravel()
+
+
+def _filled(values: ArrayLike, count: int) -> Floats:
+    filled = np.empty(count)
+    filled[:] = np.ravel(values)
+    return filled

@@ -1,0 +1,81 @@
+"""On and off as fractions: a lower bound, and schedules to start the search from."""
+
+import numpy as np
+
+from controller.planning.program import Program
+from controller.planning.solving.block import Block
+from controller.planning.solving.dispatch import groups
+from controller.planning.solving.goal import Effort, Goal
+from controller.planning.solving.highs import Highs
+from controller.series.timegrid import Floats
+
+THRESHOLDS = (0.5, 0.2, 0.8)
+
+
+class Relaxation:
+    def __init__(self, program: Program, goal: Goal) -> None:
+        self._program, self._goal = program, goal
+        self.mean = Block(program.mean(), goal.mean(program.probabilities), [0], ties=False, committing=True)
+        self._mean_value = self.mean.solve()
+        self._fractions = self.mean.point()[0]
+
+    def bound_of_mean(self) -> float:
+        """Where only limits differ by scenario, the mean scenario costs no more than the mean of them."""
+        goal = self._goal
+        slopes = [goal.stated.slopes, *([goal.cap.amount.slopes] if goal.cap else [])]
+        same = not self._program.varying and all((each == each[0]).all() for each in slopes)
+        return self._mean_value if same else -np.inf
+
+    def bound_of_each(self, effort: Effort, blended: bool) -> float:
+        """As if each scenario could have its own fractions."""
+        program, values = self._program, []
+        for group in groups(program, self._goal):
+            if not effort.left_s:
+                return -np.inf
+            block = Block(program, self._goal, group, ties=False, committing=True)
+            block.start_from([self.mean] * len(group))
+            values.append(block.solve())
+        return least_value(program, self._goal, np.array(values), blended)
+
+    def starts(self) -> list[Floats]:
+        """Commitments that keep the rules: the earlier plan's, and the fractions rounded."""
+        rounder = Rounder(self._program)
+        targets = [self._fractions - threshold for threshold in THRESHOLDS]
+        if self._program.hints:
+            earlier = targets[0].copy()
+            for columns, values in self._program.hints:
+                earlier[columns] = values - 0.5
+            targets = [earlier, targets[0]]
+        return [rounder.nearest(target) for target in targets]
+
+
+def least_value(program: Program, goal: Goal, values: Floats, blended: bool) -> float:
+    """A bound on the whole from bounds on each group. CVaR is never below the mean."""
+    if len(values) == 1:
+        return float(values[0])
+    return float(goal.blend(values, program.probabilities) if blended else values @ program.probabilities)
+
+
+class Rounder:
+    """Linear goals over the commitment rules, whose corners are nearly always whole."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, columns = program, program.commitment
+        self._highs = Highs(
+            program.rules.matrix[:, columns],
+            (program.low[0, columns], program.high[0, columns]),
+            (program.rules.low[0], program.rules.high[0]),
+        )
+        self._is_decisive = np.isin(columns, program.decisive)
+
+    def nearest(self, liking: Floats) -> Floats:
+        """The commitment that has the most of what is liked, given for every column."""
+        # The small cost on implied columns keeps starts few.
+        self._highs.set_costs(np.where(self._is_decisive, -liking[self._program.commitment], 1e-3))
+        self._highs.solve()
+        values = self._highs.values()
+        if np.abs(values - values.round()).max() > 1e-6:
+            self._highs.make_whole(np.arange(len(values)))
+            self._highs.solve()
+            values = self._highs.values()
+        return values.round()

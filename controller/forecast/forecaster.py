@@ -1,20 +1,41 @@
 """Turns what is known at an instant into the planner's outlook."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from controller.forecast.outlook import Foresight, Observations, Outlook
+from controller.forecast import cars, weather
+from controller.forecast.evidence import ENOUGH_DAYS, Learner
+from controller.forecast.given import Estimator, due_until_s, nothing_near
+from controller.forecast.natures import MARKET, Kind, Nature, nature_of
+from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
+from controller.forecast.regression import Prediction
+from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of
+from controller.forecast.timeline import DAY, Calendar, Timeline
 from controller.series.source import SeriesSource
-from controller.series.timegrid import TimeGrid
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.assets.cars import EvChargers
 from controller.site.assets.loads import Demand
 from controller.site.assets.renewables import Renewable
-from controller.site.model import Site
+from controller.site.model import SeriesKey, Site
+from controller.site.scenarios import Scenarios
+from controller.site.series import SeriesForm
 
 NOTHING_SEEN = Observations()
+LEVELS = ("demand_kw", "available_kw", "history", "irradiance_w_m2", "wind_speed_m_s")
+"""The series from which the level of a load or a renewable is worked out."""
+LIVE_YEARS = 20
+"""A running site would rather have prices this old than no plan."""
 
 
 class Forecaster:
+    """Keeps nothing from one outlook to the next, so the same inputs give the same outlook."""
+
     def __init__(self, site: Site, source: SeriesSource) -> None:
         self.site, self.source = site, source
+        self.calendar = Calendar(site.location.country)
+        self._series = site.series
 
     def outlook(
         self,
@@ -24,26 +45,175 @@ class Forecaster:
         observations: Observations = NOTHING_SEEN,
         expect_cars: bool = False,
     ) -> Outlook:
-        known_at_s = None if foresight == "perfect" else now_s
-        before = TimeGrid(grid.edges_s - 7 * 86400, grid.zone)
-        series = {}
-        for key, form in self.site.series.items():
-            if key[1] not in ("history", "irradiance_w_m2", "wind_speed_m_s"):
-                values = self.source.values(form, grid, known_at_s)
-                if np.isnan(values).any():
-                    values = np.where(np.isnan(values), self.source.values(form, before, known_at_s), values)
-                series[key] = np.nan_to_num(values)
+        draft = _Draft(self, grid, now_s, foresight, observations)
         for name, asset in self.site.assets.items():
-            key = (name, "demand_kw" if isinstance(asset, Demand) else "available_kw")
-            if isinstance(asset, Demand | Renewable) and key not in series:
-                values = np.full((1, len(grid)), observations.present_kw.get(name, 0.0))
-                if asset.history is not None:
-                    values = self.source.values(asset.history, grid if known_at_s is None else before)
-                series[key] = np.nan_to_num(values)
-        count = max((len(values) for values in series.values()), default=1)
-        given = self.site.scenarios and self.site.scenarios.probabilities
-        probabilities = np.array(given) if given and len(given) == count else np.full(count, 1 / count)
-        if foresight != "stochastic" and count > 1:
-            series = {k: v if len(v) == 1 else (probabilities @ v)[None] for k, v in series.items()}
-            probabilities = np.ones(1)
-        return Outlook(grid, probabilities, series)
+            if isinstance(asset, Demand | Renewable):
+                draft.add_level(name, asset)
+        for key, form in self._series.items():
+            if key[1] not in LEVELS:
+                draft.add_given(key, form)
+        outlook = draft.finish()
+        if not expect_cars or foresight == "perfect":
+            return outlook
+        parks = self.site.of(EvChargers)
+        return replace(
+            outlook, expected_cars={name: self._cars(name, grid, now_s, observations) for name in parks}
+        )
+
+    def _cars(self, name: str, grid: TimeGrid, now_s: float, seen: Observations) -> list[ExpectedCars]:
+        past = cars.arrived(self.source.sessions(name), seen.sessions.get(name, ()), now_s)
+        return cars.expected_cars(self.site.of(EvChargers)[name], past, grid, now_s, self.calendar)
+
+
+class _Draft:
+    """One outlook while it is put together."""
+
+    def __init__(
+        self, forecaster: Forecaster, grid: TimeGrid, now_s: float, foresight: Foresight, seen: Observations
+    ) -> None:
+        self.site, self.source, self.calendar = forecaster.site, forecaster.source, forecaster.calendar
+        self.grid, self.now_s, self.foresight, self.seen = grid, now_s, foresight, seen
+        self.is_perfect = foresight == "perfect"
+        self.known_at_s = None if self.is_perfect else now_s
+        self.is_live = bool(seen.present_kw or seen.past_kw)
+        self.settings = self.site.scenarios or Scenarios()
+        self.wants_errors = foresight == "stochastic" and self.settings.method != "given"
+        self.series: dict[SeriesKey, Floats] = {}
+        self.uncertain: dict[SeriesKey, Uncertain] = {}
+        self.estimated: dict[SeriesKey, float] = {}
+        self.warnings: list[str] = []
+        self.has_learnt = False
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.around(self.grid, self.now_s, self.calendar)
+
+    @cached_property
+    def learner(self) -> Learner:
+        return Learner(self.source, self.timeline, self.now_s, self.seen, peek=self.is_perfect)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        years = LIVE_YEARS if self.is_live else 0
+        return Estimator(self.source, self.timeline, self.known_at_s, years, self.wants_errors)
+
+    def add_given(self, key: SeriesKey, form: SeriesForm) -> None:
+        self.series[key], prediction = self._carried_on(key, form, MARKET)
+        if prediction is None or not key[1].endswith("price"):
+            return
+        if self.estimated[key] < due_until_s(form, self.now_s, self.grid):
+            self.warnings.append(f"{'.'.join(key)} is missing though due, and is estimated from its past")
+        self._add_errors(key, "other", prediction, -np.inf, np.full(len(self.grid), np.inf))
+
+    def add_level(self, name: str, asset: Demand | Renewable) -> None:
+        given = asset.demand_kw if isinstance(asset, Demand) else asset.available_kw
+        key = (name, "demand_kw" if isinstance(asset, Demand) else "available_kw")
+        driver = None if isinstance(asset, Demand) else weather.driver_of(asset)
+        is_measured = asset.history is not None or (name in self.seen.past_kw and not self.is_perfect)
+        if given is not None:
+            self._add_stated(key, asset, self._carried_on(key, given, nature_of(asset))[0])
+        elif (
+            driver is not None and (not is_measured or self.settings.method == "given") and not asset.history
+        ):
+            values = self._carried_on((name, driver[0]), driver[1], nature_of(asset))[0]
+            self._add_stated(key, asset, weather.power_kw(self.site, name, self.grid, values, self._air_c))
+        elif self.is_perfect and asset.history is not None:
+            actual = self.series[key] = np.maximum(self.source.values(asset.history, self.grid), 0.0)
+            if np.isnan(actual).any():
+                self._add_learnt(key, asset)
+                self.series[key] = np.where(np.isnan(actual), self.series[key], actual)
+                self.estimated[name, "history"] = float(self.grid.starts_s[np.isnan(actual).any(axis=0)][0])
+        else:
+            self._add_learnt(key, asset)
+
+    def finish(self) -> Outlook:
+        series, probabilities = self.series, np.ones(1)
+        if self.settings.method == "given" and self.settings.probabilities:
+            probabilities = np.array(self.settings.probabilities) / sum(self.settings.probabilities)
+            if self.foresight != "stochastic":
+                series = {k: v if len(v) == 1 else (probabilities @ v)[None] for k, v in series.items()}
+                probabilities = np.ones(1)
+        elif self.uncertain and (self.has_learnt or self.site.scenarios):
+            probabilities, drawn = scenarios_of(self.uncertain, self.settings, self.grid)
+            series = series | drawn
+        return Outlook(self.grid, probabilities, series, {}, self.estimated, self.warnings)
+
+    def _carried_on(
+        self, key: SeriesKey, form: SeriesForm, nature: Nature
+    ) -> tuple[Floats, Prediction | None]:
+        values = self.source.values(form, self.grid, self.known_at_s)
+        missing = np.isnan(values)
+        if not missing.any():
+            return values, None
+        self.estimated[key] = float(self.grid.starts_s[missing.any(axis=0)][0])
+        prediction = self.estimator.estimate(".".join(key), form, nature)
+        return np.where(missing, self.timeline.onto(self.grid, prediction.mean), values), prediction
+
+    def _add_stated(self, key: SeriesKey, asset: Demand | Renewable, values: Floats) -> None:
+        """A level that the site file forecasts itself, bent towards the present reading."""
+        nature, grid = nature_of(asset), self.grid
+        highest = np.full(
+            len(grid), np.inf if isinstance(asset, Demand) else values.max(initial=asset.rated_kw)
+        )
+        present_kw = np.nan if self.is_perfect else self.seen.present_kw.get(key[0], np.nan)
+        lead_h = np.maximum(grid.starts_s - self.now_s, 0.0) / 3600
+        if np.isfinite(present_kw):
+            surprise = (max(present_kw, 0.0) - values[:, :1]) * np.exp(-4 * lead_h / nature.memory_h)
+            if nature.kind == "solar":
+                surprise *= (values > 0) | (lead_h == 0)
+            values = np.clip(values + surprise, np.minimum(values, 0.0), highest)
+        self.series[key] = values
+        if self.wants_errors and self.site.scenarios:
+            share = getattr(self.settings.errors, nature.kind)
+            sd = share * np.abs(values[0]) * (lead_h > 0 if np.isfinite(present_kw) else 1.0)
+            # All panels see the same clouds and all turbines the same wind.
+            stream = key[0] if isinstance(asset, Demand) else nature.kind
+            errors = self.timeline.onto(grid, assumed_errors(self.timeline, stream))
+            errors = errors * sd / Uncertain(nature.kind, sd, errors, 0.0, sd).sd
+            self.uncertain[key] = Uncertain(nature.kind, values[0], errors, min(values.min(), 0.0), highest)
+
+    def _add_learnt(self, key: SeriesKey, asset: Demand | Renewable) -> None:
+        name, timeline = key[0], self.timeline
+        recent = self.learner.measured(name, asset)
+        values = self.learner.with_older_history(asset, recent)
+        self._tell_of_scant_history(name, asset, recent, values)
+        prediction, highest = self.learner.forecast(name, asset, values, self.wants_errors)
+        self.series[key] = np.maximum(timeline.onto(self.grid, prediction.mean), 0.0)
+        highest = np.maximum(timeline.onto(self.grid, highest), self.series[key][0])
+        self._add_errors(key, nature_of(asset).kind, prediction, 0.0, highest)
+        self.has_learnt = True
+
+    def _tell_of_scant_history(
+        self, name: str, asset: Demand | Renewable, recent: Floats, all_: Floats
+    ) -> None:
+        recent_days, days = (np.count_nonzero(np.isfinite(values)) / DAY for values in (recent, all_))
+        if days > recent_days:
+            self.warnings.append(
+                f"{name} has under {ENOUGH_DAYS} days of recent history; older weeks fill in"
+            )
+        elif days >= 1:
+            if np.isnan(recent[self.timeline.now - 7 * DAY :]).all():
+                self.warnings.append(f"{name} has no history of the last week")
+        elif days or isinstance(asset, Renewable) and self._may_start_blind(asset):
+            self.warnings.append(f"{name} has under a day of history, so its forecast is rough")
+        elif self._may_start_blind(asset):
+            self.warnings.append(f"{name} has neither history nor a reading, and is planned as 0 kW")
+        else:
+            raise nothing_near(self.source, f"{name}.history", self.timeline)
+
+    def _may_start_blind(self, asset: Demand | Renewable) -> bool:
+        """False for a single plan on a date far from the history file, which is a mistake in the date."""
+        if self.is_live or asset.history is None:
+            return True
+        return bool(np.isfinite(self.source.values(asset.history, self.timeline.grid)).any())
+
+    def _add_errors(
+        self, key: SeriesKey, kind: Kind, made: Prediction, lowest: float, highest: Floats
+    ) -> None:
+        if made.errors is not None:
+            errors = self.timeline.onto(self.grid, completed(made, self.timeline))
+            self.uncertain[key] = Uncertain(kind, self.series[key][0], errors, lowest, highest)
+
+    def _air_c(self) -> Floats | None:
+        air_c = self.learner.air_c
+        return None if air_c is None else self.timeline.onto(self.grid, air_c[self.timeline.now :])

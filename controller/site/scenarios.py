@@ -37,5 +37,7 @@ class Scenarios(Settings):
         if self.method != "given":
             raise ValueError(f"method {self.method} works out its own probabilities; set method: given")
         if abs(sum(self.probabilities) - 1) > 0.005:
-            raise ValueError(f"the probabilities add up to {sum(self.probabilities):g}; make them add up to 1")
+            raise ValueError(
+                f"the probabilities add up to {sum(self.probabilities):g}; make them add up to 1"
+            )
         return self

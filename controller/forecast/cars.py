@@ -1,0 +1,126 @@
+"""Cars that have not arrived yet, from the arrivals of earlier days like today."""
+
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, time, timedelta
+
+import numpy as np
+
+from controller.forecast.outlook import ExpectedCars
+from controller.forecast.timeline import DAY_S, PAST_DAYS, SLOT_S, Calendar
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.assets.cars import EvChargers
+from controller.site.sessions import Session
+
+MAX_LUMPS = 6
+HALF_LIFE_DAYS = 28.0
+SAME_CAR_S = 300.0
+"""A listed session and an observed one that arrive this close together are the same."""
+LEAST_COUNT = 0.05
+LEAST_SPREAD_S = 900.0
+OTHER_WEEKDAY, OTHER_KIND_OF_DAY = 0.3, 0.002
+
+
+def _recent(sessions: Iterable[Session], now_s: float) -> Floats:
+    """Rows of arrival, departure and energy, by arrival."""
+    since, now = (datetime.fromtimestamp(time_s, UTC) for time_s in (now_s - PAST_DAYS * DAY_S, now_s))
+    recent = (car for car in sessions if since < car.arrival <= now)
+    rows = sorted((car.arrival.timestamp(), car.departure.timestamp(), car.energy_kwh) for car in recent)
+    return np.array(rows, dtype=np.float64).reshape(-1, 3)
+
+
+def arrived(in_site: Iterable[Session], seen: Iterable[Session], now_s: float) -> Floats:
+    """The recent sessions of the site file and of the daemon's own record, each car once."""
+    listed, observed = _recent(in_site, now_s), _recent(seen, now_s)
+    unlisted, match = [], 0
+    for index, arrival_s in enumerate(observed[:, 0].tolist()):
+        while match < len(listed) and listed[match, 0] < arrival_s - SAME_CAR_S:
+            match += 1
+        if match < len(listed) and listed[match, 0] <= arrival_s + SAME_CAR_S:
+            match += 1
+        else:
+            unlisted.append(index)
+    return np.concatenate([listed, observed[unlisted]])
+
+
+def expected_cars(
+    park: EvChargers, past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar
+) -> list[ExpectedCars]:
+    """Replays each earlier day's arrivals on the coming days, weighted, and lumps them."""
+    if not len(past):
+        return []
+    cars = _replayed(past, grid, now_s, calendar)
+    cars = cars[(cars[:, 0] > now_s) & (cars[:, 0] < grid.end_s)]
+    if cars[:, 3].sum() < LEAST_COUNT:
+        return []
+    lumps = [_lump(group, park) for group in _grouped(cars)]
+    lumps = sorted((lump for lump in lumps if lump.count >= LEAST_COUNT), key=lambda lump: lump.arrival_s)
+    return _within_free_chargers(lumps, past[:, 1], park)
+
+
+def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) -> Floats:
+    """Rows of arrival, departure, energy and weight."""
+    zone = grid.zone
+    first, today, last = (
+        datetime.fromtimestamp(s, zone).date() for s in (past[:, 0].min(), now_s, grid.end_s)
+    )
+    dates = [first + timedelta(days) for days in range((max(last, today) - first).days + 1)]
+    midnights_s = np.array([datetime.combine(day, time(0), zone).timestamp() for day in dates])
+    # Times count from noon, which keeps the daytime right on the day that the clocks change.
+    noons_s = np.array([datetime.combine(day, time(12), zone).timestamp() for day in dates])
+    weekdays = np.array([calendar.weekday(day) for day in dates])
+    is_off = np.isin(weekdays, calendar.weekend)
+    source = np.searchsorted(midnights_s, past[:, 0], side="right") - 1
+    whole_days = (today - first).days
+    past, source = past[source < whole_days], source[source < whole_days]
+
+    replays = [np.empty((0, 4))]
+    for day in range(whole_days, len(dates) if whole_days else 0):
+        likeness = np.where(is_off == is_off[day], OTHER_WEEKDAY, OTHER_KIND_OF_DAY)
+        likeness[weekdays == weekdays[day]] = 1.0
+        weights = likeness[:whole_days] * 0.5 ** (np.arange(whole_days)[::-1] / HALF_LIFE_DAYS)
+        shift_s = noons_s[day] - noons_s[source]
+        moved = [past[:, 0] + shift_s, past[:, 1] + shift_s, past[:, 2], weights[source] / weights.sum()]
+        replays.append(np.column_stack(moved))
+    return np.concatenate(replays)
+
+
+def _grouped(cars: Floats) -> list[Floats]:
+    """Splits, again and again, the group whose arrivals or departures are spread most."""
+
+    def spread(group: Floats) -> Floats:
+        times_s, weights = group[:, :2], group[:, 3]
+        return np.asarray(weights @ (times_s - weights @ times_s / weights.sum()) ** 2)
+
+    groups = [cars]
+    while len(groups) < MAX_LUMPS:
+        spreads = np.array([spread(group) for group in groups])
+        widest, column = divmod(int(spreads.argmax()), 2)
+        group = groups[widest]
+        if spreads.max() < group[:, 3].sum() * LEAST_SPREAD_S**2:
+            break
+        is_early = group[:, column] <= np.average(group[:, column], weights=group[:, 3])
+        groups[widest : widest + 1] = group[is_early], group[~is_early]
+    return groups
+
+
+def _lump(group: Floats, park: EvChargers) -> ExpectedCars:
+    count = float(group[:, 3].sum())
+    arrival_s, departure_s, each_kwh = (group[:, 3] @ group[:, :3] / count).tolist()
+    departure_s = max(departure_s, arrival_s + SLOT_S)
+    each_kwh = min(each_kwh, park.max_kw * (departure_s - arrival_s) / 3600)
+    return ExpectedCars(arrival_s, departure_s, each_kwh * count, count)
+
+
+def _within_free_chargers(
+    lumps: Sequence[ExpectedCars], departures_s: Floats, park: EvChargers
+) -> list[ExpectedCars]:
+    """Cars that are here already hold their chargers: the one car of a home does not come twice."""
+    kept: list[ExpectedCars] = []
+    for lump in lumps:
+        taken = np.count_nonzero(departures_s > lump.arrival_s)
+        taken_by_lumps = sum(earlier.count for earlier in kept if earlier.departure_s > lump.arrival_s)
+        count = min(lump.count, park.count - int(taken) - taken_by_lumps)
+        if count >= LEAST_COUNT:
+            energy_kwh = lump.energy_kwh * count / lump.count
+            kept.append(ExpectedCars(lump.arrival_s, lump.departure_s, energy_kwh, count))
+    return kept

@@ -1,0 +1,105 @@
+"""Series that the site file gives, carried on where they run out or are not yet published."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from controller.forecast.natures import Nature
+from controller.forecast.regression import Evidence, Prediction, predict
+from controller.forecast.timeline import DAY, DAY_S, Timeline
+from controller.series.source import SeriesSource
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.errors import InputError
+from controller.site.series import Adjustable, ByScenario, SeriesForm
+
+UNADJUSTED = {"scale": None, "add": None, "tax": 0.0, "min": None, "max": None}
+
+
+class Estimator:
+    """Estimates for one instant.
+
+    What is forecast is the source itself, before fees and taxes. So import and export prices from one
+    market share one forecast, and a fee that changes with the time of day stays exact.
+    """
+
+    def __init__(
+        self,
+        source: SeriesSource,
+        timeline: Timeline,
+        known_at_s: float | None,
+        years: int,
+        with_errors: bool,
+    ) -> None:
+        self.source, self.timeline, self.known_at_s = source, timeline, known_at_s
+        self.years, self.with_errors = years, with_errors
+        self._done: list[tuple[SeriesForm, Prediction]] = []
+
+    def estimate(self, label: str, form: SeriesForm, nature: Nature) -> Prediction:
+        """The mean has a row for each given scenario."""
+        if isinstance(form, ByScenario):
+            return Prediction(
+                np.vstack([self.estimate(label, part, nature).mean for part in form.by_scenario])
+            )
+        if not isinstance(form, Adjustable):
+            return self._of_source(label, form, nature)
+        plain = self._of_source(label, form.model_copy(update=UNADJUSTED), nature)
+        scale = 1.0 if form.scale is None else self.estimate(label, form.scale, nature).mean
+        added = Prediction(np.zeros(1)) if form.add is None else self.estimate(label, form.add, nature)
+        mean = np.clip((plain.mean * scale + added.mean) * (1 + form.tax), form.min, form.max)
+        if len(mean) > 1:
+            return Prediction(mean)
+        if plain.errors is None:
+            return replace(added.scaled(1 + form.tax), mean=mean)
+        return replace(plain.scaled(scale * (1 + form.tax)), mean=mean)
+
+    def _of_source(self, label: str, form: SeriesForm, nature: Nature) -> Prediction:
+        for earlier, prediction in self._done:
+            if earlier == form:
+                return prediction
+
+        def read(grid: TimeGrid) -> Floats:
+            return np.asarray(self.source.values(form, grid, self.known_at_s)[0])
+
+        timeline = self.timeline
+        values = read(timeline.grid)
+        if np.isfinite(values[timeline.now :]).all():
+            return Prediction(values[None, timeline.now :])
+        if np.isnan(values).all():
+            values = with_older(values, read, timeline, self.years)
+        if np.isnan(values).all():
+            raise nothing_near(self.source, label, timeline)
+        prediction = predict(timeline, Evidence(values, float(np.nanmean(values))), nature, self.with_errors)
+        mean = np.clip(prediction.mean, np.nanmin(values), np.nanmax(values))
+        self._done.append((form, replace(prediction, mean=mean[None], stream=label)))
+        return self._done[-1][1]
+
+
+def with_older(values: Floats, read: Callable[[TimeGrid], Floats], timeline: Timeline, years: int) -> Floats:
+    """Puts older weeks before the first known value: the same season if it is there, else the latest."""
+    known = np.flatnonzero(np.isfinite(values))
+    # The last two days stay empty, or the weather of an old day would pass for today's.
+    end = min(timeline.now - 2 * DAY, *known[:1].tolist(), len(values))
+    for weeks in (52 * year + weeks for year in range(years) for weeks in (52, 11, 22, 33, 44)):
+        older = read(TimeGrid(timeline.grid.edges_s[: end + 2] - weeks * 7 * DAY_S, timeline.grid.zone))[:end]
+        if np.count_nonzero(np.isfinite(older)) >= DAY:
+            return np.concatenate([older, values[end:]])
+    return values
+
+
+def nothing_near(source: SeriesSource, label: str, timeline: Timeline) -> InputError:
+    day = timeline.dates[timeline.day[timeline.now]]
+    return InputError(
+        f"{label} has no value on {day} or in the twelve weeks before",
+        "choose a start within its data (--start, or planning.start), or bring the data up to date",
+        source.site.file,
+    )
+
+
+def due_until_s(form: SeriesForm, now_s: float, grid: TimeGrid) -> float:
+    """Up to when a price should be known: today, and tomorrow once that has been published."""
+    now = datetime.fromtimestamp(now_s, grid.zone)
+    published = [at for _, part in form.parts() if (at := getattr(part, "published_at", None)) is not None]
+    has_tomorrow = bool(published) and now.time() >= max(published)
+    return datetime.combine(now.date() + timedelta(1 + has_tomorrow), time(0), grid.zone).timestamp()

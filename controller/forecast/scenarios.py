@@ -1,0 +1,184 @@
+"""From forecasts and their past errors to scenarios whose mean is the forecast."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from controller.forecast.natures import Kind
+from controller.forecast.reduction import reduce_backward
+from controller.forecast.regression import Prediction
+from controller.forecast.timeline import DAY, PAST_DAYS, SLOT_S, Timeline
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.model import SeriesKey
+from controller.site.scenarios import Scenarios
+
+PATHS = PAST_DAYS - 1
+HALF_LIFE_DAYS = 28.0
+WEIGHTS = 0.5 ** (np.arange(PATHS) / HALF_LIFE_DAYS) / np.sum(0.5 ** (np.arange(PATHS) / HALF_LIFE_DAYS))
+ASSUMED_PATHS = 2.0
+"""How many observed days the assumed spread counts for, while days are missing."""
+ASSUMED_MEMORY_H = 6.0
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """One series over the planner's steps."""
+
+    kind: Kind
+    mean: Floats
+    errors: Floats
+    """Paths by steps, all finite, with a mean of zero. Row k of every series is from the same day."""
+    lowest: float
+    highest: Floats
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(WEIGHTS @ self.errors**2)
+
+
+def completed(prediction: Prediction, timeline: Timeline) -> Floats:
+    """Fills in the errors of days without data, with noise as large as the known ones suggest."""
+    errors = prediction.errors
+    assert errors is not None
+    known = np.isfinite(errors)
+    if not known.all():
+        assumed = ASSUMED_PATHS * WEIGHTS[0] * (1 - WEIGHTS @ known)
+        squares = WEIGHTS @ np.where(known, errors, 0.0) ** 2 + assumed * prediction.assumed_sd**2
+        sd = np.sqrt(squares / (WEIGHTS @ known + assumed)) * np.where(prediction.assumed_sd < 0, -1, 1)
+        errors = np.where(known, errors, assumed_errors(timeline, prediction.stream) * sd)
+    return np.asarray(errors - WEIGHTS @ errors)
+
+
+def assumed_errors(timeline: Timeline, stream: str) -> Floats:
+    """Paths of unit variance. They are tied to the clock, so the next hour's outlook meets the same noise."""
+    noise = _noise(stream)
+    slots = (timeline.grid.starts_s[timeline.now :] // SLOT_S).astype(np.int64)
+    drawn = noise[(slots - 3 * DAY * np.arange(PATHS)[:, None]) % len(noise)]
+    drawn -= WEIGHTS @ drawn
+    return np.asarray(drawn / np.sqrt(WEIGHTS @ drawn**2))
+
+
+@lru_cache(maxsize=16)
+def _noise(stream: str) -> Floats:
+    """A ring of Gaussian noise whose memory fades exponentially."""
+    size = 1 << 15
+    white = np.random.default_rng(zlib.crc32(stream.encode())).standard_normal(size)
+    fading = np.exp(-np.arange(size) * SLOT_S / 3600 / ASSUMED_MEMORY_H)
+    return np.fft.irfft(np.fft.rfft(white) * np.fft.rfft(fading))
+
+
+def scenarios_of(
+    uncertain: Mapping[SeriesKey, Uncertain], settings: Scenarios, grid: TimeGrid
+) -> tuple[Floats, dict[SeriesKey, Floats]]:
+    """The probabilities, and each series as scenarios by steps."""
+    series = list(uncertain.values())
+    methods = {"three_level": _three_level, "monte_carlo": _monte_carlo, "taguchi": _taguchi}
+    probabilities, values = methods.get(settings.method, _correlated)(series, settings, grid)
+    return probabilities, {
+        key: _within_bounds(rows, probabilities, one)
+        for (key, one), rows in zip(uncertain.items(), values, strict=True)
+    }
+
+
+def _correlated(
+    series: Sequence[Uncertain], settings: Scenarios, grid: TimeGrid
+) -> tuple[Floats, list[Floats]]:
+    """Blends past days' errors so that a few scenarios carry their main covariances exactly.
+
+    Many blends do that. The one taken is nearest to dealing the days out by their date, so a scenario
+    keeps its character from one hour to the next.
+    """
+    count, root = settings.count, np.sqrt(WEIGHTS)
+    weighted = root[:, None] * _comparable(series, grid)
+    variances, patterns = np.linalg.eigh(weighted @ weighted.T)
+    rank = min(count - 1, int(np.count_nonzero(variances > 1e-10 * variances[-1])))
+    if not rank:
+        return np.ones(1), [one.mean[None] for one in series]
+    variances, patterns = variances[-rank:], patterns[:, -rank:]
+
+    dealt = (grid.days[0] - np.arange(PATHS)) % count == np.arange(count)[:, None]
+    wanted = (dealt + 0.01 * np.random.default_rng(0).standard_normal(dealt.shape)) @ patterns * variances
+    left, _, right = np.linalg.svd(wanted - wanted.mean(axis=0), full_matrices=False)
+    blend = np.sqrt(count) * left @ right @ patterns.T * root
+
+    values = []
+    for one in series:
+        errors = blend @ one.errors
+        values.append(one.mean + errors * one.sd / np.maximum(errors.std(axis=0), 1e-12))
+    return np.full(count, 1 / count), values
+
+
+def _monte_carlo(
+    series: Sequence[Uncertain], settings: Scenarios, grid: TimeGrid
+) -> tuple[Floats, list[Floats]]:
+    """Gaussian draws with the covariance of past errors, reduced backward."""
+    blends = np.random.default_rng(0).standard_normal((settings.samples, PATHS)) * np.sqrt(WEIGHTS)
+    # Distances are the same in the span of the paths, which is far smaller than series times steps.
+    coordinates = np.linalg.qr(_comparable(series, grid).T, mode="r").T
+    equal = np.full(settings.samples, 1 / settings.samples)
+    kept, probabilities = reduce_backward(blends @ coordinates, equal, settings.count)
+    return probabilities, [one.mean + blends[kept] @ one.errors for one in series]
+
+
+def _three_level(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> tuple[Floats, list[Floats]]:
+    """Low, middle and high demand, sun and wind, in every combination. The rest stays at its mean."""
+    from controller.forecast import levels
+
+    factor_of = {"load": "demand", "heat": "demand", "solar": "sun", "wind": "wind"}
+    present = {factor_of.get(one.kind) for one in series}
+    factors = [factor for factor in ("wind", "demand", "sun") if factor in present]
+    if not factors:
+        return np.ones(1), [one.mean[None] for one in series]
+    choices, probabilities = levels.combinations(*[levels.PROBABILITIES] * len(factors))
+    values = []
+    for one in series:
+        if one.kind == "other":
+            values.append(one.mean[None])
+            continue
+        if one.kind == "solar":
+            three = levels.beta_levels(one.mean, one.sd, one.highest)
+        else:
+            three = (levels.weibull_levels if one.kind == "wind" else levels.normal_levels)(one.mean, one.sd)
+        values.append(three[choices[factors.index(factor_of[one.kind])]])
+    return probabilities, values
+
+
+def _taguchi(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> tuple[Floats, list[Floats]]:
+    """Each load and renewable one standard deviation up or down, by an orthogonal array."""
+    from controller.forecast.levels import orthogonal_array
+
+    array = orthogonal_array(sum(one.kind != "other" for one in series))
+    columns = iter(array.T)
+    values = [
+        one.mean[None] if one.kind == "other" else one.mean + next(columns)[:, None] * one.sd
+        for one in series
+    ]
+    return np.full(len(array), 1 / len(array)), values
+
+
+def _comparable(series: Sequence[Uncertain], grid: TimeGrid) -> Floats:
+    """All errors side by side, weighted by how much they matter: large series and early hours most."""
+    sizes = np.array([np.sqrt(np.mean(one.sd**2)) for one in series])
+    in_kw = np.array([one.kind != "other" for one in series])
+    # A price counts as a small series in kW; the root keeps small series from vanishing beside large ones.
+    weights = np.where(in_kw, np.sqrt(sizes / max(np.max(sizes * in_kw), 1e-12)), 0.3) / np.maximum(
+        sizes, 1e-12
+    )
+    steps = np.sqrt(grid.hours / (1 + (grid.starts_s - grid.start_s) / (6 * 3600)))
+    return np.hstack([one.errors * steps * weight for one, weight in zip(series, weights, strict=True)])
+
+
+def _within_bounds(rows: Floats, probabilities: Floats, one: Uncertain) -> Floats:
+    """Clips to what is possible, then shrinks the heavier side so that the mean is the forecast again."""
+    if len(rows) == 1 or not one.errors.any():
+        return one.mean[None]
+    rows = rows + (one.mean - probabilities @ rows)
+    errors = np.clip(rows, one.lowest, one.highest) - one.mean
+    above, below = np.maximum(errors, 0.0), np.maximum(-errors, 0.0)
+    up, down = probabilities @ above, probabilities @ below
+    both = np.minimum(up, down)
+    rows = one.mean + above * both / np.maximum(up, 1e-300) - below * both / np.maximum(down, 1e-300)
+    return np.clip(rows, one.lowest, one.highest)

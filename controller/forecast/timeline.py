@@ -1,0 +1,121 @@
+"""The quarter-hours that forecasts are made on: twelve weeks back, and ahead to the horizon."""
+
+import math
+from collections.abc import Container
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.series.tariffs import public_holidays
+from controller.series.timegrid import Floats, TimeGrid
+
+Ints = NDArray[np.int64]
+
+SLOT_S = 900
+DAY_S = 86400
+DAY = DAY_S // SLOT_S
+HOUR = 3600 // SLOT_S
+PAST_DAYS = 84
+SATURDAY, SUNDAY = 5, 6
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Calendar:
+    """The weekend and the public holidays at a site."""
+
+    def __init__(self, country: str | None) -> None:
+        self.country = country
+
+    @cached_property
+    def _holidays(self) -> Container[date]:
+        return public_holidays(self.country) if self.country else ()
+
+    @cached_property
+    def weekend(self) -> tuple[int, ...]:
+        return tuple(sorted(getattr(self._holidays, "weekend", (SATURDAY, SUNDAY))))
+
+    def is_holiday(self, day: date) -> bool:
+        return day in self._holidays
+
+    def weekday(self, day: date) -> int:
+        """Monday is 0. A holiday counts as the last day of the weekend."""
+        return self.weekend[-1] if self.is_holiday(day) else day.weekday()
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    grid: TimeGrid
+    now: int
+    """The index of the running quarter-hour."""
+    calendar: Calendar
+
+    @classmethod
+    def around(cls, horizon: TimeGrid, now_s: float, calendar: Calendar) -> Self:
+        running = math.floor(min(now_s, horizon.start_s) / SLOT_S)
+        past = PAST_DAYS * DAY
+        slots = past + max(math.ceil(horizon.end_s / SLOT_S) - running, 1)
+        return cls(TimeGrid.regular((running - past) * SLOT_S, slots, SLOT_S, horizon.zone), past, calendar)
+
+    def __len__(self) -> int:
+        return len(self.grid)
+
+    @cached_property
+    def _local_slots(self) -> Ints:
+        starts_s = self.grid.starts_s
+        return ((starts_s + _utc_offsets_s(starts_s, self.grid.zone)) // SLOT_S).astype(np.int64)
+
+    @cached_property
+    def day(self) -> Ints:
+        """The local day of each quarter-hour, counted from the first."""
+        days = self._local_slots // DAY
+        return np.asarray(days - days.min())
+
+    @cached_property
+    def clock(self) -> Ints:
+        """The place of each quarter-hour in its local day."""
+        return self._local_slots % DAY
+
+    @cached_property
+    def dates(self) -> list[date]:
+        first = _EPOCH + int(self._local_slots.min()) // DAY
+        return [date.fromordinal(first + day) for day in range(int(self.day.max()) + 1)]
+
+    @cached_property
+    def weekdays(self) -> Ints:
+        return np.array([self.calendar.weekday(day) for day in self.dates], dtype=np.int64)
+
+    @cached_property
+    def holidays(self) -> NDArray[np.bool_]:
+        return np.array([self.calendar.is_holiday(day) for day in self.dates])
+
+    def by_day(self, values: Floats) -> Floats:
+        """A table of local days by clock time, with NaN where a day lacks that time."""
+        table = np.full((len(self.dates), DAY), np.nan)
+        table[self.day, self.clock] = values
+        return table
+
+    def from_days(self, table: Floats) -> Floats:
+        return table[self.day, self.clock]
+
+    def onto(self, steps: TimeGrid, ahead: Floats) -> Floats:
+        """Means over `steps` of values whose last axis runs from the running quarter-hour on."""
+        edges = (steps.edges_s - self.grid.edges_s[self.now]) / SLOT_S
+        slot = np.minimum(edges.astype(np.int64), ahead.shape[-1] - 1)
+        sums = (np.cumsum(ahead, axis=-1) - ahead)[..., slot] + ahead[..., slot] * (edges - slot)
+        return np.asarray(np.diff(sums, axis=-1) / np.diff(edges))
+
+
+def _utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:
+    """Halves the span until the offset is the same at both ends, to ask the zone only a few times."""
+    first_s, last_s = (
+        offset.total_seconds() if (offset := datetime.fromtimestamp(time_s, zone).utcoffset()) else 0.0
+        for time_s in (times_s[0], times_s[-1])
+    )
+    if first_s == last_s and len(times_s) <= 14 * DAY:
+        return np.full(len(times_s), first_s)
+    return np.concatenate([_utc_offsets_s(half, zone) for half in np.array_split(times_s, 2)])

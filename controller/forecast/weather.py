@@ -1,0 +1,123 @@
+"""Power from the weather: the sun's course, panels, collectors and turbines."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.assets.renewables import Pv, Renewable, Solar, Wind
+from controller.site.errors import InputError
+from controller.site.model import Location, Site
+from controller.site.series import SeriesForm
+
+STANDARD_W_M2 = 1000.0
+LOW_LIGHT_W_M2 = 120.0
+"""Below this, a panel's efficiency falls in proportion to the light."""
+CELL_HEATING_K_PER_W_M2 = 25 / 800
+"""A cell at its nominal operating temperature: 45 °C in air of 20 °C under 800 W/m²."""
+ASSUMED_LATITUDE = 40.0
+
+
+def driver_of(asset: Renewable) -> tuple[str, SeriesForm] | None:
+    """The key and the series of the weather forecast that the asset has."""
+    key = "wind_speed_m_s" if isinstance(asset, Wind) else "irradiance_w_m2"
+    form = getattr(asset, key)
+    return None if form is None else (key, form)
+
+
+def power_kw(
+    site: Site, name: str, grid: TimeGrid, given: Floats, air_c: Callable[[], Floats | None]
+) -> Floats:
+    """What an asset makes of the rows of its weather forecast."""
+    asset = site.assets[name]
+    if isinstance(asset, Wind):
+        return wind_kw(asset, given)
+    assert isinstance(asset, Solar)
+    light_w_m2 = np.array([on_panels_w_m2(site, name, grid, row) for row in given])
+    return solar_kw(asset, light_w_m2, air_c() if isinstance(asset, Pv) else None)
+
+
+def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats]:
+    """Zenith and azimuth in degrees, by the Astronomical Almanac's short formulas."""
+    days = times_s / 86400 - 10957.5
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    ecliptic = np.radians(280.46 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.02 * np.sin(2 * anomaly))
+    obliquity, north = np.radians(23.436), np.radians(latitude)
+    ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
+    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
+    hour_angle = np.radians(280.46062 + 360.98564737 * days + longitude) - ascension
+    height = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
+    from_south = np.arctan2(
+        np.sin(hour_angle), np.cos(hour_angle) * np.sin(north) - np.tan(declination) * np.cos(north)
+    )
+    return np.degrees(np.arccos(np.clip(height, -1, 1))), np.degrees(from_south) + 180
+
+
+def clear_sky_share(grid: TimeGrid, location: Location) -> Floats:
+    """Irradiance on the horizontal without clouds (Haurwitz), as a share of the standard one.
+
+    Without a location, the clock stands in for the longitude and every day is like the equinox.
+    """
+    middles_s = grid.starts_s + grid.hours * 1800
+    longitude = location.longitude
+    if longitude is None:
+        clock = TimeGrid(grid.edges_s[-2:], grid.zone).local[0]
+        ahead, summer = clock.utcoffset(), clock.dst()
+        longitude = (
+            (ahead - summer).total_seconds() / 240 if ahead is not None and summer is not None else 0.0
+        )
+    if location.latitude is None:
+        height = -np.cos(np.radians(middles_s / 240 + longitude)) * np.cos(np.radians(ASSUMED_LATITUDE))
+    else:
+        height = np.cos(np.radians(sun_position(middles_s, location.latitude, longitude)[0]))
+    return np.where(height > 0, 1.098 * height * np.exp(-0.059 / np.maximum(height, 1e-6)), 0.0)
+
+
+def solar_kw(asset: Solar, irradiance_w_m2: Floats, air_c: Floats | None) -> Floats:
+    """From the irradiance on the panels. A collector's heat is in proportion to it."""
+    light_w_m2 = np.maximum(irradiance_w_m2, 0.0)
+    share = light_w_m2 / STANDARD_W_M2
+    if isinstance(asset, Pv):
+        share = share * np.minimum(light_w_m2 / LOW_LIGHT_W_M2, 1.0)
+        if air_c is not None:
+            above_standard_k = np.nan_to_num(air_c + CELL_HEATING_K_PER_W_M2 * light_w_m2 - 25.0)
+            share = share * (1 + asset.temperature_coefficient_per_k * above_standard_k)
+    return asset.rated_kw * np.clip(share, 0.0, 1.0)
+
+
+def wind_kw(asset: Wind, speed_m_s: Floats) -> Floats:
+    """Rises in a straight line from the cut-in speed to the rated one, and stops past the cut-out speed."""
+    share = (speed_m_s - asset.cut_in_m_s) / max(asset.rated_m_s - asset.cut_in_m_s, 1e-9)
+    return asset.rated_kw * np.where(speed_m_s > asset.cut_out_m_s, 0.0, np.clip(share, 0.0, 1.0))
+
+
+def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) -> Floats:
+    """With a tilt, splits horizontal irradiance into beam and diffuse (Erbs) and turns it (Hay-Davies)."""
+    asset, location = site.of(Solar)[name], site.location
+    if asset.tilt_deg is None:
+        return given_w_m2
+    if location.latitude is None or location.longitude is None:
+        raise InputError(
+            f"{name} has a tilt_deg, but the site's place is unknown",
+            "give location: {latitude, longitude}, or remove tilt_deg and give the irradiance on the panels",
+            site.file,
+        )
+    try:
+        from pvlib import irradiance
+    except ImportError:
+        raise InputError(
+            f"{name} has a tilt_deg, which needs pvlib",
+            "install it with: pip install 'emsd[solar]'",
+            site.file,
+        ) from None
+    middles_s = grid.starts_s + grid.hours * 1800
+    zenith, azimuth = sun_position(middles_s, location.latitude, location.longitude)
+    day_of_year = np.floor(middles_s / 86400 % 365.2425) + 1
+    horizontal = np.maximum(given_w_m2, 0.0)
+    parts = irradiance.erbs(horizontal, zenith, day_of_year)
+    turned = irradiance.get_total_irradiance(
+        *(asset.tilt_deg, asset.azimuth_deg, zenith, azimuth, parts["dni"], horizontal, parts["dhi"]),
+        dni_extra=irradiance.get_extra_radiation(day_of_year),
+        model="haydavies",
+    )
+    return np.where(np.isnan(given_w_m2), np.nan, np.nan_to_num(turned["poa_global"]))

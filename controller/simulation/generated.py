@@ -1,0 +1,120 @@
+"""Made-up weather, demand, prices and cars. They are plausible, and they measure nothing.
+
+Each value is a function of the instant and the seed alone, so any two spans agree where they overlap.
+"""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import count
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.sessions import Session
+
+HOUR_S, DAY_S, YEAR_S = 3600.0, 86400.0, 365.2425 * 86400
+SOLSTICE_S = 171.4 * DAY_S
+"""The northern summer solstice of 1970."""
+
+
+def _bump(hours: Floats, centre_h: float, width_h: float) -> Floats:
+    return np.exp(-(((hours - centre_h) / width_h) ** 2))
+
+
+@dataclass(frozen=True)
+class Climate:
+    zone: ZoneInfo
+    latitude: float
+    longitude: float
+    seed: int = 0
+
+    def _drift(self, grid: TimeGrid, period_s: float, stream: str) -> Floats:
+        """Wanders smoothly between -1 and 1."""
+        position = grid.starts_s / period_s
+        knots = np.arange(math.floor(position[0]), math.floor(position[-1]) + 2)
+        levels = np.array([random.Random(f"{self.seed} {stream} {knot}").uniform(-1, 1) for knot in knots])
+        before = np.floor(position).astype(np.int64) - knots[0]
+        blend = (1 - np.cos(np.pi * (position % 1))) / 2
+        return np.asarray(levels[before] * (1 - blend) + levels[before + 1] * blend)
+
+    def _summer(self, grid: TimeGrid, lag_days: float = 0.0) -> Floats:
+        """1 at the northern midsummer and -1 at midwinter."""
+        return np.cos(2 * np.pi * (grid.starts_s - SOLSTICE_S - lag_days * DAY_S) / YEAR_S)
+
+    def _clock(self, grid: TimeGrid) -> tuple[Floats, Floats]:
+        """The local hour, and 1 on working days."""
+        hours = np.array([moment.hour + moment.minute / 60 for moment in grid.local])
+        return hours, np.array([float(moment.weekday() < 5) for moment in grid.local])
+
+    def temperature_c(self, grid: TimeGrid) -> Floats:
+        hours, _ = self._clock(grid)
+        mean_c = 27 - 0.0068 * self.latitude**2
+        season_k = 0.19 * self.latitude * self._summer(grid, lag_days=25)
+        day_k = 3.5 * np.cos(2 * np.pi * (hours - 15) / 24)
+        return np.asarray(mean_c + season_k + day_k + 4 * self._drift(grid, 3 * DAY_S, "temperature"))
+
+    def sun(self, grid: TimeGrid) -> Floats:
+        """The output of tilted panels, as a share of their rating."""
+        middle_s = (grid.edges_s[:-1] + grid.edges_s[1:]) / 2
+        declination = np.radians(23.44) * self._summer(grid)
+        hour_angle = 2 * np.pi * (middle_s % DAY_S / DAY_S - 0.5) + math.radians(self.longitude)
+
+        def incidence(latitude: float) -> Floats:
+            sine, cosine = math.sin(math.radians(latitude)), math.cos(math.radians(latitude))
+            cosines = sine * np.sin(declination) + cosine * np.cos(declination) * np.cos(hour_angle)
+            return np.asarray(np.maximum(cosines, 0.0))
+
+        haze = np.minimum(incidence(self.latitude) * 3, 1.0)
+        clear = 0.65 + 0.35 * self._drift(grid, DAY_S, "cloud") + 0.12 * self._drift(grid, 1200, "cumulus")
+        return np.asarray(0.88 * incidence(self.latitude * 0.4) * haze * np.clip(clear, 0.15, 1.0))
+
+    def wind(self, grid: TimeGrid) -> Floats:
+        """A turbine's output, as a share of its rating."""
+        speed_m_s = 7 + 4.5 * self._drift(grid, 18 * HOUR_S, "wind") + self._drift(grid, 1800, "gust")
+        return np.asarray(np.clip((speed_m_s**3 - 3.0**3) / (12.0**3 - 3.0**3), 0.0, 1.0))
+
+    def power_demand(self, grid: TimeGrid, name: str) -> Floats:
+        """Offices and workshops, as a share of their usual peak."""
+        hours, working = self._clock(grid)
+        busy = _bump(hours, 10, 2.8) + 0.9 * _bump(hours, 14.8, 2.8)
+        usual = 0.38 + (0.2 + 0.38 * working) * busy + 0.1 * _bump(hours, 19, 2)
+        error = 0.05 * self._drift(grid, 8 * HOUR_S, name) + 0.04 * self._drift(grid, 900, f"{name} fast")
+        return np.asarray(usual * (1 + error))
+
+    def heat_demand(self, grid: TimeGrid, name: str) -> Floats:
+        """Hot water all year and space heating when it is cold, as a share of the winter peak."""
+        hours, _ = self._clock(grid)
+        space = np.clip((15 - self.temperature_c(grid)) / 22, 0.0, 1.0)
+        usual = (0.25 + 0.55 * space) * (0.85 + 0.4 * _bump(hours, 7, 2) + 0.2 * _bump(hours, 18.5, 2.5))
+        return np.asarray(usual * (1 + 0.05 * self._drift(grid, HOUR_S, name)))
+
+    def spot_price(self, grid: TimeGrid) -> Floats:
+        """Per kWh: dear at breakfast and in the evening, cheap at night and when sun and wind are strong."""
+        hours, working = self._clock(grid)
+        peaks = (0.05 + 0.04 * working) * _bump(hours, 8, 1.8) + 0.16 * _bump(hours, 19, 2.2)
+        weather = 0.09 * self.sun(grid) + 0.03 * self.wind(grid)
+        drift = 0.012 * self._drift(grid, 5 * HOUR_S, "price")
+        return np.asarray(0.085 + peaks - 0.04 * _bump(hours, 3.5, 2.5) - weather + drift)
+
+    def sessions(self, name: str, chargers: int, max_kw: float, after_s: float) -> Iterator[Session]:
+        """Commuters by day and pool cars by night that leave after `after_s`, by arrival, without end."""
+        first_day = datetime.fromtimestamp(after_s, self.zone).date() - timedelta(days=1)
+        for day in (first_day + timedelta(days=days) for days in count()):
+            dice = random.Random(f"{self.seed} {name} {day}")
+            commuters = math.ceil(chargers * (0.7 if day.weekday() < 5 else 0.2))
+            stays = [(dice.uniform(7, 10), dice.uniform(5, 8)) for _ in range(commuters)]
+            stays += [(dice.uniform(18, 20), dice.uniform(9, 11)) for _ in range(math.ceil(chargers / 4))]
+            midnight_s = datetime.combine(day, time(0), self.zone).timestamp()
+            for arrival_h, stay_h in sorted(stays):
+                arrival_s = midnight_s + 60 * round(arrival_h * 60)
+                departure_s = arrival_s + 60 * round(stay_h * 60)
+                energy_kwh = round(min(dice.uniform(8, 30), 0.6 * max_kw * stay_h), 1)
+                if departure_s > after_s:
+                    arrival, departure = (
+                        datetime.fromtimestamp(at_s, self.zone) for at_s in (arrival_s, departure_s)
+                    )
+                    yield Session(arrival=arrival, departure=departure, energy_kwh=energy_kwh)

@@ -1,0 +1,204 @@
+"""Chargers, and the cars that come and go."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from controller.simulation.plant.base import Device, Model, Values, approach, clamp, rate_kw
+from controller.simulation.plant.faults import Fault
+from controller.simulation.plant.playback import Playback
+from controller.site.assets.cars import EvChargers
+from controller.site.assets.grid import PHASE_CURRENTS
+from controller.site.sessions import Session
+
+ROUNDING_KW = 1e-3
+NO_CURRENT = dict.fromkeys(PHASE_CURRENTS, 0.0)
+
+
+class Departure(NamedTuple):
+    park: str
+    session: Session
+    delivered_kwh: float
+    """At the meter, less what it takes to make up for any discharge."""
+
+
+@dataclass(eq=False)
+class Car:
+    session: Session
+    number: int
+    departure_s: float
+    max_kw: float = math.inf
+    one_phase: bool = False
+    phase: int | None = None
+    delivered_kwh: float = 0.0
+
+
+class Charger(Device):
+    def __init__(self, asset: EvChargers, index: int) -> None:
+        super().__init__()
+        self._asset, self._index = asset, index
+        self.car: Car | None = None
+        self.time_s = self.charge_kw = 0.0
+        self._offer_kw = self._next_offer_kw = asset.max_kw
+
+    def write(self, point: str, value: float) -> None:
+        if point == "limit_a":
+            point, value = "limit_kw", value * self._asset.voltage_v * self._asset.phases / 1000
+        super().write(point, value)
+
+    def run_by_hand(self, output_kw: float) -> None:
+        self.setpoints = {"limit_kw": output_kw}
+
+    def plug(self, car: Car) -> None:
+        self.car = car
+        # Installers spread one-phase chargers over the phases; a three-phase socket feeds such a car from L1.
+        car.phase = self._index % 3 if self._asset.phases == 1 else 0 if car.one_phase else None
+
+    def _soc(self, car: Car) -> float | None:
+        session = car.session
+        if session.capacity_kwh is None or session.arrival_soc is None:
+            return None
+        return session.arrival_soc + car.delivered_kwh * self._asset.charge_efficiency / session.capacity_kwh
+
+    def _range_kw(self, car: Car, seconds: float) -> tuple[float, float]:
+        """The most that the car gives (negative) and takes."""
+        asset, soc = self._asset, self._soc(car)
+        room_kwh, stock_kwh = car.session.energy_kwh - car.delivered_kwh, 0.0
+        if soc is not None and (capacity_kwh := car.session.capacity_kwh):
+            to_full_kwh = (asset.max_soc - soc) * capacity_kwh / asset.charge_efficiency
+            room_kwh = to_full_kwh if asset.discharge_max_kw else min(room_kwh, to_full_kwh)
+            stock_kwh = (soc - asset.min_soc) * capacity_kwh * asset.discharge_efficiency
+        return -rate_kw(stock_kwh, seconds), min(rate_kw(room_kwh, seconds), car.max_kw)
+
+    def _wanted_kw(self) -> float:
+        asset = self._asset
+        if (discharge_kw := min(self.setpoints.get("discharge_kw", 0.0), asset.discharge_max_kw)) > 0:
+            return -discharge_kw
+        limit_kw = min(self.setpoints.get("limit_kw", math.inf), asset.max_kw)
+        return max(limit_kw, 0.0) if limit_kw >= asset.min_kw - ROUNDING_KW else 0.0
+
+    def propose(self, seconds: float) -> float:
+        if seconds:
+            self._next_offer_kw = approach(self._offer_kw, self._wanted_kw(), seconds)
+        offer_kw = self._next_offer_kw if seconds else self._offer_kw
+        if self.car is None or self.tripped:
+            self.charge_kw = 0.0
+        else:
+            phase_share = 1 / self._asset.phases if self.car.one_phase else 1.0
+            self.charge_kw = clamp(offer_kw * phase_share, *self._range_kw(self.car, seconds))
+        return self.charge_kw
+
+    def commit(self, seconds: float) -> None:
+        self._offer_kw = self._next_offer_kw
+        if self.car:
+            round_trip = self._asset.charge_efficiency * self._asset.discharge_efficiency
+            gain_kw = self.charge_kw if self.charge_kw > 0 else self.charge_kw / round_trip
+            self.car.delivered_kwh += gain_kw * seconds / 3600
+
+    def read(self) -> Values:
+        car = self.car
+        if car is None:
+            return {"plugged": 0.0, "charge_kw": 0.0, **NO_CURRENT}
+        phases = 3 if car.phase is None else 1
+        current_a = self.charge_kw * 1000 / self._asset.voltage_v / phases
+        values = {
+            **NO_CURRENT,
+            **dict.fromkeys(PHASE_CURRENTS[:phases], current_a),
+            "phases": float(phases),
+            "plugged": 1.0,
+            "charge_kw": self.charge_kw + 0.0,
+            "session": float(car.number),
+            "requested_kwh": car.session.energy_kwh,
+            "departure_in_h": (car.departure_s - self.time_s) / 3600,
+        }
+        if (soc := self._soc(car)) is not None and car.session.capacity_kwh:
+            values["soc"], values["capacity_kwh"] = soc, car.session.capacity_kwh
+        return values
+
+
+class CarPark(Model):
+    """A car that finds every charger taken waits for one. Only the controller keeps to `total_max_kw`."""
+
+    def __init__(self, name: str, asset: EvChargers, playback: Playback, departures: list[Departure]) -> None:
+        super().__init__(asset)
+        self._name, self._asset, self._departures = name, asset, departures
+        self.chargers = [Charger(asset, index) for index in range(asset.count)]
+        self._timetable = playback.sessions(name)
+        self._next = next(self._timetable, None)
+        self._waiting: deque[Car] = deque()
+        self._cars_seen = 0
+        self._time_s = 0.0
+        self._next_change_s = -math.inf
+
+    def devices(self, name: str) -> dict[str, Device]:
+        return dict(zip(self._asset.device_settings(name), self.chargers, strict=True))
+
+    def reach(self, time_s: float) -> None:
+        self._time_s = time_s
+        for charger in self.chargers:
+            charger.time_s = time_s
+        if time_s >= self._next_change_s:
+            while self._next and self._next.arrival.timestamp() <= time_s:
+                self._waiting.append(self._car(self._next))
+                self._next = next(self._timetable, None)
+            self._change_cars()
+
+    def _car(self, session: Session) -> Car:
+        self._cars_seen += 1
+        return Car(session, self._cars_seen, session.departure.timestamp())
+
+    def _change_cars(self) -> None:
+        for car in [car for car in self._waiting if car.departure_s <= self._time_s]:
+            self._waiting.remove(car)
+            self._departures.append(Departure(self._name, car.session, 0.0))
+        for charger in self.chargers:
+            if charger.car and charger.car.departure_s <= self._time_s:
+                self._unplug(charger)
+            if self._waiting and not charger.car:
+                charger.plug(self._waiting.popleft())
+        present = [*self._waiting, *(charger.car for charger in self.chargers if charger.car)]
+        arrival_s = self._next.arrival.timestamp() if self._next else math.inf
+        self._next_change_s = min([arrival_s, *(car.departure_s for car in present)])
+
+    def _unplug(self, charger: Charger) -> None:
+        if charger.car:
+            self._departures.append(Departure(self._name, charger.car.session, charger.car.delivered_kwh))
+        charger.car = None
+
+    def surprise(self, charger: Charger, fault: Fault) -> None:
+        """The charger's car leaves before its time, and for `car_arrives` another takes its place."""
+        self._unplug(charger)
+        if fault.kind == "car_arrives":
+            usual, now = self._asset.default_session, datetime.fromtimestamp(self._time_s, UTC)
+            energy_kwh = usual.energy_kwh if fault.energy_kwh is None else fault.energy_kwh
+            departure = now + timedelta(hours=fault.stay_h or usual.stay_h)
+            car = self._car(Session(arrival=now, departure=departure, energy_kwh=energy_kwh))
+            car.one_phase, car.max_kw = fault.one_phase, fault.kw or math.inf
+            charger.plug(car)
+        self._change_cars()
+
+    def obey(self, time_s: float) -> float:
+        return self._next_change_s
+
+    def propose(self, seconds: float) -> None:
+        self.power.kw = 0.0 - sum([charger.propose(seconds) for charger in self.chargers])
+
+    def cut_power(self, excess_kw: float) -> float:
+        before_kw = self.power.kw
+        excess_kw = self.power.cut(excess_kw)
+        if self.power.kw != before_kw:
+            for charger in self.chargers:
+                charger.charge_kw *= self.power.kw / before_kw
+        return excess_kw
+
+    def black_out(self) -> None:
+        self.power.kw = 0.0
+        for charger in self.chargers:
+            charger.charge_kw = 0.0
+
+    def commit(self, seconds: float) -> Values:
+        for charger in self.chargers:
+            charger.commit(seconds)
+        return {"power_kw": self.power.kw}

@@ -1,0 +1,36 @@
+"""What can go wrong in the plant."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FaultKind = Literal[
+    "grid_lost",
+    "tripped",
+    "local_control",
+    "failed_start",
+    "ignores_setpoints",
+    "reboot",
+    "derated",
+    "load_step",
+    "car_arrives",
+    "car_leaves",
+    "frozen_reading",
+    "wrong_reading",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Fault:
+    """`reboot`, `car_arrives` and `car_leaves` happen once. The others last until they are cleared."""
+
+    kind: FaultKind
+    device: str
+    kw: float | None = None
+    """The size of a load step, a derated store's limit, the output set by hand, or the most a car takes."""
+    point: str | None = None
+    """The reading that is wrong or frozen. Without it, all of them freeze."""
+    value: float = 0.0
+    """What a wrong reading shows."""
+    energy_kwh: float | None = None
+    stay_h: float | None = None
+    one_phase: bool = False

@@ -26,7 +26,7 @@ class SeriesSource:
         self.site = site
         self.list_start_s: float | None = None
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
-        self.files = Files(site)
+        self.files = Files(site.timezone)
         self._tariffs: dict[int, tuple[Daily, range, Track]] = {}
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from controller.site.errors import quoted
@@ -44,6 +44,9 @@ class Unit:
     offset: float = 0.0
     is_energy: bool = False
     currency: str = ""
+
+    def converts_like(self, other: "Unit") -> bool:
+        return replace(self, currency="") == replace(other, currency="")
 
 
 OTHER_UNITS = {

@@ -1,0 +1,1 @@
+"""One reader for every table, as vendors and spreadsheets write them."""

@@ -1,0 +1,202 @@
+"""Where a sheet's data starts, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+from controller.series.tables.dates import is_dated, plain
+from controller.series.tables.sheet import Sheet
+from controller.site.errors import InputError, quoted, suggestion
+from controller.site.units import find_unit
+
+NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eE][-+]?\d+)?")
+BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+UNIT_WORD = "units?|unite|einheit|eenheid|unidad|unita|uom|unit of measure(ment)?"
+SAMPLE_ROWS = 60
+SURELY_DATA_ROWS = 5
+HEADER_ROWS = 12
+
+
+def simplified(name: str) -> str:
+    """A name as it compares, whatever its case, accents and punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", plain(name.replace("€", " eur "))))
+
+
+class Layout:
+    def __init__(self, sheet: Sheet, where: dict[str, str]) -> None:
+        self.sheet, self.path = sheet, sheet.path
+        if not sheet.head:
+            raise InputError("the table is empty", "export it again", self.path, 1)
+        self._start = _data_start(sheet.head)
+        self._above = [row + [""] * (sheet.width - len(row)) for row in sheet.head[: self._start]]
+        self._header = _header_row(self._above, sheet.head[self._start :])
+        self.names = self._above[self._header] if self._above else [""] * sheet.width
+        self._kept: list[int] | None = None
+        self._check_decimal_commas()
+        for name, pattern in where.items():
+            self._keep(name, pattern)
+
+    def __len__(self) -> int:
+        return len(self.sheet.lines) - self._start if self._kept is None else len(self._kept)
+
+    def column(self, number: int) -> list[str]:
+        cells = self.sheet.column(number)[self._start :]
+        return cells if self._kept is None else [cells[row] for row in self._kept]
+
+    def sample(self, number: int) -> list[str]:
+        """The column's first cells that hold anything."""
+        rows = self.sheet.head[self._start :]
+        return [row[number] for row in rows if number < len(row) and row[number]][:SAMPLE_ROWS]
+
+    def line(self, row: int | None) -> int:
+        """Of a data row, or of the header."""
+        if row is None:
+            return self.sheet.lines[self._header]
+        return self.sheet.lines[self._start + (row if self._kept is None else self._kept[row])]
+
+    def error(self, row: int | None, cause: str, remedy: str) -> InputError:
+        return InputError(cause, remedy, self.path, self.line(row))
+
+    def label(self, number: int) -> str:
+        return quoted(self.names[number]) if self.names[number] else f"column {number + 1}"
+
+    def headings(self, number: int) -> list[str]:
+        """What stands in the header's rows above a column, nearest first."""
+        rows = self._above[max(self._header - 1, 0) :]
+        return [row[number] for row in reversed(rows) if row[number] and (number or sum(map(bool, row)) > 1)]
+
+    def find(self, name: str) -> list[int]:
+        """The columns of that name. Failing an exact match, case, punctuation and units may differ."""
+        forms: list[Callable[[str], str]] = [
+            str,
+            simplified,
+            lambda text: simplified(BRACKETED.sub("", text)),
+        ]
+        for form, wanted in zip(forms, (name.strip(), simplified(name), simplified(name)), strict=True):
+            for row in self._name_rows:
+                if wanted and (found := [at for at, cell in enumerate(row) if cell and form(cell) == wanted]):
+                    return found
+        return (
+            [int(name) - 1] if name.isdecimal() and len(name) < 6 and 0 < int(name) <= len(self.names) else []
+        )
+
+    def require(self, name: str) -> list[int]:
+        if found := self.find(name):
+            return found
+        names = [known for known in self.names if known]
+        remedy = suggestion(name, names) if names else "the table has no header: give the column's number"
+        raise self.error(None, f"there is no column {quoted(name)}", remedy)
+
+    def stated(self, words: str) -> Iterator[str]:
+        """What the lines above the table give for a word: behind it, beside it or below it."""
+        titles = self._above[: self._header]
+        for row, below in zip(titles, [*titles[1:], []], strict=False):
+            for at, cell in enumerate(row[:40]):
+                key, _, behind = cell.partition(":")
+                if cell and re.fullmatch(words, simplified(key)):
+                    yield from filter(None, (behind.strip(), *row[at + 1 : at + 2], *below[at : at + 1]))
+
+    def stated_units(self, number: int) -> Iterator[str]:
+        """Texts that may name a column's unit, the most trustworthy first."""
+        for heading in self.headings(number):
+            for bracketed in BRACKETED.findall(heading):
+                yield bracketed.split(",")[0].strip()
+            yield re.split(r" in | / |, ", heading)[-1]
+        for at, name in enumerate(self.names):
+            if (
+                name
+                and re.fullmatch(UNIT_WORD, simplified(name))
+                and len(units := set(self.column(at)) - {""}) == 1
+            ):
+                yield from units
+        yield from self.stated(UNIT_WORD)
+
+    @cached_property
+    def _name_rows(self) -> list[list[str]]:
+        """The header, the rows around it, and the header joined with its neighbours."""
+        rows = [self.names, *reversed(self._above[-HEADER_ROWS:])]
+        rows = [row for row in rows if row is self.names or sum(map(bool, row)) > 1 or not row[0]]
+        for upper, lower in zip(self._above[-3:], self._above[-3:][1:], strict=False):
+            group = ""  # A group's name stands only over its first column.
+            rows.append([f"{(group := top or group)} {name}" for top, name in zip(upper, lower, strict=True)])
+        return rows
+
+    def _keep(self, name: str, pattern: str) -> None:
+        cells = self.column(self.require(name)[0])
+        texts = dict.fromkeys(cells)
+        fitting = {text for text in texts if text == pattern or fnmatchcase(plain(text), plain(pattern))}
+        if not fitting:
+            remedy = suggestion(pattern, list(texts)[:200])
+            raise self.error(None, f"no row has {quoted(pattern)} in column {quoted(name)}", remedy)
+        rows = range(len(cells)) if self._kept is None else self._kept
+        self._kept = [row for row, cell in zip(rows, cells, strict=True) if cell in fitting]
+
+    def _check_decimal_commas(self) -> None:
+        """`12,5` in a file separated by commas would be read as 12, and shift what follows."""
+        named = len(self.sheet.head[self._header])
+        while named > 2 and not self.names[named - 1]:
+            named -= 1
+        if self.sheet.separator == "," and self._above and 1 < named < self.sheet.width:
+            pairs = zip(self.column(named - 1), self.column(named), strict=True)
+            for row, (last, extra) in enumerate(pairs):
+                if NUMERIC.fullmatch(extra) and NUMERIC.fullmatch(last):
+                    cause = (
+                        "the row has more values than the header has names, as if commas stood within numbers"
+                    )
+                    raise self.error(row, cause, "export it with semicolons, or with decimal points")
+
+
+def _data_start(head: list[list[str]]) -> int:
+    """The first of many dated rows. Details above the header have dates too, but in few rows."""
+    dated = [{at for at, cell in enumerate(row[:40]) if len(cell) > 4 and is_dated(cell)} for row in head]
+    written = [
+        {at for at in found if not NUMERIC.fullmatch(row[at]) or row[at].count(".") == 2}
+        for row, found in zip(head, dated, strict=True)
+    ]
+    if sum(map(bool, written)) * 2 >= sum(map(bool, dated)):
+        dated = written
+    sizes: Counter[int] = Counter()
+    start = None
+    for position, row in enumerate(head):
+        if dated[position]:
+            start = position if start is None else start
+            sizes[start] += 1
+        elif _is_wordy(row) and row not in head[:position]:
+            start = None
+    if not sizes:
+        return next((position + 1 for position, row in enumerate(head) if _is_wordy(row)), 1)
+    enough = min(SURELY_DATA_ROWS, max(sizes.values()))
+    starts = [start for start, size in sizes.items() if size >= enough]
+    start = starts[0] if enough == SURELY_DATA_ROWS else starts[-1]
+    # A first row whose stamp is mistyped is data all the same.
+    while start > 1 and _is_mistyped(head[start - 1], min(dated[start], default=0)):
+        start -= 1
+    return start
+
+
+def _is_wordy(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return (
+        len(cells) > 1
+        and sum(bool(re.search(r"[^\W\d]", cell)) and not cell[0].isdigit() for cell in cells)
+        > len(cells) * 0.6
+    )
+
+
+def _is_mistyped(row: list[str], date_column: int) -> bool:
+    return any(cell[:1].isdigit() for cell in row[date_column : date_column + 1]) and not _is_wordy(row)
+
+
+def _header_row(above: list[list[str]], data: list[list[str]]) -> int:
+    """Of the last rows above the data, the one that names most of its columns. A unit is half a name."""
+    used = {at for row in data for at, cell in enumerate(row) if cell}
+
+    def merit(position: int) -> tuple[int, int]:
+        row = [cell for at, cell in enumerate(above[position]) if at in used or not data]
+        names = {cell for cell in row if cell and not NUMERIC.fullmatch(cell) and not is_dated(cell)}
+        units = [name for name in names if find_unit(BRACKETED.sub(r"\1", name))]
+        return 2 * len(names) - len(units) + (position == len(above) - 1), position
+
+    return max(range(max(len(above) - HEADER_ROWS, 0), len(above)), key=merit, default=0)

@@ -1,0 +1,147 @@
+"""A table of charging sessions, as a charge point's back end exports it."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import ValidationError
+
+from controller.series.tables.dates import DAY_S
+from controller.series.tables.layout import Layout, simplified
+from controller.series.tables.numbers import read_numbers
+from controller.series.tables.sheet import too_large
+from controller.series.tables.stamps import StampColumns, StampReader, find_stamp_columns, stated_zones
+from controller.series.timegrid import Floats
+from controller.site.errors import MAX_LISTED, InputError, raise_all
+from controller.site.limits import SESSIONS
+from controller.site.messages import explain
+from controller.site.sessions import Session, SessionFile
+from controller.site.units import find_unit
+
+USUAL_NAMES = {
+    "arrival": (
+        "arriv|ankunft|aankomst",
+        r"plug(ged)? ?in|\bconnect|\bverbunden",
+        r"start|begin|debut|\b(von|from)\b",
+    ),
+    "departure": (
+        "depart|abfahrt|vertrek",
+        "plug(ged)? ?out|unplug|disconnect",
+        r"\bend|ende\b|stop|\bfin|eind|\b(bis|to)\b",
+    ),
+    "energy_kwh": ("^energy kwh$", "energ", r"\bk?wh|k?wh\b", "verbrauch|consum|menge|volume"),
+    "capacity_kwh": ("^(battery )?capacity",),
+    "arrival_soc": ("^(arrival|start|initial) soc|^soc (at )?(arrival|start)",),
+}
+"""Patterns for each column, the most telling first."""
+NOT_ENERGY = "cost|kosten|price|preis|prix|capacity|meter|zahler|tarif|fee"
+LARGEST_CAR_KWH = 300
+
+
+@dataclass(frozen=True)
+class SessionReading:
+    sessions: list[Session]
+    cautions: list[InputError]
+
+
+def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> SessionReading:
+    if len(layout) > SESSIONS:
+        raise too_large(layout.path, SESSIONS, "sessions")
+    cautions: list[InputError] = []
+    energy_column = _required(layout, form, "energy_kwh", range(len(layout.names)))
+    if not len(layout):
+        return SessionReading([], [layout.error(None, "the table has no sessions", "export it again")])
+    arrivals_s, departures_s = _stays_s(layout, form, site_zone)
+    is_stamped = np.isfinite(arrivals_s) | np.isfinite(departures_s)
+    fields = {"arrival": arrivals_s, "departure": departures_s}
+    for key in ("energy_kwh", "capacity_kwh", "arrival_soc"):
+        column = (
+            energy_column if key == "energy_kwh" else _column(layout, form, key, range(len(layout.names)))
+        )
+        if column is not None:
+            numbers = read_numbers(layout, column, is_stamped, form.decimal, cautions)
+            given = [form.unit] if key == "energy_kwh" else []
+            fields[key] = numbers.values * _factor(key, [*given, numbers.unit, *layout.stated_units(column)])
+    energies_kwh = fields["energy_kwh"]
+    is_whole = np.isfinite(arrivals_s + departures_s + energies_kwh)
+    if len(partial := np.flatnonzero(is_stamped & ~is_whole)):
+        cause = f"{len(partial)} of the sessions lack a time or the energy and are left out, first here"
+        cautions.append(layout.error(partial[0], cause, "complete the rows"))
+    rows = np.flatnonzero(is_whole & ~((arrivals_s == departures_s) & (energies_kwh == 0)))
+    if len(rows) and np.median(energies_kwh[rows]) > LARGEST_CAR_KWH:
+        cause = (
+            f"a typical session takes {np.median(energies_kwh[rows]):,.0f} kWh, as if the values were in Wh"
+        )
+        cautions.append(layout.error(None, cause, "set unit: Wh"))
+    return SessionReading(
+        _sessions(layout, fields, rows[np.argsort(arrivals_s[rows], kind="stable")].tolist()), cautions
+    )
+
+
+def _column(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int | None:
+    if (given := getattr(form.columns, key)) is not None:
+        return layout.require(given)[0]
+    names = {at: simplified(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", layout.names[at])) for at in among}
+    if key == "energy_kwh":
+        names = {at: name for at, name in names.items() if not re.search(NOT_ENERGY, name)}
+    return next(
+        (at for words in USUAL_NAMES[key] for at, name in names.items() if re.search(words, name)), None
+    )
+
+
+def _required(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int:
+    if (column := _column(layout, form, key, among)) is None:
+        remedy = f"call it {key}, or name it with columns: {{{key}: NAME}}"
+        raise layout.error(
+            None, f"no column with {'numbers' if '_' in key else 'times'} is found for {key}", remedy
+        )
+    return column
+
+
+def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Floats, Floats]:
+    by_column: dict[int, StampColumns] = {}
+    for columns in find_stamp_columns(layout):
+        by_column.setdefault(columns.day, columns)
+        by_column.setdefault(columns.day if columns.clock is None else columns.clock, columns)
+    chosen = []
+    for key in ("arrival", "departure"):
+        if (column := _required(layout, form, key, sorted(by_column))) not in by_column:
+            raise layout.error(
+                0, f"{layout.label(column)} does not hold times", "write them like 2024-01-15 07:30"
+            )
+        chosen.append(by_column[column])
+    reader = StampReader(layout, form.timezone or site_zone, form.date_order, telling_days=3)
+    (arrival, _), (departure, _) = (reader.read(columns) for columns in chosen)
+    zone = form.timezone or next(stated_zones(layout, chosen[0], site_zone))
+    arrivals_s = arrival.both_readings_s(zone)[0]
+    if chosen[0].day == chosen[1].day:
+        departure.seconds[departure.seconds < arrival.seconds] += DAY_S
+    first_s, second_s = departure.both_readings_s(zone)
+    return arrivals_s, np.where(first_s > arrivals_s, first_s, np.maximum(first_s, second_s))
+
+
+def _factor(key: str, texts: list[str | None]) -> float:
+    units = (unit for text in texts if text and (unit := find_unit(text)))
+    fitting = (
+        unit for unit in units if (unit.quantity == "share" if key == "arrival_soc" else unit.is_energy)
+    )
+    return next((unit.factor for unit in fitting), 1.0)
+
+
+def _sessions(layout: Layout, fields: dict[str, Floats], rows: list[int]) -> list[Session]:
+    sessions, errors = [], []
+    for row in rows:
+        given = {key: float(values[row]) for key, values in fields.items() if np.isfinite(values[row])}
+        times = {key: datetime.fromtimestamp(given[key], UTC) for key in ("arrival", "departure")}
+        try:
+            sessions.append(Session.model_validate(given | times))
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            cause, remedy = explain(error, error["loc"], [])
+            errors.append(layout.error(row, ": ".join([*map(str, error["loc"]), cause]), remedy))
+            if len(errors) == MAX_LISTED:
+                break
+    raise_all(errors)
+    return sessions

@@ -1,0 +1,261 @@
+"""Finds the columns that say when, and reads them as times on a wall clock."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.series.tables import dates
+from controller.series.tables.clocks import WallTimes, offset_at_s
+from controller.series.tables.dates import DAY_S, INTERVAL, Day
+from controller.series.tables.layout import NUMERIC, Layout, simplified
+from controller.series.timegrid import Floats
+from controller.site.errors import InputError, quoted
+from controller.site.times import parse_zone
+
+TIME_WORDS = (
+    r"date|datum|time|zeit|tijd|heure|hora|fecha|data|\bora|stamp|epoch|unix|^ts?$|start|end|arriv|depart"
+)
+PERIOD_WORDS = (
+    r"\b(hours?|hr|he|stunde|hora|heure|uur|ora|godzina|hodina|periodo?|periode|interval|quarter|sp)\b"
+)
+END_WORDS = (
+    r"\b(end|ending|ende|endzeit|endtime|bis|to|until|till|fin|fine|eind|einde|tot|hasta|slut|sluttid)\b"
+)
+START_WORDS = r"\b(start|starting|begin|beginn|beginning|von|ab|from|debut|van|desde|inizio)\b"
+ZONES_BY_NAME = {"CES?T|MES?Z": "Europe/Brussels", "EES?T": "Europe/Athens", "WET": "Europe/Lisbon"}
+TIGHT_SPAN = re.compile(r"(.*\d[:.]\d\d|\d\d) ?- ?(\d\d?[:.]\d\d(?::\d\d)?|\d\d)")
+
+
+@dataclass(frozen=True)
+class StampColumns:
+    day: int
+    clock: int | None = None
+    """Where the time of day has a column of its own."""
+    counts_periods: bool = False
+    """The clock column numbers the day's hours or quarter-hours."""
+
+    def words(self, layout: Layout) -> str:
+        """What the header says about them."""
+        return " ".join(
+            text for at in (self.day, self.clock) if at is not None for text in layout.headings(at)
+        )
+
+    def names_the_end(self, layout: Layout) -> bool:
+        words = simplified(re.sub("(?<=[a-z])(?=[A-Z])", " ", self.words(layout)))
+        return bool(re.search(END_WORDS, words)) and not re.search(START_WORDS, words)
+
+
+def find_stamp_columns(layout: Layout) -> list[StampColumns]:
+    """Every column of days, each with the columns of clocks that go with it, from left to right."""
+    samples = [layout.sample(at) for at in range(len(layout.names))]
+    names = [simplified(name) for name in layout.names]
+
+    def mostly(test: Callable[[str], object], at: int) -> bool:
+        cells = samples[at][:12]
+        return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+
+    days = [at for at in range(len(samples)) if mostly(dates.is_dated, at)]
+    counts = [at for at in days if mostly(NUMERIC.fullmatch, at) and samples[at][0].count(".") < 2]
+    named = [at for at in days if at not in counts or re.search(TIME_WORDS, names[at])]
+    days = named or days[:1]
+    clocks = [
+        at
+        for at, name in enumerate(names)
+        if mostly(dates.is_clock, at) or (re.search(TIME_WORDS, name) and mostly(_is_packed_clock, at))
+    ]
+    periods = [
+        at for at, name in enumerate(names) if re.search(PERIOD_WORDS, name) and mostly(str.isdecimal, at)
+    ]
+    found = []
+    bare = [at for at in days if not any(_has_time_of_day(cell) for cell in samples[at])]
+    for day in days:
+        if day not in bare:
+            found.append(StampColumns(day))
+        elif clocks and len(clocks) == len(bare):
+            found.append(StampColumns(day, clocks[bare.index(day)]))
+        elif clocks or not periods or len(set(samples[day])) == len(samples[day]) > 1:
+            found += [StampColumns(day, clock) for clock in clocks] or [StampColumns(day)]
+        else:
+            found.append(StampColumns(day, periods[0], counts_periods=True))
+    return found
+
+
+def _has_time_of_day(cell: str) -> bool:
+    clock = dates.parse_clock(dates.split_stamp(cell)[1])
+    return clock is not None and (clock.seconds > 0 or bool(clock.zone))
+
+
+def _is_packed_clock(cell: str) -> bool:
+    return bool(re.fullmatch(r"([01]?\d|2[0-4])\.[0-5]\d(\.\d\d)?|([01]\d|2[0-4])[0-5]\d", cell))
+
+
+def stated_zones(layout: Layout, columns: StampColumns, site_zone: ZoneInfo) -> Iterator[tzinfo]:
+    """The zones that stamps without an offset may be in, the likeliest first."""
+    for text in (columns.words(layout), *layout.stated("time ?zone|zeitzone|fuseau horaire|tz")):
+        if found := re.search(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
+            with suppress(InputError):
+                yield parse_zone(found[0])
+        words = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
+        if found := re.search(r"\b(UTC|GMT)\b ?([-+]\d\d?(:\d\d)?)?", words):
+            yield timezone(timedelta(seconds=dates.offset_s(found[0].strip()) or 0))
+        for pattern, name in ZONES_BY_NAME.items():
+            if re.search(rf"\b({pattern})\b", words):
+                yield ZoneInfo(name)
+                yield timezone(timedelta(seconds=offset_at_s(DAY_S * 15_000, ZoneInfo(name))))
+    if is_satellite_stamp(layout, columns):
+        yield timezone(timedelta(0))
+    yield site_zone
+
+
+def is_satellite_stamp(layout: Layout, columns: StampColumns) -> bool:
+    """`20230325:0011` is by convention UTC, and names the minute at which its hour was observed."""
+    return bool(re.fullmatch(r"\d{8}:\d{4}", layout.sample(columns.day)[0]))
+
+
+@dataclass
+class StampReader:
+    layout: Layout
+    zone: ZoneInfo
+    date_order: str | None
+    telling_days: int = 1
+    """How many days must follow one another for that to settle the order of day and month."""
+
+    def read(self, columns: StampColumns) -> tuple[WallTimes, WallTimes | None]:
+        """The stamps, and the ends where the cells are spans."""
+        cells = self.layout.column(columns.day)
+        if columns.clock is None:
+            starts, ends = _halves(cells, are_clocks=False)
+        else:
+            clocks = self.layout.column(columns.clock)
+            cells = _filled_down(cells, clocks)
+            if columns.counts_periods:
+                return self._periods(self._parse(cells), clocks), None
+            starts, ends = _halves(clocks, are_clocks=True)
+            starts = _joined(cells, starts)
+        start = _with_closing_midnights(self._parse(starts))
+        return start, self._ends(start, ends) if ends else None
+
+    def _ends(self, start: WallTimes, texts: list[str]) -> WallTimes:
+        if any(map(dates.is_dated, texts[:20])):
+            return self._parse(texts)
+        clock = self._parse(_joined(["1970-01-01"] * len(texts), texts))
+        return WallTimes(start.seconds + (clock.seconds - start.seconds - 1) % DAY_S + 1, clock.offsets_s)
+
+    def _parse(self, texts: list[str]) -> WallTimes:
+        day_ids: dict[str, int] = {}
+        clock_ids: dict[str, int] = {}
+        day_of_row, clock_of_row = np.empty((2, len(texts)), dtype=np.intp)
+        for row, (day, clock) in enumerate(map(dates.split_stamp, texts)):
+            day_of_row[row] = day_ids.setdefault(day, len(day_ids))
+            clock_of_row[row] = clock_ids.setdefault(clock, len(clock_ids))
+        days = [dates.parse_day(text) for text in day_ids]
+        order = self.date_order or self._order(days, len(clock_ids) > 1, texts)
+        numbers = np.array([day and day.since_1970(order) for day in days], dtype=np.float64)
+        seconds, offsets_s = np.array([self._clock(text) for text in clock_ids]).reshape(-1, 2).T
+        stamps = WallTimes(numbers[day_of_row] * DAY_S + seconds[clock_of_row], offsets_s[clock_of_row])
+        self._refuse_mistyped(stamps.seconds, texts)
+        return stamps
+
+    def _clock(self, text: str) -> tuple[float, float]:
+        clock = dates.parse_clock(text or "0:00")
+        if clock is None or not clock.zone:
+            return clock.seconds if clock else np.nan, np.nan
+        # An abbreviation such as IST or CST means what it means at the site.
+        seasons = (datetime(2024, month, 1, tzinfo=self.zone) for month in (1, 7))
+        own = {season.tzname(): season.utcoffset() for season in seasons}.get(clock.zone)
+        offset_s = dates.offset_s(clock.zone) if own is None else own.total_seconds()
+        return (np.nan, np.nan) if offset_s is None else (clock.seconds, offset_s)
+
+    def _order(self, days: list[Day | None], has_clocks: bool, texts: list[str]) -> str:
+        open_days = [day for day in days if day and len(day.orders) > 1]
+        if not open_days:
+            return "ymd"
+        readings = {order: [day.since_1970(order) for day in open_days] for order in open_days[0].orders}
+        fewest = min(numbers.count(None) for numbers in readings.values())
+        readings = {order: numbers for order, numbers in readings.items() if numbers.count(None) == fewest}
+        runs = {
+            order: int(np.count_nonzero(np.diff(np.unique([n for n in numbers if n is not None])) == 1))
+            for order, numbers in readings.items()
+        }
+        if len(readings) > 1 and runs.get("ymd", 0) <= max(runs.get("dmy", 0), runs.get("mdy", 0)):
+            readings.pop("ymd", None)
+        best, *others = sorted(readings, key=runs.__getitem__, reverse=True)
+        rivals = [order for order in others if readings[order] != readings[best]]
+        is_telling = runs[best] >= self.telling_days and (has_clocks or best == "ymd")
+        if fewest or not rivals or (is_telling and 4 * runs[rivals[0]] < runs[best]):
+            return best
+        row = next(row for row, text in enumerate(texts) if dates.is_dated(text))
+        cause = (
+            f"the dates, such as {quoted(texts[row])}, do not show whether the day or the month comes first"
+        )
+        raise self.layout.error(row, cause, "set date_order to dmy or mdy")
+
+    def _refuse_mistyped(self, seconds: Floats, texts: list[str]) -> None:
+        """Totals, legends and repeated headers have no stamp, and start with a word."""
+        for row in np.flatnonzero(np.isnan(seconds)).tolist():
+            is_amid_data = row < len(texts) - 1 and np.isfinite(seconds[row + 1])
+            text = texts[row]
+            if (text[:1].isdigit() and (is_amid_data or len(text) >= len(texts[row - 1]))) or dates.is_dated(
+                text
+            ):
+                remedy = "correct the stamp, or check date_order" if self.date_order else "correct the stamp"
+                raise self.layout.error(row, f"{quoted(text)} is not a time", remedy)
+
+    def _periods(self, days: WallTimes, cells: list[str]) -> WallTimes:
+        numbers = np.array([float(cell) if cell.isdecimal() else np.nan for cell in cells])
+        highest = np.nanmax(numbers)
+        per_hour = next((count for count in (1, 2, 4, 12) if highest <= 25 * count), None)
+        if per_hour is None:
+            row = int(np.nanargmax(numbers))
+            raise self.layout.error(row, f"a day has no period {cells[row]}", "correct it")
+        counts = numbers + (np.nanmin(numbers) == 0)
+        offsets_s = np.full(len(cells), np.nan)
+        # A day numbered up to 23 or 25 hours counts the time that has passed, not the clock.
+        distinct, day_of_row = np.unique(days.seconds, return_inverse=True)
+        last = np.zeros(len(distinct))
+        np.fmax.at(last, day_of_row, counts)
+        for row in np.flatnonzero((last != 24 * per_hour)[day_of_row] & np.isfinite(days.seconds)).tolist():
+            offsets_s[row] = offset_at_s(days.seconds[row], self.zone)
+        return WallTimes(days.seconds + (counts - 1) * 3600 / per_hour, offsets_s)
+
+
+def _halves(cells: list[str], are_clocks: bool) -> tuple[list[str], list[str] | None]:
+    """Splits `start - end`. In `00:00-05:00` the second half is an offset unless it varies."""
+    sample = [cell for cell in cells[:40] if cell[:1].isdigit() or dates.is_dated(cell)]
+    halves = [INTERVAL.split(cell) for cell in sample]
+    if any(len(parts) == 2 and (":" in parts[0] or ":" not in parts[1]) for parts in halves):
+        pairs = [(*INTERVAL.split(cell, maxsplit=1), "")[:2] for cell in cells]
+    elif len({found[2] for cell in sample if (found := TIGHT_SPAN.fullmatch(cell))}) > (
+        1 if are_clocks else 2
+    ):
+        pairs = [found.groups() if (found := TIGHT_SPAN.fullmatch(cell)) else (cell, "") for cell in cells]
+    else:
+        return cells, None
+    return [pair[0].strip() for pair in pairs], [pair[1].strip() for pair in pairs]
+
+
+def _filled_down(days: list[str], clocks: list[str]) -> list[str]:
+    """Spreadsheets often name the day only in its first row."""
+    last = ""
+    return [(last := day or last) if clock else day for day, clock in zip(days, clocks, strict=True)]
+
+
+def _joined(days: list[str], clocks: list[str]) -> list[str]:
+    bare = {day: dates.split_stamp(day)[0].strip() for day in set(days)}
+    full = {
+        clock: re.sub(r"^(\d\d?)\.?(\d\d)?(\.\d\d)?$", lambda found: f"{found[1]}:{found[2] or '00'}", clock)
+        for clock in set(clocks)
+    }
+    return [f"{bare[day]} {full[clock]}" if clock else "" for day, clock in zip(days, clocks, strict=True)]
+
+
+def _with_closing_midnights(stamps: WallTimes) -> WallTimes:
+    """Some exports write a day's last stamp as 00:00 of that same day."""
+    steps_back_s = -np.diff(stamps.seconds, prepend=np.nan)
+    is_closing = (stamps.seconds % DAY_S == 0) & (steps_back_s >= DAY_S - 3600) & (steps_back_s < DAY_S)
+    return WallTimes(stamps.seconds + DAY_S * is_closing, stamps.offsets_s)

@@ -1,0 +1,157 @@
+"""The instants of a table's rows, oldest first."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.series.tables.clocks import WallTimes, most_regular
+from controller.series.tables.dates import DAY_S
+from controller.series.tables.layout import Layout
+from controller.series.tables.stamps import (
+    StampColumns,
+    StampReader,
+    find_stamp_columns,
+    is_satellite_stamp,
+    stated_zones,
+)
+from controller.series.timegrid import Floats
+from controller.site.errors import InputError, quoted
+from controller.site.series import Table
+
+INCLUSIVE_ENDS_S = (0, 1, 60, DAY_S)
+"""How far an end such as 00:14 or 31 January may fall short of the next start."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    rows: NDArray[np.intp]
+    """The rows that have a stamp."""
+    stamps_s: Floats
+    """NaN in the hour that the clocks skip."""
+    ends_s: Floats | None
+    """Where the table states them."""
+    stamps_end: bool
+    columns: set[int | None]
+    zone: tzinfo
+    cautions: list[InputError]
+
+
+def read_timeline(layout: Layout, form: Table, site_zone: ZoneInfo) -> Timeline:
+    candidates = find_stamp_columns(layout)
+    reader = StampReader(layout, form.timezone or site_zone, form.date_order)
+    columns = _chosen(layout, candidates, form.time_column)
+    start, end = reader.read(columns)
+    if end is None:
+        columns, start, end = _with_second_column(reader, columns, start, candidates)
+    rows = np.flatnonzero(np.isfinite(start.seconds))
+    if not len(rows):
+        raise layout.error(
+            None, f"{layout.label(columns.day)} has no times", "name the right one as time_column"
+        )
+    if np.sign(np.diff(start.seconds[rows])).sum() < 0:
+        rows = rows[::-1]
+    start = start[rows]
+    is_satellite = is_satellite_stamp(layout, columns)
+    zones = [form.timezone] if form.timezone else list(stated_zones(layout, columns, site_zone))
+    cautions: list[InputError] = []
+    is_open = end is None and not columns.counts_periods
+    stamps_end = is_open and _stamps_are_ends(layout, columns, start.seconds, form, cautions)
+    # At a clock change, an end is written by the clock either before it or after it.
+    leads_s = (0, 1) if stamps_end else (0,)
+    readings_s = [
+        WallTimes(start.seconds - lead_s, start.offsets_s).instants_s(zone) + lead_s
+        for zone in zones
+        for lead_s in leads_s
+    ]
+    stamps_s = most_regular(readings_s)
+    zone = zones[next(at for at, reading_s in enumerate(readings_s) if reading_s is stamps_s) // len(leads_s)]
+    if is_satellite:
+        stamps_s = stamps_s // 3600 * 3600
+    ends_s = None if end is None else _ends_s(start, end[rows], stamps_s, zone)
+    used = {at for candidate in candidates for at in (candidate.day, candidate.clock)}
+    return Timeline(rows, stamps_s, ends_s, stamps_end, used, zone, cautions)
+
+
+def _chosen(layout: Layout, candidates: list[StampColumns], name: str | None) -> StampColumns:
+    """The named columns, or else those that differ most from row to row."""
+    if name is not None:
+        named = layout.require(name)
+        candidates = [columns for columns in candidates if columns.day in named or columns.clock in named]
+    if not len(layout):
+        raise layout.error(None, "the table has no rows with a time and a value", "export it again")
+    if not candidates:
+        where = "no column holds" if name is None else f"column {quoted(name)} does not hold"
+        raise layout.error(0, f"{where} dates", "write each row's date and time, like 2024-01-15 07:30")
+
+    def merit(columns: StampColumns) -> tuple[int, bool, bool]:
+        days = layout.sample(columns.day)
+        clocks = days if columns.clock is None else layout.sample(columns.clock)
+        variety = max(len(set(days)), len(set(clocks)))
+        return variety.bit_length(), not columns.names_the_end(layout), "utc" in columns.words(layout).lower()
+
+    return max(candidates, key=merit)
+
+
+def _with_second_column(
+    reader: StampReader, columns: StampColumns, first: WallTimes, candidates: list[StampColumns]
+) -> tuple[StampColumns, WallTimes, WallTimes | None]:
+    """Start and end, if another column gives the other side of each interval."""
+    step_s = np.abs(np.diff(first.seconds))
+    step_s = step_s[step_s > 0]
+    is_utc = "utc" in columns.words(reader.layout).lower()
+    for other in candidates[:6]:
+        if other == columns or ("utc" in other.words(reader.layout).lower()) != is_utc:
+            continue
+        try:
+            second = reader.read(other)[0]
+        except InputError:
+            continue
+        apart_s = second.seconds - first.seconds
+        if other.day == columns.day:
+            apart_s = (apart_s + DAY_S / 2) % DAY_S - DAY_S / 2
+        usual_s = np.median(apart_s[np.isfinite(apart_s)]) if np.isfinite(apart_s).any() else 0
+        is_a_step = len(step_s) and 0.75 < abs(usual_s) / np.median(step_s) < 1.05
+        is_same_clock = np.isnan(first.offsets_s).all() == np.isnan(second.offsets_s).all()
+        is_same_instant = np.array_equal(apart_s, second.offsets_s - first.offsets_s)
+        if usual_s > 0 and (
+            other.names_the_end(reader.layout) or (is_a_step and is_same_clock and not is_same_instant)
+        ):
+            return columns, first, WallTimes(first.seconds + apart_s, second.offsets_s)
+        if usual_s < 0 and is_a_step and is_same_clock and not is_same_instant:
+            return other, second, WallTimes(second.seconds - apart_s, first.offsets_s)
+    return columns, first, None
+
+
+def _stamps_are_ends(
+    layout: Layout, columns: StampColumns, wall_s: Floats, form: Table, cautions: list[InputError]
+) -> bool:
+    if form.stamps:
+        return form.stamps == "end"
+    if columns.names_the_end(layout):
+        return True
+    if len(wall_s) < 3 or wall_s[-1] % DAY_S or not 0 < wall_s[0] % DAY_S == wall_s[1] - wall_s[0]:
+        return False
+    clocks = layout.column(columns.day if columns.clock is None else columns.clock)
+    if any(re.search(r"(?<![\d:.])24[:.]?00\b", clock) for clock in clocks):
+        return True
+    cause = (
+        "the stamps run from one step past midnight up to midnight, as if they named the end of each interval"
+    )
+    cautions.append(layout.error(None, f"{cause}; they are read as starts", "set stamps to end or start"))
+    return False
+
+
+def _ends_s(start: WallTimes, end: WallTimes, starts_s: Floats, zone: tzinfo) -> Floats:
+    """Around a clock change, an end is its nearest reading; that of a whole day meets the next start."""
+    shortfalls_s = start.seconds[1:] - end.seconds[:-1]
+    short_s = max(INCLUSIVE_ENDS_S, key=lambda by_s: np.count_nonzero(shortfalls_s == by_s))
+    end = WallTimes(end.seconds + short_s, end.offsets_s)
+    readings_s = np.array([*end.both_readings_s(zone), starts_s + end.seconds - start.seconds])
+    next_s = np.append(starts_s[1:], np.nan)
+    nearest_s = np.where(readings_s > starts_s, readings_s, np.inf).min(axis=0)
+    is_day_long = nearest_s - starts_s >= DAY_S - 3600
+    return np.where(is_day_long & (readings_s == next_s).any(axis=0), next_s, nearest_s)

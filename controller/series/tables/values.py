@@ -1,0 +1,242 @@
+"""One column of a table as a track in emsd's units, with all that is doubtful about it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.series.intervals import GAP_STEPS, intervals_s
+from controller.series.tables.counters import counted, is_counter
+from controller.series.tables.layout import Layout, simplified
+from controller.series.tables.numbers import is_number, read_numbers
+from controller.series.tables.timeline import Timeline
+from controller.series.timegrid import Floats, iso
+from controller.series.track import Track
+from controller.site.errors import InputError, quoted
+from controller.site.series import Table
+from controller.site.units import Quantity, Unit, find_unit, parse_unit
+
+PRICE_WORDS = r"price|preis|prix|prijs|precio|prezzo|pris|cena|cost|\brate|\beur\b|\bct\b"
+EMISSION_WORDS = "co2|carbon|emission"
+COUNTER_WORDS = r"counter|cumul|kumul|zahlerstand|zaehlerstand|meterstand|meter reading|lifetime"
+
+
+@dataclass(frozen=True)
+class ColumnReading:
+    track: Track
+    unit: Unit | None
+    named_quantity: Quantity
+    """What the header suggests, for where neither a unit nor a key says."""
+    cautions: list[InputError]
+
+
+def read_column(layout: Layout, timeline: Timeline, form: Table) -> ColumnReading:
+    return _ColumnReader(layout, timeline, form).read()
+
+
+class _ColumnReader:
+    def __init__(self, layout: Layout, timeline: Timeline, form: Table) -> None:
+        self.layout, self.timeline, self.form = layout, timeline, form
+        self.cautions = list(timeline.cautions)
+        self.has_stamp = np.zeros(len(layout), dtype=np.bool_)
+        self.has_stamp[timeline.rows] = True
+        for self.column in self._columns():
+            self.numbers = read_numbers(layout, self.column, self.has_stamp, form.decimal, self.cautions)
+            if np.isfinite(self.numbers.values).any():
+                break
+        else:
+            raise layout.error(None, f"{layout.label(self.column)} has no values", "name another column")
+
+    def read(self) -> ColumnReading:
+        self._note_unstamped_values()
+        kept = self._one_row_for_each_instant()
+        self.rows, stamps_s = self.timeline.rows[kept], self.timeline.stamps_s[kept]
+        values = self.numbers.values[self.rows]
+        unit = self._unit()
+        if self._is_counter(values[np.isfinite(values)], unit):
+            stated_s = self.timeline.ends_s
+            starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s[kept], values)
+        else:
+            starts_s, ends_s = self._intervals_s(stamps_s, kept)
+        if unit:
+            values = (values * unit.factor + unit.offset) * (
+                3600 / (ends_s - starts_s) if unit.is_energy else 1
+            )
+        track = Track.of(starts_s, ends_s, values)
+        if not len(track):
+            raise self.layout.error(
+                None, f"{self.layout.label(self.column)} has no usable values", "check it"
+            )
+        self._note_gaps(track, starts_s, ends_s)
+        return ColumnReading(
+            track.bridged(self.form.fill_gaps_h * 3600), unit, self._named_quantity(), self.cautions
+        )
+
+    def _caution(self, row: int | None, cause: str, remedy: str) -> None:
+        self.cautions.append(self.layout.error(row, cause, remedy))
+
+    def _columns(self) -> list[int]:
+        layout = self.layout
+        if self.form.column is not None:
+            return layout.require(self.form.column)
+        others = (at for at in range(len(layout.names)) if at not in self.timeline.columns)
+        numeric = [at for at in others if any(map(is_number, layout.sample(at)))]
+        if not numeric:
+            raise layout.error(None, "no column holds numbers", "check the file, or name the column")
+        if len(numeric) > 1:
+            choice = ", ".join(layout.label(at) for at in numeric[:20])
+            raise layout.error(None, "several columns hold numbers", f"set column to one of {choice}")
+        return numeric
+
+    def _note_unstamped_values(self) -> None:
+        """Below the data, a row without a stamp is a total or a legend."""
+        unstamped = np.flatnonzero(~self.has_stamp[: self.timeline.rows.max()]).tolist()
+        cells = self.layout.column(self.column) if unstamped else []
+        if rows := [row for row in unstamped if is_number(cells[row])]:
+            cause = f"{_count(len(rows), 'row')} with a value but no time, first here, left out"
+            self._caution(rows[0], cause, "add the time, unless the row is a total")
+
+    def _one_row_for_each_instant(self) -> NDArray[np.intp]:
+        """Positions in the timeline, in order. Exports that overlap repeat their rows."""
+        rows, stamps_s = self.timeline.rows, self.timeline.stamps_s
+        values = self.numbers.values[rows]
+        if len(skipped := np.flatnonzero(np.isnan(stamps_s) & (np.abs(values) > 0))):
+            raise self.layout.error(
+                rows[skipped[0]],
+                f"this time does not exist in {self.timeline.zone}, where the clocks skip it",
+                "set the table's timezone: UTC, or Etc/GMT-1 for a clock that stays one hour ahead of UTC",
+            )
+        order = np.lexsort((np.isnan(values), stamps_s))[: np.count_nonzero(np.isfinite(stamps_s))]
+        is_repeat = np.diff(stamps_s[order], prepend=np.nan) == 0
+        if len(clashes := np.flatnonzero(is_repeat & (np.abs(np.diff(values[order], prepend=np.nan)) > 0))):
+            raise self._clash(*rows[order[clashes[0] - 1 : clashes[0] + 1]].tolist())
+        return order[~is_repeat]
+
+    def _clash(self, first: int, second: int) -> InputError:
+        layout = self.layout
+        cause = f"this row has the time of line {layout.line(first)} but another value"
+        for at, name in enumerate(layout.names[:40]):
+            cells = layout.column(at)
+            if (
+                name
+                and at != self.column
+                and cells[first] != cells[second]
+                and len(set(cells)) < len(cells) / 2
+            ):
+                remedy = f"choose the rows, such as with where: {{{quoted(name)}: {quoted(cells[first])}}}"
+                return layout.error(second, cause, remedy)
+        return layout.error(
+            second, cause, "remove one; if the clocks went back here, set the table's timezone"
+        )
+
+    def _named_quantity(self) -> Quantity:
+        words = simplified(" ".join(self.layout.headings(self.column)))
+        return (
+            "price"
+            if re.search(PRICE_WORDS, words)
+            else "emission"
+            if re.search(EMISSION_WORDS, words)
+            else "power"
+        )
+
+    def _unit(self) -> Unit | None:
+        """The one that is set. Else the one the table states, unless `scale` already sees to it."""
+        label = self.layout.label(self.column)
+        is_per_energy = self._named_quantity() != "power"
+        texts = [self.numbers.unit or "", *self.layout.stated_units(self.column)]
+        known = ((text, unit) for text in texts if (unit := find_unit(text)) and text.lower() not in "cfk")
+        text, stated = next((pair for pair in known if not (is_per_energy and pair[1].is_energy)), ("", None))
+        if self.form.unit is not None:
+            given = parse_unit(self.form.unit)
+            if stated and not stated.converts_like(given):
+                cause = f"{label} is read as {self.form.unit}, but the table says {text}"
+                self._caution(None, cause, "check unit")
+            return given
+        if stated is None or self.form.scale is not None:
+            return None
+        if not stated.converts_like(Unit(stated.quantity)):
+            self._caution(
+                None, f"{label} is converted from {text}, as the table says", f"confirm it with unit: {text}"
+            )
+        return stated
+
+    def _is_counter(self, values: Floats, unit: Unit | None) -> bool:
+        label, is_energy = self.layout.label(self.column), bool(unit and unit.is_energy)
+        if self.form.counter and not is_energy:
+            raise self.layout.error(None, f"{label} is a counter, but not of energy", "set unit, such as kWh")
+        if self.form.counter is not None:
+            return self.form.counter
+        verdict = is_counter(values)
+        if not is_energy:
+            if verdict and len(values) > 48 and (unit is None or unit.quantity == "power"):
+                self._caution(
+                    None, f"{label} only rises, like a meter's total", "set unit to kWh, or counter to false"
+                )
+            return False
+        if verdict is None and re.search(COUNTER_WORDS, simplified(label)):
+            verdict = True
+        if verdict is not False:
+            reading = "a meter's running total" if verdict else "energy per interval"
+            self._caution(
+                None, f"{label} mostly rises, and is read as {reading}", "set counter to true or false"
+            )
+        return bool(verdict)
+
+    def _counted(self, stamps_s: Floats, readings: Floats) -> tuple[Floats, Floats, Floats]:
+        known = np.flatnonzero(np.isfinite(readings))
+        kept, energies = counted(readings[known])
+        if len(falls := np.flatnonzero(np.diff(readings[known]) < 0)):
+            cause = f"the counter steps back {_count(len(falls), 'time')}, first here"
+            self._caution(
+                self.rows[known[falls[0] + 1]], cause, "a stray reading is left out, and a reset leaves a gap"
+            )
+        self.rows, stamps_s = self.rows[known[kept]], stamps_s[known[kept]]
+        steps_s = np.diff(stamps_s)
+        if len(steps_s) and len(gaps := np.flatnonzero(steps_s > max(GAP_STEPS * np.median(steps_s), 900))):
+            cause = f"the readings have {_count(len(gaps), 'gap')}, of up to {_span(steps_s.max())}"
+            self._caution(self.rows[gaps[0]], cause, "the energy counted in a gap is spread evenly over it")
+        return stamps_s[:-1], stamps_s[1:], energies
+
+    def _intervals_s(self, stamps_s: Floats, kept: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        if self.timeline.ends_s is not None:
+            stated_s = self.timeline.ends_s[kept]
+            return stamps_s, np.where(np.isfinite(stated_s), stated_s, intervals_s(stamps_s)[1])
+        if len(stamps_s) == 1:
+            self._caution(self.rows[0], "the only row is taken to hold for an hour", "add the next row")
+        return intervals_s(stamps_s, self.timeline.stamps_end)
+
+    def _note_gaps(self, track: Track, starts_s: Floats, ends_s: Floats) -> None:
+        """`starts_s` and `ends_s` include the rows without a value."""
+        label, longest_s = self.layout.label(self.column), self.form.fill_gaps_h * 3600
+        opens_s, closes_s = track.gaps()
+        is_short = closes_s - opens_s <= longest_s
+        outer_s = np.array([[starts_s[0], track.ends_s[-1]], [track.starts_s[0], ends_s[-1]]])
+        unfilled_s = np.hstack(
+            ([opens_s[~is_short], closes_s[~is_short]], outer_s[:, outer_s[1] > outer_s[0]])
+        )
+        for (froms_s, tos_s), fate, remedy in (
+            (
+                (opens_s[is_short], closes_s[is_short]),
+                "filled by a straight line",
+                "fill_gaps_h sets how long a filled gap may be",
+            ),
+            (unfilled_s, "left without a value", "add the rows; fill_gaps_h bridges gaps between values"),
+        ):
+            if len(froms_s):
+                first = np.argmin(froms_s)
+                row = self.rows[min(np.searchsorted(starts_s, froms_s[first]), len(starts_s) - 1)]
+                self._caution(
+                    row,
+                    f"{label} has {_count(len(froms_s), 'gap')} of {_span((tos_s - froms_s).sum())} in all, {fate}, "
+                    f"first from {iso(froms_s[first])} to {iso(tos_s[first])}",
+                    remedy,
+                )
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{round(seconds / 3600, 1):g} h"

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from controller.site.assets.base import Asset
+from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.sessions import Sessions
 from drivers.settings import DeviceSettings
@@ -16,7 +17,10 @@ class DefaultSession(Settings):
 
 
 class EvChargers(Asset):
-    reads = ("plugged", "charge_kw", "session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh")
+    reads = (
+        *("plugged", "charge_kw", "phases", *PHASE_CURRENTS),
+        *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
+    )
     writes = ("limit_kw", "limit_a", "discharge_kw")
 
     type: Literal["ev_chargers"]

@@ -38,7 +38,7 @@ class Bid(Offer):
 
 
 class Demand(SingleDeviceAsset):
-    reads = ("demand_kw",)
+    reads = ("demand_kw", "natural_kw")
     writes = ("shift_kw", "limit_kw", "on")
 
     demand_kw: Series | None = None

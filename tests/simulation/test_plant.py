@@ -294,6 +294,13 @@ def test_a_rebooted_unit_stops_and_a_failed_start_gives_nothing():
     assert plant.advance(600)["gen"]["on"] == 0
 
 
+def test_the_simulated_meter_sees_real_devices():
+    plant = plant_of({"load": load(30), "battery": store(), "park": park()})
+    plant.measure("battery", {"power_kw": 12, "soc": 0.8})
+    plant.measure("park.1", {"charge_kw": 7})
+    assert plant.readings()["grid"]["power_kw"] == plant.advance(1)["grid"]["power_kw"] == 25
+
+
 def test_given_scenarios_play_as_their_mean():
     top = {"scenarios": {"method": "given", "probabilities": [0.75, 0.25]}}
     assert plant_of({"load": load({"by_scenario": [10, 50]})}, top=top).readings()["load"]["demand_kw"] == 20

@@ -56,6 +56,8 @@ class Device:
         self.faults: list[Fault] = []
         self.kinds: dict[str, Fault] = {}
         """The latest active fault of each kind."""
+        self.measured: Values = {}
+        """Readings of the real device that takes this one's place."""
 
     def read(self) -> Values:
         raise NotImplementedError
@@ -124,3 +126,10 @@ class Machine(Model, Device):
 
     def devices(self, name: str) -> dict[str, Device]:
         return {name: self}
+
+    def follow_measurement(self) -> None:
+        measured = self.measured
+        if "demand_kw" in measured:
+            self.port.kw = -measured["demand_kw"]
+        elif "power_kw" in measured:
+            self.port.kw = measured["power_kw"]

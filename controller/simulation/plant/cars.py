@@ -83,7 +83,9 @@ class Charger(Device):
         if seconds:
             self._next_offer_kw = approach(self._offer_kw, self._wanted_kw(), seconds)
         offer_kw = self._next_offer_kw if seconds else self._offer_kw
-        if self.car is None or self.tripped:
+        if self.measured:
+            self.charge_kw = self.measured.get("charge_kw", 0.0)
+        elif self.car is None or self.tripped:
             self.charge_kw = 0.0
         else:
             phase_share = 1 / self._asset.phases if self.car.one_phase else 1.0

@@ -54,4 +54,4 @@ class Consumer(Machine):
         }
 
     def read(self) -> Values:
-        return {"demand_kw": 0.0 - self.port.kw}
+        return {"demand_kw": 0.0 - self.port.kw, "natural_kw": self._natural_kw}

@@ -5,7 +5,7 @@ import random
 
 from controller.series.source import SeriesSource
 from controller.simulation.plant.appliances import Cycler, Vessel
-from controller.simulation.plant.base import Device, Model, Values
+from controller.simulation.plant.base import Device, Machine, Model, Values
 from controller.simulation.plant.buses import Buses
 from controller.simulation.plant.cars import CarPark, Charger, Departure
 from controller.simulation.plant.faults import Fault
@@ -61,6 +61,7 @@ class Plant:
                 model.parks = self._parks
         self._buses = Buses(site, self._models)
         self._frozen: dict[Fault, Values] = {}
+        self._real: set[Machine] = set()
         self._reached_s = math.nan
         self._reach()
 
@@ -102,6 +103,8 @@ class Plant:
             values = everything[device_id] = device.read()
             values["fault"] = 1.0 if device.tripped else 0.0
             values["remote"] = 0.0 if "local_control" in device.kinds else 1.0
+            if device.measured:
+                values |= device.measured
         return everything
 
     def readings(self) -> dict[str, Values]:
@@ -129,6 +132,13 @@ class Plant:
         device = self._devices[device_id]
         if device.listens:
             device.release()
+
+    def measure(self, device_id: str, readings: Values) -> None:
+        """Puts a real device's flows on the buses, so that the simulated meters see them."""
+        device = self._devices[device_id]
+        device.measured |= readings
+        if isinstance(device, Machine) and not isinstance(device, Connection):
+            self._real.add(device)
 
     def set_fault(self, fault: Fault, active: bool = True) -> None:
         """Starts a fault, or with `active` false clears that same object."""
@@ -197,4 +207,6 @@ class Plant:
     def _settle(self, seconds: float) -> None:
         for model in self._models.values():
             model.propose(seconds)
+        for machine in self._real:
+            machine.follow_measurement()
         self._buses.balance()

@@ -26,6 +26,9 @@ class Harvester(Machine):
         self._next_limit_kw = approach(self._limit_kw, wanted_kw, seconds)
         self.port.kw = 0.0 if self.tripped else min(self._available_kw, self._next_limit_kw)
 
+    def follow_measurement(self) -> None:
+        self.port.kw = self.measured.get(self.column, self.port.kw)
+
     def commit(self, seconds: float) -> Values:
         self._limit_kw = self._next_limit_kw
         return self.read()

@@ -101,6 +101,10 @@ class Unit(Machine):
         self._afterheat_kwh -= self._afterheat_kw * seconds / 3600
         return self._flows() | {"on": float(self.running)}
 
+    def follow_measurement(self) -> None:
+        self.power.kw = self.measured.get("power_kw", self.power.kw)
+        self.heat.kw = self.measured.get("heat_kw", self.heat.kw)
+
     def _flows(self) -> Values:
         if isinstance(self.asset, Boiler):
             return {"heat_kw": self.heat.kw}

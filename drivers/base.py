@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import ssl
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,18 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def tls_context(purpose: ssl.Purpose, ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(purpose, cafile=ca)
+        if cert:
+            context.load_cert_chain(cert, key, password="")
+    except OSError as error:
+        raise ValueError(
+            f"the TLS files cannot be used ({error.strerror}); give PEM files, and a key without passphrase"
+        ) from None
+    return context
 
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:

@@ -66,7 +66,9 @@ def _read(file: Path) -> dict[str, Any]:
             raise ValueError(f"{file} is larger than {MAX_BYTES // 1000} kB; check that it is a profile")
         document = _parse(content)
     except OSError as error:
-        raise ValueError(f"cannot read {file} ({error.strerror}); paths are relative to the site file") from None
+        raise ValueError(
+            f"cannot read {file} ({error.strerror}); paths are relative to the site file"
+        ) from None
     except (YAMLError, RecursionError, TypeError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{file}:{mark.line + 1}" if mark else file

@@ -104,7 +104,9 @@ class Place(Settings):
         if self.address is not None and self.type != "string":
             for raw in self.map:
                 if not raw.removeprefix("-").isdecimal():
-                    raise ValueError(f"a register cannot hold {raw!r}; map whole numbers, or use type: string")
+                    raise ValueError(
+                        f"a register cannot hold {raw!r}; map whole numbers, or use type: string"
+                    )
         return self
 
 
@@ -143,8 +145,8 @@ class Step(Place):
 
     def raw(self, setpoint: float, readings: Values) -> Raw:
         """Raises KeyError for a reading that it needs and does not find."""
-        if isinstance(self.value, float):
-            value = self.value
+        if self.value is not None:
+            value = self.value if isinstance(self.value, float) else 0.0
         else:
             value = setpoint - sum(readings[name] for name in self.relative_to)
             value = min(value, NO_LIMIT if self.max is None else self.max)

@@ -44,6 +44,8 @@ class Behaviour(Settings):
     """Hands the device back to its own control."""
     repeat_s: Seconds = 10.0
     """The longest time between two writes of a setpoint."""
+    lapses_s: Seconds | None = None
+    """The device's watchdog: after this long without a write it falls back. The simulator does the same."""
     write_gap_s: Annotated[float, Field(ge=0)] = 0.0
     """The shortest time between two writes of a setpoint. A stop does not wait."""
     poll_s: Annotated[float, Field(ge=0)] = 0.0
@@ -118,6 +120,8 @@ class Profile(Behaviour):
 
     def check(self) -> None:
         """Raises ValueError for a point or step that could not be read or written as it stands."""
+        if self.lapses_s and max(self.repeat_s, self.write_gap_s) >= self.lapses_s:
+            raise ValueError(f"setpoints would lapse after {self.lapses_s:g} s; lower repeat_s")
         names = {name for name, _ in self.all_points()}
         steps = [("release", step) for model in self.sunspec for step in model.release]
         steps += [(key, step) for key in ("enable", "watchdog", "release") for step in getattr(self, key)]
@@ -169,6 +173,8 @@ def _check_setpoint(name: str, point: Point) -> None:
     if point.write and (strays := sorted(point.model_fields_set - {"write", "writes_per_day"})):
         raise ValueError(f"{name} is written in steps, so {strays[0]} has no effect; move it into a step")
     if point.field:
-        raise ValueError(f"{name} is written, so it has no field; use payload: '{{\"{point.field}\": {{value}}}}'")
+        raise ValueError(
+            f"{name} is written, so it has no field; use payload: '{{\"{point.field}\": {{value}}}}'"
+        )
     if point.payload is not None and "{value}" not in point.payload:
         raise ValueError(f"the payload of {name} would never change; put {{value}} where the number goes")

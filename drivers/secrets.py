@@ -41,7 +41,9 @@ def _fetch(given: object, info: ValidationInfo) -> str:
             if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
                 raise ValueError(f"systemd passed no credentials; add LoadCredential={name}:PATH to the unit")
             return _read(Path(folder) / name)
-    raise ValueError("this is not a secret; give text in quotes, {env: NAME}, {file: PATH} or {credential: NAME}")
+    raise ValueError(
+        "this is not a secret; give text in quotes, {env: NAME}, {file: PATH} or {credential: NAME}"
+    )
 
 
 def _filled(given: object, info: ValidationInfo) -> str:

@@ -139,7 +139,9 @@ class DeviceSettings(Behaviour):
             name = SUNSPEC_PROFILES.get(asset_type or "", "sunspec-meter")
         profile = load_profile(find_profile(name, self._folder), self.parameters, {"safe_a": self._safe_a})
         if profile.protocol != protocol:
-            raise ValueError(f"profile {name} speaks {profile.protocol}; reach the device by {profile.protocol}")
+            raise ValueError(
+                f"profile {name} speaks {profile.protocol}; reach the device by {profile.protocol}"
+            )
         return profile.fitted(asset_type, invert=self.invert)
 
     def _adjusted(self, points: Mapping[str, Point]) -> dict[str, Point]:

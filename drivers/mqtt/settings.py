@@ -1,10 +1,11 @@
 """Where a broker is found, and what makes a topic."""
 
+import ssl
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, field_validator, model_validator
 
-from drivers.base import ExistingFile, Host, Port, Settings
+from drivers.base import ExistingFile, Host, Port, Settings, tls_context
 from drivers.secrets import Secret
 
 
@@ -25,10 +26,14 @@ class Tls(Settings):
     key: ExistingFile | None = None
     """Its private key, unless that is in `cert`."""
 
+    def context(self) -> ssl.SSLContext:
+        return tls_context(ssl.Purpose.SERVER_AUTH, self.ca, self.cert, self.key)
+
     @model_validator(mode="after")
-    def _key_has_certificate(self) -> Self:
+    def _files_are_usable(self) -> Self:
         if self.key and not self.cert:
             raise ValueError("there is a key without its certificate; add cert")
+        self.context()
         return self
 
 

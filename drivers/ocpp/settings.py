@@ -1,11 +1,12 @@
 """Where the central system listens, and which charger it expects there."""
 
+import ssl
 from importlib.util import find_spec
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.base import ExistingFile, Host, Port, Settings, is_loopback
+from drivers.base import ExistingFile, Host, Port, Settings, is_loopback, tls_context
 from drivers.secrets import Secret
 
 READS = (
@@ -18,13 +19,24 @@ WRITES = ("limit_a", "limit_kw")
 class ServerTls(Settings):
     cert: ExistingFile
     key: ExistingFile | None = None
+    """The private key, unless that is in `cert`."""
+
+    def context(self) -> ssl.SSLContext:
+        return tls_context(ssl.Purpose.CLIENT_AUTH, None, self.cert, self.key)
+
+    @model_validator(mode="after")
+    def _files_are_usable(self) -> Self:
+        self.context()
+        return self
 
 
 class OcppEndpoint(Settings):
     host: Host = "127.0.0.1"
     """The gateway's own address to listen on."""
     port: Port = 9000
-    station: Annotated[str, Field(min_length=1, max_length=48, pattern=r"^[^/]+$", coerce_numbers_to_str=True)]
+    station: Annotated[
+        str, Field(min_length=1, max_length=48, pattern=r"^[^/]+$", coerce_numbers_to_str=True)
+    ]
     """The charger's identity: the last part of the URL that it dials."""
     connector: Annotated[int, Field(ge=1, le=100)] = 1
     password: Secret | None = None

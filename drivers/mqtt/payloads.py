@@ -1,0 +1,77 @@
+"""Messages to values and back. Driver and simulator share this."""
+
+import json
+import re
+from typing import Any
+
+from drivers.points import Point, Raw, Step, spelled
+
+MAX_BYTES = 256_000
+SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+ABSENT = object()
+
+
+def parse(payload: bytes) -> Any:
+    """JSON if it is that, else text. None for what cannot be either."""
+    if len(payload) > MAX_BYTES:
+        return None
+    text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
+    try:
+        return json.loads(text, parse_int=float)
+    except (ValueError, RecursionError):
+        return text
+
+
+def pick(document: Any, path: str | None) -> Any:
+    """The part that a dotted path names, or ABSENT. A key may itself hold dots."""
+    if path is None:
+        return document
+    if isinstance(document, list):
+        document = {str(index): item for index, item in enumerate(document)}
+    if not isinstance(document, dict):
+        return ABSENT
+    if path in document:
+        return document[path]
+    for key in document:
+        if path.startswith(f"{key}.") and (part := pick(document[key], path[len(key) + 1 :])) is not ABSENT:
+            return part
+    return ABSENT
+
+
+def as_raw(part: Any, *, mapped: bool) -> Raw | None:
+    """A number where the part spells one, else its text."""
+    if isinstance(part, list):
+        numbers = [item for item in part if isinstance(item, float)]
+        return sum(numbers) if part and len(numbers) == len(part) else None
+    if isinstance(part, float):
+        return part
+    if not isinstance(part, bool | str):
+        return None
+    text = spelled(part).strip()
+    if NUMBER.fullmatch(text):
+        return float(text)
+    return text if mapped else SWITCH_WORDS.get(text.casefold())
+
+
+def read_point(point: Point, part: Any) -> float | None:
+    raw = as_raw(part, mapped=bool(point.map))
+    return None if raw is None else point.value(raw)
+
+
+def number_text(raw: Raw) -> str:
+    """Never in exponent form, which small devices do not parse."""
+    return raw if isinstance(raw, str) else f"{round(raw, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+
+
+def template_of(step: Step) -> str:
+    return "{value}" if step.payload is None else step.payload
+
+
+def value_in(step: Step, payload: str) -> Raw | None:
+    """The raw value that a message holds if it fits the step's template, and "" if that has no value."""
+    pattern = re.escape(template_of(step)).replace(r"\{deadline\}", r"\d+")
+    pattern = pattern.replace(r"\{value\}", "(?P<value>.+?)", 1).replace(r"\{value\}", "(?P=value)")
+    if not (found := re.fullmatch(pattern, payload.strip())):
+        return None
+    return as_raw(found["value"], mapped=bool(step.map)) if found.groups() else ""

@@ -1,0 +1,152 @@
+"""A simulated device's Modbus registers, filled from its profile."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+
+from drivers.modbus import sunspec
+from drivers.modbus.registers import (
+    BIT_TABLES,
+    RANGES,
+    Bank,
+    bank_of,
+    encode_step,
+    exponent_bank,
+    factor,
+    no_value_markers,
+    overlay,
+    pack,
+    unpack,
+    words_at,
+)
+from drivers.points import Place, Point, Raw, Step, Table
+from drivers.profile import Profile
+from drivers.settings import DeviceSettings
+from drivers.simulators.device import PlantSide, ProfiledDevice, enumerated
+
+Memory = defaultdict[tuple[int, Table], dict[int, int]]
+"""The registers of one line, by unit and table. Assets may share a unit."""
+MANUFACTURER = "emsd simulator"
+
+
+def _model_length(model_id: int) -> int:
+    definition = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())
+    return sum(point["size"] for point in definition["group"]["points"]) - 2
+
+
+def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
+    """Adds the models that the profile needs to the unit's SunSpec chain."""
+    base = sunspec.BASES[0]
+    if base not in holding:
+        names = (*pack(sunspec.NAME, MANUFACTURER), *pack(sunspec.NAME, layout.kind))
+        holding.update(enumerate((*sunspec.MARKER, sunspec.COMMON_ID, 66, *names), base))
+    address, found, offered = base + 2, [], set[str]()
+    while holding.get(address, sunspec.END_ID) != sunspec.END_ID:
+        address += 2 + holding[address + 1]
+    for model in layout.sunspec:
+        if not model.manufacturer and model.points.keys() - offered:
+            offered |= model.points.keys()
+            length = _model_length(model.ids[0])
+            holding.update({address: model.ids[0], address + 1: length})
+            found.append(sunspec.Found(model.ids[0], address, MANUFACTURER, layout.kind))
+            address += 2 + length
+    holding.update({address: sunspec.END_ID, address + 1: 0})
+    return sunspec.placed(layout.model_copy(update={"parameters": {}}), sunspec.Chain(tuple(found)))
+
+
+class RegisterDevice(ProfiledDevice):
+    def __init__(self, device: DeviceSettings, plant: PlantSide, memory: Memory) -> None:
+        layout = device.layout
+        if layout.sunspec:
+            layout = _extend_chain(layout, memory[device.unit, "holding"])
+        super().__init__(device, plant, layout)
+        self._points = layout.readings()
+        steps = [*layout.enable, *layout.watchdog, *layout.release]
+        steps += [step for each in self._setpoints.values() for step in each]
+        places = [*self._points.values(), *steps]
+        banks = {bank for place in places for bank in (bank_of(place), exponent_bank(place))}
+        self._units = {bank: device.unit if bank[0] is None else bank[0] for bank in banks}
+        self._words = {bank: memory[unit, bank[1]] for bank, unit in self._units.items()}
+        self.units = {device.unit, *self._units.values()}
+        self.writable = {cell for step in steps for cell in self._cells(step)}
+        self.cells = self.writable | {cell for point in self._points.values() for cell in self._cells(point)}
+        for unit, table, address in self.cells:
+            memory[unit, table].setdefault(address, 0)
+        self._fixed_factors = {step.scale_factor for step in steps}
+        for step in steps:
+            self._set_exponent(step, -2 if step.percent_of else 0)
+        self._show()
+
+    def take_write(self, unit: int, table: Table, addresses: range) -> None:
+        written = {(unit, table, address) for address in addresses}
+        self._take_write(lambda step: not written.isdisjoint(self._cells(step)))
+
+    def _cells(self, place: Place) -> list[tuple[int, Table, int]]:
+        assert place.address is not None
+        size = len(place.value) if isinstance(place, Step) and isinstance(place.value, tuple) else place.size
+        starts = (place.address, *(place.add if isinstance(place, Point) else ()))
+        unit = self._units[bank_of(place)]
+        return [(unit, place.table, start + offset) for start in starts for offset in range(size)]
+
+    def _held(self, step: Step) -> Raw | None:
+        raw = unpack(step, words_at(step, self._words))
+        if isinstance(raw, str):
+            return raw
+        if step.bits:
+            return (int(raw) & step.mask) >> step.bits[0]
+        return raw * factor(step, self._words)
+
+    def _holds(self, step: Step, point: str, value: float) -> bool:
+        if step.value == "counter":
+            return True
+        (bank, address, _), words = encode_step(step, point, value, self.values, self._words)
+        present = tuple(self._words[bank][address + offset] for offset in range(len(words)))
+        return overlay(step, present, words) == present
+
+    def _show(self) -> None:
+        values = {name: self._shown(name) for name in self._points}
+        self._choose_exponents(values)
+        enumerations: defaultdict[tuple[Bank, int | None, int], dict[str, Point]] = defaultdict(dict)
+        for name, point in self._points.items():
+            if point.map and not math.isnan(values[name]):
+                enumerations[bank_of(point), point.address, point.mask][name] = point
+            elif math.isfinite(values[name]):
+                raw = (values[name] - point.offset) / point.scale / factor(point, self._words)
+                self._store(point, raw / (1 + len(point.add)))
+            else:
+                self._store_no_value(point)
+        for points in enumerations.values():
+            self._store(next(iter(points.values())), enumerated(points, values))
+
+    def _choose_exponents(self, values: Mapping[str, float]) -> None:
+        """The finest scale factors under which the values fit, as real inverters shift theirs."""
+        exponents: dict[int, int] = {}
+        for name, point in self._points.items():
+            if point.scale_factor is not None and point.scale_factor not in self._fixed_factors:
+                share = abs(values[name] / point.scale) / (RANGES.get(point.type, (0, math.inf))[1] - 1)
+                needed = math.ceil(math.log10(share)) if 0 < share < math.inf else -2
+                exponents[point.scale_factor] = min(max(needed, exponents.get(point.scale_factor, -2)), 10)
+                self._set_exponent(point, exponents[point.scale_factor])
+
+    def _set_exponent(self, place: Place, exponent: int) -> None:
+        if place.scale_factor is not None:
+            self._words[exponent_bank(place)][place.scale_factor] = exponent & 0xFFFF
+
+    def _store(self, point: Point, raw: Raw) -> None:
+        self._store_words(point, pack(point, raw))
+
+    def _store_words(self, point: Point, words: Sequence[int]) -> None:
+        assert point.address is not None
+        for address in (point.address, *point.add):
+            present = words_at(point, self._words, address)
+            self._words[bank_of(point)].update(enumerate(overlay(point, present, words), address))
+
+    def _store_no_value(self, point: Point) -> None:
+        if markers := no_value_markers(point):
+            self._store(point, markers[0])
+        elif point.type not in RANGES and point.table not in BIT_TABLES:
+            self._store(point, "" if point.type == "string" else math.nan)
+        elif point.map and not point.bits:
+            self._store(point, math.inf)

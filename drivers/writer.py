@@ -1,0 +1,162 @@
+"""Decides when a device's setpoints are written: on change, as repeats, and within a budget."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Hashable, Mapping
+
+from drivers.driver import DeviceError, Driver, Unreachable
+from drivers.points import LIMITS, SWITCHES
+
+RELEASE, WATCHDOG = "the release", "the watchdog"
+MIN_CHARGE_A = 6.0
+"""IEC 61851 has no smaller current, and some chargers round a smaller one up."""
+DAY_S = 86400
+
+log = logging.getLogger(__name__)
+
+
+class Budget:
+    """Spreads a day's writes evenly. The last one is kept for bringing the device to rest."""
+
+    def __init__(self, writes_per_day: int, now_s: float) -> None:
+        self._burst = max(2.0, writes_per_day / 24)
+        self._per_s = (writes_per_day - self._burst) / DAY_S
+        self._left, self._counted_s = self._burst, now_s
+
+    def allows(self, now_s: float, *, rests: bool) -> bool:
+        self._left = min(self._burst, self._left + (now_s - self._counted_s) * self._per_s)
+        self._counted_s = now_s
+        return self._left >= (1 if rests else 2)
+
+    def spend(self) -> None:
+        self._left -= 1
+
+
+def _as_sent(point: str, value: float) -> float:
+    if point in SWITCHES:
+        return float(value != 0)
+    if point == "limit_a" and value < MIN_CHARGE_A:
+        return MIN_CHARGE_A if value > MIN_CHARGE_A - 0.1 else 0.0
+    return float(value)
+
+
+def _rests(point: str, value: float) -> bool:
+    """Whether this is a value that the device can be left at."""
+    if point == "on":
+        return value == 1
+    return point == RELEASE or (point != WATCHDOG and value in (0, math.inf))
+
+
+class Writer:
+    """Works off the latest command once. Nothing is queued, so nothing old is ever sent."""
+
+    def __init__(self, driver: Driver, period_s: float, on_written: Callable[[], None]) -> None:
+        self._driver, self._period_s, self._on_written = driver, period_s, on_written
+        self._budgets = {
+            name: Budget(point.writes_per_day, driver.now_s())
+            for name, point in driver.layout.all_points()
+            if point.writes_per_day
+        }
+        self._epoch = driver.epoch
+        self._wanted: dict[str, float] = {}
+        self._pending: dict[str, float] = {}
+        self._sent: dict[str, Hashable] = {}
+        self._sent_s: dict[str, float] = {}
+        self._tried: dict[str, float] = {}
+        self.problems: dict[str, str] = {}
+        self.task: asyncio.Task[None] | None = None
+
+    def command(self, setpoints: Mapping[str, float]) -> None:
+        wanted = {
+            point: _as_sent(point, max(value, 0.0) if point in LIMITS else value)
+            for point, value in setpoints.items()
+            if point in self._driver.writable and (math.isfinite(value) or (value > 0 and point in LIMITS))
+        }
+        if wanted and self._driver.layout.watchdog:
+            wanted[WATCHDOG] = 0.0
+        self._want(wanted)
+
+    def release(self) -> None:
+        self._want({RELEASE: 0.0})
+
+    def resend(self) -> None:
+        self._sent.clear()
+        self._driver.forget_writes()
+
+    def _want(self, wanted: dict[str, float]) -> None:
+        for point in self._wanted.keys() - wanted.keys():
+            self.problems.pop(point, None)
+            self._tried.pop(point, None)
+        if (RELEASE in wanted) != (RELEASE in self._wanted):
+            self._sent.clear()
+        self._wanted = wanted
+        if self._epoch != self._driver.epoch:
+            self._epoch = self._driver.epoch
+            self._sent = {point: sent for point, sent in self._sent.items() if point in self._budgets}
+            self._driver.forget_writes()
+        if self.task or any(self._is_due(point, value) for point, value in wanted.items()):
+            self._pending = dict(wanted)
+            self.task = self.task or asyncio.create_task(self._work())
+
+    def _encode(self, point: str, value: float) -> Hashable:
+        return () if point in (RELEASE, WATCHDOG) else self._driver.encode(point, value)
+
+    def _is_due(self, point: str, value: float) -> bool:
+        driver, now_s = self._driver, self._driver.now_s()
+        try:
+            changed = self._sent.get(point) != self._encode(point, value)
+        except DeviceError as error:
+            self.problems[point] = f"cannot write {point}: {error}"
+            return False
+        since_s = now_s - self._sent_s.get(point, -math.inf)
+        # The next command may come late, so a repeat leaves half a period to spare.
+        repeats = since_s + 1.5 * self._period_s > driver.repeat_s
+        if not changed and (not repeats or point in self._budgets or point == RELEASE):
+            self.problems.pop(point, None)
+            return False
+        if point in self._budgets and not self._budgets[point].allows(now_s, rests=_rests(point, value)):
+            self.problems[point] = f"the write budget of {point} is spent"
+            return False
+        if changed and self._is_first_rest(point, value):
+            return True
+        return since_s >= driver.layout.write_gap_s and not driver.resting
+
+    async def _work(self) -> None:
+        try:
+            while self._pending:
+                point = next(iter(self._pending))
+                if self._is_due(point, value := self._pending.pop(point)):
+                    await self._write(point, value)
+        finally:
+            self.task = None
+
+    async def _write(self, point: str, value: float) -> None:
+        driver, started_s = self._driver, self._driver.now_s()
+        encoded = self._encode(point, value)
+        self._sent.pop(point, None)
+        self._tried[point] = value
+        try:
+            if point == RELEASE:
+                await driver.release()
+            elif point == WATCHDOG:
+                await driver.feed_watchdog()
+            elif await driver.write(point, value):
+                self._on_written()
+                if point in self._budgets:
+                    self._budgets[point].spend()
+        except Exception as error:
+            if not isinstance(error, DeviceError) and point not in self.problems:
+                log.exception("Writing %s failed", point)
+            if point in self._wanted:
+                self.problems[point] = f"cannot write {point}: {error}"
+            if isinstance(error, Unreachable):
+                self._pending = {p: v for p, v in self._pending.items() if self._is_first_rest(p, v)}
+            return
+        self._sent_s[point] = started_s
+        self.problems.pop(point, None)
+        if point in self._wanted:
+            self._sent[point] = encoded
+
+    def _is_first_rest(self, point: str, value: float) -> bool:
+        return _rests(point, value) and self._tried.get(point) != value

@@ -1,7 +1,8 @@
 """Cars that have not arrived yet, from the arrivals of earlier days like today."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 
@@ -20,17 +21,22 @@ LEAST_SPREAD_S = 900.0
 OTHER_WEEKDAY, OTHER_KIND_OF_DAY = 0.3, 0.002
 
 
-def _recent(sessions: Iterable[Session], now_s: float) -> Floats:
-    """Rows of arrival, departure and energy, by arrival."""
-    since, now = (datetime.fromtimestamp(time_s, UTC) for time_s in (now_s - PAST_DAYS * DAY_S, now_s))
-    recent = (car for car in sessions if since < car.arrival <= now)
-    rows = sorted((car.arrival.timestamp(), car.departure.timestamp(), car.energy_kwh) for car in recent)
+def _recent(sessions: Sequence[Session], now_s: float) -> Floats:
+    """Rows of arrival, departure and energy, from sessions in order of arrival."""
+    first, end = (
+        bisect_right(sessions, time_s, key=_arrival_s) for time_s in (now_s - PAST_DAYS * DAY_S, now_s)
+    )
+    rows = [(_arrival_s(car), car.departure.timestamp(), car.energy_kwh) for car in sessions[first:end]]
     return np.array(rows, dtype=np.float64).reshape(-1, 3)
 
 
-def arrived(in_site: Iterable[Session], seen: Iterable[Session], now_s: float) -> Floats:
+def _arrival_s(car: Session) -> float:
+    return car.arrival.timestamp()
+
+
+def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -> Floats:
     """The recent sessions of the site file and of the daemon's own record, each car once."""
-    listed, observed = _recent(in_site, now_s), _recent(seen, now_s)
+    listed, observed = _recent(in_site, now_s), _recent(sorted(seen, key=_arrival_s), now_s)
     unlisted, match = [], 0
     for index, arrival_s in enumerate(observed[:, 0].tolist()):
         while match < len(listed) and listed[match, 0] < arrival_s - SAME_CAR_S:

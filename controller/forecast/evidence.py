@@ -124,7 +124,7 @@ class Learner:
 
     @cached_property
     def _clear_sky(self) -> Floats:
-        return weather.clear_sky_share(self.timeline.grid, self.site.location)
+        return weather.clear_sky_share(self.timeline, self.site.location)
 
     def _sunniest_kw(self, asset: Solar, values: Floats, modelled: Floats | None) -> Floats:
         """Somewhat above the best that each time of day has shown or that a clear sky promises."""

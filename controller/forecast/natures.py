@@ -26,7 +26,7 @@ class Nature:
     """Quarter-hours to either side over which the typical day is averaged."""
 
 
-LOAD = Nature("load", weekly=True, half_life_days=14, memory_h=3, proportional=True, error=0.2)
+LOAD = Nature("load", weekly=True, half_life_days=18, memory_h=3, proportional=True, error=0.2)
 HEAT = Nature("heat", weekly=True, half_life_days=10, memory_h=12, proportional=True, error=0.25)
 SOLAR = Nature("solar", weekly=False, half_life_days=10, memory_h=4, proportional=True, error=0.5)
 WIND = Nature("wind", weekly=False, half_life_days=30, memory_h=12, proportional=True, error=0.8, smoothing=8)

@@ -13,12 +13,21 @@ import numpy as np
 
 from controller.forecast.natures import Nature
 from controller.forecast.timeline import DAY, HOUR, PAST_DAYS, Ints, Timeline
-from controller.forecast.typical import P, Typical, likeness_of_days
+from controller.forecast.typical import LAGS_DAYS, Typical, likeness_of_days, surprise_of_today
 from controller.series.timegrid import Floats
 
 LEADS = np.array([1, 2, 3, 4, 5, 8, 12, 16, 24, 32, 48, 64, 80, 96, 97, 128, 160, 192])
 """In quarter-hours. Coefficients are fitted at these leads and interpolated between them."""
 WINDOWS = (1, HOUR, 4 * HOUR, DAY)
+"""The spans over which the latest anomaly is taken."""
+NEARBY_HOURS = np.arange(-2, 3)
+FIT_HALF_LIFE_DAYS = 45.0
+RIDGE = 15.0
+"""How many examples the assumed coefficients count for."""
+OUTLIER = 1.5
+"""A miss of more than this many mean misses gets less weight (Huber)."""
+SCALE_FLOOR = 0.2
+NOVELTY = 0.3
 
 
 @dataclass(frozen=True)
@@ -76,47 +85,47 @@ def predict(timeline: Timeline, evidence: Evidence, nature: Nature, with_errors:
 class _Model:
     def __init__(self, timeline: Timeline, evidence: Evidence, nature: Nature, last: int) -> None:
         self.values, self.nature, self.last = evidence.values, nature, last
-        values, fallback = evidence.values, evidence.fallback
+        values = evidence.values
         likeness = likeness_of_days(timeline, values) if nature.weekly else np.ones(1)
-        # A target more than a day ahead cannot lean on the day before it, so everything comes in two lags.
-        slow = [Typical(timeline, likeness, nature.half_life_days, lag) for lag in (1, 2)]
-        fast = [Typical(timeline, likeness, P["fast"], lag) for lag in (1, 2)]
-        usual = np.array([_smoothed(typical(values, fallback), nature.smoothing) for typical in slow])
-        self.expected = usual
+        typical = Typical(timeline, likeness, nature.half_life_days)
+        self.expected = usual = _smoothed(typical(values, evidence.fallback), nature.smoothing)
+        if nature.kind == "load":
+            usual += surprise_of_today(timeline, values, usual[0], nature.half_life_days)
         if evidence.modelled is not None:
-            self.expected = np.array([_calibrated(evidence, *pair) for pair in zip(slow, usual, strict=True)])
+            calibrated = evidence.modelled * _calibration(values, evidence.modelled, typical)
+            self.expected = np.where(np.isnan(calibrated), usual, calibrated)
         self.scale = self._scale()
         anomaly = values - self.expected[0]
 
-        self.recent = np.array([_relative(anomaly, self.scale[0], window) for window in WINDOWS])
-        self.offsets = np.array([_relative(anomaly, np.ones(len(values)), 1)])
-        self.ahead = [
-            np.array([typical(values, fallback) for typical in fast]) - usual,
-            np.nan_to_num([_delayed(anomaly, lag * DAY) for lag in (1, 2)]),
-        ]
+        # Features at the origin, as shares of the scale and as they are, and features at the target.
+        self.recent = _relative(anomaly, self.scale[0], WINDOWS)
+        anomaly = np.where(np.isnan(anomaly), 0.0, anomaly)
+        self.offsets = anomaly[None]
+        self.ahead = [np.array([_delayed(anomaly, lag * DAY) for lag in LAGS_DAYS])]
+        if nature.weekly:
+            self.ahead.append(np.array([_delayed(anomaly, 7 * DAY)] * 2))
         if evidence.modelled is not None:
             self.ahead.append(usual - self.expected)
         for driver in evidence.drivers:
-            self._add_driver(driver, slow)
-        self.coefficients = self._fit()
+            self._add_driver(driver, typical)
+        like_today = likeness[timeline.day[last], timeline.day] if nature.weekly else np.ones(len(values))
+        self.coefficients = self._fit(np.maximum(like_today, 0.3))
 
     def _scale(self) -> Floats:
         """The size of a likely anomaly, up to a factor."""
         if self.nature.proportional:
             level = np.abs(self.expected)
-            return np.asarray(level + (P["floor"] * level.mean() or 1.0))
+            return np.asarray(level + (SCALE_FLOOR * level.mean() or 1.0))
         seen = self.values[np.isfinite(self.values)]
         return np.full_like(self.expected, max(seen.std(), 1e-9) if len(seen) else 1.0)
 
-    def _add_driver(self, driver: Floats, slow: Sequence[Typical]) -> None:
-        alongside = np.where(np.isfinite(self.values), driver, np.nan)
-        unusual = np.array([driver - typical(alongside, np.nan) for typical in slow])
-        ones = np.ones(len(driver))
-        lately = [_relative(_delayed(unusual[0], 1), ones, window) for window in (HOUR, DAY)]
-        self.offsets = np.vstack([self.offsets, *lately])
-        if np.isfinite(driver[self.last + 1 :]).any():
+    def _add_driver(self, driver: Floats, typical: Typical) -> None:
+        unusual = driver - typical(np.where(np.isfinite(self.values), driver, np.nan), np.nan)
+        # The running quarter-hour's weather has not been measured yet, so it is left out on earlier days too.
+        self.offsets = np.vstack([self.offsets, _relative(_delayed(unusual[0], 1), 1.0, (2 * HOUR, DAY))])
+        if np.isfinite(driver[self.last + HOUR :]).any():
             self.ahead.append(np.nan_to_num(unusual))
-            self.ahead.append(np.array([_relative(row, ones, DAY) for row in unusual]))
+            self.ahead.append(np.concatenate([_relative(row, 1.0, (DAY,)) for row in unusual]))
 
     def _places(self, origins: Ints, leads: Ints) -> Ints:
         """Where each target lies in a flattened array of both lags."""
@@ -138,35 +147,22 @@ class _Model:
             usable[:, None] & (targets <= self.last), self.values.take(targets, mode="clip"), np.nan
         )
 
-    def _fit(self) -> Floats:
+    def _fit(self, relevance: Floats) -> Floats:
         """Coefficients, leads by features."""
-        days_ago, hours_off = np.arange(PAST_DAYS - 7)[:, None], np.arange(-P["tod"], P["tod"] + 1)
-        origins = (self.last - DAY * days_ago + HOUR * hours_off).ravel()
-        nearness = (0.5 ** (days_ago / P["rec"]) * (1 - np.abs(hours_off) / (P["tod"] + 1))).ravel()
-        origins, nearness = origins[origins < self.last], nearness[origins < self.last]
+        days_ago = np.arange(PAST_DAYS - 7)[:, None]
+        origins = (self.last - DAY * days_ago + HOUR * NEARBY_HOURS).ravel()
+        nearness = (0.5 ** (days_ago / FIT_HALF_LIFE_DAYS) * (1 - np.abs(NEARBY_HOURS) / 3)).ravel()
+        usable = (origins >= 0) & (origins < self.last)
+        origins, nearness = origins[usable], nearness[usable]
 
         features = self._features(origins, LEADS).transpose(1, 0, 2)
         anomaly = self.actual(origins, LEADS).T - self.expected.take(self._places(origins, LEADS))
-        weights = np.isfinite(anomaly) * nearness
-        anomaly = np.nan_to_num(anomaly)
-        coefficients = assumed = np.zeros(features.shape[:2])
+        known = np.isfinite(anomaly)
+        assumed = np.zeros(features.shape[:2])
         assumed[:, 0] = np.exp(-LEADS / (self.nature.memory_h * HOUR))
-        robust = weights
-        for _ in range(2):
-            weighted = features * robust[:, None]
-            gram = weighted @ features.transpose(0, 2, 1)
-            size = np.einsum("lff->lf", gram) / np.maximum(robust.sum(axis=1), 1e-9)[:, None]
-            unexplained = anomaly - (coefficients[:, None] @ features)[:, 0]
-            share = (robust * unexplained**2).sum(axis=1) / ((robust * anomaly**2).sum(axis=1) + 1e-300)
-            ridge = P["ridge"] * np.clip(share, 1e-3, 1)[:, None] * size
-            ridge = np.where(size > 1e-18, ridge, 1.0)
-            gram += ridge[:, :, None] * np.eye(features.shape[1])
-            moment = weighted @ anomaly[:, :, None] + (ridge * assumed)[:, :, None]
-            coefficients = np.linalg.solve(gram, moment)[:, :, 0]
-            miss = np.abs(anomaly - (coefficients[:, None] @ features)[:, 0])
-            usual_miss = (weights * miss).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
-            robust = weights * np.minimum(1, (P["hub"] * usual_miss[:, None] + 1e-12) / (miss + 1e-12))
-        return coefficients
+        weights = known * nearness * relevance[origins]
+        latest = self._features(np.array([self.last]), LEADS)[:, :, 0].T
+        return _robust_ridge(features, np.where(known, anomaly, 0.0), weights, assumed, latest)
 
     def forecast(self, origins: Ints, leads: Ints) -> tuple[Floats, Floats]:
         """The forecasts and their scales, origins by leads."""
@@ -178,37 +174,56 @@ class _Model:
         return (self.expected.take(places) + anomaly).T, self.scale.take(places).T
 
 
-def _calibrated(evidence: Evidence, typical: Typical, usual: Floats) -> Floats:
-    """The modelled power times what shade, dirt and the like have made of it at that time of day."""
-    assert evidence.modelled is not None
-    both = np.isfinite(evidence.values + evidence.modelled)
-    measured = typical(np.where(both, evidence.values, np.nan), 0.0)
-    modelled = typical(np.where(both, evidence.modelled, np.nan), 0.0)
-    doubt = 0.05 * modelled.max() + 1e-9
-    ratio = np.clip(_smoothed(measured + doubt, 2) / _smoothed(modelled + doubt, 2), 0.0, 3.0)
-    return np.where(np.isnan(evidence.modelled), usual, evidence.modelled * ratio)
+def _robust_ridge(
+    features: Floats, targets: Floats, weights: Floats, assumed: Floats, latest: Floats
+) -> Floats:
+    """One regression for each lead, drawn towards the assumed coefficients as far as the data are noisy.
+
+    It is drawn harder where the `latest` feature is larger than any it has learnt from.
+    """
+    coefficients, trusted = assumed, weights
+    for is_refit in (False, True):
+        misses = np.abs(targets - (coefficients[:, None] @ features)[:, 0])
+        if is_refit:
+            usual_miss = (weights * misses).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
+            trusted = weights * np.minimum(1, (OUTLIER * usual_miss[:, None] + 1e-12) / (misses + 1e-12))
+        weighted = features * trusted[:, None]
+        gram = weighted @ features.transpose(0, 2, 1)
+        sizes = np.einsum("lff->lf", gram) / np.maximum(trusted.sum(axis=1), 1e-9)[:, None]
+        sizes += NOVELTY * latest**2
+        unexplained = (trusted * misses**2).sum(axis=1) / ((trusted * targets**2).sum(axis=1) + 1e-30)
+        ridge = np.where(sizes > 1e-18, RIDGE * np.clip(unexplained, 1e-3, 1)[:, None] * sizes, 1.0)
+        gram += ridge[:, :, None] * np.eye(features.shape[1])
+        moments = weighted @ targets[:, :, None] + (ridge * assumed)[:, :, None]
+        coefficients = np.linalg.solve(gram, moments)[:, :, 0].astype(np.float64)
+    return coefficients
 
 
-def _relative(anomaly: Floats, scale: Floats, window: int) -> Floats:
+def _calibration(values: Floats, modelled: Floats, typical: Typical) -> Floats:
+    """What shade, dirt and the like have made of the modelled power at each time of day."""
+    both = np.isfinite(values + modelled)
+    came, promised = (_smoothed(typical(np.where(both, one, np.nan), 0.0), 2) for one in (values, modelled))
+    doubt = 0.05 * promised.max() + 1e-9
+    return np.asarray(np.clip((came + doubt) / (promised + doubt), 0.0, 3.0))
+
+
+def _relative(anomaly: Floats, scale: Floats | float, windows: Sequence[int]) -> Floats:
     """The anomaly over each trailing window as a share of the scale, or 0 where none is known."""
     known = np.isfinite(anomaly)
-    total, size = _trailing(np.where(known, anomaly, 0.0), window), _trailing(known * scale, window)
-    return np.divide(total, size, out=np.zeros(len(total)), where=size > 0)
-
-
-def _trailing(values: Floats, window: int) -> Floats:
-    if window == 1:
-        return values
-    sums = np.cumsum(values)
-    sums[window:] -= sums[:-window].copy()
-    return sums
+    sums = np.cumsum([np.where(known, anomaly, 0.0), known * scale], axis=1)
+    shares = np.zeros((len(windows), len(anomaly)))
+    for row, window in zip(shares, windows, strict=True):
+        total, size = sums - _delayed(sums, window)
+        np.divide(total, size, out=row, where=size > 0)
+    return shares
 
 
 def _delayed(values: Floats, slots: int) -> Floats:
-    return np.concatenate([np.full(slots, np.nan), values[:-slots]])
+    return np.concatenate([np.zeros((*values.shape[:-1], slots)), values[..., :-slots]], axis=-1)
 
 
-def _smoothed(values: Floats, reach: int) -> Floats:
+def _smoothed(rows: Floats, reach: int) -> Floats:
     if not reach:
-        return values
-    return _trailing(np.pad(values, reach, mode="edge"), 2 * reach + 1)[2 * reach :] / (2 * reach + 1)
+        return rows
+    sums = np.cumsum(np.pad(rows, ((0, 0), (reach + 1, reach)), mode="edge"), axis=1)
+    return np.asarray((sums[:, 2 * reach + 1 :] - sums[:, : -2 * reach - 1]) / (2 * reach + 1))

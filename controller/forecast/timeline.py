@@ -76,9 +76,8 @@ class Timeline:
         return np.asarray(days - days.min())
 
     @cached_property
-    def clock(self) -> Ints:
-        """The place of each quarter-hour in its local day."""
-        return self._local_slots % DAY
+    def _cells(self) -> Ints:
+        return self.day * DAY + self._local_slots % DAY
 
     @cached_property
     def dates(self) -> list[date]:
@@ -95,12 +94,12 @@ class Timeline:
 
     def by_day(self, values: Floats) -> Floats:
         """A table of local days by clock time, with NaN where a day lacks that time."""
-        table = np.full((len(self.dates), DAY), np.nan)
-        table[self.day, self.clock] = values
-        return table
+        table = np.full(len(self.dates) * DAY, np.nan)
+        table[self._cells] = values
+        return table.reshape(-1, DAY)
 
     def from_days(self, table: Floats) -> Floats:
-        return table[self.day, self.clock]
+        return table.reshape(*table.shape[:-2], -1).take(self._cells, axis=-1)
 
     def onto(self, steps: TimeGrid, ahead: Floats) -> Floats:
         """Means over `steps` of values whose last axis runs from the running quarter-hour on."""

@@ -1,6 +1,6 @@
 """What a series usually does at a time of day: a mean over earlier days, recent and similar ones first."""
 
-from typing import Self
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,30 +10,37 @@ from controller.series.timegrid import Floats
 UNLIKE = 1e-3
 """The weight of a working day for a day off, and the reverse, until the data say otherwise."""
 HOLIDAY_WEIGHT = 0.2
-FALLBACK_WEIGHT = 1e-6
+SURPRISE, SURPRISE_ON_HOLIDAY = 0.02, 0.1
+"""The odds, at midnight, that the calendar is wrong about a day."""
+INDEPENDENT_SLOTS = 4
+"""Quarter-hours of readings that count as one piece of evidence."""
+LAGS_DAYS = np.array([1, 2])
 
 
 class Typical:
-    """Each day is averaged from the days before it, so past days show what a forecast would have said."""
+    """Each day is averaged from the days before it, so past days show what a forecast would have said.
 
-    def __init__(self, timeline: Timeline, likeness: Floats, half_life_days: float, lag_days: int) -> None:
-        days = np.arange(len(timeline.dates))
-        age = days[:, None] - days[None, :]
-        # The tail is heavy so that a long gap in the data leaves the older days their say.
-        recency = np.maximum(0.5 ** (np.abs(age) / half_life_days), 1e-3 / (1 + np.abs(age)))
+    A target more than a day ahead cannot lean on the day before it. So results have two rows: from
+    the days up to the one before, and from those up to two before.
+    """
+
+    def __init__(self, timeline: Timeline, likeness: Floats, half_life_days: float) -> None:
         self.timeline = timeline
-        self._weights = np.where(age >= lag_days, likeness * recency, 0.0)
-
-    @classmethod
-    def of_any_day(cls, timeline: Timeline, half_life_days: float) -> Self:
-        return cls(timeline, np.ones(1), half_life_days, lag_days=1)
+        self._weights = likeness * _recency(len(timeline.dates), half_life_days)
 
     def __call__(self, values: Floats, fallback: Floats | float) -> Floats:
         table = self.timeline.by_day(values)
         known = np.isfinite(table)
-        total = self.timeline.from_days(self._weights @ np.where(known, table, 0.0))
-        weight = self.timeline.from_days(self._weights @ known.astype(np.float64))
-        return np.where(weight > 0, total / np.where(weight > 0, weight, 1.0), fallback)
+        total, weight = self._weights @ np.where(known, table, 0.0), self._weights @ known.astype(np.float64)
+        with np.errstate(invalid="ignore"):
+            means = self.timeline.from_days(total / weight)
+        return np.where(np.isnan(means), fallback, means)
+
+
+@lru_cache(maxsize=16)
+def _recency(days: int, half_life_days: float) -> Floats:
+    age = np.arange(days)[:, None] - np.arange(days)
+    return np.where(age >= LAGS_DAYS[:, None, None], 0.5 ** (np.abs(age) / half_life_days), 0.0)
 
 
 def likeness_of_days(timeline: Timeline, values: Floats) -> Floats:
@@ -59,7 +66,7 @@ def likeness_of_days(timeline: Timeline, values: Floats) -> Floats:
         chance = noise / np.maximum(counts, 1)
         excess = (means[:, None] - means) ** 2 - chance[:, None] - chance
         bias = np.maximum((shared * excess).sum(axis=2) / np.maximum(shared.sum(axis=2), 1), 0.0)
-        learnt = np.maximum(0.7 / (1 + P["lk"] * bias / noise) ** 2, 1e-6)
+        learnt = np.maximum(0.7 / (1 + 5 * bias / noise) ** 2, 1e-6)
         likeness = np.where(shared.mean(axis=2) > 0.5, learnt, likeness)
     elif counts.max() >= 2:
         likeness[:] = 1e-6
@@ -70,4 +77,26 @@ def likeness_of_days(timeline: Timeline, values: Floats) -> Floats:
     return np.asarray(by_day * np.where(timeline.holidays & ~timeline.holidays[:, None], HOLIDAY_WEIGHT, 1.0))
 
 
-P = dict(lk=3.0, ridge=8.0, tod=3, rec=45.0, fast=3.0, hub=2.0, floor=0.1, erec=21.0)
+def surprise_of_today(timeline: Timeline, values: Floats, usual: Floats, half_life_days: float) -> Floats:
+    """What to add to today if it is turning out to be a day off though the calendar says work, or the reverse.
+
+    Calendars miss local holidays, bridge days and extra shifts. Today's readings are weighed against
+    both kinds of day, by Bayes's rule.
+    """
+    today, table = timeline.day[timeline.now], timeline.by_day(values)
+    is_off = np.isin(timeline.weekdays, timeline.calendar.weekend)
+    weights = (is_off != is_off[today]) * _recency(len(table), half_life_days)[0, today]
+    known = np.isfinite(table)
+    misses = np.where(known, table - timeline.by_day(usual), 0.0)
+    addition = np.zeros_like(table)
+    if not (seen := weights @ known).all():
+        return timeline.from_days(addition)
+    gap = np.nan_to_num(weights @ np.where(known, table, 0.0) / seen - timeline.by_day(usual)[today])
+    # Noise is judged on working days, at the hours that tell the two kinds apart.
+    noise = np.sum(misses[~is_off] ** 2 @ gap**2) / (np.sum(known[~is_off] @ gap**2) + 1e-30)
+    if noise > 0:
+        evidence = known[today] @ (gap * (2 * misses[today] - gap)) / (2 * noise * INDEPENDENT_SLOTS)
+        chance = SURPRISE_ON_HOLIDAY if timeline.holidays[today] else SURPRISE
+        odds = chance * np.exp(min(evidence, 30.0))
+        addition[today] = gap * odds / (1 + odds)
+    return timeline.from_days(addition)

@@ -1,9 +1,12 @@
 """Power from the weather: the sun's course, panels, collectors and turbines."""
 
 from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
+from controller.forecast.timeline import DAY, DAY_S, SLOT_S, Timeline
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.renewables import Pv, Renewable, Solar, Wind
 from controller.site.errors import InputError
@@ -53,23 +56,28 @@ def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Fl
     return np.degrees(np.arccos(np.clip(height, -1, 1))), np.degrees(from_south) + 180
 
 
-def clear_sky_share(grid: TimeGrid, location: Location) -> Floats:
+def clear_sky_share(timeline: Timeline, location: Location) -> Floats:
     """Irradiance on the horizontal without clouds (Haurwitz), as a share of the standard one.
 
     Without a location, the clock stands in for the longitude and every day is like the equinox.
     """
-    middles_s = grid.starts_s + grid.hours * 1800
-    longitude = location.longitude
+    grid, longitude = timeline.grid, location.longitude
     if longitude is None:
-        clock = TimeGrid(grid.edges_s[-2:], grid.zone).local[0]
-        ahead, summer = clock.utcoffset(), clock.dst()
-        longitude = (
-            (ahead - summer).total_seconds() / 240 if ahead is not None and summer is not None else 0.0
-        )
-    if location.latitude is None:
+        clock = datetime.fromtimestamp(grid.end_s, grid.zone)
+        longitude = ((clock.utcoffset() or timedelta()) - (clock.dst() or timedelta())).total_seconds() / 240
+    first_day, first_slot = divmod(int(grid.start_s // SLOT_S), DAY)
+    days = range(first_day, int(grid.end_s // DAY_S) + 1)
+    shares = np.concatenate([_clear_day(day, location.latitude, longitude) for day in days])
+    return shares[first_slot : first_slot + len(grid)]
+
+
+@lru_cache(maxsize=256)
+def _clear_day(day: int, latitude: float | None, longitude: float) -> Floats:
+    middles_s = day * DAY_S + (np.arange(DAY) + 0.5) * SLOT_S
+    if latitude is None:
         height = -np.cos(np.radians(middles_s / 240 + longitude)) * np.cos(np.radians(ASSUMED_LATITUDE))
     else:
-        height = np.cos(np.radians(sun_position(middles_s, location.latitude, longitude)[0]))
+        height = np.cos(np.radians(sun_position(middles_s, latitude, longitude)[0]))
     return np.where(height > 0, 1.098 * height * np.exp(-0.059 / np.maximum(height, 1e-6)), 0.0)
 
 

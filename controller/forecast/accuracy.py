@@ -1,0 +1,124 @@
+"""Replays the forecaster over recorded days, and scores it against what came and against persistence."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.outlook import Observations, Outlook
+from controller.forecast.timeline import DAY_S
+from controller.series.source import SeriesSource
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.assets.loads import Demand
+from controller.site.assets.renewables import Renewable
+from controller.site.model import SeriesKey, Site
+from controller.site.series import SeriesForm
+
+LEADS_H = ((0, 1), (1, 3), (3, 6), (6, 12), (12, 24))
+HORIZON_H = LEADS_H[-1][1]
+BAND_SHARE, BAND_SD = 0.8, 1.2816
+"""The band is the scenarios' mean, plus and minus this many of their standard deviations."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """Errors are mean absolute ones. The three kinds of persistence are scored on the same steps."""
+
+    series: str
+    unit: str
+    lead_h: tuple[int, int]
+    count: int
+    mean: float
+    error: float
+    bias: float
+    latest_error: float | None
+    day_ago_error: float | None
+    week_ago_error: float | None
+    skill: float | None
+    """The share of the best persistence's error that the forecast saves."""
+    coverage: float | None
+    """The share of outcomes within the band, of the steps that have one."""
+
+
+def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list[Score]:
+    """Forecasts from each origin as a backtest does: the present level is known, and nothing later."""
+    forecaster, step_s = Forecaster(site, source), min(site.planning.step_min, 60) * 60
+    levels = {
+        (name, "demand_kw" if isinstance(asset, Demand) else "available_kw"): asset.history
+        for name, asset in site.assets.items()
+        if isinstance(asset, Demand | Renewable) and asset.history is not None
+    }
+    samples: dict[tuple[str, str], list[Floats]] = defaultdict(list)
+    for now_s in origins_s:
+        grid = TimeGrid.regular(now_s, HORIZON_H * 3600 // step_s, step_s, site.timezone)
+        present = {name: float(source.values(form, grid)[0, 0]) for (name, _), form in levels.items()}
+        seen = Observations({name: level for name, level in present.items() if np.isfinite(level)})
+        outlook = forecaster.outlook(grid, now_s, "stochastic", seen, expect_cars=True)
+        for key, form in levels.items():
+            samples[key[0], "kW"].append(_samples(source, form, outlook, key, grid.edges_s[1]))
+        for key, from_s in outlook.estimated.items():
+            if key in outlook.series:
+                unit = f"{site.currency}/kWh" if key[1].endswith("price") else ""
+                samples[".".join(key), unit].append(_samples(source, site.series[key], outlook, key, from_s))
+        for name, lumps in outlook.expected_cars.items():
+            expected_kwh = sum(lump.energy_kwh for lump in lumps)
+            samples[name, "kWh"].append(_car_sample(source, name, now_s, expected_kwh))
+    return [
+        score for (name, unit), parts in samples.items() for score in _scored(name, unit, np.hstack(parts))
+    ]
+
+
+def _samples(
+    source: SeriesSource, form: SeriesForm, outlook: Outlook, key: SeriesKey, from_s: float
+) -> Floats:
+    """Rows of lead, outcome, forecast, its standard deviation and the persistences, for each open step."""
+    grid, values = outlook.grid, outlook.series[key]
+    weights = outlook.probabilities if len(values) > 1 else np.ones(1)
+    mean = weights @ values
+    came, day_ago, week_ago = (
+        source.values(form, TimeGrid(grid.edges_s - days * DAY_S, grid.zone))[0] for days in (0, 1, 7)
+    )
+    is_open = grid.starts_s >= from_s
+    latest = np.full(len(grid), np.nan if is_open.all() else came[~is_open][-1])
+    leads_h = (grid.starts_s - grid.start_s) / 3600
+    sd = np.sqrt(weights @ (values - mean) ** 2)
+    return np.array([leads_h, came, mean, sd, latest, day_ago, week_ago])[:, is_open]
+
+
+def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: float) -> Floats:
+    """The energy that the cars arriving within the horizon ask for."""
+    cars = np.array([(car.arrival.timestamp(), car.energy_kwh) for car in source.sessions(name)]).reshape(
+        -1, 2
+    )
+    if not len(cars) or not cars[0, 0] <= now_s <= cars[-1, 0]:
+        return np.empty((7, 0))
+    leads_s = cars[:, 0] - now_s + DAY_S * np.array([[0], [1], [7]])
+    came, day_ago, week_ago = ((leads_s > 0) & (leads_s < HORIZON_H * 3600)) @ cars[:, 1]
+    return np.array([[np.nan, came, expected_kwh, 0.0, np.nan, day_ago, week_ago]]).T
+
+
+def _scored(name: str, unit: str, samples: Floats) -> Iterator[Score]:
+    samples = samples[:, np.isfinite(samples[1])]
+    spans = {(low, high): (samples[0] >= low) & (samples[0] < high) for low, high in LEADS_H}
+    for lead_h, within in (spans | {(0, HORIZON_H): np.isnan(samples[0])}).items():
+        if not within.any():
+            continue
+        usable = np.isfinite(samples[4:, within]).mean(axis=1) > 0.5
+        within = within & np.isfinite(samples[4:][usable]).all(axis=0)
+        if not within.any():
+            continue
+        _, came, mean, sd, *persistences = samples[:, within]
+        error = float(np.abs(mean - came).mean())
+        latest, day_ago, week_ago = others = [
+            float(np.abs(one - came).mean()) if is_usable else None
+            for one, is_usable in zip(persistences, usable, strict=True)
+        ]
+        best = min((other for other in others if other is not None), default=0.0)
+        has_band = sd > max(1e-3 * np.abs(came).mean(), 1e-9)
+        coverage = float((np.abs(mean - came) <= BAND_SD * sd)[has_band].mean()) if has_band.any() else None
+        yield Score(
+            *(name, unit, lead_h, len(came), float(came.mean()), error, float((mean - came).mean())),
+            *(latest, day_ago, week_ago, 1 - error / best if best > 1e-9 else None, coverage),
+        )

@@ -41,9 +41,18 @@ def command(
     from controller.site.times import parse_zone
 
     keys = {
-        **{"file": file, "column": column, "unit": unit, "stamps": stamps, "time_column": time_column},
-        **{"date_order": date_order, "decimal": decimal, "counter": counter, "fill_gaps_h": fill_gaps_h},
-        **{"sheet": sheet, "encoding": encoding, "timezone": table_timezone and parse_zone(table_timezone)},
+        "file": file,
+        "column": column,
+        "unit": unit,
+        "stamps": stamps,
+        "time_column": time_column,
+        "date_order": date_order,
+        "decimal": decimal,
+        "counter": counter,
+        "fill_gaps_h": fill_gaps_h,
+        "sheet": sheet,
+        "encoding": encoding,
+        "timezone": table_timezone and parse_zone(table_timezone),
         "where": dict(condition.partition("=")[::2] for condition in where or []),
     }
     try:

@@ -69,7 +69,7 @@ class Files:
 
     def _current(self, path: Path, key: Hashable, read: Callable[[_Version], Reading]) -> Reading:
         """A file that turns bad, perhaps because it is half written, leaves its last good reading in use."""
-        mark = _mark(path)
+        mark = change_mark(path)
         if path not in self._versions or self._versions[path].mark != mark:
             self._versions[path] = _Version(mark)
         version = self._versions[path]
@@ -135,7 +135,7 @@ def _layout_key(form: TableFile) -> Hashable:
     return form.file, form.sheet, form.encoding, tuple(form.where.items())
 
 
-def _mark(path: Path) -> tuple[int, ...] | None:
+def change_mark(path: Path) -> tuple[int, ...] | None:
     try:
         status = path.stat()
     except (OSError, ValueError):

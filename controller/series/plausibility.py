@@ -13,28 +13,35 @@ DEAREST_PER_KWH = {
     **dict.fromkeys(("JPY", "HUF", "ISK", "KRW"), 800),
 }
 """Above this, a typical price per kWh is not believable. Other currencies are not judged."""
-LARGEST_SITE_KW = 100_000
+LARGEST_SITE_KW = 20_000
 
 
 def mix_up(
-    values: Floats, quantity: Quantity | None, currency: str = "", rated_kw: float | None = None
+    values: Floats,
+    quantity: Quantity | None,
+    currency: str = "",
+    largest_kw: float | None = None,
+    rated_kw: float | None = None,
 ) -> tuple[str, str] | None:
-    """A cause and a remedy. `rated_kw` is the most that the power could be."""
+    """A cause and a remedy, if the values are not believable."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if not len(sizes):
         return None
     typical, high = np.median(sizes), np.quantile(sizes, 0.95)
     dearest, money = DEAREST_PER_KWH.get(currency.upper(), np.inf), currency or "EUR"
-    largest_kw = 3 * rated_kw if rated_kw else LARGEST_SITE_KW
     suspicions: dict[Quantity | None, list[tuple[object, str, str]]] = {
         "price": [
             (typical > dearest, "per kWh, as if they were per MWh or in cents", f"{money}/MWh or ct/kWh"),
             (high < dearest / 3000 < np.inf, "per kWh, as if they had been per kWh before", f"{money}/kWh"),
         ],
         "power": [
-            (high > largest_kw, "kW, more than is possible here, as if they were in W", "W"),
             (
-                rated_kw and high < rated_kw / 500,
+                high > (largest_kw or LARGEST_SITE_KW),
+                "kW, more than is likely here, as if they were in W",
+                "W",
+            ),
+            (
+                rated_kw and high < rated_kw / 200,
                 "kW, as if they were in MW or per unit",
                 "MW, or give scale",
             ),

@@ -1,41 +1,55 @@
 """Any series of a site, on any time grid."""
 
+import logging
 import time
 from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.series.feeds.cache import Cache, feed_id
 from controller.series.files import Files
 from controller.series.tariffs import tariff_track
 from controller.series.timegrid import Floats, TimeGrid
 from controller.series.track import Track
 from controller.site.assets.cars import EvChargers
+from controller.site.errors import InputError
 from controller.site.model import Site
-from controller.site.series import Adjustable, ByScenario, Constant, Daily, SeriesForm, Steps, Table
+from controller.site.series import Adjustable, ByScenario, Constant, Daily, Feed, SeriesForm, Steps, Table
 from controller.site.sessions import Session
 from controller.site.units import parse_unit
 
-Horizon = Callable[[SeriesForm], float]
-"""Up to when a source's rows may be used."""
+if TYPE_CHECKING:
+    from controller.series.feeds.direct import DirectFeeds
+
+log = logging.getLogger(__name__)
+Horizon = Callable[[SeriesForm, Track], Track]
+"""Cuts a source's rows to those that may be used."""
 
 
 class SeriesSource:
-    def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
+    """Feeds are read from what `Feeds` keeps in `cache_dir`. Without one, they are fetched when needed."""
+
+    def __init__(
+        self, site: Site, cache_dir: Path | None = None, warn: Callable[[InputError], None] = log.warning
+    ) -> None:
         self.site = site
+        self._cache = None if cache_dir is None else Cache(cache_dir)
         self.list_start_s: float | None = None
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
-        self.files = Files(site.timezone)
+        self.files = Files(site.timezone, warn)
         self._tariffs: dict[int, tuple[Daily, range, Track]] = {}
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
         """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
-        return self._evaluate(form, grid, lambda part: self._published_until_s(part, known_at_s))
+        return self._evaluate(form, grid, lambda part, track: self._published(part, track, known_at_s))
 
     def measured(self, form: SeriesForm, grid: TimeGrid, before_s: float) -> Floats:
         """As `values`, from only the rows whose interval has ended by `before_s`."""
-        values = self._evaluate(form, grid, lambda _: before_s)
+        values = self._evaluate(form, grid, lambda _, track: track.until(before_s))
         values[:, grid.starts_s >= before_s] = np.nan
         return values
 
@@ -64,22 +78,40 @@ class SeriesSource:
             return _converted(form, np.full(len(grid), form.value))
         if isinstance(form, Daily):
             return _converted(form, self._tariff(form, grid).means(grid.edges_s))
-        if isinstance(form, Steps):
-            return self._list(form).until(horizon(form)).means(grid.edges_s)
-        assert isinstance(form, Table)
-        return self.files.series(form).track.until(horizon(form)).means(grid.edges_s)
+        return horizon(form, self._track(form, grid)).means(grid.edges_s)
 
-    def _published_until_s(self, form: SeriesForm, known_at_s: float | None) -> float:
-        if known_at_s is None or not isinstance(form, Table) or form.published_at is None:
-            return np.inf
+    def _track(self, form: SeriesForm, grid: TimeGrid) -> Track:
+        if isinstance(form, Steps):
+            return self._list(form)
+        if isinstance(form, Table):
+            return self.files.series(form).track
+        assert isinstance(form, Feed)
+        if self._cache:
+            return self._cache.read(feed_id(form, self.site))
+        return self._direct_feeds.track(form, grid.start_s, grid.end_s)
+
+    @cached_property
+    def _direct_feeds(self) -> "DirectFeeds":
+        from controller.series.feeds.direct import DirectFeeds  # Only a site with feeds pays for httpx.
+
+        return DirectFeeds(self.site)
+
+    def _published(self, form: SeriesForm, track: Track, known_at_s: float | None) -> Track:
+        """What a feed has delivered to the daemon is known, whatever the hour."""
+        may_be_early = isinstance(form, Table) or self._cache is None
+        if (
+            known_at_s is None
+            or not may_be_early
+            or (published_at := getattr(form, "published_at", None)) is None
+        ):
+            return track
         zone = self.site.timezone
         today = datetime.fromtimestamp(known_at_s, zone).date()
-        has_tomorrow = known_at_s >= datetime.combine(today, form.published_at, zone).timestamp()
+        has_tomorrow = known_at_s >= datetime.combine(today, published_at, zone).timestamp()
         until_s = datetime.combine(today + timedelta(1 + has_tomorrow), datetime.min.time(), zone).timestamp()
         # A row that reaches past that day, such as a month's price, was published with its first day.
-        track = self.files.series(form).track
         started = np.searchsorted(track.starts_s, until_s)
-        return float(track.ends_s[started - 1]) if started else until_s
+        return track.until(track.ends_s[started - 1] if started else until_s)
 
     def _list(self, form: Steps) -> Track:
         planning = self.site.planning

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.series.timegrid import Floats
+from controller.site.units import Unit
 
 Flags = NDArray[np.bool_]
 LEAST_COVERAGE = 0.5
@@ -64,8 +65,25 @@ class Track:
             count -= 1
         return self[:count]
 
-    def with_values(self, values: Floats) -> Self:
-        return replace(self, values=values)
+    def updated(self, news: Self) -> Self:
+        """With the news in place of each interval that starts within them."""
+        before = np.searchsorted(news.starts_s, self.starts_s, side="right")
+        kept = self[self.starts_s >= np.append(-np.inf, news.ends_s)[before]]
+        columns = [np.append(*pair) for pair in zip(kept._columns(), news._columns(), strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return self.of(*(column[order] for column in columns))
+
+    def equals(self, other: Self) -> bool:
+        return all(map(np.array_equal, self._columns(), other._columns()))
+
+    def in_units_of_emsd(self, unit: Unit) -> Self:
+        values = self.values * unit.factor + unit.offset
+        return replace(
+            self, values=values * (3600 / (self.ends_s - self.starts_s)) if unit.is_energy else values
+        )
+
+    def _columns(self) -> tuple[Floats, Floats, Floats]:
+        return self.starts_s, self.ends_s, self.values
 
     def means(self, edges_s: Floats) -> Floats:
         """The time-weighted mean of each step, or NaN where less than half of it has a value."""
@@ -83,3 +101,6 @@ class Track:
         # A step within one interval gets its value exactly, free of the sums' rounding.
         within_one = enough & (edges_s[1:] <= near.ends_s[rows[:-1]])
         return np.where(within_one, near.values[rows[:-1]], means)
+
+
+NOTHING = Track.of(*np.empty((3, 0)))

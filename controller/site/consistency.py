@@ -6,8 +6,18 @@ from collections.abc import Iterator
 from controller.site.document import Place
 from controller.site.limits import PLAN_STEPS
 from controller.site.model import Site
-from controller.site.series import Adjustable, ByScenario, Daily, SeriesForm, Steps
+from controller.site.series import (
+    Adjustable,
+    ByScenario,
+    Daily,
+    Feed,
+    OpenMeteoFeed,
+    SeriesForm,
+    Steps,
+    TopicFeed,
+)
 from controller.site.units import Quantity, Unit, parse_unit, quantity_of
+from drivers.mqtt.settings import MqttEndpoint
 
 Finding = tuple[Place, str, str]
 """Where, the cause and the remedy."""
@@ -36,6 +46,7 @@ def plan_steps(site: Site) -> int:
 
 def inconsistencies(site: Site) -> Iterator[Finding]:
     steps = plan_steps(site)
+    scenarios = len(site.scenarios.probabilities or ()) if site.scenarios else 0
     if steps > PLAN_STEPS:
         cause = f"the plan would have {steps:,} steps, and the limit is {PLAN_STEPS:,}"
         yield ("planning", "horizon_h"), cause, "shorten horizon_h or lengthen step_min"
@@ -44,11 +55,32 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
             cause = f"the list has {len(form.value)} values but the plan has {steps} steps"
             yield place, cause, "give one value for each step_min of horizon_h"
         if isinstance(form, ByScenario):
-            yield from _scenario_count(site, place, form)
+            scenarios = scenarios or len(form.by_scenario)
+            yield from _scenario_count(site, place, form, scenarios)
         if isinstance(form, Daily) and form.names_holidays and not site.location.country:
             yield place, "the tariff names holidays but the site has no country", "set location.country"
-        if isinstance(form, Adjustable) and form.unit:
-            yield from unit_mismatch(site, (*place, "unit"), form, parse_unit(form.unit), quantity)
+        if isinstance(form, Feed):
+            yield from _feed_needs(site, place, form)
+        if isinstance(form, Adjustable) and (unit := form.unit or getattr(form, "usual_unit", None)):
+            yield from unit_mismatch(
+                site, (*place, "unit") if form.unit else place, form, parse_unit(unit), quantity
+            )
+
+
+def broker_of(form: TopicFeed, site: Site) -> MqttEndpoint | None:
+    brokers = {device.mqtt for device in site.devices.values() if device.mqtt}
+    return form.mqtt or (brokers.pop() if len(brokers) == 1 else None)
+
+
+def _feed_needs(site: Site, place: Place, form: Feed) -> Iterator[Finding]:
+    if isinstance(form, TopicFeed) and broker_of(form, site) is None:
+        yield place, "it is not clear which broker has this topic", "add mqtt: {host: ...}"
+    if isinstance(form, OpenMeteoFeed) and None in (site.location.latitude, site.location.longitude):
+        yield (
+            place,
+            "the weather feed needs the site's position",
+            "set location.latitude and location.longitude",
+        )
 
 
 def unit_mismatch(
@@ -67,16 +99,15 @@ def unit_mismatch(
         yield place, cause, f"set currency: {unit.currency}, or give the exchange rate as scale"
 
 
-def _scenario_count(site: Site, place: Place, form: ByScenario) -> Iterator[Finding]:
-    probabilities = site.scenarios.probabilities if site.scenarios else None
+def _scenario_count(site: Site, place: Place, form: ByScenario, expected: int) -> Iterator[Finding]:
     if "by_scenario" in place[2:]:
         yield place, "by_scenario stands within by_scenario", "give one plain series for each scenario"
-    elif not probabilities:
+    elif site.scenarios is None or site.scenarios.method != "given":
         yield (
             place,
             "by_scenario needs given scenarios",
             "add scenarios: {method: given, probabilities: [...]}",
         )
-    elif len(form.by_scenario) != len(probabilities):
-        cause = f"there are {len(form.by_scenario)} series but {len(probabilities)} probabilities"
-        yield place, cause, "give one series for each scenario"
+    elif len(form.by_scenario) != expected:
+        cause = f"there are {len(form.by_scenario)} series but {expected} scenarios"
+        yield place, cause, "give one series for each of scenarios.probabilities"

@@ -47,9 +47,9 @@ class Node:
         """The node at a place, or the last one on the way there."""
         node = self
         for part in place:
-            if isinstance(node.value, dict) and part in node.value:
-                node = node.value[part]
-            elif isinstance(node.value, list) and isinstance(part, int) and part < len(node.value):
+            if (isinstance(node.value, dict) and part in node.value) or (
+                isinstance(node.value, list) and isinstance(part, int) and part < len(node.value)
+            ):
                 node = node.value[part]
             else:
                 break

@@ -1,12 +1,13 @@
 """From a site file to a `Site`, or to all its mistakes with their lines."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from controller.site.consistency import inconsistencies
 from controller.site.document import Node, Place, read_document
@@ -16,6 +17,7 @@ from controller.site.model import Site
 from controller.site.reading import Reading
 from controller.site.times import parse_zone
 
+Model = TypeVar("Model", bound=BaseModel)
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")
 
 
@@ -42,18 +44,22 @@ class SiteFile:
     def site(self) -> Site:
         if not isinstance(self.data, dict):
             raise self.error((), "this is not a site file", "give name, timezone and assets as `key: value`")
-        reading = Reading(self._zone(), self.document)
-        data = reading.read(self.data, Site)
+        site = self.validated(Site, self._zone())
+        site._file = self.path
+        raise_all(self.error(*finding) for finding in inconsistencies(site))
+        return site
+
+    def validated(self, model: type[Model], zone: ZoneInfo) -> Model:
+        """The file as any model of settings. Times without an offset are in the zone."""
+        reading = Reading(zone, self.document)
+        data = reading.read(self.data, model)
         errors = [self.error(place, error.cause, error.remedy) for place, error in reading.mistakes.items()]
         try:
-            site = Site.model_validate(data, context={"folder": self.path.parent.absolute()})
+            settings = model.model_validate(data, context={"folder": self.path.parent.absolute()})
         except ValidationError as invalid:
             errors += self._explained(invalid, reading)
-        else:
-            site._file = self.path
-            errors += [self.error(*finding) for finding in inconsistencies(site)]
         raise_all(sorted(errors, key=lambda error: error.line or 0))
-        return site
+        return settings
 
     def error(self, place: Place, cause: str, remedy: str) -> InputError:
         """An error at a key of this file."""
@@ -69,7 +75,7 @@ class SiteFile:
     def _explained(self, invalid: ValidationError, reading: Reading) -> Iterator[InputError]:
         findings = [(self._place_of(error), error) for error in invalid.errors()]
         within = {place[:length] for place, _ in findings for length in range(len(place))}
-        explained = {}
+        explained: dict[Place, tuple[str, str]] = {}
         for place, error in findings:
             # Of a union's members, only the one that has the value's shape has something to say.
             if place not in reading.mistakes and not (error["type"] in WRONG_SHAPES and place in within):
@@ -85,23 +91,23 @@ class SiteFile:
         place: list[str | int] = []
         value, tag = self.data, None
         for position, part in enumerate(error["loc"], start=1):
-            if part == tag:
+            is_last = position == len(error["loc"])
+            if part == tag and not is_last:
                 tag = None
-            elif part in (
-                value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ()
-            ):
+            elif _holds(value, part):
                 place.append(part)
                 value = value[part]
                 tag = value.get("type") if len(place) == 2 and isinstance(value, dict) else None
-            elif error["type"] == "missing" and position == len(error["loc"]):
+            elif error["type"] == "missing" and is_last:
                 place.append(part)
         return (*place, "type") if error["type"] == "union_tag_invalid" else tuple(place)
 
 
+def _holds(value: object, part: str | int) -> bool:
+    return part in value if isinstance(value, dict) else isinstance(value, list) and part in range(len(value))
+
+
 def _dotted(place: Place) -> str:
     """`token:abc` is a key to YAML, and must not be shown whole."""
-    keys = (
-        str(part) if str(part)[:1].isdigit() else str(part).partition(":")[0].partition("=")[0]
-        for part in place
-    )
-    return ".".join(key[:60] if key.isprintable() else repr(key[:60]) for key in keys)
+    keys = (re.sub(r"(?<=[^\W\d])[:=].*", "", str(part))[:60] for part in place)
+    return ".".join(key if key.isprintable() else repr(key) for key in keys)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
+from controller.site import feeds
 from controller.site.base import Amount, Settings
 from controller.site.errors import quoted, suggestion
 from controller.site.limits import GIVEN_SCENARIOS
@@ -36,9 +37,15 @@ def form_of(raw: Any) -> type[SeriesForm]:
     keys = [key for key in FORMS if key in raw]
     if len(keys) > 1:
         raise ValueError(f"{keys[0]} and {keys[1]} are both given; keep one, and put the other under add")
+    if keys == ["feed"]:
+        if (service := str(raw["feed"])) not in SERVICES:
+            raise ValueError(
+                f"{quoted(service.partition('?')[0][:20])} is not a feed; {suggestion(service, SERVICES)}"
+            )
+        return SERVICES[service]
     if keys:
         return FORMS[keys[0]]
-    known = {key for form in FORMS.values() for key in form.model_fields}
+    known = {key for form in (*FORMS.values(), *SERVICES.values()) for key in form.model_fields}
     if unknown := [key for key in raw if key not in known]:
         raise ValueError(f"unknown key {quoted(unknown[0])}; {suggestion(unknown[0], FORMS)}")
     raise ValueError(f"the series has no source; give one of {', '.join(FORMS)}")
@@ -94,7 +101,7 @@ class Steps(SeriesForm):
 class Daily(Adjustable):
     daily: Profile
     """Values by the local time from which they hold. The last holds over midnight until the first."""
-    exceptions: list[SpecialDays] = []
+    exceptions: list[SpecialDays] = Field(default=[])
     """Other profiles for some days. The first that fits a day counts."""
 
     @property
@@ -122,9 +129,53 @@ class ByScenario(SeriesForm):
     """One series for each of `scenarios.probabilities`."""
 
 
+class Feed(Adjustable):
+    """Values that arrive while emsd runs."""
+
+    @property
+    def label(self) -> str:
+        """For messages: free of secrets."""
+        keys = ("feed", "zone", "product", "variable", "topic", "field")
+        return " ".join(["feed", *(getattr(self, key) for key in keys if getattr(self, key, None))])
+
+
+class WebFeed(Feed, feeds.Service): ...
+
+
+class EntsoeFeed(feeds.Entsoe, WebFeed): ...
+
+
+class EnergyChartsFeed(feeds.EnergyCharts, WebFeed): ...
+
+
+class AwattarFeed(feeds.Awattar, WebFeed): ...
+
+
+class OctopusFeed(feeds.Octopus, WebFeed): ...
+
+
+class OpenMeteoFeed(feeds.OpenMeteo, WebFeed): ...
+
+
+class JsonFeed(feeds.JsonUrl, WebFeed): ...
+
+
+class TopicFeed(feeds.Subscription, Feed): ...
+
+
+SERVICES: dict[str, type[WebFeed]] = {
+    "entsoe": EntsoeFeed,
+    "energy-charts": EnergyChartsFeed,
+    "awattar": AwattarFeed,
+    "octopus": OctopusFeed,
+    "open-meteo": OpenMeteoFeed,
+    "json": JsonFeed,
+}
 FORMS: dict[str, type[SeriesForm]] = {
     "file": Table,
     "daily": Daily,
+    "feed": WebFeed,
+    "topic": TopicFeed,
     "by_scenario": ByScenario,
     "value": Constant,
 }

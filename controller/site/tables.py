@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from controller.site.base import Settings
 from controller.site.errors import quoted
@@ -24,7 +24,7 @@ class TableFile(Settings):
     """Needed only where the whole table leaves open what `1,234` means."""
     encoding: str | None = None
     """Needed only for an unusual code page, such as `cp1257`."""
-    where: dict[str, str] = {}
+    where: dict[str, str] = Field(default={})
     """Keeps the rows that have these texts in these columns."""
 
     @field_validator("file")

@@ -29,8 +29,20 @@ OFFSETS_H = {
     **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
     **dict.fromkeys(("CET", "MEZ", "BST", "WEST"), 1),
     **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
-    **{"EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
-    **{"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
+    "EEST": 3,
+    "JST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "EDT": -4,
+    "EST": -5,
+    "CDT": -5,
+    "CST": -6,
+    "MDT": -6,
+    "MST": -7,
+    "PDT": -7,
+    "PST": -8,
 }
 
 CLOCK_TEXT = re.compile(
@@ -38,7 +50,8 @@ CLOCK_TEXT = re.compile(
     r"(?: ?\(?(?:[A-Z]{1,5}\b)? ?(?:[-+]\d\d?(?::?\d\d)?(?![\d./-]))?\)?)"
 )
 CLOCK = re.compile(
-    r"(\d\d?)(?:[:h.]([0-5]\d)(?:[:.]([0-5]\d(?:[.,:]\d+)?))?)? ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr|h\b)? ?\(?(.*?)\)?",
+    r"(\d\d?)(?:[:h.]([0-5]\d)(?:[:.]([0-5]\d(?:[.,:]\d+)?))?)?"
+    r" ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr|h\b)? ?\(?(.*?)\)?",
     re.IGNORECASE,
 )
 ZONE = re.compile(r"([A-Z]{0,5}) ?(?:([-+])(\d\d?):?(\d\d)?)?")
@@ -109,7 +122,7 @@ def _split_count(text: str) -> tuple[str, str] | None:
 @lru_cache(maxsize=1024)
 def parse_day(text: str) -> Day | None:
     text = re.sub(r"\[.*\]|\(.*\)", "", plain(text))
-    if ";" in text or "\t" in text or "|" in text:
+    if re.search('[;\t|"]', text):
         return None
     digits = re.findall(r"\d+", text, re.ASCII)
     if len(digits) == 1 and len(digits[0]) == 8:

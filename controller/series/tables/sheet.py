@@ -24,7 +24,7 @@ OTHER_FORMATS = {
 
 
 class Sheet:
-    """The rows that hold anything. Each column is kept as long strings: a list of cells costs ten times more."""
+    """The rows that hold anything. Columns are kept as long strings, a tenth the size of lists."""
 
     def __init__(self, path: Path, rows: Iterable[Row], separator: str = "", name: str = "") -> None:
         self.path, self.separator, self.name = path, separator, name

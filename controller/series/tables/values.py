@@ -41,7 +41,8 @@ class _ColumnReader:
         self.cautions = list(timeline.cautions)
         self.has_stamp = np.zeros(len(layout), dtype=np.bool_)
         self.has_stamp[timeline.rows] = True
-        for self.column in self._columns():
+        for column in self._columns():
+            self.column = column
             self.numbers = read_numbers(layout, self.column, self.has_stamp, form.decimal, self.cautions)
             if np.isfinite(self.numbers.values).any():
                 break
@@ -59,11 +60,8 @@ class _ColumnReader:
             starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s[kept], values)
         else:
             starts_s, ends_s = self._intervals_s(stamps_s, kept)
-        if unit:
-            values = (values * unit.factor + unit.offset) * (
-                3600 / (ends_s - starts_s) if unit.is_energy else 1
-            )
         track = Track.of(starts_s, ends_s, values)
+        track = track.in_units_of_emsd(unit) if unit else track
         if not len(track):
             raise self.layout.error(
                 None, f"{self.layout.label(self.column)} has no usable values", "check it"
@@ -228,8 +226,8 @@ class _ColumnReader:
                 row = self.rows[min(np.searchsorted(starts_s, froms_s[first]), len(starts_s) - 1)]
                 self._caution(
                     row,
-                    f"{label} has {_count(len(froms_s), 'gap')} of {_span((tos_s - froms_s).sum())} in all, {fate}, "
-                    f"first from {iso(froms_s[first])} to {iso(tos_s[first])}",
+                    f"{label} has {_count(len(froms_s), 'gap')} of {_span((tos_s - froms_s).sum())} in all, "
+                    f"{fate}, first from {iso(froms_s[first])} to {iso(tos_s[first])}",
                     remedy,
                 )
 

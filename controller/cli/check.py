@@ -1,0 +1,44 @@
+"""`emsd check`: validates a site and the files it names."""
+
+import sys
+from collections import Counter
+from datetime import datetime
+
+from controller.cli.common import AsJson, SiteFile, print_json
+
+
+def command(site_file: SiteFile, as_json: AsJson = False) -> None:
+    """Check the site file and the files it names. Contacts no device and no service."""
+    from controller.series.inspection import Inspection
+    from controller.site import loading
+    from controller.site.consistency import all_forms, plan_steps
+    from controller.site.series import Feed
+
+    found = Inspection(loading.SiteFile.read(site_file))
+    site = found.site
+    for warning in found.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if as_json:
+        warnings = [
+            {"file": str(each.file), "line": each.line, "cause": each.cause, "remedy": each.remedy}
+            for each in found.warnings
+        ]
+        print_json({"name": site.name, "warnings": warnings})
+        return
+
+    kinds = Counter(asset.type for asset in site.assets.values())
+    feeds = dict.fromkeys(form.label for _, form, _ in all_forms(site) if isinstance(form, Feed))
+    rows = [
+        ("site", f"{site.name}, {site.timezone}, {site.currency}"),
+        ("assets", ", ".join(f"{count} {kind}" for kind, count in kinds.items())),
+        ("devices", str(len(site.devices))),
+        ("plan", f"{plan_steps(site)} steps of {site.planning.step_min} min"),
+        *(("feed", f"{label}, not contacted") for label in feeds),
+    ]
+    for name, span_s in found.spans_s.items():
+        first, last = (f"{datetime.fromtimestamp(edge_s, site.timezone):%Y-%m-%d %H:%M}" for edge_s in span_s)
+        rows.append(("table", f"{name}, {first} to {last}"))
+    count = len(found.warnings)
+    print(f"{site_file} is valid" + (f", with {count} warning{'s' * (count > 1)}" if count else ""))
+    for heading, text in rows:
+        print(f"  {heading:8}{text if text.isprintable() else repr(text)}")

@@ -1,0 +1,118 @@
+"""Requests that end in time, stay within the limits, and keep to the address that the site names."""
+
+import asyncio
+import json
+import logging
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from typing import Any
+
+import httpx
+
+from controller.series.feeds.replies import FeedError
+from controller.site.feeds import Service
+from controller.site.limits import MB, REPLY_BYTES, REPLY_PAGES
+from drivers.mqtt.payloads import pick
+
+MAX_REDIRECTS = 3
+LONGEST_PAUSE_S = 6 * 3600
+
+# Both log each request's address, token and all.
+for library in ("httpx", "httpcore"):
+    logging.getLogger(library).setLevel(logging.WARNING)
+
+
+class Web:
+    def __init__(self, client: httpx.AsyncClient, service: Service) -> None:
+        self._client, self._service = client, service
+
+    def address(self, usual: str, **query: object) -> httpx.URL:
+        """The site's `url` replaces the usual host, and also the path if it has one."""
+        url = httpx.URL(usual)
+        if self._service.url is not None:
+            given = httpx.URL(self._service.url.get_secret_value())
+            url = given if given.path != "/" else given.copy_with(path=url.path)
+        return url.copy_merge_params({key: str(value) for key, value in query.items() if value is not None})
+
+    async def get(
+        self, url: httpx.URL, also: tuple[int, ...] = (), headers: Mapping[str, str] | None = None
+    ) -> tuple[int, bytes]:
+        """The status and the content. Any status but success and those in `also` is an error."""
+        try:
+            async with asyncio.timeout(self._service.timeout_s):
+                for _ in range(MAX_REDIRECTS + 1):
+                    async with self._client.stream("GET", url, headers=headers) as reply:
+                        if reply.is_success or reply.status_code in also:
+                            return reply.status_code, await _content(reply)
+                        if reply.next_request is None:
+                            raise _refusal(reply)
+                        if (
+                            moved := reply.next_request.url
+                        ).netloc != url.netloc or moved.scheme != url.scheme:
+                            break
+                        url = moved
+                raise FeedError("the service redirects elsewhere; set url to its new address")
+        except TimeoutError:
+            raise FeedError(f"no reply within {self._service.timeout_s:g} s", may_pass=True) from None
+        except httpx.ConnectError as error:
+            problem = (
+                "its certificate is not trusted" if "CERTIFICATE" in str(error) else "it cannot be reached"
+            )
+            raise FeedError(problem, may_pass=True) from None
+        except (httpx.HTTPError, UnicodeError) as error:
+            raise FeedError(f"the exchange broke off ({type(error).__name__})", may_pass=True) from None
+
+    async def pages(
+        self,
+        url: httpx.URL,
+        next_field: str | None = None,
+        empty_on: tuple[int, ...] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> AsyncIterator[Any]:
+        """JSON documents. Of the next page's address only the query counts, so no reply leads elsewhere."""
+        seen = set()
+        while url not in seen:
+            if len(seen) == REPLY_PAGES:
+                raise FeedError(f"the reply passes the limit of {REPLY_PAGES} pages")
+            seen.add(url)
+            status, content = await self.get(url, empty_on, headers)
+            if status in empty_on or not content.strip():
+                return
+            try:
+                document = json.loads(content, parse_int=float)
+            except (ValueError, RecursionError):
+                raise FeedError("the reply is not JSON, or is cut off", may_pass=True) from None
+            yield document
+            if next_field and isinstance(following := pick(document, next_field), str):
+                url = url.copy_merge_params(httpx.QueryParams(following.partition("?")[2]))
+
+
+async def _content(reply: httpx.Response) -> bytes:
+    content = bytearray()
+    async for chunk in reply.aiter_bytes():
+        content += chunk
+        if len(content) > REPLY_BYTES:
+            raise FeedError(f"the reply passes the limit of {REPLY_BYTES // MB} MB")
+    return bytes(content)
+
+
+def _refusal(reply: httpx.Response) -> FeedError:
+    status = reply.status_code
+    problem = f"the service answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    if status == HTTPStatus.TOO_MANY_REQUESTS or reply.is_server_error:
+        return FeedError(problem, _pause_s(reply.headers.get("Retry-After", "")), may_pass=True)
+    is_denied = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+    return FeedError(f"{problem}; check {'the token' if is_denied else 'the keys of the feed'}")
+
+
+def _pause_s(retry_after: str) -> float:
+    with suppress(ValueError, OverflowError):
+        is_count = retry_after.isdecimal()
+        wait_s = (
+            float(retry_after) if is_count else parsedate_to_datetime(retry_after).timestamp() - time.time()
+        )
+        return min(max(wait_s, 0), LONGEST_PAUSE_S)
+    return 0

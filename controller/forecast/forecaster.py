@@ -45,6 +45,7 @@ class Forecaster:
         observations: Observations = NOTHING_SEEN,
         expect_cars: bool = False,
     ) -> Outlook:
+        now_s = float(now_s)
         draft = _Draft(self, grid, now_s, foresight, observations)
         for name, asset in self.site.assets.items():
             if isinstance(asset, Demand | Renewable):
@@ -194,7 +195,7 @@ class _Draft:
         elif days >= 1:
             if np.isnan(recent[self.timeline.now - 7 * DAY :]).all():
                 self.warnings.append(f"{name} has no history of the last week")
-        elif days or isinstance(asset, Renewable) and self._may_start_blind(asset):
+        elif days or (isinstance(asset, Renewable) and self._may_start_blind(asset)):
             self.warnings.append(f"{name} has under a day of history, so its forecast is rough")
         elif self._may_start_blind(asset):
             self.warnings.append(f"{name} has neither history nor a reading, and is planned as 0 kW")

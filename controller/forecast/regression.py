@@ -88,7 +88,12 @@ class _Model:
         values = evidence.values
         likeness = likeness_of_days(timeline, values) if nature.weekly else np.ones(1)
         typical = Typical(timeline, likeness, nature.half_life_days)
-        self.expected = usual = _smoothed(typical(values, evidence.fallback), nature.smoothing)
+        usual = typical(values, np.nan)
+        is_new = np.isnan(usual)
+        if evidence.modelled is None and not is_new[0, min(last + 1, len(values) - 1)]:
+            # The first day's distance from the fallback is no anomaly once that day is the typical one.
+            self.values = values = np.where(is_new[0], np.nan, values)
+        self.expected = usual = _smoothed(np.where(is_new, evidence.fallback, usual), nature.smoothing)
         if nature.kind == "load":
             usual += surprise_of_today(timeline, values, usual[0], nature.half_life_days)
         if evidence.modelled is not None:

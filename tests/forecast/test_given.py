@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+from controller.forecast.outlook import Observations
+from controller.site.errors import InputError
+from tests.forecast.sites import GRID, at, clock, forecaster, look, span, table, wander
+
+IMPORT, EXPORT, LOAD = ("grid", "import_price"), ("grid", "export_price"), ("load", "demand_kw")
+
+
+def market(folder, days, **assets):
+    grid = span("2024-05-01", days)
+    prices = 0.1 + 0.05 * np.sin(clock(grid) / 12 * np.pi) + 0.01 * wander(grid, 1)
+    price = table(folder, grid, price=prices)["price"] | {"published_at": "13:00"}
+    fee = {"daily": {"00:00": 0.05, "07:00": 0.15}}
+    connection = GRID | {"import_price": price | {"add": fee, "tax": 0.2}, "export_price": price}
+    return forecaster(folder, {"grid": connection, **assets}), prices
+
+
+def test_unpublished_prices_are_forecast_and_flagged(tmp_path):
+    made, prices = market(tmp_path, 40)
+    outlook = look(made, "2024-06-05T12:00", "stochastic")
+    came = prices[35 * 24 + 12 :][:24]
+    assert outlook.probabilities.tolist() == [1]
+    assert outlook.series[EXPORT][0, :12] == pytest.approx(came[:12], abs=1e-5)
+    assert 1e-3 < np.abs(outlook.series[EXPORT][0, 12:] - came[12:]).max() < 0.03
+    assert outlook.estimated == dict.fromkeys([IMPORT, EXPORT], at("2024-06-06"))
+    assert not outlook.warnings
+    assert not look(made, "2024-06-05T13:00").estimated
+    assert not look(made, "2024-06-05T12:00", "perfect").estimated
+
+
+@pytest.mark.parametrize("day", ["2024-05-02", "2024-06-05"])
+def test_import_and_export_prices_agree_in_every_scenario(tmp_path, day):
+    made, _ = market(tmp_path, 40, load={"type": "load"})
+    outlook = look(made, f"{day}T12:00", "stochastic", observations=Observations({"load": 5.0}))
+    fee = np.where(clock(outlook.grid) < 7, 0.05, 0.15)
+    assert outlook.series[EXPORT][:, -1].std() > 1e-3
+    assert outlook.series[IMPORT] == pytest.approx((outlook.series[EXPORT] + fee) * 1.2)
+
+
+def test_a_price_that_is_late_gives_a_warning(tmp_path):
+    made, _ = market(tmp_path, 36)
+    assert not look(made, "2024-06-05T12:00").warnings
+    assert "grid.import_price is missing though due" in look(made, "2024-06-05T14:00").warnings[0]
+
+
+def test_prices_of_long_ago_serve_a_running_site_but_not_a_single_plan(tmp_path):
+    made, _ = market(tmp_path, 40, load={"type": "load"})
+    outlook = look(made, "2027-01-05", observations=Observations({"load": 5.0}))
+    assert outlook.series[EXPORT].mean() == pytest.approx(0.1, abs=0.02)
+    with pytest.raises(InputError, match=r"grid\.import_price has no value on 2027-01-05"):
+        look(made, "2027-01-05")
+
+
+def test_a_list_that_runs_out_repeats_its_day(tmp_path):
+    day = [1.0] * 12 + [3.0] * 12
+    planning = {"start": "2024-06-05T00:00", "step_min": 60}
+    made = forecaster(tmp_path, {"load": {"type": "load", "demand_kw": day}}, planning=planning)
+    outlook = look(made, "2024-06-05T06:00")
+    assert outlook.series[LOAD][0] == pytest.approx(np.roll(day, -6), abs=0.15)
+    assert outlook.estimated == {LOAD: at("2024-06-06")}
+
+
+def test_given_scenarios_keep_their_order_and_have_an_expectation(tmp_path):
+    assets = {"grid": GRID, "load": {"type": "load", "demand_kw": {"by_scenario": [10, 20]}}}
+    made = forecaster(tmp_path, assets, scenarios={"method": "given", "probabilities": [0.8, 0.2]})
+    outlook = look(made, "2024-06-05", "stochastic")
+    assert outlook.probabilities.tolist() == [0.8, 0.2]
+    assert outlook.series[LOAD][:, 0].tolist() == [10, 20]
+    assert outlook.series[IMPORT].shape == (1, 24)
+    for foresight in ("deterministic", "perfect"):
+        assert look(made, "2024-06-05", foresight).series[LOAD] == pytest.approx(np.full((1, 24), 12))
+
+
+def test_a_given_forecast_bends_to_the_present_reading(tmp_path):
+    made = forecaster(tmp_path, {"load": {"type": "load", "demand_kw": 10}})
+    ahead = look(made, "2024-06-05", "stochastic", observations=Observations({"load": 16.0})).series[LOAD]
+    assert ahead.shape == (1, 24)
+    assert ahead[0, 0] == 16
+    assert ahead[0, 6:] == pytest.approx(10, abs=0.01)

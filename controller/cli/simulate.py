@@ -1,0 +1,76 @@
+"""`emsd simulate`."""
+
+import logging
+import math
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.common import AsJson, SiteFile, print_json
+from controller.site.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.simulation.rehearsal import Verdict
+
+
+def command(
+    site_file: SiteFile,
+    scenario_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--scenario", metavar="FILE", help="Play these faults, check what is expected, and end."
+        ),
+    ] = None,
+    broker: Annotated[bool, typer.Option("--broker", help="Run an MQTT broker where there is none.")] = False,
+    noise: Annotated[float, typer.Option(help="Relative standard deviation of metered readings.")] = 0.002,
+    as_json: AsJson = False,
+) -> None:
+    """Serve the site's devices on loopback, for `emsd run` or any other controller."""
+    import asyncio
+
+    from controller.simulation.realtime import SimulationError, Simulator
+    from controller.simulation.scenario import load_scenario
+    from controller.site.loading import load_site
+
+    if not (math.isfinite(noise) and 0 <= noise <= 1):
+        raise InputError(f"--noise {noise:g} is no share", "give a number from 0 to 1")
+    if as_json and not scenario_file:
+        raise InputError("--json prints a scenario's result", "add --scenario FILE")
+    site = load_site(site_file)
+    scenario = load_scenario(scenario_file, site) if scenario_file else None
+    logging.getLogger("controller.simulation").setLevel(logging.INFO)
+
+    async def simulate() -> "list[Verdict]":
+        task = asyncio.current_task()
+        assert task
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        simulator = Simulator(site, noise=noise)
+        async with simulator.serving(with_broker=broker):
+            return await (simulator.rehearse(scenario) if scenario else simulator.run())
+
+    try:
+        _report(asyncio.run(simulate()), as_json)
+    except asyncio.CancelledError:
+        if scenario:
+            sys.exit("The scenario was stopped before its end.")
+    except SimulationError as error:
+        sys.exit(str(error))
+
+
+def _report(verdicts: "list[Verdict]", as_json: bool) -> None:
+    failed = sum(verdict.failure is not None for verdict in verdicts)
+    if as_json:
+        rows = [{"expected": str(each.expectation), "failure": each.failure} for each in verdicts]
+        print_json({"passed": not failed, "expectations": rows})
+    else:
+        for each in verdicts:
+            print(
+                f"FAIL  {each.expectation}: {each.failure}" if each.failure else f"pass  {each.expectation}"
+            )
+        print(f"{len(verdicts) - failed} of {len(verdicts)} expectations met")
+    if failed:
+        raise typer.Exit(1)

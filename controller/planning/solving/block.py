@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -102,15 +101,13 @@ class Block:
         """Takes the bases of blocks that hold the same rows for the same number of scenarios."""
         columns, rows = self.program.width, self.program.equations.matrix.shape[0]
         if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
-            self.highs.model.setBasis(parts[0].highs.model.getBasis())
+            self.highs.copy_basis(parts[0].highs)
             return
-        bases, status = [part.highs.model.getBasis() for part in parts], highspy.HighsBasisStatus
-        column_status = [entry for basis in bases for entry in basis.col_status[:columns]]
-        row_status = [entry for basis in bases for entry in basis.row_status[:rows]]
-        basis = highspy.HighsBasis()
-        basis.col_status = column_status + [status.kLower] * (self.highs.shape[1] - len(column_status))
-        basis.row_status = row_status + [status.kBasic] * (self.highs.shape[0] - len(row_status))
-        self.highs.model.setBasis(basis)
+        bases = [part.highs.basis(part.high) for part in parts]
+        self.highs.set_basis(
+            np.concatenate([of_columns[:columns] for of_columns, _ in bases]),
+            np.concatenate([of_rows[:rows] for _, of_rows in bases]),
+        )
 
     def add_tangents(self, point: Floats, precision: float) -> bool:
         """Cuts off each square that lies too far below its true value, relative to its range."""

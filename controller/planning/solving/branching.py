@@ -9,30 +9,36 @@ from controller.series.timegrid import Floats
 
 PRECISION = 1e-8
 """Of a square, relative to its largest value."""
+LAZY_ROUNDS = 2
+"""A choice that is broken more often is only moving from row to row, and gets binaries in all."""
 
 
 class Branching:
-    def __init__(self, program: Program, goal: Goal, ties: bool = False) -> None:
+    def __init__(self, program: Program, goal: Goal, ties: bool) -> None:
         self._program = program
         self._block = Block(program, goal, range(program.scenarios), ties, committing=True)
         self._block.highs.make_whole(program.commitment)
         self._decided = [
             np.zeros((program.scenarios, len(choice.columns)), bool) for choice in program.choices
         ]
+        self._offences = np.zeros((len(program.choices), program.scenarios), np.int64)
         self._has_binaries = bool(program.commitment.size)
 
-    def hold(self, columns: Indices, values: Floats) -> None:
-        self._block.low[:, columns] = self._block.high[:, columns] = values
+    def forbid(self, columns: Indices) -> None:
+        self._block.high[:, columns] = self._block.low[:, columns]
         self._block.push_bounds(columns)
 
     def tighten(self, point: Floats) -> bool:
         """Rules the point out if it breaks a choice or undercuts a square."""
         added = self._block.add_tangents(point, PRECISION)
-        for choice, decided in zip(self._program.choices, self._decided, strict=True):
+        for index, (choice, decided) in enumerate(zip(self._program.choices, self._decided, strict=True)):
             for scenario, columns in enumerate(point):
-                if (rows := np.flatnonzero(choice.broken(columns) & ~decided[scenario])).size:
-                    decided[scenario, rows] = added = self._has_binaries = True
-                    self._add_binaries(scenario, choice, rows)
+                if (broken := choice.broken(columns) & ~decided[scenario]).any():
+                    self._offences[index, scenario] += 1
+                    if self._offences[index, scenario] > LAZY_ROUNDS:
+                        broken = ~decided[scenario]
+                    self._add_binaries(scenario, choice, np.flatnonzero(broken))
+                    decided[scenario, broken] = added = self._has_binaries = True
         return added
 
     def touch(self, point: Floats) -> None:

@@ -24,16 +24,23 @@ class Solution:
 
 
 class Dispatch:
-    """One warm block for each scenario, or one for all where a cap couples them."""
+    """One warm block for each scenario, or one for all where a cap couples them.
 
-    def __init__(self, program: Program, goal: Goal, ties: bool = True) -> None:
+    `like` is a solved block of one scenario, whose basis is a good start.
+    """
+
+    def __init__(self, program: Program, goal: Goal, ties: bool, like: Block | None = None) -> None:
         self.program, self.goal = program, goal
         self._groups = groups(program, goal)
         self.probabilities = program.probabilities if len(self._groups) > 1 else np.ones(1)
         self.blocks = [Block(program, goal, group, ties) for group in self._groups]
         self._ties = ties
-        self._solved: dict[int, Block] = {}
-        self.model_block: Block | None = None
+        self._warm: set[int] = set()
+        self._like = like
+        self.scout = None
+        """The mean scenario, where a search can use it to try things cheaply."""
+        if program.scenarios > 1 and program.has_commitment:
+            self.scout = Dispatch(program.mean(), goal.mean(program.probabilities), ties, like)
 
     def aim(self, ties: bool) -> None:
         self._ties = ties
@@ -42,11 +49,12 @@ class Dispatch:
 
     def solve(self, index: int, commitment: Floats) -> float:
         block = self.blocks[index]
-        block.commit(commitment)
-        if index not in self._solved:
-            if like := self.model_block or next(iter(self._solved.values()), None):
+        if index not in self._warm:
+            solved = self.scout or self
+            if like := solved.blocks[0] if 0 in solved._warm else self._like:
                 block.start_from([like] * len(block.scenarios))
-            self._solved[index] = block
+        block.commit(commitment)
+        self._warm.add(index)
         return block.solve()
 
     def finish(

@@ -20,6 +20,7 @@ OPTIONS = {
 }
 """Warm solves take few pivots, so presolve, scaling and exact edge weights cost more than they save."""
 CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2}
+BASIS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")], object)
 
 
 class Highs:
@@ -105,6 +106,24 @@ class Highs:
         info = self.model.getInfo()
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         return found, info.mip_dual_bound if found else -np.inf
+
+    def basis(self, high: Floats) -> tuple[Indices, Indices]:
+        """For the columns and for the rows, an index into `BASIS`. Far quicker than reading the statuses."""
+        basic = self.model.getBasicVariables()[1]
+        columns, rows = np.zeros(self.shape[1], np.int64), np.ones(self.shape[0], np.int64)
+        columns[: high.size] = self.values()[: high.size] == high.ravel()
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = 2
+        return columns, rows
+
+    def set_basis(self, columns: Indices, rows: Indices) -> None:
+        """Of the first columns and rows. Later columns are at their low bound and later rows are slack."""
+        basis, (height, width) = highspy.HighsBasis(), self.shape
+        basis.col_status = BASIS[np.pad(columns, (0, width - len(columns)))].tolist()
+        basis.row_status = BASIS[np.pad(rows, (0, height - len(rows)), constant_values=2)].tolist()
+        self.model.setBasis(basis)
+
+    def copy_basis(self, other: "Highs") -> None:
+        self.model.setBasis(other.model.getBasis())
 
     def values(self) -> Floats:
         return np.array(self.model.getSolution().col_value)

@@ -9,8 +9,9 @@ from controller.series.timegrid import Floats
 TANGENT_ROUNDS = 40
 PRECISION = 1e-11
 """Of a square, relative to its largest value."""
-ROUNDS_OF_ROUNDING = 3
-"""After these, a value below its floor is raised: closing it only moves it to another step."""
+
+Breach = tuple[int, Choice, Indices]
+"""A scenario of the block, a choice, and the rows in which it is broken."""
 
 
 def repair(block: Block, guide: Floats | None = None, noticeable: float = 0.0) -> Floats | None:
@@ -19,35 +20,24 @@ def repair(block: Block, guide: Floats | None = None, noticeable: float = 0.0) -
     Options are kept as in `guide`, a point that breaks no choice, or else by their merit. Where that
     costs a `noticeable` amount, the opposite is tried too.
     """
-    value, rounds = _solve_exactly(block), 0
+    value = _solve_exactly(block)
     while value < np.inf:
         point = block.point()
-        broken = [
+        breaches = [
             (scenario, choice, rows)
             for scenario, columns in enumerate(point)
             for choice in block.program.choices
             if (rows := np.flatnonzero(choice.broken(columns))).size
         ]
-        if not broken:
+        if not breaches:
             return point
-        before = block.low.copy(), block.high.copy()
-        tried = []
-        for contrary in (False, True):
-            block.low, block.high = (bounds.copy() for bounds in before)
-            for scenario, choice, rows in broken:
-                leading = point[scenario] if guide is None else guide[scenario]
-                share = 0.5 if rounds < ROUNDS_OF_ROUNDING or guide is not None else 0.0
-                _decide(block, scenario, choice, rows, leading, np.inf if contrary else share, contrary)
-            touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in broken]))
-            block.push_bounds(touched)
-            tried.append((_solve_exactly(block), block.low, block.high))
-            if tried[0][0] <= value + noticeable:
-                break
-        value, block.low, block.high = min(tried, key=lambda attempt: attempt[0])
-        if value < tried[-1][0]:
-            block.push_bounds(touched)
-            value = _solve_exactly(block)
-        rounds += 1
+        leading = point if guide is None else guide
+        natural, contrary = (_decided(block, breaches, leading, flag) for flag in (False, True))
+        touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in breaches]))
+        before, value = value, _solve_within(block, natural, touched)
+        if value > before + noticeable:
+            other = _solve_within(block, contrary, touched)
+            value = other if other < value else _solve_within(block, natural, touched)
     return None
 
 
@@ -60,20 +50,48 @@ def release(block: Block) -> None:
         block.push_bounds(columns)
 
 
-def _decide(
-    block: Block, scenario: int, choice: Choice, rows: Indices, leading: Floats, share: float, contrary: bool
-) -> None:
-    """Keeps the best option of each row, or raises it to its floor if it has reached `share` of that."""
-    columns = choice.columns[rows]
-    values = leading[columns]
-    if choice.floor is not None:
-        keep = values > np.maximum(share * choice.floor[rows], IN_USE)
-        block.low[scenario, columns[keep]] = choice.floor[rows][keep]
-    else:
-        merit = values if choice.merit is None else choice.merit(leading)[rows]
-        keep = np.zeros(columns.shape, dtype=bool)
-        keep[np.arange(len(rows)), np.argsort(-merit, axis=1, kind="stable")[:, int(contrary)]] = True
-    block.high[scenario, columns[~keep]] = block.low[scenario, columns[~keep]] = 0.0
+def _decided(block: Block, breaches: list[Breach], leading: Floats, contrary: bool) -> tuple[Floats, Floats]:
+    """Bounds that keep each row's best option. One below its floor is raised: closing would only move it."""
+    low, high = block.low.copy(), block.high.copy()
+    for scenario, choice, rows in breaches:
+        columns = choice.columns[rows]
+        values, keep = leading[scenario, columns], np.zeros(columns.shape, dtype=bool)
+        if choice.floor is None:
+            merit = values if choice.merit is None else choice.merit(leading[scenario])[rows]
+            keep[np.arange(len(rows)), np.argsort(-merit, axis=1, kind="stable")[:, int(contrary)]] = True
+        elif not contrary:
+            floors = choice.floor[rows]
+            wanted = np.flatnonzero(values > IN_USE)
+            wanted = wanted[np.argsort(-values[wanted, 0], kind="stable")]
+            bounds = low[scenario], high[scenario]
+            keep[wanted, 0] = _raise(block, scenario, bounds, columns[wanted, 0], floors[wanted, 0])
+        high[scenario, columns[~keep]] = low[scenario, columns[~keep]] = 0.0
+    return low, high
+
+
+def _raise(
+    block: Block, scenario: int, bounds: tuple[Floats, Floats], columns: Indices, floors: Floats
+) -> list[bool]:
+    """Raises one low bound after another, except where the low bounds alone would then overfill a row."""
+    program, (low, high) = block.program, bounds
+    matrix = program.matrix(block.scenarios[scenario])
+    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    room = program.equations.high[block.scenarios[scenario]] - positive @ low - negative @ high
+    by_column, raised = positive.tocsc(), []
+    for column, floor in zip(columns.tolist(), floors.tolist(), strict=True):
+        entries = slice(by_column.indptr[column], by_column.indptr[column + 1])
+        rows, needed = by_column.indices[entries], by_column.data[entries] * floor
+        raised.append(bool((needed <= room[rows] + 1e-9).all()))
+        if raised[-1]:
+            room[rows] -= needed
+            low[column] = floor
+    return raised
+
+
+def _solve_within(block: Block, bounds: tuple[Floats, Floats], touched: Indices) -> float:
+    block.low, block.high = bounds
+    block.push_bounds(touched)
+    return _solve_exactly(block)
 
 
 def _solve_exactly(block: Block) -> float:

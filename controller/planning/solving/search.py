@@ -1,16 +1,27 @@
-"""A local search over on and off, steered by the duals of the dispatches it has tried.
+"""A local search over on and off, which solves only for the neighbours that the duals cannot rule out."""
 
-A scenario's value is convex in the commitment, so each dispatch gives a plane that lies below it
-everywhere. The planes rule out most neighbours of the best schedule without a solve.
-"""
+from dataclasses import dataclass
 
 import numpy as np
 
 from controller.planning.solving.dispatch import Dispatch
 from controller.planning.solving.goal import Effort
+from controller.planning.solving.planes import Planes
 from controller.series.timegrid import Floats
 
 WINDOW_STEPS = 192
+"""A longer horizon is searched in overlapping windows."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    solves: int
+    solves_per_block: int
+    least_gain: float
+    """A move must promise this share of the gap."""
+
+
+THOROUGH, HURRIED = Patience(60, 25, 0.02), Patience(20, 5, 0.1)
 
 
 class Search:
@@ -18,81 +29,96 @@ class Search:
         self._dispatch, self._effort, self._program = dispatch, effort, dispatch.program
         columns = self._program.commitment
         self._rules = self._program.rules.matrix[:, columns]
-        self._slopes: list[list[Floats]] = [[] for _ in dispatch.blocks]
-        self._heights: list[list[float]] = [[] for _ in dispatch.blocks]
+        self._is_decisive = np.isin(columns, self._program.decisive)
+        self._planes = Planes(len(dispatch.blocks), len(columns))
+        self._scouted: dict[bytes, int] = {}
         self._surprise = np.zeros(len(dispatch.blocks))
-        self.best, self.value = self._program.low[0, columns], np.inf
-        self.solves = 0
-        self.trials = 0
+        """By how much each block last exceeded its bound. The likeliest to refute a move goes first."""
+        self._solves = 0
+        self.best, self._value = self._program.low[0, columns], np.inf
 
-    def run(self, starts: list[Floats], bound: float, trials: int) -> Floats:
-        for index, start in enumerate(starts):
-            if not any(np.array_equal(start, other) for other in starts[:index]):
-                self._try(start, self._estimates(start[None])[0] if index else None)
-        steps = self._program.steps
-        for first in range(0, max(steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
-            self._descend(range(first, first + WINDOW_STEPS), bound, trials)
+    def run(self, starts: list[Floats], bound: float) -> Floats:
+        """Stops early once the value is well within the gap of the bound."""
+        if self._dispatch.scout and not self._program.hints:
+            starts = [Search(self._dispatch.scout, self._effort).run(starts, bound), *starts]
+        self._try(starts[0], np.full(len(self._surprise), -np.inf))
+        self._planes.focus(np.array(starts)[1:])
+        for pick in range(len(starts) - 1):
+            if self._effort.left_s:
+                self._consider(pick, 1e-9)
+        for first in range(0, max(self._program.steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
+            self._descend(range(first, first + WINDOW_STEPS), bound)
         return self.best
 
-    def _descend(self, steps: range, bound: float, trials: int) -> None:
-        candidates = None
-        for _ in range(trials):
-            tolerance = self._effort.tolerance(self.value)
-            if not self._effort.left_s or self.value - bound <= tolerance / 2:
+    def _descend(self, steps: range, bound: float) -> None:
+        planes, effort, moved = self._planes, self._effort, True
+        patience = HURRIED if effort.hurried else THOROUGH
+        last_solve = self._solves + patience.solves + patience.solves_per_block * len(self._dispatch.blocks)
+        while self._solves < last_solve and effort.left_s:
+            tolerance = effort.tolerance(self._value)
+            if self._value - bound <= tolerance / 2:
                 return
-            if candidates is None:
-                candidates = self._neighbours(self.best, steps)
-            if not len(candidates):
+            if moved:
+                planes.focus(self._neighbours(steps))
+                sizes = np.maximum(np.abs(planes.candidates - self.best) @ self._is_decisive, 1)
+                moved = False
+            gains, least_gain = self._value - self._blend(planes.guesses()), tolerance * patience.least_gain
+            if not (gains > least_gain).any():
                 return
-            estimates = self._estimates(candidates)
-            gains = self.value - self._blend(estimates)
-            pick = int(gains.argmax())
-            if gains[pick] <= tolerance / 50:
-                return
-            if self._try(candidates[pick], estimates[pick]):
-                candidates = None
+            # The planes flatter a large move more than a small one.
+            pick = int(np.argmax(gains * (gains > least_gain) / np.sqrt(sizes)))
+            moved = self._consider(pick, least_gain)
 
-    def _neighbours(self, commitment: Floats, steps: range) -> Floats:
+    def _consider(self, pick: int, least_gain: float) -> bool:
+        """Asks the scout about a candidate, and tries it if it still looks good."""
+        planes = self._planes
+        self._scout(planes.candidates[pick])
+        if self._value - self._blend(planes.guesses()[pick]) <= least_gain:
+            return False
+        return self._try(planes.candidates[pick], planes.bounds[pick].copy())
+
+    def _neighbours(self, steps: range) -> Floats:
         program, found = self._program, []
         for switch in program.switches:
             places = np.searchsorted(program.commitment, switch.columns)
-            moves = switch.moves(commitment[places], steps)
-            found.append(np.tile(commitment, (len(moves), 1)))
+            moves = switch.moves(self.best[places], steps)
+            found.append(np.tile(self.best, (len(moves), 1)))
             found[-1][:, places] = moves
         candidates = np.vstack(found)
         sums = (self._rules @ candidates.T).T
-        keeps_rules = ((program.rules.low[0] - 1e-9 <= sums) & (sums <= program.rules.high[0] + 1e-9)).all(
-            axis=1
-        )
+        keeps_rules = (program.rules.low[0] - 1e-9 <= sums) & (sums <= program.rules.high[0] + 1e-9)
         low, high = program.low[0, program.commitment], program.high[0, program.commitment]
-        return candidates[keeps_rules & ((low <= candidates) & (candidates <= high)).all(axis=1)]
-
-    def _estimates(self, candidates: Floats) -> Floats:
-        """Candidates by blocks: what each costs at least."""
-        planes = zip(self._slopes, self._heights, strict=True)
-        return np.column_stack(
-            [(candidates @ np.array(slopes).T + heights).max(axis=1) for slopes, heights in planes]
-        )
+        return candidates[keeps_rules.all(axis=1) & ((low <= candidates) & (candidates <= high)).all(axis=1)]
 
     def _blend(self, values: Floats) -> Floats:
         return self._dispatch.goal.blend(values, self._dispatch.probabilities)
 
-    def _try(self, commitment: Floats, estimates: Floats | None) -> bool:
-        """Solves block after block, and gives up as soon as the commitment cannot win."""
-        values = np.full(len(self._slopes), -np.inf) if estimates is None else estimates.copy()
-        self.trials += 1
+    def _scout(self, commitment: Floats) -> int | None:
+        """The number of the scout's plane at this commitment."""
+        scout, key = self._dispatch.scout, commitment.tobytes()
+        if scout and key not in self._scouted:
+            value = scout.solve(0, commitment)
+            self._solves += 1
+            self._scouted[key] = self._planes.add(
+                self._planes.scout, commitment, value, scout.blocks[0].slopes()
+            )
+        return self._scouted.get(key)
+
+    def _try(self, commitment: Floats, values: Floats) -> bool:
+        """Replaces one block's bound after another by its value, until the commitment cannot win."""
+        twin = self._scout(commitment)
         for index in np.argsort(-self._surprise, kind="stable").tolist():
-            if estimates is not None and self._blend(values) >= self.value:
+            if np.isfinite(values).all() and self._blend(values) >= self._value:
                 return False
             value = self._dispatch.solve(index, commitment)
-            self.solves += 1
-            slopes = self._dispatch.blocks[index].slopes()
-            self._slopes[index].append(slopes)
-            self._heights[index].append(value - slopes @ commitment)
-            if estimates is not None:
+            self._solves += 1
+            if value == np.inf:
+                raise RuntimeError("HiGHS failed to dispatch a commitment that keeps the rules")
+            self._planes.add(index, commitment, value, self._dispatch.blocks[index].slopes(), twin)
+            if np.isfinite(values[index]):
                 self._surprise[index] = (value - values[index]) * self._dispatch.probabilities[index]
             values[index] = value
-        if (value := float(self._blend(values))) >= self.value:
+        if (value := float(self._blend(values))) >= self._value:
             return False
-        self.best, self.value = commitment, value
+        self.best, self._value = commitment, value
         return True

@@ -1,6 +1,7 @@
 """The order of attack: relax, search, dispatch, and branch only where that is asked for or cheap."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,9 +16,19 @@ from controller.series.timegrid import Floats
 EXACT_GAP = 0.002
 """A smaller gap is proven, however long that takes within the time limit."""
 SMALL, MEDIUM = 64, 400
-"""Scenarios times steps up to which branching is always cheap, and worth a try where the search is weak."""
-NODES = {"exact": 2**31 - 1, "repeatable": 20_000, "everyday": 200}
-ROUNDS = {"exact": 100, "repeatable": 20, "everyday": 4}
+"""Scenarios times steps up to which branching is cheap, and is worth a try where the search is weak."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How much branching may do. The seconds do not bind a repeatable plan."""
+
+    rounds: int
+    nodes: int
+    seconds: float = np.inf
+
+
+UNLIMITED, REPEATABLE, BRIEF = Allowance(100, 2**31 - 1), Allowance(20, 5000), Allowance(4, 200, 3.0)
 
 
 class Solver:
@@ -27,120 +38,123 @@ class Solver:
         self, program: Program, goal: Goal, effort: Effort, priced: Sequence[tuple[Indices, Floats]]
     ) -> None:
         self._program, self._goal, self._effort, self._priced = program, goal, effort, priced
-        self._dispatch = Dispatch(program, goal, ties=program.has_commitment)
-        self.best: Solution | None = None
+        self._relaxation = Relaxation(program, goal) if program.commitment.size else None
+        like = self._relaxation.mean if self._relaxation else None
+        self._dispatch = Dispatch(program, goal, program.has_commitment, like)
+        self._best: Solution | None = None
         self._bound = -np.inf
 
     def run(self) -> Solution:
-        if self._program.has_commitment:
-            self._search()
+        if self._relaxation and self._program.has_commitment:
+            self._search(self._relaxation)
         else:
             self._dispatch_only()
-        if self._should_branch():
-            self._branch()
-        if self.best is None:
-            raise RuntimeError("the solver found no plan")
-        return self.best
+        is_exact = self._effort.gap < EXACT_GAP
+        allowance = REPEATABLE if self._effort.repeatable else UNLIMITED
+        if self._best is None or is_exact:
+            self._branch(allowance)
+        elif self._is_worth_branching(self._best):
+            self._branch(BRIEF)
+        if self._best is None:
+            raise RuntimeError("HiGHS found no plan")
+        if is_exact and self._goal.ties_need_commitment and self._program.has_commitment:
+            self._branch_on_ties(self._best, allowance)
+        return self._best
 
     @property
     def bound(self) -> float | None:
         """On the stated objective, among plans whose shortfalls weigh no more than the best one's."""
-        if self.best is None or self._bound == -np.inf:
+        if self._best is None or self._bound == -np.inf:
             return None
-        return min(self._bound - self.best.score.penalty, self.best.score.stated)
+        return min(self._bound - self._best.score.penalty, self._best.score.stated)
 
     @property
     def is_proven(self) -> bool:
-        return self.best is not None and self._is_within_gap(self.best)
+        return self._best is not None and self._is_within_gap(self._best)
 
     def _is_within_gap(self, solution: Solution) -> bool:
         score = solution.score
         return score.total - self._bound <= self._effort.tolerance(score.stated) + 1e-11 * score.penalty
 
-    def _search(self) -> None:
-        program, effort = self._program, self._effort
-        relaxation = Relaxation(program, self._goal)
+    def _search(self, relaxation: Relaxation) -> None:
         self._bound = relaxation.bound_of_mean()
-        self._dispatch.model_block = relaxation.mean
-        search = self.search = Search(self._dispatch, effort)
-        self._offer(search.run(relaxation.starts(), self._bound, 12 if effort.hurried else 60))
-        if program.scenarios > 1 and not (effort.hurried or self.is_proven):
-            self._bound = max(self._bound, relaxation.bound_of_each(effort, self._blends_bound()))
+        self._offer(Search(self._dispatch, self._effort).run(relaxation.starts(), self._bound))
+        if self._program.scenarios > 1 and not (self._effort.hurried or self.is_proven):
+            self._bound = max(self._bound, relaxation.bound_of_each(self._effort, self._blends_bound()))
 
     def _dispatch_only(self) -> None:
-        program, dispatch = self._program, self._dispatch
-        commitment = Relaxation(program, self._goal).starts()[0] if program.commitment.size else np.zeros(0)
+        dispatch = self._dispatch
+        commitment = self._relaxation.starts()[0] if self._relaxation else np.zeros(0)
         values = np.array([dispatch.solve(index, commitment) for index in range(len(dispatch.blocks))])
         dispatch.aim(ties=True)
         self._offer(commitment)
-        self._bound = least_value(program, self._goal, values, self._blends_bound())
+        self._bound = least_value(self._program, self._goal, values, self._blends_bound())
 
     def _blends_bound(self) -> bool:
         """Penalties stand outside the CVaR, so bounds that include them blend only where there are none."""
-        return self._goal.risk_separates and self.best is not None and not self.best.score.penalty
+        return self._goal.risk_separates and self._best is not None and not self._best.score.penalty
+
+    def _finish(self, commitment: Floats, guide: Floats | None = None) -> Solution | None:
+        return self._dispatch.finish(commitment.round(), self._effort, self._priced, guide)
 
     def _offer(self, commitment: Floats, guide: Floats | None = None) -> Solution | None:
-        solution = self._dispatch.finish(commitment, self._effort, self._priced, guide)
-        if solution and (self.best is None or solution.score.total < self.best.score.total):
-            self.best = solution
+        solution = self._finish(commitment, guide)
+        if solution and (self._best is None or solution.score.total < self._best.score.total):
+            self._best = solution
         return solution
 
-    def _should_branch(self) -> bool:
-        program, effort = self._program, self._effort
-        if self.best is None or (effort.gap < EXACT_GAP and self._goal.ties_need_commitment):
-            return True
-        if self.is_proven:
-            return False
-        if effort.gap < EXACT_GAP:
-            return True
-        search_is_weak = len(program.switches) > 1 or self.best.repair_loss > effort.tolerance(
-            self.best.score.stated
-        )
-        size = program.scenarios * program.steps
-        return not effort.hurried and size <= (MEDIUM if search_is_weak else SMALL)
+    def _is_worth_branching(self, best: Solution) -> bool:
+        program = self._program
+        lost_in_repair = best.repair_loss > self._effort.tolerance(best.score.stated)
+        most = MEDIUM if len(program.switches) > 1 or lost_in_repair else SMALL
+        return not self._effort.hurried and program.scenarios * program.steps <= most
 
-    def _branch(self) -> None:
-        program, effort = self._program, self._effort
-        mode = (
-            "everyday"
-            if effort.gap >= EXACT_GAP and self.best
-            else "repeatable"
-            if effort.repeatable
-            else "exact"
-        )
-        branching = Branching(program, self._goal)
-        if self.best:
-            self._forbid_unused_shortfalls(branching, self.best)
-        for _ in range(ROUNDS[mode]):
-            if self.is_proven or (self.best and not effort.left_s):
-                break
-            best = self.best
-            if best:
-                branching.touch(best.point)
-            tolerance = effort.tolerance(best.score.stated if best else self._bound) / 2
-            point, bound = branching.solve(
-                best and best.point, tolerance, effort.left_s if best else np.inf, NODES[mode]
-            )
+    def _branch(self, allowance: Allowance) -> None:
+        if self.is_proven:
+            return
+        commitment, branching = self._program.commitment, self._branching(ties=False)
+        effort = self._effort.at_most(allowance.seconds)
+        for _ in range(allowance.rounds):
+            best = self._best
+            if self.is_proven or (best and not effort.left_s):
+                return
+            tolerance = effort.tolerance(best.score.stated if best else 0.0) / 2
+            start, seconds = (best.point, effort.left_s) if best else (None, np.inf)
+            point, bound = branching.solve(start, tolerance, seconds, allowance.nodes)
             self._bound = max(self._bound, bound)
             if point is None:
-                break
-            found = self._offer(point[0, program.commitment].round(), point)
-            if found:
+                return
+            if found := self._offer(point[0, commitment], point):
                 branching.touch(found.point)
             if not branching.tighten(point):
                 self._drop_ties(point)
-                break
+                return
 
     def _drop_ties(self, point: Floats) -> None:
         """Tie-breaks give way where they alone keep the gap open."""
         if not self.is_proven:
             self._dispatch.aim(ties=False)
-            self._offer(point[0, self._program.commitment].round(), point)
+            untied = self._finish(point[0, self._program.commitment], point)
+            if untied and self._is_within_gap(untied):
+                self._best = untied
+            self._dispatch.aim(ties=True)
 
-    def _forbid_unused_shortfalls(self, branching: Branching, best: Solution) -> None:
-        """Those graver than any that the best solution has. Their penalties would swamp the tolerances."""
-        penalties = self._goal.penalty.slopes[0]
-        used = (best.point > IN_USE).any(axis=0) | (self._program.low > 0).any(axis=0)
-        gravest = penalties[used].max(initial=0.0)
-        if not self._goal.excess(best.point, self._program.probabilities):
-            branching.hold(np.flatnonzero(penalties > 8 * gravest), np.zeros(1))
+    def _branch_on_ties(self, best: Solution, allowance: Allowance) -> None:
+        tolerance = self._effort.tolerance(best.score.stated) / 100
+        point, _ = self._branching(ties=True).solve(
+            best.point, tolerance, self._effort.left_s, allowance.nodes
+        )
+        tied = None if point is None else self._finish(point[0, self._program.commitment], point)
+        if tied and self._is_within_gap(tied):
+            self._best = tied
+
+    def _branching(self, ties: bool) -> Branching:
+        """Shortfalls far graver than any of the best solution's are ruled out: they would swamp the tolerances."""
+        branching = Branching(self._program, self._goal, ties)
+        if best := self._best:
+            branching.touch(best.point)
+            penalties = self._goal.penalty.slopes[0]
+            gravest = penalties[(best.point > IN_USE).any(axis=0)].max(initial=0.0)
+            if not self._goal.excess(best.point, self._program.probabilities):
+                branching.forbid(np.flatnonzero(penalties > 8 * gravest))
+        return branching

@@ -1,0 +1,63 @@
+"""What past dispatches say about commitments not yet tried.
+
+A block's value is convex in the commitment, so the duals of each dispatch give a plane that lies
+below it everywhere.
+"""
+
+import numpy as np
+
+from controller.series.timegrid import Floats
+
+
+class Planes:
+    """The planes of every block and of the scout, and their heights over a set of candidates.
+
+    The scout is the mean scenario. It visits more commitments than the blocks do, and what it has
+    learnt beyond a block is taken to hold for that block too. That is a guess, where a block's own
+    planes are a bound.
+    """
+
+    def __init__(self, blocks: int, width: int) -> None:
+        self._slopes: list[Floats] = [np.zeros((0, width)) for _ in range(blocks + 1)]
+        self._heights: list[Floats] = [np.zeros(0) for _ in range(blocks + 1)]
+        self._twins: list[list[int]] = [[] for _ in range(blocks)]
+        self.scout = blocks
+        self.focus(np.zeros((0, width)))
+
+    def focus(self, candidates: Floats) -> None:
+        self.candidates = candidates
+        heights = [
+            candidates @ slopes.T + more for slopes, more in zip(self._slopes, self._heights, strict=True)
+        ]
+        self._scouted = heights[self.scout]
+        self.bounds = np.column_stack([_top(each) for each in heights[: self.scout]])
+        self._as_scouted = np.column_stack([_top(self._scouted[:, twins]) for twins in self._twins])
+
+    def add(
+        self, block: int, commitment: Floats, value: float, slopes: Floats, twin: int | None = None
+    ) -> int:
+        """`twin` is the scout's plane at the same commitment. Returns the new plane's number."""
+        height = value - slopes @ commitment
+        self._slopes[block] = np.vstack([self._slopes[block], slopes])
+        self._heights[block] = np.append(self._heights[block], height)
+        over_candidates = self.candidates @ slopes + height
+        if block == self.scout:
+            self._scouted = np.column_stack([self._scouted, over_candidates])
+        else:
+            self.bounds[:, block] = np.maximum(self.bounds[:, block], over_candidates)
+            if twin is not None:
+                self._twins[block].append(twin)
+                self._as_scouted[:, block] = np.maximum(self._as_scouted[:, block], self._scouted[:, twin])
+        return len(self._heights[block]) - 1
+
+    def guesses(self) -> Floats:
+        """Candidates by blocks."""
+        if not all(self._twins):
+            return self.bounds
+        guesses: Floats = self.bounds + _top(self._scouted)[:, None] - self._as_scouted
+        return guesses
+
+
+def _top(heights: Floats) -> Floats:
+    top: Floats = heights.max(axis=1, initial=-np.inf)
+    return top

@@ -13,6 +13,8 @@ from controller.site.assets.cars import EvChargers
 from controller.site.sessions import Session
 
 MAX_LUMPS = 6
+REACH_S = 2 * DAY_S
+"""Later arrivals are left out: a few lumps cannot hold the rhythm of more days."""
 HALF_LIFE_DAYS = 28.0
 SAME_CAR_S = 300.0
 """A listed session and an observed one that arrive this close together are the same."""
@@ -55,7 +57,7 @@ def expected_cars(
     if not len(past):
         return []
     cars = _replayed(past, grid, now_s, calendar)
-    cars = cars[(cars[:, 0] > now_s) & (cars[:, 0] < grid.end_s)]
+    cars = cars[(cars[:, 0] > now_s) & (cars[:, 0] < min(grid.end_s, now_s + REACH_S))]
     if cars[:, 3].sum() < LEAST_COUNT:
         return []
     lumps = [_lump(group, park) for group in _grouped(cars)]

@@ -51,7 +51,7 @@ class Learner:
             values = np.minimum(values, 5 * high_kw)
         if np.isfinite(present_kw := self.seen.present_kw.get(name, np.nan)):
             values[self.timeline.now] = present_kw
-        return np.maximum(values, 0.0)
+        return np.asarray(values.clip(min=0.0))
 
     def with_older_history(self, asset: Demand | Renewable, values: Floats) -> Floats:
         history = asset.history
@@ -59,7 +59,7 @@ class Learner:
             return values
 
         def read(grid: TimeGrid) -> Floats:
-            return np.maximum(self.source.measured(history, grid, self.now_s)[0], 0.0)
+            return np.asarray(self.source.measured(history, grid, self.now_s)[0].clip(min=0.0))
 
         return with_older(values, read, self.timeline, OLDEST_YEARS)
 
@@ -128,12 +128,10 @@ class Learner:
 
     def _sunniest_kw(self, asset: Solar, values: Floats, modelled: Floats | None) -> Floats:
         """Somewhat above the best that each time of day has shown or that a clear sky promises."""
-        best = self.timeline.from_days(np.fmax.accumulate(self.timeline.by_day(values)))
+        best = self.timeline.highest_so_far(values)
         clear = asset.rated_kw * self._clear_sky
-        location = self.site.location
-        if location.latitude is None or location.longitude is None:
-            best = np.where(np.isnan(best), 1.5 * clear, best)
-        else:
-            # Panels that face a low sun get several times what the ground does.
-            best = np.fmax(best, np.where(np.isnan(best), 2.5, 0.6) * clear)
+        if None in (self.site.location.latitude, self.site.location.longitude):
+            clear = np.where(best == 0, 0.0, clear)
+        # Panels that face a low sun get several times what the ground does.
+        best = np.where(np.isnan(best), 2.5 * clear, np.maximum(best, 0.6 * clear))
         return np.asarray(1.2 * (best if modelled is None else np.fmax(best, modelled)))

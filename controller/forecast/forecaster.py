@@ -7,11 +7,11 @@ import numpy as np
 
 from controller.forecast import cars, weather
 from controller.forecast.evidence import ENOUGH_DAYS, Learner
-from controller.forecast.given import Estimator, due_until_s, nothing_near
+from controller.forecast.given import Estimator, bounds_of, due_until_s, nothing_near
 from controller.forecast.natures import MARKET, Kind, Nature, nature_of
 from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
 from controller.forecast.regression import Prediction
-from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of
+from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of, sd_of
 from controller.forecast.timeline import DAY, Calendar, Timeline
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
@@ -104,18 +104,18 @@ class _Draft:
             return
         if self.estimated[key] < due_until_s(form, self.now_s, self.grid):
             self.warnings.append(f"{'.'.join(key)} is missing though due, and is estimated from its past")
-        self._add_errors(key, "other", prediction, -np.inf, np.full(len(self.grid), np.inf))
+        lowest, highest = bounds_of(form)
+        self._add_errors(key, "other", prediction, lowest, np.full(len(self.grid), highest))
 
     def add_level(self, name: str, asset: Demand | Renewable) -> None:
-        given = asset.demand_kw if isinstance(asset, Demand) else asset.available_kw
         key = (name, "demand_kw" if isinstance(asset, Demand) else "available_kw")
+        given = getattr(asset, key[1])
         driver = None if isinstance(asset, Demand) else weather.driver_of(asset)
-        is_measured = asset.history is not None or (name in self.seen.past_kw and not self.is_perfect)
-        if given is not None:
+        has_readings = name in self.seen.past_kw and not self.is_perfect and self.settings.method != "given"
+        is_measured = asset.history is not None or has_readings
+        if given is not None and not self._has_run_out(key, given):
             self._add_stated(key, asset, self._carried_on(key, given, nature_of(asset))[0])
-        elif (
-            driver is not None and (not is_measured or self.settings.method == "given") and not asset.history
-        ):
+        elif driver and not self._has_run_out((name, driver[0]), driver[1]) and not is_measured:
             values = self._carried_on((name, driver[0]), driver[1], nature_of(asset))[0]
             self._add_stated(key, asset, weather.power_kw(self.site, name, self.grid, values, self._air_c))
         elif self.is_perfect and asset.history is not None:
@@ -139,6 +139,16 @@ class _Draft:
             series = series | drawn
         return Outlook(self.grid, probabilities, series, {}, self.estimated, self.warnings)
 
+    def _has_run_out(self, key: SeriesKey, form: SeriesForm) -> bool:
+        """Whether a running site has lost a forecast altogether, and must learn from its readings instead."""
+        missing = np.isnan(self.source.values(form, self.grid, self.known_at_s)).any(axis=0)
+        if missing.any():
+            self.estimated[key] = float(self.grid.starts_s[missing][0])
+        if not (self.is_live and missing.all()):
+            return False
+        self.warnings.append(f"{'.'.join(key)} has run out; {key[0]} is forecast from its readings")
+        return True
+
     def _carried_on(
         self, key: SeriesKey, form: SeriesForm, nature: Nature
     ) -> tuple[Floats, Prediction | None]:
@@ -159,7 +169,7 @@ class _Draft:
         present_kw = np.nan if self.is_perfect else self.seen.present_kw.get(key[0], np.nan)
         lead_h = np.maximum(grid.starts_s - self.now_s, 0.0) / 3600
         if np.isfinite(present_kw):
-            surprise = (max(present_kw, 0.0) - values[:, :1]) * np.exp(-4 * lead_h / nature.memory_h)
+            surprise = (present_kw - values[:, :1]) * np.exp(-4 * lead_h / nature.memory_h)
             if nature.kind == "solar":
                 surprise *= (values > 0) | (lead_h == 0)
             values = np.clip(values + surprise, np.minimum(values, 0.0), highest)
@@ -170,7 +180,7 @@ class _Draft:
             # All panels see the same clouds and all turbines the same wind.
             stream = key[0] if isinstance(asset, Demand) else nature.kind
             errors = self.timeline.onto(grid, assumed_errors(self.timeline, stream))
-            errors = errors * sd / Uncertain(nature.kind, sd, errors, 0.0, sd).sd
+            errors *= sd / sd_of(errors)
             self.uncertain[key] = Uncertain(nature.kind, values[0], errors, min(values.min(), 0.0), highest)
 
     def _add_learnt(self, key: SeriesKey, asset: Demand | Renewable) -> None:
@@ -185,9 +195,9 @@ class _Draft:
         self.has_learnt = True
 
     def _tell_of_scant_history(
-        self, name: str, asset: Demand | Renewable, recent: Floats, all_: Floats
+        self, name: str, asset: Demand | Renewable, recent: Floats, used: Floats
     ) -> None:
-        recent_days, days = (np.count_nonzero(np.isfinite(values)) / DAY for values in (recent, all_))
+        recent_days, days = (np.count_nonzero(np.isfinite(values)) / DAY for values in (recent, used))
         if days > recent_days:
             self.warnings.append(
                 f"{name} has under {ENOUGH_DAYS} days of recent history; older weeks fill in"

@@ -47,7 +47,7 @@ class Estimator:
         plain = self._of_source(label, form.model_copy(update=UNADJUSTED), nature)
         scale = 1.0 if form.scale is None else self.estimate(label, form.scale, nature).mean
         added = Prediction(np.zeros(1)) if form.add is None else self.estimate(label, form.add, nature)
-        mean = np.clip((plain.mean * scale + added.mean) * (1 + form.tax), form.min, form.max)
+        mean = np.clip((plain.mean * scale + added.mean) * (1 + form.tax), *bounds_of(form))
         if len(mean) > 1:
             return Prediction(mean)
         if plain.errors is None:
@@ -71,9 +71,21 @@ class Estimator:
         if np.isnan(values).all():
             raise nothing_near(self.source, label, timeline)
         prediction = predict(timeline, Evidence(values, float(np.nanmean(values))), nature, self.with_errors)
-        mean = np.clip(prediction.mean, np.nanmin(values), np.nanmax(values))
-        self._done.append((form, replace(prediction, mean=mean[None], stream=label)))
+        lowest, highest = np.nanmin(values), np.full(len(prediction.mean), np.nanmax(values))
+        if nature.kind == "solar":
+            highest = np.fmin(highest, 1.2 * timeline.highest_so_far(values)[timeline.now :])
+        mean, errors = np.clip(prediction.mean, lowest, highest), prediction.errors
+        if errors is not None:
+            # One day's price spike must not become scenarios of prices that the market has never shown.
+            low, high = np.nanquantile(values, [0.01, 0.99])
+            errors = np.clip(errors, np.minimum(low - mean, 0.0), np.maximum(high - mean, 0.0))
+        self._done.append((form, Prediction(mean[None], errors, prediction.assumed_sd, stream="market")))
         return self._done[-1][1]
+
+
+def bounds_of(form: SeriesForm) -> tuple[float, float]:
+    lowest, highest = (form.min, form.max) if isinstance(form, Adjustable) else (None, None)
+    return -np.inf if lowest is None else lowest, np.inf if highest is None else highest
 
 
 def with_older(values: Floats, read: Callable[[TimeGrid], Floats], timeline: Timeline, years: int) -> Floats:

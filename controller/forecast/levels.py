@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from controller.forecast.timeline import Ints
 from controller.series.timegrid import Floats
 
 CUTS_SD = np.array([-1.0, 1.0])
@@ -15,11 +16,11 @@ CUT_QUANTILES = special.ndtr(CUTS_SD)
 PROBABILITIES = np.diff(CUT_QUANTILES, prepend=0.0, append=1.0)
 
 
-def _bands(below: Floats, mean_below: Floats, mean: ArrayLike) -> tuple[Floats, Floats]:
+def _bands(below: ArrayLike, mean_below: ArrayLike, mean: ArrayLike) -> tuple[Floats, Floats]:
     """From the probability and the partial expectation below each cut."""
-    whole = np.broadcast_to(np.asarray(mean, dtype=np.float64), (1, *below.shape[1:]))
-    probabilities = np.diff(below, axis=0, prepend=0.0, append=1.0)
-    sums = np.diff(mean_below, axis=0, prepend=0.0, append=whole)
+    whole = np.broadcast_to(np.asarray(mean, dtype=np.float64), (1, *np.shape(below)[1:]))
+    probabilities = np.diff(np.asarray(below), axis=0, prepend=0.0, append=1.0)
+    sums = np.diff(np.asarray(mean_below), axis=0, prepend=0.0, append=whole)
     return probabilities, sums / np.maximum(probabilities, 1e-300)
 
 
@@ -61,7 +62,7 @@ def beta_levels(mean: Floats, sd: Floats, highest: Floats) -> Floats:
     return np.where(sd > 0, highest * beta_bands(alpha, beta, cuts)[1], mean)
 
 
-def combinations(*factors: Floats) -> tuple[np.ndarray, Floats]:
+def combinations(*factors: Floats) -> tuple[Ints, Floats]:
     """Every choice of one level from each factor (factors by scenarios), and its probability."""
     choices = np.indices([len(factor) for factor in factors]).reshape(len(factors), -1)
     return choices, np.prod([factor[choice] for factor, choice in zip(factors, choices, strict=True)], axis=0)

@@ -36,7 +36,11 @@ class Uncertain:
 
     @property
     def sd(self) -> Floats:
-        return np.sqrt(WEIGHTS @ self.errors**2)
+        return sd_of(self.errors)
+
+
+def sd_of(errors: Floats) -> Floats:
+    return np.sqrt(WEIGHTS @ errors**2)
 
 
 def completed(prediction: Prediction, timeline: Timeline) -> Floats:
@@ -58,7 +62,7 @@ def assumed_errors(timeline: Timeline, stream: str) -> Floats:
     slots = (timeline.grid.starts_s[timeline.now :] // SLOT_S).astype(np.int64)
     drawn = noise[(slots - 3 * DAY * np.arange(PATHS)[:, None]) % len(noise)]
     drawn -= WEIGHTS @ drawn
-    return np.asarray(drawn / np.sqrt(WEIGHTS @ drawn**2))
+    return np.asarray(drawn / sd_of(drawn))
 
 
 @lru_cache(maxsize=16)
@@ -117,7 +121,7 @@ def _monte_carlo(
     """Gaussian draws with the covariance of past errors, reduced backward."""
     blends = np.random.default_rng(0).standard_normal((settings.samples, PATHS)) * np.sqrt(WEIGHTS)
     # Distances are the same in the span of the paths, which is far smaller than series times steps.
-    coordinates = np.linalg.qr(_comparable(series, grid).T, mode="r").T
+    coordinates = np.transpose(np.linalg.qr(_comparable(series, grid).T, mode="r"))
     equal = np.full(settings.samples, 1 / settings.samples)
     kept, probabilities = reduce_backward(blends @ coordinates, equal, settings.count)
     return probabilities, [one.mean + blends[kept] @ one.errors for one in series]
@@ -129,7 +133,7 @@ def _three_level(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> t
 
     factor_of = {"load": "demand", "heat": "demand", "solar": "sun", "wind": "wind"}
     present = {factor_of.get(one.kind) for one in series}
-    factors = [factor for factor in ("wind", "demand", "sun") if factor in present]
+    factors: list[str] = [factor for factor in ("wind", "demand", "sun") if factor in present]
     if not factors:
         return np.ones(1), [one.mean[None] for one in series]
     choices, probabilities = levels.combinations(*[levels.PROBABILITIES] * len(factors))
@@ -181,4 +185,4 @@ def _within_bounds(rows: Floats, probabilities: Floats, one: Uncertain) -> Float
     up, down = probabilities @ above, probabilities @ below
     both = np.minimum(up, down)
     rows = one.mean + above * both / np.maximum(up, 1e-300) - below * both / np.maximum(down, 1e-300)
-    return np.clip(rows, one.lowest, one.highest)
+    return np.asarray(np.clip(rows, one.lowest, one.highest))

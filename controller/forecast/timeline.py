@@ -101,12 +101,17 @@ class Timeline:
     def from_days(self, table: Floats) -> Floats:
         return table.reshape(*table.shape[:-2], -1).take(self._cells, axis=-1)
 
+    def highest_so_far(self, values: Floats) -> Floats:
+        """The most that each time of day has shown up to each day; NaN before it has been seen."""
+        return self.from_days(np.fmax.accumulate(self.by_day(values)))
+
     def onto(self, steps: TimeGrid, ahead: Floats) -> Floats:
         """Means over `steps` of values whose last axis runs from the running quarter-hour on."""
         edges = (steps.edges_s - self.grid.edges_s[self.now]) / SLOT_S
         slot = np.minimum(edges.astype(np.int64), ahead.shape[-1] - 1)
         sums = (np.cumsum(ahead, axis=-1) - ahead)[..., slot] + ahead[..., slot] * (edges - slot)
-        return np.asarray(np.diff(sums, axis=-1) / np.diff(edges))
+        # Rounding takes out what the sums leave of an exact zero.
+        return np.asarray(np.round(np.diff(sums, axis=-1) / np.diff(edges), 9))
 
 
 def _utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:

@@ -9,6 +9,7 @@ from controller.series.timegrid import Floats
 
 UNLIKE = 1e-3
 """The weight of a working day for a day off, and the reverse, until the data say otherwise."""
+BIAS_PENALTY = 5.0
 HOLIDAY_WEIGHT = 0.2
 SURPRISE, SURPRISE_ON_HOLIDAY = 0.02, 0.1
 """The odds, at midnight, that the calendar is wrong about a day."""
@@ -60,13 +61,13 @@ def likeness_of_days(timeline: Timeline, values: Floats) -> Floats:
     noise = np.sum(known * (table - means[timeline.weekdays]) ** 2) / max(np.maximum(counts - 1, 0).sum(), 1)
     if noise > 0:
         shared = (counts[:, None] >= 2) & (counts >= 2)
-        # Differences are taken about the noise of neighbouring weeks, which a change of season leaves alone.
+        # A change of season is no noise, and hardly shows between neighbouring weeks.
         both = known[7:] & known[:-7]
         noise = min(noise, np.sum(both * (table[7:] - table[:-7]) ** 2) / max(2 * both.sum(), 1) or noise)
         chance = noise / np.maximum(counts, 1)
         excess = (means[:, None] - means) ** 2 - chance[:, None] - chance
         bias = np.maximum((shared * excess).sum(axis=2) / np.maximum(shared.sum(axis=2), 1), 0.0)
-        learnt = np.maximum(0.7 / (1 + 5 * bias / noise) ** 2, 1e-6)
+        learnt = np.maximum(0.7 / (1 + BIAS_PENALTY * bias / noise) ** 2, 1e-6)
         likeness = np.where(shared.mean(axis=2) > 0.5, learnt, likeness)
     elif counts.max() >= 2:
         likeness[:] = 1e-6
@@ -78,7 +79,7 @@ def likeness_of_days(timeline: Timeline, values: Floats) -> Floats:
 
 
 def surprise_of_today(timeline: Timeline, values: Floats, usual: Floats, half_life_days: float) -> Floats:
-    """What to add to today if it is turning out to be a day off though the calendar says work, or the reverse.
+    """What to add to today if it is turning into a day off though the calendar says work, or the reverse.
 
     Calendars miss local holidays, bridge days and extra shifts. Today's readings are weighed against
     both kinds of day, by Bayes's rule.

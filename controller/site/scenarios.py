@@ -21,10 +21,10 @@ class Scenarios(Settings):
     """`given` takes the `by_scenario` series; the others draw on the forecasts' past errors."""
     count: Annotated[int, Field(ge=1, le=1000)] = 10
     """How many scenarios `correlated` and `monte_carlo` give."""
-    samples: Annotated[int, Field(ge=1, le=5000)] = 1000
+    samples: Annotated[int, Field(ge=1, le=2000)] = 1000
     """How many scenarios `monte_carlo` draws before it reduces them to `count`."""
     probabilities: Annotated[list[Share], Field(min_length=1)] | None = None
-    """Of the given scenarios, in their order. They are equally likely by default."""
+    """Of the given scenarios, in their order."""
     errors: ForecastErrors = ForecastErrors()
     """For `demand_kw`, `available_kw` and power worked out from weather. Others' errors are learnt."""
 

@@ -79,3 +79,12 @@ def test_a_given_forecast_bends_to_the_present_reading(tmp_path):
     assert ahead.shape == (1, 24)
     assert ahead[0, 0] == 16
     assert ahead[0, 6:] == pytest.approx(10, abs=0.01)
+
+
+def test_a_running_site_that_has_lost_its_weather_forecast_goes_by_its_readings(tmp_path):
+    light = table(tmp_path, span("2020-01-01", 2), light=np.full(48, 300.0))["light"]
+    made = forecaster(tmp_path, {"roof": {"type": "pv", "rated_kw": 10, "irradiance_w_m2": light}})
+    outlook = look(made, "2024-06-05T12:00", observations=Observations({"roof": 6.0}))
+    assert outlook.series["roof", "available_kw"][0, [0, 12]] == pytest.approx([6, 0], abs=0.5)
+    assert outlook.estimated == {("roof", "irradiance_w_m2"): outlook.grid.start_s}
+    assert "run out" in outlook.warnings[0]

@@ -27,7 +27,7 @@ def outlook_in(folder, future, foresight, method="correlated"):
         air_c=(10 + 3 * wander(HOURS, 3)) * unseen,
         price=(0.2 + 0.03 * wander(HOURS, 4)) * unpublished,
     )
-    arrivals_s = [time_s for time_s in at("2024-05-01T11:00") + 86400 * np.arange(32)]
+    arrivals_s = at("2024-05-01T11:00") + 86400 * np.arange(32)
     cars = [
         {"arrival": iso(s), "departure": iso(s + 3600), "energy_kwh": 5 * (future if s > NOW_S else 1)}
         for s in arrivals_s

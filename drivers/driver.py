@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -21,6 +22,13 @@ class DeviceError(Exception):
 
 class Unreachable(DeviceError):
     pass
+
+
+def reason_of(error: OSError) -> str:
+    """The system's words, without the addresses that asyncio adds."""
+    if error.errno and error.errno > 0:
+        return os.strerror(error.errno)
+    return error.strerror or str(error) or "no answer"
 
 
 class Reading(NamedTuple):
@@ -73,8 +81,10 @@ class Driver(ABC):
 
     def __init__(self, device: DeviceSettings, timing: Timing) -> None:
         self.layout = device.layout
-        self.writable = device.writable
+        self._writable = device.writable
         self.repeat_s = self.layout.repeat_s
+        self.rise_gap_s = 0.0
+        """The shortest time before a limit is raised again. Lowering it does not wait for this."""
         self.now_s = timing.monotonic
         self.stale_after_s = self.layout.stale_after_s or timing.stale_after_s
         self.gaps: dict[str, str] = {}
@@ -92,8 +102,12 @@ class Driver(ABC):
         """Changes whenever the device may have forgotten its setpoints."""
 
     @property
+    def writable(self) -> frozenset[str]:
+        return self._writable
+
+    @property
     def resting(self) -> bool:
-        """True while speaking to it would hold up other devices."""
+        """True while it cannot be spoken to, or that would hold up other devices."""
         return False
 
     @abstractmethod
@@ -104,11 +118,11 @@ class Driver(ABC):
     async def write(self, point: str, value: float) -> bool:
         """False if there was no need."""
 
-    @abstractmethod
-    async def release(self) -> None: ...
+    async def release(self) -> None:
+        self.forget_writes()
 
-    @abstractmethod
-    async def feed_watchdog(self) -> None: ...
+    async def feed_watchdog(self) -> None:
+        raise DeviceError("it has no watchdog")
 
     @abstractmethod
     def forget_writes(self) -> None:

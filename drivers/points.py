@@ -15,6 +15,8 @@ WRITTEN = frozenset(
 """Every other point is read."""
 LIMITS = frozenset({"limit_kw", "limit_a"})
 SWITCHES = frozenset({"run", "on", "running", "plugged", "connected", "fault", "remote"})
+MIN_CHARGE_A = 6.0
+"""IEC 61851 has no smaller current, and some chargers round a smaller one up."""
 NO_LIMIT = 1e6
 """What "no limit" is written as where neither the point nor its register has a lower maximum."""
 
@@ -127,6 +129,8 @@ class Step(Place):
     """Kept in flash: read first, and written only if it differs."""
     optional: bool = False
     """The device may refuse it."""
+    with_previous: bool = False
+    """Goes out in one request with the step before, whose registers it follows."""
 
     @property
     def carries_setpoint(self) -> bool:

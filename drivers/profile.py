@@ -9,8 +9,9 @@ from drivers.base import Seconds, Settings, UnitId
 from drivers.mqtt.settings import Topic
 from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step
 
-Kind = Literal["meter", "switch", "inverter", "battery", "charger", "unit"]
+Kind = Literal["meter", "switch", "load_switch", "inverter", "battery", "charger", "unit"]
 SUITED_ASSETS: dict[Kind, tuple[str, ...]] = {
+    "load_switch": ("load", "heat_load", "thermostat"),
     "inverter": ("pv", "wind"),
     "battery": ("battery",),
     "charger": ("ev_chargers",),
@@ -66,6 +67,8 @@ class Model(Settings):
     ids: Annotated[tuple[int, ...], Field(min_length=1)]
     manufacturer: str = ""
     """Applies only to devices whose maker's name starts with this."""
+    beside: int | None = None
+    """Applies only to devices that also have this model."""
     points: dict[str, Point]
     release: tuple[Step, ...] = ()
 
@@ -76,7 +79,7 @@ class Profile(Behaviour):
     """Where the facts come from."""
     tested_on_hardware: bool
     kind: Kind
-    """A `meter` or `switch` counts `power_kw` as positive when it flows away from the grid."""
+    """A meter or switch counts `power_kw` as positive when it flows away from the grid."""
     protocol: Literal["modbus", "mqtt"]
     unit: UnitId = 1
     parameters: dict[str, float | str | None] = {}
@@ -103,7 +106,7 @@ class Profile(Behaviour):
                 f"use it on {' or '.join(SUITED_ASSETS[self.kind])}"
             )
         names = {}
-        if self.kind in ("meter", "switch"):
+        if self.kind in ("meter", "switch", "load_switch"):
             if asset_type in CONSUMED_AS:
                 names["power_kw"] = CONSUMED_AS[asset_type]
             elif asset_type not in (None, "grid"):
@@ -172,6 +175,10 @@ def _check_setpoint(name: str, point: Point) -> None:
     _check_table(name, point)
     if point.write and (strays := sorted(point.model_fields_set - {"write", "writes_per_day"})):
         raise ValueError(f"{name} is written in steps, so {strays[0]} has no effect; move it into a step")
+    for before, step in zip((None, *point.write), point.write, strict=False):
+        follows = before and before.when == step.when and (before.address or 0) + before.size == step.address
+        if step.with_previous and not follows:
+            raise ValueError(f"a step of {name} does not follow on from the one before; remove with_previous")
     if point.field:
         raise ValueError(
             f"{name} is written, so it has no field; use payload: '{{\"{point.field}\": {{value}}}}'"

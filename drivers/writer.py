@@ -6,11 +6,9 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 
 from drivers.driver import DeviceError, Driver, Unreachable
-from drivers.points import LIMITS, SWITCHES
+from drivers.points import LIMITS, MIN_CHARGE_A, SWITCHES
 
 RELEASE, WATCHDOG = "the release", "the watchdog"
-MIN_CHARGE_A = 6.0
-"""IEC 61851 has no smaller current, and some chargers round a smaller one up."""
 DAY_S = 86400
 
 log = logging.getLogger(__name__)
@@ -29,8 +27,8 @@ class Budget:
         self._counted_s = now_s
         return self._left >= (1 if rests else 2)
 
-    def spend(self) -> None:
-        self._left -= 1
+    def spend(self, writes: int = 1) -> None:
+        self._left -= writes
 
 
 def _as_sent(point: str, value: float) -> float:
@@ -120,7 +118,9 @@ class Writer:
             return False
         if changed and self._is_first_rest(point, value):
             return True
-        return since_s >= driver.layout.write_gap_s and not driver.resting
+        rises = point in LIMITS and value > self._tried.get(point, 0.0) > 0
+        gap_s = max(driver.layout.write_gap_s, driver.rise_gap_s if rises else 0.0)
+        return since_s >= gap_s and not driver.resting
 
     async def _work(self) -> None:
         try:
@@ -139,6 +139,8 @@ class Writer:
         try:
             if point == RELEASE:
                 await driver.release()
+                for budget in self._budgets.values():
+                    budget.spend(1 if driver.layout.release else 0)
             elif point == WATCHDOG:
                 await driver.feed_watchdog()
             elif await driver.write(point, value):

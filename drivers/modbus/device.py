@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 from drivers.driver import DeviceError, SteppedDriver, Timing
 from drivers.modbus import sunspec
@@ -137,6 +137,16 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
 
     def _encode_step(self, step: Step, point: str, value: float) -> RegisterWrite:
         return encode_step(step, point, value, self._values(step), self._words)
+
+    def _writes(self, steps: Iterable[Step], point: str, value: float) -> list[tuple[Step, RegisterWrite]]:
+        writes: list[tuple[Step, RegisterWrite]] = []
+        for step, write in super()._writes(steps, point, value):
+            if step.with_previous and writes:
+                first, start = writes.pop()
+                writes.append((first, start._replace(words=start.words + write.words)))
+            else:
+                writes.append((step, write))
+        return writes
 
     async def _send(self, step: Step, write: RegisterWrite) -> bool:
         (bank, address, mask), words = write

@@ -25,7 +25,7 @@ def open_link(endpoint: ModbusEndpoint, monotonic: Clock = time.monotonic) -> Li
 
 
 class TcpLink(Link):
-    """One request at a time, as any gateway allows, until one is overdue: then the next goes out beside it."""
+    """One request at a time, as any gateway allows. Beside an overdue one, the next goes out."""
 
     def _default_timeout_s(self, request: Request) -> float:
         return 3.0

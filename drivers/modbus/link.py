@@ -6,7 +6,6 @@ pymodbus builds the frames. Its client is not used: that waits out each timeout 
 import asyncio
 import heapq
 import math
-import os
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -14,7 +13,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from itertools import count
 
-from drivers.driver import Clock, Unreachable
+from drivers.driver import Clock, Unreachable, reason_of
 from drivers.modbus.ports import SerialPort, TcpPort
 from drivers.modbus.requests import NO_PATH, Request
 from drivers.modbus.settings import ModbusEndpoint
@@ -143,8 +142,7 @@ class Link(ABC):
         try:
             await port.open(self.endpoint)
         except OSError as error:
-            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
-            self._failure = f"cannot reach {self.endpoint.line}: {reason or 'no answer'}"
+            self._failure = f"cannot reach {self.endpoint.line}: {reason_of(error)}"
             self._retry_at_s = self._now_s() + RECONNECT_S
             raise Unreachable(self._failure) from None
         self._port, self._received, self._heard_s = port, b"", time.monotonic()
@@ -206,7 +204,7 @@ class Link(ABC):
                 raise ConnectionError("the connection was lost")
             self._port.write(frame)
         except OSError as error:
-            self._close(error.strerror or str(error))
+            self._close(reason_of(error))
 
     def _receive(self, data: bytes) -> None:
         self._received += data

@@ -1,6 +1,7 @@
 """The byte streams under Modbus: a TCP socket or a serial port."""
 
 import asyncio
+import errno
 import os
 import socket
 import struct
@@ -68,8 +69,10 @@ class SerialPort:
             )
         except (termios.error, ValueError) as error:
             raise OSError(f"the port does not take these settings ({error})") from None
-        except BlockingIOError:
-            raise OSError("another program is using the port") from None
+        except OSError as error:
+            if error.errno == errno.EAGAIN:
+                raise OSError("another program is using the port") from None
+            raise
         asyncio.get_running_loop().add_reader(self._port.fileno(), self._read)
 
     def write(self, data: bytes) -> None:

@@ -47,10 +47,11 @@ def exponent_bank(place: Place) -> Bank:
 def no_value_markers(point: Point) -> tuple[float, ...]:
     if point.missing is not None:
         return point.missing
-    if point.type not in RANGES or point.table in BIT_TABLES or point.bits or point.map:
+    if point.type not in RANGES or point.table in BIT_TABLES or point.bits:
         return ()
     low, high = RANGES[point.type]
-    return (low, high) if low else (high,)
+    markers = (low, high) if low else (high,)
+    return tuple(raw for raw in markers if str(raw) not in point.map) if point.map else markers
 
 
 def unpack(place: Place, words: Sequence[int]) -> Raw:

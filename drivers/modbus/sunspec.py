@@ -38,11 +38,11 @@ class Chain:
 
     def find(self, model: Model, instance: int) -> Found | None:
         """The `instance`-th of the models that `model` describes, counted from 1."""
-        if not self.models or not self.models[0].manufacturer.casefold().startswith(
-            model.manufacturer.casefold()
-        ):
-            return None
         found = [each for each in self.models if each.id in model.ids]
+        if not found or not self.models[0].manufacturer.lower().startswith(model.manufacturer.lower()):
+            return None
+        if model.beside and all(each.id != model.beside for each in self.models):
+            return None
         return found[instance - 1] if 0 < instance <= len(found) else None
 
 

@@ -144,7 +144,7 @@ class MqttConnection:
             self._echoes.popitem()[1].set_result(None)
 
     def _dispatch(self, received: paho.MQTTMessage) -> None:
-        message = Message(received.topic, received.payload, received.retain)
+        message = Message(received.topic, bytes(received.payload), received.retain)
         wildcards = [each for each in self._callbacks if "#" in each or "+" in each]
         for topic in (
             message.topic,

@@ -34,9 +34,7 @@ class OcppEndpoint(Settings):
     host: Host = "127.0.0.1"
     """The gateway's own address to listen on."""
     port: Port = 9000
-    station: Annotated[
-        str, Field(min_length=1, max_length=48, pattern=r"^[^/]+$", coerce_numbers_to_str=True)
-    ]
+    station: Annotated[str, Field(pattern=r"^[^/:]{1,48}$", coerce_numbers_to_str=True)]
     """The charger's identity: the last part of the URL that it dials."""
     connector: Annotated[int, Field(ge=1, le=100)] = 1
     password: Secret | None = None
@@ -50,6 +48,10 @@ class OcppEndpoint(Settings):
     """How long a limit holds before the charger falls to its safe current. It is renewed at a third."""
     stack_levels: Literal[1, 2] | None = None
     """1 puts limit and safe current into one profile. Defaults to what the charger reports."""
+    relative_profiles: bool = False
+    """For a charger that takes only schedules that count from the start of charging."""
+    start_tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
+    """Starts charging under this card's number as soon as a car is plugged in."""
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:

@@ -46,7 +46,7 @@ def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
     while holding.get(address, sunspec.END_ID) != sunspec.END_ID:
         address += 2 + holding[address + 1]
     for model in layout.sunspec:
-        if not model.manufacturer and model.points.keys() - offered:
+        if not (model.manufacturer or model.beside) and model.points.keys() - offered:
             offered |= model.points.keys()
             length = _model_length(model.ids[0])
             holding.update({address: model.ids[0], address + 1: length})
@@ -148,5 +148,3 @@ class RegisterDevice(ProfiledDevice):
             self._store(point, markers[0])
         elif point.type not in RANGES and point.table not in BIT_TABLES:
             self._store(point, "" if point.type == "string" else math.nan)
-        elif point.map and not point.bits:
-            self._store(point, math.inf)

@@ -1,0 +1,15 @@
+description: Carlo Gavazzi EM24 with Ethernet
+source: volkszaehler/mbmd; victronenergy/dbus-modbus-client
+tested_on_hardware: false
+kind: meter
+protocol: modbus
+max_gap: 24
+points:
+  # An overflow reads as 0x7FFF in the high word, which `max` refuses.
+  current_l1_a: {address: 12, table: input, type: int32, word_order: little, scale: 0.001, max: 2000000}
+  current_l2_a: {address: 14, table: input, type: int32, word_order: little, scale: 0.001, max: 2000000}
+  current_l3_a: {address: 16, table: input, type: int32, word_order: little, scale: 0.001, max: 2000000}
+  power_kw: {address: 40, table: input, type: int32, word_order: little, scale: 0.0001, max: 200000}
+  frequency_hz: {address: 51, table: input, scale: 0.1}
+  import_kwh: {address: 52, table: input, type: int32, word_order: little, scale: 0.1}
+  export_kwh: {address: 78, table: input, type: int32, word_order: little, scale: 0.1}

@@ -26,8 +26,8 @@ class Nature:
     """Quarter-hours to either side over which the typical day is averaged."""
 
 
-LOAD = Nature("load", weekly=True, half_life_days=18, memory_h=3, proportional=True, error=0.2)
-HEAT = Nature("heat", weekly=True, half_life_days=10, memory_h=12, proportional=True, error=0.25)
+LOAD = Nature("load", weekly=True, half_life_days=18, memory_h=3, proportional=True, error=0.35)
+HEAT = Nature("heat", weekly=True, half_life_days=10, memory_h=12, proportional=True, error=0.4)
 SOLAR = Nature("solar", weekly=False, half_life_days=10, memory_h=4, proportional=True, error=0.5)
 WIND = Nature("wind", weekly=False, half_life_days=30, memory_h=12, proportional=True, error=0.8, smoothing=8)
 TEMPERATURE = Nature("other", weekly=False, half_life_days=10, memory_h=24, proportional=False, error=0.5)

@@ -18,7 +18,7 @@ from controller.site.scenarios import Scenarios
 PATHS = PAST_DAYS - 1
 HALF_LIFE_DAYS = 28.0
 WEIGHTS = 0.5 ** (np.arange(PATHS) / HALF_LIFE_DAYS) / np.sum(0.5 ** (np.arange(PATHS) / HALF_LIFE_DAYS))
-ASSUMED_PATHS = 2.0
+ASSUMED_PATHS = 3.0
 """How many observed days the assumed spread counts for, while days are missing."""
 ASSUMED_MEMORY_H = 6.0
 

@@ -100,7 +100,7 @@ def test_without_any_history_a_load_stays_at_its_reading(tmp_path):
     made = forecaster(tmp_path, {"load": {"type": "load"}})
     outlook = look(made, "2024-06-05", "stochastic", observations=Observations({"load": 7.0}))
     assert outlook.series[LOAD].mean(axis=0) == pytest.approx(7)
-    assert 0.7 < outlook.series[LOAD][:, -1].std() < 2.1
+    assert 1.5 < outlook.series[LOAD][:, -1].std() < 3
     assert "rough" in outlook.warnings[0]
     assert "0 kW" in look(made, "2024-06-05").warnings[0]
 

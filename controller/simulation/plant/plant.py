@@ -48,6 +48,8 @@ class Plant:
     ) -> None:
         self.time_s = start_s
         self.departures: list[Departure] = []
+        self.offline: set[str] = set()
+        """Devices that neither report nor listen, for runs with no protocol in between."""
         self.site, self._noise, self._random = site, noise, random.Random(seed)
         self._playback = Playback(site, source, start_s, seed=seed, generate=generate)
         self._models = {name: self._model(name) for name in site.assets}
@@ -117,6 +119,8 @@ class Plant:
                         values[point] *= self._random.gauss(1.0, self._noise)
         for fault, shown in self._frozen.items():
             everything[fault.device] |= shown
+        for device_id in self.offline:
+            everything[device_id] = {}
         return everything
 
     def setpoints(self, device_id: str) -> Values:
@@ -125,12 +129,12 @@ class Plant:
 
     def write(self, device_id: str, point: str, value: float) -> None:
         device = self._devices[device_id]
-        if device.listens and not math.isnan(value):
+        if device.listens and device_id not in self.offline and not math.isnan(value):
             device.write(point, value)
 
     def release(self, device_id: str) -> None:
         device = self._devices[device_id]
-        if device.listens:
+        if device.listens and device_id not in self.offline:
             device.release()
 
     def measure(self, device_id: str, readings: Values) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.series.timegrid import Floats
-from controller.site.units import Quantity
+from controller.site.units import Quantity, currency_code
 
 DEAREST_PER_KWH = {
     **dict.fromkeys(("", "EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD"), 3),
@@ -28,7 +28,7 @@ def mix_up(
     if not len(sizes):
         return None
     typical, high = np.median(sizes), np.quantile(sizes, 0.95)
-    dearest, money = DEAREST_PER_KWH.get(currency.upper(), np.inf), currency or "EUR"
+    dearest, money = DEAREST_PER_KWH.get(currency_code(currency) or currency, np.inf), currency or "EUR"
     suspicions: dict[Quantity | None, list[tuple[object, str, str]]] = {
         "price": [
             (typical > dearest, "per kWh, as if they were per MWh or in cents", f"{money}/MWh or ct/kWh"),

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator
 
 from controller.site.document import Place
-from controller.site.limits import PLAN_STEPS
+from controller.site.limits import PLAN_STEPS, SCENARIO_STEPS
 from controller.site.model import Site
 from controller.site.series import (
     Adjustable,
     ByScenario,
+    Constant,
     Daily,
     Feed,
     OpenMeteoFeed,
@@ -16,7 +17,7 @@ from controller.site.series import (
     Steps,
     TopicFeed,
 )
-from controller.site.units import Quantity, Unit, parse_unit, quantity_of
+from controller.site.units import Quantity, Unit, currency_code, parse_unit, quantity_of
 from drivers.mqtt.settings import MqttEndpoint
 
 Finding = tuple[Place, str, str]
@@ -46,16 +47,15 @@ def plan_steps(site: Site) -> int:
 
 def inconsistencies(site: Site) -> Iterator[Finding]:
     steps = plan_steps(site)
-    scenarios = len(site.scenarios.probabilities or ()) if site.scenarios else 0
-    if steps > PLAN_STEPS:
-        cause = f"the plan would have {steps:,} steps, and the limit is {PLAN_STEPS:,}"
-        yield ("planning", "horizon_h"), cause, "shorten horizon_h or lengthen step_min"
+    given = [form for _, form, _ in all_forms(site) if isinstance(form, ByScenario)]
+    probabilities = site.scenarios.probabilities if site.scenarios else None
+    scenarios = len(probabilities or (given[0].by_scenario if given else ()))
+    yield from _size(steps, scenarios or (site.scenarios.count if site.scenarios else 1))
     for place, form, quantity in all_forms(site):
         if isinstance(form, Steps) and len(form.value) < steps:
             cause = f"the list has {len(form.value)} values but the plan has {steps} steps"
             yield place, cause, "give one value for each step_min of horizon_h"
         if isinstance(form, ByScenario):
-            scenarios = scenarios or len(form.by_scenario)
             yield from _scenario_count(site, place, form, scenarios)
         if isinstance(form, Daily) and form.names_holidays and not site.location.country:
             yield place, "the tariff names holidays but the site has no country", "set location.country"
@@ -65,6 +65,15 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
             yield from unit_mismatch(
                 site, (*place, "unit") if form.unit else place, form, parse_unit(unit), quantity
             )
+
+
+def _size(steps: int, scenarios: int) -> Iterator[Finding]:
+    remedy = "shorten horizon_h or lengthen step_min"
+    if steps > PLAN_STEPS:
+        yield ("planning",), f"{steps:,} steps pass the limit of {PLAN_STEPS:,}", remedy
+    elif steps * scenarios > SCENARIO_STEPS:
+        cause = f"{scenarios:,} scenarios of {steps:,} steps pass the limit of {SCENARIO_STEPS:,} in all"
+        yield ("scenarios",), cause, f"use fewer scenarios, {remedy}"
 
 
 def broker_of(form: TopicFeed, site: Site) -> MqttEndpoint | None:
@@ -87,6 +96,8 @@ def unit_mismatch(
     site: Site, place: Place, form: Adjustable, unit: Unit, quantity: Quantity | None
 ) -> Iterator[Finding]:
     """With a `scale`, the user may be turning one quantity or currency into another."""
+    if unit.is_energy and isinstance(form, Constant | Daily):
+        yield place, "an energy needs rows that say how long it took", "give a power, such as kW"
     if form.scale is not None and unit.quantity not in ("price", "emission"):
         return
     if quantity and unit.quantity != quantity:
@@ -94,7 +105,7 @@ def unit_mismatch(
             f"the unit measures {'energy' if unit.is_energy else unit.quantity}, but this key is {quantity}"
         )
         yield place, cause, "check the column, and set unit to what it holds"
-    elif unit.currency not in ("", site.currency.upper()) and form.scale is None:
+    elif unit.currency not in ("", currency_code(site.currency) or unit.currency) and form.scale is None:
         cause = f"the prices are in {unit.currency}, but the site counts in {site.currency}"
         yield place, cause, f"set currency: {unit.currency}, or give the exchange rate as scale"
 

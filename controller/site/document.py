@@ -1,6 +1,7 @@
 """YAML 1.2 as plain data that remembers its lines, read within the limits."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from controller.site import limits
 from controller.site.errors import InputError, quoted, raise_all
-from controller.site.text import decode, read_bytes
+from controller.site.text import decode, foreign_line, read_bytes
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -47,18 +48,25 @@ class Node:
         """The node at a place, or the last one on the way there."""
         node = self
         for part in place:
-            if (isinstance(node.value, dict) and part in node.value) or (
-                isinstance(node.value, list) and isinstance(part, int) and part < len(node.value)
-            ):
-                node = node.value[part]
-            else:
+            if not holds(node.value, part):
                 break
+            node = node.value[part]
         return node
 
 
+def holds(value: object, part: str | int) -> bool:
+    if isinstance(value, list):
+        return part in range(len(value))
+    return isinstance(value, dict) and part in value
+
+
 def read_document(path: Path) -> Node:
-    text = decode(read_bytes(path, limits.SITE_BYTES), path)
-    text = text.replace("\xa0", " ")  # Pasting from a web page brings no-break spaces.
+    content = read_bytes(path, limits.SITE_BYTES)
+    text = unicodedata.normalize("NFC", decode(content, path))
+    if foreign := foreign_line(content):
+        raise InputError("this line is in an old code page", "save the file as UTF-8", path, foreign)
+    # Pasting from a web page brings no-break spaces and code fences.
+    text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text.replace("\xa0", " "))
     try:
         return _Builder(path, YAML(typ="safe", pure=True).parse(text)).document()
     except MarkedYAMLError as error:
@@ -104,12 +112,10 @@ class _Builder:
     def document(self) -> Node:
         roots = [self._node(event, 1) for event in self.stream if isinstance(event, events.NodeEvent)]
         roots = [root for root in roots if root.value is not None]
-        if not roots:
-            raise InputError("the file is empty", "give at least name, timezone and assets", self.path, 1)
         if len(roots) > 1:
             self._mistake("a second YAML document starts here", "remove the `---` above it", roots[1].line)
         raise_all(self.mistakes)
-        return roots[0]
+        return roots[0] if roots else Node(1, {})
 
     def _node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1

@@ -1,6 +1,5 @@
 """From a site file to a `Site`, or to all its mistakes with their lines."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ValidationError
 
 from controller.site.consistency import inconsistencies
-from controller.site.document import Node, Place, read_document
+from controller.site.document import Node, Place, holds, read_document
 from controller.site.errors import InputError, raise_all
 from controller.site.messages import explain
 from controller.site.model import Site
@@ -42,8 +41,9 @@ class SiteFile:
         return cls(path, document.plain(), document)
 
     def site(self) -> Site:
-        if not isinstance(self.data, dict):
-            raise self.error((), "this is not a site file", "give name, timezone and assets as `key: value`")
+        if not self.data or not isinstance(self.data, dict):
+            cause = "this is not a site file" if self.data else "the file is empty"
+            raise self.error((), cause, "give name, timezone and assets as `key: value`")
         site = self.validated(Site, self._zone())
         site._file = self.path
         raise_all(self.error(*finding) for finding in inconsistencies(site))
@@ -64,7 +64,17 @@ class SiteFile:
     def error(self, place: Place, cause: str, remedy: str) -> InputError:
         """An error at a key of this file."""
         line = self.document.nearest(place).line if self.document else None
-        return InputError(f"{_dotted(place)}: {cause}" if place else cause, remedy, self.path, line)
+        shown = place[:-1] if self._may_be_a_secret(place) else place
+        return InputError(f"{_dotted(shown)}: {cause}" if shown else cause, remedy, self.path, line)
+
+    def _may_be_a_secret(self, place: Place) -> bool:
+        """To YAML, `{token:abc}`, `{token abc}` and the end of `{token: a,bc}` are keys without a value."""
+        section = self.data
+        for part in place[:-1]:
+            section = section[part] if holds(section, part) else None
+        if not (place and isinstance(section, dict) and section.get(place[-1], "") is None):
+            return False
+        return not str(place[-1]).isidentifier() or bool({"token", "password"} & set(section) - {place[-1]})
 
     def _zone(self) -> ZoneInfo:
         try:
@@ -94,7 +104,7 @@ class SiteFile:
             is_last = position == len(error["loc"])
             if part == tag and not is_last:
                 tag = None
-            elif _holds(value, part):
+            elif holds(value, part):
                 place.append(part)
                 value = value[part]
                 tag = value.get("type") if len(place) == 2 and isinstance(value, dict) else None
@@ -103,11 +113,6 @@ class SiteFile:
         return (*place, "type") if error["type"] == "union_tag_invalid" else tuple(place)
 
 
-def _holds(value: object, part: str | int) -> bool:
-    return part in value if isinstance(value, dict) else isinstance(value, list) and part in range(len(value))
-
-
 def _dotted(place: Place) -> str:
-    """`token:abc` is a key to YAML, and must not be shown whole."""
-    keys = (re.sub(r"(?<=[^\W\d])[:=].*", "", str(part))[:60] for part in place)
+    keys = (str(part)[:60] for part in place)
     return ".".join(key if key.isprintable() else repr(key) for key in keys)

@@ -26,6 +26,7 @@ FIXED = {
     "path_type": ("this is not a path", "give the file's name"),
     "bool_type": ("this is neither true nor false", "write true or false"),
     "bool_parsing": ("this is neither true nor false", "write true or false"),
+    "string_pattern_mismatch": ("this has signs that are not allowed here", "correct the spelling"),
     "finite_number": ("this is not a finite number", "give a number"),
     "int_from_float": ("this is not a whole number", "give a whole number"),
 }
@@ -62,6 +63,8 @@ def _unknown_key(key: str, known_keys: list[str]) -> tuple[str, str]:
 def _not_a_number(given: object) -> tuple[str, str]:
     if not isinstance(given, str):
         return "this is not a number", "give a single number"
+    if "://" in given:
+        return "an address is not a number", "name a service as {feed: json, url: ADDRESS}"
     remedy = "give a number"
     if re.search(r"\d,\d", given):
         remedy = "write decimals with a point, and no thousands marks"

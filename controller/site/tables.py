@@ -1,6 +1,8 @@
 """The keys that settle how a table is read, for series and sessions alike."""
 
 import codecs
+import os
+import unicodedata
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -31,14 +33,16 @@ class TableFile(Settings):
     @classmethod
     def _beside_the_site_file(cls, file: Path, info: ValidationInfo) -> Path:
         folder: Path = (info.context or {}).get("folder", Path())
-        return folder / str(file).replace("\\", "/")
+        name = str(file).replace("\\", "/")
+        as_on_a_mac = folder / unicodedata.normalize("NFD", name)
+        return as_on_a_mac if not name.isascii() and os.path.exists(as_on_a_mac) else folder / name  # noqa: PTH110
 
     @field_validator("encoding")
     @classmethod
     def _is_known(cls, encoding: str | None) -> str | None:
         try:
             return encoding and b"    ".decode(encoding, "replace") and codecs.lookup(encoding).name
-        except LookupError:
+        except (LookupError, ValueError):
             raise ValueError(
                 f"{quoted(encoding)} is not an encoding; name one like utf-8 or cp1250"
             ) from None

@@ -1,6 +1,7 @@
 """From a user's file to text, however the file was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from controller.site.errors import InputError, suggestion
@@ -13,20 +14,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-WESTERN = "cp1252"
-CODE_PAGES = (
-    WESTERN,
-    "cp1250",
-    "cp850",
-    "mac_roman",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gb18030",
-    "cp949",
-)
-"""What a file that is not Unicode may be in, likeliest first."""
+CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp850", "mac_roman", "cp1251", "cp1253", "cp932", "gbk", "cp949")
+"""What a file without a mark may be in, likeliest first."""
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -47,15 +36,23 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def decode(content: bytes, path: Path, encoding: str | None = None, holding: str = "") -> str:
     """Ends lines with `\\n`. Of the old code pages, takes the first in which `holding` occurs."""
-    encoding = encoding or _marked_encoding(content)
-    try:
-        text = content.decode(encoding) if encoding else _decode_unmarked(content, holding)
-    except UnicodeError:
-        raise InputError(f"the file is not valid {encoding}", "save it as UTF-8", path) from None
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in text:
+    encoding = encoding or _marked_encoding(content) or _unmarked_encoding(content, holding)
+    text = content.decode(encoding, "emsd-western" if encoding == "utf-8" else "replace")
+    head = text[:2000].strip("\0")
+    if 10 * len(re.findall("[\0-\x08\x0e-\x19\ufffd]", head)) > len(head):
         raise InputError("this is not a text file", "save it as UTF-8 text", path)
+    # A logger that loses power leaves zero bytes behind.
+    text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def foreign_line(content: bytes) -> int | None:
+    """The first line that, outside a comment, is in a code page which cannot be told from its bytes."""
+    if _marked_encoding(content) is None:
+        for number, line in enumerate(content.splitlines(), start=1):
+            if re.search("[\udc80-\udcff]{3}", line.partition(b"#")[0].decode(errors="surrogateescape")):
+                return number
+    return None
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -69,13 +66,20 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(content: bytes, holding: str) -> str:
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        head = content[:100_000]
-        fitting = (page for page in CODE_PAGES if holding in head.decode(page, "replace"))
-        return content.decode(next(fitting, WESTERN), "replace")
+def _unmarked_encoding(content: bytes, holding: str) -> str:
+    head = content[:100_000]
+    page = next((page for page in CODE_PAGES if holding in head.decode(page, "replace")), "utf-8")
+    has_no_utf8 = head.decode(errors="ignore").isascii() and not head.isascii()
+    return "cp1252" if page == "utf-8" and has_no_utf8 else page
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 most likely come from Windows, be it one of them or all."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("emsd-western", _as_western)
 
 
 def _remedy_for_missing(path: Path) -> str:

@@ -46,7 +46,10 @@ def parse_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        remedy = suggestion(name, sorted(available_timezones()))
+        known = {zone.lower(): zone for zone in sorted(available_timezones())}
+    if name.lower() in known:
+        return ZoneInfo(known[name.lower()])
+    remedy = suggestion(name, known.values())
     raise InputError(
         f"{quoted(name)} is not a time zone",
         remedy if remedy.endswith("?") else "name one like Europe/Berlin",

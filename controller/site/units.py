@@ -91,9 +91,14 @@ def find_unit(text: str) -> Unit | None:
         return Unit("emission", MASSES_KG[top] * per_kwh)
     if top in CENTS:
         return Unit("price", per_kwh / 100, currency=CENTS[top])
-    if top in SIGNS or (re.fullmatch("[a-z]{3}", top) and top not in ENERGIES_KWH):
-        return Unit("price", per_kwh, currency=SIGNS.get(top, top.upper()))
+    if top in SIGNS or (currency_code(top) and top not in ENERGIES_KWH):
+        return Unit("price", per_kwh, currency=currency_code(top))
     return None
+
+
+def currency_code(text: str) -> str:
+    """The ISO 4217 code, or nothing where the text does not settle it."""
+    return SIGNS.get(text.lower(), text.upper() if re.fullmatch("[A-Za-z]{3}", text) else "")
 
 
 def parse_unit(text: str) -> Unit:

@@ -59,6 +59,7 @@ PACKED = re.compile(r"((?:19|20|21)\d{6})[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[-+][\d:]
 LOOSE_CLOCK = re.compile(
     r"(.*\d[-./]\d+[-./]\d+\.?)(?:T|,? (?:klo |kl\.? )?)(\d\d?(?:\.\d\d){0,2}|\d{4})(Z?)"
 )
+LIKE_A_DATE = re.compile(r"\d\w*[-./]\w+[-./]\w|\d{8}")
 INTERVAL = re.compile(r" [-\u2013\u2014~] | (?:to|bis|à|tot) |\u2013|/(?=\d{4}-\d\d-)")
 
 
@@ -130,7 +131,7 @@ def parse_day(text: str) -> Day | None:
     words = re.findall(r"[^\W\d_]{3,}", text)
     if any(len(number) in (3, 5) or len(number) > 5 for number in digits) or len(words) > 3:
         return None
-    if len(digits) == 3 and len(words) <= 1:
+    if len(digits) == 3 and len(words) <= 1 and not re.search(r"\d *,\w", text):
         return _numeric_day(digits, text)
     months = [month for word in words if (month := _month(word))]
     if months and len(digits) == 2:

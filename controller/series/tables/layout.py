@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from controller.series.tables.dates import is_dated, plain
+from controller.series.tables.dates import LIKE_A_DATE, is_dated, plain
 from controller.series.tables.sheet import Sheet
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.units import find_unit
@@ -22,6 +22,16 @@ HEADER_ROWS = 12
 def simplified(name: str) -> str:
     """A name as it compares, whatever its case, accents and punctuation."""
     return " ".join(re.findall(r"[^\W_]+", plain(name.replace("€", " eur "))))
+
+
+def words_of(name: str) -> str:
+    """As `simplified`, with `startTime` as two words."""
+    return simplified(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name))
+
+
+def _squeezed(name: str) -> str:
+    """`A+` and `A-` stay apart: they are a meter's two directions."""
+    return simplified(name).replace(" ", "") + "".join(re.findall(r"(?<=\w)[-+](?!\w)", name))
 
 
 class Layout:
@@ -64,17 +74,13 @@ class Layout:
 
     def headings(self, number: int) -> list[str]:
         """What stands in the header's rows above a column, nearest first."""
-        rows = self._above[max(self._header - 1, 0) :]
+        rows = self._above[self._header - self._has_row_of_groups :]
         return [row[number] for row in reversed(rows) if row[number] and (number or sum(map(bool, row)) > 1)]
 
     def find(self, name: str) -> list[int]:
         """The columns of that name. Failing an exact match, case, punctuation and units may differ."""
-        forms: list[Callable[[str], str]] = [
-            str,
-            simplified,
-            lambda text: simplified(BRACKETED.sub("", text)),
-        ]
-        for form, wanted in zip(forms, (name.strip(), simplified(name), simplified(name)), strict=True):
+        forms: list[Callable[[str], str]] = [str, _squeezed, lambda text: _squeezed(BRACKETED.sub("", text))]
+        for form, wanted in zip(forms, (name.strip(), _squeezed(name), _squeezed(name)), strict=True):
             for row in self._name_rows:
                 if wanted and (found := [at for at, cell in enumerate(row) if cell and form(cell) == wanted]):
                     return found
@@ -114,6 +120,13 @@ class Layout:
         yield from self.stated(UNIT_WORD)
 
     @cached_property
+    def _has_row_of_groups(self) -> bool:
+        """Whether the row above the header belongs to it, or is a detail such as `To;31.01.2024`."""
+        if not self._header or self.sheet.lines[self._header - 1] + 1 < self.sheet.lines[self._header]:
+            return False
+        return not any(cell[:1].isdigit() or cell.endswith(":") for cell in self._above[self._header - 1])
+
+    @cached_property
     def _name_rows(self) -> list[list[str]]:
         """The header, the rows around it, and the header joined with its neighbours."""
         rows = [self.names, *reversed(self._above[-HEADER_ROWS:])]
@@ -150,43 +163,44 @@ class Layout:
 
 def _data_start(head: list[list[str]]) -> int:
     """The first of many dated rows. Details above the header have dates too, but in few rows."""
-    dated = [{at for at, cell in enumerate(row[:40]) if len(cell) > 4 and is_dated(cell)} for row in head]
-    written = [
-        {at for at in found if not NUMERIC.fullmatch(row[at]) or row[at].count(".") == 2}
-        for row, found in zip(head, dated, strict=True)
+    dated = [
+        (position, at)
+        for position, row in enumerate(head)
+        for at, cell in enumerate(row[:40])
+        if len(cell) > 4 and is_dated(cell)
     ]
-    if sum(map(bool, written)) * 2 >= sum(map(bool, dated)):
-        dated = written
+    if not dated:
+        return next((position + 1 for position, row in enumerate(head) if _is_wordy(row)), 1)
+    weights: Counter[int] = Counter()
+    for position, at in reversed(dated):
+        weights[at] += 2 if is_count(head[position][at]) else 3
+    column = weights.most_common(1)[0][0]
+    dated_rows = {position for position, at in dated if at == column}
     sizes: Counter[int] = Counter()
     start = None
     for position, row in enumerate(head):
-        if dated[position]:
+        if position in dated_rows:
             start = position if start is None else start
             sizes[start] += 1
         elif _is_wordy(row) and row not in head[:position]:
             start = None
-    if not sizes:
-        return next((position + 1 for position, row in enumerate(head) if _is_wordy(row)), 1)
-    enough = min(SURELY_DATA_ROWS, max(sizes.values()))
-    starts = [start for start, size in sizes.items() if size >= enough]
-    start = starts[0] if enough == SURELY_DATA_ROWS else starts[-1]
+    start = max(
+        sizes, key=lambda first: (min(sizes[first], SURELY_DATA_ROWS), -first if sizes[first] > 1 else first)
+    )
     # A first row whose stamp is mistyped is data all the same.
-    while start > 1 and _is_mistyped(head[start - 1], min(dated[start], default=0)):
+    while start > 1 and any(map(LIKE_A_DATE.match, head[start - 1][column : column + 1])):
         start -= 1
     return start
 
 
+def is_count(dated_cell: str) -> bool:
+    """Whether a date is written as one bare number."""
+    return bool(NUMERIC.fullmatch(dated_cell)) and dated_cell.count(".") < 2
+
+
 def _is_wordy(row: list[str]) -> bool:
-    cells = [cell for cell in row if cell]
-    return (
-        len(cells) > 1
-        and sum(bool(re.search(r"[^\W\d]", cell)) and not cell[0].isdigit() for cell in cells)
-        > len(cells) * 0.6
-    )
-
-
-def _is_mistyped(row: list[str], date_column: int) -> bool:
-    return any(cell[:1].isdigit() for cell in row[date_column : date_column + 1]) and not _is_wordy(row)
+    words = [cell for cell in row if re.search(r"[^\W\d]", cell) and not NUMERIC.fullmatch(cell)]
+    return len(words) > max(sum(map(bool, row)) / 2, 1) and any(word[0].isalpha() for word in words)
 
 
 def _header_row(above: list[list[str]], data: list[list[str]]) -> int:

@@ -83,7 +83,10 @@ def _tidy(cell: str) -> str:
 
 def _written(cell: str) -> tuple[str, str, str] | None:
     """The digits with their marks, a template that adds sign and exponent, and the unit."""
-    if not (found := len(cell) < 60 and (NUMBER.fullmatch(cell) or NUMBER.fullmatch(_tidy(cell)))):
+    if not (
+        found := len(cell) < 60
+        and ((cell.isascii() and NUMBER.fullmatch(cell)) or NUMBER.fullmatch(_tidy(cell)))
+    ):
         return None
     bracket, sign, late_sign, digits, exponent, minus, unit = found.groups("")
     template = "-{}" if bracket or minus or late_sign or sign == "-" else "{}"
@@ -123,12 +126,10 @@ def _decimal_mark(
     marked = [cell for cell, text in digits.items() if not text.isdigit() and re.search("[.,]", text)]
     if not marked:
         return "."
-    beside = (cell for at in range(len(layout.names)) for cell in layout.sample(at))
-    for evidence in (
-        digits.values(),
-        (cell for cell in beside if re.fullmatch(r"-?[\d.,]+", cell) and is_number(cell)),
-    ):
-        if proven := Counter(filter(None, (_proven_mark(text.lstrip("-")) for text in evidence))):
+    samples = (cell.lstrip("-") for at in range(len(layout.names)) for cell in layout.sample(at))
+    beside = (cell for cell in samples if re.fullmatch(r"(?!\d\d\.\d\d$)[\d.,]+", cell) and is_number(cell))
+    for evidence in (digits.values(), beside):
+        if proven := Counter(filter(None, map(_proven_mark, evidence))):
             return max(proven, key=proven.__getitem__)
     mark = "," if "," in digits[marked[0]] else "."
     customary = "," if layout.sheet.separator == ";" else "."

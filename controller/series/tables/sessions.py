@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from controller.series.tables.dates import DAY_S
-from controller.series.tables.layout import Layout, simplified
+from controller.series.tables.layout import Layout, words_of
 from controller.series.tables.numbers import read_numbers
 from controller.series.tables.sheet import too_large
 from controller.series.tables.stamps import StampColumns, StampReader, find_stamp_columns, stated_zones
 from controller.series.timegrid import Floats
-from controller.site.errors import MAX_LISTED, InputError, raise_all
+from controller.site.errors import MAX_LISTED, InputError, quoted, raise_all
 from controller.site.limits import SESSIONS
 from controller.site.messages import explain
 from controller.site.sessions import Session, SessionFile
@@ -66,6 +66,8 @@ def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> Ses
             fields[key] = numbers.values * _factor(key, [*given, numbers.unit, *layout.stated_units(column)])
     energies_kwh = fields["energy_kwh"]
     is_whole = np.isfinite(arrivals_s + departures_s + energies_kwh)
+    if not is_whole.any():
+        raise layout.error(0, "no session has both its times and its energy", "check the columns")
     if len(partial := np.flatnonzero(is_stamped & ~is_whole)):
         cause = f"{len(partial)} of the sessions lack a time or the energy and are left out, first here"
         cautions.append(layout.error(partial[0], cause, "complete the rows"))
@@ -83,7 +85,7 @@ def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> Ses
 def _column(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int | None:
     if (given := getattr(form.columns, key)) is not None:
         return layout.require(given)[0]
-    names = {at: simplified(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", layout.names[at])) for at in among}
+    names = {at: words_of(layout.names[at]) for at in among}
     if key == "energy_kwh":
         names = {at: name for at, name in names.items() if not re.search(NOT_ENERGY, name)}
     return next(
@@ -113,7 +115,13 @@ def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Fl
             )
         chosen.append(by_column[column])
     reader = StampReader(layout, form.timezone or site_zone, form.date_order, telling_days=3)
-    (arrival, _), (departure, _) = (reader.read(columns) for columns in chosen)
+    try:
+        arrival, departure = (reader.read(columns)[0] for columns in chosen)
+    except InputError:  # The departures may settle the order of day and month.
+        departure, arrival = (reader.read(columns)[0] for columns in reversed(chosen))
+    if len(unreadable := np.flatnonzero(np.isnan(arrival.seconds) & np.isfinite(departure.seconds))):
+        cause = f"the arrival {quoted(layout.column(chosen[0].day)[unreadable[0]])} is not a time"
+        raise layout.error(unreadable[0], cause, "correct it, or remove the row")
     zone = form.timezone or next(stated_zones(layout, chosen[0], site_zone))
     arrivals_s = arrival.both_readings_s(zone)[0]
     if chosen[0].day == chosen[1].day:

@@ -74,6 +74,7 @@ def read_sheets(path: Path, sheet: str | None, encoding: str | None, holding: st
         return
     text = decode(content, path, encoding, holding)
     del content
+    text = text.replace("\xa0", " ")
     if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[\[{])', text):
         raise InputError(
             "this is a web page, XML or JSON, not a table", "export the data as CSV or xlsx", path
@@ -99,7 +100,7 @@ def _separator(lines: list[str]) -> str:
         rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in holding)
         dated = sum(any(is_dated(cell.strip()) for cell in row[:30]) for row in rows)
         # A space also stands within stamps, and a comma within numbers.
-        return dated * {" ": 0.3, ",": 0.7}.get(separator, 1), len(holding) * (separator != " ")
+        return dated * {" ": 0.3, "|": 0.6, ",": 0.7}.get(separator, 1), len(holding) * (separator != " ")
 
     return max(SEPARATORS, key=merit)
 

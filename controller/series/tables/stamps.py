@@ -12,7 +12,7 @@ import numpy as np
 from controller.series.tables import dates
 from controller.series.tables.clocks import WallTimes, offset_at_s
 from controller.series.tables.dates import DAY_S, INTERVAL, Day
-from controller.series.tables.layout import NUMERIC, Layout, simplified
+from controller.series.tables.layout import Layout, is_count, words_of
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError, quoted
 from controller.site.times import parse_zone
@@ -21,7 +21,7 @@ TIME_WORDS = (
     r"date|datum|time|zeit|tijd|heure|hora|fecha|data|\bora|stamp|epoch|unix|^ts?$|start|end|arriv|depart"
 )
 PERIOD_WORDS = (
-    r"\b(hours?|hr|he|stunde|hora|heure|uur|ora|godzina|hodina|periodo?|periode|interval|quarter|sp)\b"
+    r"\b(hours?|time|hr|he|stunde|hora|heure|uur|ora|godzina|hodina|periodo?|periode|interval|quarter|sp)\b"
 )
 END_WORDS = (
     r"\b(end|ending|ende|endzeit|endtime|bis|to|until|till|fin|fine|eind|einde|tot|hasta|slut|sluttid)\b"
@@ -45,31 +45,35 @@ class StampColumns:
             text for at in (self.day, self.clock) if at is not None for text in layout.headings(at)
         )
 
+    def names_utc(self, layout: Layout) -> bool:
+        return "utc" in self.words(layout).lower()
+
     def names_the_end(self, layout: Layout) -> bool:
-        words = simplified(re.sub("(?<=[a-z])(?=[A-Z])", " ", self.words(layout)))
+        words = words_of(self.words(layout))
         return bool(re.search(END_WORDS, words)) and not re.search(START_WORDS, words)
 
 
 def find_stamp_columns(layout: Layout) -> list[StampColumns]:
     """Every column of days, each with the columns of clocks that go with it, from left to right."""
     samples = [layout.sample(at) for at in range(len(layout.names))]
-    names = [simplified(name) for name in layout.names]
+    names = [words_of(name) for name in layout.names]
 
     def mostly(test: Callable[[str], object], at: int) -> bool:
         cells = samples[at][:12]
         return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
 
     days = [at for at in range(len(samples)) if mostly(dates.is_dated, at)]
-    counts = [at for at in days if mostly(NUMERIC.fullmatch, at) and samples[at][0].count(".") < 2]
-    named = [at for at in days if at not in counts or re.search(TIME_WORDS, names[at])]
-    days = named or days[:1]
+    counts = [at for at in days if mostly(is_count, at)]
+    # A bare number may as well be a meter's reading or its id.
+    named = [at for at in counts if re.search(TIME_WORDS, names[at])]
+    days = [at for at in days if at not in counts] or named or counts[:1]
     clocks = [
         at
         for at, name in enumerate(names)
         if mostly(dates.is_clock, at) or (re.search(TIME_WORDS, name) and mostly(_is_packed_clock, at))
     ]
     periods = [
-        at for at, name in enumerate(names) if re.search(PERIOD_WORDS, name) and mostly(str.isdecimal, at)
+        at for at, name in enumerate(names) if re.search(PERIOD_WORDS, name) and _counts_on(samples[at])
     ]
     found = []
     bare = [at for at in days if not any(_has_time_of_day(cell) for cell in samples[at])]
@@ -83,6 +87,12 @@ def find_stamp_columns(layout: Layout) -> list[StampColumns]:
         else:
             found.append(StampColumns(day, periods[0], counts_periods=True))
     return found
+
+
+def _counts_on(cells: list[str]) -> bool:
+    """Whether the cells number something one by one."""
+    numbers = {int(cell) for cell in cells if cell.isdecimal() and len(cell) < 4}
+    return 2 * sum(number + 1 in numbers for number in numbers) >= len(set(cells)) > 0
 
 
 def _has_time_of_day(cell: str) -> bool:
@@ -124,6 +134,7 @@ class StampReader:
     date_order: str | None
     telling_days: int = 1
     """How many days must follow one another for that to settle the order of day and month."""
+    _settled_order: str | None = None
 
     def read(self, columns: StampColumns) -> tuple[WallTimes, WallTimes | None]:
         """The stamps, and the ends where the cells are spans."""
@@ -154,7 +165,7 @@ class StampReader:
             day_of_row[row] = day_ids.setdefault(day, len(day_ids))
             clock_of_row[row] = clock_ids.setdefault(clock, len(clock_ids))
         days = [dates.parse_day(text) for text in day_ids]
-        order = self.date_order or self._order(days, len(clock_ids) > 1, texts)
+        order = self.date_order or self._settled_order or self._order(days, len(clock_ids) > 1, texts)
         numbers = np.array([day and day.since_1970(order) for day in days], dtype=np.float64)
         seconds, offsets_s = np.array([self._clock(text) for text in clock_ids]).reshape(-1, 2).T
         stamps = WallTimes(numbers[day_of_row] * DAY_S + seconds[clock_of_row], offsets_s[clock_of_row])
@@ -188,6 +199,7 @@ class StampReader:
         rivals = [order for order in others if readings[order] != readings[best]]
         is_telling = runs[best] >= self.telling_days and (has_clocks or best == "ymd")
         if fewest or not rivals or (is_telling and 4 * runs[rivals[0]] < runs[best]):
+            self._settled_order = best if rivals or not others else None
             return best
         row = next(row for row, text in enumerate(texts) if dates.is_dated(text))
         cause = (
@@ -196,24 +208,22 @@ class StampReader:
         raise self.layout.error(row, cause, "set date_order to dmy or mdy")
 
     def _refuse_mistyped(self, seconds: Floats, texts: list[str]) -> None:
-        """Totals, legends and repeated headers have no stamp, and start with a word."""
+        """Totals, legends and repeated headers have no stamp. A last row may be still being written."""
         for row in np.flatnonzero(np.isnan(seconds)).tolist():
-            is_amid_data = row < len(texts) - 1 and np.isfinite(seconds[row + 1])
             text = texts[row]
-            if (text[:1].isdigit() and (is_amid_data or len(text) >= len(texts[row - 1]))) or dates.is_dated(
-                text
-            ):
+            is_cut_off = row == len(texts) - 1 and len(text) < len(texts[row - 1])
+            if (dates.LIKE_A_DATE.match(text) or dates.is_dated(text)) and not is_cut_off:
                 remedy = "correct the stamp, or check date_order" if self.date_order else "correct the stamp"
                 raise self.layout.error(row, f"{quoted(text)} is not a time", remedy)
 
     def _periods(self, days: WallTimes, cells: list[str]) -> WallTimes:
-        numbers = np.array([float(cell) if cell.isdecimal() else np.nan for cell in cells])
-        highest = np.nanmax(numbers)
+        numbers = np.array([float(cell[:9]) if cell.isdecimal() else np.nan for cell in cells])
+        highest = np.nanmax(numbers, initial=0)
         per_hour = next((count for count in (1, 2, 4, 12) if highest <= 25 * count), None)
         if per_hour is None:
             row = int(np.nanargmax(numbers))
             raise self.layout.error(row, f"a day has no period {cells[row]}", "correct it")
-        counts = numbers + (np.nanmin(numbers) == 0)
+        counts = numbers + (0 in numbers)
         offsets_s = np.full(len(cells), np.nan)
         # A day numbered up to 23 or 25 hours counts the time that has passed, not the clock.
         distinct, day_of_row = np.unique(days.seconds, return_inverse=True)

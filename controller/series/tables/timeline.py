@@ -91,7 +91,7 @@ def _chosen(layout: Layout, candidates: list[StampColumns], name: str | None) ->
         days = layout.sample(columns.day)
         clocks = days if columns.clock is None else layout.sample(columns.clock)
         variety = max(len(set(days)), len(set(clocks)))
-        return variety.bit_length(), not columns.names_the_end(layout), "utc" in columns.words(layout).lower()
+        return variety.bit_length(), not columns.names_the_end(layout), columns.names_utc(layout)
 
     return max(candidates, key=merit)
 
@@ -100,11 +100,10 @@ def _with_second_column(
     reader: StampReader, columns: StampColumns, first: WallTimes, candidates: list[StampColumns]
 ) -> tuple[StampColumns, WallTimes, WallTimes | None]:
     """Start and end, if another column gives the other side of each interval."""
-    step_s = np.abs(np.diff(first.seconds))
-    step_s = step_s[step_s > 0]
-    is_utc = "utc" in columns.words(reader.layout).lower()
+    steps_s = np.abs(np.diff(first.seconds))
+    step_s = _median(steps_s[steps_s > 0])
     for other in candidates[:6]:
-        if other == columns or ("utc" in other.words(reader.layout).lower()) != is_utc:
+        if other == columns or other.names_utc(reader.layout) != columns.names_utc(reader.layout):
             continue
         try:
             second = reader.read(other)[0]
@@ -113,17 +112,19 @@ def _with_second_column(
         apart_s = second.seconds - first.seconds
         if other.day == columns.day:
             apart_s = (apart_s + DAY_S / 2) % DAY_S - DAY_S / 2
-        usual_s = np.median(apart_s[np.isfinite(apart_s)]) if np.isfinite(apart_s).any() else 0
-        is_a_step = len(step_s) and 0.75 < abs(usual_s) / np.median(step_s) < 1.05
-        is_same_clock = np.isnan(first.offsets_s).all() == np.isnan(second.offsets_s).all()
-        is_same_instant = np.array_equal(apart_s, second.offsets_s - first.offsets_s)
-        if usual_s > 0 and (
-            other.names_the_end(reader.layout) or (is_a_step and is_same_clock and not is_same_instant)
-        ):
+        # The same instants on another clock are no ends, and neither is one date in every row.
+        is_same_clock = np.array_equal(first.offsets_s[:1], second.offsets_s[:1], equal_nan=True)
+        is_a_step = is_same_clock and 0.75 < abs(_median(apart_s)) / step_s < 1.05
+        is_constant = len(steps_s) > 0 and _median(np.abs(np.diff(second.seconds))) == 0 != _median(steps_s)
+        if _median(apart_s) > 0 and (is_a_step or (other.names_the_end(reader.layout) and not is_constant)):
             return columns, first, WallTimes(first.seconds + apart_s, second.offsets_s)
-        if usual_s < 0 and is_a_step and is_same_clock and not is_same_instant:
+        if is_a_step:
             return other, second, WallTimes(second.seconds - apart_s, first.offsets_s)
     return columns, first, None
+
+
+def _median(values: Floats) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
 
 def _stamps_are_ends(

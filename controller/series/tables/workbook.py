@@ -67,4 +67,4 @@ def _text(cell: object) -> str:
     if isinstance(cell, timedelta):
         seconds = round(cell.total_seconds())
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return "" if cell is None else str(cell)
+    return "" if cell is None else str(cell).replace("\xa0", " ")

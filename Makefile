@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/emsd demo
 
-test: lint
+test: lint build/peers/node_modules/ocpp-rpc
 	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/installed
@@ -14,6 +14,10 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# An independent OCPP client. Without npm, the test that needs it is skipped.
+build/peers/node_modules/ocpp-rpc:
+	-npm install --silent --no-package-lock --no-save --no-audit --no-fund --prefix build/peers ocpp-rpc@2.2.1
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,15 +1,61 @@
 """Arguments and output that the commands share."""
 
+import io
 import json
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
+from urllib.parse import quote
 
 import typer
 
+from controller.site.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+StateDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Where the daemon keeps its state.", show_default="~/.local/state/emsd/NAME"
+    ),
+]
 
 
 def print_json(document: object) -> None:
     sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def progress_bar() -> "Progress":
+    """On standard error, and gone once it is done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+
+def state_dir_of(site_name: str, given: Path | None) -> Path:
+    if given is not None:
+        return given
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0])
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    return home / "emsd" / quote(site_name, safe="").replace(".", "%2E")
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[TextIO]:
+    """Fails at once if it cannot be written, and leaves an older file alone unless all goes well."""
+    try:
+        with path.open("a", encoding="utf-8"):
+            pass
+    except OSError as error:
+        raise InputError(f"it cannot be written: {error.strerror}", "Give another path.", path) from None
+    text = io.StringIO(newline="")
+    yield text
+    path.write_text(text.getvalue(), encoding="utf-8", newline="")

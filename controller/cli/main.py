@@ -11,7 +11,7 @@ from controller.site.errors import InputError
 
 COMMANDS = (
     *("demo", "init", "check", "plan", "backtest", "run", "status", "simulate"),
-    *("read", "scan", "nudge", "series", "forecast", "export"),
+    *("read", "scan", "nudge", "series", "forecast", "export", "front", "market", "coordinate", "study"),
 )
 
 app = typer.Typer(

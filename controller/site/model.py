@@ -19,7 +19,7 @@ from controller.site.operation import Control, Web
 from controller.site.planning import Planning, Reserve
 from controller.site.scenarios import Scenarios
 from controller.site.series import Series, SeriesForm
-from drivers.settings import DeviceSettings
+from drivers.settings import DeviceSettings, check_lines
 
 AnyAsset = (
     Grid
@@ -92,9 +92,10 @@ class Site(Settings):
         return {(name, path): form for name, asset in self.assets.items() for path, form in _series_in(asset)}
 
     @model_validator(mode="after")
-    def _one_grid(self) -> Self:
+    def _is_consistent(self) -> Self:
         if len(grids := self.of(Grid)) > 1:
             raise ValueError(f"there are several grids ({', '.join(grids)}); keep one")
+        check_lines(self.devices)
         return self
 
 

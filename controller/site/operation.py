@@ -2,9 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, SecretStr, model_validator
+from pydantic import Field, model_validator
 
 from controller.site.base import Positive, Settings
+from drivers.secrets import Secret
 
 
 class Control(Settings):
@@ -25,4 +26,4 @@ class Control(Settings):
 class Web(Settings):
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8080
-    token: SecretStr | None = None
+    token: Secret | None = None

@@ -25,6 +25,14 @@ def check_region(region: Sequence[Point]) -> None:
             )
 
 
+def line_slope(region: Sequence[Point]) -> float:
+    """Heat per unit of power along a region that is a slanted line; 0 for any other."""
+    first, last = min(region), max(region)
+    if first[0] == last[0] or any(abs(turn(first, corner, last)) > 1e-6 for corner in region):
+        return 0.0
+    return (last[1] - first[1]) / (last[0] - first[0])
+
+
 def contains(region: Sequence[Point], point: Point) -> bool:
     """Whether the point is inside; on the border the answer may be either."""
     crossings = sum(

@@ -1,10 +1,11 @@
 """A car park's chargers."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.site.assets.base import Asset
+from controller.site.assets.base import STATUS_POINTS, Asset
 from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.sessions import Sessions
@@ -51,8 +52,18 @@ class EvChargers(Asset):
     def feeder_max_kw(self) -> float:
         return self.count * self.max_kw if self.total_max_kw is None else self.total_max_kw
 
+    @property
+    def safe_a(self) -> float:
+        return self.safe.get(
+            "limit_a", self.safe.get("limit_kw", 0.0) * 1000 / (self.phases * self.voltage_v)
+        )
+
+    @property
+    def safe_kw(self) -> float:
+        return self.safe.get("limit_kw", self.safe_a * self.phases * self.voltage_v / 1000)
+
     def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
-        devices = self.devices or [None] * self.count
+        devices: Sequence[DeviceSettings | None] = self.devices or [None] * self.count
         return {f"{name}.{number}": device for number, device in enumerate(devices, start=1)}
 
     @model_validator(mode="after")
@@ -63,4 +74,7 @@ class EvChargers(Asset):
             raise ValueError(
                 f"count is {self.count} but there are {len(self.devices)} devices; list one for each charger"
             )
+        for device in self.devices:
+            self.check_points(device.written_as, (*self.reads, *self.writes, *STATUS_POINTS))
+        self.devices[:] = [device.serving(self.type, self.safe_a) for device in self.devices]
         return self

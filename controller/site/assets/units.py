@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
+from controller.site.assets.base import Carrier, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.region import check_region
 from controller.site.series import ZERO, Series
@@ -28,6 +28,12 @@ class Curve(Settings):
             + (self.power + self.power2 * power_kw + self.power_heat * heat_kw) * power_kw
             + (self.heat + self.heat2 * heat_kw) * heat_kw
         )
+
+    def slope(self, carrier: Carrier, power_kw: float, heat_kw: float) -> float:
+        """The amount for one more kWh of power or of heat."""
+        if carrier == "power":
+            return self.power + 2 * self.power2 * power_kw + self.power_heat * heat_kw
+        return self.heat + 2 * self.heat2 * heat_kw + self.power_heat * power_kw
 
 
 class ColdStart(Settings):

@@ -1,0 +1,60 @@
+"""`emsd backtest`: the closed loop over recorded data."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.common import AsJson, SiteFile, output_file, print_json, progress_bar
+from controller.site.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.simulation.closed_loop import Strategy
+
+STRATEGIES: tuple["Strategy", ...] = ("stochastic", "deterministic", "rules", "perfect")
+Choice = StrEnum("Choice", ["stochastic", "deterministic", "rules", "perfect", "all"])
+MOST_DAYS = 732
+
+
+def command(
+    site_file: SiteFile,
+    start: Annotated[str, typer.Option(metavar="DATE", help="The first day, from local midnight.")],
+    days: Annotated[int, typer.Option(min=1, max=MOST_DAYS, help="How many days.")],
+    strategy: Annotated[
+        Choice, typer.Option(help="`all` compares the four side by side.")
+    ] = Choice.stochastic,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write what the plant did in each step.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the scheduler and the control step against the simulated plant, on recorded data."""
+    from contextlib import ExitStack
+    from functools import partial
+
+    from controller.cli.comparison import print_comparison
+    from controller.simulation.backtest import run_backtest, span_of
+    from controller.site.loading import load_site
+    from controller.site.times import parse_time
+
+    chosen = [each for each in STRATEGIES if strategy in (each, "all")]
+    if trace and len(chosen) > 1:
+        raise InputError("a trace holds one run", "Name one --strategy, or leave out --trace.")
+    site = load_site(site_file)
+    grid = span_of(site, parse_time(start, site.timezone).astimezone(site.timezone).date(), days)
+    with ExitStack() as stack:
+        write_trace = trace and stack.enter_context(output_file(trace))
+        progress = stack.enter_context(progress_bar())
+        tasks = {each: progress.add_task(each, total=len(grid)) for each in chosen}
+        runs = [
+            run_backtest(site, grid, each, partial(progress.advance, task)) for each, task in tasks.items()
+        ]
+        if write_trace:
+            runs[0].write_trace(write_trace)
+    if not as_json:
+        print_comparison(runs)
+    elif len(runs) == 1:
+        print_json(runs[0].document())
+    else:
+        print_json({"strategies": {run.strategy: run.document() for run in runs}})

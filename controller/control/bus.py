@@ -1,0 +1,144 @@
+"""One bus: the demand that its levers must cover, and how it is shared among them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller.control.base import AssetControl, Frame
+from controller.control.grid import GridControl
+from controller.control.guide import level_at
+from controller.control.loads import LoadControl
+from controller.control.merit import RESERVE, SHED, Clearing, Lever, Stage, clear
+from controller.control.stores import StoreControl
+from controller.control.tracking import Estimate
+from controller.control.units import UnitControl
+from controller.site.assets.base import Carrier
+
+# With heat unmetered, a tank's distance from its plan is made up over this time.
+TANK_CORRECTION_H = 0.5
+
+
+class Bus:
+    def __init__(self, carrier: Carrier, members: Sequence[AssetControl[Any]]) -> None:
+        self.carrier, self.members = carrier, members
+        self.grid = next((member for member in members if isinstance(member, GridControl)), None)
+        self.loads = [member for member in members if isinstance(member, LoadControl)]
+        self.units = [member for member in members if isinstance(member, UnitControl)]
+        self.stores = [member for member in members if isinstance(member, StoreControl)]
+        self.plant: list[StoreControl | UnitControl] = [*self.stores, *self.units]
+        self.last: Clearing | None = None
+        self._estimate = Estimate()
+        self._surplus_s = 0.0
+
+    @property
+    def on_grid(self) -> bool:
+        return self.grid is not None and not self.grid.islanded
+
+    def infer_loads(self, frame: Frame) -> None:
+        """One load without a meter is what the balance leaves. Several follow their forecasts."""
+        unmetered = [load for load in self.loads if not load.metered]
+        if not unmetered:
+            return
+        flows_kw = [m.flows_kw.get(self.carrier) for m in self.members if m.wired and m not in unmetered]
+        known_kw = [flow_kw for flow_kw in flows_kw if flow_kw is not None]
+        if len(unmetered) == 1 and len(known_kw) == len(flows_kw) and (self.on_grid or self._all_wired):
+            unmetered[0].take_demand(frame, max(sum(known_kw), 0.0))
+            return
+        for load in unmetered:
+            load.guess_demand(frame, self._tank_correction_kw(frame) / len(unmetered))
+
+    def demand_kw(self, frame: Frame) -> float:
+        """What the levers must put in together."""
+        if self.on_grid or (self.carrier == "power" and self._all_measured(frame)):
+            return self._estimate.update(member.span_kw(frame) for member in self.members)
+        self._estimate.value = None
+        return sum(load.natural_kw or 0.0 for load in self.loads) - sum(
+            (member.flows_kw.get(self.carrier) or 0.0) - member.counted_kw.get(self.carrier, 0.0)
+            for member in self.members
+            if member not in self.loads
+        )
+
+    def preview(self, frame: Frame, demand_kw: float) -> Clearing:
+        levers = [lever for member in self.members for lever in member.levers(frame, self.carrier)]
+        return self._explained(clear(levers, demand_kw), None)
+
+    def dispatch(self, frame: Frame, demand_kw: float) -> None:
+        """Settles the levers stage by stage, then starts or stops a unit if that was not enough."""
+        levers = [
+            lever for m in self.members if m is not self.grid for lever in m.levers(frame, self.carrier)
+        ]
+        first: Clearing | None = None
+        for stage in Stage:
+            if stage is not Stage.SMOOTH and all(lever.stage is not stage for lever in levers):
+                continue
+            # The grid's room shrinks by what slow units still have to do, so it is asked anew.
+            exchange = self.grid.levers(frame, self.carrier) if self.grid else []
+            clearing = clear(levers + exchange, demand_kw)
+            self._explained(clearing, exchange[0] if exchange else None)
+            first = first or clearing
+            for lever in levers + exchange:
+                if lever.stage is stage:
+                    demand_kw -= lever.commit(clearing.shares_kw[lever], clearing)
+            levers = [lever for lever in levers if lever.stage > stage]
+        assert first
+        self.last = first
+        self._step_in(frame, first)
+
+    @property
+    def _all_wired(self) -> bool:
+        return all(member.wired for member in self.plant)
+
+    def _all_measured(self, frame: Frame) -> bool:
+        """Whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
+        told = any("natural_kw" in frame.readings.get(load.name, {}) for load in self.loads)
+        holders = [member for member in self.plant if member.holds_island]
+        return (
+            not told and bool(holders) and all("power_kw" in frame.readings.get(h.name, {}) for h in holders)
+        )
+
+    def _tank_correction_kw(self, frame: Frame) -> float:
+        if (plan := frame.guide.plan) is None or self.carrier != "heat":
+            return 0.0
+        return (
+            sum(
+                (level_at(plan, tank.name, "soc", frame.tick.time_s) - tank.soc) * tank.asset.capacity_kwh
+                for tank in self.stores
+                if tank.usable
+            )
+            / TANK_CORRECTION_H
+        )
+
+    def _explained(self, clearing: Clearing, exchange: Lever | None) -> Clearing:
+        held_at = self.grid.cause(clearing.shares_kw[exchange]) if self.grid and exchange else None
+        if self.carrier == "heat":
+            clearing.cause = "the heat balance"
+        elif not self.on_grid:
+            clearing.cause = "the island's balance"
+        else:
+            clearing.cause = held_at or "the cheapest way to balance"
+        return clearing
+
+    def _step_in(self, frame: Frame, clearing: Clearing) -> None:
+        units = [unit for unit in self.units if unit.usable and unit.least_kw(frame, self.carrier) >= 0]
+        short_kw = -clearing.spare_kw(SHED if self.carrier == "power" else 2 * RESERVE)
+        if any(load.asset.lost_load_price is not None for load in self.loads) and frame.guide.plan:
+            short_kw = clearing.unmet_kw
+        for unit in units:
+            if unit.switch.helping and -short_kw < unit.planned_kw(frame, self.carrier):
+                unit.switch.start_for(frame, clearing.cause)
+        for unit in units:
+            if (
+                short_kw > 0.01 * unit.asset.max_kw
+                and not unit.switch.run
+                and unit.switch.start_for(frame, clearing.cause)
+            ):
+                short_kw -= unit.asset.max_kw
+
+        surplus_kw = -clearing.unmet_kw
+        self._surplus_s = self._surplus_s + frame.elapsed_s if surplus_kw > 1e-3 else 0.0
+        # Water takes a short surplus; a grid limit does not.
+        if self.on_grid or self._surplus_s > self.members[0].site.control.settle_s:
+            for unit in reversed(units):
+                least_kw = unit.least_kw(frame, self.carrier)
+                if surplus_kw > 0.02 * least_kw > 0 and unit.switch.run and not unit.holds_island:
+                    unit.switch.stop_for(f"nothing can take its {self.carrier}")
+                    surplus_kw -= least_kw

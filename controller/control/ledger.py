@@ -1,0 +1,128 @@
+"""What the control step must remember across a restart. Its JSON form is a stored format."""
+
+from collections.abc import Container
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from controller.planning.state import LONG_H
+
+LONG_AWAY_S = 3600.0
+
+
+@dataclass
+class UnitBook:
+    running: bool
+    for_s: float = LONG_H * 3600
+    day: int = 0
+    starts: int = 0
+    """On the local day with the ordinal `day`."""
+
+
+@dataclass
+class Stay:
+    """A car at a charger."""
+
+    id: str
+    arrival_s: float
+    departure_s: float
+    wanted_kwh: float
+    delivered_kwh: float = 0.0
+    """At the meter, less what it takes to put back any discharge."""
+    capacity_kwh: float | None = None
+    arrival_soc: float | None = None
+    session: float | None = None
+    booking: str | None = None
+    set_by_operator: bool = False
+
+    @property
+    def owed_kwh(self) -> float:
+        return self.wanted_kwh - self.delivered_kwh
+
+
+@dataclass(frozen=True)
+class Override:
+    device: str
+    point: str
+    value: float
+    until_s: float
+
+
+@dataclass(frozen=True)
+class Event:
+    """Demand response asked for from outside."""
+
+    id: str
+    source: str
+    start_s: float
+    end_s: float
+    import_max_kw: float | None = None
+    export_max_kw: float | None = None
+    import_price: float | None = None
+    export_price: float | None = None
+    shed_share: float | None = None
+    """The share by which import is to fall below `baseline_kw`, as far as that sheds no load."""
+    baseline_kw: float | None = None
+    """The import that was planned when the event became known."""
+
+    @property
+    def shed_to_kw(self) -> float | None:
+        if self.shed_share is None or self.baseline_kw is None:
+            return None
+        return (1 - self.shed_share) * self.baseline_kw
+
+
+@dataclass
+class Ledger:
+    time_s: float = 0.0
+    """Of the last tick."""
+    units: dict[str, UnitBook] = field(default_factory=dict)
+    stays: dict[str, Stay] = field(default_factory=dict)
+    used_bookings: dict[str, float] = field(default_factory=dict)
+    """Booked sessions whose car has come, with their departure."""
+    shift_owed_kwh: dict[str, float] = field(default_factory=dict)
+    cycle_started_s: dict[str, float] = field(default_factory=dict)
+    peaks_kw: dict[str, float] = field(default_factory=dict)
+    """By month, as `2024-04`."""
+    step_start_s: float = 0.0
+    step_import_kwh: float = 0.0
+    islanded: bool = False
+    overrides: list[Override] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    paused_until_s: float | None = None
+
+    def copy(self) -> "Ledger":
+        """One that later ticks do not change."""
+        containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
+        units = {name: copy(book) for name, book in self.units.items()}
+        stays = {name: copy(stay) for name, stay in self.stays.items()}
+        return Ledger(**containers | {"units": units, "stays": stays})
+
+    def keep_only(self, names: Container[str]) -> None:
+        """Forgets assets and devices that the site no longer has."""
+        self.overrides = [override for override in self.overrides if override.device in names]
+        for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s):
+            for name in [name for name in books if name not in names]:
+                del books[name]
+
+    def pass_time(self, away_s: float) -> None:
+        """Accounts for the time in which the daemon was not running."""
+        for book in self.units.values():
+            book.for_s += away_s
+        # A car that was due to leave long ago is taken to have been replaced by another.
+        cutoff_s = self.time_s + away_s - LONG_AWAY_S
+        self.stays = {
+            name: stay for name, stay in self.stays.items() if max(stay.departure_s, self.time_s) > cutoff_s
+        }
+
+    def follow_clock(self, jump_s: float) -> None:
+        """Keeps what is left of each duration when the wall clock is stepped."""
+        self.overrides = [replace(o, until_s=o.until_s + jump_s) for o in self.overrides]
+        self.cycle_started_s = {name: time_s + jump_s for name, time_s in self.cycle_started_s.items()}
+        self.step_start_s, self.step_import_kwh = 0.0, 0.0
+        if self.paused_until_s is not None:
+            self.paused_until_s += jump_s
+        for stay in self.stays.values():
+            if stay.booking is None:
+                stay.arrival_s += jump_s
+                stay.departure_s += jump_s

@@ -1,0 +1,111 @@
+"""What to do without a plan: heat-led CHP, self-consumption, cars charged on arrival.
+
+The rules know no tariff. Their prices only rank the options: own power first, then the battery,
+then the grid.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from controller.control.base import AssetControl, Frame
+from controller.control.guide import Guide
+from controller.control.loads import LoadControl
+from controller.control.merit import clamp
+from controller.control.stores import StoreControl
+from controller.control.units import UnitControl
+from controller.site import region
+from controller.site.assets.grid import Grid
+from controller.site.assets.stores import Store
+from controller.site.assets.units import Chp, HeatPump
+from controller.site.model import SeriesKey, Site
+from controller.site.series import Constant
+
+IMPORT_PRICE, STORED_VALUE, EXPORT_PRICE = 1.0, 0.5, 0.2
+# Where a tank starts a CHP unit, where it is steered to, and where it stops it, as shares of its band.
+TANK_START, TANK_AIM, TANK_STOP = 0.4, 0.65, 0.95
+TANK_FILL_H = 2.0
+PEAK_RESERVE = 0.5
+"""Where a peak is charged, this share of a battery is kept for shaving it."""
+
+
+def blank_guide(site: Site) -> Guide:
+    """Prices and constant series, with no targets yet."""
+    series: dict[SeriesKey, float] = {
+        key: form.value for key, form in site.series.items() if isinstance(form, Constant)
+    }
+    for name in site.of(Grid):
+        series[name, "import_price"], series[name, "export_price"] = IMPORT_PRICE, EXPORT_PRICE
+    prices = {"power": STORED_VALUE, "heat": STORED_VALUE}
+    return Guide({}, series, prices, dict.fromkeys(site.of(Store), STORED_VALUE))
+
+
+def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_kw: float) -> Guide:
+    """`power_kw` is the demand that units, stores and the grid must cover together."""
+    targets: dict[str, dict[str, float]] = {}
+    stores = [asset for asset in assets.values() if isinstance(asset, StoreControl) and asset.usable]
+    tanks = [store for store in stores if store.asset.carrier == "heat"]
+    room_kwh = sum((t.asset.max_soc - t.asset.min_soc) * t.asset.capacity_kwh for t in tanks)
+    fill = (
+        sum((t.soc - t.asset.min_soc) * t.asset.capacity_kwh for t in tanks) / room_kwh if room_kwh else None
+    )
+    heat_kw = sum(
+        asset.natural_kw or 0.0
+        for asset in assets.values()
+        if isinstance(asset, LoadControl) and asset.asset.carrier == "heat"
+    )
+    units = [asset for asset in assets.values() if isinstance(asset, UnitControl) and asset.usable]
+    for unit in sorted(
+        units, key=lambda unit: (not isinstance(unit.asset, Chp), not isinstance(unit.asset, HeatPump))
+    ):
+        running = unit.switch.book(frame).running
+        if isinstance(unit.asset, Chp):
+            target = _heat_led(unit.asset, running, heat_kw, power_kw, fill, room_kwh)
+        elif unit.asset.carrier == "heat":
+            target = _topping_up(unit, running, heat_kw, fill, room_kwh)
+        else:
+            # A generator is started by a shortage, and then carries the load.
+            target = {"on": 0.0, "power_kw": power_kw * (frame.ledger.islanded or not unit.site.of(Grid))}
+        if frame.tick.awaiting_plan and (unit.asset.min_kw or unit.asset.carrier == "power"):
+            target["on"] = float(running)
+        targets[unit.name] = target
+        heat_kw -= target["on"] * target.get("heat_kw", 0.0)
+        power_kw -= target["on"] * target.get("power_kw", 0.0)
+    for store in stores:
+        if store not in tanks and any(grid.peak_price_per_kw for grid in store.site.of(Grid).values()):
+            band = store.asset.max_soc - store.asset.min_soc
+            floor_soc = store.asset.min_soc + PEAK_RESERVE * band
+            refill_kw = (floor_soc - store.soc) * store.asset.capacity_kwh
+            targets[store.name] = {"floor_soc": floor_soc, "power_kw": -max(refill_kw, 0.0)}
+    return Guide(targets, frame.guide.series, frame.guide.marginal_prices, frame.guide.energy_values)
+
+
+def _heat_led(
+    chp: Chp, running: bool, heat_kw: float, power_kw: float, fill: float | None, room_kwh: float
+) -> dict[str, float]:
+    least_heat_kw = min(heat_kw for _, heat_kw in chp.region)
+    if fill is None:
+        on = heat_kw > least_heat_kw * (0.95 if running else 1.15)
+    elif running:
+        on = fill < TANK_STOP or heat_kw > least_heat_kw
+    else:
+        fits = (least_heat_kw - heat_kw) * chp.min_up_h < (TANK_STOP - fill) * room_kwh
+        on = fits and (fill < TANK_START or heat_kw > 1.15 * least_heat_kw)
+    if fill is not None:
+        heat_kw += (TANK_AIM - fill) * room_kwh / TANK_FILL_H
+    heat_kw = max(heat_kw, 0.0)
+    # It follows heat, but makes no more power than the site uses, as far as its region allows.
+    led_kw = region.nearest(
+        chp.region, (heat_kw * chp.max_kw / max(max(h for _, h in chp.region), 1e-9), heat_kw)
+    )[0]
+    output_kw = clamp(min(led_kw, power_kw), chp.min_kw, chp.max_kw)
+    return {"on": float(on), "power_kw": output_kw, "heat_kw": region.heat_at(chp.region, output_kw, heat_kw)}
+
+
+def _topping_up(
+    unit: UnitControl, running: bool, heat_kw: float, fill: float | None, room_kwh: float
+) -> dict[str, float]:
+    """A boiler or heat pump keeps a tank from running empty, and leaves the rest of it to the CHP."""
+    if fill is not None:
+        heat_kw += (TANK_START / 2 - fill) * room_kwh / (TANK_FILL_H / 4)
+    on = heat_kw > unit.asset.min_kw * (0.3 if running else 0.8)
+    return {"on": float(on), "heat_kw": clamp(heat_kw, 0.0, unit.asset.max_kw)}

@@ -1,0 +1,113 @@
+"""Reading meters that lag behind setpoints, without chasing one's own tail."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from controller.control.merit import clamp
+from controller.site.operation import Control
+
+Span = tuple[float, float]
+FIRST_RETRY_S = 300.0
+LONGEST_RETRY_S = 3600.0
+
+
+class Recent:
+    """The values that a quantity may still show on some meter."""
+
+    def __init__(self) -> None:
+        self._moves: deque[tuple[float, float, float]] = deque()
+
+    def add(self, clock_s: float, before: float, after: float) -> None:
+        if before != after:
+            self._moves.append((clock_s, min(before, after), max(before, after)))
+
+    def span(self, since_s: float, present: float) -> Span:
+        while self._moves and self._moves[0][0] < since_s:
+            self._moves.popleft()
+        low = high = present
+        for _, move_low, move_high in self._moves:
+            low, high = min(low, move_low), max(high, move_high)
+        return low, high
+
+
+class Estimate:
+    """A sum of readings taken at different moments.
+
+    While a setpoint is under way, the sum is only known to lie in a span. The estimate moves no
+    further than it must to stay inside. So it answers a real change at once, and never mistakes
+    the echo of a setpoint for one, which is what makes a controller oscillate.
+    """
+
+    def __init__(self) -> None:
+        self.value: float | None = None
+
+    def update(self, spans: Iterable[Span]) -> float:
+        low = high = 0.0
+        for span_low, span_high in spans:
+            low, high = low + span_low, high + span_high
+        self.value = (low + high) / 2 if self.value is None else clamp(self.value, low, high)
+        return self.value
+
+
+class Follower:
+    """Judges by measured power whether a device does as it is told."""
+
+    def __init__(self, control: Control, rated_kw: float, *, is_limit: bool = False) -> None:
+        self.tolerance_kw = max(0.08 * rated_kw, 0.05)
+        self.commanded_kw: float | None = None
+        self.ignoring = False
+        """Set when patience runs out; cleared only by proof that it follows again."""
+        self.retry_in_s = 0.0
+        """While above zero, plans do without the device."""
+        self.resend = False
+        self._control, self._is_limit = control, is_limit
+        self._recent = Recent()
+        self._astray_s = self._astray_at_kw = 0.0
+        self._pause_s = FIRST_RETRY_S
+
+    @property
+    def lagging(self) -> bool:
+        return self.ignoring or self._astray_s > self._control.settle_s
+
+    def command(self, clock_s: float, power_kw: float | None) -> None:
+        if power_kw is not None and self.commanded_kw is not None:
+            self._recent.add(clock_s, self.commanded_kw, power_kw)
+        self.commanded_kw = power_kw
+
+    def trusted_kw(self, measured_kw: float | None) -> float:
+        """The setpoint while the device is near it, so that a steady offset is regulated away."""
+        if measured_kw is None:
+            return self.commanded_kw or 0.0
+        if self.commanded_kw is None or self.lagging:
+            return measured_kw
+        return clamp(self.commanded_kw, measured_kw - self.tolerance_kw, measured_kw + self.tolerance_kw)
+
+    def observe(
+        self, measured_kw: float | None, since_s: float, elapsed_s: float, grace_s: float = 0
+    ) -> None:
+        self.resend = False
+        self.retry_in_s = max(self.retry_in_s - elapsed_s, 0.0)
+        low_kw, high_kw = self._recent.span(since_s, self.commanded_kw or 0.0)
+        if measured_kw is None or self.commanded_kw is None:
+            self._astray_s = 0.0
+            return
+        moved = abs(measured_kw - self._astray_at_kw) > self.tolerance_kw / 2
+        too_low = measured_kw < low_kw - self.tolerance_kw and not self._is_limit
+        if not too_low and measured_kw <= high_kw + self.tolerance_kw:
+            self._astray_s = 0.0
+            if self.ignoring and moved:
+                self.ignoring, self.retry_in_s, self._pause_s = False, 0.0, FIRST_RETRY_S
+            return
+        nearer = abs(measured_kw - self.commanded_kw) < abs(self._astray_at_kw - self.commanded_kw)
+        if not self._astray_s or (moved and nearer):
+            self._astray_at_kw, self._astray_s = measured_kw, min(self._astray_s, self._control.settle_s)
+        # A device that has rebooted only needs to be told again.
+        self.resend = not self._astray_s
+        # One long tick proves nothing: the device gets another chance within it.
+        self._astray_s += min(elapsed_s, 0.6 * self._control.response_s)
+        if self._astray_s > self._control.response_s + grace_s and not self.retry_in_s:
+            self.give_up()
+
+    def give_up(self) -> None:
+        self.ignoring = self.resend = True
+        self.retry_in_s, self._pause_s = self._pause_s, min(2 * self._pause_s, LONGEST_RETRY_S)

@@ -1,0 +1,1 @@
+"""Links to the world beyond the site: alarms, Home Assistant and demand-response events."""

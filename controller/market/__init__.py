@@ -1,0 +1,1 @@
+"""A neighbourhood of sites that trade power and heat."""

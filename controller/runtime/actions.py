@@ -1,0 +1,124 @@
+"""What people and other systems may ask of a running daemon. Limits still win."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+from controller.control.ledger import Event, Override
+from controller.site.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from controller.runtime.daemon import Daemon
+
+LONGEST_MIN = 7 * 24 * 60
+MOST_EVENTS = 500
+SIGNED = ("setpoint_kw", "shift_kw")
+SWITCHES = ("run", "on")
+
+
+class Actions:
+    """For use on the daemon's event loop; other threads go through `Daemon.call`.
+
+    Each raises `InputError`, or is put in the audit trail and saved at once.
+    """
+
+    def __init__(self, daemon: "Daemon") -> None:
+        self._daemon = daemon
+
+    def override(self, device: str, point: str, value: float, minutes: float, actor: str) -> Override:
+        """`device` is an asset, or one charger such as `park.2`."""
+        points = self.overridable().get(device)
+        if points is None:
+            raise InputError(f"{device!r} takes no setpoints", suggestion(device, self.overridable()))
+        if point not in points:
+            raise InputError(f"{device} has no setpoint {point!r}", f"It has: {', '.join(sorted(points))}.")
+        if (
+            not isfinite(value)
+            or (value < 0 and point not in SIGNED)
+            or (point in SWITCHES and value not in (0, 1))
+        ):
+            allowed = "0 or 1" if point in SWITCHES else "a number" if point in SIGNED else "0 or more"
+            raise InputError(f"{point} cannot be {value:g}", f"Give {allowed}.")
+        override = Override(device, point, value, self._until_s(minutes))
+        self._drop_overrides(device, point)
+        self._daemon.pilot.ledger.overrides.append(override)
+        self._done("override", actor, asdict(override))
+        return override
+
+    def overridable(self) -> dict[str, frozenset[str]]:
+        site, wiring = self._daemon.site, self._daemon.wiring
+        found = {device: points.writable for device, points in wiring.items()}
+        for name, asset in site.assets.items():
+            found[name] = frozenset().union(
+                *(found.get(device, ()) for device in asset.device_settings(name))
+            )
+        return {device: points for device, points in found.items() if points}
+
+    def cancel_override(self, device: str, point: str | None, actor: str) -> None:
+        if not self._drop_overrides(device, point):
+            raise InputError(f"{device!r} has no such override", "It may have run out already.")
+        self._done("cancel override", actor, {"device": device, "point": point})
+
+    def pause(self, minutes: float, actor: str) -> None:
+        self._daemon.pilot.ledger.paused_until_s = until_s = self._until_s(minutes)
+        self._done("pause", actor, {"until_s": until_s})
+
+    def resume(self, actor: str) -> None:
+        self._daemon.pilot.ledger.paused_until_s = None
+        self._daemon.pilot.ask("the end of a pause")
+        self._done("resume", actor, {})
+
+    def replan(self, actor: str) -> None:
+        self._daemon.pilot.ask("an operator's request")
+        self._done("replan", actor, {})
+
+    def set_car(self, charger: str, departure_s: float | None, energy_kwh: float | None, actor: str) -> None:
+        """`energy_kwh` is for the whole stay, what has been charged included."""
+        if (stay := self._daemon.pilot.ledger.stays.get(charger)) is None:
+            raise InputError(f"no car is plugged in at {charger!r}", "Name a charger, such as car_park.1.")
+        if departure_s is not None:
+            self._until_s((departure_s - self._daemon.clock.time()) / 60)
+        if energy_kwh is not None and not 0 <= energy_kwh <= 2000:
+            raise InputError(f"a car cannot want {energy_kwh:g} kWh", "Give 0 to 2000.")
+        stay.departure_s = stay.departure_s if departure_s is None else departure_s
+        stay.wanted_kwh = stay.wanted_kwh if energy_kwh is None else energy_kwh
+        stay.set_by_operator = True
+        self._done(
+            "car", actor, {"device": charger, "departure_s": stay.departure_s, "energy_kwh": stay.wanted_kwh}
+        )
+
+    def set_events(self, source: str, events: Sequence[Event], actor: str) -> None:
+        """Replaces all events of one source. Repeating the same ones changes nothing."""
+        ledger, time_s = self._daemon.pilot.ledger, self._daemon.clock.time()
+        old = {event.id: event for event in ledger.events if event.source == source}
+        new = [
+            replace(event, baseline_kw=old[event.id].baseline_kw) if event.id in old else event
+            for event in events
+            if event.end_s > time_s
+        ]
+        if len(new) > MOST_EVENTS:
+            raise InputError(f"there are {len(new)} events", f"Send at most {MOST_EVENTS}.")
+        if set(new) != set(old.values()):
+            ledger.events = [event for event in ledger.events if event.source != source] + new
+            added = [asdict(event) for event in new if event != old.get(event.id)]
+            self._done(
+                "events", actor, {"source": source, "added": added, "ids": [event.id for event in new]}
+            )
+
+    def _until_s(self, minutes: float) -> float:
+        if not 0 < minutes <= LONGEST_MIN:
+            raise InputError(
+                f"{minutes:g} minutes from now is out of range", "Give a time within the next 7 days."
+            )
+        return self._daemon.clock.time() + minutes * 60
+
+    def _drop_overrides(self, device: str, point: str | None) -> bool:
+        ledger = self._daemon.pilot.ledger
+        before = ledger.overrides
+        ledger.overrides = [o for o in before if o.device != device or point not in (None, o.point)]
+        return len(ledger.overrides) < len(before)
+
+    def _done(self, action: str, actor: str, details: dict[str, Any]) -> None:
+        self._daemon.recorder.note("action", self._daemon.clock.time(), action, {"actor": actor, **details})
+        self._daemon.recorder.save(self._daemon.pilot)

@@ -1,0 +1,60 @@
+"""What the daemon has seen of demand, weather and cars, kept for its forecasts."""
+
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from math import exp
+
+import numpy as np
+
+from controller.control.ledger import Stay
+from controller.forecast.outlook import Observations
+from controller.runtime.averaging import Row
+from controller.site.sessions import Session
+
+QUARTER_S = 900
+KEPT_S = 12 * 7 * 86400
+SESSIONS_KEPT = 20_000
+# A forecast starts from a mean over about this long, not from one sample.
+PRESENT_S = 60.0
+
+
+class Experience:
+    def __init__(self) -> None:
+        self._present_kw: dict[str, float] = {}
+        self._past_kw: dict[str, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=KEPT_S // QUARTER_S)
+        )
+        self._sessions: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=SESSIONS_KEPT))
+
+    def note_present(self, measured: Mapping[str, Mapping[str, float]], elapsed_s: float) -> None:
+        kept = exp(-elapsed_s / PRESENT_S) if elapsed_s < PRESENT_S else 0.0
+        self._present_kw = {
+            name: kept * self._present_kw.get(name, level_kw) + (1 - kept) * level_kw
+            for name, columns in measured.items()
+            if (level_kw := columns.get("natural_kw")) is not None
+        }
+
+    def note_quarter(self, start_s: float, row: Row) -> None:
+        for name, columns in row.items():
+            if "natural_kw" in columns:
+                past = self._past_kw[name]
+                # After the clock is set back, what now lies in the future is dropped.
+                while past and past[-1][0] >= start_s:
+                    past.pop()
+                past.append((start_s, columns["natural_kw"]))
+
+    def note_session(self, park: str, stay: Stay, left_s: float) -> None:
+        if left_s - stay.arrival_s >= QUARTER_S and stay.delivered_kwh > 0:
+            arrival, departure = (datetime.fromtimestamp(time_s, UTC) for time_s in (stay.arrival_s, left_s))
+            self._sessions[park].append(
+                Session(arrival=arrival, departure=departure, energy_kwh=stay.delivered_kwh)
+            )
+
+    def observations(self) -> Observations:
+        tables = {name: np.array(past) for name, past in self._past_kw.items() if past}
+        return Observations(
+            present_kw=dict(self._present_kw),
+            past_kw={name: (table[:, 0], table[:, 1]) for name, table in tables.items()},
+            sessions={park: list(sessions) for park, sessions in self._sessions.items()},
+        )

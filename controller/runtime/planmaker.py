@@ -1,0 +1,53 @@
+"""Answers a request: forecasts, then a checked plan. Runs in the planner process, or in a backtest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.outlook import Foresight, Outlook
+from controller.planning.plan import Plan
+from controller.planning.planner import Planner
+from controller.planning.problem import Problem
+from controller.runtime.request import PlanRequest
+from controller.series.source import SeriesSource
+from controller.site.assets.grid import Grid
+from controller.site.model import Site
+
+
+class PlanMaker:
+    def __init__(
+        self, site: Site, source: SeriesSource, foresight: Foresight, *, repeatable: bool = False
+    ) -> None:
+        self._site, self._foresight, self._repeatable = site, foresight, repeatable
+        self._forecaster, self._planner = Forecaster(site, source), Planner()
+
+    def make(self, request: PlanRequest) -> tuple[Problem, Plan]:
+        # Where cars are booked ahead, guessing at more would count them twice.
+        booked = any(car.arrival_s > request.time_s for cars in request.state.cars.values() for car in cars)
+        outlook = self._forecaster.outlook(
+            request.grid, request.time_s, self._foresight, request.observations, expect_cars=not booked
+        )
+        problem = Problem(
+            self._site,
+            self._with_event_prices(outlook, request),
+            request.state,
+            rolling=True,
+            shared_until_s=float(request.grid.edges_s[1]),
+            previous=request.previous,
+            repeatable=self._repeatable,
+        )
+        return problem, self._planner.plan(problem)
+
+    def _with_event_prices(self, outlook: Outlook, request: PlanRequest) -> Outlook:
+        series = dict(outlook.series)
+        for name in self._site.of(Grid):
+            for event in request.events:
+                share = request.grid.overlap(event.start_s, event.end_s)
+                for key, price in (
+                    ("import_price", event.import_price),
+                    ("export_price", event.export_price),
+                ):
+                    if price is not None:
+                        series[name, key] = (1 - share) * np.atleast_2d(series[name, key]) + share * price
+        return replace(outlook, series=series)

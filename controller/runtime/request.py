@@ -1,0 +1,71 @@
+"""What the daemon asks of the planner, and the steps that the answer is to have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from controller.control.base import Wiring
+from controller.control.ledger import Event
+from controller.control.tick import Points
+from controller.forecast.outlook import Observations
+from controller.planning.plan import Plan
+from controller.planning.state import State
+from controller.series.timegrid import TimeGrid
+from controller.site.assets.loads import Demand, Load
+from controller.site.assets.renewables import Renewable
+from controller.site.model import Site
+
+COARSE_AFTER_H = 3.0
+"""Where the site names no `coarse_after_h`. Later steps are replanned several times before they come."""
+SHORTEST_STEP_S = 60.0
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    time_s: float
+    reason: str
+    day_ahead: bool
+    grid: TimeGrid
+    state: State
+    observations: Observations
+    events: Sequence[Event]
+    previous: Plan | None
+
+
+def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:
+    """From now, on the edges of the site's steps; a day-ahead plan reaches the end of tomorrow."""
+    planning, step_s = site.planning, site.planning.step_min * 60
+    local = datetime.fromtimestamp(time_s, site.timezone)
+    midnight_s = datetime.combine(local.date(), time(0), site.timezone).timestamp()
+    first_s = time_s - (time_s - midnight_s) % step_s
+    end_s = first_s + planning.horizon_h * 3600
+    if day_ahead and local.time() >= planning.day_ahead_at:
+        end_s = max(
+            end_s, datetime.combine(local.date() + timedelta(days=2), time(0), site.timezone).timestamp()
+        )
+    edges_s = np.arange(first_s, max(end_s, first_s + 2 * step_s) + step_s - 1, step_s)
+    fine_h = COARSE_AFTER_H if planning.coarse_after_h is None else planning.coarse_after_h
+    keep = edges_s <= first_s + max(fine_h * 3600, planning.replan_min * 60 + step_s)
+    keep |= ((edges_s - midnight_s) % 3600 == 0) | (3600 % step_s != 0)
+    keep[-1] = True
+    if time_s - first_s >= SHORTEST_STEP_S:
+        edges_s[0] = min(np.floor(time_s), edges_s[1] - SHORTEST_STEP_S)
+    return TimeGrid(edges_s[keep], site.timezone)
+
+
+def as_wired(site: Site, wiring: Wiring) -> Site:
+    """The site without the flexibility that no setpoint can reach."""
+    assets = dict(site.assets)
+    for name, asset in site.assets.items():
+        writable = wiring.get(name, Points()).writable
+        without: dict[str, object] = {}
+        if isinstance(asset, Demand) and "shift_kw" not in writable:
+            without["shift"] = None
+        if isinstance(asset, Demand) and writable.isdisjoint(("limit_kw", "on")):
+            without |= {"curtail": [], "reserve": None} if isinstance(asset, Load) else {"curtail": []}
+        if isinstance(asset, Renewable) and "limit_kw" not in writable:
+            without["curtailable"] = False
+        assets[name] = asset.model_copy(update=without)
+    return site.model_copy(update={"assets": assets})

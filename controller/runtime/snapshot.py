@@ -1,0 +1,33 @@
+"""The daemon as it stood after one tick. Never changed afterwards, so any thread may read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from controller.control.ledger import Ledger
+from controller.control.tick import Decision
+from controller.planning.plan import Plan
+from controller.runtime.alarms import Alarm
+from controller.site.model import Site
+from drivers.fleet import Reading
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    site: Site
+    time_s: float
+    ticked_s: float
+    """When, by `time.monotonic`, also where the site's clock is simulated."""
+    state: Literal["starting", "running", "degraded", "safe"] = "starting"
+    readings: Mapping[str, Mapping[str, Reading]] = field(default_factory=dict)
+    """By device id, without impossible values."""
+    decision: Decision = field(default_factory=Decision)
+    plan: Plan | None = None
+    plan_reason: str = ""
+    ledger: Ledger = field(default_factory=Ledger)
+    alarms: Mapping[str, Alarm] = field(default_factory=dict)
+    tick_s: float = 0.0
+    """How long the tick took."""
+    ticks: int = 0
+    plans_made: int = 0
+    setpoints_written: int = 0

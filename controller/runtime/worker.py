@@ -1,0 +1,49 @@
+"""The planner process. Reads pickled requests on standard input until the daemon is gone."""
+
+import contextlib
+import os
+import pickle
+import select
+import signal
+import sys
+import threading
+
+from controller.site.errors import InputError
+
+
+def serve() -> None:
+    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    # A solver that prints must not garble the replies.
+    os.dup2(2, 1)
+    for ignored in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(ignored, signal.SIG_IGN)
+    os.nice(10)
+    threading.Thread(target=_end_with_daemon, daemon=True).start()
+
+    from controller.runtime.planmaker import PlanMaker
+    from controller.series.source import SeriesSource
+
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        site, cache_dir = pickle.load(requests)
+        maker = PlanMaker(site, SeriesSource(site, cache_dir), "stochastic")
+        while True:
+            request = pickle.load(requests)
+            try:
+                reply = pickle.dumps(maker.make(request))
+            except Exception as error:
+                said = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+                reply = pickle.dumps(" ".join(said.split()))
+            replies.write(len(reply).to_bytes(8) + reply)
+            replies.flush()
+
+
+def _end_with_daemon() -> None:
+    """A killed daemon closes the pipe; a search that is under way must not outlive it."""
+    hang_up = select.poll()
+    hang_up.register(0, select.POLLHUP)
+    hang_up.poll()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()

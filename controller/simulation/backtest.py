@@ -1,0 +1,185 @@
+"""Plays recorded data through the closed loop, and says what it came to."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from math import ceil, gcd
+from typing import Any, TextIO
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.runtime.accounts import Accountant, Accounts, bids
+from controller.runtime.averaging import LEVELS, Row
+from controller.runtime.export import write_csv
+from controller.series.source import SeriesSource
+from controller.series.timegrid import Floats, TimeGrid, iso
+from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
+from controller.simulation.plant.plant import Plant
+from controller.site.assets.grid import Grid
+from controller.site.assets.loads import Demand
+from controller.site.assets.stores import Store
+from controller.site.assets.units import Boiler
+from controller.site.model import SeriesKey, Site
+
+Columns = dict[str, dict[str, Floats]]
+TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
+NOTICEABLE_KWH = 0.05
+
+
+@dataclass(frozen=True)
+class Backtest:
+    site: Site
+    strategy: Strategy
+    grid: TimeGrid
+    columns: Columns
+    """What the plant did, by asset, one value a step."""
+    series: Mapping[SeriesKey, Floats]
+    accounts: Accounts
+    """With the stores settled, as the part `settlement`."""
+    shortfalls_kwh: Mapping[str, float]
+    replans: int
+    failed_plans: int
+
+    @property
+    def peak_kw(self) -> float:
+        return max([0.0, *(float(self.columns[name]["power_kw"].max()) for name in self.site.of(Grid))])
+
+    @property
+    def cycles(self) -> dict[str, float]:
+        """What each store gave out, in multiples of its capacity."""
+        return {
+            name: float(self.columns[name][f"{store.carrier}_kw"].clip(min=0) @ self.grid.hours)
+            / store.capacity_kwh
+            for name, store in self.site.of(Store).items()
+        }
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "strategy": self.strategy,
+            "start": iso(self.grid.start_s),
+            "end": iso(self.grid.end_s),
+            "cost": self.accounts.cost,
+            "cost_parts": self.accounts.cost_parts,
+            "emissions_kg": self.accounts.emissions_kg,
+            "pollutants_kg": self.accounts.pollutants_kg,
+            "peak_kw": self.peak_kw,
+            "starts": self.accounts.starts,
+            "cycles": self.cycles,
+            "shortfalls": [{"asset": name, "amount": kwh} for name, kwh in self.shortfalls_kwh.items()],
+            "replans": self.replans,
+            "failed_plans": self.failed_plans,
+        }
+
+    def write_trace(self, file: TextIO) -> None:
+        traced = {
+            f"{name}.{column}": (values.astype(int) if column == "on" else values.round(6) + 0.0).tolist()
+            for name, columns in self.columns.items()
+            for column in TRACED
+            if (values := columns.get(column)) is not None
+        }
+        write_csv(
+            file, [["time", *traced], *zip(map(iso, self.grid.starts_s), *traced.values(), strict=True)]
+        )
+
+
+def span_of(site: Site, day: date, days: int) -> TimeGrid:
+    start_s, end_s = (
+        datetime.combine(d, time(0), site.timezone).timestamp() for d in (day, day + timedelta(days))
+    )
+    step_s = site.planning.step_min * 60
+    return TimeGrid(
+        np.minimum(start_s + step_s * np.arange(ceil((end_s - start_s) / step_s) + 1.0), end_s), site.timezone
+    )
+
+
+def run_backtest(
+    site: Site, grid: TimeGrid, strategy: Strategy, progress: Callable[[], None] = lambda: None
+) -> Backtest:
+    """`progress` is called after each step of the grid."""
+    source = SeriesSource(site)
+    source.list_start_s = grid.start_s
+    plant = Plant(site, source, grid.start_s)
+    # Also finds data that runs out, before any time is spent.
+    truth = Forecaster(site, source).outlook(grid, grid.start_s, "perfect")
+    series = {
+        key: truth.probabilities @ np.broadcast_to(v, (len(truth.probabilities), len(grid)))
+        for key, v in truth.series.items()
+    }
+    loop = ClosedLoop(site, source, plant, strategy)
+    columns: Columns = {name: {} for name in site.assets}
+    scheduled_kw = np.zeros(len(grid))
+    for step, hours in enumerate(grid.hours.tolist()):
+        step_s = round(hours * 3600)
+        tick_s = gcd(step_s, int(TICK_S))
+        rows = [loop.tick(tick_s) for _ in range(step_s // tick_s)]
+        _enter(columns, rows, step, len(grid))
+        _enter_reserve(columns, loop, step, len(grid))
+        scheduled_kw[step] = loop.pilot.schedule.at(grid.starts_s[step : step + 1])[0]
+        progress()
+    for name in site.of(Grid):
+        series.setdefault((name, "schedule_kw"), scheduled_kw)
+    accounts = Accountant(site, grid, columns, series, from_initial=True).accounts()
+    _settle(site, grid, columns, series, accounts)
+    shortfalls_kwh = _shortfalls_kwh(site, grid, columns, series, plant)
+    return Backtest(
+        site,
+        strategy,
+        grid,
+        columns,
+        series,
+        accounts,
+        shortfalls_kwh,
+        loop.pilot.plans_made,
+        loop.failed_plans,
+    )
+
+
+def _enter(columns: Columns, rows: list[Row], step: int, steps: int) -> None:
+    for name, last in rows[-1].items():
+        for column, value in last.items():
+            if column not in LEVELS:
+                value = sum(row[name][column] for row in rows) / len(rows)
+            if column not in columns[name]:
+                columns[name][column] = np.zeros(steps)
+            columns[name][column][step] = value >= 0.5 if column == "on" else value
+
+
+def _enter_reserve(columns: Columns, loop: ClosedLoop, step: int, steps: int) -> None:
+    """Standing by leaves no mark on a meter, so it is taken from the plan."""
+    plan = loop.pilot.plan
+    if plan and (at := plan.grid.step_at(loop.plant.time_s - 1)) is not None:
+        for name, planned in plan.expected.items():
+            if "reserve_kw" in planned:
+                columns[name].setdefault("reserve_kw", np.zeros(steps))[step] = planned["reserve_kw"][at]
+
+
+def _settle(
+    site: Site, grid: TimeGrid, columns: Columns, series: Mapping[SeriesKey, Floats], accounts: Accounts
+) -> None:
+    """Charges what the stores lost: power at the mean import price, heat at the boiler's cost."""
+    power_prices = [
+        float(np.average(series[name, "import_price"], weights=grid.hours)) for name in site.of(Grid)
+    ]
+    heat_prices = [
+        boiler.cost.heat + boiler.fuel.heat * float(series[name, "fuel_price"].mean())
+        for name, boiler in site.of(Boiler).items()
+    ]
+    prices = {"power": min(power_prices, default=0.0), "heat": min(heat_prices, default=0.0)}
+    for name, store in site.of(Store).items():
+        used_kwh = (store.initial_soc - float(columns[name]["soc"][-1])) * store.capacity_kwh
+        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices[store.carrier]
+
+
+def _shortfalls_kwh(
+    site: Site, grid: TimeGrid, columns: Columns, series: Mapping[SeriesKey, Floats], plant: Plant
+) -> dict[str, float]:
+    missing_kwh: dict[str, float] = {}
+    for name, load in site.of(Demand).items():
+        offered_kw = sum(size_kw for size_kw, _ in bids(series, name, load, columns[name]["demand_kw"]))
+        shed_kw = (columns[name]["curtailed_kw"] - offered_kw).clip(min=0) + columns[name]["lost_kw"]
+        unpaid_kwh = -float(columns[name]["shifted_kw"] @ grid.hours)
+        missing_kwh[name] = float(shed_kw @ grid.hours) + max(unpaid_kwh, 0.0)
+    for park, session, delivered_kwh in plant.departures:
+        missing_kwh[park] = missing_kwh.get(park, 0.0) + max(session.energy_kwh - delivered_kwh, 0.0)
+    return {name: kwh for name, kwh in missing_kwh.items() if kwh > NOTICEABLE_KWH}

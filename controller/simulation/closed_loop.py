@@ -1,0 +1,98 @@
+"""The daemon's logic against the plant, with no sockets and on a simulated clock."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from controller.control.base import Wiring
+from controller.control.ledger import Ledger
+from controller.control.tick import Decision, Points
+from controller.planning.check import UnsoundPlanError
+from controller.planning.plan import Plan
+from controller.runtime.averaging import Row
+from controller.runtime.experience import Experience
+from controller.runtime.pilot import Pilot, Schedule
+from controller.runtime.request import PlanRequest
+from controller.runtime.timetable import PolledTimetable
+from controller.series.source import SeriesSource
+from controller.simulation.plant.plant import Plant
+from controller.site.assets.base import STATUS_POINTS
+from controller.site.assets.cars import EvChargers
+from controller.site.model import Site
+
+Strategy = Literal["stochastic", "deterministic", "rules", "perfect"]
+TICK_S = 60.0
+
+
+def full_wiring(site: Site) -> Wiring:
+    """Every device offers every point of its asset."""
+    return {
+        device: Points(frozenset((*asset.reads, *STATUS_POINTS)), frozenset(asset.writes))
+        for name, asset in site.assets.items()
+        for device in asset.device_settings(name)
+    }
+
+
+class ClosedLoop:
+    def __init__(
+        self, site: Site, source: SeriesSource, plant: Plant, strategy: Strategy, wiring: Wiring | None = None
+    ) -> None:
+        self.plant, self.wiring = plant, wiring or full_wiring(site)
+        self.pilot = Pilot(
+            site, self.wiring, Ledger(), Experience(), Schedule(), planning=strategy != "rules"
+        )
+        self.decision = Decision()
+        self.failed_plans = 0
+        self.make_plan: Callable[[PlanRequest], Plan]
+        """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
+        self._timetable = PolledTimetable(site, plant.time_s)
+        self._filtering = wiring is not None
+        if strategy != "rules":
+            from controller.runtime.planmaker import PlanMaker
+            from controller.runtime.request import as_wired
+
+            maker = PlanMaker(as_wired(site, self.wiring), source, strategy, repeatable=True)
+            self.make_plan = lambda request: maker.make(request)[1]
+        self._sessions = {
+            park: source.sessions(park) for park in site.of(EvChargers) if strategy == "perfect"
+        }
+
+    def tick(self, seconds: float = TICK_S) -> Row:
+        """Decides once and lets the time pass. Returns what the plant did in it."""
+        plant, pilot, time_s = self.plant, self.pilot, self.plant.time_s
+        readings = plant.readings()
+        if self._filtering:
+            readings = {
+                device: {
+                    point: value for point, value in readings[device].items() if point in points.readable
+                }
+                for device, points in self.wiring.items()
+            }
+        for occasion in self._timetable.due(time_s):
+            pilot.ask(occasion)
+        if self._sessions and (not pilot.bookings or time_s % 3600 == 0):
+            pilot.bookings = {
+                park: [
+                    s
+                    for s in sessions
+                    if s.departure.timestamp() > time_s > s.arrival.timestamp() - 3 * 86400
+                ]
+                for park, sessions in self._sessions.items()
+            }
+        # A plan takes seconds, so over a long tick it is in force for practically all of it.
+        self.decision = pilot.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
+        if request := pilot.next_request():
+            self._plan(request)
+        for device in self.wiring if self.decision.mode != "waiting" else ():
+            if setpoints := self.decision.setpoints.get(device):
+                for point, setpoint in setpoints.items():
+                    plant.write(device, point, setpoint.value)
+            else:
+                plant.release(device)
+        return plant.advance(seconds)
+
+    def _plan(self, request: PlanRequest) -> None:
+        try:
+            self.pilot.accept(request, self.make_plan(request))
+        except UnsoundPlanError as error:
+            self.failed_plans += 1
+            self.pilot.reject(request, str(error))

@@ -1,0 +1,128 @@
+"""The real daemon against simulated devices, over sockets on loopback, faster than real time."""
+
+import asyncio
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, ExitStack
+from dataclasses import dataclass, field
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+
+from controller.forecast.forecaster import Forecaster
+from controller.runtime.accounts import Accountant
+from controller.runtime.averaging import Averager, Row
+from controller.runtime.daemon import Clock, Daemon, Service
+from controller.runtime.timetable import PolledTimetable
+from controller.series.source import SeriesSource
+from controller.series.timegrid import TimeGrid
+from controller.simulation.bench import Bench
+from controller.simulation.closed_loop import TICK_S
+from controller.simulation.demo_site import write_demo_site
+from controller.simulation.plant.plant import Plant
+from controller.site.loading import load_site
+from controller.site.model import Site
+from controller.site.operation import Web
+from drivers.simulators.broker import EmbeddedBroker
+
+OPEN_ENDED_DAYS = 60
+WATCHED_TICK_S = 0.5
+"""Without an end, a simulated minute takes this long, so that a person can follow it."""
+METER_NOISE = 0.002
+
+
+@dataclass
+class DemoResult:
+    replans: int
+    setpoints_written: int
+    cost: float
+    currency: str
+    hours: float
+    setpoints_by_protocol: dict[str, int] = field(default_factory=dict)
+    energy_kwh: dict[str, float] = field(default_factory=dict)
+    """What each asset moved, either way; for a load that can shift, what it shifted."""
+    weather: str = "generated"
+
+
+class Demo:
+    def __init__(
+        self, folder: Path, hours: float | None, web: Web, services: Callable[[Site], Sequence[Service]]
+    ) -> None:
+        self.hours = OPEN_ENDED_DAYS * 24.0 if hours is None else hours
+        self.stopping = False
+        self._pause_s = WATCHED_TICK_S if hours is None else 0.0
+        self._start_s = time.time() // 3600 * 3600
+        modbus_port, self._mqtt_port = free_ports(2)
+        file = write_demo_site(folder, self._start_s, ceil(self.hours / 24) + 3, modbus_port, self._mqtt_port)
+        self.site = load_site(file).model_copy(update={"web": web})
+        self._source = SeriesSource(self.site)
+        plant = self._plant = Plant(self.site, self._source, self._start_s, noise=METER_NOISE)
+        clock = Clock(lambda: plant.time_s, lambda: plant.time_s, lockstep=True)
+        self._bench = Bench(self.site, plant, clock.monotonic)
+        self.daemon = Daemon(self.site, folder / "state", services=services, clock=clock)
+
+    async def run(self, on_tick: Callable[[Daemon], None]) -> DemoResult:
+        daemon, bench, plant = self.daemon, self._bench, self._plant
+        timetable, averager = (
+            PolledTimetable(self.site, self._start_s),
+            Averager(self.site.planning.step_min * 60),
+        )
+        steps: list[tuple[float, Row]] = []
+        async with AsyncExitStack() as running:
+            for part in (EmbeddedBroker(self._mqtt_port), bench, daemon):
+                await part.start()
+                running.push_async_callback(part.stop)
+            await daemon.fleet.wait_connected(10)
+            await daemon.fleet.refresh(10, wait_for_pushed=True)
+            while plant.time_s < self._start_s + self.hours * 3600 and not (
+                self.stopping and plant.time_s > self._start_s
+            ):
+                bench.publish()
+                await bench.settled()
+                for occasion in timetable.due(plant.time_s):
+                    daemon.pilot.ask(occasion)
+                await daemon.tick()
+                await bench.settled()
+                if daemon.planning:
+                    await daemon.planning
+                if step := averager.add(plant.time_s, TICK_S, bench.advance(TICK_S)):
+                    steps.append(step)
+                on_tick(daemon)
+                await asyncio.sleep(self._pause_s)
+        return self._result([*steps, *filter(None, [averager.close()])])
+
+    def _result(self, steps: list[tuple[float, Row]]) -> DemoResult:
+        site, writes = self.site, self.daemon.fleet.writes
+        grid = TimeGrid(np.array([*(start_s for start_s, _ in steps), self._plant.time_s]), site.timezone)
+        columns = {
+            name: {column: np.array([row[name][column] for _, row in steps]) for column in first}
+            for name, first in steps[0][1].items()
+        }
+        truth = Forecaster(site, self._source).outlook(grid, grid.start_s, "perfect")
+        series = {key: values[0] for key, values in truth.series.items()}
+        result = DemoResult(
+            replans=self.daemon.pilot.plans_made,
+            setpoints_written=writes.total(),
+            cost=Accountant(site, grid, columns, series, from_initial=True).accounts().cost,
+            currency=site.currency,
+            hours=float(grid.hours.sum()),
+        )
+        for device_id, device in site.devices.items():
+            protocol = "modbus" if device.modbus else "mqtt"
+            result.setpoints_by_protocol[protocol] = (
+                result.setpoints_by_protocol.get(protocol, 0) + writes[device_id]
+            )
+        for name, asset in site.assets.items():
+            column = "shifted_kw" if getattr(asset, "shift", None) else f"{asset.carrier}_kw"
+            result.energy_kwh[name] = round(float(abs(columns[name][column]) @ grid.hours), 1)
+        return result
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as probes:
+        return [
+            probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for _ in range(count)
+        ]

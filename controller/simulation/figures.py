@@ -1,0 +1,36 @@
+"""The figures by which backtests are compared."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from controller.simulation.backtest import Backtest
+
+
+def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
+    """A cell for each run, by label. The label of a part of the row above starts with spaces."""
+    currency = runs[0].site.currency
+    rows: dict[str, list[str]] = {}
+
+    def add(pick: Callable[[Backtest], Mapping[str, float]], style: str) -> None:
+        picked = [pick(run) for run in runs]
+        for label in dict.fromkeys(label for values in picked for label in values):
+            rows[label] = [format(values.get(label, 0), style) for values in picked]
+
+    add(lambda run: {f"Cost, {currency}": run.accounts.cost}, ",.2f")
+    if best := next((run.accounts.cost for run in runs if run.strategy == "perfect" and len(runs) > 1), None):
+        add(lambda run: {"Above perfect": (run.accounts.cost - best) / abs(best)}, "+.1%")
+    add(
+        lambda run: {
+            f"  {name}: {part}": amount
+            for name, parts in run.accounts.cost_parts.items()
+            for part, amount in parts.items()
+        },
+        ",.2f",
+    )
+    add(lambda run: {"Emissions, kg": run.accounts.emissions_kg}, ",.0f")
+    add(lambda run: {"Peak import, kW": run.peak_kw}, ",.1f")
+    add(lambda run: {f"Starts of {name}": count for name, count in run.accounts.starts.items()}, "d")
+    add(lambda run: {f"Cycles of {name}": count for name, count in run.cycles.items()}, ".1f")
+    add(lambda run: {"Shortfalls, kWh": sum(run.shortfalls_kwh.values())}, ",.1f")
+    add(lambda run: {f"  {name} went short": kwh for name, kwh in run.shortfalls_kwh.items()}, ",.1f")
+    add(lambda run: {"Plans": run.replans}, "d")
+    return rows

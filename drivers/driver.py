@@ -106,6 +106,11 @@ class Driver(ABC):
         return self._writable
 
     @property
+    def is_cut_off(self) -> bool:
+        """Whether it is known that no reading is on its way."""
+        return False
+
+    @property
     def resting(self) -> bool:
         """True while it cannot be spoken to, or that would hold up other devices."""
         return False

@@ -5,8 +5,9 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import Self
 
 from drivers.driver import Clock, Connections, Driver, Reading, Timing
 from drivers.modbus.device import ModbusDriver
@@ -17,8 +18,9 @@ from drivers.mqtt.device import MqttDriver
 from drivers.settings import DeviceSettings
 from drivers.writer import Writer
 
-__all__ = ["Fleet", "Reading"]
+__all__ = ["Fleet", "Reading", "Readings"]
 
+Readings = dict[str, dict[str, Reading]]
 PROMPT_SHARE = 0.25
 """A device is waited for while it answers within this share of a period."""
 HEAD_START_S = 0.02
@@ -63,6 +65,32 @@ class Fleet:
         await asyncio.gather(*tasks, return_exceptions=True)
         await self._connections.stop()
 
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    async def look(self, wanted: Mapping[str, Iterable[str]], timeout_s: float) -> Readings:
+        """Waits for one poll of every device however slow, and for the wanted points of those that push.
+
+        What one device reported early on is kept, however long another takes.
+        """
+        deadline_s = time.monotonic() + timeout_s
+        seen: Readings = {name: {} for name in self._drivers}
+        await self.refresh(0)
+        while True:
+            for name, readings in self.readings().items():
+                seen[name] |= readings
+            pushing = (
+                name for name in seen.keys() - self._polled.keys() if not self._drivers[name].is_cut_off
+            )
+            awaited = any(set(wanted[name]) - seen[name].keys() for name in pushing)
+            if not self._polls and not (awaited and time.monotonic() < deadline_s):
+                return seen
+            await asyncio.sleep(0.02)
+
     async def wait_connected(self, timeout_s: float) -> None:
         """Gives the brokers time to answer. Nothing needs this, but the first tick then has a link."""
         await asyncio.gather(
@@ -86,7 +114,7 @@ class Fleet:
             if name not in self._polls:
                 self._start_poll(name, Urgency.LAGGING)
 
-    def readings(self) -> dict[str, dict[str, Reading]]:
+    def readings(self) -> Readings:
         """The fresh and valid values of every device."""
         return {device_id: driver.readings() for device_id, driver in self._drivers.items()}
 

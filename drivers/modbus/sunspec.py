@@ -78,8 +78,10 @@ async def _find_base(read: Read) -> int:
             if tuple(await _read_or_zeros(read, base, 2)) == MARKER:
                 return base
         except DeviceError as error:
-            failures.append(error)
-    raise failures[0] if failures else Refused("it is no SunSpec device: 40000, 0 and 50000 hold no marker")
+            failures.append(error)  # Some answer a wrong address with silence.
+    if len(failures) == len(BASES):
+        raise failures[0]
+    raise Refused("it is no SunSpec device: 40000, 0 and 50000 hold no marker")
 
 
 async def _read_or_zeros(read: Read, address: int, count: int) -> Sequence[int]:

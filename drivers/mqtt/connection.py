@@ -50,6 +50,8 @@ class MqttConnection:
     ) -> None:
         self.name = "the broker at {}:{}".format(*endpoint.address)
         self.problem: str | None = f"not yet connected to {self.name}"
+        self.has_failed = False
+        """Whether the last attempt to connect went wrong."""
         self.connections = 0
         self._endpoint, self._on_connect = endpoint, on_connect
         self._callbacks: defaultdict[str, list[Callable[[Message], None]]] = defaultdict(list)
@@ -69,7 +71,7 @@ class MqttConnection:
         client.on_socket_open = _tune_socket
         client.on_connect = self._answered
         client.on_connect_fail = self._failed
-        client.on_disconnect = lambda *_: self._call(self._set_down, f"lost {self.name}", False)
+        client.on_disconnect = lambda *_: self._call(self._hung_up)
         client.on_message = lambda _, __, message: self._call(self._dispatch, message)
 
     @property
@@ -89,7 +91,7 @@ class MqttConnection:
         await self._until(lambda: not self.connected, timeout_s=2.0)
 
     async def wait_connected(self, timeout_s: float) -> bool:
-        await self._until(lambda: self.connected, timeout_s)
+        await self._until(lambda: self.connected or self.has_failed, timeout_s)
         return self.connected
 
     def subscribe(self, topic: str, callback: Callable[[Message], None]) -> None:
@@ -128,7 +130,7 @@ class MqttConnection:
                     await self._changed.wait()
 
     def _set_up(self) -> None:
-        self.problem = None
+        self.problem, self.has_failed = None, False
         self.connections += 1
         self._changed.set()
         if self._callbacks:
@@ -136,9 +138,14 @@ class MqttConnection:
         if self._on_connect:
             self._on_connect()
 
-    def _set_down(self, problem: str, explains: bool = True) -> None:
-        if explains or self.connected:
-            self.problem = problem
+    def _hung_up(self) -> None:
+        if self.connected:
+            self._set_down(f"lost {self.name}")
+        elif not self.has_failed:
+            self._set_down(f"{self.name} hung up; check its port, and whether it wants tls")
+
+    def _set_down(self, problem: str) -> None:
+        self.problem, self.has_failed = problem, True
         self._changed.set()
         while self._echoes:
             self._echoes.popitem()[1].set_result(None)

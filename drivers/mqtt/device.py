@@ -45,6 +45,10 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
     def epoch(self) -> Hashable:
         return self._connection.connections, self._absences
 
+    @property
+    def is_cut_off(self) -> bool:
+        return self._connection.has_failed or self._is_offline()
+
     def readings(self) -> dict[str, Reading]:
         self._drop_what_may_have_changed()
         return {} if self._offline else super().readings()

@@ -1,0 +1,49 @@
+"""`emsd init`: writes a commented site to start from."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.site.errors import InputError
+
+STARTER = Path(__file__).with_name("starter.yaml")
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The file to write, or a folder for site.yaml.")] = Path(
+        "site.yaml"
+    ),
+    timezone: Annotated[
+        str | None, typer.Option(help="Such as Europe/Berlin. Defaults to this computer's.")
+    ] = None,
+) -> None:
+    """Write a commented site file that runs as it is against the simulator. Never overwrites."""
+    from controller.site.times import parse_zone
+
+    zone = parse_zone(timezone).key if timezone else _local_zone()
+    try:
+        if file.is_dir() or not (file.suffix or file.exists()):
+            file /= "site.yaml"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as site:
+            site.write(STARTER.read_text(encoding="utf-8").replace("TIMEZONE", zone))
+    except FileExistsError as error:
+        raise InputError(
+            "it exists already, and is left as it is", "name another file", error.filename
+        ) from None
+    except OSError as error:
+        raise InputError(f"it cannot be written: {error.strerror}", "name another place", file) from None
+    print(f"Wrote {file}. Edit it, then run: emsd check {shlex.quote(str(file))}")
+
+
+def _local_zone() -> str:
+    from tzlocal import get_localzone_name
+
+    from controller.site.times import parse_zone
+
+    try:
+        return parse_zone(get_localzone_name() or "UTC").key
+    except (InputError, LookupError, ValueError):
+        return "UTC"

@@ -1,0 +1,151 @@
+"""`emsd read`: what the devices say, once or continuously."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from controller.cli.common import AsJson, SiteFile, print_json
+from controller.site.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from controller.site.model import Site
+    from drivers.fleet import Fleet, Readings
+
+OCPP_POINTS = ("plugged", "charge_kw")
+"""What every charger reports. It may leave out the rest."""
+
+
+class Row(NamedTuple):
+    device: str
+    point: str
+    value: float | None
+    age_s: float | None
+    note: str
+
+
+def command(
+    site_file: SiteFile,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep reading until Ctrl-C.")] = False,
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            min=0, metavar="SECONDS", help="For devices that report by themselves; else stale_after_s."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Read every device, and say why a value is missing. Writes nothing."""
+    import asyncio
+
+    from rich.console import Console
+
+    from controller.site.loading import load_site
+
+    if watch and as_json:
+        raise InputError("--watch prints no single JSON document", "leave out --watch or --json")
+    site = load_site(site_file)
+    if not site.devices:
+        print("No asset has a device section, so there is nothing to read.", file=sys.stderr)
+    if watch and site.devices:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(_watch(site))
+        return
+    rows = asyncio.run(read_once(site, wait))
+    if as_json:
+        for line in dict.fromkeys(f"{row.device}: {row.note}" for row in rows if row.note):
+            print(line, file=sys.stderr)
+        print_json(
+            {name: {row.point: row.value for row in rows if row.device == name} for name in site.devices}
+        )
+    elif rows:
+        Console().print(_table(rows))
+
+
+def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
+    from drivers.fleet import Fleet
+
+    control = site.control
+    return Fleet(
+        site.devices, period_s=control.period_s, stale_after_s=control.stale_after_s, read_only=read_only
+    )
+
+
+async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Readings":
+    """Waits for the points that the control step would use."""
+    from controller.site.assets.base import STATUS_POINTS
+
+    wanted = {
+        device_id: OCPP_POINTS if device.ocpp else device.readable & {*asset.reads, *STATUS_POINTS}
+        for name, asset in site.assets.items()
+        for device_id, device in asset.device_settings(name).items()
+        if device
+    }
+    return await fleet.look(wanted, site.control.stale_after_s if wait_s is None else wait_s)
+
+
+async def read_once(site: "Site", wait_s: float | None = None) -> list[Row]:
+    async with fleet_of(site, read_only=True) as fleet:
+        return list(_rows(fleet, site, await look(fleet, site, wait_s)))
+
+
+async def _watch(site: "Site") -> None:
+    import asyncio
+
+    from rich.live import Live
+
+    period_s = max(site.control.period_s, 0.5)
+    async with fleet_of(site, read_only=True) as fleet:
+        with Live(auto_refresh=False, vertical_overflow="crop") as live:
+            while True:
+                await fleet.refresh(period_s)
+                table = _table(list(_rows(fleet, site, fleet.readings())))
+                if live.console.is_terminal:
+                    live.update(table, refresh=True)
+                else:
+                    live.console.print(table)
+                await asyncio.sleep(period_s)
+
+
+def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
+    from controller.control.screen import Screen
+    from controller.control.tick import Decision
+
+    values = {
+        name: {point: each.value for point, each in points.items()} for name, points in readings.items()
+    }
+    believed, problems = Screen(site).filter(values, 0.0, Decision()), fleet.problems()
+    for name, device in site.devices.items():
+        for point in sorted(device.readable):
+            if reading := readings[name].get(point):
+                doubt = (
+                    ""
+                    if point in believed[name]
+                    else f"{point} is impossible; check scale, sign and word order"
+                )
+                yield Row(name, point, round(reading.value, 9), reading.age_s, doubt)
+            else:
+                why = problems.get(name) or fleet.gaps(name).get(point) or f"{point} is not reported"
+                yield Row(name, point, None, None, why)
+
+
+def _table(rows: list[Row]) -> "Table":
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    numbers = (Column(heading, justify="right", no_wrap=True) for heading in ("value", "age"))
+    table = Table(Column("device", overflow="fold"), Column("point", no_wrap=True), *numbers, "", box=None)
+    for before, row in zip((None, *rows), rows, strict=False):
+        continues = before is not None and before.device == row.device
+        table.add_row(
+            Text("" if continues else row.device, "bold"),
+            Text(row.point),
+            "-" if row.value is None else f"{row.value:,.3f}".rstrip("0").rstrip("."),
+            "" if row.age_s is None else f"{row.age_s:.0f} s",
+            Text("" if before and continues and before.note == row.note else row.note, "yellow"),
+        )
+    return table

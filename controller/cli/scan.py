@@ -1,0 +1,109 @@
+"""`emsd scan`: finds the SunSpec devices at one address."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.common import AsJson, print_json
+from controller.site.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from drivers.modbus.scan import FoundDevice
+    from drivers.modbus.settings import ModbusEndpoint
+
+TIMEOUT_S = 2.0
+NAMES = {"inverter": "pv", "meter": "grid", "battery": "battery"}
+
+
+def command(
+    address: Annotated[str, typer.Argument(metavar="HOST[:PORT]", show_default=False)],
+    unit: Annotated[
+        int | None,
+        typer.Option(min=0, max=255, help="The Modbus unit. Without it, the usual ones are tried."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the SunSpec devices at one address, and print YAML to paste. Only reads."""
+    import asyncio
+
+    from drivers.driver import Unreachable
+    from drivers.modbus.scan import scan
+
+    endpoint = _endpoint(address, unit)
+    try:
+        devices = asyncio.run(scan(endpoint))
+    except Unreachable as error:
+        sys.exit(f"{error}\n  check the address and --unit, and that Modbus TCP is switched on in the device")
+    if not devices:
+        print(f"{endpoint.line} answers, but not as a SunSpec device\n  try another --unit", file=sys.stderr)
+    if as_json:
+        print_json({"devices": [_summary(device) for device in devices]})
+    elif devices:
+        print("\n".join(_assets(devices, endpoint)))
+
+
+def _endpoint(address: str, unit: int | None) -> "ModbusEndpoint":
+    from drivers.modbus.settings import ModbusEndpoint
+
+    host, port = address, "502"
+    if address.count(":") == 1 or "]:" in address:
+        host, _, port = address.rpartition(":")
+    try:
+        return ModbusEndpoint(host=host.strip("[]"), port=int(port), unit=unit, timeout_s=TIMEOUT_S)
+    except ValueError:
+        raise InputError(f"{quoted(address)} is not one address", "write HOST or HOST:PORT") from None
+
+
+def _summary(device: "FoundDevice") -> dict[str, object]:
+    values = {point: _rounded(device.values.get(point)) for point in ("power_kw", "frequency_hz", "soc")}
+    return {
+        "kind": device.kind,
+        "manufacturer": device.manufacturer,
+        "model": device.product,
+        "unit": device.unit,
+    } | values
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 6)
+
+
+def _assets(devices: "list[FoundDevice]", endpoint: "ModbusEndpoint") -> Iterator[str]:
+    yield "assets:"
+    host = json.dumps(endpoint.host)
+    counts: Counter[str] = Counter()
+    for device in devices:
+        counts[device.kind] += 1
+        number = counts[device.kind]
+        # A site has one grid, so a further meter is offered as a load's.
+        asset_type = "load" if device.kind == "meter" and number > 1 else NAMES[device.kind]
+        power = f"{device.values['power_kw']:g} kW now" if "power_kw" in device.values else "no power reading"
+        name = f"{asset_type}{number}" if number > 1 else asset_type
+        yield f"  {name}:  # {device.manufacturer} {device.product}, {power}"
+        yield f"    type: {asset_type}"
+        rating = f"{device.values['rated_kw']:g}" if device.values.get("rated_kw") else "10  # fill in"
+        for line in {
+            "pv": [f"rated_kw: {rating}"],
+            "grid": [
+                "import_max_kw: 30  # fill in",
+                "export_max_kw: 30  # fill in",
+                "import_price: 0.3  # fill in",
+            ],
+            "battery": [
+                "capacity_kwh: 10  # fill in",
+                f"charge_max_kw: {rating}",
+                f"discharge_max_kw: {rating}",
+            ],
+        }.get(asset_type, []):
+            yield f"    {line}"
+        if asset_type == "pv" and "limit_kw" not in device.writable:
+            yield "    curtailable: false  # it has no SunSpec power limit"
+        yield "    device:"
+        yield f"      modbus: {{host: {host}, port: {endpoint.port}, unit: {device.unit}}}"
+        yield f"      profile: sunspec-{device.kind}"
+        if device.instance > 1:
+            yield f"      parameters: {{instance: {device.instance}}}"

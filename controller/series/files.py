@@ -78,7 +78,7 @@ class Files:
         if reading is not None and read_from is version:
             return reading
         try:
-            fresh = version.once(key, lambda: read(version))
+            fresh: Reading = version.once(key, lambda: read(version))
         except InputError as error:
             if reading is None:
                 raise

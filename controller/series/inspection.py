@@ -51,6 +51,7 @@ class Inspection:
         for place, form, quantity in all_series(self.site):
             if not any(isinstance(part, Feed) for _, part in form.parts()):
                 self._judge_values(place, form, quantity)
+        self.source.list_start_s = None
         self.warnings[:] = {str(warning): warning for warning in self.warnings}.values()
 
     def _note(self, place: Place, error: InputError) -> None:
@@ -91,6 +92,8 @@ class Inspection:
         values = self.source.values(form, self._sampled(tables[0])) if tables else planned
         if set(place[2:]) & set(PRICES_WITH_NO_USUAL_SIZE) and quantity == "price":
             return
+        if quantity == "power" and place[-1] != "schedule_kw" and np.sum(values < 0) > 4 * np.sum(values > 0):
+            self._warn(place, "the values are mostly negative", "turn their sign with scale: -1")
         if finding := mix_up(values, quantity, self.site.currency, *self._scale_kw(place)):
             self._warn(place, *finding)
 

@@ -41,7 +41,7 @@ def mix_up(
                 "W",
             ),
             (
-                rated_kw and high < rated_kw / 200,
+                rated_kw and high < max(rated_kw / 200, 1.05 * (rated_kw > 25)),
                 "kW, as if they were in MW or per unit",
                 "MW, or give scale",
             ),

@@ -1,7 +1,7 @@
 """From a site file to a `Site`, or to all its mistakes with their lines."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -17,11 +17,14 @@ from controller.site.reading import Reading
 from controller.site.times import parse_zone
 
 Model = TypeVar("Model", bound=BaseModel)
+DEVICE_KEYS = ("device", "devices")
+DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")
 
 
-def load_site(path: Path | str) -> Site:
-    return SiteFile.read(Path(path)).site()
+def load_site(path: Path | str, devices: bool = True) -> Site:
+    file = SiteFile.read(Path(path))
+    return (file if devices else file.without_devices()).site()
 
 
 def site_from_data(data: dict[str, Any], folder: Path = Path()) -> Site:
@@ -39,6 +42,16 @@ class SiteFile:
     def read(cls, path: Path) -> "SiteFile":
         document = read_document(path)
         return cls(path, document.plain(), document)
+
+    def without_devices(self) -> "SiteFile":
+        """For planning away from the gateway, where the daemon's secrets and certificates are absent."""
+        if not isinstance(self.data, dict) or not isinstance(self.data.get("assets"), dict):
+            return self
+        assets = {name: _without(asset, DEVICE_KEYS) for name, asset in self.data["assets"].items()}
+        data = _without(self.data, DAEMON_SECTIONS) | {"assets": assets}
+        if _borrows_a_broker(data):
+            data["assets"] = self.data["assets"]
+        return replace(self, data=data)
 
     def site(self) -> Site:
         if not self.data or not isinstance(self.data, dict):
@@ -111,6 +124,20 @@ class SiteFile:
             elif error["type"] == "missing" and is_last:
                 place.append(part)
         return (*place, "type") if error["type"] == "union_tag_invalid" else tuple(place)
+
+
+def _without(section: Any, keys: tuple[str, ...]) -> Any:
+    return (
+        {key: value for key, value in section.items() if key not in keys}
+        if isinstance(section, dict)
+        else section
+    )
+
+
+def _borrows_a_broker(value: object) -> bool:
+    if isinstance(value, dict):
+        return ("topic" in value and "mqtt" not in value) or any(map(_borrows_a_broker, value.values()))
+    return isinstance(value, list) and any(map(_borrows_a_broker, value))
 
 
 def _dotted(place: Place) -> str:

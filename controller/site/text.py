@@ -16,18 +16,21 @@ BYTE_ORDER_MARKS = (
 )
 CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp850", "mac_roman", "cp1251", "cp1253", "cp932", "gbk", "cp949")
 """What a file without a mark may be in, likeliest first."""
+FOREIGN = "[\\udc80-\\udcff]{3}|[\\udc81-\\udc90\\udc98].?[\\udc80-\\udcff]"
+"""Bytes that are not UTF-8, in runs that no Western word has."""
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            content = b"" if (too_large := path.stat().st_size > max_bytes) else file.read(max_bytes + 1)
+            size = path.stat().st_size  # A pipe has none.
+            content = b"" if size > max_bytes else file.read(-1 if size else max_bytes + 1)
     except FileNotFoundError:
         raise InputError("there is no such file", _remedy_for_missing(path), path) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"it cannot be read: {reason}", "name a file that emsd may read", path) from None
-    if too_large or len(content) > max_bytes:
+    if max(size, len(content)) > max_bytes:
         raise InputError(
             f"the file is larger than the limit of {max_bytes // MB} MB", "keep only what is needed", path
         )
@@ -50,7 +53,7 @@ def foreign_line(content: bytes) -> int | None:
     """The first line that, outside a comment, is in a code page which cannot be told from its bytes."""
     if _marked_encoding(content) is None:
         for number, line in enumerate(content.splitlines(), start=1):
-            if re.search("[\udc80-\udcff]{3}", line.partition(b"#")[0].decode(errors="surrogateescape")):
+            if re.search(FOREIGN, line.partition(b"#")[0].decode(errors="surrogateescape")):
                 return number
     return None
 

@@ -45,6 +45,10 @@ class Unit:
     is_energy: bool = False
     currency: str = ""
 
+    @property
+    def converts(self) -> bool:
+        return not self.converts_like(Unit(self.quantity))
+
     def converts_like(self, other: "Unit") -> bool:
         return replace(self, currency="") == replace(other, currency="")
 

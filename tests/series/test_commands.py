@@ -22,7 +22,8 @@ def site_file(tmp_path):
         (tmp_path / "data.csv").write_text(TABLE)
         (tmp_path / "site.yaml").write_text(
             "name: '[red]shop'\ntimezone: Europe/Berlin\nassets:\n"
-            f"  grid: {{type: grid, import_max_kw: 100, import_price: {price}, emission_kg_per_kwh: {emission}}}\n"
+            f"  grid: {{type: grid, import_max_kw: 100, import_price: {price}, "
+            f"emission_kg_per_kwh: {emission}}}\n"
             f"  hall: {{type: load, demand_kw: {demand}}}\n{top}"
         )
         return tmp_path / "site.yaml"
@@ -72,6 +73,8 @@ def test_check_names_every_bad_file(site_file):
     [
         ({"price": "{file: data.csv, column: spot}"}, "per MWh"),
         ({"price": "28"}, "in cents"),
+        ({"demand": "-10"}, "mostly negative"),
+        ({"top": "  roof: {type: pv, rated_kw: 30, available_kw: 0.8}"}, "per unit"),
         ({"price": "{value: 0.3, unit: EUR/MWh}"}, "per kWh before"),
         ({"demand": "{file: data.csv, column: watts}"}, "as if they were in W"),
         ({"emission": "{file: data.csv, column: co2}"}, "in grams"),

@@ -150,7 +150,8 @@ def sessions(tmp_path):
     [
         ("arrival,departure,energy_kwh\n2024-01-15T21:00Z,2024-01-16T06:30+01:00,12.5", {}),
         (
-            "Bericht\n\nEnde;Start;Kosten;Energie [Wh]\n16.01.2024 06:30;15.01.2024 22:00;3,10;12.500,0\n;;3,10;1",
+            "Bericht\n\nEnde;Start;Kosten;Energie [Wh]\n"
+            "16.01.2024 06:30;15.01.2024 22:00;3,10;12.500,0\n;;3,10;1",
             {},
         ),
         ("Start Date,Start Time,End Date,End Time,kWh\n1/15/2024,10:00 PM,1/16/2024,6:30 AM,12.5", {}),

@@ -98,6 +98,7 @@ LAYOUTS = {
     "span of clocks": "Day,Slot,load\n" + rows("2024-01-15,{h:02}:00-{n:02}:00,{v}"),
     "span of hours": ";Hours;load\n" + rows("15-01-2024;{h:02}\xa0-\xa0{n:02};{c}"),
     "hours from 1": "Fecha;Hora;load\n" + rows("15/01/2024;{n};{c}"),
+    "header in one word": "SettlementDate,SettlementPeriod,load\n" + rows("2024-01-15,{n},{v}"),
     "hours from 0": "date,hour,load\n" + rows("2024-01-15,{h},{v}"),
     "hour ending": "Date,Hour Ending,load\n" + rows("01/15/2024,{n:02}:00,{v}"),
     "end in the header": "MPRN,load,Read Date and End Time\n" + rows("10012345678,{v},15-01-2024 {n:02}:00"),
@@ -119,7 +120,8 @@ LAYOUTS = {
     "total and legend": "time,load\n"
     + rows(ISO + ",{v}")
     + "Total,7.5\n\nload: power (kW)\n1 means estimated\n",
-    "header repeated": "time,load\n2024-01-15 00:00,1.5\ntime,load\n2024-01-15 01:00,2.5\n2024-01-15 02:00,3.5\n",
+    "header repeated": "time,load\n2024-01-15 00:00,1.5\ntime,load\n2024-01-15 01:00,2.5\n"
+    "2024-01-15 02:00,3.5\n",
     "exports overlap": "time,load\n" + rows(ISO + ",{v}") + "2024-01-15 01:00,2.5\n2024-01-15 02:00,3.5\n",
     "newest first": "time,load\n" + "\n".join(reversed(rows(ISO + ",{v}").splitlines())),
     "an empty namesake first": "time,load,load\n" + rows(ISO + ",,{v}"),
@@ -130,7 +132,8 @@ LAYOUTS = {
     "quoted decimal commas": "time,load\n" + rows(ISO + ',"{c}"'),
     "header on two lines": 'time,"load\n(kW)"\n' + rows(ISO + ",{v}"),
     "name in other case": "TIME, LOAD [kW] \n" + rows(ISO + ", {v}"),
-    "units in cells": "time,load\n2024-01-15 00:00,1500 W\n2024-01-15 01:00,2.5 kW\n2024-01-15 02:00,3.5\u00a0kW\n",
+    "units in cells": "time,load\n2024-01-15 00:00,1500 W\n2024-01-15 01:00,2.5 kW\n"
+    "2024-01-15 02:00,3.5\u00a0kW\n",
     "a unit column": "time,load,Unit\n" + rows(ISO + ",{v}e3,W"),
 }
 

@@ -70,6 +70,11 @@ def test_the_unit_in_the_header_counts_unless_scale_is_given(read):
     assert "the table says €/MWh" in read(text, unit="EUR/kWh").warnings
 
 
+def test_a_unit_in_the_name_only_gets_a_warning(read):
+    found = read(table([500, 400], header="load_w"))
+    assert (found.values, "its name suggests w" in found.warnings) == ([500, 400], True)
+
+
 def test_a_price_per_kwh_is_no_energy(read):
     assert read(table([0.3, 0.2], step_min=15, header="Price (kWh)")).values == [0.3, 0.2]
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller.site.consistency import broker_of
 from controller.site.errors import InputError
 from controller.site.loading import load_site, site_from_data
 
@@ -70,6 +71,23 @@ def test_times_without_an_offset_are_local(load):
     assert site.planning.start.isoformat() == "2024-07-01T00:00:00+02:00"
     session = site.assets["cars"].sessions[0]
     assert (session.departure - session.arrival).total_seconds() == 2 * 3600
+
+
+def test_a_site_can_be_planned_without_the_secrets_of_its_devices(load, tmp_path):
+    device = "    device: {mqtt: {host: a, username: b, password: {file: absent}},"
+    device += " points: {demand_kw: {topic: c}}}\n"
+    with pytest.raises(InputError, match="absent"):
+        load(SITE + device + "web: {token: {file: absent}}")
+    assert load_site(tmp_path / "site.yaml", devices=False).devices == {}
+
+
+def test_a_topic_borrows_the_broker_of_the_devices(load, tmp_path):
+    load(
+        SITE.replace("0.3", "{topic: price}")
+        + "    device: {mqtt: {host: a}, points: {demand_kw: {topic: c}}}"
+    )
+    site = load_site(tmp_path / "site.yaml", devices=False)
+    assert broker_of(site.assets["grid"].import_price, site).host == "a"
 
 
 def test_merges_and_aliases(load):

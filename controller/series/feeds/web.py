@@ -73,7 +73,7 @@ class Web:
         headers: Mapping[str, str] | None = None,
     ) -> AsyncIterator[Any]:
         """JSON documents. Of the next page's address only the query counts, so no reply leads elsewhere."""
-        seen = set()
+        seen: set[httpx.URL] = set()
         while url not in seen:
             if len(seen) == REPLY_PAGES:
                 raise FeedError(f"the reply passes the limit of {REPLY_PAGES} pages")

@@ -14,7 +14,7 @@ def is_counter(values: Floats) -> bool | None:
     rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
     if len(rises) < 2 or len(rises) < 4 * falls:
         return False
-    starts_high = values[0] > 20 * np.median(rises)
+    starts_high = values[0] > (20 if len(rises) > 5 else 200) * np.median(rises)
     if falls <= max(len(rises) / 20, 2 * starts_high) and (starts_high or len(rises) >= 12 + 100 * falls):
         return True
     return None

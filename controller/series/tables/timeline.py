@@ -54,12 +54,12 @@ def read_timeline(layout: Layout, form: Table, site_zone: ZoneInfo) -> Timeline:
         )
     if np.sign(np.diff(start.seconds[rows])).sum() < 0:
         rows = rows[::-1]
-    start = start[rows]
     is_satellite = is_satellite_stamp(layout, columns)
     zones = [form.timezone] if form.timezone else list(stated_zones(layout, columns, site_zone))
     cautions: list[InputError] = []
     is_open = end is None and not columns.counts_periods
     stamps_end = is_open and _stamps_are_ends(layout, columns, start.seconds, form, cautions)
+    start = start[rows]
     # At a clock change, an end is written by the clock either before it or after it.
     leads_s = (0, 1) if stamps_end else (0,)
     readings_s = [
@@ -134,11 +134,13 @@ def _stamps_are_ends(
         return form.stamps == "end"
     if columns.names_the_end(layout):
         return True
+    clocks = layout.column(columns.day if columns.clock is None else columns.clock)
+    midnights = [clocks[row] for row in np.flatnonzero(wall_s % DAY_S == 0).tolist()]
+    if midnights and all(re.search(r"(?<![\d:.])24[:.]?00\b", clock) for clock in midnights):
+        return True
+    wall_s = np.unique(wall_s[np.isfinite(wall_s)])
     if len(wall_s) < 3 or wall_s[-1] % DAY_S or not 0 < wall_s[0] % DAY_S == wall_s[1] - wall_s[0]:
         return False
-    clocks = layout.column(columns.day if columns.clock is None else columns.clock)
-    if any(re.search(r"(?<![\d:.])24[:.]?00\b", clock) for clock in clocks):
-        return True
     cause = (
         "the stamps run from one step past midnight up to midnight, as if they named the end of each interval"
     )

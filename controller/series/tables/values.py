@@ -109,7 +109,7 @@ class _ColumnReader:
         is_repeat = np.diff(stamps_s[order], prepend=np.nan) == 0
         if len(clashes := np.flatnonzero(is_repeat & (np.abs(np.diff(values[order], prepend=np.nan)) > 0))):
             raise self._clash(*rows[order[clashes[0] - 1 : clashes[0] + 1]].tolist())
-        return order[~is_repeat]
+        return np.compress(~is_repeat, order)
 
     def _clash(self, first: int, second: int) -> InputError:
         layout = self.layout
@@ -140,24 +140,40 @@ class _ColumnReader:
 
     def _unit(self) -> Unit | None:
         """The one that is set. Else the one the table states, unless `scale` already sees to it."""
-        label = self.layout.label(self.column)
-        is_per_energy = self._named_quantity() != "power"
-        texts = [self.numbers.unit or "", *self.layout.stated_units(self.column)]
-        known = ((text, unit) for text in texts if (unit := find_unit(text)) and text.lower() not in "cfk")
-        text, stated = next((pair for pair in known if not (is_per_energy and pair[1].is_energy)), ("", None))
-        if self.form.unit is not None:
-            given = parse_unit(self.form.unit)
+        label, given = self.layout.label(self.column), self.form.unit and parse_unit(self.form.unit)
+        text, stated = self._first_unit([self.numbers.unit or "", *self.layout.stated_units(self.column)])
+        if given:
             if stated and not stated.converts_like(given):
-                cause = f"{label} is read as {self.form.unit}, but the table says {text}"
-                self._caution(None, cause, "check unit")
+                self._caution(
+                    None, f"{label} is read as {self.form.unit}, but the table says {text}", "check unit"
+                )
             return given
-        if stated is None or self.form.scale is not None:
+        if self.form.scale is not None:
             return None
-        if not stated.converts_like(Unit(stated.quantity)):
+        if stated and stated.converts:
             self._caution(
                 None, f"{label} is converted from {text}, as the table says", f"confirm it with unit: {text}"
             )
+        # The end of a name like `load_w` is too weak a hint to convert by.
+        ending = simplified(self.layout.names[self.column]).split()[
+            -1 - (self._named_quantity() != "power") :
+        ]
+        text, hinted = self._first_unit(["/".join(ending)])
+        if not stated and hinted and hinted.converts:
+            self._caution(None, f"{label} is not converted, but its name suggests {text}", "set unit")
         return stated
+
+    def _first_unit(self, texts: list[str]) -> tuple[str, Unit | None]:
+        """One letter is no temperature unit, and the `kWh` in `Price (kWh)` is no energy."""
+        for text in texts:
+            unit = find_unit(text)
+            if (
+                unit
+                and text.lower() not in "cfk"
+                and not (unit.is_energy and self._named_quantity() != "power")
+            ):
+                return text, unit
+        return "", None
 
     def _is_counter(self, values: Floats, unit: Unit | None) -> bool:
         label, is_energy = self.layout.label(self.column), bool(unit and unit.is_energy)

@@ -11,7 +11,7 @@ from controller.site.loading import site_from_data
 
 
 class Service(BaseHTTPRequestHandler):
-    """Plays the server's `replies` in turn and repeats the last. Each is a body or (status, headers, body)."""
+    """Plays the server's `replies` in turn, repeating the last: a body or (status, headers, body)."""
 
     def do_GET(self):
         server, url = self.server, urlsplit(self.path)
@@ -39,7 +39,8 @@ class Service(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server():
+def server(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Service) as server:
         server.replies, server.requests, server.closing = [b""], [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"

@@ -26,7 +26,7 @@ def prices(*per_mwh):
 
 @pytest.fixture
 def keep(fed, tmp_path):
-    """Starts feeds. `known()` is what a planner would read for the next hours; `news` has it at each change."""
+    """Starts feeds. `known()` is what a planner would read; `news` has it at each change."""
     started = []
 
     def keep(**feed):

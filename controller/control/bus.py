@@ -15,6 +15,7 @@ from controller.site.assets.base import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
 TANK_CORRECTION_H = 0.5
+HEAT_PROBE, LEAST_PROBE_KW = 0.03, 0.02
 
 
 class Bus:
@@ -32,6 +33,11 @@ class Bus:
     @property
     def on_grid(self) -> bool:
         return self.grid is not None and not self.grid.islanded
+
+    def compare_meters(self, frame: Frame) -> None:
+        if self.grid:
+            flows_kw = {m.name: m.flows_kw.get(self.carrier) for m in self.members if m is not self.grid}
+            self.grid.cross_check(frame, {name: kw for name, kw in flows_kw.items() if kw is not None})
 
     def infer_loads(self, frame: Frame) -> None:
         """One load without a meter is what the balance leaves. Several follow their forecasts."""
@@ -51,11 +57,12 @@ class Bus:
         if self.on_grid or (self.carrier == "power" and self._all_measured(frame)):
             return self._estimate.update(member.span_kw(frame) for member in self.members)
         self._estimate.value = None
-        return sum(load.natural_kw or 0.0 for load in self.loads) - sum(
-            (member.flows_kw.get(self.carrier) or 0.0) - member.counted_kw.get(self.carrier, 0.0)
+        unsteered_kw = sum(
+            flow_kw - member.counted_kw.get(self.carrier, 0.0)
             for member in self.members
-            if member not in self.loads
+            if member not in self.loads and (flow_kw := member.flows_kw.get(self.carrier)) is not None
         )
+        return sum(load.natural_kw or 0.0 for load in self.loads) + self._probe_kw(frame) - unsteered_kw
 
     def preview(self, frame: Frame, demand_kw: float) -> Clearing:
         levers = [lever for member in self.members for lever in member.levers(frame, self.carrier)]
@@ -93,6 +100,16 @@ class Bus:
         holders = [member for member in self.plant if member.holds_island]
         return (
             not told and bool(holders) and all("power_kw" in frame.readings.get(h.name, {}) for h in holders)
+        )
+
+    def _probe_kw(self, frame: Frame) -> float:
+        """A heat meter shows only what arrives. With no stock in a tank, a little extra reveals more demand."""
+        if self.carrier != "heat" or any(t.usable and t.soc > t.asset.min_soc + 0.01 for t in self.stores):
+            return 0.0
+        return sum(
+            HEAT_PROBE * (load.natural_kw or 0.0) + LEAST_PROBE_KW
+            for load in self.loads
+            if load.flows_kw["heat"] is not None and "natural_kw" not in frame.readings.get(load.name, {})
         )
 
     def _tank_correction_kw(self, frame: Frame) -> float:

@@ -1,5 +1,6 @@
 """The grid connection: its limits, its prices, and the month's peak."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from math import inf
 from typing import Any
@@ -29,7 +30,9 @@ class GridControl(AssetControl[Grid]):
         self.islanded = self.heard = False
         self._step_s = site.planning.step_min * 60
         self._expected_kw: float | None = None
-        self._unchanged_s, self._contradictions, self._last_kw = 0.0, 0, inf
+        self._unchanged_s, self._contradictions = 0.0, 0
+        self._last_kw: float | None = None
+        self._others_kw: Mapping[str, float] = {}
         self._over_s = 0.0
         self._edges_kw: dict[str, float] = {}
         self._planned_peak: tuple[Plan | None, str, float] = (None, "", 0.0)
@@ -45,7 +48,7 @@ class GridControl(AssetControl[Grid]):
             frame.decision.alarms["island"] = "the grid is lost"
         self._book_import(frame)
         self.power_kw = None if values.get("fault") else values.get("power_kw")
-        if self.power_kw is not None and not self.islanded and self._is_frozen(frame, self.power_kw):
+        if self.power_kw == self._last_kw and self._unchanged_s > FROZEN_AFTER_S and self._contradictions > 1:
             self.power_kw = None
             frame.decision.alarms[f"device:{self.name}"] = (
                 f"{self.name} shows the same power whatever happens"
@@ -58,6 +61,17 @@ class GridControl(AssetControl[Grid]):
             self.heard = True
             frame.decision.measured[self.name] = {"power_kw": self.power_kw}
             self._watch_limits(frame, self.power_kw)
+
+    def cross_check(self, frame: Frame, flows_kw: Mapping[str, float]) -> None:
+        """A meter is frozen if it shows the very same power for long, though the other meters have moved."""
+        power_kw = frame.readings.get(self.name, {}).get("power_kw")
+        if power_kw is None or power_kw != self._last_kw or self.islanded:
+            self._unchanged_s, self._contradictions, self._last_kw = 0.0, 0, power_kw
+            self._others_kw = flows_kw
+            return
+        self._unchanged_s += frame.elapsed_s
+        moved_kw = sum(flow_kw - self._others_kw.get(name, flow_kw) for name, flow_kw in flows_kw.items())
+        self._contradictions += abs(moved_kw) > 0.05 * self.asset.import_max_kw + 0.1
 
     def span_kw(self, frame: Frame) -> Span:
         return self.counted_kw["power"], self.counted_kw["power"]
@@ -201,15 +215,6 @@ class GridControl(AssetControl[Grid]):
                 ledger.peaks_kw = dict(list(ledger.peaks_kw.items())[-MONTHS_KEPT:])
             ledger.step_start_s, ledger.step_import_kwh = step_start_s, 0.0
         ledger.step_import_kwh += import_kw * new_s / 3600
-
-    def _is_frozen(self, frame: Frame, power_kw: float) -> bool:
-        if power_kw != self._last_kw:
-            self._unchanged_s, self._contradictions, self._last_kw = 0.0, 0, power_kw
-            return False
-        self._unchanged_s += frame.elapsed_s
-        if self._expected_kw is not None:
-            self._contradictions += abs(self._expected_kw - power_kw) > 0.05 * self.asset.import_max_kw + 0.1
-        return self._unchanged_s > FROZEN_AFTER_S and self._contradictions >= 3
 
     def _watch_limits(self, frame: Frame, power_kw: float) -> None:
         import_kw, export_kw = self._limits_kw(frame)

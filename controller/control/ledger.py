@@ -96,7 +96,7 @@ class Ledger:
         containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
         units = {name: copy(book) for name, book in self.units.items()}
         stays = {name: copy(stay) for name, stay in self.stays.items()}
-        return Ledger(**containers | {"units": units, "stays": stays})
+        return replace(Ledger(**containers), units=units, stays=stays)
 
     def keep_only(self, names: Container[str]) -> None:
         """Forgets assets and devices that the site no longer has."""

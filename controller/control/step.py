@@ -71,6 +71,7 @@ class Controller:
         for asset in self.assets.values():
             asset.observe(frame)
         for bus in (self._power, self._heat):
+            bus.compare_meters(frame)
             bus.infer_loads(frame)
         self._choose_island_holders()
         return frame.decision

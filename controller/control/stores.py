@@ -51,6 +51,7 @@ class StoreControl(AssetControl[Store]):
         )
         obeys = self._is_battery and self._follower.commanded_kw is not None
         self.flows_kw[asset.carrier] = counted_kw if measured_kw is None and obeys else measured_kw
+        counted_kw = counted_kw if self._is_battery else measured_kw or 0.0
         self.counted_kw[asset.carrier] = counted_kw if self.usable else 0.0
         measured = frame.decision.measured[self.name] = {"soc": self.soc} if "soc" in values else {}
         if (flow_kw := self.flows_kw[asset.carrier]) is not None:

@@ -46,15 +46,23 @@ class Experience:
 
     def note_session(self, park: str, stay: Stay, left_s: float) -> None:
         if left_s - stay.arrival_s >= QUARTER_S and stay.delivered_kwh > 0:
-            arrival, departure = (datetime.fromtimestamp(time_s, UTC) for time_s in (stay.arrival_s, left_s))
-            self._sessions[park].append(
-                Session(arrival=arrival, departure=departure, energy_kwh=stay.delivered_kwh)
-            )
+            self._sessions[park].append(_session(stay.arrival_s, left_s, stay.delivered_kwh))
 
-    def observations(self) -> Observations:
+    def observations(self, stays: Mapping[str, Stay]) -> Observations:
+        """`stays` are the cars that are plugged in now, by charger."""
+        sessions = {park: list(past) for park, past in self._sessions.items()}
+        for charger, stay in stays.items():
+            if stay.departure_s > stay.arrival_s:
+                present = _session(stay.arrival_s, stay.departure_s, stay.wanted_kwh)
+                sessions.setdefault(charger.rpartition(".")[0], []).append(present)
         tables = {name: np.array(past) for name, past in self._past_kw.items() if past}
         return Observations(
             present_kw=dict(self._present_kw),
             past_kw={name: (table[:, 0], table[:, 1]) for name, table in tables.items()},
-            sessions={park: list(sessions) for park, sessions in self._sessions.items()},
+            sessions=sessions,
         )
+
+
+def _session(arrival_s: float, departure_s: float, energy_kwh: float) -> Session:
+    arrival, departure = (datetime.fromtimestamp(time_s, UTC) for time_s in (arrival_s, departure_s))
+    return Session(arrival=arrival, departure=departure, energy_kwh=energy_kwh)

@@ -157,7 +157,7 @@ class Pilot:
         self._day_ahead = False
         grid = rolling_grid(self.site, tick.time_s, day_ahead=day_ahead)
         state = replace(self.controller.state(), grid_schedule_kw=self.schedule.at(grid.starts_s))
-        observations = self.experience.observations()
+        observations = self.experience.observations(self.ledger.stays)
         return PlanRequest(
             tick.time_s, reason, day_ahead, grid, state, observations, list(self.ledger.events), self.plan
         )

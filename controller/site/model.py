@@ -15,6 +15,7 @@ from controller.site.assets.renewables import Pv, SolarHeat, Wind
 from controller.site.assets.stores import Battery, HeatDump, HeatStore
 from controller.site.assets.units import AnyUnit
 from controller.site.base import Settings
+from controller.site.links import AlarmLinks, EventLinks, Mqtt
 from controller.site.operation import Control, Web
 from controller.site.planning import Planning, Reserve
 from controller.site.scenarios import Scenarios
@@ -64,6 +65,9 @@ class Site(Settings):
     reserve: Reserve = Reserve()
     control: Control = Control()
     web: Web = Web()
+    mqtt: Mqtt | None = None
+    alarms: AlarmLinks = AlarmLinks()
+    events: EventLinks = EventLinks()
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
 
     _file: Path = PrivateAttr(Path("site.yaml"))
@@ -95,6 +99,10 @@ class Site(Settings):
     def _is_consistent(self) -> Self:
         if len(grids := self.of(Grid)) > 1:
             raise ValueError(f"there are several grids ({', '.join(grids)}); keep one")
+        if self.events.mqtt and not self.mqtt:
+            raise ValueError("events.mqtt needs a broker; add mqtt: {host: ...}")
+        if (self.events.mqtt or self.events.openadr) and not grids:
+            raise ValueError("events speak of the grid, and the site has none; remove events")
         check_lines(self.devices)
         return self
 

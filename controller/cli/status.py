@@ -1,0 +1,150 @@
+"""`emsd status`: asks a running daemon how the site is."""
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller.cli.common import AsJson, print_json
+from controller.cli.logs import printable
+from controller.site.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+TOKEN_VARIABLE = "EMSD_WEB_TOKEN"
+COLOURS = {"running": "green", "starting": "cyan", "degraded": "yellow", "safe": "red"}
+FOLLOWING = {
+    "plan": "following the plan",
+    "rules": "following the rules",
+    "safe": "on safe values",
+    "waiting": "waiting for the grid meter",
+}
+
+
+def command(
+    site_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[SITE]", help="Gives the address and the token.", show_default=False),
+    ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(
+            help=f"Of the daemon's page. Its token is taken from ${TOKEN_VARIABLE}.",
+            show_default="http://127.0.0.1:8080",
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a running daemon's site is. Exits with 1 if it does not answer or has stopped ticking."""
+    from controller.site.loading import load_site
+    from controller.site.web import Web
+
+    if site_file and url:
+        raise InputError("both a site and --url are given", "Keep one.")
+    web = load_site(site_file).web if site_file else Web()
+    token = web.token.get_secret_value() if web.token else os.environ.get(TOKEN_VARIABLE, "").strip()
+    status = _fetch((url or web.url).partition("#")[0].rstrip("/"), token)
+    if as_json:
+        print_json(status)
+    else:
+        _print(status)
+    if status["stale"]:
+        raise typer.Exit(1)
+
+
+def _fetch(url: str, token: str) -> dict[str, Any]:
+    import httpx
+
+    if not (token.isascii() and token.isprintable()):
+        raise InputError(f"{TOKEN_VARIABLE} is not one line of ASCII", "Set it to web.token.")
+    try:
+        # A proxy from the environment would be handed the token.
+        reply = httpx.get(
+            f"{url}/api/status",
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=10,
+            trust_env=False,
+        )
+        if reply.status_code == 401:
+            raise InputError("the token is missing or wrong", f"Name the site file, or set {TOKEN_VARIABLE}.")
+        if not reply.is_success:
+            cause = f"HTTP {reply.status_code} {reply.text[:200]}"
+        elif isinstance(status := reply.json(), dict) and status.keys() >= {"state", "stale", "assets"}:
+            return status
+        else:
+            cause = "something else answers there"
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+        raise InputError(
+            f"{quoted(url)} is not an address", "Give one such as http://127.0.0.1:8080."
+        ) from None
+    except httpx.HTTPError as error:
+        cause = str(error) or "no reply in time"
+    except ValueError:
+        cause = "something else answers there"
+    print(printable(f"No status from emsd at {url}: {cause}"), file=sys.stderr)
+    raise typer.Exit(1)
+
+
+def _print(status: dict[str, Any]) -> None:
+    from datetime import datetime
+    from zoneinfo import ZoneInfo
+
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    def local(time: str) -> str:
+        return format(datetime.fromisoformat(time).astimezone(ZoneInfo(site["timezone"])), "%a %H:%M")
+
+    console, site, state = Console(), status["site"], status["state"]
+    headline = f"{site['name']} at {local(status['time'])}: {state}, {FOLLOWING[status['mode']]}"
+    lines = [(headline + " (dry run)" * status["dry_run"], f"bold {COLOURS[state]}")]
+    if status["stale"]:
+        lines.insert(0, (f"The control loop has not ticked for {status['age_s']:.0f} s.", "bold red"))
+    if until := status["paused_until"]:
+        lines.append((f"Paused until {local(until)}", "yellow"))
+    if plan := status["plan"]:
+        expected = f"{plan['cost']:,.2f} {site['currency']} expected until {local(plan['end'])}"
+        lines.append((f"Plan from {local(plan['start'])}: {expected}", ""))
+        lines += [(f"Plan: {warning}", "yellow") for warning in plan["warnings"]]
+    lines += [(f"Alarm since {local(a['since'])}: {a['message']}", "red") for a in status["alarms"]]
+    lines += [
+        (f"Override until {local(o['until'])}: {o['asset']} {o['point']} {o['value']:g}", "cyan")
+        for o in status["overrides"]
+    ]
+    lines += [
+        (f"Event {local(e['start'])} to {local(e['end'])}: {e['id']}", "cyan") for e in status["events"]
+    ]
+    for line, style in lines:
+        console.print(_text([line], style))
+
+    table = Table(
+        *(Column(name, overflow="fold") for name in ("device", "", "readings", "setpoints")), box=None
+    )
+    for name, asset in status["assets"].items():
+        if asset["readings"] or asset["setpoints"]:
+            table.add_row(
+                _text([name], "bold"),
+                _text(["online"], "green") if asset["online"] else _text(["offline"], "red"),
+                _text([f"{point} {_number(value, '-')}" for point, value in asset["readings"].items()]),
+                _text(
+                    [
+                        f"{point} {_number(asset['setpoints'][point], 'no limit')} ({reason})"
+                        for point, reason in asset["reasons"].items()
+                    ]
+                ),
+            )
+    console.print()
+    console.print(table)
+
+
+def _text(lines: list[str], style: str = "") -> "Text":
+    from rich.text import Text
+
+    return Text("\n".join(map(printable, lines)), style)
+
+
+def _number(value: float | None, otherwise: str) -> str:
+    return otherwise if value is None else f"{round(value, 2) + 0.0:g}"

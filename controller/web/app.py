@@ -1,0 +1,89 @@
+"""The HTTP application: the page's files, the routes, and how errors are told."""
+
+import sqlite3
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.responses import FileResponse, Response
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from controller.runtime.daemon import Daemon
+from controller.site.errors import InputError, quoted
+from controller.site.web import Web
+from controller.web import commands, queries
+from controller.web.assets import STATIC, plotly_script
+from controller.web.guard import Guard
+from controller.web.replies import Json, Refusal, refusal
+
+DESCRIPTION = (
+    "Power and heat are in kW, positive into the site's bus. Times are ISO 8601 with an offset. "
+    "Writes need web.token as a bearer token; so do reads where the server listens beyond loopback."
+)
+
+
+def build_app(daemon: Daemon, web: Web) -> ASGIApp:
+    # FastAPI's own documentation pages load scripts from the internet.
+    app = FastAPI(
+        title="emsd",
+        version=version("emsd"),
+        description=DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        default_response_class=Json,
+        responses={"4XX": {"model": Refusal, "description": "Refused"}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.daemon = daemon
+    app.include_router(queries.router_for(daemon, web))
+    app.include_router(commands.router)
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def page() -> Response:
+        return FileResponse(STATIC / "index.html")
+
+    app.mount("/static/vendor", StaticFiles(directory=plotly_script().parent))
+    app.mount("/static", StaticFiles(directory=STATIC))
+    for kind in (InputError, RequestValidationError, HTTPException, sqlite3.Error):
+        app.add_exception_handler(kind, _explain)
+    _describe_token(app)
+    return Guard(GZipMiddleware(app, minimum_size=20_000, compresslevel=2), web)
+
+
+def _describe_token(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for operations in document["paths"].values():
+            for method, operation in operations.items():
+                operation["security"] = [{"token": []}, {}] if method == "get" else [{"token": []}]
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+async def _explain(_: Request, error: Exception) -> Response:
+    match error:
+        case InputError():
+            return refusal(422, error.cause, error.remedy)
+        case RequestValidationError():
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"][1:]))
+            if first["type"] == "json_invalid" or (not place and first["type"] != "value_error"):
+                return refusal(422, "the body is not a JSON object", "See /openapi.json.")
+            cause, _semicolon, remedy = first["msg"].removeprefix("Value error, ").partition("; ")
+            return refusal(
+                422, f"{quoted(place)}: {cause}" if place else cause, remedy or "See /openapi.json."
+            )
+        case HTTPException():
+            refused = refusal(error.status_code, error.detail)
+            refused.headers.update(error.headers or {})
+            return refused
+    return refusal(503, f"the history cannot be read: {error}", "See the alarms.")

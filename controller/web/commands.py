@@ -1,0 +1,144 @@
+"""The routes that change something. Each goes through the daemon's actions, and so into the audit trail."""
+
+from collections.abc import Callable
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Depends, HTTPException, Request
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from controller.control.ledger import Event
+from controller.links.events import PlainEvent
+from controller.runtime.actions import Actions
+from controller.runtime.daemon import Daemon
+from controller.series.timegrid import iso
+from controller.site.errors import InputError, quoted
+from controller.web.status import ActiveEvent, ActiveOverride
+
+SOURCE = "operator"
+
+Result = TypeVar("Result")
+Name = Annotated[str, Field(max_length=200)]
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class NewOverride(Command):
+    asset: Name
+    """An asset, or one charger such as `car_park.2`."""
+    point: Name
+    value: float
+    minutes: float
+    """Up to 7 days."""
+
+
+class Pause(Command):
+    minutes: float
+    """Up to 7 days."""
+
+
+class CarWish(Command):
+    asset: Name
+    """The charger, such as `car_park.2`."""
+    departure: AwareDatetime | None = None
+    energy_kwh: float | None = None
+    """For the whole stay, what has been charged included."""
+
+
+class Done(BaseModel):
+    done: bool = True
+
+
+class Operator:
+    """Acts on the daemon in the name of one request's sender."""
+
+    def __init__(self, request: Request) -> None:
+        self.daemon: Daemon = request.app.state.daemon
+        self._actor = f"HTTP from {request.client.host if request.client else 'an unknown address'}"
+
+    def do(self, action: Callable[[Actions, str], Result]) -> Result:
+        try:
+            return self.daemon.call(lambda: action(self.daemon.actions, self._actor))
+        except TimeoutError:
+            raise HTTPException(
+                503, "the control loop does not answer; it may still carry this out"
+            ) from None
+
+
+Acting = Annotated[Operator, Depends()]
+router = APIRouter(prefix="/api", tags=["Act"])
+
+
+@router.post("/overrides")
+def override(wish: NewOverride, operator: Acting) -> ActiveOverride:
+    """Holds a setpoint at a value for a time. Device and grid limits still win."""
+    made = operator.do(lambda act, who: act.override(wish.asset, wish.point, wish.value, wish.minutes, who))
+    return ActiveOverride(asset=made.device, point=made.point, value=made.value, until=iso(made.until_s))
+
+
+@router.delete("/overrides")
+def cancel_override(asset: Name, operator: Acting, point: Name | None = None) -> Done:
+    """Ends an override, or all of an asset's."""
+    operator.do(lambda act, who: act.cancel_override(asset, point, who))
+    return Done()
+
+
+@router.post("/pause")
+def pause(wish: Pause, operator: Acting) -> Done:
+    """Puts every device on its safe values for a time."""
+    operator.do(lambda act, who: act.pause(wish.minutes, who))
+    return Done()
+
+
+@router.delete("/pause")
+def resume(operator: Acting) -> Done:
+    """Ends a pause."""
+    operator.do(Actions.resume)
+    return Done()
+
+
+@router.post("/replan")
+def replan(operator: Acting) -> Done:
+    """Asks for a new plan, and does not wait for it."""
+    operator.do(Actions.replan)
+    return Done()
+
+
+@router.post("/cars")
+def set_car(wish: CarWish, operator: Acting) -> Done:
+    """Says when a plugged-in car leaves, how much energy it needs, or both."""
+    if wish.departure is None and wish.energy_kwh is None:
+        raise InputError("nothing is asked for", "Give departure, energy_kwh or both.")
+    departure_s = wish.departure.timestamp() if wish.departure else None
+    operator.do(lambda act, who: act.set_car(wish.asset, departure_s, wish.energy_kwh, who))
+    return Done()
+
+
+@router.post("/events")
+def add_event(wish: PlainEvent, operator: Acting) -> ActiveEvent:
+    """Adds a demand-response event, or replaces the operator's event with the same id."""
+    event = wish.as_event(SOURCE, now_s := operator.daemon.clock.time())
+    if event.end_s <= now_s:
+        raise InputError("the event is already over", "Give an end that lies ahead.")
+    operator.do(
+        lambda act, who: act.set_events(SOURCE, [*_events_but(operator.daemon, event.id), event], who)
+    )
+    return ActiveEvent.of(event)
+
+
+@router.delete("/events")
+def cancel_event(id: Name, operator: Acting) -> Done:
+    """Withdraws one of the operator's events."""
+
+    def cancel(act: Actions, who: str) -> None:
+        if not any((e.source, e.id) == (SOURCE, id) for e in operator.daemon.pilot.ledger.events):
+            raise InputError(f"the operator has no event {quoted(id)}", "It may be over already.")
+        act.set_events(SOURCE, _events_but(operator.daemon, id), who)
+
+    operator.do(cancel)
+    return Done()
+
+
+def _events_but(daemon: Daemon, event_id: str) -> list[Event]:
+    return [event for event in daemon.pilot.ledger.events if event.source == SOURCE and event.id != event_id]

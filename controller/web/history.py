@@ -1,0 +1,120 @@
+"""Recorded steps from the archive, as a timeline and as each day's accounts."""
+
+import asyncio
+import time
+from array import array
+from collections import defaultdict
+from datetime import datetime, timedelta
+from math import nan
+
+import numpy as np
+
+from controller.runtime.averaging import LEVELS
+from controller.runtime.daemon import Daemon
+from controller.runtime.database import Archive
+from controller.series.timegrid import Floats, TimeGrid
+from controller.site.model import Site
+from controller.web.savings import Figures, Recording, figures_of, total_of
+from controller.web.timeline import Timeline, timeline_of
+
+MOST_DAYS = 366
+STEPS_S = (3600, 900, 60)
+ROWS_AT_ONCE = 50
+FRESH_S = 1.0
+
+
+class History(Timeline):
+    days: dict[str, Figures]
+    """By local date. A day without records is left out."""
+    total: Figures
+
+
+class HistoryReader:
+    """Reads for one request at a time, which bounds the memory, and shares the result with those waiting."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._turn = daemon, asyncio.Lock()
+        self._last: tuple[int, float, History] | None = None
+
+    async def read(self, days: int) -> History:
+        async with self._turn:
+            if not (self._last and self._last[0] == days and time.monotonic() - self._last[1] < FRESH_S):
+                snapshot = self._daemon.snapshot
+                history = await read_history(self._daemon.store.archive, snapshot.site, snapshot.time_s, days)
+                self._last = days, time.monotonic(), history
+            return self._last[2]
+
+
+async def read_history(archive: Archive, site: Site, now_s: float, days: int) -> History:
+    today = datetime.fromtimestamp(now_s, site.timezone).replace(
+        hour=0, minute=0, second=0, microsecond=0, fold=0
+    )
+    midnights = [today + timedelta(offset) for offset in range(1 - days, 2)]
+    edges_s = np.array([midnight.timestamp() for midnight in midnights])
+    read_step_s = 60 if days == 1 else 900 if days <= 31 else 3600
+    recording = await _read(archive, site, edges_s[0], now_s, read_step_s)
+
+    figures = {}
+    firsts = np.searchsorted(recording.starts_s, edges_s)
+    for midnight, first, end in zip(midnights, firsts, firsts[1:], strict=False):
+        if end > first:
+            figures[midnight.date().isoformat()] = figures_of(site, recording, slice(first, end))
+            await asyncio.sleep(0)
+
+    drawn_s = np.arange(edges_s[0], edges_s[-1] + 1, 900 if days <= 7 else 3600) if days <= 31 else edges_s
+    timeline = _averaged(site, recording, drawn_s)
+    return History(**dict(timeline), days=figures, total=total_of(figures.values()))
+
+
+async def _read(archive: Archive, site: Site, from_s: float, to_s: float, longest_s: int) -> Recording:
+    """Finer steps make up the end, which a long one does not cover yet."""
+    starts_s: list[float] = []
+    hours: list[float] = []
+    cells: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+    for step_s in STEPS_S[STEPS_S.index(longest_s) :]:
+        for start_s, row in archive.history(step_s, from_s, to_s):
+            for name in row.keys() & site.assets.keys():
+                for column, value in row[name].items():
+                    _pad(cells[name, column], len(hours)).append(value)
+            starts_s.append(start_s)
+            hours.append(step_s / 3600)
+            from_s = start_s + step_s
+            if len(hours) % ROWS_AT_ONCE == 0:
+                await asyncio.sleep(0)
+    columns: dict[str, dict[str, Floats]] = {name: {} for name in site.assets}
+    for (name, column), values in cells.items():
+        columns[name][column] = np.frombuffer(_pad(values, len(hours)))
+    return Recording(np.array(starts_s, dtype=float), np.array(hours), columns)
+
+
+def _pad(values: "array[float]", length: int) -> "array[float]":
+    if len(values) < length:
+        values.extend([nan] * (length - len(values)))
+    return values
+
+
+def _averaged(site: Site, recording: Recording, edges_s: Floats) -> Timeline:
+    """From the first record to the last, with null for the steps between that have none."""
+    if not len(recording.hours):
+        return Timeline(time=[], hours=[], assets={})
+    first_s, end_s = recording.starts_s[0], recording.starts_s[-1] + round(recording.hours[-1] * 3600)
+    grid = TimeGrid(np.unique(edges_s.clip(first_s, end_s)), site.timezone)
+    steps = np.searchsorted(grid.edges_s, recording.starts_s, side="right") - 1
+
+    def average(column: str, values: Floats) -> Floats:
+        known, result = ~np.isnan(values), np.full(len(grid), nan)
+        if column in LEVELS:
+            result[steps[known]] = values[known]
+            return result
+        hours = recording.hours[known]
+        sums, weights = (
+            np.bincount(steps[known], each, len(grid)) for each in (values[known] * hours, hours)
+        )
+        np.divide(sums, weights, out=result, where=weights > 0)
+        return result
+
+    columns = {
+        name: {column: average(column, values) for column, values in each.items()}
+        for name, each in recording.columns.items()
+    }
+    return timeline_of(grid, columns, {})

@@ -1,0 +1,26 @@
+"""The form of every reply."""
+
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic_core import to_json
+from starlette.responses import JSONResponse
+
+
+class Refusal(BaseModel):
+    error: str
+    remedy: str
+
+
+class Json(JSONResponse):
+    def render(self, content: Any) -> bytes:
+        return content if isinstance(content, bytes) else as_json(content)
+
+
+def as_json(document: object) -> bytes:
+    """What is missing or unlimited becomes null."""
+    return to_json(document, inf_nan_mode="null")
+
+
+def refusal(status: int, error: str, remedy: str = "") -> Json:
+    return Json(Refusal(error=error, remedy=remedy), status)

@@ -1,0 +1,249 @@
+"""A snapshot of the daemon as `/api/status` gives it."""
+
+import time
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.control.ledger import Event
+from controller.links.events import ASKS
+from controller.planning.plan import Plan
+from controller.runtime.daemon import Daemon
+from controller.runtime.snapshot import Snapshot
+from controller.series.timegrid import iso
+from controller.site.assets.cars import EvChargers
+from controller.site.model import Site
+
+PATIENCE_S = 10.0
+LOCKSTEP_PATIENCE_S = 60.0
+"""A simulated clock also stands still while a plan is made."""
+PLANNED = ("power_kw", "heat_kw", "soc", "on", "temperature_c")
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=True)
+
+
+class Car(Document):
+    arrival: str
+    departure: str
+    energy_kwh: float
+    """Wanted over the whole stay."""
+    delivered_kwh: float
+
+
+class AssetStatus(Document):
+    type: str
+    online: bool
+    """False while a device is silent. An asset without a device is never offline."""
+    wired: bool
+    """Whether it has a device."""
+    readings: dict[str, float | None] = {}
+    """Every readable point; null when it is stale, impossible or not reported."""
+    ages_s: dict[str, float | None] = {}
+    setpoints: dict[str, float | None] = {}
+    """Every writable point; null for a lifted limit, and while the device is under its own control."""
+    reasons: dict[str, str] = {}
+    """Why each setpoint is what it is. A point that is not being set has none."""
+    problems: list[str] = []
+    measured: dict[str, float] = {}
+    """Flows and levels, named and signed as in a plan."""
+    planned: dict[str, float] = {}
+    """What the plan expects of the present step."""
+    part_of: str | None = None
+    """A charger's car park."""
+    car: Car | None = None
+
+
+class SiteInfo(Document):
+    name: str
+    timezone: str
+    currency: str
+
+
+class PlanSummary(Document):
+    start: str
+    end: str
+    reason: str
+    """What it was made for."""
+    cost: float
+    emissions_kg: float
+    scenarios: int
+    warnings: list[str]
+
+
+class ActiveAlarm(Document):
+    key: str
+    message: str
+    since: str
+
+
+class ActiveOverride(Document):
+    asset: str
+    point: str
+    value: float
+    until: str
+
+
+class ActiveEvent(Document):
+    id: str
+    source: str
+    start: str
+    end: str
+    import_max_kw: float | None
+    export_max_kw: float | None
+    import_price: float | None
+    export_price: float | None
+    shed_share: float | None
+
+    @classmethod
+    def of(cls, event: Event) -> Self:
+        asks = {ask: getattr(event, ask) for ask in ASKS}
+        return cls(id=event.id, source=event.source, start=iso(event.start_s), end=iso(event.end_s), **asks)
+
+
+class Status(Document):
+    state: Literal["starting", "running", "degraded", "safe"]
+    mode: Literal["waiting", "plan", "rules", "safe"]
+    """What the control step follows."""
+    site: SiteInfo
+    time: str
+    """Of the last tick, on the site's clock."""
+    age_s: float
+    stale: bool
+    """The control loop has stopped ticking, so all of this is old."""
+    dry_run: bool
+    simulated: bool
+    access: Literal["write", "read", "read_only"]
+    """`write`: this request carried the token. `read`: it did not. `read_only`: no token is set."""
+    islanded: bool
+    paused_until: str | None
+    plan: PlanSummary | None
+    plans_made: int
+    alarms: list[ActiveAlarm]
+    overrides: list[ActiveOverride]
+    events: list[ActiveEvent]
+    """Demand response, running or to come."""
+    assets: dict[str, AssetStatus]
+    """By name. Each charger of a car park has an entry too, as `name.1`."""
+
+
+def age_s(snapshot: Snapshot) -> float:
+    return time.monotonic() - snapshot.ticked_s
+
+
+def is_stale(daemon: Daemon) -> bool:
+    patience_s = LOCKSTEP_PATIENCE_S if daemon.clock.lockstep else PATIENCE_S
+    return age_s(daemon.snapshot) > max(patience_s, 3 * daemon.snapshot.site.control.period_s)
+
+
+def site_info(site: Site) -> SiteInfo:
+    return SiteInfo(name=site.name, timezone=site.timezone.key, currency=site.currency)
+
+
+def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> Status:
+    snapshot = daemon.snapshot
+    ledger = snapshot.ledger
+    return Status(
+        state=snapshot.state,
+        mode=snapshot.decision.mode,
+        site=site_info(snapshot.site),
+        time=iso(snapshot.time_s),
+        age_s=round(age_s(snapshot), 3),
+        stale=is_stale(daemon),
+        dry_run=daemon.dry_run,
+        simulated=daemon.clock.lockstep,
+        access=access,
+        islanded=ledger.islanded,
+        paused_until=None if ledger.paused_until_s is None else iso(ledger.paused_until_s),
+        plan=_plan_summary(snapshot),
+        plans_made=snapshot.plans_made,
+        alarms=[
+            ActiveAlarm(key=a.key, message=a.message, since=iso(a.since_s)) for a in snapshot.alarms.values()
+        ],
+        overrides=[
+            ActiveOverride(asset=o.device, point=o.point, value=o.value, until=iso(o.until_s))
+            for o in ledger.overrides
+        ],
+        events=[ActiveEvent.of(event) for event in ledger.events],
+        assets=dict(asset_statuses(snapshot)),
+    )
+
+
+def asset_statuses(snapshot: Snapshot) -> Iterator[tuple[str, AssetStatus]]:
+    plan = snapshot.plan
+    step = plan.grid.step_at(snapshot.time_s) if plan else None
+    for name, asset in snapshot.site.assets.items():
+        devices = {
+            device: _device_status(snapshot, device, asset.type, settings.readable, settings.writable)
+            for device, settings in asset.device_settings(name).items()
+            if settings
+        }
+        whole = devices.pop(name, None) or AssetStatus(
+            type=asset.type, online=all(each.online for each in devices.values()), wired=bool(devices)
+        )
+        whole.measured = {
+            key: _tidy(value) for key, value in snapshot.decision.measured.get(name, {}).items()
+        }
+        if plan and step is not None:
+            expected = plan.expected.get(name, {})
+            whole.planned = {key: _tidy(float(expected[key][step])) for key in PLANNED if key in expected}
+        yield name, whole
+        if isinstance(asset, EvChargers):
+            yield from (
+                (device, each.model_copy(update={"part_of": name})) for device, each in devices.items()
+            )
+
+
+def _device_status(
+    snapshot: Snapshot, device: str, kind: str, readable: frozenset[str], writable: frozenset[str]
+) -> AssetStatus:
+    readings, setpoints = snapshot.readings.get(device, {}), snapshot.decision.setpoints.get(device, {})
+    subjects = {device, *(f"{device}.{point}" for point in readable)}
+    heard = bool(readings) or any(name == device for name, _ in snapshot.decision.impossible)
+    status = AssetStatus(
+        type=kind,
+        online=heard if readable else f"device:{device}" not in snapshot.alarms,
+        wired=True,
+        readings=dict.fromkeys(sorted(readable)) | {point: _tidy(r.value) for point, r in readings.items()},
+        ages_s=dict.fromkeys(sorted(readable))
+        | {point: round(r.age_s + age_s(snapshot), 3) for point, r in readings.items()},
+        setpoints=dict.fromkeys(sorted(writable)) | {point: _tidy(s.value) for point, s in setpoints.items()},
+        reasons={point: setpoint.reason for point, setpoint in setpoints.items()},
+        problems=[
+            alarm.message for key, alarm in snapshot.alarms.items() if key.partition(":")[2] in subjects
+        ],
+    )
+    if stay := snapshot.ledger.stays.get(device):
+        status.car = Car(
+            arrival=iso(stay.arrival_s),
+            departure=iso(stay.departure_s),
+            energy_kwh=_tidy(stay.wanted_kwh),
+            delivered_kwh=_tidy(stay.delivered_kwh),
+        )
+    return status
+
+
+def _plan_summary(snapshot: Snapshot) -> PlanSummary | None:
+    if (plan := snapshot.plan) is None:
+        return None
+    return PlanSummary(
+        start=iso(plan.grid.start_s),
+        end=iso(plan.grid.end_s),
+        reason=snapshot.plan_reason,
+        cost=plan.cost,
+        emissions_kg=plan.emissions_kg,
+        scenarios=len(plan.probabilities),
+        warnings=plan_warnings(plan),
+    )
+
+
+def plan_warnings(plan: Plan) -> list[str]:
+    short = (f"{each.asset} falls short by {each.amount:,.1f} kWh ({each.what})" for each in plan.shortfalls)
+    return [*short, *plan.warnings]
+
+
+def _tidy(value: float) -> float:
+    # Adding zero turns -0.0 into 0.0.
+    return round(value, 6) + 0.0

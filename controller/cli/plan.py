@@ -23,7 +23,7 @@ def command(site_file: SiteFile, start: Start = None, as_json: AsJson = False) -
     from controller.site.loading import load_site
     from controller.site.times import parse_time
 
-    site = load_site(site_file)
+    site = load_site(site_file, devices=False)
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
     from controller.planning.once import plan_site

@@ -22,6 +22,7 @@ def plan_site(site: Site, start_s: float | None = None) -> Plan:
 
 def problem_of(site: Site, start_s: float | None = None) -> Problem:
     grid, source = _grid(site, start_s), SeriesSource(site)
+    source.list_start_s = grid.start_s
     outlook = Forecaster(site, source).outlook(grid, grid.start_s, "stochastic")
     cars = {
         name: [
@@ -45,9 +46,9 @@ def problem_of(site: Site, start_s: float | None = None) -> Problem:
 def _grid(site: Site, start_s: float | None) -> TimeGrid:
     planning, step_s = site.planning, site.planning.step_min * 60
     if start_s is None and planning.start:
-        start_s = planning.start.replace(tzinfo=planning.start.tzinfo or site.timezone).timestamp()
+        start_s = planning.start.timestamp()
     if start_s is None:
-        start_s = time.time() // min(step_s, 900) * min(step_s, 900)
+        start_s = time.time() // min(step_s, 3600) * min(step_s, 3600)
     steps = math.ceil(planning.horizon_h * 3600 / step_s - 1e-9)
     grid = TimeGrid(
         start_s + np.minimum(step_s * np.arange(steps + 1.0), planning.horizon_h * 3600), site.timezone

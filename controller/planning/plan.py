@@ -28,7 +28,8 @@ class Plan:
     for loads `demand_kw` (natural), `shifted_kw`, `curtailed_kw` and `lost_kw`; for renewables
     `available_kw`; for thermostats `temperature_c`. Levels are those at the step's end.
 
-    Also `schedule_kw` for a grid with a `deviation_price`, `expected_kw` for the cars that have not
+    Also `bid_1_kw` and so on for a load with several bids,
+    `schedule_kw` for a grid with a `deviation_price`, `expected_kw` for the cars that have not
     arrived, and `switching_heat_kw` for the part of `heat_kw` that a start or stop accounts for.
     Where a bus cannot balance, `excess_power_kw` or `excess_heat_kw` is what the asset puts out
     beyond its `power_kw` or `heat_kw`.

@@ -101,7 +101,7 @@ class Switch(Protocol):
     @property
     def columns(self) -> Indices: ...
 
-    def moves(self, values: Floats, steps: range) -> Floats:
+    def moves(self, values: Floats, steps: range) -> Flags:
         """Other values for the columns, one set a row, that differ within these steps."""
 
 

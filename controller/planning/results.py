@@ -7,6 +7,7 @@ import numpy as np
 from controller.planning.model import POLLUTANTS, Flow, Model
 from controller.planning.plan import Shortfall
 from controller.planning.program import IN_USE
+from controller.planning.statement import Data
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 
@@ -22,7 +23,7 @@ class Results:
             name: {column: read(values) for column, read in readers.items()}
             for name, readers in model.reports.items()
         }
-        self.cars = {name: {} for name in model.state.cars} | {
+        self.cars: dict[str, dict[str, Floats]] = {name: {} for name in model.state.cars} | {
             name: read(values) for name, read in model.car_reports.items()
         }
         self.shortfalls: list[Shortfall] = []
@@ -43,7 +44,7 @@ class Results:
         for consumer_class, rows in model.class_reports:
             self.curtailed_kwh[consumer_class] += self._expected(rows, model.hours)
 
-    def _expected(self, rows: slice, rates: Floats | float) -> float:
+    def _expected(self, rows: slice, rates: Data) -> float:
         return float(self._model.probabilities @ (self._values[:, rows] * rates).sum(axis=1))
 
     def _fall_short(self, asset: str, what: str, kwh: Floats) -> None:

@@ -5,20 +5,23 @@ so the size of what CVXPY sees does not depend on the number of scenarios.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.constraints.zero import Equality
 from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
+from numpy.typing import NDArray
 
 from controller.planning.program import Choice, Entries, Indices, Matrix, Program, Rows, Square, Switch
 from controller.series.timegrid import Floats
 
 Expression = Any
 """An affine CVXPY expression, or a constant array."""
-Data = Floats | float
+Data = NDArray[np.floating] | float
 """A number, one row, or a row for each scenario."""
 Stage = Literal["scenario", "common", "decisive", "implied"]
 
@@ -89,7 +92,7 @@ class Statement:
         """The product of a variable and factors that may differ by scenario."""
         factors = np.atleast_2d(factors)
         if (factors == factors[0]).all():
-            return cp.multiply(factors[0], variable)
+            return multiply(factors[0], variable)
         product = self.variable(low=-np.inf, size=variable.size)
         rows = self.require(product == 0)
         self._varying.append(Entries(np.arange(rows.start, rows.stop), self.columns(variable), -factors))
@@ -165,5 +168,5 @@ class Statement:
         offsets = (matrix[:, self._width :] @ data.T).T
         return [
             Watched(matrix[top:bottom, : self._width], offsets[:, top:bottom])
-            for top, bottom in zip(edges, edges[1:], strict=False)
+            for top, bottom in pairwise(edges)
         ]

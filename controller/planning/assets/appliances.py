@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.model import Model, at_first, change, total
-from controller.planning.program import Indices, Matrix
+from controller.planning.program import Flags, Indices, Matrix
 from controller.planning.shortfalls import Rank
 from controller.planning.statement import Expression
 from controller.planning.worth import later_price
@@ -24,8 +24,8 @@ class Starts:
     columns: Indices
     first_step: int
 
-    def moves(self, values: Floats, steps: range) -> Floats:
-        options = np.eye(len(values))
+    def moves(self, values: Floats, steps: range) -> Flags:
+        options = np.eye(len(values), dtype=bool)
         return options if self.first_step in steps else options[:0]
 
 
@@ -53,13 +53,13 @@ def state_appliance(model: Model, name: str, appliance: Appliance) -> None:
             model.book_each("worth", name, "", chosen[:-1], beyond_kwh * later_price(model, "power"))
     model.feed(name, "power", -total(drawn), forced=True)
     rows = model.watch(total(running))
-    model.reports[name]["on"] = lambda values: 1.0 * (values[:, rows] > 0.5)
+    model.reports[name]["on"] = lambda values: np.where(values[:, rows] > 0.5, 1.0, 0.0)
 
 
 def _choose_start(model: Model, name: str, starts_s: Floats, cycle_kwh: float, opens_s: float) -> Expression:
     options = len(starts_s) + 1
     chosen = model.variable(1.0, size=options, stage="decisive")
-    model.rule(cp.sum(chosen) == 1)
+    model.rule(chosen.sum() == 1)
     skipped = chosen[-1:]
     model.book_each("penalty", name, "", skipped, Rank.APPLIANCE * max(cycle_kwh, 1.0))
     model.report_missing(name, "cycle not run", skipped, cycle_kwh)
@@ -78,9 +78,8 @@ def _power_kw(grid: TimeGrid, appliance: Appliance, starts_s: Floats) -> Floats:
 
 
 def _running(grid: TimeGrid, appliance: Appliance, starts_s: Floats) -> Floats:
-    return 1.0 * (
-        (grid.edges_s[1:, None] > starts_s) & (grid.starts_s[:, None] < starts_s + appliance.cycle_s)
-    )
+    overlaps = (grid.edges_s[1:, None] > starts_s) & (grid.starts_s[:, None] < starts_s + appliance.cycle_s)
+    return np.where(overlaps, 1.0, 0.0)
 
 
 def state_thermostat(model: Model, name: str, load: Thermostat) -> None:
@@ -104,7 +103,7 @@ def state_thermostat(model: Model, name: str, load: Thermostat) -> None:
         name, "draw_kw"
     )
     unsteered = model.given(lasting_h * gained_kw + at_first(kept[0] * start_kwh, model.steps))
-    model.require(change(kept) @ held == cp.multiply(sign * load.cop * lasting_h, power) + unsteered)
+    model.require(change(kept) @ held == multiply(sign * load.cop * lasting_h, power) + unsteered)
 
     if model.problem.rolling:
         worth = LATER_USE * later_price(model, "power") / load.cop

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.assets.stores import yielding
 from controller.planning.model import Model, change, summing
@@ -51,7 +51,7 @@ def state_car_park(model: Model, name: str, park: EvChargers) -> None:
     fixed_kw = pin.power_kw * pinned
     visitors = _visitors(model, name, park)
     car, step = visitors.slots
-    steerable, pinned_kw = _pins(model, visitors, pinned)
+    steerable, pinned_kw = _pins(model, park, visitors, pinned)
     if not car.size:
         model.feed(name, "power", fixed_kw, forced=True)
         if visitors.cars:
@@ -62,7 +62,7 @@ def state_car_park(model: Model, name: str, park: EvChargers) -> None:
     delay_h = (model.grid.starts_s[step] - np.array([one.arrival_s for one in visitors.cars])[car]) / 3600
     model.book_each("nudge", name, "", charge, NUDGE_PER_HOUR_OF_DELAY * delay_h * model.hours[step])
     net = credited = charge
-    busy = cp.multiply(1 / np.maximum(visitors.max_kw[car], 1e-9), charge)
+    busy = multiply(1 / np.maximum(visitors.max_kw[car], 1e-9), charge)
     of_real_cars = summing(step, model.steps, 1.0 * visitors.is_real[car] * steerable)
     if park.offers_reserve and model.holds_reserve:
         model.reserves[name] = of_real_cars @ charge
@@ -112,7 +112,7 @@ def _visitors(model: Model, name: str, park: EvChargers) -> Visitors:
     return Visitors(cars, len(real), chargers * each_kw, chargers, presence)
 
 
-def _pins(model: Model, visitors: Visitors, park_pinned: Flags) -> tuple[Flags, Floats]:
+def _pins(model: Model, park: EvChargers, visitors: Visitors, park_pinned: Flags) -> tuple[Flags, Floats]:
     """The slots that can be steered, and what the others draw until their car has its energy."""
     pinned, fixed_kw = np.tile(park_pinned, (len(visitors.cars), 1)), np.zeros_like(visitors.presence)
     for index, car in enumerate(visitors.cars):
@@ -122,13 +122,14 @@ def _pins(model: Model, visitors: Visitors, park_pinned: Flags) -> tuple[Flags, 
             drawn_kwh = np.cumsum(
                 abs(pin.power_kw) * steps * ~park_pinned * visitors.presence[index] * model.hours
             )
-            fixed_kw[index] = np.diff(np.minimum(drawn_kwh, max(car.owed_kwh, 0)), prepend=0) / model.hours
+            most_kwh = min(max(car.owed_kwh, 0), _room_kwh(park, car))
+            fixed_kw[index] = np.diff(np.minimum(drawn_kwh, most_kwh), prepend=0) / model.hours
     return ~pinned[visitors.slots], fixed_kw[visitors.slots]
 
 
 def _can_lend(park: EvChargers, visitors: Visitors) -> Flags:
     known = [bool(car.capacity_kwh) and car.soc is not None for car in visitors.cars]
-    return np.array(known) & (park.discharge_max_kw > 0)
+    return np.array([is_known and park.discharge_max_kw > 0 for is_known in known])
 
 
 def _owe(model: Model, name: str, park: EvChargers, visitors: Visitors, delivered: Expression) -> None:
@@ -146,6 +147,7 @@ def _owe(model: Model, name: str, park: EvChargers, visitors: Visitors, delivere
         later = model.variable(np.minimum(rate_kw * after_h, np.minimum(owed_kwh, room_kwh)), size=len(cars))
         model.book_each("worth", name, "", later, later_price(model, "power") * model.problem.rolling)
         model.book_each("nudge", name, "", later, NUDGE_PER_HOUR_OF_DELAY * (model.hours.sum() + 1))
+        model.require(missing + later <= owed_kwh)
         delivered = delivered + later
     model.require(missing + delivered == owed_kwh)
 
@@ -179,8 +181,8 @@ def _lend(
         model.choices.append(yielding(model, usable, below))
         level = usable - below
     arrives = np.diff(car, prepend=-1) != 0
-    stored = cp.multiply(hours * park.charge_efficiency, charge[slots])
-    released = cp.multiply(hours / park.discharge_efficiency, discharge)
+    stored = multiply(hours * park.charge_efficiency, charge[slots])
+    released = multiply(hours / park.discharge_efficiency, discharge)
     model.require(
         change(1.0 * ~arrives) @ level + released - stored == arrives * (soc - park.min_soc) * capacity_kwh
     )

@@ -26,7 +26,7 @@ class Curves:
     on: Expression
     power: Expression
     heat: Expression
-    _squares: dict[tuple[float, float, bool], Expression] = field(default_factory=dict)
+    _squares: dict[tuple[float, ...], Expression] = field(default_factory=dict)
 
     def book(self, account: Account, what: str, curve: Curve, price: Data = 1.0) -> None:
         model, rates = self.model, price * self.model.hours
@@ -50,7 +50,9 @@ class Curves:
             root = model.variable(max(high, 0), min(low, 0))
             value = self._squares[key] = model.variable(max(low**2, high**2))
             model.require(root == direction[0] * self.power + direction[1] * self.heat)
-            model.squares.append(Square(*map(model.columns, (value, root, self.on)), convex))
+            model.squares.append(
+                Square(model.columns(value), model.columns(root), model.columns(self.on), convex)
+            )
             if convex:
                 for touch in np.unique(np.linspace(low, high, FIRST_TANGENTS)):
                     model.require(value >= 2 * touch * root - touch**2 * self.on)

@@ -1,7 +1,7 @@
 """Import and export, the peak charge, and the price of leaving the day-ahead schedule."""
 
-import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.model import POLLUTANTS, Model, summing
 from controller.planning.statement import Expression
@@ -26,7 +26,7 @@ def state_grid(model: Model, name: str, grid: Grid) -> None:
     tempting = np.flatnonzero((export_price > import_price).any(axis=0) & (import_max_kw * export_max_kw > 0))
     if tempting.size:
         # The convex hull of "one way at a time" leaves less for the choice to repair.
-        both = cp.multiply(export_max_kw, bought) + cp.multiply(import_max_kw, sold)
+        both = multiply(export_max_kw, bought) + multiply(import_max_kw, sold)
         model.require(both[tempting] <= (import_max_kw * export_max_kw)[tempting])
     if grid.peak_price_per_kw:
         _charge_peak(model, name, grid, bought)

@@ -1,6 +1,7 @@
 """Demand, and the ways to serve less of it: shifting, bids to curtail, and shedding."""
 
-from itertools import permutations
+from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
@@ -61,8 +62,7 @@ def _shift(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expre
     price = model.series(name, "shift.price")
     model.book("cost", name, "shifting", taken, price)
     model.nudge(taken, 1.5)
-    if (price < 0).any():
-        model.exclude(added, taken)
+    model.exclude(added, taken)
 
     _, days = np.unique(model.grid.days, return_inverse=True)
     count, owed_kwh = int(days.max()) + 1, model.state.shift_owed_kwh.get(name, 0.0)
@@ -79,27 +79,27 @@ def _shift(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expre
 
 
 def _curtail(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expression:
-    paths = [f"curtail.{index}" for index in range(len(load.curtail))]
-    sizes_kw = [_size_kw(model, name, *pair, steerable_kw) for pair in zip(paths, load.curtail, strict=True)]
-    prices = [model.series(name, f"{path}.price") for path in paths]
-    taken = [model.variable(size_kw) for size_kw in sizes_kw]
-    for bid, amount, price in zip(load.curtail, taken, prices, strict=True):
+    tiers: dict[int, list[tuple[Floats, Expression]]] = defaultdict(list)
+    for index, bid in enumerate(load.curtail):
+        size_kw = _size_kw(model, name, f"curtail.{index}", bid, steerable_kw)
+        taken = model.variable(size_kw)
+        tiers[bid.priority].append((size_kw, taken))
         what = f"curtailment ({bid.consumer_class})" if bid.consumer_class else "curtailment"
-        model.book("cost", name, what, amount, price)
-        model.nudge(amount, 2.5)
+        model.book("cost", name, what, taken, model.series(name, f"curtail.{index}.price"))
+        model.nudge(taken, 2.5)
+        if len(load.curtail) > 1:
+            model.report(name, f"bid_{index + 1}_kw", taken)
         if bid.consumer_class:
-            model.class_reports.append((bid.consumer_class, model.watch(amount)))
+            model.class_reports.append((bid.consumer_class, model.watch(taken)))
 
-    untaken: dict[int, Expression] = {}
-    by_cost = model.site.planning.objective != "emissions"
-    for first, then in permutations(range(len(taken)), 2):
-        price_keeps_order = by_cost and (prices[first] < prices[then]).all()
-        if load.curtail[first].priority < load.curtail[then].priority and not price_keeps_order:
-            if first not in untaken:
-                untaken[first] = model.variable(sizes_kw[first])
-                model.require(taken[first] + untaken[first] == model.given(sizes_kw[first]))
-            model.exclude(untaken[first], taken[then])
-    curtailed = total(taken)
+    ordered = [tiers[priority] for priority in sorted(tiers)]
+    for place, tier in enumerate(ordered[:-1]):
+        size_kw = total([size_kw for size_kw, _ in tier])
+        untaken = model.variable(size_kw)
+        model.require(total([untaken, *(taken for _, taken in tier)]) == model.given(size_kw))
+        for _, later in chain(*ordered[place + 1 :]):
+            model.exclude(untaken, later)
+    curtailed = total([taken for _, taken in chain(*ordered)])
     model.report(name, "curtailed_kw", curtailed)
     if load.carrier == "power":
         model.share(curtailed)

@@ -1,7 +1,7 @@
 """Batteries, heat stores and heat dumps."""
 
-import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.model import Model, at_first, change
 from controller.planning.program import Choice, Flags
@@ -31,8 +31,8 @@ def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
     )
     model.exclude(charge, discharge)
     inside, level = _level(model, store, idle_kwh, charge, discharge)
-    stored = cp.multiply(model.hours * store.charge_efficiency, charge)
-    released = cp.multiply(model.hours / store.discharge_efficiency, discharge)
+    stored = multiply(model.hours * store.charge_efficiency, charge)
+    released = multiply(model.hours / store.discharge_efficiency, discharge)
     carried_kwh = at_first(kept[0] * start_kwh, model.steps)
     model.level_rows[name] = model.require(change(kept) @ level + released - stored == carried_kwh)
 
@@ -117,7 +117,7 @@ def _value_the_end(
         slices = model.variable(
             (store.max_soc - store.min_soc) * store.capacity_kwh / len(shares), size=len(shares)
         )
-        model.require(cp.sum(slices) <= inside[-1] - store.min_soc * store.capacity_kwh)
+        model.require(slices.sum() <= inside[-1] - store.min_soc * store.capacity_kwh)
         model.book_each("worth", name, "", slices, -worth)
         model.book_each("nudge", name, "", slices, -3.0)
 

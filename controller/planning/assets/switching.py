@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -131,7 +132,7 @@ class Runs:
     """Of a rest and of a run."""
     warmth: Warmth | None
 
-    def moves(self, values: Floats, steps: range) -> Floats:
+    def moves(self, values: Floats, steps: range) -> Flags:
         count = len(self.times_h)
         on = values[:count] > 0.5
         spans = np.clip(np.array(self._flips(on, steps)), 0, count)
@@ -143,7 +144,7 @@ class Runs:
         """Each move as two spans of steps to invert."""
         edges = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), len(on)]
         flips = set()
-        for first, end in zip(edges, edges[1:], strict=False):
+        for first, end in pairwise(edges):
             if end <= steps.start or first >= steps.stop:
                 continue
             flips.add((first, end, 0, 0))
@@ -165,9 +166,9 @@ class Runs:
                 flips |= {(begin, min(until + longer, end), 0, 0) for begin, until in pairs}
         return sorted(flips)
 
-    def _with_implied(self, on: Flags) -> Floats:
+    def _with_implied(self, on: Flags) -> Flags:
         before = np.column_stack([np.full(len(on), self.was_on), on[:, :-1]])
         parts = [on, on & ~before, before & ~on]
         if self.warmth:
             parts.append(parts[1] & ((self.warmth.recent_stops @ parts[2].T).T + self.warmth.left_over == 0))
-        return np.hstack(parts).astype(np.float64)
+        return np.hstack(parts)

@@ -1,7 +1,7 @@
 """Generators, boilers, heat pumps and CHP units: a point of their region while on, nothing while off."""
 
-import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.assets.curves import Curves
 from controller.planning.assets.pieces import convex_pieces, distances
@@ -25,7 +25,7 @@ def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
         on = steered = switching.on
         if pinned.any():
             steered = model.variable(1.0)
-            model.require(steered == cp.multiply(1.0 * ~pinned, on))
+            model.require(steered == multiply(1.0 * ~pinned, on))
         power, heat = _operate(model, region, steered)
         model.report(name, "on", on)
     else:
@@ -40,7 +40,9 @@ def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
     for account, what, curve, price in _curves(model, name, unit):
         curves.book(account, what, curve, price)
         if fixed_kw.any():
-            model.book_each(account, name, what, curve.per_h(*fixed_kw, pinned), price * model.hours)
+            model.book_each(
+                account, name, what, curve.per_h(fixed_kw[0], fixed_kw[1], pinned), price * model.hours
+            )
     model.nudge(power if unit.carrier == "power" else heat, 3.0)
     if isinstance(unit, Generator | Chp) and unit.offers_reserve and model.holds_reserve:
         model.reserves[name] = unit.max_kw * steered - power
@@ -130,7 +132,7 @@ def _limit_ramp(
     if steps.size:
         known_kw = np.roll(at_first(np.clip(before_kw or 0.0, unit.min_kw, unit.max_kw), model.steps), first)
         rise = change(np.ones(model.steps)) @ output - known_kw
-        reach = cp.multiply(reach_kw, switching.on - switching.start)
+        reach = multiply(reach_kw, switching.on - switching.start)
         model.require((rise - reach - unit.max_kw * switching.start)[steps] <= 0)
         model.require((rise + reach + unit.max_kw * switching.stop)[steps] >= 0)
 
@@ -150,7 +152,7 @@ def _connect(
             model.share(power)
     if switching and (unit.start_heat_loss_kwh or unit.stop_heat_gain_kwh):
         exchanged_kwh = unit.stop_heat_gain_kwh * switching.stop - unit.start_heat_loss_kwh * switching.start
-        warmth = cp.multiply(1 / model.hours, exchanged_kwh)
+        warmth = multiply(1 / model.hours, exchanged_kwh)
         model.report(name, "switching_heat_kw", warmth)
         model.feed(name, "heat", heat + warmth, forced=True)
     elif not isinstance(unit, Generator):

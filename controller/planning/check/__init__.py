@@ -36,15 +36,21 @@ def check_plan(problem: Problem, plan: Plan) -> None:
 
 
 def find_faults(problem: Problem, plan: Plan) -> list[str]:
+    return audit_plan(problem, plan).faults
+
+
+def audit_plan(problem: Problem, plan: Plan) -> Audit:
+    """The plan's faults, and its cost and pollutants as the schedule gives them."""
     audit = Audit(problem, plan)
     _check_form(audit)
     if audit.faults:
-        return audit.faults
+        return audit
     for name, asset in problem.site.assets.items():
         try:
             CHECKS[asset.type](audit, name, asset)
         except KeyError as absent:
-            return [f"{name}: {absent} is missing"]
+            audit.faults.append(f"{name}: {absent} is missing")
+            return audit
     for carrier in ("power", "heat"):
         flows_kw = [columns.get(f"{carrier}_kw", 0.0) for columns in plan.assets.values()]
         audit.equal(carrier, "the bus does not balance", sum(flows_kw), 0.0)
@@ -52,7 +58,7 @@ def find_faults(problem: Problem, plan: Plan) -> list[str]:
             audit.owns_up(name, audit.kwh(np.abs(columns.get(f"excess_{carrier}_kw", 0.0))))
     reserve.check_reserve(audit)
     _check_totals(audit)
-    return audit.faults
+    return audit
 
 
 def _check_form(audit: Audit) -> None:

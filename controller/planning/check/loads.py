@@ -1,5 +1,7 @@
 """A load is served but for what is shifted, bought off or reported lost."""
 
+from itertools import permutations
+
 import numpy as np
 
 from controller.planning.check.audit import Audit
@@ -36,17 +38,17 @@ def check_load(audit: Audit, name: str, load: Demand) -> None:
 
 
 def _check_bids(audit: Audit, name: str, load: Demand, curtailed_kw: Floats, flexible_kw: Floats) -> None:
-    """Fills the bids by priority, and the cheapest first within one."""
-    left_kw = curtailed_kw
-    for priority in sorted({bid.priority for bid in load.curtail}):
-        bids = {f"curtail.{index}": bid for index, bid in enumerate(load.curtail) if bid.priority == priority}
-        prices = np.array([audit.series(name, f"{path}.price") for path in bids])
-        sizes_kw = np.array([_offered_kw(audit, name, path, bid, flexible_kw) for path, bid in bids.items()])
-        for order in prices.argsort(axis=0)[:, None]:
-            taken_kw = np.clip(left_kw, 0, np.take_along_axis(sizes_kw, order, axis=0)[0])
-            audit.enter("cost", audit.kwh(taken_kw * np.take_along_axis(prices, order, axis=0)[0]))
-            left_kw = left_kw - taken_kw
-    audit.equal(name, "curtails beyond its bids", left_kw, 0)
+    bids = []
+    for index, bid in enumerate(load.curtail):
+        taken_kw = audit.plan.assets[name][f"bid_{index + 1}_kw"] if len(load.curtail) > 1 else curtailed_kw
+        offered_kw = _offered_kw(audit, name, f"curtail.{index}", bid, flexible_kw)
+        audit.within(name, "curtails beyond its bid", taken_kw, 0, offered_kw)
+        audit.enter("cost", audit.kwh(taken_kw * audit.series(name, f"curtail.{index}.price")))
+        bids.append((bid.priority, taken_kw, offered_kw - taken_kw))
+    audit.equal(name, "its bids do not add up", curtailed_kw, sum(taken_kw for _, taken_kw, _ in bids))
+    for (first, _, left_kw), (then, taken_kw, _) in permutations(bids, 2):
+        if first < then:
+            audit.within(name, "takes a bid out of turn", np.minimum(left_kw, taken_kw), high=0)
 
 
 def _offered_kw(audit: Audit, name: str, path: str, offer: Offer, flexible_kw: Floats) -> Floats:

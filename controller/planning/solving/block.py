@@ -144,7 +144,6 @@ class Block:
         self.highs.add_columns(costs, np.append(np.zeros(count), -np.inf), np.inf)
         scale = self.goal.typical_price
         values = sparse.block_diag([Matrix(row[None] / scale) for row in at_risk.slopes])
-        rows = sparse.hstack(
-            [values, Matrix((count, before)), -sparse.eye_array(count), -np.ones((count, 1))]
-        )
+        own = Matrix(np.column_stack([np.zeros((count, before)), -np.eye(count), -np.ones(count)]))
+        rows = sparse.hstack([Matrix(values), own])
         self.highs.add_rows(Matrix(rows), -np.inf, -at_risk.offsets / scale)

@@ -1,4 +1,4 @@
-"""All scenarios as one mixed-integer program, which gains binaries and tangents where its answers need them."""
+"""All scenarios as one mixed-integer program, which gains binaries and tangents as it needs them."""
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Branching:
         ]
         self._offences = np.zeros((len(program.choices), program.scenarios), np.int64)
         self._has_binaries = bool(program.commitment.size)
+
+    def only_prove(self) -> None:
+        """From a good start, the solver's own heuristics take most of the time and find little."""
+        self._block.highs.skip_heuristics()
 
     def forbid(self, columns: Indices) -> None:
         self._block.high[:, columns] = self._block.low[:, columns]

@@ -77,9 +77,10 @@ class Dispatch:
             blocks = [whole]
         linear = goal.score(np.vstack([block.point() for block in blocks]), program.probabilities)
         noticeable = effort.tolerance(linear.stated) / 10
-        points = [
-            repair(block, None if guide is None else guide[block.scenarios], noticeable) for block in blocks
-        ]
+        # An emission cap holds for the true squares only once the tangents are exact.
+        precision = 1e-11 if effort.is_exact or goal.cap else 1e-4 if effort.hurried else 1e-8
+        guides = [None if guide is None else guide[block.scenarios] for block in blocks]
+        points = [repair(*pair, noticeable, precision) for pair in zip(blocks, guides, strict=True)]
         solution = None
         if all(point is not None for point in points):
             point = program.with_true_squares(np.vstack([point for point in points if point is not None]))

@@ -10,6 +10,9 @@ from controller.planning.program import Affine
 from controller.series.timegrid import Floats
 from controller.site.planning import Risk
 
+EXACT_GAP = 0.002
+"""A smaller gap is proven, however long that takes within the time limit."""
+
 
 @dataclass(frozen=True)
 class Cap:
@@ -102,6 +105,10 @@ class Effort:
     hurried: bool
     """Another plan follows soon, so proofs are not worth their time."""
     began_s: float = field(default_factory=time.monotonic)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.gap < EXACT_GAP
 
     @property
     def left_s(self) -> float:

@@ -10,7 +10,7 @@ from controller.planning.program import Indices, Matrix
 from controller.series.timegrid import Floats
 
 Status = highspy.HighsModelStatus
-OPTIONS = {
+OPTIONS: dict[str, float | str] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",
@@ -19,7 +19,8 @@ OPTIONS = {
     "simplex_scale_strategy": 0,
 }
 """Warm solves take few pivots, so presolve, scaling and exact edge weights cost more than they save."""
-CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2}
+CAREFUL: dict[str, float | str] = {"presolve": "on", "simplex_scale_strategy": 2}
+HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 BASIS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")], object)
 
 
@@ -34,9 +35,9 @@ class Highs:
     def shape(self) -> tuple[int, int]:
         return self.model.getNumRow(), self.model.getNumCol()
 
-    def configure(self, **options: object) -> None:
+    def configure(self, **options: float | str) -> None:
         for name, value in options.items():
-            if self.model.setOptionValue(name, value) != highspy.HighsStatus.kOk:  # type: ignore[call-overload]
+            if self.model.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise RuntimeError(f"HiGHS refused the option {name} = {value}")
 
     def add_columns(self, costs: Floats, low: ArrayLike, high: ArrayLike) -> Indices:
@@ -82,6 +83,9 @@ class Highs:
         self.model.changeColsIntegrality(columns.size, _ints(columns), np.ones(columns.size, np.uint8))
         self.configure(**CAREFUL, solver="choose", simplex_dual_edge_weight_strategy=-1)
 
+    def skip_heuristics(self) -> None:
+        self.configure(**{f"mip_heuristic_run_{name}": False for name in HEURISTICS})
+
     def solve(self) -> float:
         """The least value of a linear program, or infinity where it has no point."""
         self.model.run()
@@ -109,7 +113,7 @@ class Highs:
 
     def basis(self, high: Floats) -> tuple[Indices, Indices]:
         """For the columns and for the rows, an index into `BASIS`. Far quicker than reading the statuses."""
-        basic = self.model.getBasicVariables()[1]
+        basic = self.model.getBasicVariables()[1]  # type: ignore[attr-defined]
         columns, rows = np.zeros(self.shape[1], np.int64), np.ones(self.shape[0], np.int64)
         columns[: high.size] = self.values()[: high.size] == high.ravel()
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = 2

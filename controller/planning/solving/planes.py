@@ -6,6 +6,8 @@ below it everywhere.
 
 import numpy as np
 
+from controller.planning.program import Matrix
+from controller.planning.solving.neighbours import Candidates
 from controller.series.timegrid import Floats
 
 
@@ -22,13 +24,12 @@ class Planes:
         self._heights: list[Floats] = [np.zeros(0) for _ in range(blocks + 1)]
         self._twins: list[list[int]] = [[] for _ in range(blocks)]
         self.scout = blocks
-        self.focus(np.zeros((0, width)))
+        self.focus(Candidates(np.zeros(width), Matrix((0, width))))
 
-    def focus(self, candidates: Floats) -> None:
+    def focus(self, candidates: Candidates) -> None:
         self.candidates = candidates
-        heights = [
-            candidates @ slopes.T + more for slopes, more in zip(self._slopes, self._heights, strict=True)
-        ]
+        planes = zip(self._slopes, self._heights, strict=True)
+        heights = [candidates.times(slopes.T) + more for slopes, more in planes]
         self._scouted = heights[self.scout]
         self.bounds = np.column_stack([_top(each) for each in heights[: self.scout]])
         self._as_scouted = np.column_stack([_top(self._scouted[:, twins]) for twins in self._twins])
@@ -40,7 +41,7 @@ class Planes:
         height = value - slopes @ commitment
         self._slopes[block] = np.vstack([self._slopes[block], slopes])
         self._heights[block] = np.append(self._heights[block], height)
-        over_candidates = self.candidates @ slopes + height
+        over_candidates = self.candidates.times(slopes) + height
         if block == self.scout:
             self._scouted = np.column_stack([self._scouted, over_candidates])
         else:

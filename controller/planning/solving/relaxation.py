@@ -9,7 +9,8 @@ from controller.planning.solving.goal import Effort, Goal
 from controller.planning.solving.highs import Highs
 from controller.series.timegrid import Floats
 
-THRESHOLDS = (0.5, 0.2, 0.8)
+THRESHOLDS = (0.5, 0.25, 0.01)
+"""Fractions from which a unit is taken as on. The lowest gives a start that lacks no capacity."""
 
 
 class Relaxation:
@@ -18,6 +19,7 @@ class Relaxation:
         self.mean = Block(program.mean(), goal.mean(program.probabilities), [0], ties=False, committing=True)
         self._mean_value = self.mean.solve()
         self._fractions = self.mean.point()[0]
+        self.stated = float(self.mean.goal.stated.at(self._fractions[None])[0])
 
     def bound_of_mean(self) -> float:
         """Where only limits differ by scenario, the mean scenario costs no more than the mean of them."""

@@ -7,20 +7,18 @@ from controller.planning.solving.block import Block
 from controller.series.timegrid import Floats
 
 TANGENT_ROUNDS = 40
-PRECISION = 1e-11
-"""Of a square, relative to its largest value."""
 
 Breach = tuple[int, Choice, Indices]
 """A scenario of the block, a choice, and the rows in which it is broken."""
 
 
-def repair(block: Block, guide: Floats | None = None, noticeable: float = 0.0) -> Floats | None:
+def repair(block: Block, guide: Floats | None, noticeable: float, precision: float) -> Floats | None:
     """Closes options by their bounds until no choice is broken. None if that leads nowhere.
 
     Options are kept as in `guide`, a point that breaks no choice, or else by their merit. Where that
-    costs a `noticeable` amount, the opposite is tried too.
+    costs a `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
     """
-    value = _solve_exactly(block)
+    value, refinements = block.solve(), 0
     while value < np.inf:
         point = block.point()
         breaches = [
@@ -30,7 +28,11 @@ def repair(block: Block, guide: Floats | None = None, noticeable: float = 0.0) -
             if (rows := np.flatnonzero(choice.broken(columns))).size
         ]
         if not breaches:
-            return point
+            refinements += 1
+            if refinements > TANGENT_ROUNDS or not block.add_tangents(point, precision):
+                return point
+            value = block.solve()
+            continue
         leading = point if guide is None else guide
         natural, contrary = (_decided(block, breaches, leading, flag) for flag in (False, True))
         touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in breaches]))
@@ -91,13 +93,4 @@ def _raise(
 def _solve_within(block: Block, bounds: tuple[Floats, Floats], touched: Indices) -> float:
     block.low, block.high = bounds
     block.push_bounds(touched)
-    return _solve_exactly(block)
-
-
-def _solve_exactly(block: Block) -> float:
-    value = block.solve()
-    for _ in range(TANGENT_ROUNDS if block.program.squares else 0):
-        if value == np.inf or not block.add_tangents(block.point(), PRECISION):
-            break
-        value = block.solve()
-    return value
+    return block.solve()

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.planning.program import Matrix
 from controller.planning.solving.dispatch import Dispatch
 from controller.planning.solving.goal import Effort
+from controller.planning.solving.neighbours import Candidates, Neighbourhood
 from controller.planning.solving.planes import Planes
 from controller.series.timegrid import Floats
 
@@ -25,27 +27,29 @@ THOROUGH, HURRIED = Patience(60, 25, 0.02), Patience(20, 5, 0.1)
 
 
 class Search:
-    def __init__(self, dispatch: Dispatch, effort: Effort) -> None:
+    def __init__(self, dispatch: Dispatch, effort: Effort, tolerance: float) -> None:
+        """`tolerance` is the gap in the objective's unit."""
+        self._tolerance = tolerance
         self._dispatch, self._effort, self._program = dispatch, effort, dispatch.program
         columns = self._program.commitment
-        self._rules = self._program.rules.matrix[:, columns]
-        self._is_decisive = np.isin(columns, self._program.decisive)
+        self._neighbourhood = Neighbourhood(self._program)
+        self._is_decisive = 1.0 * np.isin(columns, self._program.decisive)
         self._planes = Planes(len(dispatch.blocks), len(columns))
         self._scouted: dict[bytes, int] = {}
         self._surprise = np.zeros(len(dispatch.blocks))
         """By how much each block last exceeded its bound. The likeliest to refute a move goes first."""
         self._solves = 0
-        self.best, self._value = self._program.low[0, columns], np.inf
+        self.best: Floats = self._program.low[0, columns]
+        self._value = np.inf
 
     def run(self, starts: list[Floats], bound: float) -> Floats:
         """Stops early once the value is well within the gap of the bound."""
         if self._dispatch.scout and not self._program.hints:
-            starts = [Search(self._dispatch.scout, self._effort).run(starts, bound), *starts]
+            starts = [Search(self._dispatch.scout, self._effort, self._tolerance).run(starts, bound), *starts]
         self._try(starts[0], np.full(len(self._surprise), -np.inf))
-        self._planes.focus(np.array(starts)[1:])
+        self._planes.focus(Candidates(starts[0], Matrix(np.array(starts)[1:] - starts[0])))
         for pick in range(len(starts) - 1):
-            if self._effort.left_s:
-                self._consider(pick, 1e-9)
+            self._consider(pick, 1e-9)
         for first in range(0, max(self._program.steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
             self._descend(range(first, first + WINDOW_STEPS), bound)
         return self.best
@@ -53,16 +57,17 @@ class Search:
     def _descend(self, steps: range, bound: float) -> None:
         planes, effort, moved = self._planes, self._effort, True
         patience = HURRIED if effort.hurried else THOROUGH
-        last_solve = self._solves + patience.solves + patience.solves_per_block * len(self._dispatch.blocks)
+        least_gain = self._tolerance * patience.least_gain
+        solves = patience.solves + patience.solves_per_block * len(self._dispatch.blocks)
+        last_solve = self._solves + solves * np.sqrt(len(self._program.switches))
         while self._solves < last_solve and effort.left_s:
-            tolerance = effort.tolerance(self._value)
-            if self._value - bound <= tolerance / 2:
+            if self._value - bound <= self._tolerance / 2:
                 return
             if moved:
-                planes.focus(self._neighbours(steps))
-                sizes = np.maximum(np.abs(planes.candidates - self.best) @ self._is_decisive, 1)
+                planes.focus(self._neighbourhood.around(self.best, steps))
+                sizes = np.maximum(abs(planes.candidates.changes) @ self._is_decisive, 1)
                 moved = False
-            gains, least_gain = self._value - self._blend(planes.guesses()), tolerance * patience.least_gain
+            gains = self._value - self._blend(planes.guesses())
             if not (gains > least_gain).any():
                 return
             # The planes flatter a large move more than a small one.
@@ -77,25 +82,12 @@ class Search:
             return False
         return self._try(planes.candidates[pick], planes.bounds[pick].copy())
 
-    def _neighbours(self, steps: range) -> Floats:
-        program, found = self._program, []
-        for switch in program.switches:
-            places = np.searchsorted(program.commitment, switch.columns)
-            moves = switch.moves(self.best[places], steps)
-            found.append(np.tile(self.best, (len(moves), 1)))
-            found[-1][:, places] = moves
-        candidates = np.vstack(found)
-        sums = (self._rules @ candidates.T).T
-        keeps_rules = (program.rules.low[0] - 1e-9 <= sums) & (sums <= program.rules.high[0] + 1e-9)
-        low, high = program.low[0, program.commitment], program.high[0, program.commitment]
-        return candidates[keeps_rules.all(axis=1) & ((low <= candidates) & (candidates <= high)).all(axis=1)]
-
     def _blend(self, values: Floats) -> Floats:
         return self._dispatch.goal.blend(values, self._dispatch.probabilities)
 
     def _scout(self, commitment: Floats) -> int | None:
         """The number of the scout's plane at this commitment."""
-        scout, key = self._dispatch.scout, commitment.tobytes()
+        scout, key = self._dispatch.scout, (commitment > 0.5).tobytes()
         if scout and key not in self._scouted:
             value = scout.solve(0, commitment)
             self._solves += 1

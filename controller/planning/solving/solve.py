@@ -13,8 +13,6 @@ from controller.planning.solving.relaxation import Relaxation, least_value
 from controller.planning.solving.search import Search
 from controller.series.timegrid import Floats
 
-EXACT_GAP = 0.002
-"""A smaller gap is proven, however long that takes within the time limit."""
 SMALL, MEDIUM = 64, 400
 """Scenarios times steps up to which branching is cheap, and is worth a try where the search is weak."""
 
@@ -49,7 +47,7 @@ class Solver:
             self._search(self._relaxation)
         else:
             self._dispatch_only()
-        is_exact = self._effort.gap < EXACT_GAP
+        is_exact = self._effort.is_exact
         allowance = REPEATABLE if self._effort.repeatable else UNLIMITED
         if self._best is None or is_exact:
             self._branch(allowance)
@@ -78,9 +76,15 @@ class Solver:
 
     def _search(self, relaxation: Relaxation) -> None:
         self._bound = relaxation.bound_of_mean()
-        self._offer(Search(self._dispatch, self._effort).run(relaxation.starts(), self._bound))
-        if self._program.scenarios > 1 and not (self._effort.hurried or self.is_proven):
-            self._bound = max(self._bound, relaxation.bound_of_each(self._effort, self._blends_bound()))
+        search = Search(self._dispatch, self._effort, self._effort.tolerance(relaxation.stated))
+        self._offer(search.run(relaxation.starts(), self._bound))
+        if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self.is_proven):
+            # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
+            open_gaps = (self._best.score.total - self._bound) / self._effort.tolerance(
+                self._best.score.stated
+            )
+            if open_gaps < 3 or open_gaps == np.inf or self._goal.at_risk:
+                self._bound = max(self._bound, relaxation.bound_of_each(self._effort, self._blends_bound()))
 
     def _dispatch_only(self) -> None:
         dispatch = self._dispatch
@@ -106,8 +110,10 @@ class Solver:
     def _is_worth_branching(self, best: Solution) -> bool:
         program = self._program
         lost_in_repair = best.repair_loss > self._effort.tolerance(best.score.stated)
-        most = MEDIUM if len(program.switches) > 1 or lost_in_repair else SMALL
-        return not self._effort.hurried and program.scenarios * program.steps <= most
+        size = program.scenarios * program.steps
+        if lost_in_repair or self._effort.hurried:
+            return lost_in_repair and size <= MEDIUM
+        return size <= (MEDIUM if len(program.switches) > 1 else SMALL)
 
     def _branch(self, allowance: Allowance) -> None:
         if self.is_proven:
@@ -131,8 +137,10 @@ class Solver:
                 return
 
     def _drop_ties(self, point: Floats) -> None:
-        """Tie-breaks give way where they alone keep the gap open."""
-        if not self.is_proven:
+        """Tie-breaks give way where they alone keep the gap open, unless some cost rests on them."""
+        goal = self._goal
+        all_costs_count = self._program.probabilities.all() and goal.risk.weight < 1
+        if all_costs_count and not (self.is_proven or goal.ties_need_commitment):
             self._dispatch.aim(ties=False)
             untied = self._finish(point[0, self._program.commitment], point)
             if untied and self._is_within_gap(untied):
@@ -149,10 +157,12 @@ class Solver:
             self._best = tied
 
     def _branching(self, ties: bool) -> Branching:
-        """Shortfalls far graver than any of the best solution's are ruled out: they would swamp the tolerances."""
+        """Rules out shortfalls far graver than the best solution's, which would swamp the tolerances."""
         branching = Branching(self._program, self._goal, ties)
         if best := self._best:
             branching.touch(best.point)
+            if self._effort.is_exact and best.repair_loss <= 0.005 * abs(best.score.stated):
+                branching.only_prove()
             penalties = self._goal.penalty.slopes[0]
             gravest = penalties[(best.point > IN_USE).any(axis=0)].max(initial=0.0)
             if not self._goal.excess(best.point, self._program.probabilities):

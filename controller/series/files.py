@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from controller.series.tables.layout import Layout
@@ -73,12 +73,12 @@ class Files:
         if path not in self._versions or self._versions[path].mark != mark:
             self._versions[path] = _Version(mark)
         version = self._versions[path]
-        reading: Reading | None
-        read_from, reading = self._readings.get(key, (None, None))
+        read_from, earlier = self._readings.get(key, (None, None))
+        reading = cast("Reading | None", earlier)
         if reading is not None and read_from is version:
             return reading
         try:
-            fresh: Reading = version.once(key, lambda: read(version))
+            fresh = version.once(key, lambda: read(version))
         except InputError as error:
             if reading is None:
                 raise

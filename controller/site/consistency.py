@@ -78,7 +78,7 @@ def _size(steps: int, scenarios: int) -> Iterator[Finding]:
 
 def broker_of(form: TopicFeed, site: Site) -> MqttEndpoint | None:
     brokers = {device.mqtt for device in site.devices.values() if device.mqtt}
-    return form.mqtt or (brokers.pop() if len(brokers) == 1 else None)
+    return form.mqtt or site.mqtt or (brokers.pop() if len(brokers) == 1 else None)
 
 
 def _feed_needs(site: Site, place: Place, form: Feed) -> Iterator[Finding]:

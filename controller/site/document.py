@@ -67,8 +67,11 @@ def read_document(path: Path) -> Node:
         raise InputError("this line is in an old code page", "save the file as UTF-8", path, foreign)
     # Pasting from a web page brings no-break spaces and code fences.
     text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text.replace("\xa0", " "))
+    builder = _Builder(path, YAML(typ="safe", pure=True).parse(text))
+    # Parsing is slow, and the punctuation already shows a file that is far too long.
+    builder.check_limits(max(text.count(","), text.count("- "), 2 * text.count(": ")), 1, 1)
     try:
-        return _Builder(path, YAML(typ="safe", pure=True).parse(text)).document()
+        return builder.document()
     except MarkedYAMLError as error:
         raise _syntax_error(error, path) from None
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
@@ -189,10 +192,13 @@ class _Builder:
 
     def _count(self, values: int, depth: int, line: int) -> None:
         self.values += values
+        self.check_limits(self.values, depth, line)
+
+    def check_limits(self, values: int, depth: int, line: int) -> None:
         for count, limit, what in (
             (depth, limits.YAML_DEPTH, "levels of nesting"),
             (self.aliases, limits.YAML_ALIASES, "aliases"),
-            (self.values, limits.YAML_VALUES, "values, with aliases written out"),
+            (values, limits.YAML_VALUES, "values, with aliases written out"),
         ):
             if count > limit:
                 remedy = "simplify the file, and keep long series in tables"

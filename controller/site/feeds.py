@@ -168,4 +168,4 @@ class JsonUrl(Service, JsonShape):
 class Subscription(JsonShape):
     topic: Topic
     mqtt: MqttEndpoint | None = None
-    """Defaults to the broker of the site's devices, if they all use one."""
+    """Defaults to the site's `mqtt`, else to the broker of its devices if they all use one."""

@@ -5,7 +5,7 @@ MB = 1_000_000
 SITE_BYTES = 1 * MB
 YAML_DEPTH = 32
 YAML_ALIASES = 1_000
-YAML_VALUES = 200_000
+YAML_VALUES = 100_000
 """Counted with every alias written out."""
 
 TABLE_BYTES = 100 * MB

@@ -19,6 +19,7 @@ from controller.site.times import parse_zone
 Model = TypeVar("Model", bound=BaseModel)
 DEVICE_KEYS = ("device", "devices")
 DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
+MAX_FINDINGS = 500
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")
 
 
@@ -50,7 +51,8 @@ class SiteFile:
         assets = {name: _without(asset, DEVICE_KEYS) for name, asset in self.data["assets"].items()}
         data = _without(self.data, DAEMON_SECTIONS) | {"assets": assets}
         if _borrows_a_broker(data):
-            data["assets"] = self.data["assets"]
+            lender = "mqtt" if "mqtt" in self.data else "assets"
+            data[lender] = self.data[lender]
         return replace(self, data=data)
 
     def site(self) -> Site:
@@ -96,7 +98,7 @@ class SiteFile:
             return ZoneInfo("UTC")  # The mistake is reported with all others.
 
     def _explained(self, invalid: ValidationError, reading: Reading) -> Iterator[InputError]:
-        findings = [(self._place_of(error), error) for error in invalid.errors()]
+        findings = [(self._place_of(error), error) for error in invalid.errors()[:MAX_FINDINGS]]
         within = {place[:length] for place, _ in findings for length in range(len(place))}
         explained: dict[Place, tuple[str, str]] = {}
         for place, error in findings:

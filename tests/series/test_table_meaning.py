@@ -218,6 +218,11 @@ REFUSED = {
     "values in the skipped hour": (on_day("2024-03-31", "01:00 02:00 03:00"), 3, "timezone"),
     "one time twice": (on_day("2024-01-15", "01:00 02:00 02:00"), 4, "time of line 3"),
     "two sensors": (table(["a,1"] * 5, header="id,load") + "\n2024-01-15 00:00,b,2", 7, "where: {'id': 'a'}"),
+    "one sensor below another": (
+        table(["a,1"] * 5, header="id,load") + "\n2024-01-15 00:07,b,2",
+        7,
+        "where: {'id': 'a'}",
+    ),
     "open quote": (table([1, '"2', 3, 4]), 3, "quotation mark"),
     "misspelt column": (table([1, 2], header="laod"), 1, "did you mean 'laod'"),
     "no values": (table(["", ""]), 1, "has no values"),

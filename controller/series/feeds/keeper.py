@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.series.feeds.cache import Cache, feed_id
-from controller.series.feeds.replies import FeedError
+from controller.series.feeds.replies import FeedError, backed_off_s
 from controller.series.feeds.topics import subscribed
 from controller.series.timegrid import iso
 from controller.series.track import NOTHING, Track
@@ -123,8 +123,8 @@ class Feeds:
                     else FeedError(f"its reply caused {type(error).__name__}")
                 )
                 _note_failure(feed, str(failure))
-                backed_off_s = self._pace.first_retry_s * 2 ** min(feed.failures - 1, 20)
-                wait_s = max(min(backed_off_s, refresh_s), failure.retry_after_s)
+                retry_s = backed_off_s(feed.failures, self._pace.first_retry_s, refresh_s)
+                wait_s = max(retry_s, failure.retry_after_s)
             else:
                 _note_success(feed)
             await asyncio.sleep(wait_s)

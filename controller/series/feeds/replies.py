@@ -28,6 +28,11 @@ class FeedError(Exception):
         self.retry_after_s, self.may_pass = retry_after_s, may_pass
 
 
+def backed_off_s(failures: int, first_s: float, longest_s: float) -> float:
+    """The wait before the next attempt, which doubles with each failure."""
+    return min(first_s * 2.0 ** min(failures - 1, 20), longest_s)
+
+
 def part(document: Any, path: str | None) -> Any:
     if (found := pick(document, path)) is ABSENT:
         raise FeedError(f"the reply has no {quoted(path)}")

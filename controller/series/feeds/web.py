@@ -40,30 +40,7 @@ class Web:
     async def get(
         self, url: httpx.URL, also: tuple[int, ...] = (), headers: Mapping[str, str] | None = None
     ) -> tuple[int, bytes]:
-        """The status and the content. Any status but success and those in `also` is an error."""
-        try:
-            async with asyncio.timeout(self._service.timeout_s):
-                for _ in range(MAX_REDIRECTS + 1):
-                    async with self._client.stream("GET", url, headers=headers) as reply:
-                        if reply.is_success or reply.status_code in also:
-                            return reply.status_code, await _content(reply)
-                        if reply.next_request is None:
-                            raise _refusal(reply)
-                        if (
-                            moved := reply.next_request.url
-                        ).netloc != url.netloc or moved.scheme != url.scheme:
-                            break
-                        url = moved
-                raise FeedError("the service redirects elsewhere; set url to its new address")
-        except TimeoutError:
-            raise FeedError(f"no reply within {self._service.timeout_s:g} s", may_pass=True) from None
-        except httpx.ConnectError as error:
-            problem = (
-                "its certificate is not trusted" if "CERTIFICATE" in str(error) else "it cannot be reached"
-            )
-            raise FeedError(problem, may_pass=True) from None
-        except (httpx.HTTPError, UnicodeError) as error:
-            raise FeedError(f"the exchange broke off ({type(error).__name__})", may_pass=True) from None
+        return await exchange(self._client, url, self._service.timeout_s, also, headers)
 
     async def pages(
         self,
@@ -90,6 +67,42 @@ class Web:
                 url = url.copy_merge_params(httpx.QueryParams(following.partition("?")[2]))
 
 
+async def exchange(
+    client: httpx.AsyncClient,
+    url: httpx.URL,
+    timeout_s: float,
+    also: tuple[int, ...] = (),
+    headers: Mapping[str, str] | None = None,
+    content: bytes | None = None,
+) -> tuple[int, bytes]:
+    """A GET, or with content a POST. Any status but success and those in `also` is an error."""
+    method = "GET" if content is None else "POST"
+    try:
+        async with asyncio.timeout(timeout_s):
+            for _ in range(MAX_REDIRECTS + 1):
+                async with client.stream(method, url, headers=headers, content=content) as reply:
+                    if reply.is_success or reply.status_code in also:
+                        return reply.status_code, await _content(reply)
+                    if reply.next_request is None:
+                        raise _refusal(reply)
+                    moved = reply.next_request.url
+                    if (reply.next_request.method, moved.scheme, moved.netloc) != (
+                        method,
+                        url.scheme,
+                        url.netloc,
+                    ):
+                        break
+                    url = moved
+            raise FeedError("the service redirects elsewhere; set url to its new address")
+    except TimeoutError:
+        raise FeedError(f"no reply within {timeout_s:g} s", may_pass=True) from None
+    except httpx.ConnectError as error:
+        problem = "its certificate is not trusted" if "CERTIFICATE" in str(error) else "it cannot be reached"
+        raise FeedError(problem, may_pass=True) from None
+    except (httpx.HTTPError, UnicodeError) as error:
+        raise FeedError(f"the exchange broke off ({type(error).__name__})", may_pass=True) from None
+
+
 async def _content(reply: httpx.Response) -> bytes:
     content = bytearray()
     async for chunk in reply.aiter_bytes():
@@ -105,7 +118,7 @@ def _refusal(reply: httpx.Response) -> FeedError:
     if status == HTTPStatus.TOO_MANY_REQUESTS or reply.is_server_error:
         return FeedError(problem, _pause_s(reply.headers.get("Retry-After", "")), may_pass=True)
     is_denied = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
-    return FeedError(f"{problem}; check {'the token' if is_denied else 'the keys of the feed'}")
+    return FeedError(f"{problem}; check {'the token' if is_denied else 'its keys in the site file'}")
 
 
 def _pause_s(retry_after: str) -> float:

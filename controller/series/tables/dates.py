@@ -60,7 +60,9 @@ LOOSE_CLOCK = re.compile(
     r"(.*\d[-./]\d+[-./]\d+\.?)(?:T|,? (?:klo |kl\.? )?)(\d\d?(?:\.\d\d){0,2}|\d{4})(Z?)"
 )
 LIKE_A_DATE = re.compile(r"\d\w*[-./]\w+[-./]\w|\d{8}")
-INTERVAL = re.compile(r" [-\u2013\u2014~] | (?:to|bis|à|tot) |\u2013|/(?=\d{4}-\d\d-)")
+INTERVAL = re.compile(
+    r" [-\u2013\u2014~] | (?:to|bis|à|tot) |\u2013|/(?=\d{4}-\d\d-)|(?<=:\d\d)-(?=\d+[./]\d+[./]\d)"
+)
 
 
 class Day(NamedTuple):

@@ -109,7 +109,7 @@ class Layout:
         for heading in self.headings(number):
             for bracketed in BRACKETED.findall(heading):
                 yield bracketed.split(",")[0].strip()
-            yield re.split(r" in | / |, ", heading)[-1]
+            yield re.split(r" in | / |, | (?=\S\S+$)", heading)[-1]
         for at, name in enumerate(self.names):
             if (
                 name

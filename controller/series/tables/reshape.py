@@ -22,7 +22,7 @@ DATE_PARTS = (
 def reshaped(rows: Iterator[Row]) -> Iterator[Row]:
     head = list(islice(rows, HEADER_WITHIN_ROWS))
     for position, (_, cells) in enumerate(head):
-        names = [cell.strip() for cell in cells[:400]]
+        names = [cell.strip()[:40] for cell in cells[:400]]
         below = chain(head[position:], rows)
         if len(clocks := [at for at, name in enumerate(names) if ":" in name and is_clock(name)]) >= 23:
             return chain(head[:position], _a_row_for_each_clock(below, clocks))

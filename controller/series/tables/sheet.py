@@ -14,6 +14,7 @@ from controller.site.errors import InputError
 from controller.site.text import decode, read_bytes
 
 HEAD_ROWS = 300
+NAME_CHARACTERS = 300
 CHUNK_ROWS = 2_000
 SEPARATORS = "\t;|, "
 OTHER_FORMATS = {
@@ -39,7 +40,9 @@ class Sheet:
             self.width = max(self.width, *map(len, cells))
             self._check_size()
             self._chunks.append((len(chunk), ["\0".join(part) for part in zip_longest(*cells, fillvalue="")]))
-            self.head = self.head or [[cell.strip() for cell in row] for row in cells[:HEAD_ROWS]]
+            self.head = self.head or [
+                [cell.strip()[:NAME_CHARACTERS] for cell in row] for row in cells[:HEAD_ROWS]
+            ]
 
     def column(self, number: int) -> list[str]:
         cells: list[str] = []

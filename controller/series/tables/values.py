@@ -1,6 +1,7 @@
 """One column of a table as a track in emsd's units, with all that is doubtful about it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,7 @@ class _ColumnReader:
 
     def read(self) -> ColumnReading:
         self._note_unstamped_values()
+        self._refuse_stacked_series()
         kept = self._one_row_for_each_instant()
         self.rows, stamps_s = self.timeline.rows[kept], self.timeline.stamps_s[kept]
         values = self.numbers.values[self.rows]
@@ -112,21 +114,33 @@ class _ColumnReader:
         return np.compress(~is_repeat, order)
 
     def _clash(self, first: int, second: int) -> InputError:
-        layout = self.layout
-        cause = f"this row has the time of line {layout.line(first)} but another value"
-        for at, name in enumerate(layout.names[:40]):
-            cells = layout.column(at)
-            if (
-                name
-                and at != self.column
-                and cells[first] != cells[second]
-                and len(set(cells)) < len(cells) / 2
-            ):
-                remedy = f"choose the rows, such as with where: {{{quoted(name)}: {quoted(cells[first])}}}"
-                return layout.error(second, cause, remedy)
-        return layout.error(
-            second, cause, "remove one; if the clocks went back here, set the table's timezone"
-        )
+        cause = f"this row has the time of line {self.layout.line(first)} but another value"
+        remedies = (remedy for _, remedy in self._labels_that_differ(first, second))
+        usual = "remove one; if the clocks went back here, set the table's timezone"
+        return self.layout.error(second, cause, next(remedies, usual))
+
+    def _refuse_stacked_series(self) -> None:
+        """One sensor's rows below another's would be shuffled into one series."""
+        rows, stamps_s = self.timeline.rows, self.timeline.stamps_s
+        if (
+            len(backs := np.flatnonzero(np.diff(stamps_s) < 0))
+            and np.nanmax(stamps_s[backs[0] + 1 :]) > stamps_s[0]
+        ):
+            last, following = rows[backs[0] : backs[0] + 2].tolist()
+            for cells, remedy in self._labels_that_differ(last, following):
+                if cells.count(cells[last]) == backs[0] + 1 > 2:
+                    raise self.layout.error(following, "a second series starts here", remedy)
+
+    def _labels_that_differ(self, first: int, second: int) -> Iterator[tuple[list[str], str]]:
+        """Columns of a few recurring texts, each with the key that would choose by it."""
+        for at, name in enumerate(self.layout.names[:40]):
+            if name and at != self.column and at not in self.timeline.columns:
+                cells = self.layout.column(at)
+                if cells[first] != cells[second] and len(set(cells)) <= len(cells) / 2:
+                    yield (
+                        cells,
+                        f"choose the rows, such as with where: {{{quoted(name)}: {quoted(cells[first])}}}",
+                    )
 
     def _named_quantity(self) -> Quantity:
         words = simplified(" ".join(self.layout.headings(self.column)))
@@ -253,4 +267,4 @@ def _count(number: int, thing: str) -> str:
 
 
 def _span(seconds: float) -> str:
-    return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{round(seconds / 3600, 1):g} h"
+    return f"{seconds / 60:.3g} min" if seconds < 3600 else f"{round(seconds / 3600, 1):.10g} h"

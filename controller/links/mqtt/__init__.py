@@ -1,0 +1,1 @@
+"""The site on its own broker: state, alarms, Home Assistant discovery and events."""

@@ -155,7 +155,8 @@ class Fleet:
 
     def _driver(self, device: DeviceSettings) -> Driver:
         if modbus := device.modbus:
-            link = self._connections.shared(modbus.line, lambda: open_link(modbus, self._timing.monotonic))
+            line = modbus.line, device.unit if modbus.own_connection else None
+            link = self._connections.shared(line, lambda: open_link(modbus, self._timing.monotonic))
             return ModbusDriver(device, self._timing, link)
         if mqtt := device.mqtt:
             return MqttDriver(

@@ -137,6 +137,8 @@ class Profile(Behaviour):
                 steps += [(name, step) for step in point.write]
             elif point.write or point.payload or point.writes_per_day:
                 raise ValueError(f"{name} is read, not written; remove write, payload and writes_per_day")
+            if point.size > self.max_registers:
+                raise ValueError(f"{name} does not fit into one request; raise max_registers")
             if not point.write:
                 _check_place(name, point, self.protocol)
         for name, step in steps:

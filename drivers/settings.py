@@ -1,6 +1,6 @@
 """How a device is reached, as the site file states it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -160,6 +160,17 @@ def _stands_alone(point: Point) -> bool:
     return point.address is not None or point.topic is not None or bool(point.write)
 
 
+def _written_places(device: DeviceSettings) -> Iterator[str]:
+    """Two assets that write to one place are nearly always a copied line with its unit unchanged."""
+    for steps in device.layout.setpoints().values():
+        for step in steps:
+            if device.mqtt and step.payload is None:
+                yield f"topic {step.topic} at {device.mqtt.host}:{device.mqtt.address[1]}"
+            elif device.modbus and step.carries_setpoint and not step.bits:
+                kind, unit = "coil" if step.table == "coil" else "register", step.unit or device.unit
+                yield f"{kind} {step.address} of unit {unit} at {device.modbus.line}"
+
+
 def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
     """Raises ValueError where devices that share a connection disagree about it."""
     seen: dict[str, tuple[str, object]] = {}
@@ -171,8 +182,13 @@ def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
             claims[f"port {ocpp.port}"] = ocpp.host, ocpp.tls
             claims[f"station {ocpp.station}"] = ocpp.port, ocpp.password, ocpp.id_tags, ocpp.stack_levels
             claims[f"connector {ocpp.connector} of station {ocpp.station}"] = device_id
+        claims |= dict.fromkeys(_written_places(device), device_id)
         for what, claim in claims.items():
             other_id, other_claim = seen.setdefault(what, (device_id, claim))
             if other_claim != claim:
-                remedy = "give each its own" if claim == device_id else "give both the same settings"
-                raise ValueError(f"{other_id} and {device_id} disagree about {what}; {remedy}")
+                fault = (
+                    "both use {}; give each its own"
+                    if claim == device_id
+                    else "set up {} differently; make them agree"
+                )
+                raise ValueError(f"{other_id} and {device_id} {fault.format(what)}")

@@ -41,10 +41,11 @@ def command(
     try:
         meter = meter_of(site)
         nudge = plan_nudge(site, asset, asyncio.run(read_once(site)), kw)
+        end = "is released" if nudge.final is None else f"gets {_listed(nudge.final)}"
         _tell(
             f"{asset} will get {_listed(nudge.rest)}, then {_listed(nudge.moved)}, then the first again, "
             f"for {hold:g} s each.\nThe grid meter should change by {-nudge.expected_kw:+.3g} kW. "
-            f"Afterwards {asset} {'is released' if nudge.final is None else 'gets ' + _listed(nudge.final)}.\n"
+            f"Afterwards {asset} {end}.\n"
             "Stop `emsd run` first. With a wrong scale the device may move much further."
         )
         if not (yes or _confirmed()):

@@ -5,18 +5,18 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
-from drivers.driver import DeviceError, SteppedDriver, Timing
+from drivers.driver import DeviceError, SteppedDriver, Timing, Unreachable
 from drivers.modbus import sunspec
-from drivers.modbus.blocks import Block, plan_blocks
+from drivers.modbus.blocks import plan_blocks
 from drivers.modbus.link import Link, Urgency
 from drivers.modbus.registers import Bank, RegisterWrite, encode_step, overlay, pack, read_point
-from drivers.modbus.requests import Refused, Request, read_request, words_of, write_request
+from drivers.modbus.requests import Request, read_request, words_of, write_request
 from drivers.points import Step
 from drivers.profile import Profile
 from drivers.settings import DeviceSettings
 
-REPLAN_S = 600.0
-"""How long refused blocks stay split, and empty SunSpec points unexamined."""
+RETRY_S = 300.0
+"""How long a refused block stays split, and an empty SunSpec point is not looked for in other models."""
 COUNTER_WRAP = 30000
 
 
@@ -31,8 +31,11 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
         self._counter = 0
         self._words: dict[Bank, dict[int, int]] = {}
         self._polled_s = -math.inf
-        self._planned: tuple[Hashable, float] | None = None
-        self._planning = asyncio.Lock()
+        self._models: list[sunspec.Found] = []
+        self._undecided: set[str] = set()
+        self._located: Hashable = None
+        """The epoch in which the SunSpec models were last seen in place."""
+        self._locating = asyncio.Lock()
         self._use(self._profile)
 
     @property
@@ -41,22 +44,27 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
 
     @property
     def epoch(self) -> Hashable:
-        return self._link.connections, self._absences
+        return self._link.losses, self._absences
 
     @property
     def resting(self) -> bool:
-        return self._link.is_resting(self._unit)
+        # One timeout at a time is enough: whether it is back is for a poll to find out.
+        return self._link.is_resting(self._unit) or (
+            bool(self._blocks) and self._link.blocks_others(self._unit)
+        )
 
     @property
     def is_due(self) -> bool:
         """Whether it may be polled now."""
-        return not self.resting and self.now_s() - self._polled_s >= 0.95 * self.layout.poll_s
+        waited_s = self.now_s() - self._polled_s
+        return waited_s >= 0.95 * self.layout.poll_s and not self._link.is_resting(self._unit)
 
     async def poll(self, urgency: Urgency = Urgency.READ) -> bool:
         """Reads every point, and says whether the device answered."""
-        started_s = self._polled_s = self.now_s()
+        self._polled_s = self.now_s()
         try:
-            await self._plan(urgency)
+            await self._locate(urgency)
+            started_s = self.now_s()
             self._words = await self._read_blocks(urgency)
         except DeviceError as error:
             self._problem = str(error)
@@ -64,6 +72,7 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
         if self._problem:
             self._problem = None
             self._absences += 1
+            self._located = self._located and self.epoch
         for name, point in self._points.items():
             try:
                 value = read_point(point, self._words)
@@ -76,48 +85,57 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
                 self._record(name, value, started_s)
         return True
 
+    async def write(self, point: str, value: float) -> bool:
+        await self._locate(Urgency.WRITE)
+        return await super().write(point, value)
+
     async def release(self) -> None:
-        await self._plan(Urgency.WRITE)
+        await self._locate(Urgency.WRITE)
         await super().release()
 
     def _use(self, layout: Profile) -> None:
-        self.layout = layout
+        self.layout, self._planned_s = layout, self.now_s()
         self._points, self._steps, self._blocks = layout.readings(), layout.setpoints(), plan_blocks(layout)
 
-    async def _plan(self, urgency: Urgency) -> None:
-        """A SunSpec device is searched anew after any absence: its addresses move with its settings."""
-        async with self._planning:
-            if self._planned and self.now_s() - self._planned[1] < REPLAN_S:
-                away = self._problem or self._planned[0] != self._link.connections or not self._link.is_open
-                if not (away and self._profile.sunspec):
-                    return
-            if self._profile.sunspec:
-                self._planned = None
-                self._steps = {} if self._problem else self._steps
-            self._use(await self._discovered(urgency) if self._profile.sunspec else self._profile)
-            self._planned = self._link.connections, self.now_s()
+    async def _locate(self, urgency: Urgency) -> None:
+        """A SunSpec device is checked after any absence: its addresses move with its settings."""
 
-    async def _discovered(self, urgency: Urgency) -> Profile:
         async def read(address: int, count: int) -> Sequence[int]:
             return await self._read((None, "holding"), address, count, urgency)
 
-        chain = await sunspec.discover(read)
-        layout = sunspec.placed(self._profile, chain, await sunspec.empty_points(self._profile, chain, read))
-        if not layout.readings():
-            listed = ", ".join(str(model.id) for model in chain.models)
-            raise DeviceError(f"none of its SunSpec models ({listed}) describes a {layout.kind}")
-        return layout
+        async with self._locating:
+            if not self._profile.sunspec or (self._located == self.epoch and not self._problem):
+                return
+            self._located = None
+            if not (self._models and await sunspec.are_in_place(self._models, read)):
+                self._models, self._steps = [], {}
+                chain = await sunspec.discover(read)
+                empty = await sunspec.empty_points(self._profile, chain, read)
+                layout = sunspec.placed(self._profile, chain, empty)
+                self._undecided = {name for name, _ in empty}
+                if not layout.readings():
+                    listed = ", ".join(str(model.id) for model in chain.models)
+                    raise DeviceError(f"none of its SunSpec models ({listed}) describes a {layout.kind}")
+                self._models = [found for _, found in sunspec.present_models(self._profile, chain)]
+                self._use(layout)
+            self._located = self.epoch
 
     async def _read_blocks(self, urgency: Urgency) -> dict[Bank, dict[int, int]]:
         words: defaultdict[Bank, dict[int, int]] = defaultdict(dict)
+        if self.now_s() - self._planned_s > RETRY_S:
+            if self._undecided & self.gaps.keys():
+                self._models, self._located = [], None
+            self._use(self.layout)
         blocks, unread = list(self._blocks), 0
-        refusal: Refused | None = None
+        refusal: DeviceError | None = None
         while unread < len(blocks):
-            block: Block = blocks[unread]
+            block = blocks[unread]
             try:
                 read = await self._read(block.bank, block.start, block.count, urgency)
                 words[block.bank].update(enumerate(read, block.start))
-            except Refused as error:
+            except Unreachable:
+                raise
+            except DeviceError as error:
                 refusal = error
                 if block.parts:
                     blocks[unread : unread + 1] = [part for part in block.parts if part not in blocks]

@@ -68,7 +68,6 @@ class RtuLink(Link):
         super().__init__(endpoint, monotonic)
         self._owed: dict[int, tuple[Request, float]] = {}
         self._reply_starts: defaultdict[int, set[bytes]] = defaultdict(set)
-        self._unit_locks: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._busy_s = 0.0
 
     def _wire_s(self, request: Request) -> float:
@@ -90,15 +89,14 @@ class RtuLink(Link):
     async def _exchange(self, unit: int, request: Request, urgency: Urgency, timeout_s: float) -> bytes:
         if not request.is_read:
             return await super()._exchange(unit, request, urgency, timeout_s)
-        async with self._unit_locks[unit]:
-            self._reply_starts[unit].add(request.reply_start)
-            owed, since_s = self._owed.get(unit, (None, 0.0))
-            if owed and time.monotonic() - since_s < self.GIVEN_UP_AFTER_S:
-                await super()._exchange(unit, self._marker(unit, owed), urgency, timeout_s)
-            self._owed[unit] = request, time.monotonic()
-            reply = await super()._exchange(unit, request, urgency, timeout_s)
-            del self._owed[unit]
-            return reply
+        self._reply_starts[unit].add(request.reply_start)
+        owed, since_s = self._owed.get(unit, (None, 0.0))
+        if owed and time.monotonic() - since_s < self.GIVEN_UP_AFTER_S:
+            await super()._exchange(unit, self._marker(unit, owed), urgency, timeout_s)
+        self._owed[unit] = request, time.monotonic()
+        reply = await super()._exchange(unit, request, urgency, timeout_s)
+        del self._owed[unit]
+        return reply
 
     def _marker(self, unit: int, owed: Request) -> Request:
         """A read whose reply, or exception, cannot be taken for data."""

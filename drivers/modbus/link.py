@@ -9,7 +9,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from itertools import count
 
@@ -67,6 +67,7 @@ class UnitRecord:
     """How long its last reply took."""
     silences: int = 0
     rests_until_s: float = -math.inf
+    speaking: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass
@@ -80,7 +81,7 @@ class Exchange:
 class Link(ABC):
     def __init__(self, endpoint: ModbusEndpoint, monotonic: Clock = time.monotonic) -> None:
         self.endpoint = endpoint
-        self.connections = 0
+        self.losses = 0
         self._now_s = monotonic
         self._turns = Turns()
         self._port: TcpPort | SerialPort | None = None
@@ -92,6 +93,8 @@ class Link(ABC):
         self._open: dict[int, Exchange] = {}
         self._overtakes = False
         """Whether the far end has answered one request while an earlier one was open."""
+        self._may_be_busy = False
+        """Whether the far end may still be working on a request that has timed out."""
         self._numbers = count(1)
 
     async def start(self) -> None:
@@ -108,11 +111,18 @@ class Link(ABC):
     def is_resting(self, unit: int) -> bool:
         return self._now_s() < self._units[unit].rests_until_s
 
+    def blocks_others(self, unit: int) -> bool:
+        """Whether the unit is silent and others have to wait for its timeouts."""
+        record = self._units[unit]
+        return record.silences > 0 and record.rests_until_s > -math.inf and not self._overtakes
+
     async def request(self, unit: int, request: Request, urgency: Urgency, timeout_s: float | None) -> bytes:
         """Raises DeviceError for anything but a proper reply."""
-        if self._units[unit].silences:
-            urgency = Urgency.LAGGING
-        reply = await self._exchange(unit, request, urgency, timeout_s or self._default_timeout_s(request))
+        record, timeout_s = self._units[unit], timeout_s or self._default_timeout_s(request)
+        async with record.speaking:
+            reply = await self._exchange(
+                unit, request, Urgency.LAGGING if record.silences else urgency, timeout_s
+            )
         request.raise_for(reply)
         return reply
 
@@ -146,7 +156,6 @@ class Link(ABC):
             self._retry_at_s = self._now_s() + RECONNECT_S
             raise Unreachable(self._failure) from None
         self._port, self._received, self._heard_s = port, b"", time.monotonic()
-        self.connections += 1
 
     async def _exchange(self, unit: int, request: Request, urgency: Urgency, timeout_s: float) -> bytes:
         loop = asyncio.get_running_loop()
@@ -155,7 +164,7 @@ class Link(ABC):
         await self._turns.take(urgency)
         try:
             await self._before_sending()
-            first_in_line, sent_s = not self._open, time.monotonic()
+            first_in_line, sent_s = not (self._open or self._may_be_busy), time.monotonic()
             self._open[number] = exchange
             timers.append(loop.call_later(timeout_s, self._finish, exchange, None))
             if (patience_s := self._patience_s(self._units[unit])) < timeout_s:
@@ -168,6 +177,7 @@ class Link(ABC):
             for timer in timers:
                 timer.cancel()
         self._note(exchange, reply, time.monotonic() - sent_s, to_blame=first_in_line)
+        self._may_be_busy = reply is None and not self.endpoint.is_rtu
         if reply is None:
             if time.monotonic() - self._heard_s > max(1.9 * timeout_s, 2.0) and not self.endpoint.serial:
                 self._close("the connection fell silent")
@@ -179,20 +189,15 @@ class Link(ABC):
         record, now_s = self._units[exchange.unit], self._now_s()
         answered = reply is not None and not (reply[0] & 0x80 and reply[1] >= NO_PATH)
         if answered:
-            record.answered_s, record.reply_s, record.silences, record.rests_until_s = (
-                now_s,
-                took_s,
-                0,
-                -math.inf,
-            )
+            record.answered_s, record.reply_s = now_s, took_s
+            record.silences, record.rests_until_s = 0, -math.inf
         elif to_blame or self._overtakes:
             record.silences += 1
         slow = reply is None or took_s > SLOW_S + self._wire_s(exchange.request)
         if not slow or not to_blame or self._overtakes:
             return
-        if any(
-            now_s - other.answered_s < MAX_REST_S for other in self._units.values() if other is not record
-        ):
+        others = (other for other in self._units.values() if other is not record)
+        if any(now_s - other.answered_s < 2 * MAX_REST_S for other in others):
             if answered:
                 record.rests_until_s = now_s + min(4 * took_s, MAX_REST_IF_ANSWERING_S)
             else:
@@ -224,7 +229,8 @@ class Link(ABC):
     def _close(self, reason: str, discard: bool = True) -> None:
         if self._port:
             self._port.close(discard=discard)
-            self._port = None
+            self._port, self._may_be_busy = None, False
+            self.losses += 1
         for exchange in self._open.values():
             if not exchange.reply.done():
                 exchange.reply.set_exception(Unreachable(f"{self.endpoint.line}: {reason}"))

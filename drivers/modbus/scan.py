@@ -45,7 +45,7 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
                 if found := await _scan_unit(link, endpoint.model_copy(update={"unit": unit}), unit):
                     return found
             except Unreachable as error:
-                if not link.connections:
+                if not (link.is_open or link.losses):
                     raise
                 silences.append(error)
             except DeviceError:

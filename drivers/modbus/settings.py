@@ -19,6 +19,8 @@ class ModbusEndpoint(Settings):
     stop_bits: Literal[1, 2] = 1
     unit: UnitId | None = None
     """Defaults to the profile's, else 1."""
+    own_connection: bool = False
+    """For a unit that holds up the others at its address, on a server that takes several connections."""
     timeout_s: Seconds | None = None
     """How long a reply may take. Defaults to 3 s, and with RTU to 0.5 s plus the time on the wire."""
 
@@ -44,6 +46,8 @@ class ModbusEndpoint(Settings):
     def _one_medium(self) -> Self:
         if bool(self.host) == bool(self.serial):
             raise ValueError("Modbus needs one way in; give either host or serial")
+        if self.own_connection and self.is_rtu:
+            raise ValueError("an RTU line carries one conversation; remove own_connection")
         if self.is_rtu and self.unit == 0:
             raise ValueError("unit 0 addresses every device on an RTU line; give the device's own number")
         return self

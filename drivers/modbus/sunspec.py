@@ -1,6 +1,6 @@
 """Finds a SunSpec device's models, and turns a profile's offsets into addresses."""
 
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -120,8 +120,9 @@ def placed(layout: Profile, chain: Chain, empty: frozenset[tuple[str, int]] = fr
     """The profile as it applies to this chain. `empty` points, by name and model address, come last."""
     points = dict(layout.points)
     release: tuple[Step, ...] = layout.release
-    offers = [(name, model, found) for model, found in present_models(layout, chain) for name in model.points]
-    for name, model, found in sorted(offers, key=lambda offer: (offer[0], offer[2].address) in empty):
+    for name, model, found in sorted(
+        _offers(layout, chain), key=lambda offer: (offer[0], offer[2].address) in empty
+    ):
         if name not in points:
             points[name] = moved(model.points[name], found.address)
             if name in WRITTEN and not layout.release:
@@ -129,18 +130,27 @@ def placed(layout: Profile, chain: Chain, empty: frozenset[tuple[str, int]] = fr
     return layout.model_copy(update={"points": points, "release": release, "sunspec": ()})
 
 
+async def are_in_place(models: Iterable[Found], read: Read) -> bool:
+    return all([(await _read_or_zeros(read, model.address, 1))[0] == model.id for model in set(models)])
+
+
 async def empty_points(layout: Profile, chain: Chain, read: Read) -> frozenset[tuple[str, int]]:
-    """Devices list models that they do not fill. A setpoint counts as empty without its scale factors."""
+    """Of the points that several models offer, those that a model lists but does not fill."""
+    offers = _offers(layout, chain)
     empty = set()
-    for model, found in present_models(layout, chain):
-        for name, offsets in model.points.items():
-            point = moved(offsets, found.address)
-            factors = [step.scale_factor for step in point.steps()] if name in WRITTEN else []
-            probes = [Point(address=each, type="int16") for each in factors if each is not None]
-            for probe in probes if name in WRITTEN else [point]:
-                if await _value(probe, read) is None:
-                    empty.add((name, found.address))
+    for name, model, found in offers:
+        if len({other.address for each, _, other in offers if each == name}) > 1:
+            probes = [point := moved(model.points[name], found.address)]
+            if name in WRITTEN:
+                factors = {step.scale_factor for step in point.steps()} - {None}
+                probes = [Point(address=address, type="int16") for address in factors]
+            if None in [await _value(probe, read) for probe in probes]:
+                empty.add((name, found.address))
     return frozenset(empty)
+
+
+def _offers(layout: Profile, chain: Chain) -> list[tuple[str, Model, Found]]:
+    return [(name, model, found) for model, found in present_models(layout, chain) for name in model.points]
 
 
 async def _value(point: Point, read: Read) -> float | None:

@@ -31,9 +31,17 @@ Memory = defaultdict[tuple[int, Table], dict[int, int]]
 MANUFACTURER = "emsd simulator"
 
 
-def _model_length(model_id: int) -> int:
+def _unfilled_model(model_id: int) -> list[int]:
+    """Its ID and length, and "not implemented" in every point."""
     definition = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())
-    return sum(point["size"] for point in definition["group"]["points"]) - 2
+    words = []
+    for point in definition["group"]["points"][2:]:
+        kind, size = point["type"], point["size"]
+        if kind.startswith(("int", "sunssf", "pad")):
+            words += [0x8000] + [0] * (size - 1)
+        else:
+            words += [0 if kind.startswith(("acc", "string")) else 0xFFFF] * size
+    return [model_id, len(words), *words]
 
 
 def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
@@ -48,10 +56,9 @@ def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
     for model in layout.sunspec:
         if not (model.manufacturer or model.beside) and model.points.keys() - offered:
             offered |= model.points.keys()
-            length = _model_length(model.ids[0])
-            holding.update({address: model.ids[0], address + 1: length})
+            holding.update(enumerate(words := _unfilled_model(model.ids[0]), address))
             found.append(sunspec.Found(model.ids[0], address, MANUFACTURER, layout.kind))
-            address += 2 + length
+            address += len(words)
     holding.update({address: sunspec.END_ID, address + 1: 0})
     return sunspec.placed(layout.model_copy(update={"parameters": {}}), sunspec.Chain(tuple(found)))
 
@@ -73,7 +80,7 @@ class RegisterDevice(ProfiledDevice):
         self.writable = {cell for step in steps for cell in self._cells(step)}
         self.cells = self.writable | {cell for point in self._points.values() for cell in self._cells(point)}
         for unit, table, address in self.cells:
-            memory[unit, table].setdefault(address, 0)
+            memory[unit, table][address] = 0
         self._fixed_factors = {step.scale_factor for step in steps}
         for step in steps:
             self._set_exponent(step, -2 if step.percent_of else 0)

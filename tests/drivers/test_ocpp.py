@@ -1,0 +1,337 @@
+import asyncio
+import json
+import math
+import os
+import socket
+import time
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+from pytest import approx
+from websockets.asyncio.client import connect
+from websockets.exceptions import InvalidStatus
+
+from drivers.fleet import Fleet
+from drivers.ocpp.metering import Backlog, points_of
+from drivers.simulators.ocpp import limit_of
+from tests.drivers.peers import Clock, certificate, device, fleet_of, sent, simulated, until, values
+from tests.support import ROOT, free_port, program, require
+
+MODULES = ROOT / "build/peers/node_modules"
+BOOT = {"chargePointVendor": "v", "chargePointModel": "m"}
+
+
+def now(offset_s=0):
+    return datetime.fromtimestamp(time.time() + offset_s, UTC).isoformat(timespec="seconds")
+
+
+def seconds_from_now(text):
+    return datetime.fromisoformat(text).timestamp() - time.time()
+
+
+def charger(safe_a=0, **keys):
+    endpoint = {"port": free_port(), "station": "CP 1", "password": "hunter2"} | keys
+    return device(ocpp=endpoint).serving("ev_chargers", safe_a)
+
+
+class StrictCharger:
+    def __init__(self, process):
+        self.process, self.lines = process, []
+        self._replies = asyncio.Queue()
+        self.reading = asyncio.create_task(self._read())
+
+    async def _read(self):
+        async for text in self.process.stdout:
+            line = json.loads(text)
+            self._replies.put_nowait(line["reply"]) if "reply" in line else self.lines.append(line)
+
+    async def call(self, method, **params):
+        self.process.stdin.write(json.dumps([method, params]).encode() + b"\n")
+        return await asyncio.wait_for(self._replies.get(), 60)
+
+    async def status(self, status):
+        await self.call("StatusNotification", connectorId=1, errorCode="NoError", status=status)
+
+    async def start(self, tag="card"):
+        return await self.call("StartTransaction", connectorId=1, idTag=tag, meterStart=0, timestamp=now())
+
+    async def meter(self, samples, age_s=0, **more):
+        values = [{"timestamp": now(-age_s), "sampledValue": samples}]
+        await self.call("MeterValues", connectorId=1, meterValue=values, **more)
+
+    def asked(self, method):
+        return [line["params"] for line in self.lines if line.get("method") == method]
+
+    async def profiles(self, fleet, **setpoints):
+        """Those that a command leads to."""
+        before = len(self.asked("SetChargingProfile"))
+        await sent(fleet, "it", **setpoints)
+        await self.call("Heartbeat")
+        return [params["csChargingProfiles"] for params in self.asked("SetChargingProfile")[before:]]
+
+
+@asynccontextmanager
+async def dialled(it, configuration=(), rejects=(), boots=True, **link):
+    require((MODULES / "ocpp-rpc").is_dir(), "ocpp-rpc is not installed; make test does that")
+    settings = {"endpoint": f"ws://127.0.0.1:{it.ocpp.port}/ocpp", "identity": "CP 1", "password": "hunter2"}
+    settings |= {"configuration": dict(configuration), "rejects": list(rejects)} | link
+    process = await asyncio.create_subprocess_exec(
+        *(program("node"), Path(__file__).with_name("strict_charger.js"), json.dumps(settings)),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        env=os.environ | {"NODE_PATH": str(MODULES)},
+    )
+    peer = StrictCharger(process)
+    try:
+        if boots:
+            assert (await peer.call("BootNotification", **BOOT))["status"] == "Accepted"
+            await until(lambda: len(peer.asked("TriggerMessage")) == 2)
+        yield peer
+    finally:
+        process.stdin.close()
+        await process.wait()
+        await peer.reading
+    assert not [line for line in peer.lines if "invalid" in line]
+
+
+def outline(profile):
+    schedule = profile["chargingSchedule"]
+    limits = [period["limit"] for period in schedule["chargingSchedulePeriod"]]
+    return profile["chargingProfilePurpose"], profile["stackLevel"], limits, "validTo" in profile
+
+
+ONE_PHASE = [
+    {"measurand": "Power.Active.Import", "unit": "kW", "value": "2.3"},
+    *(
+        {"measurand": "Current.Import", "phase": f"L{n}", "value": a}
+        for n, a in ((1, "0.1"), (2, "10"), (3, "0"))
+    ),
+]
+
+
+async def test_a_whole_session_with_a_strict_charger():
+    clock, it = Clock(), charger(safe_a=6, id_tags=["CARD"])
+    async with fleet_of(clock, it=it) as fleet, dialled(it) as peer:
+        assert [each["key"] for each in peer.asked("ChangeConfiguration")] == [
+            "MeterValuesSampledData",
+            "MeterValueSampleInterval",
+        ]
+        await peer.status("Preparing")
+        assert (values(fleet, "it")["plugged"], values(fleet, "it")["charge_kw"]) == (1, 0)
+        safe, limit = await peer.profiles(fleet, limit_a=7.29, limit_kw=5)
+        assert outline(safe) == ("TxDefaultProfile", 0, [6], False)
+        assert outline(limit) == ("TxDefaultProfile", 1, [7.2], True)
+        assert 100 < seconds_from_now(limit["validTo"]) <= 180
+
+        assert (await peer.call("Authorize", idTag="other"))["idTagInfo"] == {"status": "Invalid"}
+        started = await peer.start()
+        assert started["idTagInfo"] == {"status": "Accepted"}
+        await peer.status("Charging")
+        clock.now_s += 1
+        (limit,) = await peer.profiles(fleet, limit_a=7.29)
+        assert (outline(limit), limit["transactionId"]) == (
+            ("TxProfile", 1, [7.2], True),
+            started["transactionId"],
+        )
+
+        await peer.meter([{"measurand": "Power.Active.Import", "value": "9999"}], age_s=600)
+        assert values(fleet, "it")["charge_kw"] == 0
+        await peer.meter(ONE_PHASE)
+        expected = {"charge_kw": 2.3, "phases": 1, "current_l2_a": 10, "session": started["transactionId"]}
+        assert {point: values(fleet, "it")[point] for point in expected} == expected
+
+        # A higher limit waits a little, a lower one does not, and a steady one is renewed.
+        for after_s, limit_a, limits in [(1, 16, []), (0, 5, [0]), (30, 0, []), (30, 0, [0])]:
+            clock.now_s += after_s
+            assert [outline(each)[2][0] for each in await peer.profiles(fleet, limit_a=limit_a)] == limits
+        assert "charge_kw" not in values(fleet, "it")
+
+        await peer.call(
+            "StopTransaction", transactionId=started["transactionId"], meterStop=9, timestamp=now()
+        )
+        await peer.status("Available")
+        assert (values(fleet, "it")["plugged"], "session" in values(fleet, "it")) == (0, False)
+        assert (await peer.call("DataTransfer", vendorId="x"))["status"] == "UnknownVendorId"
+
+
+@pytest.mark.parametrize(
+    "quirk",
+    [
+        {"configuration": {"ChargeProfileMaxStackLevel": "0"}},
+        {"rejects": ['"stackLevel":1']},
+        {"rejects": ["Relative"]},
+    ],
+    ids=["says one level", "rejects a second level", "rejects the safe profile"],
+)
+async def test_a_limit_never_just_expires_on_a_charger_that_cannot_stack(quirk):
+    it = charger(safe_a=8)
+    async with fleet_of(it=it) as fleet, dialled(it, **quirk) as peer:
+        await peer.status("Preparing")
+        assert outline((await peer.profiles(fleet, limit_a=16))[-1]) == (
+            "TxDefaultProfile",
+            0,
+            [16, 8],
+            False,
+        )
+        assert fleet.problems() == {}
+
+
+async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
+    it = charger(safe_a=6, start_tag="free", relative_profiles=True)
+    async with fleet_of(it=it) as fleet:
+        async with dialled(it, {"ChargingScheduleAllowedChargingRateUnit": "Power"}) as peer:
+            await peer.status("Preparing")
+            assert await until(lambda: peer.asked("RemoteStartTransaction")) == [
+                {"idTag": "free", "connectorId": 1}
+            ]
+            await peer.status("Charging")
+            await peer.meter(ONE_PHASE, transactionId=77)
+            safe, limit = await peer.profiles(fleet, limit_a=10, limit_kw=2.3)
+            assert (outline(safe)[2], limit["transactionId"], limit["chargingProfileKind"]) == (
+                [4140],
+                77,
+                "Relative",
+            )
+            assert limit["chargingSchedule"] == {
+                "chargingRateUnit": "W",
+                "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 2300, "numberPhases": 1}],
+            }
+        await until(lambda: fleet.problems() == {"it": "CP 1 has disconnected"})
+        assert values(fleet, "it") == {}
+        async with dialled(it, rejects=["Profile"]) as peer:
+            await peer.status("Available")
+            await sent(fleet, "it", limit_a=10, limit_kw=6.9)
+            assert fleet.problems() == {"it": "cannot write limit_a: CP 1 rejects the charging profile"}
+
+
+async def test_a_charger_that_reconnects_without_booting_gets_both_profiles_again():
+    it = charger()
+    async with fleet_of(Clock(), it=it) as fleet, dialled(it) as first:
+        assert len(await first.profiles(fleet, limit_a=10)) == 2
+        async with dialled(it, boots=False) as second:
+            await until(lambda: len(second.asked("TriggerMessage")) == 2)
+            assert len(await second.profiles(fleet, limit_a=10)) == 2
+
+
+async def test_reading_alone_changes_nothing_in_a_charger():
+    it = charger(start_tag="free")
+    async with Fleet({"it": it}, period_s=1, stale_after_s=10, read_only=True) as fleet, dialled(it) as peer:
+        await peer.status("Preparing")
+        assert await peer.profiles(fleet, limit_a=10) == []
+        assert {line["method"] for line in peer.lines} == {"GetConfiguration", "TriggerMessage"}
+
+
+@pytest.mark.parametrize(
+    ("user", "path", "protocol", "status"),
+    [
+        ("CP1:wrong@", "CP1", "ocpp1.6", 401),
+        ("", "CP1", "ocpp1.6", 401),
+        ("CP2:hunter2@", "CP1", "ocpp1.6", 401),
+        ("CP2:hunter2@", "CP2", "ocpp1.6", 404),
+        ("CP1:hunter2@", "CP1", "ocpp2.0.1", 400),
+    ],
+)
+async def test_only_a_named_charger_with_its_password_is_admitted(user, path, protocol, status):
+    it = charger(station="CP1")
+    async with fleet_of(it=it):
+        with pytest.raises(InvalidStatus) as refusal:
+            await connect(f"ws://{user}127.0.0.1:{it.ocpp.port}/{path}", subprotocols=[protocol], proxy=None)
+    assert refusal.value.response.status_code == status
+
+
+async def test_malformed_frames_do_not_end_the_session():
+    it = charger(station="CP1", password=None)
+    async with (
+        fleet_of(it=it) as fleet,
+        connect(f"ws://127.0.0.1:{it.ocpp.port}/CP1", subprotocols=["ocpp1.6"], proxy=None) as link,
+    ):
+        for frame in (
+            "",
+            "{",
+            "[]",
+            "[9]",
+            b"\xff",
+            '[2,"a","Nope",{}]',
+            '[2,"b","MeterValues",7]',
+            "[2,1,[],{}]",
+        ):
+            await link.send(frame)
+        await link.send('[2,"c","MeterValues",{"connectorId":1,"meterValue":[7]}]')
+        await link.send('[2,"d","StatusNotification",{"connectorId":1,"status":"Faulted","extra":1}]')
+        await until(lambda: values(fleet, "it").get("fault") == 1)
+
+
+async def test_a_port_that_is_taken_is_a_problem_until_it_is_free():
+    it = charger()
+    with socket.create_server(("127.0.0.1", it.ocpp.port)) as holder:
+        async with fleet_of(it=it) as fleet:
+            assert "Address already in use" in fleet.problems()["it"]
+            holder.close()
+            await until(lambda: "has not connected" in fleet.problems()["it"])
+
+
+async def test_the_simulated_charger_over_tls(tmp_path):
+    cert, key = certificate(tmp_path)
+    shared = {"port": free_port(), "tls": {"cert": cert, "key": key}}
+    devices = {f"c{number}": charger(connector=number, **shared) for number in (1, 2)}
+
+    async def control():
+        for name, limit_a in (("c1", 10), ("c2", 16)):
+            await sent(fleet, name, limit_a=limit_a)
+
+    async with fleet_of(**devices) as fleet, simulated(**devices) as servers:
+        servers.update("c2", {"plugged": 1, "charge_kw": 3.68, "current_l1_a": 16, "session": 1})
+        for fault in (None, "disconnect", None):
+            servers.set_fault("c2", fault)
+            await until(
+                lambda f=fault: values(fleet, "c2").get("charge_kw") == (None if f else 3.68), control
+            )
+        await until(lambda: servers.told == {"c1": {"limit_a": 10}, "c2": {"limit_a": 16}}, control)
+        assert (values(fleet, "c2")["phases"], values(fleet, "c1")["plugged"]) == (1, 0)
+        first_car = values(fleet, "c2")["session"]
+        servers.update("c2", {"session": 2})
+        await until(lambda: values(fleet, "c2")["session"] != first_car)
+
+
+def test_the_simulated_charger_falls_to_the_safe_profile_and_without_one_to_full_power():
+    def profile(level, limit, **schedule):
+        schedule["charging_schedule_period"] = [{"start_period": 0, "limit": limit}]
+        return {
+            "stack_level": level,
+            "charging_profile_purpose": "TxDefaultProfile",
+            "charging_schedule": schedule,
+        }
+
+    safe, expiring = profile(0, 6), profile(1, 16, duration=100)
+    assert [limit_of([expiring, safe], now_s, 0) for now_s in (99, 100)] == [16, 6]
+    assert limit_of([expiring], 100, 0) == math.inf
+
+
+@pytest.mark.parametrize(
+    ("samples", "expected"),
+    [
+        ([{"value": "1500"}], {"import_kwh": 1.5}),
+        ([{"measurand": "SoC", "value": "55"}, {"measurand": "SoC"}, {"value": "NaN"}], {"soc": 0.55}),
+        (
+            [
+                {"measurand": "Power.Active.Import", "value": "1000", "phase": each}
+                for each in ("L1-N", "L2", "N")
+            ],
+            {"charge_kw": 2},
+        ),
+        (
+            [{"measurand": "Current.Import", "value": "10", "phase": "L1"}],
+            {"current_l1_a": 10, "phases": 1, "charge_kw": 2.3},
+        ),
+    ],
+)
+def test_meter_values(samples, expected):
+    assert points_of(samples) == approx(expected)
+
+
+def test_a_backlog_is_told_from_a_clock_that_is_behind():
+    burst, behind = Backlog(), Backlog()
+    assert [burst.is_live(taken_s, 500 + taken_s / 1000, 10) for taken_s in (0, 5, 10, 499)] == [0, 0, 0, 1]
+    assert [behind.is_live(taken_s, 3600 + taken_s, 10) for taken_s in (0, 5, 10)] == [0, 1, 1]

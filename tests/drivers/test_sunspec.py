@@ -1,0 +1,344 @@
+import asyncio
+import json
+import math
+import struct
+from importlib.resources import files
+
+import pytest
+from pytest import approx
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
+
+from controller.site.loading import load_site
+from drivers.catalogue import load_profile, profile_files
+from drivers.modbus.scan import scan
+from drivers.modbus.settings import ModbusEndpoint
+from tests.drivers.peers import Clock, RawModbus, device, fleet_of, polled, sent, simulated, until, values
+from tests.support import emsd, free_port
+
+FORMATS = {"int16": ">h", "sunssf": ">h", "int32": ">i", "float32": ">f"}
+UNFILLED = {"int16": -0x8000, "sunssf": -0x8000, "int32": -(2**31), "float32": math.nan, "acc32": 0}
+
+
+def definition(model_id):
+    """The standard's points by name, each with its offset."""
+    model = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())
+    points, offset = {}, 0
+    for point in model["group"]["points"]:
+        points[point["name"]] = point | {"offset": offset}
+        offset += point["size"]
+    return points
+
+
+def chain(*models, base=40000, maker="Acme"):
+    """Words for the models, each an id with values by the standard's names. The rest is not implemented."""
+    data = b"SunS"
+    for model_id, given in ((1, {"Mn": maker}), *models):
+        points = definition(model_id)
+        given = given | {"ID": model_id, "L": sum(point["size"] for point in points.values()) - 2}
+        for name, point in points.items():
+            size, kind = 2 * point["size"], point["type"]
+            value = given.get(name, "" if kind == "string" else UNFILLED.get(kind, 256**size - 1))
+            if kind == "string":
+                data += value.encode().ljust(size, b"\0")
+            else:
+                data += struct.pack(FORMATS[kind], value) if kind in FORMATS else value.to_bytes(size)
+    data += b"\xff\xff\0\0"
+    return dict(enumerate(struct.unpack(f">{len(data) // 2}H", data), base))
+
+
+def by_name(peer, model_id):
+    """The writes so far, by the standard's names."""
+    words, address = peer.words[1, 3], 40002
+    while words[address] != model_id:
+        address += 2 + words[address + 1]
+    names = {address + point["offset"]: name for name, point in definition(model_id).items()}
+    writes, peer.writes = peer.writes, []
+    return [(names[start], *written) for _, _, start, written in writes]
+
+
+@pytest.mark.parametrize("kind", ["inverter", "meter", "battery"])
+def test_every_offset_type_and_scale_factor_is_the_standards(kind):
+    for model in load_profile(profile_files()[f"sunspec-{kind}"], {}).sunspec:
+        places = [place for point in model.points.values() for place in point.write or [point]]
+        for model_id in model.ids:
+            points = definition(model_id)
+            for place in (*places, *model.release):
+                point = next(each for each in points.values() if each["offset"] == place.address)
+                kind = (
+                    point["type"].replace("enum", "uint").replace("bitfield", "uint").replace("acc", "uint")
+                )
+                assert place.type == kind
+                if getattr(place, "value", None) is None:
+                    assert place.scale_factor == points.get(point.get("sf"), {}).get("offset")
+
+
+def dump(shared, name):
+    words = json.loads((shared / f"devices/{name}.json").read_text())["holding"]
+    return {int(address): word for address, word in words.items()}
+
+
+@pytest.mark.parametrize("fill", [0, 0xFFFF, None], ids=["zeros", "ones", "refused"])
+@pytest.mark.parametrize(
+    ("name", "maker", "expected"),
+    [
+        ("sma-sunny-boy-3.6", "SMA", [("inverter", 0.97, 49.99)]),
+        ("solaredge-se17k", "SolarEdge", [("inverter", 0.865, 49.98)]),
+        ("kaco-blueplanet-8.6-tl3", "KACO new energy", [("inverter", 4.14, 50.01)]),
+        (
+            "solaredge-se10000h-meter-sparse",
+            "SolarEdge",
+            [("inverter", 9.49, 50.037), ("meter", -5.279, 50.02)],
+        ),
+    ],
+)
+async def test_real_dumps_read_right(shared, name, maker, expected, fill):
+    async with RawModbus({(1, 3): dump(shared, name)}, fill=fill) as peer:
+        found = await scan(ModbusEndpoint(**peer.at()))
+    assert {each.manufacturer for each in found} == {maker}
+    assert [(each.kind, each.values["power_kw"], each.values["frequency_hz"]) for each in found] == [
+        (kind, approx(power_kw), approx(hertz, abs=0.01)) for kind, power_kw, hertz in expected
+    ]
+    assert peer.writes == []
+
+
+async def test_an_sma_gets_no_timer_and_its_switch_is_not_rewritten(shared):
+    async with RawModbus({(1, 3): dump(shared, "sma-sunny-boy-3.6")}) as peer:
+        async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet:
+            await polled(fleet, "it")
+            await sent(fleet, "it", limit_kw=1.84)
+            await sent(fleet, "it", limit_kw=math.inf)
+        assert by_name(peer, 123) == [("WMaxLimPct", 5000), ("WMaxLimPct", 10000)]
+
+
+INVERTER = (103, {"W": 1234, "W_SF": 1, "St": 4})
+RATED = (120, {"WRtg": 2000, "WRtg_SF": 1})
+METER = (203, {"W": -750, "W_SF": 1})
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (chain(INVERTER, base=0), [("inverter", 12.34)]),
+        (
+            chain((111, {"W": 2500.5}), (213, {"W": 300.0}), base=50000),
+            [("inverter", 2.5005), ("meter", 0.3)],
+        ),
+        (chain((103, {}), (113, {"W": 900.0})), [("inverter", 0.9)]),
+        (chain((103, {"W": 5, "W_SF": 99})), [("inverter", None)]),
+        (chain(METER, (213, {"W": -7500.0}), maker="Fronius"), [("meter", -7.5)]),
+        (
+            chain(
+                INVERTER,
+                (1, {"Mn": "WattNode"}),
+                METER,
+                (1, {}),
+                (201, {"W": 1, "W_SF": 3}),
+                maker="SolarEdge ",
+            ),
+            [("inverter", 12.34), ("meter", 7.5), ("meter", -1)],
+        ),
+        (
+            chain(INVERTER, (124, {"ChaState": 55, "ChaState_SF": 0})),
+            [("inverter", 12.34), ("battery", None)],
+        ),
+        (chain((802, {"SoC": 55, "SoC_SF": 0, "W": -20, "W_SF": 2})), [("battery", -2)]),
+        (chain((701, {"W": 30, "W_SF": 2}), (713, {"SoC": 551, "Pct_SF": -1})), [("battery", 3)]),
+        (chain((701, {"W": 30, "W_SF": 2})), [("inverter", 3)]),
+        ({40000: 1, 40001: 2}, []),
+    ],
+)
+async def test_what_a_scan_finds(words, expected):
+    async with RawModbus({(126, 3): words}) as peer:
+        found = await scan(ModbusEndpoint(**peer.at()))
+    assert [(each.kind, each.values.get("power_kw")) for each in found] == [
+        (k, approx(p)) for k, p in expected
+    ]
+
+
+STORAGE = (124, {"WChaMax": 100, "WChaMax_SF": 2, "ChaState": 50, "ChaState_SF": 0, "InOutWRte_SF": -2})
+DER = [
+    (701, {"W": 1, "W_SF": 0}),
+    (702, {"WMaxRtg": 20000, "W_SF": 0}),
+    (704, {"WMaxLimPct_SF": -1, "WSet_SF": 1}),
+]
+
+
+@pytest.mark.parametrize(
+    ("asset_type", "models", "model_id", "script"),
+    [
+        (
+            "pv",
+            [INVERTER, RATED, (123, {"WMaxLimPct_SF": -1})],
+            123,
+            [
+                (5, [("WMaxLimPct_RvrtTms", 60), ("WMaxLimPct", 250), ("WMaxLim_Ena", 1)]),
+                (99, [("WMaxLimPct", 1000), ("WMaxLim_Ena", 1)]),
+                (math.inf, [("WMaxLimPct", 1000), ("WMaxLim_Ena", 0)]),
+            ],
+        ),
+        (
+            "pv",
+            DER,
+            704,
+            [
+                (
+                    5,
+                    [
+                        ("WMaxLimPctEnaRvrt", 0),
+                        ("WMaxLimPctRvrtTms", 0, 60),
+                        ("WMaxLimPct", 250),
+                        ("WMaxLimPctEna", 1),
+                    ],
+                )
+            ],
+        ),
+        (
+            "battery",
+            [STORAGE],
+            124,
+            [
+                (3, [("InOutWRte_RvrtTms", 60), ("OutWRte", 3000, 65536 - 3000), ("StorCtl_Mod", 3)]),
+                (-50, [("ChaGriSet", 1), ("OutWRte", 65536 - 10000, 10000), ("StorCtl_Mod", 3)]),
+                (None, [("StorCtl_Mod", 0)]),
+            ],
+        ),
+        (
+            "battery",
+            [(124, {}), *DER, (713, {"SoC": 50, "Pct_SF": 0})],
+            704,
+            [
+                (
+                    -3,
+                    [
+                        *(("WSetMod", 1), ("WSetRvrt", 0, 0), ("WSetEnaRvrt", 0), ("WSetRvrtTms", 0, 60)),
+                        *(("WSet", 0xFFFF, 65536 - 300), ("WSetEna", 1)),
+                    ],
+                ),
+                (None, [("WSetEna", 0)]),
+            ],
+        ),
+    ],
+)
+async def test_control_writes_timer_then_value_then_switch(asset_type, models, model_id, script):
+    async with (
+        RawModbus({(1, 3): chain(*models)}) as peer,
+        fleet_of(it=device(asset_type, modbus=peer.at(), profile="sunspec")) as fleet,
+    ):
+        await polled(fleet, "it")
+        for value, expected in script:
+            fleet.release("it") if value is None else fleet.command(
+                "it", {"limit_kw": value, "setpoint_kw": value}
+            )
+            await fleet.flush(30)
+            assert by_name(peer, model_id) == expected
+
+
+@pytest.mark.parametrize(
+    ("models", "problem"),
+    [
+        ([INVERTER], "cannot write limit_kw: the device has no limit_kw"),
+        ([INVERTER, (123, {"WMaxLimPct_SF": 0})], "cannot write limit_kw: it has not reported rated_kw"),
+        ([INVERTER, RATED, (123, {})], "has not reported the scale factor"),
+        ([METER], "none of its SunSpec models (1, 203) describes"),
+    ],
+)
+async def test_nothing_is_written_on_a_guess(models, problem):
+    async with (
+        RawModbus({(1, 3): chain(*models)}) as peer,
+        fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+    ):
+        await polled(fleet, "it")
+        await sent(fleet, "it", limit_kw=1)
+        assert (problem in fleet.problems()["it"], peer.writes) == (True, [])
+
+
+async def test_models_that_have_moved_are_found_again_before_anything_is_written():
+    limit = (123, {"WMaxLimPct_SF": 0})
+    peer = RawModbus({(1, 3): chain(INVERTER, RATED, limit)})
+    async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet:
+        async with peer:
+            await polled(fleet, "it")
+        await until(fleet.problems, lambda: fleet.refresh(1))
+        peer.words[1, 3] = chain((113, {"W": 700.0}), RATED, limit)
+        async with peer:
+            await until(
+                lambda: values(fleet, "it")["power_kw"] == approx(0.7), lambda: sent_and_polled(fleet)
+            )
+            await sent(fleet, "it", limit_kw=2)
+        assert set(by_name(peer, 123)) == {("WMaxLimPct_RvrtTms", 60), ("WMaxLimPct", 10), ("WMaxLim_Ena", 1)}
+
+
+async def sent_and_polled(fleet):
+    await sent(fleet, "it", limit_kw=2)
+    await polled(fleet, "it")
+
+
+async def test_pysunspec2_reads_the_simulator():
+    port = free_port()
+    at = {"host": "127.0.0.1", "port": port}
+    devices = {kind: device(kind, modbus=at, profile="sunspec") for kind in ("pv", "grid", "battery")}
+
+    def walk():
+        client = SunSpecModbusClientDeviceTCP(1, "127.0.0.1", port, timeout=20)
+        client.scan()
+        client.close()
+        return (
+            client.models[103][0].W.cvalue,
+            client.models[203][0].W.cvalue,
+            client.models[124][0].ChaState.cvalue,
+        )
+
+    async with simulated(**devices) as servers:
+        for name, state in {
+            "pv": {"power_kw": 250},
+            "grid": {"power_kw": -1.5},
+            "battery": {"soc": 0.42},
+        }.items():
+            servers.update(name, state)
+        assert await asyncio.to_thread(walk) == approx((250_000, -1500, 42))
+
+
+async def test_the_command_prints_json_or_a_site_that_loads(tmp_path):
+    words = chain(INVERTER, RATED, METER, METER, STORAGE, maker='A: "b"\n#')
+    async with RawModbus({(7, 3): words}) as peer:
+        address = f"127.0.0.1:{peer.port}"
+        as_json = await asyncio.to_thread(emsd, "scan", address, "--unit", 7, "--json")
+        as_yaml = await asyncio.to_thread(emsd, "scan", address, "--unit", 7)
+        (tmp_path / "site.yaml").write_text("name: x\ntimezone: UTC\n" + as_yaml.stdout)
+        read = await asyncio.to_thread(emsd, "read", tmp_path / "site.yaml", "--json")
+    first = json.loads(as_json.stdout)["devices"][0]
+    assert (first["kind"], first["manufacturer"], first["power_kw"]) == ("inverter", 'A: "b"#', 12.34)
+    assert load_site(tmp_path / "site.yaml").assets["pv"].rated_kw == 20
+    read = json.loads(read.stdout)
+    assert (read["grid"]["power_kw"], read["load2"]["demand_kw"], read["battery"]["soc"]) == (-7.5, -7.5, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("address", "status", "words"),
+    [
+        ("127.0.0.1:{}", 1, "Connection refused"),
+        ("127.0.0.1:x", 2, "HOST:PORT"),
+        ("127.0.0.0/24", 2, "one address"),
+    ],
+)
+def test_a_scan_that_cannot_start_says_why(address, status, words):
+    done = emsd("scan", address.format(free_port()), "--json")
+    assert (done.returncode, done.stdout, words in done.stderr, "Traceback" in done.stderr) == (
+        status,
+        "",
+        True,
+        False,
+    )
+
+
+async def test_an_inverter_found_asleep_is_read_from_the_model_that_it_fills_by_day():
+    clock, night, day = Clock(), chain((103, {}), (113, {})), chain((103, {}), (113, {"W": 700.0}))
+    async with (
+        RawModbus({(1, 3): night}) as peer,
+        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+    ):
+        assert await polled(fleet, "it") == {}
+        peer.words[1, 3] = day
+        clock.now_s += 301
+        await polled(fleet, "it")
+        assert await polled(fleet, "it") == approx({"power_kw": 0.7})

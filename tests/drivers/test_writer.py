@@ -1,0 +1,163 @@
+import math
+from contextlib import asynccontextmanager
+from itertools import pairwise
+
+import pytest
+
+from drivers.fleet import Fleet
+from tests.drivers.peers import Clock, RawModbus, device, polled, sent
+
+SETPOINT = {"setpoint_kw": {"address": 10, "type": "int16"}}
+
+
+@asynccontextmanager
+async def bench(period_s=1, read_only=False, **keys):
+    clock = Clock()
+    async with RawModbus({}, fill=0) as peer:
+        devices = {"it": device(modbus=peer.at(), **keys)}
+        async with Fleet(
+            devices, period_s=period_s, stale_after_s=10, read_only=read_only, monotonic=clock
+        ) as fleet:
+            await polled(fleet, "it")
+            yield fleet, peer, clock
+
+
+def written(peer):
+    writes, peer.writes = peer.writes, []
+    return [(address, *words) for _, _, address, words in writes]
+
+
+@pytest.mark.parametrize("period_s", [0.2, 1, 3, 7])
+async def test_a_steady_setpoint_is_repeated_at_least_every_ten_seconds(period_s):
+    async with bench(period_s, points=SETPOINT) as (fleet, peer, clock):
+        times_s = []
+        for _ in range(int(45 / period_s)):
+            await sent(fleet, "it", setpoint_kw=5)
+            times_s += [clock.now_s] * len(written(peer))
+            clock.now_s += period_s
+        assert len(times_s) == fleet.writes["it"] >= 4
+        assert all(5 <= later - earlier <= 10 for earlier, later in pairwise(times_s))
+
+
+async def test_nothing_is_repeated_unless_it_is_commanded():
+    async with bench(points=SETPOINT | {"run": {"address": 11}, "soc": {"address": 0}}) as (
+        fleet,
+        peer,
+        clock,
+    ):
+        await sent(fleet, "it", setpoint_kw=5, run=1)
+        assert written(peer) == [(10, 5), (11, 1)]
+        clock.now_s += 60
+        await polled(fleet, "it")
+        await fleet.flush(30)
+        assert written(peer) == []
+        await sent(fleet, "it", run=1, limit_kw=3)
+        assert written(peer) == [(11, 1)]
+
+
+async def test_a_change_goes_out_at_once_unless_the_register_would_not_show_it():
+    async with bench(points=SETPOINT) as (fleet, peer, _):
+        for value in (5, 5.2, -1, 1e9, -1e9, math.nan, math.inf):
+            await sent(fleet, "it", setpoint_kw=value)
+        assert written(peer) == [(10, 5), (10, 0xFFFF), (10, 32767), (10, 0x8001)]
+
+
+async def test_of_commands_that_overtake_each_other_only_the_last_counts():
+    async with bench(points=SETPOINT) as (fleet, peer, _):
+        await sent(fleet, "it", setpoint_kw=1)
+        for value in (2, 3, 1, 4):
+            fleet.command("it", {"setpoint_kw": value})
+        await fleet.flush(30)
+        assert written(peer) == [(10, 1), (10, 4)]
+
+
+@pytest.mark.parametrize(
+    ("limit_a", "word"), [(0, 0), (-1, 0), (5.5, 0), (5.99, 60), (10.19, 101), (math.inf, 320)]
+)
+async def test_a_charger_gets_nothing_or_at_least_six_amperes(limit_a, word):
+    async with bench(points={"limit_a": {"address": 1, "scale": 0.1, "max": 32}}) as (fleet, peer, _):
+        await sent(fleet, "it", limit_a=limit_a)
+        assert written(peer) == [(1, word)]
+
+
+async def test_enable_watchdog_release_and_resend():
+    steps = {
+        "enable": [{"address": 1, "value": 1}],
+        "watchdog": [{"address": 2, "value": "counter"}],
+        "release": [{"address": 1, "value": 0}],
+    }
+    async with bench(points=SETPOINT, **steps) as (fleet, peer, clock):
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == [(1, 1), (10, 5), (2, 1)]
+        clock.now_s += 10
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == [(10, 5), (2, 2)]
+        fleet.resend("it")
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == [(1, 1), (10, 5), (2, 3)]
+        for _ in range(3):
+            fleet.release("it")
+            await fleet.flush(30)
+            clock.now_s += 10
+        assert written(peer) == [(1, 0)]
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == [(1, 1), (10, 5), (2, 4)]
+
+
+async def test_writes_keep_their_distance_but_a_stop_does_not_wait():
+    async with bench(profile="keba-p30") as (fleet, peer, clock):
+        await sent(fleet, "it", limit_a=16)
+        written(peer)
+        for after_s, limit_a, expected in [(1, 10, []), (4, 10, [(5004, 10000)]), (1, 0, [(5014, 0)])]:
+            clock.now_s += after_s
+            await sent(fleet, "it", limit_a=limit_a)
+            assert written(peer) == expected
+
+
+FLASH = {"setpoint_kw": {"address": 10, "writes_per_day": 48}}
+
+
+async def test_flash_is_written_within_its_budget_and_can_always_be_brought_to_rest():
+    async with bench(points=FLASH) as (fleet, peer, clock):
+        for tick in range(288):
+            await sent(fleet, "it", setpoint_kw=1 + tick)
+            clock.now_s += 300
+        await sent(fleet, "it", setpoint_kw=999)
+        await sent(fleet, "it", setpoint_kw=998)
+        assert fleet.problems() == {"it": "the write budget of setpoint_kw is spent"}
+        await sent(fleet, "it", setpoint_kw=0)
+        writes = written(peer)
+        assert 36 <= len(writes) <= 48
+        assert (writes[-1], fleet.problems()) == ((10, 0), {})
+
+
+async def test_flash_is_neither_repeated_nor_rewritten_with_what_it_holds():
+    async with bench(points=FLASH) as (fleet, peer, clock):
+        for _ in range(3):
+            await sent(fleet, "it", setpoint_kw=5)
+            fleet.resend("it")
+            clock.now_s += 7200
+        assert (written(peer), fleet.writes["it"]) == ([(10, 5)], 1)
+
+
+async def test_a_refused_write_is_reported_and_tried_again():
+    async def refuse(frame):
+        return frame[:4] + b"\0\x03\x01\x86\x03"
+
+    async with bench(points=SETPOINT) as (fleet, peer, _):
+        peer.mischief[1] = refuse
+        await sent(fleet, "it", setpoint_kw=5)
+        assert fleet.problems() == {
+            "it": "cannot write setpoint_kw: exception 3 (illegal value) at register 10"
+        }
+        peer.mischief.clear()
+        await sent(fleet, "it", setpoint_kw=5)
+        assert (fleet.problems(), fleet.writes["it"]) == ({}, 1)
+
+
+async def test_a_fleet_that_only_reads_writes_nothing():
+    async with bench(read_only=True, profile="generic-chp") as (fleet, peer, _):
+        await sent(fleet, "it", run=1)
+        fleet.release("it")
+        await fleet.flush(30)
+        assert peer.writes == []

@@ -33,7 +33,7 @@ def command(site_file: SiteFile, as_json: AsJson = False) -> None:
         ("assets", ", ".join(f"{count} {kind}" for kind, count in kinds.items())),
         ("devices", str(len(site.devices))),
         ("plan", f"{plan_steps(site)} steps of {site.planning.step_min} min"),
-        *(("feed", f"{label}, not contacted") for label in feeds),
+        *(("feed", f"{label.removeprefix('feed ')}, not contacted") for label in feeds),
     ]
     for name, span_s in found.spans_s.items():
         first, last = (f"{datetime.fromtimestamp(edge_s, site.timezone):%Y-%m-%d %H:%M}" for edge_s in span_s)

@@ -1,5 +1,6 @@
 """Reads all that a site names, without a network request, and says what is wrong or doubtful."""
 
+import logging
 import time
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
@@ -18,12 +19,25 @@ from controller.site.consistency import all_forms, all_series, plan_steps, unit_
 from controller.site.document import Place
 from controller.site.errors import InputError, raise_all
 from controller.site.loading import SiteFile
+from controller.site.model import Site
 from controller.site.series import Daily, Feed, SeriesForm, Steps, Table
 from controller.site.sessions import Session
 from controller.site.units import Quantity
 
 SAMPLED_STEPS = 5_000
 PRICES_WITH_NO_USUAL_SIZE = ("curtail", "shift", "reserve")
+
+
+log = logging.getLogger(__name__)
+
+
+def inspected_site(file: SiteFile) -> Site:
+    """Logs what is doubtful in the site file. A `SeriesSource` logs what is doubtful in a table."""
+    found = Inspection(file)
+    for warning in found.warnings:
+        if warning.file == file.path:
+            log.warning("%s", warning)
+    return found.site
 
 
 @dataclass

@@ -99,7 +99,7 @@ class DayAheadService(Service):
 
 class Entsoe(DayAheadService):
     feed: Literal["entsoe"]
-    zone: Annotated[str, AfterValidator(eic_code)]
+    zone: Annotated[str, AfterValidator(lambda zone: eic_code(zone) and zone)]
     """A bidding zone such as `DE-LU` or `NO1`, or its EIC code."""
     token: Secret
 

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from controller.series.inspection import Inspection
+from controller.series.inspection import Inspection, inspected_site
 from controller.site.errors import InputError
 from controller.site.loading import SiteFile
 from tests.support import emsd
@@ -87,6 +87,11 @@ def test_check_names_every_bad_file(site_file):
 )
 def test_likely_mistakes_get_a_warning(site_file, keys, words):
     assert words in "".join(map(str, Inspection(SiteFile.read(site_file(**keys))).warnings))
+
+
+def test_other_commands_log_the_same_warnings(site_file, caplog):
+    inspected_site(SiteFile.read(site_file(price="28")))
+    assert "site.yaml:4: assets.grid.import_price: the values are around 28" in caplog.text
 
 
 def test_a_price_column_under_a_power_key_is_refused(site_file):

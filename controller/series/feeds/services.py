@@ -23,7 +23,7 @@ from controller.series.feeds.replies import (
 from controller.series.feeds.web import Web
 from controller.series.track import NOTHING, Track
 from controller.site import series as forms
-from controller.site.feeds import DayAheadService, JsonShape
+from controller.site.feeds import DayAheadService, JsonShape, eic_code
 from controller.site.model import Site
 from controller.site.units import find_unit
 from drivers.mqtt.payloads import pick
@@ -71,8 +71,8 @@ async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[Tra
     url = request.web.address(
         "https://web-api.tp.entsoe.eu/api",
         documentType="A44",
-        in_Domain=form.zone,
-        out_Domain=form.zone,
+        in_Domain=eic_code(form.zone),
+        out_Domain=eic_code(form.zone),
         periodStart=f"{request.start:%Y%m%d%H%M}",
         periodEnd=f"{request.end:%Y%m%d%H%M}",
         securityToken=form.token.get_secret_value(),

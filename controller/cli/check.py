@@ -41,4 +41,5 @@ def command(site_file: SiteFile, as_json: AsJson = False) -> None:
     count = len(found.warnings)
     print(f"{site_file} is valid" + (f", with {count} warning{'s' * (count > 1)}" if count else ""))
     for heading, text in rows:
-        print(f"  {heading:8}{text if text.isprintable() else repr(text)}")
+        shown = text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
+        print(f"  {heading:8}{shown if shown.isprintable() else repr(shown)}")

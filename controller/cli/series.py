@@ -40,6 +40,8 @@ def command(
     from controller.site.series import Table
     from controller.site.times import parse_zone
 
+    # Under an ASCII locale, the bytes of `€` arrive undecoded.
+    column = column and column.encode(errors="surrogateescape").decode(errors="replace")
     keys = {
         "file": file,
         "column": column,

@@ -15,19 +15,13 @@ import tempfile
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from ruamel.yaml import YAML
 
-from controller.forecast.forecaster import Forecaster
-from controller.planning.once import problem_of
-from controller.planning.planner import Planner
-from controller.planning.state import State, StoreState, UnitState
-from controller.series.source import SeriesSource
-from controller.site.loading import load_site
-
 BEST_KNOWN = {"pv-battery-1x96": 202.64, "campus-1x96": 289.35, "campus-27x96": 295.63}
 OTHER_DAYS = ("2023-01-17", "2023-04-27", "2023-08-09", "2023-10-10")
-ENVIRONMENT = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+ENVIRONMENT = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +54,7 @@ class Bench:
         return sorted(runs, key=lambda one: one.seconds)[repeats // 2]
 
     def peer(self, name: str, site: Path) -> Run:
-        return run(self.peers_python, self.shared / f"peers/peer_{name}.py", site)
+        return run(self.peers_python, "-B", self.shared / f"peers/peer_{name}.py", site)
 
     def case(self, name: str) -> dict:
         text = (self.speed / f"{name}.yaml").read_text()
@@ -73,9 +67,7 @@ class Bench:
     def on_day(self, day: str, form: str) -> dict:
         """The one-scenario campus on another day. With `history`, emsd forecasts 27 scenarios for it."""
         site, year = self.case("campus-1x96"), str(self.shared / "data/campus-2023.csv")
-        start = datetime.fromisoformat(day).replace(
-            tzinfo=load_site(self.speed / "campus-1x96.yaml").timezone
-        )
+        start = datetime.fromisoformat(day).replace(tzinfo=ZoneInfo(site["timezone"]))
         site["planning"]["start"] = start.isoformat()
         site["scenarios"] = {"count": 27} if form == "history" else site["scenarios"]
         site["assets"]["car_park"]["sessions"] = {"file": str(self.shared / "data/ev-sessions-2023.csv")}
@@ -112,6 +104,14 @@ class Bench:
 
     def warm_seconds(self, day: str) -> list[float]:
         """A day of hourly rolling plans of the campus, each from where the one before expected to be."""
+        # Imported late and run last: a child's peak memory reads as no less than this process's.
+        from controller.forecast.forecaster import Forecaster
+        from controller.planning.once import problem_of
+        from controller.planning.planner import Planner
+        from controller.planning.state import State, StoreState, UnitState
+        from controller.series.source import SeriesSource
+        from controller.site.loading import load_site
+
         site = load_site(self.shared / "sites/campus.yaml")
         forecaster, planner = Forecaster(site, SeriesSource(site)), Planner()
         midnight_s = datetime.fromisoformat(day).replace(tzinfo=site.timezone).timestamp()
@@ -161,9 +161,6 @@ def report(bench: Bench) -> None:
         files, ("EMHASS", "PyPSA", "PyPSA, 1 scenario"), (emhass, pypsa, pypsa), strict=True
     ):
         row(f"`{name}`", ours[name], other, theirs, BEST_KNOWN[name])
-    seconds = bench.warm_seconds("2023-05-16")
-    for label, pick in (("median", statistics.median), ("slowest", max)):
-        row(f"Warm hourly plan, {label} of 24", Run(0, pick(seconds), 0), "PyPSA, 1 scenario", pypsa)
     for day in OTHER_DAYS:
         site = bench.written(bench.on_day(day, ""))
         theirs = bench.peer("pypsa", site)
@@ -183,6 +180,9 @@ def report(bench: Bench) -> None:
     hundred = bench.ours(bench.written(bench.with_cars(10)), 1)
     row("100 cars", hundred, "emsd, 10", ours["campus-1x96"])
     row("1,000 cars", bench.ours(bench.written(bench.with_cars(100)), 1), "emsd, 100", hundred)
+    seconds = bench.warm_seconds("2023-05-16")
+    for label, pick in (("median", statistics.median), ("slowest", max)):
+        row(f"Warm hourly plan, {label} of 24", Run(0, pick(seconds), 0), "PyPSA, 1 scenario", pypsa)
 
 
 if __name__ == "__main__":

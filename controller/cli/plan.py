@@ -20,10 +20,11 @@ def command(site_file: SiteFile, start: Start = None, as_json: AsJson = False) -
     """Make one plan for power and heat."""
     from rich.console import Console
 
-    from controller.site.loading import load_site
+    from controller.series.inspection import inspected_site
+    from controller.site.loading import SiteFile as SiteDocument
     from controller.site.times import parse_time
 
-    site = load_site(site_file, devices=False)
+    site = inspected_site(SiteDocument.read(site_file).without_devices())
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
     from controller.planning.once import plan_site

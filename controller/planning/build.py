@@ -7,6 +7,7 @@ from controller.planning.assets import appliances, cars, grid, loads, renewables
 from controller.planning.model import Model
 from controller.planning.problem import Problem
 from controller.planning.reserve import hold_reserve
+from controller.planning.trades import state_trades
 
 EQUATIONS: dict[str, Callable[[Model, str, Any], None]] = {
     "grid": grid.state_grid,
@@ -23,6 +24,7 @@ EQUATIONS: dict[str, Callable[[Model, str, Any], None]] = {
 
 def build_model(problem: Problem) -> Model:
     model = Model(problem)
+    state_trades(model)
     for name, asset in problem.site.assets.items():
         EQUATIONS[asset.type](model, name, asset)
     for carrier in list(model.flows):

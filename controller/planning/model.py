@@ -73,6 +73,7 @@ class Model(Statement):
         self.balance_rows: dict[str, slice] = {}
         self.level_rows: dict[str, slice] = {}
         self.imbalances: dict[Carrier, slice] = {}
+        self.traded: dict[Carrier, Expression] = {}
 
     def series(self, asset: str, path: str) -> Floats:
         """Scenarios by steps, or one row."""
@@ -146,9 +147,10 @@ class Model(Statement):
     def balance(self, carrier: Carrier) -> None:
         surplus, deficit = (self.slack(Rank.IMBALANCE * self.hours) for _ in range(2))
         imbalance = surplus - deficit
-        self.balance_rows[carrier] = self.require(
-            total([flow.kw for flow in self.flows[carrier]]) == imbalance
-        )
+        flows = [flow.kw for flow in self.flows[carrier]]
+        if carrier == "heat" and carrier in self.traded:
+            flows.append(self.traded[carrier])
+        self.balance_rows[carrier] = self.require(total(flows) == imbalance)
         self.imbalances[carrier] = self.watch(imbalance)
 
 

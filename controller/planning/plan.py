@@ -54,6 +54,8 @@ class Plan:
     warnings: Sequence[str] = ()
     curtailed_kwh: Mapping[str, float] = field(default_factory=dict)
     """Expected energy bought off, by consumer class."""
+    traded_kw: Columns = field(default_factory=dict)
+    """Bought from neighbours in each step, by carrier. The grid's `power_kw` includes it."""
 
     @property
     def cost(self) -> float:
@@ -81,6 +83,7 @@ class Plan:
             "cost_parts": self.cost_parts,
             "pollutants_kg": self.pollutants_kg,
             "curtailed_kwh": self.curtailed_kwh,
+            "traded_kw": {carrier: _listed(carrier, kw) for carrier, kw in self.traded_kw.items()},
             "estimated": {".".join(key): iso(from_s) for key, from_s in self.estimated.items()},
             "warnings": list(self.warnings),
             "scenarios": [

@@ -30,7 +30,12 @@ class Planner:
                 "Use cost or emissions; emission_price or emission_max_kg trades one against the other.",
                 problem.site.file,
             )
-        effort = Effort(planning.gap, planning.time_limit_s, problem.repeatable, hurried=problem.rolling)
+        effort = Effort(
+            planning.gap,
+            planning.time_limit_s,
+            problem.repeatable,
+            hurried=problem.rolling or problem.hurried,
+        )
         model = build_model(problem)
         program, watched = model.compile()
         goal = goal_of(model, watched)
@@ -63,6 +68,7 @@ class Planner:
             estimated=outlook.estimated,
             warnings=outlook.warnings,
             curtailed_kwh=dict(results.curtailed_kwh),
+            traded_kw=results.traded_kw,
         )
         check_plan(problem, plan)
         return replace(plan, seconds=time.perf_counter() - began_s)

@@ -21,3 +21,5 @@ class Problem:
     """The search starts from this plan's on and off."""
     repeatable: bool = False
     """Limits the search by work and not by the clock."""
+    hurried: bool = False
+    """Another plan follows soon, as it does for a rolling one."""

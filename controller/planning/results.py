@@ -26,6 +26,7 @@ class Results:
         self.cars: dict[str, dict[str, Floats]] = {name: {} for name in model.state.cars} | {
             name: read(values) for name, read in model.car_reports.items()
         }
+        self.traded_kw = {str(carrier): values[0, model.watch(kw)] for carrier, kw in model.traded.items()}
         self.shortfalls: list[Shortfall] = []
         for missing in model.missing:
             self._fall_short(missing.asset, missing.what, missing.kwh(values))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.series.timegrid import Floats
+from controller.site.assets.base import Carrier
 
 LONG_H = 1e6
 
@@ -63,6 +64,28 @@ class Pin:
 
 
 @dataclass(frozen=True)
+class Offer:
+    """A change to a trade that may be taken in any part, step by step."""
+
+    kw: Floats
+    """Positive to buy more."""
+    price: Floats
+
+
+@dataclass(frozen=True)
+class Trade:
+    """What is bought from neighbours in each step, negative when sold. One decision for all scenarios.
+
+    Power passes the grid's meter, and the retailer supplies or takes whatever the trade leaves.
+    """
+
+    kw: Floats
+    cost: float = 0.0
+    """What `kw` is paid with, over the whole plan."""
+    offers: Sequence[Offer] = ()
+
+
+@dataclass(frozen=True)
 class State:
     """An asset that is left out starts from the site file's `initial`."""
 
@@ -82,3 +105,4 @@ class State:
     grid_schedule_kw: Floats | None = None
     """The day-ahead exchange for each step of the plan, NaN where there is none."""
     pins: Mapping[str, Pin] = field(default_factory=dict)
+    trades: Mapping[Carrier, Trade] = field(default_factory=dict)

@@ -180,3 +180,13 @@ def test_stored_energy_is_worth_what_it_saves_on_average(shared_until_s):
 def test_a_penalty_does_not_leak_into_prices_unbounded():
     made = plan(1, {"grid": grid(0.3, import_max_kw=5), "load": load(10)})
     assert np.all((made.marginal_prices["power"] > 0.3) & (made.marginal_prices["power"] < 10))
+
+
+def test_an_appliance_moves_when_prices_do():
+    def rolling(prices, previous=None):
+        washer = {"type": "appliance", "cycle_kw": [2], "stage_min": 60, "latest_end": "04:00"}
+        assets = {"grid": grid(prices), "washer": washer}
+        return plan(4, assets, planning={"gap": 0.005}, options=ROLLING | {"previous": previous})
+
+    earlier = rolling([0.5, 0.1, 0.5, 0.5])
+    assert expected(rolling([0.5, 0.5, 0.5, 0.1], earlier), "washer", "on") == [0, 0, 0, 1]

@@ -45,6 +45,7 @@ def state_appliance(model: Model, name: str, appliance: Appliance) -> None:
         starts_s = starts_s[starts_s <= latest_s]
         chosen = _choose_start(model, name, starts_s, cycle_kwh, opens_s)
         if starts_s.size:
+            _hint(model, name, chosen, starts_s)
             power_kw = _power_kw(grid, appliance, starts_s)
             drawn.append(Matrix(power_kw) @ chosen[:-1])
             running.append(Matrix(_running(grid, appliance, starts_s)) @ chosen[:-1])
@@ -66,6 +67,15 @@ def _choose_start(model: Model, name: str, starts_s: Floats, cycle_kwh: float, o
     model.book_each("nudge", name, "", chosen, np.append(starts_s - opens_s, 0) / 3600 * max(cycle_kwh, 1.0))
     model.switches.append(Starts(model.columns(chosen), model.grid.step_at(opens_s) or 0))
     return chosen
+
+
+def _hint(model: Model, name: str, chosen: Expression, starts_s: Floats) -> None:
+    """The first start at which the previous plan had the appliance running."""
+    if (before := model.problem.previous) and name in before.assets:
+        steps = (before.grid.step_at(start_s) for start_s in starts_s.tolist())
+        ran = [step is not None and before.assets[name]["on"][0, step] == 1 for step in steps]
+        if any(ran):
+            model.hints.append((model.columns(chosen), np.eye(chosen.size)[ran.index(True)]))
 
 
 def _power_kw(grid: TimeGrid, appliance: Appliance, starts_s: Floats) -> Floats:

@@ -12,28 +12,39 @@ from controller.site.assets.grid import Grid
 
 def state_grid(model: Model, name: str, grid: Grid) -> None:
     import_max_kw, export_max_kw = _limits_kw(model, grid)
-    bought, sold = model.variable(import_max_kw), model.variable(export_max_kw)
+    bought, sold = _one_way(model, name, import_max_kw, export_max_kw)
     exchange = bought - sold
     model.feed(name, "power", exchange)
-    model.exclude(bought, sold)
-    import_price, export_price = model.series(name, "import_price"), model.series(name, "export_price")
-    model.book("cost", name, "import", bought, import_price)
-    model.book("cost", name, "export", sold, -export_price)
-    model.nudge(sold, 1.0)
+    billed, credited = bought, sold
+    if trade := model.state.trades.get("power"):
+        reach_kw = abs(trade.kw) + sum(abs(offer.kw) for offer in trade.offers)
+        billed, credited = _one_way(model, name, import_max_kw + reach_kw, export_max_kw + reach_kw)
+        model.require(billed - credited + model.traded["power"] == exchange)
+    model.book("cost", name, "import", billed, model.series(name, "import_price"))
+    model.book("cost", name, "export", credited, -model.series(name, "export_price"))
     for pollutant in POLLUTANTS:
-        model.book(pollutant, name, "import", bought, model.series(name, GRID_FACTORS[pollutant]))
-
-    tempting = np.flatnonzero((export_price > import_price).any(axis=0) & (import_max_kw * export_max_kw > 0))
-    if tempting.size:
-        # The convex hull of "one way at a time" leaves less for the choice to repair.
-        both = multiply(export_max_kw, bought) + multiply(import_max_kw, sold)
-        model.require(both[tempting] <= (import_max_kw * export_max_kw)[tempting])
+        model.book(pollutant, name, "import", billed, model.series(name, GRID_FACTORS[pollutant]))
     if grid.peak_price_per_kw:
         _charge_peak(model, name, grid, bought)
     if grid.deviation_price:
         _charge_deviation(model, name, grid, exchange)
     if grid.offers_reserve and model.holds_reserve:
         model.reserves[name] = import_max_kw - exchange
+
+
+def _one_way(
+    model: Model, name: str, import_max_kw: Floats, export_max_kw: Floats
+) -> tuple[Expression, Expression]:
+    bought, sold = model.variable(import_max_kw), model.variable(export_max_kw)
+    model.exclude(bought, sold)
+    model.nudge(sold, 1.0)
+    pays = (model.series(name, "export_price") > model.series(name, "import_price")).any(axis=0)
+    tempting = np.flatnonzero(pays & (import_max_kw * export_max_kw > 0))
+    if tempting.size:
+        # The convex hull of "one way at a time" leaves less for the choice to repair.
+        both = multiply(export_max_kw, bought) + multiply(import_max_kw, sold)
+        model.require(both[tempting] <= (import_max_kw * export_max_kw)[tempting])
+    return bought, sold
 
 
 def _limits_kw(model: Model, grid: Grid) -> Floats:

@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from controller.planning.check import appliances, cars, grid, loads, renewables, reserve, stores, units
+from controller.planning.check import (
+    appliances,
+    cars,
+    grid,
+    loads,
+    renewables,
+    reserve,
+    stores,
+    trades,
+    units,
+)
 from controller.planning.check.audit import Audit
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
@@ -53,10 +63,12 @@ def audit_plan(problem: Problem, plan: Plan) -> Audit:
             return audit
     for carrier in ("power", "heat"):
         flows_kw = [columns.get(f"{carrier}_kw", 0.0) for columns in plan.assets.values()]
+        flows_kw.append(plan.traded_kw.get(carrier, 0.0) if carrier == "heat" else 0.0)
         audit.equal(carrier, "the bus does not balance", sum(flows_kw), 0.0)
         for name, columns in plan.assets.items():
             audit.owns_up(name, audit.kwh(np.abs(columns.get(f"excess_{carrier}_kw", 0.0))))
     reserve.check_reserve(audit)
+    trades.check_trades(audit)
     _check_totals(audit)
     return audit
 

@@ -19,7 +19,8 @@ def check_grid(audit: Audit, name: str, grid: Grid) -> None:
             if most_kw is not None:
                 audit.within(name, "beyond an outside limit", sign * kw * holds, high=max(most_kw, 0))
 
-    import_kw, export_kw = np.maximum(kw, 0), np.maximum(-kw, 0)
+    retail_kw = kw - audit.plan.traded_kw.get("power", 0.0)
+    import_kw, export_kw = np.maximum(retail_kw, 0), np.maximum(-retail_kw, 0)
     audit.enter("cost", audit.kwh(import_kw * audit.series(name, "import_price")))
     audit.enter("cost", -audit.kwh(export_kw * audit.series(name, "export_price")))
     for pollutant, key in (("co2", "emission"), ("so2", "so2"), ("nox", "nox")):
@@ -27,7 +28,7 @@ def check_grid(audit: Audit, name: str, grid: Grid) -> None:
     if grid.peak_price_per_kw:
         paid_kw = grid.initial.peak_kw if audit.state.peak_kw is None else audit.state.peak_kw
         months = np.array([moment.month for moment in audit.grid.local])
-        for month_kw in np.split(import_kw, np.flatnonzero(np.diff(months)) + 1, axis=1):
+        for month_kw in np.split(np.maximum(kw, 0), np.flatnonzero(np.diff(months)) + 1, axis=1):
             audit.enter("cost", grid.peak_price_per_kw * np.maximum(month_kw.max(axis=1) - paid_kw, 0))
             paid_kw = 0.0
     if grid.deviation_price:

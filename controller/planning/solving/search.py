@@ -23,7 +23,7 @@ class Patience:
     """A move must promise this share of the gap."""
 
 
-THOROUGH, HURRIED = Patience(60, 25, 0.02), Patience(20, 5, 0.1)
+THOROUGH, HURRIED = Patience(60, 25, 0.02), Patience(10, 4, 0.1)
 
 
 class Search:

@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
-from starlette.responses import FileResponse, Response
+from starlette.responses import HTMLResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
@@ -16,7 +16,7 @@ from controller.runtime.daemon import Daemon
 from controller.site.errors import InputError, quoted
 from controller.site.web import Web
 from controller.web import commands, queries
-from controller.web.assets import STATIC, plotly_script
+from controller.web.assets import STATIC, fill_in, plotly_script
 from controller.web.guard import Guard
 from controller.web.replies import Json, Refusal, refusal
 
@@ -39,13 +39,13 @@ def build_app(daemon: Daemon, web: Web) -> ASGIApp:
         responses={"4XX": {"model": Refusal, "description": "Refused"}},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.daemon = daemon
+    app.state.daemon, page_html = daemon, fill_in("page.html")
     app.include_router(queries.router_for(daemon, web))
     app.include_router(commands.router)
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> Response:
-        return FileResponse(STATIC / "index.html")
+        return HTMLResponse(page_html)
 
     app.mount("/static/vendor", StaticFiles(directory=plotly_script().parent))
     app.mount("/static", StaticFiles(directory=STATIC))

@@ -1,9 +1,12 @@
 """The files that the page and the reports are made of."""
 
+import mmap
+import re
 from base64 import b64encode
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
+from string import Template
 
 STATIC = Path(__file__).parent / "static"
 
@@ -13,6 +16,18 @@ def plotly_script() -> Path:
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def fill_in(template: str, **values: str) -> str:
+    text = (STATIC.parent / template).read_text(encoding="utf-8")
+    return Template(text).substitute(values, unused_styles=_unused_styles())
+
+
+def _unused_styles() -> str:
+    """Plotly adds a style sheet for maps, against the content policy, unless an element has its id."""
+    with plotly_script().open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as script:
+        ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', script)
+    return "".join(f'<template id="{each.decode()}"></template>' for each in ids)
 
 
 def hash_source(text: str) -> str:

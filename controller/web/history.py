@@ -9,13 +9,12 @@ from math import nan
 
 import numpy as np
 
-from controller.runtime.averaging import LEVELS
 from controller.runtime.daemon import Daemon
 from controller.runtime.database import Archive
-from controller.series.timegrid import Floats, TimeGrid
+from controller.series.timegrid import Floats
 from controller.site.model import Site
-from controller.web.savings import Figures, Recording, figures_of, total_of
-from controller.web.timeline import Timeline, timeline_of
+from controller.web.savings import Figures, figures_of, total_of
+from controller.web.timeline import Recording, Timeline, averaged
 
 MOST_DAYS = 366
 STEPS_S = (3600, 900, 60)
@@ -58,11 +57,11 @@ async def read_history(archive: Archive, site: Site, now_s: float, days: int) ->
     firsts = np.searchsorted(recording.starts_s, edges_s)
     for midnight, first, end in zip(midnights, firsts, firsts[1:], strict=False):
         if end > first:
-            figures[midnight.date().isoformat()] = figures_of(site, recording, slice(first, end))
+            figures[midnight.date().isoformat()] = figures_of(site, recording, np.arange(first, end))
             await asyncio.sleep(0)
 
     drawn_s = np.arange(edges_s[0], edges_s[-1] + 1, 900 if days <= 7 else 3600) if days <= 31 else edges_s
-    timeline = _averaged(site, recording, drawn_s)
+    timeline = averaged(recording, drawn_s, site.timezone)
     return History(**dict(timeline), days=figures, total=total_of(figures.values()))
 
 
@@ -91,30 +90,3 @@ def _pad(values: "array[float]", length: int) -> "array[float]":
     if len(values) < length:
         values.extend([nan] * (length - len(values)))
     return values
-
-
-def _averaged(site: Site, recording: Recording, edges_s: Floats) -> Timeline:
-    """From the first record to the last, with null for the steps between that have none."""
-    if not len(recording.hours):
-        return Timeline(time=[], hours=[], assets={})
-    first_s, end_s = recording.starts_s[0], recording.starts_s[-1] + round(recording.hours[-1] * 3600)
-    grid = TimeGrid(np.unique(edges_s.clip(first_s, end_s)), site.timezone)
-    steps = np.searchsorted(grid.edges_s, recording.starts_s, side="right") - 1
-
-    def average(column: str, values: Floats) -> Floats:
-        known, result = ~np.isnan(values), np.full(len(grid), nan)
-        if column in LEVELS:
-            result[steps[known]] = values[known]
-            return result
-        hours = recording.hours[known]
-        sums, weights = (
-            np.bincount(steps[known], each, len(grid)) for each in (values[known] * hours, hours)
-        )
-        np.divide(sums, weights, out=result, where=weights > 0)
-        return result
-
-    columns = {
-        name: {column: average(column, values) for column, values in each.items()}
-        for name, each in recording.columns.items()
-    }
-    return timeline_of(grid, columns, {})

@@ -5,7 +5,6 @@ idle, no load is shifted or curtailed, the cheapest boiler makes the heat and th
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +12,14 @@ from numpy.typing import NDArray
 from controller.runtime.accounts import Accountant, Accounts
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
+from controller.site.assets.loads import Demand, HeatLoad
 from controller.site.assets.stores import Battery, HeatDump, HeatStore, Store
-from controller.site.assets.units import Boiler, Chp, Generator, HeatPump
+from controller.site.assets.units import Boiler, Chp, Generator, HeatPump, Unit
 from controller.site.model import Site
 from controller.web.status import Document
+from controller.web.timeline import Columns, Recording
 
-Columns = dict[str, dict[str, Floats]]
-
-
-@dataclass(frozen=True)
-class Recording:
-    """Steps that may have gaps between them. NaN is a value that was not recorded."""
-
-    starts_s: Floats
-    hours: Floats
-    columns: Columns
+Steps = NDArray[np.intp]
 
 
 class Figures(Document):
@@ -40,7 +31,7 @@ class Figures(Document):
     import_kwh: float = 0.0
     export_kwh: float = 0.0
     savings: float | None = None
-    """The baseline's cost less `cost`, plus the worth of what the stores gained. Null for an island."""
+    """Against the baseline, while every unit and heat load was measured. Null for an island."""
     emissions_saved_kg: float | None = None
 
 
@@ -53,67 +44,81 @@ def total_of(parts: Iterable[Figures]) -> Figures:
     return Figures(**sums)
 
 
-def figures_of(site: Site, recording: Recording, span: slice) -> Figures:
-    steps = _accountable(site, recording, span)
-    if not len(steps):
-        return Figures()
-    hours = recording.hours[steps]
-    # With the gaps closed up, nothing is charged for them and no unit seems to start again after one.
-    grid = TimeGrid(np.append(0.0, hours.cumsum() * 3600), site.timezone)
-    columns = {
-        name: {column: np.nan_to_num(values[steps]) for column, values in each.items()}
-        for name, each in recording.columns.items()
-    }
-    for name, load in site.of(Demand).items():
-        drawn_kw, shifted_kw, curtailed_kw = (
-            columns[name].get(key, 0 * hours) for key in (f"{load.carrier}_kw", "shifted_kw", "curtailed_kw")
-        )
-        columns[name]["demand_kw"] = -drawn_kw - shifted_kw + curtailed_kw
-    series = {(name, key): values for name, each in columns.items() for key, values in each.items()}
+class Books:
+    """Some steps of a recording, ready for the accountant."""
 
-    def accounts(flows: Columns) -> Accounts:
-        return Accountant(site, grid, flows, series, from_initial=False).accounts()
-
-    actual = accounts(columns)
-    figures = Figures(hours=hours.sum(), cost=actual.cost, emissions_kg=actual.emissions_kg)
-    for name in site.of(Grid):
-        power_kw = columns[name]["power_kw"]
-        figures.import_kwh = float(power_kw.clip(min=0) @ hours)
-        figures.export_kwh = float((-power_kw).clip(min=0) @ hours)
-        heat_prices = _heat_prices(site, columns, hours)
-        boiler = min(heat_prices, key=heat_prices.__getitem__, default=None)
-        baseline = accounts(_baseline(site, columns, name, boiler))
-        prices = {
-            "power": _mean(columns[name], "import_price", hours),
-            "heat": min(heat_prices.values(), default=0.0),
+    def __init__(self, site: Site, recording: Recording, steps: Steps) -> None:
+        self.hours = recording.hours[steps]
+        self.columns = {
+            name: {column: np.nan_to_num(values[steps]) for column, values in each.items()}
+            for name, each in recording.columns.items()
         }
-        figures.savings = baseline.cost - actual.cost + _stored_worth(site, recording, steps, prices)
-        figures.emissions_saved_kg = baseline.emissions_kg - actual.emissions_kg
+        for name, load in site.of(Demand).items():
+            drawn_kw = -self.get(name, f"{load.carrier}_kw")
+            self.columns[name]["demand_kw"] = (
+                drawn_kw - self.get(name, "shifted_kw") + self.get(name, "curtailed_kw")
+            )
+        self._site = site
+
+    def get(self, name: str, column: str) -> Floats:
+        return self.columns[name].get(column, 0 * self.hours)
+
+    def mean(self, name: str, column: str) -> float:
+        return float(np.average(self.get(name, column), weights=self.hours))
+
+    def accounts(self, flows: Columns) -> Accounts:
+        # With the gaps closed up, nothing is charged for them and no unit seems to start again after one.
+        grid = TimeGrid(np.append(0.0, self.hours.cumsum() * 3600), self._site.timezone)
+        prices = {(name, key): values for name, each in self.columns.items() for key, values in each.items()}
+        return Accountant(self._site, grid, flows, prices, from_initial=False).accounts()
+
+
+def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
+    def known(name: str, column: str) -> NDArray[np.bool_]:
+        values = recording.columns[name].get(column)
+        return np.zeros(len(steps), dtype=bool) if values is None else ~np.isnan(values[steps])
+
+    # Prices are recorded along with the plan, and a grid's only while its meter answers.
+    priced = np.any([known(name, "planned_kw") for name in site.of(Grid) or site.assets], axis=0)
+    if not priced.any():
+        return Figures()
+    books = Books(site, recording, steps[priced])
+    actual = books.accounts(books.columns)
+    figures = Figures(hours=books.hours.sum(), cost=actual.cost, emissions_kg=actual.emissions_kg)
+    for grid in site.of(Grid):
+        figures.import_kwh = float(books.get(grid, "power_kw").clip(min=0) @ books.hours)
+        figures.export_kwh = float((-books.get(grid, "power_kw")).clip(min=0) @ books.hours)
+        # A silent unit would seem to burn no fuel, and a silent heat meter to need no heat.
+        needed = [(name, asset) for name, asset in site.assets.items() if isinstance(asset, Unit | HeatLoad)]
+        seen = [known(name, f"{asset.carrier}_kw") for name, asset in needed]
+        if (complete := np.all([priced, *seen], axis=0)).any():
+            figures.savings, figures.emissions_saved_kg = _saved(site, recording, steps[complete], grid)
     return figures
 
 
-def _accountable(site: Site, recording: Recording, span: slice) -> NDArray[np.intp]:
-    """Prices are recorded along with the plan, so a step without one has none."""
-    steps, columns = np.arange(len(recording.hours))[span], recording.columns
-
-    def known(name: str, column: str) -> NDArray[np.bool_]:
-        values = columns[name].get(column)
-        return np.zeros(len(steps), dtype=bool) if values is None else ~np.isnan(values[span])
-
-    # The grid has a `planned_kw` only where it also has a reading.
-    witnesses = site.of(Grid) or site.assets
-    return steps[np.any([known(name, "planned_kw") for name in witnesses], axis=0)]
-
-
-def _mean(columns: dict[str, Floats], key: str, hours: Floats) -> float:
-    return float(np.average(columns[key], weights=hours)) if key in columns else 0.0
-
-
-def _heat_prices(site: Site, columns: Columns, hours: Floats) -> dict[str, float]:
-    return {
-        name: boiler.cost.heat + boiler.fuel.heat * _mean(columns[name], "fuel_price", hours)
+def _saved(site: Site, recording: Recording, steps: Steps, grid: str) -> tuple[float, float]:
+    """Money and emissions. What the stores gained and what shifted load is still owed are settled."""
+    books = Books(site, recording, steps)
+    heat_prices = {
+        name: boiler.cost.heat + boiler.fuel.heat * books.mean(name, "fuel_price")
         for name, boiler in site.of(Boiler).items()
     }
+    boiler = min(heat_prices, key=heat_prices.__getitem__, default=None)
+    prices = {"power": books.mean(grid, "import_price"), "heat": min(heat_prices.values(), default=0.0)}
+    actual, baseline = (
+        books.accounts(books.columns),
+        books.accounts(_baseline(site, books.columns, grid, boiler)),
+    )
+
+    gained_kwh = {name: float(books.get(name, "shifted_kw") @ books.hours) for name in site.of(Demand)}
+    follows_on = abs(np.diff(recording.starts_s) - recording.hours[:-1] * 3600) < 1
+    for name, store in site.of(Store).items():
+        if (soc := recording.columns[name].get("soc")) is not None:
+            gained_kwh[name] = (
+                float(np.nansum(np.append(0.0, np.diff(soc) * follows_on)[steps])) * store.capacity_kwh
+            )
+    settlement = sum(kwh * prices[site.assets[name].carrier] for name, kwh in gained_kwh.items())
+    return baseline.cost - actual.cost + settlement, baseline.emissions_kg - actual.emissions_kg
 
 
 def _baseline(site: Site, columns: Columns, grid: str, boiler: str | None) -> Columns:
@@ -139,16 +144,3 @@ def _baseline(site: Site, columns: Columns, grid: str, boiler: str | None) -> Co
         heat_kw = (-total_kw(flows, "heat_kw")).clip(min=0)
         flows[boiler] = {"heat_kw": heat_kw, "on": (heat_kw > 0).astype(float)}
     return flows
-
-
-def _stored_worth(
-    site: Site, recording: Recording, steps: NDArray[np.intp], prices: dict[str, float]
-) -> float:
-    """Of what the stores gained, so that emptying them does not pass for a saving."""
-    worth = 0.0
-    follows_on = abs(np.diff(recording.starts_s) - recording.hours[:-1] * 3600) < 1
-    for name, store in site.of(Store).items():
-        if (soc := recording.columns[name].get("soc")) is not None:
-            gains = np.append(0.0, np.diff(soc) * follows_on)[steps]
-            worth += float(np.nansum(gains)) * store.capacity_kwh * prices[store.carrier]
-    return worth

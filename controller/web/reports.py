@@ -1,0 +1,79 @@
+"""Plans, fronts and backtests as one HTML file each, drawn by the page's own scripts."""
+
+import re
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from html import escape
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from controller.planning.plan import Plan
+from controller.site.model import Site
+from controller.web.assets import STATIC, content_policy, fill_in, hash_source, plotly_script
+from controller.web.replies import as_json
+from controller.web.status import plan_warnings, site_info
+from controller.web.timeline import Recording, Timeline, averaged, outlook_of, with_series
+
+if TYPE_CHECKING:
+    from controller.simulation.backtest import Backtest
+
+MOST_STEPS = 3000
+"""A longer backtest is drawn in longer steps, so that the file stays quick to open."""
+IMPORT = re.compile(r'^import \{[^}]*\} from "\./(.+)";\n', re.MULTILINE)
+
+
+def plan_html(site: Site, plan: Plan) -> str:
+    summary = plan.document() | {"scenarios": len(plan.probabilities)}
+    return _report(site, "plan", "Plan", plan=summary, outlook=outlook_of(plan), warnings=plan_warnings(plan))
+
+
+def front_html(site: Site, front: Mapping[str, Any]) -> str:
+    """`front` has `points`, each with `cost` and `emissions_kg`, and the index of the `chosen` one."""
+    return _report(site, "front", "Trade-off", front=front)
+
+
+def backtest_html(runs: Sequence["Backtest"]) -> str:
+    from controller.simulation.figures import figures_of
+
+    documents = [run.document() | {"timeline": _timeline(run)} for run in runs]
+    return _report(
+        runs[0].site, "backtest", "Backtest", runs=documents, figures=list(figures_of(runs).items())
+    )
+
+
+def _timeline(run: "Backtest") -> Timeline:
+    grid = run.grid
+    recording = Recording(grid.starts_s, grid.hours, with_series(run.columns, run.series))
+    return averaged(
+        recording, np.append(grid.starts_s[:: ceil(len(grid) / MOST_STEPS)], grid.end_s), grid.zone
+    )
+
+
+def _report(site: Site, kind: str, title: str, **content: object) -> str:
+    types = [(name, asset.type) for name, asset in site.assets.items()]
+    report = as_json({"kind": kind, "site": site_info(site), "types": types, **content}).decode()
+    plotly, style = (path.read_text(encoding="utf-8") for path in (plotly_script(), STATIC / "style.css"))
+    script = _joined("report.js", set())
+    return fill_in(
+        "report.html",
+        policy=content_policy(f"{hash_source(plotly)} {hash_source(script)}", hash_source(style)),
+        title=title,
+        site=escape(site.name),
+        icon="data:image/svg+xml;base64," + b64encode((STATIC / "icon.svg").read_bytes()).decode(),
+        style=style,
+        # No name may close the element that the JSON stands in.
+        report=report.replace("<", "\\u003c"),
+        plotly=plotly,
+        script=script,
+    )
+
+
+def _joined(module: str, seen: set[str]) -> str:
+    """A module after those it imports, as one. Their top-level names must differ."""
+    if module in seen:
+        return ""
+    seen.add(module)
+    source = (STATIC / module).read_text(encoding="utf-8")
+    return "".join(_joined(name, seen) for name in IMPORT.findall(source)) + IMPORT.sub("", source)

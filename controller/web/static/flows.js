@@ -1,0 +1,62 @@
+// What flows on each bus right now: supply on the left, use on the right, and ribbons as wide as the flow.
+
+import { h, svg } from "./dom.js";
+import { capital, kw, percent } from "./format.js";
+import { balance, UNMETERED } from "./kinds.js";
+import { badge } from "./parts.js";
+
+const ROW_PX = 54;
+const BUS_PX = 44;
+const IDLE_KW = 0.05;
+
+export const liveFlows = (assets, status, bus) => balance(assets, bus, (asset) => status.assets[asset.name].measured[`${bus}_kw`]);
+
+export function busDiagram(assets, status, bus) {
+  const flows = [...liveFlows(assets, status, bus)].map(([asset, flow]) => ({ asset, flow, live: asset === UNMETERED ? null : status.assets[asset.name] }));
+  if (!flows.length) return null;
+  const least = Math.max(IDLE_KW, 0.003 * Math.max(...flows.map(({ flow }) => Math.abs(flow))));
+  const sides = [1, -1].map((sign) => flows.filter(({ flow }) => sign * flow >= least).sort((a, b) => sign * (b.flow - a.flow)));
+  const resting = flows.filter(({ flow }) => Math.abs(flow) < least);
+  const total = Math.max(...sides.map((side) => side.reduce((sum, { flow }) => sum + Math.abs(flow), 0)));
+  const [supply, use] = sides.map((side) => h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map(flowNode)));
+  return h(
+    "section.card",
+    {},
+    h("div.heading", {}, h("h2", {}, `${capital(bus)} now`), total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`)),
+    total > 0 ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use) : h("p.quiet", {}, "No flow is measured."),
+    resting.length > 0 && h("ul.resting", {}, resting.map(restingNode)),
+  );
+}
+
+function flowNode({ asset, flow, live }) {
+  const level = live?.measured.soc;
+  const name = h("span.quiet.small", { title: asset.name }, asset.name, level != null && ` · ${percent(level)}`);
+  return h("li", {}, badge(asset), h("div", {}, h("b", {}, kw(Math.abs(flow))), name));
+}
+
+function restingNode({ asset, flow, live }) {
+  const state = !live.online ? "offline" : flow == null ? (live.wired ? "no reading" : "not metered") : "idle";
+  const level = live.measured.soc != null && ` at ${percent(live.measured.soc)}`;
+  return h(live.online ? "li" : "li.bad", {}, h("i", { css: { background: asset.colour } }), `${asset.name}: ${state}`, level);
+}
+
+function ribbons(sides, total) {
+  const height = ROW_PX * Math.max(...sides.map((side) => side.length));
+  const top = (height - BUS_PX) / 2;
+  const paths = sides.flatMap((side, isUse) => {
+    const [outer, inner] = isUse ? [100, 52] : [0, 48];
+    const bend = (outer + inner) / 2;
+    let level = top;
+    return side.map(({ asset, flow }, index) => {
+      const width = (BUS_PX * Math.abs(flow)) / total;
+      const [from, to] = [(height - ROW_PX * side.length) / 2 + ROW_PX * (index + 0.5) - width / 2, level];
+      const edge = Math.max(width, 1.5);
+      level += width;
+      const upper = `M${outer} ${from}C${bend} ${from} ${bend} ${to} ${inner} ${to}`;
+      const lower = `v${edge}C${bend} ${to + edge} ${bend} ${from + edge} ${outer} ${from + edge}z`;
+      return svg("path", { d: upper + lower, fill: asset.colour });
+    });
+  });
+  const bar = svg("rect", { x: 48, y: top - 4, width: 4, height: BUS_PX + 8 });
+  return svg("svg", { viewBox: `0 0 100 ${height}`, height, preserveAspectRatio: "none", "aria-hidden": "true" }, paths, bar);
+}

@@ -1,0 +1,79 @@
+// Numbers and times for people. Times are the site's, wherever the browser is.
+
+export const MINUTE = 60e3;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+export const UNKNOWN = "–";
+
+const UNITS = { kw: "kW", kwh: "kWh", kg: "kg", a: "A", v: "V", hz: "Hz", c: "°C", h: "h", s: "s" };
+const YES_OR_NO = ["running", "run", "on", "plugged", "fault", "remote", "connected"];
+
+let wallClock;
+export let currency;
+
+export function useSite(site) {
+  currency = site.currency;
+  wallClock = new Intl.DateTimeFormat("sv-SE", { timeZone: site.timezone, dateStyle: "short", timeStyle: "medium" });
+}
+
+/** The site's clock at an instant, as the instant at which UTC shows the same. */
+export const wallOf = (time) => Date.parse(`${wallClock.format(new Date(time)).replace(" ", "T")}Z`);
+
+export function instantOf(wall) {
+  const guess = 2 * wall - wallOf(wall);
+  return guess + wall - wallOf(guess);
+}
+
+const wallFormat = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options }).format;
+const onWall = (format) => (time) => format(wallOf(time));
+export const calendarDay = wallFormat({ weekday: "short", day: "numeric", month: "short" });
+export const calendarMonth = wallFormat({ month: "long", year: "numeric" });
+export const clock = onWall(wallFormat({ timeStyle: "short" }));
+export const shortDay = onWall(wallFormat({ day: "numeric", month: "short" }));
+export const fullDay = onWall(wallFormat({ dateStyle: "long" }));
+export const moment = (time) => `${calendarDay(wallOf(time))}, ${clock(time)}`;
+
+/** The time of day, with the day unless that is today. */
+export function when(time, now) {
+  const days = Math.floor(wallOf(time) / DAY) - Math.floor(wallOf(now) / DAY);
+  const near = { 0: "", 1: "tomorrow ", [-1]: "yesterday " }[days];
+  return near === undefined ? moment(time) : near + clock(time);
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600, 0)} h`;
+}
+
+export function number(value, digits) {
+  if (value == null) return UNKNOWN;
+  const size = Math.abs(value);
+  digits ??= size >= 99.95 || size < 0.005 ? 0 : size >= 0.995 ? 1 : 2;
+  const text = size.toLocaleString("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
+}
+
+export const amount = (value, unit, digits) => (value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`);
+export const kw = (value) => amount(value, "kW");
+export const money = (value) => amount(value, currency, 2);
+export const percent = (share) => amount(share == null ? null : 100 * share, "%", 0);
+export const price = (value) => amount(value, `${currency}/kWh`, 3);
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const unitOf = (point) => UNITS[point.match(/_([a-z]+)$/)?.[1]];
+export const isSwitch = (point) => YES_OR_NO.includes(point);
+
+export function pointLabel(point) {
+  const words = (unitOf(point) ? point.replace(/_[a-z]+$/, "") : point).replaceAll("_", " ");
+  return point === "soc" ? "State of charge" : capital(words.replace(/\bl\d\b/, capital));
+}
+
+export function pointValue(point, value) {
+  if (value == null) return UNKNOWN;
+  if (isSwitch(point)) return value ? "yes" : "no";
+  if (point === "soc") return percent(value);
+  return unitOf(point) ? amount(value, unitOf(point)) : String(+value.toFixed(3));
+}
+
+export const reasonText = (reason) => ({ plan: "as planned", rules: "by the rules" })[reason] ?? reason;

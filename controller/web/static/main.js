@@ -1,0 +1,111 @@
+// Polls the daemon, and keeps the chosen view up to date. Old data is never shown as if it were live.
+
+import * as actions from "./actions.js";
+import { explain, get, keepToken, takeTokenFromLink } from "./api.js";
+import { byId, h, show } from "./dom.js";
+import { duration, moment, useSite } from "./format.js";
+import * as journal from "./journal.js";
+import { assetsOf } from "./kinds.js";
+import * as now from "./now.js";
+import * as past from "./past.js";
+import { notice, noticesOf, verdict, verdictOf } from "./summary.js";
+
+const POLL_MS = 1000;
+const STALE_MS = 5000;
+const VIEWS = {
+  now: { ...now, everyMs: 20e3 },
+  history: { ...past, everyMs: 60e3 },
+  journal: { ...journal, everyMs: 5e3 },
+};
+const SIMULATED_EVERY_MS = 4000;
+
+let site; // The last status, and its assets with their looks.
+let heardAt = Date.now();
+let locked = false;
+let loaded = {};
+let loading = false;
+
+const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "now";
+
+async function poll() {
+  try {
+    if (document.hidden) return;
+    const status = await get("status");
+    const wholes = Object.entries(status.assets).filter(([, asset]) => !asset.part_of);
+    useSite(status.site);
+    [site, heardAt, locked] = [{ status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) }, Date.now(), false];
+  } catch (error) {
+    if (error.status === 401) [site, locked] = [null, true];
+  } finally {
+    setTimeout(poll, POLL_MS);
+  }
+  render();
+  load();
+}
+
+/** Fetches what the view shows beyond the status, when that is due. */
+async function load() {
+  if (!site || loading) return;
+  const [name, { status }] = [viewName(), site];
+  const key = [name, status.plans_made, ...[byId("period"), byId("kind")].map((form) => [...new FormData(form)])].join();
+  const everyMs = status.simulated ? SIMULATED_EVERY_MS : VIEWS[name].everyMs;
+  if (key === loaded.key && Date.now() - loaded.at < (loaded.problem ? STALE_MS : everyMs)) return;
+  loading = true;
+  const problem = await VIEWS[name].load(site).catch((error) => {
+    console.warn(error);
+    return explain(error);
+  });
+  [loaded, loading] = [{ key, at: Date.now(), problem }, false];
+  render();
+}
+
+function render() {
+  const silentMs = Date.now() - heardAt;
+  const silent = silentMs > STALE_MS;
+  const status = site?.status;
+  const stale = silent || Boolean(status?.stale);
+  document.body.classList.toggle("stale", stale);
+  for (const name of Object.keys(VIEWS)) {
+    byId(`${name}-view`).hidden = !site || name !== viewName();
+    byId(`${name}-link`).ariaCurrent = name === viewName() ? "page" : null;
+  }
+  if (locked) show(byId("verdict"), verdict("info", "Locked", "This site needs its token, for reading too."));
+  else if (silent) show(byId("verdict"), verdict("bad", "No connection", `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`));
+  else if (site) show(byId("verdict"), verdictOf(status, site.assets));
+  show(byId("access"), accessControl(locked ? "read" : status?.access));
+  show(byId("actions"), site && !stale && mainButtons(status));
+  show(byId("notices"), site && [noticesOf(status), loaded.problem && !stale && notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem)]);
+  document.title = [status?.site.name, byId("verdict").querySelector("h2").textContent].filter(Boolean).join(": ");
+  if (!site) return;
+  show(byId("site"), status.site.name);
+  show(byId("clock"), status.simulated && h("span.pill", {}, "Simulated"), " ", h("span", { title: status.site.timezone }, moment(status.time)));
+  VIEWS[viewName()].render?.(site);
+}
+
+function accessControl(access) {
+  if (access === "read_only") return h("span.pill", { title: "Set web.token in the site file to allow actions." }, "Read only");
+  if (access === "write") return h("button", { onclick: () => keepToken("") }, "Lock");
+  return access && h("button", { onclick: actions.unlock }, "Unlock");
+}
+
+function mainButtons(status) {
+  const hasGrid = site.assets.some((asset) => asset.type === "grid");
+  return [
+    actions.button(status, "Replan now", actions.replan),
+    hasGrid && actions.button(status, "Demand response", () => actions.addEvent(status.time)),
+    status.paused_until ? actions.button(status, "Resume", actions.resume) : actions.button(status, "Pause", actions.pause),
+  ];
+}
+
+function navigate() {
+  takeTokenFromLink();
+  render();
+  load();
+}
+
+addEventListener("hashchange", navigate);
+byId("period").onchange = byId("kind").onchange = load;
+// A request that hangs must not keep old values looking live.
+setInterval(() => !document.hidden && Date.now() - heardAt > STALE_MS && render(), POLL_MS);
+navigate();
+poll();

@@ -27,6 +27,7 @@ def command(
     trace: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write what the plant did in each step.")
     ] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with plots.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the scheduler and the control step against the simulated plant, on recorded data."""
@@ -34,24 +35,29 @@ def command(
     from functools import partial
 
     from controller.cli.comparison import print_comparison
+    from controller.series.inspection import inspected_site
     from controller.simulation.backtest import run_backtest, span_of
-    from controller.site.loading import load_site
+    from controller.site import loading
     from controller.site.times import parse_time
 
     chosen = [each for each in STRATEGIES if strategy in (each, "all")]
     if trace and len(chosen) > 1:
         raise InputError("a trace holds one run", "Name one --strategy, or leave out --trace.")
-    site = load_site(site_file)
+    site = inspected_site(loading.SiteFile.read(site_file).without_devices())
     grid = span_of(site, parse_time(start, site.timezone).astimezone(site.timezone).date(), days)
     with ExitStack() as stack:
-        write_trace = trace and stack.enter_context(output_file(trace))
+        trace_file, html_file = (path and stack.enter_context(output_file(path)) for path in (trace, html))
         progress = stack.enter_context(progress_bar())
         tasks = {each: progress.add_task(each, total=len(grid)) for each in chosen}
         runs = [
             run_backtest(site, grid, each, partial(progress.advance, task)) for each, task in tasks.items()
         ]
-        if write_trace:
-            runs[0].write_trace(write_trace)
+        if trace_file:
+            runs[0].write_trace(trace_file)
+        if html_file:
+            from controller.web.reports import backtest_html
+
+            html_file.write(backtest_html(runs))
     if not as_json:
         print_comparison(runs)
     elif len(runs) == 1:

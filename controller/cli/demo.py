@@ -30,7 +30,7 @@ def command(
     from controller.cli.services import services_of
     from controller.runtime.daemon import Daemon
     from controller.simulation.demo import Demo, DemoResult, free_ports
-    from controller.site.operation import Web
+    from controller.site.web import Web
 
     try:
         socket.create_server(("127.0.0.1", port)).close()

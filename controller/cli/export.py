@@ -49,7 +49,7 @@ def command(
         raise InputError("it is not clear whose state to export", "Give the site file, or --state-dir.")
     if step_min not in (1, 15, 60):
         raise InputError(f"no history is kept in steps of {step_min} minutes", "Use --step-min 1, 15 or 60.")
-    site = load_site(site_file) if site_file else None
+    site = load_site(site_file, devices=False) if site_file else None
     zone = site.timezone if site else ZoneInfo("UTC")
     from_s, to_s = (
         parse_time(text, zone).timestamp() if text else edge for text, edge in ((start, -inf), (end, inf))

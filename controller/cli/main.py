@@ -1,12 +1,12 @@
 """The `emsd` command: one module for each subcommand, and the exit status."""
 
-import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
 
 import typer
 
+from controller.cli.logs import set_up_logs
 from controller.site.errors import InputError
 
 COMMANDS = (
@@ -27,7 +27,7 @@ for name in COMMANDS:
 
 @app.callback()
 def _options() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    set_up_logs()
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring
+from controller.control.base import BY_HAND, AssetControl, Frame, Wiring
 from controller.control.guide import level_at
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, Band, Clearing, Lever, Stage, clamp
 from controller.site.assets.appliances import Appliance, Thermostat
@@ -101,7 +101,7 @@ class ThermostatControl(AssetControl[Thermostat]):
         return [Lever(rest_kw, [Band(0.0, price)], [], commit, Stage.STEPPED)]
 
     def finish(self, frame: Frame) -> None:
-        if not self._steerable and self.trouble != "is under local control":
+        if not self._steerable and self.trouble != BY_HAND:
             self.make_safe(frame, "its own thermostat decides")
 
     def safe_values(self) -> Mapping[str, float]:

@@ -18,6 +18,7 @@ Settings = TypeVar("Settings", bound=Asset)
 Wiring = Mapping[str, Points]
 # How far ahead a plan assumes that a fault or local control lasts.
 OUTAGE_S = 4 * 3600.0
+SILENT, BY_HAND = "gives no readings", "is under local control"
 
 
 @dataclass(slots=True)
@@ -139,9 +140,9 @@ def find_trouble(frame: Frame, device: str, points: Points, essential: tuple[str
     if values.get("fault"):
         trouble = "reports a fault"
     elif not values.get("remote", 1):
-        trouble = "is under local control"
+        trouble = BY_HAND
     elif not points.readable.isdisjoint(essential) and values.keys().isdisjoint(essential):
-        trouble = "gives no readings"
+        trouble = SILENT
     else:
         return None
     frame.decision.alarms[f"device:{device}"] = f"{device} {trouble}"

@@ -9,13 +9,12 @@ from controller.control.guide import level_at
 from controller.control.loads import LoadControl
 from controller.control.merit import RESERVE, SHED, Clearing, Lever, Stage, clear
 from controller.control.stores import StoreControl
-from controller.control.tracking import Estimate
+from controller.control.tracking import Estimate, Probe
 from controller.control.units import UnitControl
 from controller.site.assets.base import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
 TANK_CORRECTION_H = 0.5
-HEAT_PROBE, LEAST_PROBE_KW = 0.03, 0.02
 
 
 class Bus:
@@ -28,6 +27,7 @@ class Bus:
         self.plant: list[StoreControl | UnitControl] = [*self.stores, *self.units]
         self.last: Clearing | None = None
         self._estimate = Estimate()
+        self._probe = Probe(sum(unit.asset.max_kw for unit in self.units))
         self._surplus_s = 0.0
 
     @property
@@ -103,14 +103,15 @@ class Bus:
         )
 
     def _probe_kw(self, frame: Frame) -> float:
-        """A heat meter shows only what arrives. With no stock in a tank, a little extra reveals more demand."""
+        """A heat meter shows only what arrives. With no stock in a tank, some extra reveals the demand."""
         if self.carrier != "heat" or any(t.usable and t.soc > t.asset.min_soc + 0.01 for t in self.stores):
             return 0.0
-        return sum(
-            HEAT_PROBE * (load.natural_kw or 0.0) + LEAST_PROBE_KW
+        shown_kw = [
+            load.natural_kw or 0.0
             for load in self.loads
             if load.flows_kw["heat"] is not None and "natural_kw" not in frame.readings.get(load.name, {})
-        )
+        ]
+        return self._probe.extra_kw(sum(shown_kw), frame.since_s, frame.tick.clock_s) if shown_kw else 0.0
 
     def _tank_correction_kw(self, frame: Frame) -> float:
         if (plan := frame.guide.plan) is None or self.carrier != "heat":

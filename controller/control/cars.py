@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from controller.control.base import OUTAGE_S, AssetControl, Frame, Wiring, why
+from controller.control.base import BY_HAND, OUTAGE_S, AssetControl, Frame, Wiring, why
 from controller.control.charger import DONE_KWH, EARLY_S, Charger, open_bookings
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.tick import Setpoint
@@ -125,7 +125,7 @@ class CarsControl(AssetControl[EvChargers]):
 
     def finish(self, frame: Frame) -> None:
         for charger in self.chargers:
-            if charger.trouble and charger.trouble != "is under local control":
+            if charger.trouble and charger.trouble != BY_HAND:
                 self._send_safe(frame, charger, f"it {charger.trouble}")
 
     def make_safe(self, frame: Frame, reason: str) -> None:
@@ -316,7 +316,12 @@ class CarsControl(AssetControl[EvChargers]):
         if self._grid is None or (fuse_a := self._grid[1].phase_max_a) is None:
             return inf
         values = frame.readings.get(self._grid[0], {})
-        if not (currents_a := [values[point] for point in PHASE_CURRENTS if point in values]):
+        currents_a = [values[point] for point in PHASE_CURRENTS if point in values]
+        # Many meters give currents without a sign. Charging only relieves phases that all export.
+        if (
+            not currents_a
+            or -values.get("power_kw", 0.0) > 0.8 * sum(currents_a) * self.asset.voltage_v / 1000 > 0
+        ):
             return inf
         low_a, high_a = self._moves_a.span(frame.since_s, self._draw_a)
         other_a = self._other_a.update([(max(currents_a) - high_a, max(currents_a) - low_a)])

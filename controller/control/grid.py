@@ -94,7 +94,10 @@ class GridControl(AssetControl[Grid]):
         # Each of these makes a kWh dearer from some power upwards.
         peak_price = self.asset.peak_price_per_kw * 3600 / self._step_s if frame.guide.plan else buy / 2
         surcharges = [
-            (0.0, buy - sell),
+            (
+                sum(d.kw for d in frame.ledger.deliveries if d.start_s <= frame.tick.time_s < d.end_s),
+                buy - sell,
+            ),
             (peak_kw, peak_price),
             (high_kw - frame.guide.target(self.name, "reserve_kw"), RESERVE),
             (asked_kw, SHED_EVENT),

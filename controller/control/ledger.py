@@ -72,6 +72,16 @@ class Event:
         return (1 - self.shed_share) * self.baseline_kw
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """Power bought from neighbours; negative when sold."""
+
+    start_s: float
+    end_s: float
+    kw: float
+    price: float
+
+
 @dataclass
 class Ledger:
     time_s: float = 0.0
@@ -89,6 +99,7 @@ class Ledger:
     islanded: bool = False
     overrides: list[Override] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
     paused_until_s: float | None = None
 
     def copy(self) -> "Ledger":

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 from math import inf
 from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring, why
+from controller.control.base import BY_HAND, AssetControl, Frame, Wiring, why
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, Clearing, Lever, Stage, clamp
 from controller.control.tracking import Estimate, Follower, Recent
 from controller.site.assets.base import Carrier
@@ -120,7 +120,7 @@ class LoadControl(AssetControl[Demand]):
 
     def finish(self, frame: Frame) -> None:
         if self.points.writable and self.name not in frame.decision.setpoints:
-            if self.trouble == "is under local control":
+            if self.trouble == BY_HAND:
                 self.forget()
             else:
                 self.make_safe(frame, "its demand is unknown")

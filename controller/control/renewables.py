@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring
+from controller.control.base import BY_HAND, AssetControl, Frame, Wiring
 from controller.control.merit import RESERVE, Band, Clearing, Lever, Stage
 from controller.control.tracking import Follower
 from controller.site.assets.base import Carrier
@@ -71,11 +71,7 @@ class RenewableControl(AssetControl[Renewable]):
         return [Lever(high_kw, [], [Band(0.0, price)], commit, stage)]
 
     def finish(self, frame: Frame) -> None:
-        if (
-            self._limitable
-            and self.name not in frame.decision.setpoints
-            and self.trouble != "is under local control"
-        ):
+        if self._limitable and self.name not in frame.decision.setpoints and self.trouble != BY_HAND:
             self.make_safe(frame, f"it {self.trouble or 'has no meter'}")
 
     def safe_values(self) -> Mapping[str, float]:

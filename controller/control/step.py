@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from controller.control.appliances import ApplianceControl, ThermostatControl
-from controller.control.base import AssetControl, Frame, Wiring
+from controller.control.base import SILENT, AssetControl, Frame, Wiring
 from controller.control.bus import Bus
 from controller.control.cars import CarsControl
 from controller.control.coupled import ChpControl, HeatPumpControl
@@ -91,8 +91,10 @@ class Controller:
         return frame.decision
 
     @property
-    def is_waiting(self) -> bool:
-        return self._frame is None or self._meter_is_due(self._frame)
+    def is_gathering(self) -> bool:
+        """Whether it has only just started, and some device may simply not have spoken yet."""
+        silent = any(asset.trouble == SILENT for asset in self.assets.values())
+        return self._frame is None or (silent and self._has_just_started(self._frame))
 
     def shut_down(self, tick: Tick) -> Decision:
         frame = self._freeze(tick)
@@ -111,7 +113,7 @@ class Controller:
     def outline(self) -> dict[str, object]:
         """Compares unequal once something has happened that calls for a new plan."""
         outlines = {name: asset.outline() for name, asset in self.assets.items()}
-        return {**outlines, "an override": list(self.ledger.overrides), "an event": list(self.ledger.events)}
+        return {**outlines, "an override": list(self.ledger.overrides)}
 
     def drifted(self) -> str | None:
         """An asset that has left its plan."""
@@ -172,9 +174,11 @@ class Controller:
 
     def _meter_is_due(self, frame: Frame) -> bool:
         """Just after a start, devices keep their setpoints until the meter has had time to answer."""
-        grid, running_s = self._power.grid, frame.tick.clock_s - (self._first_clock_s or 0.0)
-        unheard = grid is not None and not grid.heard and not grid.islanded
-        return unheard and running_s < self.site.control.stale_after_s
+        grid = self._power.grid
+        return grid is not None and not grid.heard and not grid.islanded and self._has_just_started(frame)
+
+    def _has_just_started(self, frame: Frame) -> bool:
+        return frame.tick.clock_s - (self._first_clock_s or 0.0) < self.site.control.stale_after_s
 
     def _make_safe(self, frame: Frame, reason: str) -> None:
         frame.decision.mode = "safe"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring, why
+from controller.control.base import BY_HAND, AssetControl, Frame, Wiring, why
 from controller.control.guide import level_at
 from controller.control.merit import OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.tracking import Follower
@@ -101,7 +101,7 @@ class StoreControl(AssetControl[Store]):
         return [Lever(rest_kw, up, down, commit, stage)]
 
     def finish(self, frame: Frame) -> None:
-        if not self.usable and self.trouble != "is under local control" and self._is_battery:
+        if not self.usable and self.trouble != BY_HAND and self._is_battery:
             self.make_safe(frame, f"it {self.trouble}")
 
     def safe_values(self) -> Mapping[str, float]:

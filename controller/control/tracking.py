@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from math import inf
 
 from controller.control.merit import clamp
 from controller.site.operation import Control
@@ -47,6 +48,25 @@ class Estimate:
             low, high = low + span_low, high + span_high
         self.value = (low + high) / 2 if self.value is None else clamp(self.value, low, high)
         return self.value
+
+
+class Probe:
+    """Finds a demand that is hidden by a lack of supply: the extra doubles for as long as it is taken up."""
+
+    def __init__(self, rated_kw: float) -> None:
+        self._rated_kw = rated_kw
+        self._extra_kw = self._shown_kw = 0.0
+        self._raised_s = -inf
+
+    def extra_kw(self, shown_kw: float, since_s: float, clock_s: float) -> float:
+        if self._extra_kw and shown_kw > self._shown_kw + self._extra_kw / 2:
+            self._extra_kw = min(2 * self._extra_kw, self._rated_kw / 4)
+        elif self._raised_s < since_s:
+            self._extra_kw = 0.02 * shown_kw + 0.002 * self._rated_kw
+        else:
+            return self._extra_kw
+        self._shown_kw, self._raised_s = shown_kw, clock_s
+        return self._extra_kw
 
 
 class Follower:

@@ -117,10 +117,10 @@ class UnitControl(AssetControl[AnyUnit]):
             self.target_kw, self.reason = share_kw, why(share_kw, rest_kw, at_rest, clearing)
             return self.count(frame, carrier, share_kw)
 
+        # A burner makes up for the heat that an engine does not give yet.
+        stage = Stage.STEPPED if carrier == "heat" else Stage.SLOW
         if at_rest == "override":
-            return Lever(
-                rest_kw, [Band(high_kw, OVERRIDE)], [Band(asset.min_kw, -OVERRIDE)], commit, Stage.SLOW
-            )
+            return Lever(rest_kw, [Band(high_kw, OVERRIDE)], [Band(asset.min_kw, -OVERRIDE)], commit, stage)
         more = less = guide.marginal_prices.get(carrier, 0.0)
         if guide.plan is None:
             more, less = 4 * more, less / 5 if carrier == "power" else less / 2
@@ -130,7 +130,7 @@ class UnitControl(AssetControl[AnyUnit]):
         up = [Band(free_kw, guide.up(carrier, more, reluctance=2)), Band(high_kw, RESERVE)]
         # A burner gives way before a store does; an engine is spared small changes.
         less = guide.down(carrier, less, reluctance=0.5 if carrier == "heat" else 2)
-        return Lever(rest_kw, up, [Band(needed_kw, less), Band(asset.min_kw, -COMFORT)], commit, Stage.SLOW)
+        return Lever(rest_kw, up, [Band(needed_kw, less), Band(asset.min_kw, -COMFORT)], commit, stage)
 
     def net_cost(self, frame: Frame, output_kw: float) -> float:
         """The cost of one more kWh of output, with the other bus at its planned price."""

@@ -101,6 +101,7 @@ class Actions:
             raise InputError(f"there are {len(new)} events", f"Send at most {MOST_EVENTS}.")
         if set(new) != set(old.values()):
             ledger.events = [event for event in ledger.events if event.source != source] + new
+            self._daemon.pilot.ask("a demand-response event")
             added = [asdict(event) for event in new if event != old.get(event.id)]
             self._done(
                 "events", actor, {"source": source, "added": added, "ids": [event.id for event in new]}

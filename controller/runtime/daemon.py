@@ -73,7 +73,7 @@ class Daemon:
         self.notices: dict[str, str] = {}
         """Alarms that stand until whoever put them here takes them away."""
         self.planning: asyncio.Task[None] | None = None
-        self._cache_dir, self._make_services, self._make_planner = state_dir / "feeds", services, planner
+        self.cache_dir, self._make_services, self._make_planner = state_dir / "feeds", services, planner
         self._plan_reason = ""
         self._troubled_since_s: dict[str, float] = {}
         self._assemble(site, recall(self.store, self.clock.time()))
@@ -172,9 +172,9 @@ class Daemon:
             read_only=self.dry_run,
             monotonic=self.clock.monotonic,
         )
-        self._source = SeriesSource(site, self._cache_dir)
-        self._planner = self._make_planner(as_wired(site, self.wiring), self._cache_dir)
-        self._feeds = Feeds(site, self._cache_dir, self._on_new_data)
+        self._source = SeriesSource(site, self.cache_dir)
+        self._planner = self._make_planner(as_wired(site, self.wiring), self.cache_dir)
+        self._feeds = Feeds(site, self.cache_dir, self._on_new_data)
         self._services = self._make_services(site)
         self._read_bookings()
 
@@ -188,6 +188,7 @@ class Daemon:
     async def _stop_parts(self) -> None:
         if self.planning:
             self.planning.cancel()
+            await asyncio.wait([self.planning])
         await self._planner.stop()
         stopping = [service.stop() for service in self._services]
         await asyncio.gather(self.fleet.stop(), asyncio.to_thread(self._feeds.stop), *stopping)
@@ -206,7 +207,7 @@ class Daemon:
     async def _send_finally(self, decision: Decision, only: set[str] | None = None) -> None:
         decision.resend |= decision.setpoints.keys()
         self._send(decision, only)
-        await self.fleet.flush(FAREWELL_S, wait_for_pushed=True)
+        await self.fleet.flush(FAREWELL_S)
 
     async def _plan(self, request: PlanRequest) -> None:
         try:

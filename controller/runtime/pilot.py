@@ -16,7 +16,7 @@ from controller.control.tick import Decision, Readings, Tick
 from controller.planning.plan import Plan
 from controller.runtime.averaging import Averager, Row
 from controller.runtime.experience import QUARTER_S, Experience
-from controller.runtime.request import PlanRequest, rolling_grid
+from controller.runtime.request import PlanRequest, agreed_trades, rolling_grid
 from controller.runtime.timetable import Occasion
 from controller.series.timegrid import Floats
 from controller.site.assets.grid import Grid
@@ -143,7 +143,7 @@ class Pilot:
         if (
             not (self._planning and tick and tick.time_is_sound)
             or self._in_flight
-            or self.controller.is_waiting
+            or self.controller.is_gathering
         ):
             return None
         if tick.clock_s < self._not_before_s:
@@ -156,7 +156,11 @@ class Pilot:
         self._reason, self._in_flight, self._outline, self._asked_s = None, True, outline, tick.clock_s
         self._day_ahead = False
         grid = rolling_grid(self.site, tick.time_s, day_ahead=day_ahead)
-        state = replace(self.controller.state(), grid_schedule_kw=self.schedule.at(grid.starts_s))
+        state = replace(
+            self.controller.state(),
+            grid_schedule_kw=self.schedule.at(grid.starts_s),
+            trades=agreed_trades(self.ledger.deliveries, grid),
+        )
         observations = self.experience.observations(self.ledger.stays)
         return PlanRequest(
             tick.time_s, reason, day_ahead, grid, state, observations, list(self.ledger.events), self.plan
@@ -252,7 +256,7 @@ class Pilot:
         ):
             return
         for (name, key), values in self.plan.series.items():
-            if key.endswith(("price", "kg_per_kwh")) and name in row and values[step]:
+            if key.endswith(("price", "kg_per_kwh")) and name in row and values.any():
                 row[name][key] = float(values[step])
         for name, columns in self.plan.expected.items():
             column = f"{self.site.assets[name].carrier}_kw"

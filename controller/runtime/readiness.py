@@ -1,13 +1,13 @@
 """What a site needs to be run, beyond what it needs to be planned."""
 
-from controller.series.inspection import Inspection
+from controller.series.inspection import inspected_site
 from controller.site.assets.grid import Grid
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 
 
 def runnable_site(file: SiteFile) -> Site:
-    site = Inspection(file).site
+    site = inspected_site(file)
     grids = site.of(Grid)
     for name, grid in grids.items():
         if grid.device is None or "power_kw" not in grid.device.readable:

@@ -1,5 +1,6 @@
 """Decides what of each tick goes into the store, and brings it back at the next start."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from math import inf, isfinite
 from typing import Any
@@ -17,6 +18,8 @@ from controller.site.assets.grid import Grid
 SAVE_EVERY_S = 20.0
 AUDIT_SPACING_S = 60.0
 AUDIT_CHANGE = 0.05
+COMMITMENTS = {"events", "deliveries"}
+"""Long and seldom changed, so they are not written with the rest of the ledger."""
 SWITCHES = ("run", "on")
 LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter(Stay)
 
@@ -33,7 +36,9 @@ def recall(store: Store, time_s: float) -> Memory:
     memory = Memory()
 
     def read(archive: Archive) -> None:
-        memory.ledger = LEDGER.validate_json(archive.memo("ledger") or "{}")
+        memory.ledger = LEDGER.validate_python(
+            json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")
+        )
         memory.schedule = SCHEDULE.validate_json(archive.memo("schedule") or "{}")
         since_s = max(time_s, memory.ledger.time_s) - KEPT_S
         for start_s, row in archive.history(QUARTER_S, since_s):
@@ -103,7 +108,8 @@ class Recorder:
             self.save(pilot)
 
     def save(self, pilot: Pilot) -> None:
-        self._store.remember("ledger", LEDGER.dump_json(pilot.ledger).decode())
+        self._store.remember("ledger", LEDGER.dump_json(pilot.ledger, exclude=COMMITMENTS).decode())
+        self._store.remember("commitments", LEDGER.dump_json(pilot.ledger, include=COMMITMENTS).decode())
         if pilot.schedule is not self._schedule:
             self._schedule = pilot.schedule
             self._store.remember("schedule", SCHEDULE.dump_json(pilot.schedule).decode())

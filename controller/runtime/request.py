@@ -7,12 +7,13 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from controller.control.base import Wiring
-from controller.control.ledger import Event
+from controller.control.ledger import Delivery, Event
 from controller.control.tick import Points
 from controller.forecast.outlook import Observations
 from controller.planning.plan import Plan
-from controller.planning.state import State
+from controller.planning.state import State, Trade
 from controller.series.timegrid import TimeGrid
+from controller.site.assets.base import Carrier
 from controller.site.assets.loads import Demand, Load
 from controller.site.assets.renewables import Renewable
 from controller.site.model import Site
@@ -53,6 +54,14 @@ def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:
     if time_s - first_s >= SHORTEST_STEP_S:
         edges_s[0] = min(np.floor(time_s), edges_s[1] - SHORTEST_STEP_S)
     return TimeGrid(edges_s[keep], site.timezone)
+
+
+def agreed_trades(deliveries: Sequence[Delivery], grid: TimeGrid) -> dict[Carrier, Trade]:
+    due = [delivery for delivery in deliveries if delivery.end_s > grid.start_s]
+    if not due:
+        return {}
+    flows_kw = np.array([one.kw * grid.overlap(one.start_s, one.end_s) for one in due])
+    return {"power": Trade(flows_kw.sum(axis=0), float([one.price for one in due] @ flows_kw @ grid.hours))}
 
 
 def as_wired(site: Site, wiring: Wiring) -> Site:

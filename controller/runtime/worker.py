@@ -1,6 +1,7 @@
 """The planner process. Reads pickled requests on standard input until the daemon is gone."""
 
 import contextlib
+import logging
 import os
 import pickle
 import select
@@ -17,6 +18,8 @@ def serve() -> None:
     os.dup2(2, 1)
     for ignored in (signal.SIGINT, signal.SIGHUP):
         signal.signal(ignored, signal.SIG_IGN)
+    # The daemon has logged what is doubtful in the site's files, and logs each plan's warnings.
+    logging.disable(logging.WARNING)
     os.nice(10)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
 

@@ -24,7 +24,7 @@ from controller.simulation.demo_site import write_demo_site
 from controller.simulation.plant.plant import Plant
 from controller.site.loading import load_site
 from controller.site.model import Site
-from controller.site.operation import Web
+from controller.site.web import Web
 from drivers.simulators.broker import EmbeddedBroker
 
 OPEN_ENDED_DAYS = 60

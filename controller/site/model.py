@@ -16,10 +16,12 @@ from controller.site.assets.stores import Battery, HeatDump, HeatStore
 from controller.site.assets.units import AnyUnit
 from controller.site.base import Settings
 from controller.site.links import AlarmLinks, EventLinks, Mqtt
-from controller.site.operation import Control, Web
+from controller.site.market import Membership
+from controller.site.operation import Control
 from controller.site.planning import Planning, Reserve
 from controller.site.scenarios import Scenarios
 from controller.site.series import Series, SeriesForm
+from controller.site.web import Web
 from drivers.settings import DeviceSettings, check_lines
 
 AnyAsset = (
@@ -68,6 +70,7 @@ class Site(Settings):
     mqtt: Mqtt | None = None
     alarms: AlarmLinks = AlarmLinks()
     events: EventLinks = EventLinks()
+    market: Membership | None = None
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
 
     _file: Path = PrivateAttr(Path("site.yaml"))
@@ -103,6 +106,8 @@ class Site(Settings):
             raise ValueError("events.mqtt needs a broker; add mqtt: {host: ...}")
         if (self.events.mqtt or self.events.openadr) and not grids:
             raise ValueError("events speak of the grid, and the site has none; remove events")
+        if self.market and not grids:
+            raise ValueError("trades flow through the grid, and the site has none; remove market")
         check_lines(self.devices)
         return self
 

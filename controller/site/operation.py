@@ -5,7 +5,6 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from controller.site.base import Positive, Settings
-from drivers.secrets import Secret
 
 
 class Control(Settings):
@@ -21,9 +20,3 @@ class Control(Settings):
     def _readings_outlive_a_period(self) -> Self:
         self.require_order("period_s", "stale_after_s")
         return self
-
-
-class Web(Settings):
-    host: str = "127.0.0.1"
-    port: Annotated[int, Field(ge=0, le=65535)] = 8080
-    token: Secret | None = None

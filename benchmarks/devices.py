@@ -1,6 +1,8 @@
 """What polling costs, and what one bad unit does to the others, beside pymodbus's own client.
 
-The far end runs in a second process on loopback. Run from the repository: python -m benchmarks.devices
+The far end runs in a second process on loopback.
+
+    python -m benchmarks.devices
 """
 
 import asyncio
@@ -70,12 +72,16 @@ async def with_emsd(port: int, units: int, seconds: int) -> str:
         for unit in range(1, units + 1)
     }
 
+    latest_s = [0.0]
+
     async def tick(number: int) -> bool:
         await fleet.refresh(0.5)
         reading = fleet.readings()[str(WATCHED_UNIT)].get("soc")
         for device_id in devices:
             fleet.command(device_id, {"setpoint_kw": number})
-        return reading is not None and reading.age_s < 1.1
+        taken_s = time.monotonic() - reading.age_s if reading else 0.0
+        is_new, latest_s[0] = taken_s > latest_s[0] + 0.1, taken_s
+        return is_new
 
     async with Fleet(devices, period_s=1, stale_after_s=10) as fleet:
         return await measure(tick, seconds)

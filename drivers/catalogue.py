@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from drivers.base import encoding_of
 from drivers.points import Point, Step, spelled
 from drivers.profile import Model, Profile
 
@@ -65,7 +66,7 @@ def _read(file: Path) -> dict[str, Any]:
             content = stream.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise ValueError(f"{file} is larger than {MAX_BYTES // 1000} kB; check that it is a profile")
-        document = _parse(content)
+        document = _parse(_decoded(file, content))
     except OSError as error:
         raise ValueError(
             f"cannot read {file} ({error.strerror}); paths are relative to the site file"
@@ -81,15 +82,17 @@ def _read(file: Path) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=32)
-def _parse(content: bytes) -> Any:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        text = content.decode("utf-16", "replace")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeError:
-            text = content.decode("cp1252", "replace")
+def _parse(text: str) -> Any:
     return YAML().load(text)
+
+
+def _decoded(file: Path, content: bytes) -> str:
+    """A legacy code page does no harm in prose, but would change a topic unnoticed."""
+    text = content.decode(encoding_of(content), "replace")
+    if garbled := re.search(r"(?m)^(?!description:|source:)[^#\n]*\ufffd", text):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise ValueError(f"{file}:{line} is not UTF-8; save the file as UTF-8")
+    return text.replace("\xa0", " ")
 
 
 def _filled(node: Any, parameters: Parameters, visits: Iterator[int]) -> Any:

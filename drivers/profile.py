@@ -48,7 +48,7 @@ class Behaviour(Settings):
     lapses_s: Seconds | None = None
     """The device's watchdog: after this long without a write it falls back. The simulator does the same."""
     write_gap_s: Annotated[float, Field(ge=0)] = 0.0
-    """The shortest time between two writes of a setpoint. A stop does not wait."""
+    """The least time between two writes of a setpoint. A stop or a clearly lower limit does not wait."""
     poll_s: Annotated[float, Field(ge=0)] = 0.0
     """The shortest time between two polls."""
     stale_after_s: Seconds | None = None

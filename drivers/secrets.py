@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SecretStr, ValidationInfo
 
-from drivers.base import folder_of
+from drivers.base import encoding_of, folder_of
 
 MAX_BYTES = 65536
 
@@ -17,8 +17,7 @@ def _read(path: Path) -> str:
             content = file.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise ValueError(f"{path} is too large for a secret; name a file that holds nothing else")
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return content.decode(encoding).strip()
+        return content.decode(encoding_of(content)).strip()
     except OSError as error:
         raise ValueError(f"cannot read {path} ({error.strerror}); check its path and permissions") from None
     except UnicodeError:

@@ -9,6 +9,8 @@ from drivers.driver import DeviceError, Driver, Unreachable
 from drivers.points import LIMITS, MIN_CHARGE_A, SWITCHES
 
 RELEASE, WATCHDOG = "the release", "the watchdog"
+URGENT_CUT = 0.9
+"""A limit cut to less than this share may be protecting a fuse, and does not wait."""
 DAY_S = 86400
 
 log = logging.getLogger(__name__)
@@ -94,7 +96,8 @@ class Writer:
             self._sent = {point: sent for point, sent in self._sent.items() if point in self._budgets}
             self._driver.forget_writes()
         if self.task or any(self._is_due(point, value) for point, value in wanted.items()):
-            self._pending = dict(wanted)
+            # What still waits goes first, or one restless setpoint would starve the rest.
+            self._pending = {point: wanted[point] for point in (*self._pending, *wanted) if point in wanted}
             self.task = self.task or asyncio.create_task(self._work())
 
     def _encode(self, point: str, value: float) -> Hashable:
@@ -116,11 +119,19 @@ class Writer:
         if point in self._budgets and not self._budgets[point].allows(now_s, rests=_rests(point, value)):
             self.problems[point] = f"the write budget of {point} is spent"
             return False
+        if point == WATCHDOG and self.problems.keys() - self._budgets.keys() - {WATCHDOG}:
+            return False  # It would keep a setpoint alive that could not be replaced.
         if changed and self._is_first_rest(point, value):
             return True
-        rises = point in LIMITS and value > self._tried.get(point, 0.0) > 0
-        gap_s = max(driver.layout.write_gap_s, driver.rise_gap_s if rises else 0.0)
-        return since_s >= gap_s and not driver.resting
+        return since_s >= self._gap_s(point, value) and not driver.resting
+
+    def _gap_s(self, point: str, value: float) -> float:
+        gap_s, last = self._driver.layout.write_gap_s, self._tried.get(point, 0.0)
+        if point not in LIMITS or not last:
+            return gap_s
+        if value > last:
+            return max(gap_s, self._driver.rise_gap_s)
+        return 0.0 if value < URGENT_CUT * last else gap_s
 
     async def _work(self) -> None:
         try:

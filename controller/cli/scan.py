@@ -40,6 +40,8 @@ def command(
         sys.exit(f"{error}\n  check the address and --unit, and that Modbus TCP is switched on in the device")
     if not devices:
         print(f"{endpoint.line} answers, but not as a SunSpec device\n  try another --unit", file=sys.stderr)
+    elif unit is None and not as_json:
+        print(f"This is unit {devices[0].unit}. Name any other with --unit.", file=sys.stderr)
     if as_json:
         print_json({"devices": [_summary(device) for device in devices]})
     elif devices:

@@ -34,7 +34,7 @@ assets:
     export_price: 0.07
     device:
       modbus: {host: 127.0.0.1, port: 5020, unit: 1}   # or {serial: /dev/ttyUSB0, baud: 9600, unit: 1}
-      profile: eastron-sdm630               # a misspelt name is answered with the right ones
+      profile: eastron-sdm630               # a profile knows the registers
       # invert: true                        # if it shows import as negative
 
   building:

@@ -65,11 +65,12 @@ def plan_nudge(site: Site, device_id: str, rows: Iterable[Row], size_kw: float |
     # A wrong sign sends it the other way, so there must be room on both sides.
     room_kw = min(at_grid.value - meter.low_kw, meter.high_kw - at_grid.value)
     nudge = _Trial(device_id, device, values, size_kw, room_kw, -meter.low_kw).of(asset)
-    if not 0 < abs(nudge.expected_kw) <= room_kw:
+    if room_kw <= 0 or abs(nudge.expected_kw) > room_kw:
         raise Aborted(
-            f"the grid, at {at_grid.value:g} kW, has no room for {abs(nudge.expected_kw):.3g} kW either way, "
-            f"or {device_id} is idle; try another --kw or another time"
+            f"the grid, at {at_grid.value:.4g} kW, has no room either way; try a smaller --kw, or later"
         )
+    if not nudge.expected_kw:
+        raise Aborted(f"{device_id} is idle, so there is nothing to move; try later")
     rest, moved = (
         {p: v for p, v in each.items() if p in device.writable} for each in (nudge.rest, nudge.moved)
     )

@@ -32,8 +32,8 @@ class TcpLink(Link):
 
     def _patience_s(self, record: UnitRecord) -> float:
         if self._overtakes:
-            return 0.0 if record.silences or record.reply_s > 0.05 else 0.05
-        return 0.1 if record.silences or record.reply_s > 0.1 else 0.1 + record.reply_s
+            return 0.0 if record.is_silent or record.reply_s > 0.05 else 0.05
+        return 0.1 if record.is_silent or record.reply_s > 0.1 else 0.1 + record.reply_s
 
     def _frame(self, number: int, unit: int, request: Request) -> bytes:
         return TCP_FRAMER.encode(request.pdu, unit, number)

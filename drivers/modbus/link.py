@@ -62,10 +62,11 @@ class Turns:
 
 @dataclass
 class UnitRecord:
-    answered_s: float = -math.inf
     reply_s: float = 0.0
     """How long its last reply took."""
-    silences: int = 0
+    is_silent: bool = False
+    answers_seen: int = 0
+    """The line's count of answers when it last fell silent."""
     rests_until_s: float = -math.inf
     speaking: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -74,7 +75,9 @@ class UnitRecord:
 class Exchange:
     unit: int
     request: Request
+    timeout_s: float
     reply: "asyncio.Future[bytes | None]"
+    timer: asyncio.TimerHandle | None = None
     holds_turn: bool = True
 
 
@@ -89,6 +92,7 @@ class Link(ABC):
         self._retry_at_s = -math.inf
         self._received = b""
         self._heard_s = 0.0
+        self._answers = 0
         self._units: defaultdict[int, UnitRecord] = defaultdict(UnitRecord)
         self._open: dict[int, Exchange] = {}
         self._overtakes = False
@@ -114,14 +118,14 @@ class Link(ABC):
     def blocks_others(self, unit: int) -> bool:
         """Whether the unit is silent and others have to wait for its timeouts."""
         record = self._units[unit]
-        return record.silences > 0 and record.rests_until_s > -math.inf and not self._overtakes
+        return record.is_silent and record.rests_until_s > -math.inf and not self._overtakes
 
     async def request(self, unit: int, request: Request, urgency: Urgency, timeout_s: float | None) -> bytes:
         """Raises DeviceError for anything but a proper reply."""
         record, timeout_s = self._units[unit], timeout_s or self._default_timeout_s(request)
         async with record.speaking:
             reply = await self._exchange(
-                unit, request, Urgency.LAGGING if record.silences else urgency, timeout_s
+                unit, request, Urgency.LAGGING if record.is_silent else urgency, timeout_s
             )
         request.raise_for(reply)
         return reply
@@ -159,49 +163,59 @@ class Link(ABC):
 
     async def _exchange(self, unit: int, request: Request, urgency: Urgency, timeout_s: float) -> bytes:
         loop = asyncio.get_running_loop()
-        exchange, number = Exchange(unit, request, loop.create_future()), next(self._numbers) % 0xFFFF + 1
-        timers = []
+        exchange = Exchange(unit, request, timeout_s, loop.create_future())
+        number = next(self._numbers) % 0xFFFF + 1
         await self._turns.take(urgency)
         try:
             await self._before_sending()
             first_in_line, sent_s = not (self._open or self._may_be_busy), time.monotonic()
             self._open[number] = exchange
-            timers.append(loop.call_later(timeout_s, self._finish, exchange, None))
-            if (patience_s := self._patience_s(self._units[unit])) < timeout_s:
-                timers.append(loop.call_later(patience_s, self._pass_turn, exchange))
+            self._watch(exchange, min(self._patience_s(self._units[unit]), timeout_s), sent_s)
             self._send(self._frame(number, unit, request))
             reply = await exchange.reply
         finally:
             self._open.pop(number, None)
             self._pass_turn(exchange)
-            for timer in timers:
-                timer.cancel()
+            if exchange.timer:
+                exchange.timer.cancel()
         self._note(exchange, reply, time.monotonic() - sent_s, to_blame=first_in_line)
         self._may_be_busy = reply is None and not self.endpoint.is_rtu
         if reply is None:
-            if time.monotonic() - self._heard_s > max(1.9 * timeout_s, 2.0) and not self.endpoint.serial:
+            # A new connection gets past both a dead socket and a server that is stuck on one request.
+            is_stuck = not first_in_line and not self._overtakes
+            is_dead = time.monotonic() - self._heard_s > max(1.9 * timeout_s, 2.0)
+            if (is_stuck or is_dead) and not self.endpoint.serial:
                 self._close("the connection fell silent")
             raise Unreachable(f"no answer from unit {unit} at {self.endpoint.line} within {timeout_s:.2g} s")
         return reply
 
+    def _watch(self, exchange: Exchange, after_s: float, sent_s: float) -> None:
+        exchange.timer = asyncio.get_running_loop().call_later(after_s, self._overdue, exchange, sent_s)
+
+    def _overdue(self, exchange: Exchange, sent_s: float) -> None:
+        """Lets the next request go. Where they are answered in turn, time counts from the last reply."""
+        counted_from_s = sent_s if self._overtakes else max(sent_s, self._heard_s)
+        if (left_s := counted_from_s + exchange.timeout_s - time.monotonic()) > 0.001:
+            self._pass_turn(exchange)
+            self._watch(exchange, left_s, sent_s)
+        else:
+            self._finish(exchange, None)
+
     def _note(self, exchange: Exchange, reply: bytes | None, took_s: float, *, to_blame: bool) -> None:
         """Rests a unit in proportion to how long it kept others waiting."""
         record, now_s = self._units[exchange.unit], self._now_s()
-        answered = reply is not None and not (reply[0] & 0x80 and reply[1] >= NO_PATH)
-        if answered:
-            record.answered_s, record.reply_s = now_s, took_s
-            record.silences, record.rests_until_s = 0, -math.inf
+        blocked = to_blame and not self._overtakes and len(self._units) > 1
+        blocked &= reply is None or took_s > SLOW_S + self._wire_s(exchange.request)
+        if reply is not None and not (reply[0] & 0x80 and reply[1] >= NO_PATH):
+            self._answers += 1
+            record.reply_s, record.is_silent = took_s, False
+            record.rests_until_s = now_s + min(4 * took_s, MAX_REST_IF_ANSWERING_S) if blocked else -math.inf
         elif to_blame or self._overtakes:
-            record.silences += 1
-        slow = reply is None or took_s > SLOW_S + self._wire_s(exchange.request)
-        if not slow or not to_blame or self._overtakes:
-            return
-        others = (other for other in self._units.values() if other is not record)
-        if any(now_s - other.answered_s < 2 * MAX_REST_S for other in others):
-            if answered:
-                record.rests_until_s = now_s + min(4 * took_s, MAX_REST_IF_ANSWERING_S)
-            else:
-                record.rests_until_s = now_s + min(min(record.silences**2, 10) * took_s, MAX_REST_S)
+            # If nobody has answered since its last silence, the whole line is down and it is not the cause.
+            is_alone = record.is_silent and self._answers > record.answers_seen
+            record.is_silent, record.answers_seen = True, self._answers
+            if blocked:
+                record.rests_until_s = now_s + min((10 if is_alone else 1) * took_s, MAX_REST_S)
 
     def _send(self, frame: bytes) -> None:
         try:
@@ -229,7 +243,7 @@ class Link(ABC):
     def _close(self, reason: str, discard: bool = True) -> None:
         if self._port:
             self._port.close(discard=discard)
-            self._port, self._may_be_busy = None, False
+            self._port, self._may_be_busy, self._overtakes = None, False, False
             self.losses += 1
         for exchange in self._open.values():
             if not exchange.reply.done():

@@ -16,6 +16,8 @@ from drivers.settings import DeviceSettings
 
 USUAL_UNITS = (1, 126, 2, 3, 200, 240)
 """126 is SMA's, and Fronius keeps its meter at 200 or 240."""
+HURRIED_S = 0.6
+"""The timeout once a unit has proved silent."""
 DEFINING_POINTS = {"battery": "soc", "inverter": "power_kw", "meter": "power_kw"}
 ONE_LOOK = Timing(period_s=1.0, stale_after_s=3600.0, monotonic=time.monotonic)
 
@@ -41,8 +43,9 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
     units = USUAL_UNITS if endpoint.unit is None else (endpoint.unit,)
     try:
         for unit in units:
+            changes = {"unit": unit, "timeout_s": HURRIED_S} if silences else {"unit": unit}
             try:
-                if found := await _scan_unit(link, endpoint.model_copy(update={"unit": unit}), unit):
+                if found := await _scan_unit(link, endpoint.model_copy(update=changes), unit):
                     return found
             except Unreachable as error:
                 if not (link.is_open or link.losses):

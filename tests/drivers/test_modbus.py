@@ -229,13 +229,13 @@ async def test_refresh_does_not_wait_again_for_a_device_that_failed():
     ):
         peer.mischief[1] = changed(lambda frame: frame[:4] + b"\0\x03\x01\x83\x04")
         await polled(fleet, "it")
-        peer.mischief[1] = silence
+        peer.mischief[1], peer.reads = silence, []
         await asyncio.wait_for(fleet.refresh(600), 30)
-        await until(lambda: len(peer.reads) == 2)
+        await until(lambda: peer.reads)
 
 
 @pytest.mark.parametrize("rtu", [False, True], ids=["blocking gateway", "rtu"])
-async def test_a_unit_that_blocks_the_line_is_asked_ever_more_seldom(rtu):
+async def test_a_unit_that_blocks_the_line_is_seldom_asked(rtu):
     async def gateway_timeout(frame):
         await asyncio.sleep(0.7)
         return None if rtu else frame[:4] + b"\0\x03\x02\x83\x0b"
@@ -381,3 +381,19 @@ async def test_a_unit_with_its_own_connection_blocks_nobody():
         slow = device(modbus=peer.at(1, timeout_s=600, own_connection=True), points=BATTERY)
         async with fleet_of(slow=slow, it=device(modbus=peer.at(2), points=BATTERY)) as fleet:
             await until(lambda: values(fleet, "it") == READ, lambda: fleet.refresh(0.1))
+
+
+async def test_after_the_whole_line_was_down_no_unit_is_kept_waiting():
+    clock = Clock()
+    async with RawModbus(units(1, 2), rtu=True) as peer:
+        devices = {f"b{unit}": device(modbus=peer.at(unit, timeout_s=0.3), points=BATTERY) for unit in (1, 2)}
+        async with fleet_of(clock, **devices) as fleet:
+            await polled(fleet, "b1")
+            peer.mischief = {1: silence, 2: silence}
+            for _ in range(4):
+                clock.now_s += 20
+                await polled(fleet, "b1")
+            peer.mischief, peer.reads = {}, []
+            clock.now_s += 2
+            await polled(fleet, "b1")
+            assert {unit for unit, *_ in peer.reads} == {1, 2}

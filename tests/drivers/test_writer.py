@@ -1,3 +1,4 @@
+import asyncio
 import math
 from contextlib import asynccontextmanager
 from itertools import pairwise
@@ -5,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from drivers.fleet import Fleet
-from tests.drivers.peers import Clock, RawModbus, device, polled, sent
+from tests.drivers.peers import Clock, RawModbus, device, polled, sent, until
 
 SETPOINT = {"setpoint_kw": {"address": 10, "type": "int16"}}
 
@@ -104,11 +105,18 @@ async def test_enable_watchdog_release_and_resend():
         assert written(peer) == [(1, 1), (10, 5), (2, 4)]
 
 
-async def test_writes_keep_their_distance_but_a_stop_does_not_wait():
+async def test_writes_keep_their_distance_but_a_cut_does_not_wait():
     async with bench(profile="keba-p30") as (fleet, peer, clock):
         await sent(fleet, "it", limit_a=16)
         written(peer)
-        for after_s, limit_a, expected in [(1, 10, []), (4, 10, [(5004, 10000)]), (1, 0, [(5014, 0)])]:
+        script = [
+            (1, 15, []),
+            (4, 15, [(5004, 15000)]),
+            (1, 20, []),
+            (0, 8, [(5004, 8000)]),
+            (0, 0, [(5014, 0)]),
+        ]
+        for after_s, limit_a, expected in script:
             clock.now_s += after_s
             await sent(fleet, "it", limit_a=limit_a)
             assert written(peer) == expected
@@ -161,3 +169,30 @@ async def test_a_fleet_that_only_reads_writes_nothing():
         fleet.release("it")
         await fleet.flush(30)
         assert peer.writes == []
+
+
+async def test_a_restless_setpoint_does_not_starve_another_on_a_slow_device():
+    replies = asyncio.Semaphore(0)
+
+    async def on_demand(frame):
+        await replies.acquire()
+        return frame
+
+    async with bench(points=SETPOINT | {"run": {"address": 11}}) as (fleet, peer, _):
+        peer.mischief[1] = on_demand
+        fleet.command("it", {"setpoint_kw": 1, "run": 1})
+        await until(lambda: peer.writes)
+        fleet.command("it", {"setpoint_kw": 2, "run": 1})
+        replies.release()
+        await until(lambda: len(peer.writes) == 2)
+        assert written(peer) == [(10, 1), (11, 1)]
+
+
+async def test_the_watchdog_is_left_to_expire_while_a_setpoint_is_refused():
+    async def refuse_the_setpoint(frame):
+        return frame[:4] + b"\0\x03\x01\x86\x03" if frame[9] == 10 else frame
+
+    async with bench(points=SETPOINT, watchdog=[{"address": 2, "value": 1}]) as (fleet, peer, _):
+        peer.mischief[1] = refuse_the_setpoint
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == [(10, 5)]

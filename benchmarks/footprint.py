@@ -111,15 +111,17 @@ def measure_process(site_file: Path, seconds: float) -> bool:
 
 
 async def measure_ticks(site_file: Path, seconds: float) -> bool:
-    site, ticks_ms, online = load_site(site_file), [], []
+    site, ticks_ms, cpu_ms, online = load_site(site_file), [], [], []
     began_s = time.monotonic() + WARM_UP_S
 
     class BusyDaemon(Daemon):
         async def tick(self) -> None:
+            cpu_s = time.thread_time()
             await super().tick()
             self.pilot.ask("the benchmark")
             if time.monotonic() > began_s:
                 ticks_ms.append(self.snapshot.tick_s * 1000)
+                cpu_ms.append((time.thread_time() - cpu_s) * 1000)
                 online.append(sum(bool(points) for points in self.snapshot.readings.values()))
 
     daemon = BusyDaemon(site, site_file.with_name("state"), services=services_of)
@@ -131,6 +133,9 @@ async def measure_ticks(site_file: Path, seconds: float) -> bool:
         f"{min(online)} of {len(site.devices)} devices read in every tick, {daemon.snapshot.plans_made} plans"
     )
     print(f"{len(ticks_ms)} ticks: median {median_ms:.0f} ms, 99th percentile {p99_ms:.0f} ms")
+    print(
+        "of which CPU: median {:.0f} ms, 99th percentile {:.0f} ms".format(*np.percentile(cpu_ms, [50, 99]))
+    )
     return p99_ms < 100 and min(online) == len(site.devices) and daemon.snapshot.plans_made > 1
 
 

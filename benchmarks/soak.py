@@ -38,9 +38,10 @@ from controller.site.loading import site_from_data
 DAY_S = 86400
 START_S = datetime(2025, 4, 7, tzinfo=UTC).timestamp()
 IMPORT_KW, EXPORT_KW, FEEDER_KW = 130, 50, 33
-FAULT_EVERY_S, WATCH_S = 5400, 45
-ALLOWED_S = 10
-"""A device that has stopped listening is found out after `settle_s`, and others then need time to respond."""
+FAULT_EVERY_S, WATCH_S, CHECK_EVERY_S = 5400, 45, 5
+ALLOWED_S = {"import": 10, "export": 10, "feeder": 10, "heat": 120}
+"""A device that has stopped listening is found out after `settle_s`, and others then need time to respond.
+Heat takes longer, since a heat meter shows what arrives and not what is missing."""
 CHARGERS = [f"car_park.{number}" for number in range(1, 5)]
 STEERED = ["offices", "roof", "chp", "boiler", "battery", *CHARGERS]
 LAST_RESORTS = {
@@ -134,22 +135,28 @@ class Soak:
 
     def _advance_while_sound(self, seconds: int) -> dict[str, dict[str, float]]:
         """Stands in for the plant's `advance`. A long tick ends as soon as its setpoints break a limit."""
-        for part_s in (1, seconds - 1):
-            if part_s:
-                done = Plant.advance(self.plant, part_s)
-                self.at_s += part_s
-                flows_kw = done["grid"]["power_kw"], -done["car_park"]["power_kw"], done["heating"]["lost_kw"]
-                self._book(self._judge(*flows_kw), part_s)
-            if self._worth_watching():
-                break
-        return done
+        end_s, part_s = self.at_s + seconds, 1
+        while True:
+            done = Plant.advance(self.plant, part_s)
+            self.at_s += part_s
+            broken = self._judge(
+                done["grid"]["power_kw"], -done["car_park"]["power_kw"], done["heating"]["lost_kw"]
+            )
+            self._book(broken, part_s)
+            if self.at_s == end_s or self._are_news(broken):
+                return done
+            part_s = min(CHECK_EVERY_S, end_s - self.at_s)
 
     def _worth_watching(self) -> bool:
         values = self.plant.true_values()
         feeder_kw = sum(values[charger]["charge_kw"] for charger in CHARGERS)
         lost_kw = values["heating"]["natural_kw"] - values["heating"]["demand_kw"]
-        broken = self._judge(values["grid"]["power_kw"], feeder_kw, lost_kw)
-        return any(self.broken_s[limit] < 60 and not self._is_excused(limit) for limit in broken)
+        return self._are_news(self._judge(values["grid"]["power_kw"], feeder_kw, lost_kw))
+
+    def _are_news(self, broken: list[str]) -> bool:
+        return any(
+            self.broken_s[limit] <= ALLOWED_S[limit] and not self._is_excused(limit) for limit in broken
+        )
 
     def _is_excused(self, limit: str) -> bool:
         return any(each.cripples and each.device in LAST_RESORTS[limit] for each in self.active)
@@ -182,7 +189,7 @@ class Soak:
                 self.broken_s[limit] += seconds
                 self.longest_s[limit] = max(self.longest_s[limit], self.broken_s[limit])
                 continue
-            if (for_s := self.broken_s.pop(limit, 0)) > ALLOWED_S:
+            if (for_s := self.broken_s.pop(limit, 0)) > ALLOWED_S[limit]:
                 during = (
                     ", ".join(f"{each.kind} {each.device}" for each in self.active if each.kind[:3] != "car")
                     or "no fault"
@@ -215,7 +222,7 @@ def main() -> int:
             f"{limit:7} broken {soak.episodes[limit]:4} times, at most {soak.longest_s[limit]:5} s;"
             f" and {soak.excused_s[limit]} s in all while its last resort was out of reach"
         )
-    return int(max(soak.longest_s.values(), default=0) > ALLOWED_S)
+    return int(any(soak.longest_s[limit] > allowed_s for limit, allowed_s in ALLOWED_S.items()))
 
 
 if __name__ == "__main__":

@@ -129,6 +129,7 @@ def test_an_impossible_reading_never_becomes_data(device, point, value):
 def test_a_frozen_grid_meter_is_noticed():
     run = Run(STEADY).go(5 * MINUTE).go(10, 1)
     run.fault("frozen_reading", "grid")
+    run.go(5, 1)
     run.fault("load_step", "workshop", kw=40)
     assert run.go(4 * MINUTE, 1).modes[-1] == "safe"
     assert run["grid.power_kw"].min() >= -80 and run["grid.power_kw"].max() <= 120
@@ -286,6 +287,16 @@ def test_heat_is_covered_although_a_starved_meter_shows_only_what_arrives(strate
     run = Run(STEADY, {"tank": tank}, strategy=strategy).go(5 * MINUTE)
     run.fault("load_step", "heating", kw=70)
     assert run.go(10 * MINUTE, 5)["heating.lost_kw"][-60:].max() == 0
+
+
+@STRATEGIES
+@pytest.mark.parametrize("stuck_kw", [0, 15])
+def test_heat_is_covered_while_the_chp_is_stuck_and_the_tank_empty(strategy, stuck_kw):
+    run = Run(STEADY, {"tank": {"initial": {"soc": 0}}}, strategy=strategy)
+    if stuck_kw:
+        run.go(5 * MINUTE).plant.write("chp", "setpoint_kw", stuck_kw)
+    run.fault("ignores_setpoints", "chp")
+    assert run.go(3 * HOUR)["heating.lost_kw"][10:].max() < 0.1
 
 
 @STRATEGIES

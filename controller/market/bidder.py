@@ -1,0 +1,202 @@
+"""A site's side of the market: it plans against the book with its own model, and shows only orders."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.market.bids import MOST_ORDERS, Award, Bid, Call, Consent, Entry, Orders, Terms, Traded
+from controller.market.book import Book
+from controller.market.retail import Retail
+from controller.planning.check import UnsoundPlanError
+from controller.planning.plan import Plan
+from controller.planning.planner import Planner
+from controller.planning.problem import Problem
+from controller.planning.solving.goal import EXACT_GAP
+from controller.planning.state import Offer, Trade
+from controller.planning.trades import NEIGHBOURS
+from controller.series.timegrid import Floats
+from controller.site.assets.base import Carrier
+from controller.site.model import Site
+
+FIRM = 20.0
+"""The price of an order that must be filled, in multiples of the site's usual one."""
+HAIR = 1e-7
+"""Keeps a trade that gains nothing from being made."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Without payments to or from neighbours."""
+
+    cost: float
+    emissions_kg: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    plan: Plan
+    bid: Bid
+
+
+class Bidder:
+    """The market's steps are the problem's, from `first_step` on."""
+
+    def __init__(
+        self, problem: Problem, fee_per_kwh: float, heat_kw: float = 0.0, first_step: int = 0
+    ) -> None:
+        alone = Planner().plan(problem)
+        self._fee, self._heat_kw, self._first = fee_per_kwh, heat_kw, first_step
+        self._hours = alone.grid.hours[first_step:]
+        self._retail = Retail(problem, first_step)
+        self._most_kg = _most_kg(problem.site, alone)
+        self._problem = replace(problem, site=_in_money(problem.site, alone, self._retail, self._most_kg))
+        self._kg_price = self._problem.site.planning.emission_price
+        self._heat_price = alone.marginal_prices["heat"][first_step:].clip(min=0)
+        if problem.site.planning.objective != "cost" and heat_kw:
+            self._heat_price = Planner().plan(self._problem).marginal_prices["heat"][first_step:].clip(min=0)
+        self._firm_price = FIRM * (
+            max(np.median(self._heat_price), np.abs(self._retail.import_price).max()) or 1
+        )
+        self.alone = self._outcome(alone, {})
+        self.schedules = [Schedule(alone, self._bid_of(alone, 0))]
+
+    def entry(self) -> Entry:
+        plan, retail, terms = self.schedules[0].plan, self._retail, {}
+        if retail.most_kw:
+            terms["power"] = Terms(
+                retail.most_kw, _usual_kw(plan, "power"), retail.export_price, retail.import_price
+            )
+        if self._heat_kw:
+            usual_kw = min(_usual_kw(plan, "heat"), self._heat_kw)
+            high_price = self._heat_price.clip(max=self._firm_price / FIRM)
+            terms["heat"] = Terms(self._heat_kw, usual_kw, 0 * high_price, high_price)
+        return Entry({carrier: terms[carrier] for carrier in self._carriers}, self.schedules[0].bid)
+
+    def bid(self, call: Call) -> Bid:
+        standing = self.schedules[call.standing]
+        options = [standing, self.schedules[0]]
+        for problem in self._problems(call, standing):
+            try:
+                plan = Planner().plan(problem)
+            except UnsoundPlanError:
+                continue
+            if _is_no_shorter(plan, self.schedules[0].plan):
+                options.append(Schedule(plan, self._bid_of(plan, len(self.schedules))))
+        costs = [self._cost_against(option.bid, call) for option in options]
+        best = options[int(np.argmin(costs + 1e-9 * np.arange(len(costs))))]
+        if best.bid.number == len(self.schedules):
+            self.schedules.append(best)
+        return best.bid
+
+    def consent(self, award: Award) -> Consent:
+        for carrier, kw in award.kw.items():
+            ordered_kw = self.schedules[award.bid].bid.orders[carrier].kw
+            if (
+                np.abs(kw - kw.clip(ordered_kw.clip(max=0).sum(0), ordered_kw.clip(min=0).sum(0))).max()
+                > 1e-4
+            ):
+                return Consent(None)
+        outcome = self.outcome(award)
+        if outcome.emissions_kg > self._most_kg * (1 + 1e-6) + 1e-6:
+            return Consent(None)
+        added_kg = max(outcome.emissions_kg - self.alone.emissions_kg, 0.0)
+        return Consent(self.alone.cost - outcome.cost - self._kg_price * added_kg)
+
+    def outcome(self, award: Award) -> Outcome:
+        return self._outcome(self.schedules[award.bid].plan, award.kw)
+
+    @property
+    def _carriers(self) -> list[Carrier]:
+        sizes_kw: dict[Carrier, float] = {"power": self._retail.most_kw, "heat": self._heat_kw}
+        return [carrier for carrier, most_kw in sizes_kw.items() if most_kw]
+
+    def _outcome(self, plan: Plan, kw: Traded) -> Outcome:
+        """The plan's own trades, and the retail prices it was made with, give way to these."""
+        cost, kg = self._retail.replacing(plan, kw.get("power", 0 * self._hours))
+        paid = sum(plan.cost_parts.get(NEIGHBOURS, {}).values())
+        return Outcome(plan.cost - paid + cost, plan.emissions_kg + kg)
+
+    def _bid_of(self, plan: Plan, number: int) -> Bid:
+        outcome, orders = self._outcome(plan, {}), dict[Carrier, Orders]()
+        cost = (
+            outcome.cost - self.alone.cost + self._kg_price * (outcome.emissions_kg - self.alone.emissions_kg)
+        )
+        if self._retail.most_kw:
+            power = self._retail.orders(plan, self._kg_price)
+            # Where neighbours' power is scarce, a site that needs it to keep its emissions down comes first.
+            margin = self._fee + HAIR * (2 - np.isfinite(self._most_kg))
+            orders["power"] = Orders(power.kw, power.price - margin * (power.kw > 0))
+            if len(power.kw) > MOST_ORDERS:
+                merged = Book([orders["power"]]).merged(-power.kw.sum(axis=0) / 2, self._retail.most_kw)
+                orders["power"] = merged
+        if self._heat_kw:
+            kw = plan.traded_kw.get("heat", np.zeros(len(plan.grid)))[None, self._first :]
+            orders["heat"] = Orders(kw, np.where(kw > 0, self._firm_price - self._fee, -self._firm_price))
+            cost += self._firm_price * float(np.abs(kw[0]) @ self._hours)
+        return Bid(number, cost, orders)
+
+    def _cost_against(self, bid: Bid, call: Call) -> float:
+        books = (Book([bid.orders[carrier], others]) for carrier, others in call.book.items())
+        return bid.cost - sum(book.gain(self._hours) for book in books)
+
+    def _problems(self, call: Call, standing: Schedule) -> Iterator[Problem]:
+        book = {
+            carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
+            for carrier, others in call.book.items()
+        }
+        problem = replace(self._problem, previous=standing.plan, hurried=not call.thorough)
+        trades = dict(problem.state.trades)
+        if heat := book.get("heat"):
+            price = heat.price.clip(-self._firm_price, self._firm_price)
+            # The planner's gap is a share of the cost, which firm prices would swell.
+            firm = (heat.kw * price * (heat.kw * price > 0) * (np.abs(price) > self._firm_price / 4)).sum(
+                axis=0
+            )
+            trades["heat"] = self._trade(
+                Orders(heat.kw, price), Trade(0 * problem.outlook.grid.hours, firm @ self._hours)
+            )
+        if "power" not in book:
+            yield replace(problem, state=replace(problem.state, trades=trades))
+            return
+        agreed = trades.get("power", Trade(0 * problem.outlook.grid.hours))
+        for outlook, power in self._retail.without_resale(
+            book["power"], standing.plan, self._kg_price, call.thorough
+        ):
+            state = replace(problem.state, trades=trades | {"power": self._trade(power, agreed)})
+            yield replace(problem, outlook=outlook, state=state)
+
+    def _trade(self, others: Orders, agreed: Trade) -> Trade:
+        kw, price = (np.pad(values, ((0, 0), (self._first, 0))) for values in (-others.kw, others.price))
+        return replace(agreed, offers=[Offer(*offer) for offer in zip(kw, price, strict=True)])
+
+
+def _most_kg(site: Site, alone: Plan) -> float:
+    if site.planning.objective != "cost":
+        return alone.emissions_kg
+    cap_kg = site.planning.emission_max_kg
+    return np.inf if cap_kg is None else max(cap_kg, alone.emissions_kg)
+
+
+def _in_money(site: Site, alone: Plan, retail: Retail, most_kg: float) -> Site:
+    """Bids are in money. A site that puts emissions first caps them at those of its day alone, and prices them."""
+    changes: dict[str, object] = {"gap": EXACT_GAP}
+    if np.isfinite(most_kg):
+        changes["emission_max_kg"] = most_kg
+    if site.planning.objective != "cost":
+        own_ratio = abs(alone.cost) / alone.emissions_kg if alone.emissions_kg > 0 else 0.0
+        kg_price = site.planning.emission_price or retail.cost_per_kg or own_ratio
+        changes |= {"objective": "cost", "emission_price": kg_price}
+    return site.model_copy(update={"planning": site.planning.model_copy(update=changes)})
+
+
+def _usual_kw(plan: Plan, carrier: Carrier) -> float:
+    """The mean of what passes through the site's bus."""
+    flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
+    return sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2
+
+
+def _is_no_shorter(plan: Plan, alone: Plan) -> bool:
+    """Nobody goes short in order to sell."""
+    before = {(short.asset, short.what): short.amount for short in alone.shortfalls}
+    return all(short.amount <= before.get((short.asset, short.what), 0.0) + 1e-4 for short in plan.shortfalls)

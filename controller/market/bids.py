@@ -1,0 +1,101 @@
+"""All that passes between a site and the market. Arrays have one value a step, and kW are positive when bought."""
+
+from dataclasses import dataclass
+from typing import Annotated, Protocol
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from controller.series.timegrid import Floats
+from controller.site.assets.base import Carrier
+
+LARGEST = 1e9
+MOST_ORDERS = 18
+"""In each step of a bid or a call."""
+NEGLIGIBLE_KW = 1e-6
+
+
+def _array(given: object) -> Floats:
+    try:
+        values = np.array(given)
+    except (ValueError, OverflowError):
+        raise ValueError("not an array of numbers") from None
+    if values.dtype.kind not in "if" or not (np.abs(values) <= LARGEST).all():
+        raise ValueError("not an array of numbers")
+    return values.astype(np.float64)
+
+
+Array = Annotated[Floats, PlainValidator(_array), PlainSerializer(np.ndarray.tolist)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Traded = dict[Carrier, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Orders by steps. Each buys up to its `kw` at its price or less, or sells at its price or more."""
+
+    kw: Array
+    price: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bid:
+    """One way to run a site for the whole day. Of a site's bids, the market takes one.
+
+    Orders for power may be filled in any part, since the retailer covers the rest. Those for heat
+    must be filled whole.
+    """
+
+    number: int
+    cost: Number
+    """Beyond the site's day alone, by its own objective, if no order is filled."""
+    orders: dict[Carrier, Orders]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    most_kw: Number
+    usual_kw: Number
+    low_price: Array
+    """What the site gets for a kWh without the market."""
+    high_price: Array
+    """What it pays for one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A site's first word: the carriers it trades, and the bid of its day alone."""
+
+    terms: dict[Carrier, Terms]
+    bid: Bid
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """Asks for a better bid than the standing one, given everyone else's orders, merged."""
+
+    standing: int
+    book: dict[Carrier, Orders]
+    thorough: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Award:
+    bid: int
+    kw: Traded
+
+
+@dataclass(frozen=True)
+class Consent:
+    most_payment: Number | None
+    """The payment at which the award leaves the site as well off as alone. None refuses it."""
+
+
+class NoAnswerError(Exception):
+    """The member is silent, or its answer is of no use."""
+
+
+class Member(Protocol):
+    def bid(self, call: Call) -> Bid: ...
+
+    def consent(self, award: Award) -> Consent: ...

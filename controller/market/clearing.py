@@ -1,0 +1,152 @@
+"""From the best standing to a deal: who gets what, at which prices, and with nobody worse off."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linprog
+
+from controller.market.auction import Auction, Standing, book_of
+from controller.market.bids import NEGLIGIBLE_KW, Award, NoAnswerError, Terms
+from controller.series.timegrid import Floats
+from controller.site.assets.base import Carrier
+
+UNMATCHED_HEAT_KW = 1e-4
+MOST_TRIES = 12
+
+
+@dataclass(frozen=True)
+class Deal:
+    prices: Mapping[Carrier, Floats] = field(default_factory=dict)
+    """NaN in a step without trade. A buyer pays the fee on top."""
+    awards: Mapping[str, Award] = field(default_factory=dict)
+    payments: Mapping[str, float] = field(default_factory=dict)
+    """For the energy at those prices; they sum to zero."""
+    fees: Mapping[str, float] = field(default_factory=dict)
+    make_whole: Mapping[str, float] = field(default_factory=dict)
+    """Paid by those who gain to those whom the prices leave worse off than alone; it sums to zero."""
+
+    def owed(self, name: str) -> float:
+        return self.payments[name] + self.fees[name] + self.make_whole[name]
+
+
+@dataclass(frozen=True)
+class Match:
+    """One carrier's trades, sites by steps, and the prices that they allow."""
+
+    kw: Floats
+    price: Floats
+    lowest: Floats
+    highest: Floats
+
+
+def strike_deal(auction: Auction) -> Deal | None:
+    """The best standing to which everyone consents."""
+    while len(auction.members) > 0:
+        ranked, present = auction.ranked(), len(auction.members)
+        tries = 0
+        for standing in ranked:
+            matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
+            whole = {carrier: match for carrier, match in matches.items() if match}
+            if len(whole) < len(matches) or (
+                (tries := tries + 1) > MOST_TRIES and standing is not ranked[-1]
+            ):
+                continue
+            if deal := _deal(auction, standing, whole):
+                return deal
+            if len(auction.members) < present:
+                break
+        else:
+            return None
+    return None
+
+
+def _match(auction: Auction, standing: Standing, carrier: Carrier) -> Match | None:
+    """None if an order for heat is left unfilled."""
+    kw = dict.fromkeys(standing.bids, 0 * auction.hours)
+    price, unbounded = standing.prices[carrier], np.full_like(auction.hours, np.inf)
+    if not any(carrier in bid.orders for bid in standing.bids.values()):
+        return Match(np.array([*kw.values()]), price, price, price)
+    names, book = book_of(standing.bids, carrier)
+    kw |= zip(names, book.filled_kw, strict=True)
+    filled_kw = np.array([*kw.values()])
+    filled_kw *= np.abs(filled_kw).max(axis=0) > 10 * NEGLIGIBLE_KW
+    if carrier == "heat":
+        left_kw = max(
+            np.abs(standing.bids[name].orders[carrier].kw.sum(axis=0) - kw[name]).max() for name in names
+        )
+        return (
+            None if left_kw > UNMATCHED_HEAT_KW else Match(filled_kw, price.clip(min=0), 0 * price, unbounded)
+        )
+    # Where supply all but meets demand, the orders leave the price open, and the maker's is the one that drew them.
+    near_kw = np.abs(filled_kw).sum(axis=0) / 1000
+    price = price.clip(book.price_at(-near_kw), book.price_at(near_kw))
+    terms = [auction.entries[name].terms[carrier] for name in names]
+    lowest, highest = _band(terms, np.array([kw[name] for name in names]), auction.fee_per_kwh)
+    return Match(filled_kw, price.clip(lowest, highest), lowest, highest)
+
+
+def _band(terms: list[Terms], kw: Floats, fee_per_kwh: float) -> tuple[Floats, Floats]:
+    """Between every site's retail prices if they overlap; else no worse for a trader than its retailer."""
+    low, high = np.array([each.low_price for each in terms]), np.array([each.high_price for each in terms])
+    sellers = np.where(kw < -NEGLIGIBLE_KW, low, low.min(axis=0)).max(axis=0)
+    buyers = np.where(kw > NEGLIGIBLE_KW, high, high.max(axis=0)).min(axis=0) - fee_per_kwh
+    everyone = low.max(axis=0), np.minimum(high.min(axis=0), buyers)
+    lowest, highest = np.where(everyone[0] <= everyone[1], everyone, (sellers, buyers))
+    return lowest, np.maximum(lowest, highest)
+
+
+def _deal(auction: Auction, standing: Standing, matches: Mapping[Carrier, Match]) -> Deal | None:
+    awards, limits = {}, []
+    for row, (name, bid) in enumerate(standing.bids.items()):
+        awards[name] = Award(
+            bid.number, {c: match.kw[row] for c, match in matches.items() if c in bid.orders}
+        )
+        try:
+            limit = auction.members[name].consent(awards[name]).most_payment
+        except NoAnswerError as reason:
+            auction.leave_out(name, reason)
+            return None
+        if limit is None:
+            if standing.bids[name] is auction.entries[name].bid:
+                auction.leave_out(name, "it refuses its own first bid")
+            return None
+        limits.append(limit)
+    if not matches:
+        return None
+    kwh = np.hstack([match.kw * auction.hours for match in matches.values()])
+    fees = auction.fee_per_kwh * kwh.clip(min=0).sum(axis=1)
+    room = np.array(limits) - fees
+    if room.sum() < -1e-9:
+        return None
+    price, lowest, highest = np.hstack([[m.price, m.lowest, m.highest] for m in matches.values()])
+    price = _fair_prices(kwh, room, price, lowest, highest)
+    payments = kwh @ price
+    gains, losses = (room - payments).clip(min=0), (payments - room).clip(min=0)
+    make_whole = gains * losses.sum() / max(gains.sum(), 1e-12) - losses
+    prices = np.where(kwh.any(axis=0), price, np.nan).reshape(len(matches), -1)
+    by_name = (dict(zip(awards, amounts.tolist(), strict=True)) for amounts in (payments, fees, make_whole))
+    return Deal(dict(zip(matches, prices, strict=True)), awards, *by_name)
+
+
+def _fair_prices(kwh: Floats, room: Floats, price: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Moves prices within their bands, as little as will keep each site's payment within its room.
+
+    A marginal price does not cover a start or a minimum output.
+    """
+    left = room - kwh @ price
+    if left.min() > -1e-9:
+        return price
+    volumes_kwh, (sites, steps) = np.abs(kwh).sum(axis=0), kwh.shape
+    result = linprog(
+        np.concatenate([volumes_kwh, volumes_kwh, np.full(sites, 1e4)]),
+        A_ub=np.hstack([kwh, -kwh, -np.eye(sites)]),
+        b_ub=left,
+        bounds=[
+            (0, most) for most in np.concatenate([highest - price, price - lowest, np.full(sites, np.inf)])
+        ],
+    )
+    if result.x is None:
+        return price
+    moved: Floats = price + result.x[:steps] - result.x[steps : 2 * steps]
+    return moved.clip(lowest, highest)

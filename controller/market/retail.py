@@ -1,0 +1,100 @@
+"""A site's retailer, who supplies or takes whatever passes the meter beyond the trades."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from controller.forecast.outlook import Outlook
+from controller.market.bids import NEGLIGIBLE_KW, Orders
+from controller.planning.objective import emission_weights
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.planning.worth import GRID_FACTORS
+from controller.series.timegrid import Floats
+from controller.site.assets.grid import Grid
+
+MARGIN = 1e-5
+"""By how much resale is made a loss, as a share of the import price."""
+
+
+class Retail:
+    """Public arrays and orders cover the market's steps. An island has no retailer, and all is zero."""
+
+    def __init__(self, problem: Problem, first_step: int) -> None:
+        self._outlook, self._open = problem.outlook, np.s_[..., first_step:]
+        self._name, grid = next(iter(problem.site.of(Grid).items()), ("", None))
+        self._weights = self._outlook.probabilities / self._outlook.probabilities.sum()
+        self._buy, self._sell = self._series("import_price"), self._series("export_price")
+        weights = emission_weights(problem.site.planning)
+        self._kg = np.sum([weights[key] * self._series(path) for key, path in GRID_FACTORS.items()], axis=0)
+        agreed = problem.state.trades.get("power")
+        self._agreed_kw = agreed.kw if agreed else np.zeros(len(self._outlook.grid))
+        self.import_price, self.export_price = (self._expected(p) for p in (self._buy, self._sell))
+        connected = grid and not problem.state.islanded
+        self.most_kw = max(grid.import_limit_kw, grid.export_limit_kw) if grid and connected else 0.0
+
+    @property
+    def cost_per_kg(self) -> float:
+        """The highest price over the highest emission factor."""
+        return max(float(self._buy.max() / self._kg.max()), 0.0) if self._kg.max() > 0 else 0.0
+
+    def replacing(self, plan: Plan, bought_kw: Floats) -> tuple[float, float]:
+        """How the plan's cost and emissions change if this is bought in place of what it counted on."""
+        meter_kw, hours = self._meter_kw(plan), plan.grid.hours
+        retail_kw = meter_kw - self._agreed_kw
+        retail_kw[self._open] -= bought_kw
+        planned_kw = meter_kw - plan.traded_kw.get("power", 0.0)
+        cost = self._weights @ (retail_kw * np.where(retail_kw > 0, self._buy, self._sell)) @ hours
+        kg = self._weights @ ((retail_kw.clip(min=0) - planned_kw.clip(min=0)) * self._kg) @ hours
+        parts = plan.cost_parts.get(self._name, {})
+        return float(cost) - parts.get("import", 0.0) - parts.get("export", 0.0), float(kg)
+
+    def orders(self, plan: Plan, kg_price: float) -> Orders:
+        """A kW is worth the import price in the scenarios that need it, and the export price in the others."""
+        meter_kw = self._meter_kw(plan)[self._open]
+        edges_kw = np.sort(np.vstack([meter_kw, 0 * meter_kw[0]]), axis=0)
+        middles_kw, widths_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
+        buy, sell = (self._buy + kg_price * self._kg)[self._open], self._sell[self._open]
+        prices = np.array([self._weights @ np.where(meter_kw > kw, buy, sell) for kw in middles_kw])
+        return Orders(np.sign(middles_kw) * widths_kw * (widths_kw > NEGLIGIBLE_KW / 10), prices)
+
+    def without_resale(
+        self, others: Orders, standing: Plan, kg_price: float, thorough: bool
+    ) -> Iterator[tuple[Outlook, Orders]]:
+        """Prices at which nothing is gained by passing power between the retailer and the neighbours.
+
+        That is tempting only where tariffs differ. There each step is taken as one of import or one of
+        export, and the prices for the other way are made worse. Several such guesses are worth a plan.
+        """
+        margin = MARGIN * np.abs(self.import_price)
+        top, bottom = self._expected(self._buy + kg_price * self._kg) - margin, self.export_price + margin
+        buying, selling = others.kw > 0, others.kw < 0
+        above = np.where(buying, others.price - top, 0).max(axis=0).clip(min=0)
+        below = np.where(selling, bottom - others.price, 0).max(axis=0).clip(min=0)
+        tempting = np.maximum(above, below) > 100 * margin + 1e-6
+        meter_kw = self._expected(self._meter_kw(standing))
+        guesses = [np.where(np.abs(meter_kw) > NEGLIGIBLE_KW, meter_kw < 0, above > below)]
+        if tempting.any():
+            guesses += [above > below, above < below]
+        if tempting.any() and thorough:
+            guesses += [np.arange(len(meter_kw)) % 2 == turn for turn in (0, 1)]
+        for exports in {(guess & tempting).tobytes(): guess for guess in guesses}.values():
+            price = np.where(buying & ~exports, np.minimum(others.price, top), others.price)
+            price = np.where(selling & exports, np.maximum(price, bottom), price)
+            buy, sell = self._buy.copy(), self._sell.copy()
+            buy[self._open] += above * exports
+            sell[self._open] -= below * ~exports
+            tariff = {(self._name, "import_price"): buy, (self._name, "export_price"): sell}
+            yield replace(self._outlook, series={**self._outlook.series, **tariff}), Orders(others.kw, price)
+
+    def _series(self, path: str) -> Floats:
+        shape = len(self._weights), len(self._outlook.grid)
+        return np.broadcast_to(self._outlook.series.get((self._name, path), 0.0), shape)
+
+    def _expected(self, values: Floats) -> Floats:
+        expected: Floats = self._weights @ values[self._open]
+        return expected
+
+    def _meter_kw(self, plan: Plan) -> Floats:
+        return plan.assets[self._name]["power_kw"] if self._name else np.zeros(self._buy.shape)

@@ -1,6 +1,7 @@
 """A point: where one of a device's values is kept, and how it becomes a number in emsd's units."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
@@ -85,6 +86,14 @@ class Place(Settings):
     @classmethod
     def _one_bit(cls, bits: object) -> object:
         return (bits,) if isinstance(bits, int) else bits
+
+    @field_validator("payload")
+    @classmethod
+    def _one_spelling(cls, payload: str | None) -> str | None:
+        """Takes the placeholder as other tools spell it, which would otherwise leave stray signs."""
+        if payload and re.match(r'\{\{\s*"', payload):
+            raise ValueError("the braces would be sent doubled; write JSON as it is, with {value} in it")
+        return payload and re.sub(r"\{\{\s*value\s*\}\}|\$\{value\}", "{value}", payload)
 
     @field_validator("map", mode="before")
     @classmethod

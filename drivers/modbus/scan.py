@@ -39,7 +39,8 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
 
     Raises Unreachable if nothing answers at all.
     """
-    link, silences = open_link(endpoint), []
+    link = open_link(endpoint)
+    silences: list[Unreachable] = []
     units = USUAL_UNITS if endpoint.unit is None else (endpoint.unit,)
     try:
         for unit in units:
@@ -80,7 +81,8 @@ async def _scan_unit(link: Link, endpoint: ModbusEndpoint, unit: int) -> list[Fo
                 break
             driver = ModbusDriver(device, ONE_LOOK, link)
             if not await driver.poll():
-                raise Unreachable(driver.problem)
+                await read(models[0].address, 1)  # Raises if it has gone, and not merely refused.
+                continue
             values = {point: reading.value for point, reading in driver.readings().items()}
             power = driver.layout.points.get("power_kw")
             # An inverter that sleeps is still one, but a storage model without a charge is only listed.

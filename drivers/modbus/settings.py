@@ -31,7 +31,7 @@ class ModbusEndpoint(Settings):
     @property
     def line(self) -> str:
         """Units on one line share a connection."""
-        return self.serial or f"{self.host}:{self.port}"
+        return self.serial or f"{'127.0.0.1' if self.host == 'localhost' else self.host}:{self.port}"
 
     @property
     def line_settings(self) -> tuple[object, ...]:

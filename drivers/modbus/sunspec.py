@@ -15,6 +15,7 @@ MARKER = (0x5375, 0x6E53)
 END_ID = 0xFFFF
 COMMON_ID = 1
 MAX_MODELS = 100
+UNKNOWN_LENGTH = 200
 NAME = Place(type="string", length=16)
 FIXED_PLACES = {"SolarEdge": (40069, 40188, 40362, 40536)}
 """Where a maker always keeps inverter and meters. Used when the chain cannot be followed."""
@@ -28,6 +29,7 @@ Placed = TypeVar("Placed", bound=Place)
 class Found:
     id: int
     address: int
+    length: int
     manufacturer: str
     product: str
 
@@ -58,16 +60,16 @@ async def discover(read: Read) -> Chain:
                 raise
             await read(models[0].address, 2)  # Some end their chain in silence; see that it is still there.
             break
-        if model_id in (0, END_ID) or not length:
+        if model_id in (0, END_ID) or not 0 < length < 0xFFFF - address:
             break
         if model_id == COMMON_ID and models:
             names = await _names(read, address)
-        models.append(Found(model_id, address, *names))
+        models.append(Found(model_id, address, length, *names))
         address += 2 + length
     if all(model.id == COMMON_ID for model in models):
         for address in FIXED_PLACES.get(names[0], ()):
             if (model_id := (await _read_or_zeros(read, address, 1))[0]) not in (0, END_ID):
-                models.append(Found(model_id, address, *names))
+                models.append(Found(model_id, address, UNKNOWN_LENGTH, *names))
     return Chain(tuple(models))
 
 
@@ -150,7 +152,17 @@ async def empty_points(layout: Profile, chain: Chain, read: Read) -> frozenset[t
 
 
 def _offers(layout: Profile, chain: Chain) -> list[tuple[str, Model, Found]]:
-    return [(name, model, found) for model, found in present_models(layout, chain) for name in model.points]
+    """A model that is shorter than the standard's does not offer what would lie in the next one."""
+    return [
+        (name, model, found)
+        for model, found in present_models(layout, chain)
+        for name, point in model.points.items()
+        if all(_last_offset(place) < 2 + found.length for place in point.write or [point])
+    ]
+
+
+def _last_offset(place: Place) -> int:
+    return max((place.address or 0) + place.size - 1, place.scale_factor or 0)
 
 
 async def _value(point: Point, read: Read) -> float | None:
@@ -162,7 +174,7 @@ async def _value(point: Point, read: Read) -> float | None:
     ]
     try:
         for address, count in spans:
-            if address is not None and address + count <= 0x10000:
+            if address is not None:
                 words.update(enumerate(await read(address, count), address))
         return read_point(point, {(None, "holding"): words})
     except (Refused, KeyError):

@@ -57,7 +57,7 @@ def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
         if not (model.manufacturer or model.beside) and model.points.keys() - offered:
             offered |= model.points.keys()
             holding.update(enumerate(words := _unfilled_model(model.ids[0]), address))
-            found.append(sunspec.Found(model.ids[0], address, MANUFACTURER, layout.kind))
+            found.append(sunspec.Found(model.ids[0], address, words[1], MANUFACTURER, layout.kind))
             address += len(words)
     holding.update({address: sunspec.END_ID, address + 1: 0})
     return sunspec.placed(layout.model_copy(update={"parameters": {}}), sunspec.Chain(tuple(found)))

@@ -54,6 +54,7 @@ def within(folder, **keys):
             "raise max_registers",
         ),
         (MQTT | {"points": {"run": {"topic": "t", "payload": "{val}"}}}, "put {value} where"),
+        (MQTT | {"points": {"run": {"topic": "t", "payload": '{{"a": {value}}}'}}}, "sent doubled"),
         (MQTT | {"points": {"run": {"topic": "t", "field": "x"}}}, "use payload"),
         (MQTT | {"points": {"soc": {"topic": "t", "type": "int16"}}}, "mqtt does not use"),
         ({"modbus": {"host": "tcp://127.0.0.1:502"}}, "leave out any scheme"),
@@ -89,6 +90,12 @@ def test_points_on_top_of_a_profile_change_replace_add_and_remove():
     assert (laid_out["frequency_hz"].table, "import_kwh" in it.readable) == ("holding", False)
     assert (it.writable, it.written_as) == ({"on"}, {"on", "frequency_hz"})
     assert pickle.loads(pickle.dumps(it)) == it
+
+
+@pytest.mark.parametrize("placeholder", ["{value}", "{{value}}", "{{ value }}", "${value}"])
+def test_the_usual_spellings_of_a_placeholder_mean_the_same(placeholder):
+    it = device(**MQTT, points={"run": {"topic": "t", "payload": '{"a": {"b": ' + placeholder + "}}"}})
+    assert it.layout.points["run"].payload == '{"a": {"b": {value}}}'
 
 
 def test_a_relay_on_a_machine_takes_run():

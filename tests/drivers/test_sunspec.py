@@ -144,6 +144,8 @@ METER = (203, {"W": -750, "W_SF": 1})
         (chain((802, {"SoC": 55, "SoC_SF": 0, "W": -20, "W_SF": 2})), [("battery", -2)]),
         (chain((701, {"W": 30, "W_SF": 2}), (713, {"SoC": 551, "Pct_SF": -1})), [("battery", 3)]),
         (chain((701, {"W": 30, "W_SF": 2})), [("inverter", 3)]),
+        (chain(INVERTER) | {40071: 10}, []),
+        (chain(METER, INVERTER) | {40178: 65000}, [("meter", -7.5)]),
         ({40000: 1, 40001: 2}, []),
     ],
 )

@@ -3,9 +3,8 @@
 from controller.links.services import links_of
 from controller.runtime.daemon import Service
 from controller.site.model import Site
-from controller.site.web import Web
 from controller.web.server import WebServer
 
 
 def services_of(site: Site) -> list[Service]:
-    return [WebServer(Web(**dict(site.web))), *links_of(site)]
+    return [WebServer(site.web), *links_of(site)]

@@ -17,7 +17,6 @@ from controller.web.savings import Figures, figures_of, total_of
 from controller.web.timeline import Recording, Timeline, averaged
 
 MOST_DAYS = 366
-STEPS_S = (3600, 900, 60)
 ROWS_AT_ONCE = 50
 FRESH_S = 1.0
 
@@ -50,8 +49,9 @@ async def read_history(archive: Archive, site: Site, now_s: float, days: int) ->
     )
     midnights = [today + timedelta(offset) for offset in range(1 - days, 2)]
     edges_s = np.array([midnight.timestamp() for midnight in midnights])
-    read_step_s = 60 if days == 1 else 900 if days <= 31 else 3600
-    recording = await _read(archive, site, edges_s[0], now_s, read_step_s)
+    # Today is always read by the minute, so that its figures are the same in every period.
+    parts = [(900 if days <= 31 else 3600, today.timestamp()), (60, now_s)]
+    recording = await _read(archive, site, edges_s[0], parts)
 
     figures = {}
     firsts = np.searchsorted(recording.starts_s, edges_s)
@@ -65,12 +65,12 @@ async def read_history(archive: Archive, site: Site, now_s: float, days: int) ->
     return History(**dict(timeline), days=figures, total=total_of(figures.values()))
 
 
-async def _read(archive: Archive, site: Site, from_s: float, to_s: float, longest_s: int) -> Recording:
-    """Finer steps make up the end, which a long one does not cover yet."""
+async def _read(archive: Archive, site: Site, from_s: float, parts: list[tuple[int, float]]) -> Recording:
+    """Each part is a length of step, and the time up to which it is used."""
     starts_s: list[float] = []
     hours: list[float] = []
     cells: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
-    for step_s in STEPS_S[STEPS_S.index(longest_s) :]:
+    for step_s, to_s in parts:
         for start_s, row in archive.history(step_s, from_s, to_s):
             for name in row.keys() & site.assets.keys():
                 for column, value in row[name].items():

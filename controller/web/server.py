@@ -7,6 +7,7 @@ import threading
 from collections.abc import Mapping
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from controller.runtime.daemon import Daemon
 from controller.site.web import Web
@@ -42,8 +43,11 @@ class WebServer:
     def _serve_on(self, daemon: Daemon) -> None:
         while not self._stopping.is_set():
             try:
-                with self._listen() as listener, asyncio.Runner(loop_factory=rationed_loop) as runner:
-                    runner.run(self._serve(daemon, listener))
+                with self._listen() as listener:
+                    # Built before the loop, so that it does not count against the ration.
+                    app = build_app(daemon, self._web)
+                    with asyncio.Runner(loop_factory=rationed_loop) as runner:
+                        runner.run(self._serve(app, listener))
             except (Exception, SystemExit) as error:
                 cause = isinstance(error, OSError) and error.strerror
                 if not (cause or self._problem):
@@ -59,9 +63,9 @@ class WebServer:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return listener
 
-    async def _serve(self, daemon: Daemon, listener: socket.socket) -> None:
+    async def _serve(self, app: ASGIApp, listener: socket.socket) -> None:
         config = uvicorn.Config(
-            build_app(daemon, self._web),
+            app,
             http=RationedConnection,
             ws="none",
             lifespan="off",

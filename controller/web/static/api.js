@@ -1,7 +1,8 @@
 // Talks to the daemon. The token stays in this tab, and is never sent as a cookie or in an address.
 
 const TOKEN_KEY = "emsd-token";
-const PATIENCE_MS = 20e3;
+const PATIENCE_MS = 15e3;
+const HISTORY_PATIENCE_MS = 120e3;
 
 export class Refused extends Error {
   constructor(status, { error, remedy }) {
@@ -29,13 +30,19 @@ export async function call(method, path, { body, query } = {}) {
     method,
     headers: token ? { Authorization: `Bearer ${token}` } : {},
     body: body && JSON.stringify(body),
-    signal: AbortSignal.timeout(PATIENCE_MS),
-  });
-  if (!reply.ok) throw new Refused(reply.status, await reply.json().catch(() => ({})));
-  return reply.json();
+    signal: AbortSignal.timeout(path === "history" ? HISTORY_PATIENCE_MS : PATIENCE_MS),
+  }).catch(() => null);
+  const answer = await reply?.json().catch(() => null);
+  if (reply?.ok && answer) return answer;
+  throw new Refused(reply?.status, answer ?? { error: "emsd does not answer" });
 }
 
 export const get = (path, query) => call("GET", path, { query });
 export const post = (path, body) => call("POST", path, { body });
 export const remove = (path, query) => call("DELETE", path, { query });
-export const explain = (error) => (error instanceof Refused ? error.message : "emsd does not answer.");
+
+/** An error in words. One that is no refusal is a fault of the page, and goes to the console too. */
+export function explain(error) {
+  if (!(error instanceof Refused)) reportError(error);
+  return error.message;
+}

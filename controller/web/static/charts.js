@@ -4,21 +4,27 @@ import { h, show } from "./dom.js";
 import { amount, clock, MINUTE, moment, money, number, UNKNOWN } from "./format.js";
 import { chartsOf } from "./layers.js";
 import { table } from "./parts.js";
-import { MARGIN, onThemeChange, plotFront, plotTimeline } from "./plot.js";
+import { erase, MARGIN, onThemeChange, plotFront, plotTimeline } from "./plot.js";
 
 const KEYS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -12, PageDown: 12, Home: -Infinity, End: Infinity };
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function keepDrawn(element, draw) {
   let width = element.clientWidth;
-  new ResizeObserver(() => width !== (width = element.clientWidth) && requestAnimationFrame(draw)).observe(element);
+  new ResizeObserver(() => width !== (width = element.clientWidth) && requestAnimationFrame(draw)).observe(
+    element,
+  );
   onThemeChange(draw);
 }
 
 export class Charts {
   #readout = h("span.quiet.small");
   #reset = h("button.link", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show all");
-  #list = h("div.charts", { tabindex: 0, role: "group", "aria-label": "Charts. The arrow keys step through time." });
+  #list = h("div.charts", {
+    tabindex: 0,
+    role: "group",
+    "aria-label": "Charts. The arrow keys step through time.",
+  });
   #empty = h("p.empty");
   #charts = [];
   #steps = [];
@@ -30,7 +36,11 @@ export class Charts {
   constructor(parent, title, { zoomable = false } = {}) {
     // On a touch screen a drag must scroll the page.
     this.#zoomable = zoomable && matchMedia("(pointer: fine)").matches;
-    parent.append(h("div.heading", {}, h("h2", {}, title), this.#reset, this.#readout), this.#empty, this.#list);
+    parent.append(
+      h("div.heading", {}, h("h2", {}, title), this.#reset, this.#readout),
+      this.#empty,
+      this.#list,
+    );
     this.#list.onpointermove = this.#list.onpointerdown = (event) => this.#point(event);
     this.#list.onpointerleave = (event) => event.pointerType === "mouse" && this.#moveCursor(null);
     this.#list.onkeydown = (event) => this.#press(event);
@@ -58,7 +68,7 @@ export class Charts {
   #draw() {
     const figures = this.#list.children;
     while (figures.length > this.#charts.length) {
-      Plotly.purge(this.#list.lastChild.querySelector(".plot"));
+      erase(this.#list.lastChild.querySelector(".plot"));
       this.#list.lastChild.remove();
     }
     while (figures.length < this.#charts.length) {
@@ -80,11 +90,16 @@ export class Charts {
     const at = this.#readAt;
     const step = this.#steps[at];
     const hint = this.#zoomable ? "Point to read values, drag to zoom" : "Point at a time to read its values";
-    show(this.#readout, step ? `${step.planned ? "Plan for " : ""}${moment(step.start)} to ${clock(step.end)}` : hint);
+    show(
+      this.#readout,
+      step ? `${step.planned ? "Plan for " : ""}${moment(step.start)} to ${clock(step.end)}` : hint,
+    );
     this.#charts.forEach((chart, index) => {
       const [caption, frame] = this.#list.children[index].children;
       const heading = h("div", {}, h("h3", {}, chart.title), " ", h("span.quiet.small", {}, chart.unit));
-      const entries = chart.layers.filter((layer) => layer.label).map((layer) => legendEntry(chart, layer, at));
+      const entries = chart.layers
+        .filter((layer) => layer.label)
+        .map((layer) => legendEntry(chart, layer, at));
       show(caption, heading, h("ul.legend", {}, entries));
       show(frame.lastChild, this.#marks(index === 0));
     });
@@ -102,7 +117,12 @@ export class Charts {
   get #readAt() {
     const time = this.#cursor;
     if (time != null) return this.#steps.findIndex((step) => step.start <= time && time < step.end);
-    return this.#now ? Math.max(this.#steps.findLastIndex((step) => !step.planned), 0) : -1;
+    return this.#now
+      ? Math.max(
+          this.#steps.findLastIndex((step) => !step.planned),
+          0,
+        )
+      : -1;
   }
 
   #point({ clientX }) {
@@ -134,9 +154,20 @@ export class Charts {
 
 function legendEntry(chart, layer, at) {
   const value = layer.values[at];
-  const text = Array.isArray(value) ? `${number(value[0])} to ${chart.format(value[1])}` : value == null ? UNKNOWN : chart.format(value);
+  const text = Array.isArray(value)
+    ? `${number(value[0])} to ${chart.format(value[1])}`
+    : value == null
+      ? UNKNOWN
+      : chart.format(value);
   const colour = layer.colour.startsWith("--") ? `var(${layer.colour})` : layer.colour;
-  return h("li", {}, h(`i.${layer.shape}`, { css: { background: colour } }), layer.label, " ", h("b", {}, at >= 0 && text));
+  return h(
+    "li",
+    {},
+    h(`i.${layer.shape}`, { css: { background: colour } }),
+    layer.label,
+    " ",
+    h("b", {}, at >= 0 && text),
+  );
 }
 
 export class FrontChart {

@@ -18,18 +18,35 @@ export function deviceRows(status, assets) {
 }
 
 function deviceRow(status, name, device, asset) {
-  const title = h("div", {}, h("h3", {}, name), h("span.quiet.small", {}, device.part_of ? "Charger" : asset.label));
+  const title = h(
+    "div",
+    {},
+    h("h3", {}, name),
+    h("span.quiet.small", {}, device.part_of ? "Charger" : asset.label),
+  );
   const buttons = [
-    device.car && actions.button(status, "Car", () => actions.setCar(name, device.car), `Set the car at ${name}`),
-    Object.keys(device.setpoints).length > 0 && actions.button(status, "Override", () => actions.override(name, device), `Override ${name}`),
+    device.car &&
+      actions.button(status, "Car", () => actions.setCar(name, device.car), `Set the car at ${name}`),
+    Object.keys(device.setpoints).length > 0 &&
+      actions.button(status, "Override", () => actions.override(name, device), `Override ${name}`),
   ];
   return h(
     "li.device",
     { "data-device": name },
     h("div.who", {}, badge(asset), title),
     h("div.health", {}, health(device)),
-    h("div.readings", {}, readings(device), device.car && carLine(device.car, status.time), device.problems.map((text) => h("p.bad.small", {}, text))),
-    h("div.setpoints", {}, Object.keys(device.setpoints).map((point) => setpointLine(point, device))),
+    h(
+      "div.readings",
+      {},
+      readings(device),
+      device.car && carLine(device.car, status.time),
+      device.problems.map((text) => h("p.bad.small", {}, text)),
+    ),
+    h(
+      "div.setpoints",
+      {},
+      Object.keys(device.setpoints).map((point) => setpointLine(point, device)),
+    ),
     h("div.buttons", {}, buttons),
   );
 }
@@ -42,18 +59,38 @@ function health({ wired, online, problems }) {
 
 function readings(device) {
   const line = (point) => {
-    const age = device.ages_s[point] > OLD_S && h("span.quiet.small", {}, ` ${duration(device.ages_s[point])} ago`);
-    return h("div", {}, h("span.quiet", {}, pointLabel(point)), " ", h("b", {}, pointValue(point, device.readings[point])), age);
+    const age =
+      device.ages_s[point] > OLD_S && h("span.quiet.small", {}, ` ${duration(device.ages_s[point])} ago`);
+    return h(
+      "div",
+      {},
+      h("span.quiet", {}, pointLabel(point)),
+      " ",
+      h("b", {}, pointValue(point, device.readings[point])),
+      age,
+    );
   };
   const points = Object.keys(device.readings).filter((point) => !TOLD_BY_CAR_LINE.includes(point));
-  const [main, rest] = [MAIN_POINTS.filter((point) => points.includes(point)), points.filter((point) => !MAIN_POINTS.includes(point))];
-  return h("div.points", {}, main.map(line), rest.map((point) => h("div.minor", {}, line(point))));
+  const [main, rest] = [
+    MAIN_POINTS.filter((point) => points.includes(point)),
+    points.filter((point) => !MAIN_POINTS.includes(point)),
+  ];
+  return h(
+    "div.points",
+    {},
+    main.map(line),
+    rest.map((point) => h("div.minor", {}, line(point))),
+  );
 }
 
 function setpointLine(point, { setpoints, reasons }) {
   const [value, reason] = [setpoints[point], reasons[point]];
   const text = reason == null ? "not set" : value == null ? "none" : pointValue(point, value);
-  const why = h(reason === "override" ? "span.why.info" : "span.why", {}, reason == null ? "under its own control" : reasonText(reason));
+  const why = h(
+    reason === "override" ? "span.why.info" : "span.why",
+    {},
+    reason == null ? "under its own control" : reasonText(reason),
+  );
   return h("div", {}, h("span.quiet", {}, pointLabel(point)), " ", h("b", {}, text), " ", why);
 }
 

@@ -14,11 +14,16 @@ export function toast(text) {
 }
 
 export const field = (label, control) => h("label", {}, h("span", {}, label), control);
-export const numberInput = (attributes) => h("input", { type: "number", step: "any", required: true, ...attributes });
+export const numberInput = (attributes) =>
+  h("input", { type: "number", step: "any", required: true, ...attributes });
 
 /** `options` are pairs of value and label. */
 export function choice(name, options, chosen) {
-  return h("select", { name }, options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)));
+  return h(
+    "select",
+    { name },
+    options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
+  );
 }
 
 /** Stays open, with the reason, until `submit` succeeds with the form's values. Resolves to whether it did. */
@@ -26,7 +31,15 @@ export function ask({ title, text, fields, verb, submit }) {
   const problem = h("p.bad", { role: "alert" });
   const confirm = h("button.primary", {}, verb);
   const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
-  const form = h("form", {}, h("h2", { id: "question" }, title), h("p.quiet", {}, text), fields, problem, h("div.buttons", {}, cancel, confirm));
+  const form = h(
+    "form",
+    {},
+    h("h2", { id: "question" }, title),
+    h("p.quiet", {}, text),
+    fields,
+    problem,
+    h("div.buttons", {}, cancel, confirm),
+  );
   const dialog = h("dialog", { "aria-labelledby": "question" }, form);
   form.onsubmit = async (event) => {
     event.preventDefault();

@@ -9,35 +9,68 @@ const ROW_PX = 54;
 const BUS_PX = 44;
 const IDLE_KW = 0.05;
 
-export const liveFlows = (assets, status, bus) => balance(assets, bus, (asset) => status.assets[asset.name].measured[`${bus}_kw`]);
+export const liveFlows = (assets, status, bus) =>
+  balance(assets, bus, (asset) => status.assets[asset.name].measured[`${bus}_kw`]);
 
 export function busDiagram(assets, status, bus) {
-  const flows = [...liveFlows(assets, status, bus)].map(([asset, flow]) => ({ asset, flow, live: asset === UNMETERED ? null : status.assets[asset.name] }));
+  const flows = [...liveFlows(assets, status, bus)].map(([asset, flow]) => ({
+    asset,
+    flow,
+    live: asset === UNMETERED ? null : status.assets[asset.name],
+  }));
   if (!flows.length) return null;
   const least = Math.max(IDLE_KW, 0.003 * Math.max(...flows.map(({ flow }) => Math.abs(flow))));
-  const sides = [1, -1].map((sign) => flows.filter(({ flow }) => sign * flow >= least).sort((a, b) => sign * (b.flow - a.flow)));
+  const sides = [1, -1].map((sign) =>
+    flows.filter(({ flow }) => sign * flow >= least).sort((a, b) => sign * (b.flow - a.flow)),
+  );
   const resting = flows.filter(({ flow }) => Math.abs(flow) < least);
   const total = Math.max(...sides.map((side) => side.reduce((sum, { flow }) => sum + Math.abs(flow), 0)));
-  const [supply, use] = sides.map((side) => h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map(flowNode)));
+  const [supply, use] = sides.map((side) =>
+    h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map(flowNode)),
+  );
   return h(
     "section.card",
     {},
-    h("div.heading", {}, h("h2", {}, `${capital(bus)} now`), total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`)),
-    total > 0 ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use) : h("p.quiet", {}, "No flow is measured."),
+    h(
+      "div.heading",
+      {},
+      h("h2", {}, `${capital(bus)} now`),
+      total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`),
+    ),
+    total > 0
+      ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use)
+      : h("p.quiet", {}, "No flow is measured."),
     resting.length > 0 && h("ul.resting", {}, resting.map(restingNode)),
   );
 }
 
 function flowNode({ asset, flow, live }) {
   const level = live?.measured.soc;
-  const name = h("span.quiet.small", { title: asset.name }, asset.name, level != null && ` · ${percent(level)}`);
+  const name = h(
+    "span.quiet.small",
+    { title: asset.name },
+    asset.name,
+    level != null && ` · ${percent(level)}`,
+  );
   return h("li", {}, badge(asset), h("div", {}, h("b", {}, kw(Math.abs(flow))), name));
 }
 
 function restingNode({ asset, flow, live }) {
-  const state = !live.online ? "offline" : flow == null ? (live.wired ? "no reading" : "not metered") : "idle";
+  const state = !live.online
+    ? "offline"
+    : flow == null
+      ? live.wired
+        ? "no reading"
+        : "not metered"
+      : "idle";
   const level = live.measured.soc != null && ` at ${percent(live.measured.soc)}`;
-  return h(live.online ? "li" : "li.bad", {}, h("i", { css: { background: asset.colour } }), `${asset.name}: ${state}`, level);
+  return h(
+    live.online ? "li" : "li.bad",
+    {},
+    h("i", { css: { background: asset.colour } }),
+    `${asset.name}: ${state}`,
+    level,
+  );
 }
 
 function ribbons(sides, total) {
@@ -58,5 +91,10 @@ function ribbons(sides, total) {
     });
   });
   const bar = svg("rect", { x: 48, y: top - 4, width: 4, height: BUS_PX + 8 });
-  return svg("svg", { viewBox: `0 0 100 ${height}`, height, preserveAspectRatio: "none", "aria-hidden": "true" }, paths, bar);
+  return svg(
+    "svg",
+    { viewBox: `0 0 100 ${height}`, height, preserveAspectRatio: "none", "aria-hidden": "true" },
+    paths,
+    bar,
+  );
 }

@@ -13,7 +13,11 @@ export let currency;
 
 export function useSite(site) {
   currency = site.currency;
-  wallClock = new Intl.DateTimeFormat("sv-SE", { timeZone: site.timezone, dateStyle: "short", timeStyle: "medium" });
+  wallClock = new Intl.DateTimeFormat("sv-SE", {
+    timeZone: site.timezone,
+    dateStyle: "short",
+    timeStyle: "medium",
+  });
 }
 
 /** The site's clock at an instant, as the instant at which UTC shows the same. */
@@ -53,7 +57,8 @@ export function number(value, digits) {
   return value < 0 && /[1-9]/.test(text) ? `−${text}` : text;
 }
 
-export const amount = (value, unit, digits) => (value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`);
+export const amount = (value, unit, digits) =>
+  value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`;
 export const kw = (value) => amount(value, "kW");
 export const money = (value) => amount(value, currency, 2);
 export const percent = (share) => amount(share == null ? null : 100 * share, "%", 0);

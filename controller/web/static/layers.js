@@ -24,7 +24,11 @@ export function chartsOf(assets, steps) {
   const column = (asset, name) => steps.map((step) => step.get(asset, name));
   const band = (asset, name) => {
     const values = steps.map((step) => [step.get(asset, name, "low"), step.get(asset, name, "high")]);
-    return { shape: "band", colour: asset.colour, values: values.map((pair) => (pair[0] == null ? null : pair)) };
+    return {
+      shape: "band",
+      colour: asset.colour,
+      values: values.map((pair) => (pair[0] == null ? null : pair)),
+    };
   };
   const levels = (name) =>
     assets.flatMap((asset) => [
@@ -34,12 +38,27 @@ export function chartsOf(assets, steps) {
   const flows = (bus) => {
     const rows = steps.map((step) => balance(assets, bus, (asset) => step.get(asset, `${bus}_kw`)));
     return [...assets, UNMETERED].map((asset) => {
-      return { shape: "stack", label: asset.name, colour: asset.colour, values: rows.map((row) => row.get(asset) ?? null) };
+      return {
+        shape: "stack",
+        label: asset.name,
+        colour: asset.colour,
+        values: rows.map((row) => row.get(asset) ?? null),
+      };
     });
   };
   const againstPlan = (asset) => [
-    { shape: "steps", label: "actual", colour: "--text", values: steps.map((step) => (step.planned ? null : step.get(asset, "power_kw"))) },
-    { shape: "steps", label: "plan", colour: "--accent", values: steps.map((step) => step.get(asset, step.planned ? "power_kw" : "planned_kw")) },
+    {
+      shape: "steps",
+      label: "actual",
+      colour: "--text",
+      values: steps.map((step) => (step.planned ? null : step.get(asset, "power_kw"))),
+    },
+    {
+      shape: "steps",
+      label: "plan",
+      colour: "--accent",
+      values: steps.map((step) => step.get(asset, step.planned ? "power_kw" : "planned_kw")),
+    },
     { ...band(asset, "power_kw"), label: "80 % of scenarios", colour: "--accent" },
   ];
   const prices = (asset) => [
@@ -51,13 +70,31 @@ export function chartsOf(assets, steps) {
   const flowUnit = "kW, supply above and use below";
   return [
     { title: "Power", unit: flowUnit, tall: true, format: number, layers: flows("power") },
-    grid && { title: "Price", unit: `${currency}/kWh`, format: (value) => number(value, 3), layers: prices(grid) },
+    grid && {
+      title: "Price",
+      unit: `${currency}/kWh`,
+      format: (value) => number(value, 3),
+      layers: prices(grid),
+    },
     { title: "State of charge", unit: "%", shares: true, format: percent, layers: levels("soc") },
-    followed && { title: grid ? "Grid exchange" : followed.name, unit: grid ? "kW, import above" : "kW", format: kw, layers: againstPlan(followed) },
+    followed && {
+      title: grid ? "Grid exchange" : followed.name,
+      unit: grid ? "kW, import above" : "kW",
+      format: kw,
+      layers: againstPlan(followed),
+    },
     { title: "Heat", unit: flowUnit, tall: true, format: number, layers: flows("heat") },
-    { title: "Temperature", unit: "°C", format: (value) => amount(value, "°C", 1), layers: levels("temperature_c") },
+    {
+      title: "Temperature",
+      unit: "°C",
+      format: (value) => amount(value, "°C", 1),
+      layers: levels("temperature_c"),
+    },
   ]
     .filter(Boolean)
-    .map((chart) => ({ ...chart, layers: chart.layers.filter((layer) => layer.values.some((value) => value != null)) }))
+    .map((chart) => ({
+      ...chart,
+      layers: chart.layers.filter((layer) => layer.values.some((value) => value != null)),
+    }))
     .filter((chart) => chart.layers.length);
 }

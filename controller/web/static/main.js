@@ -23,22 +23,28 @@ let site; // The last status, and its assets with their looks.
 let heardAt = Date.now();
 let locked = false;
 let loaded = {};
+let polling = false;
 let loading = false;
 
 const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "now";
 
 async function poll() {
+  if (document.hidden || polling) return;
+  polling = true;
   try {
-    if (document.hidden) return;
     const status = await get("status");
     const wholes = Object.entries(status.assets).filter(([, asset]) => !asset.part_of);
     useSite(status.site);
-    [site, heardAt, locked] = [{ status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) }, Date.now(), false];
+    [site, heardAt, locked] = [
+      { status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) },
+      Date.now(),
+      false,
+    ];
   } catch (error) {
-    if (error.status === 401) [site, locked] = [null, true];
-  } finally {
-    setTimeout(poll, POLL_MS);
+    locked = error.status === 401;
+    if (locked) site = null;
   }
+  polling = false;
   render();
   load();
 }
@@ -47,14 +53,17 @@ async function poll() {
 async function load() {
   if (!site || loading) return;
   const [name, { status }] = [viewName(), site];
-  const key = [name, status.plans_made, ...[byId("period"), byId("kind")].map((form) => [...new FormData(form)])].join();
+  const key = [
+    name,
+    status.plans_made,
+    ...[byId("period"), byId("kind")].map((form) => [...new FormData(form)]),
+  ].join();
   const everyMs = status.simulated ? SIMULATED_EVERY_MS : VIEWS[name].everyMs;
   if (key === loaded.key && Date.now() - loaded.at < (loaded.problem ? STALE_MS : everyMs)) return;
   loading = true;
-  const problem = await VIEWS[name].load(site).catch((error) => {
-    console.warn(error);
-    return explain(error);
-  });
+  byId(`${name}-view`).ariaBusy = key !== loaded.key;
+  const problem = await VIEWS[name].load(site).catch(explain);
+  byId(`${name}-view`).ariaBusy = false;
   [loaded, loading] = [{ key, at: Date.now(), problem }, false];
   render();
 }
@@ -70,20 +79,44 @@ function render() {
     byId(`${name}-link`).ariaCurrent = name === viewName() ? "page" : null;
   }
   if (locked) show(byId("verdict"), verdict("info", "Locked", "This site needs its token, for reading too."));
-  else if (silent) show(byId("verdict"), verdict("bad", "No connection", `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`));
+  else if (silent)
+    show(
+      byId("verdict"),
+      verdict(
+        "bad",
+        "No connection",
+        `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`,
+      ),
+    );
   else if (site) show(byId("verdict"), verdictOf(status, site.assets));
   show(byId("access"), accessControl(locked ? "read" : status?.access));
   show(byId("actions"), site && !stale && mainButtons(status));
-  show(byId("notices"), site && [noticesOf(status), loaded.problem && !stale && notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem)]);
-  document.title = [status?.site.name, byId("verdict").querySelector("h2").textContent].filter(Boolean).join(": ");
+  show(
+    byId("notices"),
+    site && [
+      noticesOf(status),
+      loaded.problem &&
+        !stale &&
+        notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem),
+    ],
+  );
+  document.title = [status?.site.name, byId("verdict").querySelector("h2").textContent]
+    .filter(Boolean)
+    .join(": ");
   if (!site) return;
   show(byId("site"), status.site.name);
-  show(byId("clock"), status.simulated && h("span.pill", {}, "Simulated"), " ", h("span", { title: status.site.timezone }, moment(status.time)));
+  show(
+    byId("clock"),
+    status.simulated && h("span.pill", {}, "Simulated"),
+    " ",
+    h("span", { title: status.site.timezone }, moment(status.time)),
+  );
   VIEWS[viewName()].render?.(site);
 }
 
 function accessControl(access) {
-  if (access === "read_only") return h("span.pill", { title: "Set web.token in the site file to allow actions." }, "Read only");
+  if (access === "read_only")
+    return h("span.pill", { title: "Set web.token in the site file to allow actions." }, "Read only");
   if (access === "write") return h("button", { onclick: () => keepToken("") }, "Lock");
   return access && h("button", { onclick: actions.unlock }, "Unlock");
 }
@@ -93,7 +126,9 @@ function mainButtons(status) {
   return [
     actions.button(status, "Replan now", actions.replan),
     hasGrid && actions.button(status, "Demand response", () => actions.addEvent(status.time)),
-    status.paused_until ? actions.button(status, "Resume", actions.resume) : actions.button(status, "Pause", actions.pause),
+    status.paused_until
+      ? actions.button(status, "Resume", actions.resume)
+      : actions.button(status, "Pause", actions.pause),
   ];
 }
 
@@ -105,7 +140,11 @@ function navigate() {
 
 addEventListener("hashchange", navigate);
 byId("period").onchange = byId("kind").onchange = load;
-// A request that hangs must not keep old values looking live.
-setInterval(() => !document.hidden && Date.now() - heardAt > STALE_MS && render(), POLL_MS);
+document.onvisibilitychange = poll;
+setInterval(() => {
+  // A request that hangs must not keep old values looking live.
+  if (polling) render();
+  poll();
+}, POLL_MS);
 navigate();
 poll();

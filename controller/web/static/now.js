@@ -17,8 +17,15 @@ let recorded, outlook, outlookOf;
 export function render({ status, assets }) {
   const { plan, time } = status;
   const note = plan ? `until ${when(plan.end, time)}` : "there is no plan";
-  show(byId("tiles"), accountTiles(recorded?.total, "today"), tile("Planned cost", number(plan?.cost, 2), currency, note));
-  show(byId("flows"), ["power", "heat"].map((bus) => busDiagram(assets, status, bus)));
+  show(
+    byId("tiles"),
+    accountTiles(recorded?.total, "today"),
+    tile("Planned cost", number(plan?.cost, 2), currency, note),
+  );
+  show(
+    byId("flows"),
+    ["power", "heat"].map((bus) => busDiagram(assets, status, bus)),
+  );
   show(byId("next"), comingUp(assets, stepsOf(outlook, { from: Date.parse(time) }), time));
   show(byId("devices"), deviceRows(status, assets));
 }

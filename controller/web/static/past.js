@@ -14,9 +14,16 @@ export async function load({ assets }) {
   const days = +byId("period").elements.days.value;
   const recorded = await get("history", { days });
   const { total } = recorded;
-  const exchange = tile("Imported", number(total.import_kwh, 0), "kWh", `${amount(total.export_kwh, "kWh", 0)} exported`);
+  const exchange = tile(
+    "Imported",
+    number(total.import_kwh, 0),
+    "kWh",
+    `${amount(total.export_kwh, "kWh", 0)} exported`,
+  );
   show(byId("totals"), accountTiles(total, ""), exchange);
-  charts.update(assets, stepsOf(recorded), { empty: "Nothing is recorded yet. The first values appear after a minute." });
+  charts.update(assets, stepsOf(recorded), {
+    empty: "Nothing is recorded yet. The first values appear after a minute.",
+  });
   show(byId("days"), accountsTable(recorded.days, days > MOST_DAYS_LISTED ? calendarMonth : calendarDay));
 }
 
@@ -25,7 +32,8 @@ function accountsTable(days, labelOf) {
   for (const [date, figures] of Object.entries(days).reverse()) {
     const label = labelOf(Date.parse(date));
     const sums = groups.get(label) ?? groups.set(label, {}).get(label);
-    for (const [key, value] of Object.entries(figures)) if (value != null) sums[key] = (sums[key] ?? 0) + value;
+    for (const [key, value] of Object.entries(figures))
+      if (value != null) sums[key] = (sums[key] ?? 0) + value;
   }
   if (!groups.size) return h("p.quiet", {}, "Nothing is recorded yet.");
   const bar = barScale([...groups.values()].map((sums) => sums.cost));

@@ -1,18 +1,26 @@
 // All that touches Plotly. It is given numbers and dates only: it would read markup in a name.
 
+import { byId } from "./dom.js";
 import { clock, currency, DAY, HOUR, instantOf, shortDay, wallOf } from "./format.js";
 
 export const MARGIN = { l: 44, r: 8, t: 6, b: 22 };
 const TICK_HOURS = [0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 1464, 2928];
 const TICK_PX = 62;
 
-const paint = (colour) => (colour.startsWith("--") ? getComputedStyle(document.body).getPropertyValue(colour) : colour);
+const paint = (colour) =>
+  colour.startsWith("--") ? getComputedStyle(document.body).getPropertyValue(colour) : colour;
 
 export function onThemeChange(redraw) {
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 }
 
-function draw(element, traces, layout, staticPlot) {
+// The script is large, so the page shows everything else without waiting for it.
+const plotlyLoaded = window.Plotly ?? new Promise((resolve) => (byId("plotly").onload = resolve));
+
+export const erase = (element) => window.Plotly?.purge(element);
+
+async function draw(element, traces, layout, staticPlot) {
+  await plotlyLoaded;
   const axis = { gridcolor: paint("--line"), zerolinecolor: paint("--edge"), fixedrange: true };
   const whole = {
     width: element.clientWidth,
@@ -26,14 +34,21 @@ function draw(element, traces, layout, staticPlot) {
     xaxis: { ...axis, ...layout.xaxis },
     yaxis: { ...axis, ticklabelstandoff: 6, ...layout.yaxis },
   };
-  return Plotly.react(element, traces, whole, { staticPlot, displayModeBar: false, showTips: false, doubleClick: false });
+  return Plotly.react(element, traces, whole, {
+    staticPlot,
+    displayModeBar: false,
+    showTips: false,
+    doubleClick: false,
+  });
 }
 
 /** Round times on the site's clock, on an axis of true instants, so that a change of the clocks tears nothing. */
 function timeTicks([from, to], widthPx) {
-  const every = HOUR * (TICK_HOURS.find((hours) => (hours * HOUR * widthPx) / (to - from) >= TICK_PX) ?? 8784);
+  const every =
+    HOUR * (TICK_HOURS.find((hours) => (hours * HOUR * widthPx) / (to - from) >= TICK_PX) ?? 8784);
   const tickvals = [];
-  for (let wall = Math.ceil(wallOf(from) / every) * every; wall <= wallOf(to); wall += every) tickvals.push(instantOf(wall));
+  for (let wall = Math.ceil(wallOf(from) / every) * every; wall <= wallOf(to); wall += every)
+    tickvals.push(instantOf(wall));
   return { tickvals, ticktext: tickvals.map((time) => (wallOf(time) % DAY ? clock(time) : shortDay(time))) };
 }
 
@@ -67,7 +82,12 @@ function tracesOf(layers, steps) {
     } else {
       const outline = (shape === "level" ? ends : stairs)(steps, values);
       const mode = outline.x.length > 1 ? "lines" : "markers";
-      lines.unshift({ ...outline, mode, marker: { color: paint(colour) }, line: { color: paint(colour), width: 1.6 } });
+      lines.unshift({
+        ...outline,
+        mode,
+        marker: { color: paint(colour) },
+        line: { color: paint(colour), width: 1.6 },
+      });
     }
   }
   return [...areas, ...lines];
@@ -78,8 +98,19 @@ export async function plotTimeline(element, chart, steps, range, onZoom) {
   const ticks = timeTicks(range, element.clientWidth - MARGIN.l - MARGIN.r);
   const layout = {
     margin: MARGIN,
-    xaxis: { type: "linear", range: [...range], ...ticks, tickangle: 0, ticklabelstandoff: 4, showgrid: false, zeroline: false, fixedrange: !onZoom },
-    yaxis: chart.shares ? { range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["0", "50", "100"] } : { nticks: chart.tall ? 6 : 4 },
+    xaxis: {
+      type: "linear",
+      range: [...range],
+      ...ticks,
+      tickangle: 0,
+      ticklabelstandoff: 4,
+      showgrid: false,
+      zeroline: false,
+      fixedrange: !onZoom,
+    },
+    yaxis: chart.shares
+      ? { range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["0", "50", "100"] }
+      : { nticks: chart.tall ? 6 : 4 },
   };
   await draw(element, tracesOf(chart.layers, steps), layout, !onZoom);
   element.removeAllListeners?.("plotly_relayout");
@@ -88,10 +119,22 @@ export async function plotTimeline(element, chart, steps, range, onZoom) {
 
 export function plotFront(element, { points, chosen }) {
   const at = (some) => ({ x: some.map((point) => point.emissions_kg), y: some.map((point) => point.cost) });
-  const title = (text) => ({ text: text.replace(/[<>&$]/g, (sign) => `&#${sign.charCodeAt(0)};`), standoff: 8 });
+  const title = (text) => ({
+    text: text.replace(/[<>&$]/g, (sign) => `&#${sign.charCodeAt(0)};`),
+    standoff: 8,
+  });
   const traces = [
-    { ...at(points), mode: "lines+markers", line: { color: paint("--edge"), width: 1.5 }, marker: { color: paint("--quiet"), size: 7 } },
-    { ...at(points.filter((_, index) => index === chosen)), mode: "markers", marker: { color: paint("--accent"), size: 14 } },
+    {
+      ...at(points),
+      mode: "lines+markers",
+      line: { color: paint("--edge"), width: 1.5 },
+      marker: { color: paint("--quiet"), size: 7 },
+    },
+    {
+      ...at(points.filter((_, index) => index === chosen)),
+      mode: "markers",
+      marker: { color: paint("--accent"), size: 14 },
+    },
   ];
   const layout = {
     margin: { l: 62, r: 12, t: 8, b: 44 },

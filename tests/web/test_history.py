@@ -1,0 +1,120 @@
+"""Accounts and timelines from recorded rows. The expected figures are worked out in the comments."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from math import isnan
+
+import pytest
+
+from controller.runtime.store import Store
+from controller.site.loading import site_from_data
+from controller.web.history import read_history
+
+STORE = {"capacity_kwh": 100, "charge_max_kw": 50, "discharge_max_kw": 50}
+ASSETS = {
+    "grid": {"type": "grid", "import_max_kw": 200, "export_max_kw": 10, "import_price": 0.3},
+    "hall": {"type": "load", "shift": {"share": 0.2}},
+    "roof": {"type": "pv", "rated_kw": 100},
+    "battery": {"type": "battery", **STORE},
+    "heating": {"type": "heat_load"},
+    "boiler": {"type": "boiler", "max_kw": 100, "cost": {"heat": 0.1}, "emission": {"heat": 0.2}},
+    "chp": {"type": "chp", "region": [[10, 20], [30, 60]], "cost": {"power": 0.25}, "start_cost": 5},
+}
+NOON_S = datetime.fromisoformat("2024-06-03T12:00+02:00").timestamp()
+
+
+def row(price=0.3, soc=0.5, **flows_kw):
+    """A hall of 50 kW and 60 kW of heat. The grid and the boiler balance whatever else is given."""
+    flows_kw = {"hall": -50, "roof": 0, "battery": 0, "chp": 0} | flows_kw
+    found = {name: {"power_kw": kw} for name, kw in flows_kw.items()}
+    found["hall"]["shifted_kw"] = -50 - flows_kw["hall"]
+    found["battery"]["soc"] = soc
+    found["chp"] |= {"heat_kw": 2 * flows_kw["chp"], "on": flows_kw["chp"] > 0}
+    grid = {"power_kw": -sum(flows_kw.values()), "planned_kw": 0, "import_price": price, "export_price": 0.05}
+    return found | {
+        "grid": grid | {"emission_kg_per_kwh": 0.5},
+        "heating": {"heat_kw": -60},
+        "boiler": {"heat_kw": 60 - 2 * flows_kw["chp"], "on": 1},
+    }
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, assets=ASSETS):
+        """`hours` has a row for each hour, or None."""
+        site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": assets})
+        store = Store(tmp_path)
+        store.start()
+        for hour, each in enumerate(hours):
+            for step_s in (60, 900, 3600) if each else ():
+                for offset_s in range(0, 3600, step_s):
+                    store.add_history(step_s, first_s + 3600 * hour + offset_s, each)
+        store.close()
+        with ThreadPoolExecutor() as thread:
+            return thread.submit(asyncio.run, read_history(store.archive, site, now_s, days)).result()
+
+    return read
+
+
+def test_a_site_that_does_nothing_saves_nothing(read):
+    total = read([row(), row(roof=55)]).total
+    assert total.cost == pytest.approx(50 * 0.3 - 5 * 0.05 + 2 * 60 * 0.1)
+    assert total.emissions_kg == pytest.approx(50 * 0.5 + 2 * 60 * 0.2)
+    assert (total.hours, total.import_kwh, total.export_kwh) == (2, 50, 5)
+    assert (total.savings, total.emissions_saved_kg) == pytest.approx((0, 0))
+
+
+@pytest.mark.parametrize(
+    ("days", "now_s"), [(1, NOON_S + 4 * 3600), (7, NOON_S + 86400), (366, NOON_S + 86400)]
+)
+def test_a_battery_cycle_saves_the_spread_in_every_period(read, days, now_s):
+    hours = [row(), row(price=0.1, battery=-20, soc=0.7), row(price=0.4, battery=20, soc=0.5)]
+    assert read(hours, days, now_s).total.savings == pytest.approx(20 * (0.4 - 0.1))
+
+
+def test_emptying_a_store_or_putting_off_load_is_no_saving(read):
+    assert read([row(), row(battery=30, soc=0.2), row(hall=-40, soc=0.2)]).total.savings == pytest.approx(0)
+
+
+def test_a_chp_saves_power_and_heat_less_fuel_and_its_start(read):
+    total = read([row(), row(chp=30)]).total
+    assert total.savings == pytest.approx(30 * 0.3 + 60 * 0.1 - 30 * 0.25 - 5)
+    assert total.emissions_saved_kg == pytest.approx(30 * 0.5 + 60 * 0.2)
+
+
+def test_the_baseline_exports_no_more_than_the_grid_takes(read):
+    # 40 kW are left over. The baseline sells 10 and loses 30, which in store are worth the mean price.
+    assert read([row(), row(roof=90, battery=-30, soc=0.8)]).total.savings == pytest.approx(30 * 0.3)
+
+
+def test_a_gap_is_neither_drawn_nor_charged(read):
+    history = read([row(chp=30), None, row(chp=30, soc=0.9)], days=7)
+    assert [isnan(kw) for kw in history.assets["chp"]["power_kw"]] == [False] * 4 + [True] * 4 + [False] * 4
+    assert (history.total.hours, history.total.cost) == pytest.approx((2, 2 * (20 * 0.3 + 30 * 0.25)))
+    assert history.total.savings == pytest.approx(2 * (30 * 0.3 + 60 * 0.1 - 30 * 0.25))
+
+
+def test_hours_without_prices_or_with_a_silent_unit_claim_no_saving(read):
+    total = read([row() | {"grid": {"power_kw": 50}}, row(chp=30) | {"chp": {}}]).total
+    assert (total.hours, total.savings) == (1, None)
+
+
+def test_days_are_local_also_when_the_clocks_change(read):
+    first_s = datetime.fromisoformat("2024-10-26T22:00+02:00").timestamp()
+    history = read([row()] * 28, first_s=first_s, now_s=first_s + 28 * 3600)
+    hours = {date: day.hours for date, day in history.days.items()}
+    assert hours == pytest.approx({"2024-10-26": 2, "2024-10-27": 25, "2024-10-28": 1})
+    assert history.hours == [2, 25, 1]
+
+
+def test_an_island_has_a_cost_but_no_baseline(read):
+    running = row(chp=30)
+    running["chp"]["planned_kw"] = 30
+    total = read([running], assets={name: ASSETS[name] for name in ("hall", "chp", "heating")}).total
+    assert (total.cost, total.savings) == (30 * 0.25, None)
+
+
+def test_no_records_are_no_error(read):
+    history = read([])
+    assert (history.time, history.days, history.total.hours) == ([], {}, 0)

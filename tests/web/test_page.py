@@ -1,0 +1,167 @@
+"""The page and the reports in Chromium, whose own time zone is far from the site's."""
+
+import re
+import subprocess
+from dataclasses import replace
+from urllib.parse import quote
+
+from playwright.sync_api import expect
+
+from controller.planning.once import plan_site
+from controller.planning.plan import Plan
+from controller.series.timegrid import TimeGrid
+from controller.simulation.backtest import run_backtest
+from controller.web.reports import backtest_html, front_html, plan_html
+from tests.support import EMSD, free_port, wait_for
+from tests.web.station import START_S, TOKEN, Station, answers, depot
+
+MARKUP = "</script><img src=x>$x"
+FRONT = {"points": [{"cost": 10, "emissions_kg": 90}, {"cost": 14.5, "emissions_kg": 60}], "chosen": 1}
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def confirm(page):
+    page.locator("dialog button.primary").click()
+    expect(page.locator("dialog")).to_have_count(0)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_demo_from_its_link_on_desktop_and_phone_until_it_ends(page):
+    command = [*EMSD, "demo", "--port", str(free_port())]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as demo:
+        try:
+            link = next(found[0] for line in demo.stderr if (found := re.search(r"http://\S+", line)))
+            wait_for(lambda: answers(link), 90)
+            page.goto(link)
+            expect(page.locator("#verdict")).to_contain_text("All is well")
+            assert "token" not in page.url
+            expect(page.locator("#flows h2")).to_have_text(["Power now", "Heat now"])
+            expect(page.locator("#today h3")).to_have_text(
+                ["Power", "Price", "State of charge", "Grid exchange", "Heat"]
+            )
+            expect(page.locator("#today .legend").nth(3)).to_contain_text(
+                re.compile("actual.*plan.*scenarios")
+            )
+            expect(page.locator("#today .plot .js-fill").first).to_be_visible()
+            expect(page.locator("#tiles .figure").first).to_have_text(re.compile(r"\d\.\d\d EUR"))
+
+            press(page, "Pause")
+            confirm(page)
+            expect(page.locator("#verdict")).to_contain_text("Paused")
+            expect(page.locator("[data-device=battery]")).to_contain_text("paused by the operator")
+            press(page, "Resume")
+            expect(page.locator("#verdict")).to_contain_text("Following the plan")
+
+            page.set_viewport_size({"width": 360, "height": 740})
+            page.emulate_media(color_scheme="dark")
+            expect(page.locator("body")).to_have_css("background-color", "rgb(16, 19, 25)")
+            for view, shown in {
+                "Now": "#devices li",
+                "History": "#days tbody tr",
+                "Journal": "#entries .time",
+            }.items():
+                page.get_by_role("link", name=view).click()
+                expect(page.locator(shown).first).to_be_visible()
+                assert fits(page), view
+            expect(page.locator("#entries .text")).to_have_text(["Resumed", re.compile("Paused until")])
+        finally:
+            demo.terminate()
+    expect(page.locator("#verdict")).to_contain_text("This data is stale")
+    expect(page.locator("#actions button")).to_have_count(0)
+
+
+def test_an_operator_acts_by_keyboard_and_in_site_time(page, station):
+    page.goto(station.url)
+    expect(page.locator("#clock")).to_contain_text("3 Jun, 12:00")
+    button = page.get_by_role("button", name="Override battery")
+    button.focus()
+    page.keyboard.press("Enter")
+    for token, then in (("wrong", "The token is wrong"), (TOKEN, "Override battery")):
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("dialog")).to_contain_text(then)
+    page.keyboard.type("-7.5\n")
+    expect(page.locator("#toast")).to_have_text("The override is set.")
+    station.tick()
+    expect(page.locator("[data-device=battery] .setpoints")).to_have_text("Setpoint \u22127.5 kW override")
+    expect(button).to_be_focused()
+    press(page, "End the override of battery")
+
+    press(page, "Set the car at park.1")
+    page.get_by_label("Leaves at").fill("2024-06-01T17:30")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("out of range")
+    page.get_by_label("Leaves at").fill("2024-06-03T17:30")
+    confirm(page)
+    press(page, "Demand response")
+    page.get_by_role("combobox", name="Kind").select_option("Import less than planned")
+    page.get_by_label("Less by").fill("20")
+    confirm(page)
+    status = wait_for(lambda: not (status := station.tick().status())["overrides"] and status)
+    assert status["assets"]["park.1"]["car"]["departure"] == "2024-06-03T15:30:00+00:00"
+    assert [(e["start"], e["shed_share"]) for e in status["events"]] == [("2024-06-03T10:00:00+00:00", 0.2)]
+    expect(page.locator("#notices")).to_contain_text("Import 20 % less")
+
+    page.locator("#today .charts").press("End")
+    expect(page.locator("#today .heading")).to_contain_text(re.compile("Plan for .* to 18:00"))
+    expect(page.locator("#today .legend").nth(1)).to_contain_text("import 0.400")
+
+    station.daemon.snapshot = replace(
+        station.daemon.snapshot, ticked_s=station.daemon.snapshot.ticked_s - 300
+    )
+    expect(page.locator("#verdict")).to_contain_text("Control has stopped")
+
+
+def test_a_locked_page_shows_nothing_and_then_names_as_text(page, tmp_path, monkeypatch):
+    document = Plan.document
+    monkeypatch.setattr(Plan, "document", lambda plan: document(plan) | {"front": FRONT})
+    with Station(tmp_path, {"proxy_names": ["ems.example"]}, name=MARKUP, battery=MARKUP) as station:
+        station.daemon.notices["odd"] = MARKUP
+        page.goto(station.ready().url)
+        expect(page.locator("#verdict")).to_contain_text("Locked")
+        page.goto(f"{station.url}/#token={quote(TOKEN)}")
+        for place in ("h1", "#notices", "#devices", "#flows", "#today"):
+            expect(page.locator(place)).to_contain_text(MARKUP)
+        expect(page.locator("#verdict")).to_contain_text("Running with 1 alarm")
+        expect(page.locator("#front tr", has_text="chosen")).to_contain_text("14.50 EUR")
+        expect(page.locator("img")).to_have_count(1)
+        page.goto("about:blank")
+
+
+def test_reports_are_one_file_each(page, tmp_path):
+    site = depot(5020, name=MARKUP, battery=MARKUP, currency="<b>$</b>")
+    plan = plan_site(site, START_S)
+    runs = [
+        run_backtest(site, TimeGrid.regular(START_S, 6, 1800, site.timezone), each)
+        for each in ("rules", "perfect")
+    ]
+
+    def open_report(html):
+        (file := tmp_path / f"{len(html)}.html").write_text(html, encoding="utf-8")
+        page.goto(file.as_uri())
+        expect(page.locator("h1")).to_have_text(MARKUP)
+        expect(page.locator(".scatterlayer .trace").first).to_be_attached()
+        expect(page.locator("img")).to_have_count(1)
+
+    open_report(plan_html(site, plan))
+    expect(page.locator(".figure").first).to_contain_text(f"{plan.cost:.2f}")
+    expect(page.locator(".legend").first).to_contain_text(MARKUP)
+    page.locator(".plot").first.drag_to(
+        page.locator(".plot").first, target_position={"x": 200, "y": 90}, force=True, steps=4
+    )
+    press(page, "Show all")
+
+    open_report(backtest_html(runs))
+    for run in runs:
+        page.get_by_label(run.strategy).check()
+        expect(page.locator(".figure").first).to_contain_text(f"{run.accounts.cost:.2f}")
+    expect(page.get_by_role("group", name="Figures")).to_contain_text(f"Cycles of {MARKUP}")
+
+    open_report(front_html(site, FRONT))
+    expect(page.locator(".ytitle")).to_have_text("Cost, <b>$</b>")

@@ -141,7 +141,7 @@ class Bus:
         if any(load.asset.lost_load_price is not None for load in self.loads) and frame.guide.plan:
             short_kw = clearing.unmet_kw
         for unit in units:
-            if unit.switch.helping and -short_kw < unit.planned_kw(frame, self.carrier):
+            if unit.switch.helping and -short_kw < unit.flow_kw(frame, self.carrier, unit.asset.max_kw):
                 unit.switch.start_for(frame, clearing.cause)
         for unit in units:
             if (

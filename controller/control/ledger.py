@@ -3,6 +3,7 @@
 from collections.abc import Container
 from copy import copy
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 from controller.planning.state import LONG_H
@@ -72,6 +73,30 @@ class Event:
         return (1 - self.shed_share) * self.baseline_kw
 
 
+@dataclass
+class EventTally:
+    """What the grid meter showed while an event lasted."""
+
+    event: Event
+    measured_s: float = 0.0
+    import_kwh: float = 0.0
+    export_kwh: float = 0.0
+    beyond_limit_s: float = 0.0
+
+    def add(self, power_kw: float, elapsed_s: float) -> None:
+        event = self.event
+        import_max_kw = min(
+            (kw for kw in (event.import_max_kw, event.shed_to_kw) if kw is not None), default=inf
+        )
+        export_max_kw = inf if event.export_max_kw is None else event.export_max_kw
+        self.measured_s += elapsed_s
+        self.import_kwh += max(power_kw, 0.0) * elapsed_s / 3600
+        self.export_kwh += max(-power_kw, 0.0) * elapsed_s / 3600
+        self.beyond_limit_s += elapsed_s * (
+            not -1.02 * export_max_kw - 0.1 <= power_kw <= 1.02 * import_max_kw + 0.1
+        )
+
+
 @dataclass(frozen=True)
 class Delivery:
     """Power bought from neighbours; negative when sold."""
@@ -99,6 +124,7 @@ class Ledger:
     islanded: bool = False
     overrides: list[Override] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    tallies: dict[str, EventTally] = field(default_factory=dict)
     deliveries: list[Delivery] = field(default_factory=list)
     paused_until_s: float | None = None
 

@@ -6,8 +6,9 @@ import os
 import pickle
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from controller.planning.check import find_faults
 from controller.planning.plan import Plan
@@ -19,6 +20,8 @@ WORKER = (sys.executable, "-P", "-m", "controller.runtime.worker")
 GRACE_S = 60.0
 """On top of `time_limit_s`, for imports, forecasts and building the model."""
 LARGEST_REPLY = 1 << 30
+
+Answer = TypeVar("Answer")
 
 
 class PlanningError(Exception):
@@ -34,9 +37,13 @@ class PlannerProcess:
         self._process: Process | None = None
 
     async def plan(self, request: PlanRequest) -> Plan:
+        return await self.ask(request, self._vetted)
+
+    async def ask(self, request: object, read: Callable[[bytes], Answer | str]) -> Answer:
+        """`read` turns the reply into the answer, or into what the process gave as its failure."""
         try:
             reply = await asyncio.wait_for(self._exchange(request), self._timeout_s)
-            answer = await asyncio.to_thread(self._vetted, reply)
+            answer = await asyncio.to_thread(read, reply)
         except TimeoutError:
             failure = f"the planner did not answer within {self._timeout_s:g} s"
         except (EOFError, OSError):
@@ -57,7 +64,7 @@ class PlannerProcess:
                 process.kill()
             await process.communicate()
 
-    async def _exchange(self, request: PlanRequest) -> bytes:
+    async def _exchange(self, request: object) -> bytes:
         greeting = b""
         if self._process is None or self._process.returncode is not None:
             one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller.control.ledger import Event, Ledger, Stay
+from controller.control.ledger import EventTally, Ledger, Stay
 from controller.control.tick import Decision, Setpoint
 from controller.runtime.database import Archive, Entry, Kind
 from controller.runtime.experience import KEPT_S, QUARTER_S, Experience
@@ -50,35 +50,10 @@ def recall(store: Store, time_s: float) -> Memory:
     return memory
 
 
-@dataclass
-class EventTally:
-    """What the grid meter showed while an event lasted."""
-
-    event: Event
-    measured_s: float = 0.0
-    import_kwh: float = 0.0
-    export_kwh: float = 0.0
-    beyond_limit_s: float = 0.0
-
-    def add(self, power_kw: float, elapsed_s: float) -> None:
-        event = self.event
-        import_max_kw = min(
-            (kw for kw in (event.import_max_kw, event.shed_to_kw) if kw is not None), default=inf
-        )
-        export_max_kw = inf if event.export_max_kw is None else event.export_max_kw
-        self.measured_s += elapsed_s
-        self.import_kwh += max(power_kw, 0.0) * elapsed_s / 3600
-        self.export_kwh += max(-power_kw, 0.0) * elapsed_s / 3600
-        self.beyond_limit_s += elapsed_s * (
-            not -1.02 * export_max_kw - 0.1 <= power_kw <= 1.02 * import_max_kw + 0.1
-        )
-
-
 class Recorder:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._audited: dict[tuple[str, str], tuple[Setpoint, float]] = {}
-        self._tallies: dict[tuple[str, str], EventTally] = {}
         self._clock_s = self._saved_s = -inf
         self._landmarks: object = None
         self._schedule: Schedule | None = None
@@ -128,12 +103,13 @@ class Recorder:
                     )
 
     def _tally_events(self, pilot: Pilot, decision: Decision, time_s: float, elapsed_s: float) -> None:
-        running = {(e.source, e.id): e for e in pilot.ledger.events if e.start_s <= time_s < e.end_s}
-        for key in self._tallies.keys() - running.keys():
-            report = asdict(self._tallies.pop(key))
-            self.note("event", time_s, key[1], report.pop("event") | report)
+        tallies = pilot.ledger.tallies
+        running = {f"{e.source}/{e.id}": e for e in pilot.ledger.events if e.start_s <= time_s < e.end_s}
+        for key in tallies.keys() - running.keys():
+            report = asdict(tallies.pop(key))
+            self.note("event", time_s, report["event"]["id"], report.pop("event") | report)
         for key, event in running.items():
-            tally = self._tallies.setdefault(key, EventTally(event))
+            tally = tallies.setdefault(key, EventTally(event))
             tally.event = event
             for name in pilot.site.of(Grid):
                 if (power_kw := decision.measured.get(name, {}).get("power_kw")) is not None:

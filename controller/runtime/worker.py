@@ -8,11 +8,22 @@ import select
 import signal
 import sys
 import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from controller.site.errors import InputError
+from controller.site.model import Site
 
 
-def serve() -> None:
+def _planner(site: Site, cache_dir: Path) -> Callable[[Any], object]:
+    from controller.runtime.planmaker import PlanMaker
+    from controller.series.source import SeriesSource
+
+    return PlanMaker(site, SeriesSource(site, cache_dir), "stochastic").make
+
+
+def serve(set_up: Callable[[Site, Path], Callable[[Any], object]] = _planner) -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     # A solver that prints must not garble the replies.
     os.dup2(2, 1)
@@ -23,16 +34,12 @@ def serve() -> None:
     os.nice(10)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
 
-    from controller.runtime.planmaker import PlanMaker
-    from controller.series.source import SeriesSource
-
     with contextlib.suppress(EOFError, BrokenPipeError):
-        site, cache_dir = pickle.load(requests)
-        maker = PlanMaker(site, SeriesSource(site, cache_dir), "stochastic")
+        answer = set_up(*pickle.load(requests))
         while True:
             request = pickle.load(requests)
             try:
-                reply = pickle.dumps(maker.make(request))
+                reply = pickle.dumps(answer(request))
             except Exception as error:
                 said = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
                 reply = pickle.dumps(" ".join(said.split()))

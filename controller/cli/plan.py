@@ -1,10 +1,12 @@
 """`emsd plan`: one plan, as a schedule to read or as JSON."""
 
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SiteFile, output_file, print_json
 
 Start = Annotated[
     str | None,
@@ -14,9 +16,13 @@ Start = Annotated[
         show_default=False,
     ),
 ]
+Html = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also write the plan as a page with charts.", show_default=False),
+]
 
 
-def command(site_file: SiteFile, start: Start = None, as_json: AsJson = False) -> None:
+def command(site_file: SiteFile, start: Start = None, html: Html = None, as_json: AsJson = False) -> None:
     """Make one plan for power and heat."""
     from rich.console import Console
 
@@ -30,7 +36,12 @@ def command(site_file: SiteFile, start: Start = None, as_json: AsJson = False) -
     from controller.planning.once import plan_site
     from controller.planning.report import print_plan
 
-    plan = plan_site(site, start_s)
+    with output_file(html) if html else nullcontext() as page:
+        plan = plan_site(site, start_s)
+        if page:
+            from controller.web.reports import plan_html
+
+            page.write(plan_html(site, plan))
     if as_json:
         print_json(plan.document())
     else:

@@ -28,8 +28,9 @@ def test_json_is_one_document_from_the_start_asked_for(tmp_path):
         "unit": generator(0.3, 5),
     }
     site = written(tmp_path, site_data(2, assets, timezone="Europe/Berlin"))
-    done = emsd("plan", site, "--start", "2024-07-01T06:00", "--json")
+    done = emsd("plan", site, "--start", "2024-07-01T06:00", "--json", "--html", tmp_path / "plan.html")
     assert (done.returncode, done.stderr) == (0, "")
+    assert "<html" in (tmp_path / "plan.html").read_text()
     document = json.loads(done.stdout)
     assert document["time"] == ["2024-07-01T04:00:00+00:00", "2024-07-01T05:00:00+00:00"]
     assert (document["status"], document["cost"]) == ("optimal", pytest.approx(4))

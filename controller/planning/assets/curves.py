@@ -12,6 +12,8 @@ from controller.planning.statement import Data, Expression
 from controller.series.timegrid import Floats
 from controller.site.assets.units import Curve
 
+LARGEST_ROOT = 50.0
+"""Squares are scaled to one size, so that the solver's tolerances suit a unit of any rating."""
 FIRST_TANGENTS = 6
 SEGMENTS = 16
 """Straight segments that stand for a square whose weight is negative."""
@@ -38,7 +40,9 @@ class Curves:
         sizes = {"per_kwh": per_h[fullest] / max(outputs_kw[fullest], 1e-3), "lump": per_h.min()}
         parts = [(curve.fixed, self.on), (curve.power, self.power), (curve.heat, self.heat)]
         for weight, direction in _directions(curve):
-            parts.append((weight, self._square(direction, convex=bool(np.all(weight * price >= 0)))))
+            if scale := np.abs(self.corners @ direction).max() / LARGEST_ROOT:
+                square = self._square(direction / scale, convex=bool(np.all(weight * price >= 0)))
+                parts.append((weight * scale**2, square))
         for weight, amounts in parts:
             model.book_each(account, self.name, what, amounts, weight * rates, **sizes)
 

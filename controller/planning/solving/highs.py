@@ -89,11 +89,11 @@ class Highs:
     def solve(self) -> float:
         """The least value of a linear program, or infinity where it has no point."""
         self.model.run()
-        if self.model.getModelStatus() not in (Status.kOptimal, Status.kInfeasible):
-            self.solve_afresh()
+        if self.model.getModelStatus() != Status.kOptimal:
+            self._solve_afresh()
         return self.model.getObjectiveValue() if self.model.getModelStatus() == Status.kOptimal else np.inf
 
-    def solve_afresh(self) -> None:
+    def _solve_afresh(self) -> None:
         self.model.clearSolver()
         self.configure(**CAREFUL)
         self.model.run()

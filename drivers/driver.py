@@ -81,7 +81,7 @@ class Driver(ABC):
 
     def __init__(self, device: DeviceSettings, timing: Timing) -> None:
         self.layout = device.layout
-        self._writable = device.writable
+        self.writable = device.writable
         self.repeat_s = self.layout.repeat_s
         self.rise_gap_s = 0.0
         """The shortest time before a limit is raised again. Lowering it does not wait for this."""
@@ -100,10 +100,6 @@ class Driver(ABC):
     @abstractmethod
     def epoch(self) -> Hashable:
         """Changes whenever the device may have forgotten its setpoints."""
-
-    @property
-    def writable(self) -> frozenset[str]:
-        return self._writable
 
     @property
     def is_cut_off(self) -> bool:

@@ -33,6 +33,11 @@ MODBUS_KEYS = frozenset(
 MQTT_KEYS = frozenset({"topic", "field", "payload", "on_change"})
 
 
+def charging_current_a(wanted_a: float) -> float:
+    """0 or at least the minimum, forgiving what rounding has taken off that."""
+    return float(max(wanted_a, MIN_CHARGE_A)) if wanted_a > MIN_CHARGE_A - 0.11 else 0.0
+
+
 def spelled(raw: object) -> str:
     """A raw value as text: `5` for 5.0, `true` for True."""
     if isinstance(raw, bool):

@@ -12,7 +12,7 @@ from drivers.modbus.settings import ModbusEndpoint
 from drivers.mqtt.settings import MqttEndpoint
 from drivers.ocpp import settings as ocpp_settings
 from drivers.ocpp.settings import OcppEndpoint
-from drivers.points import WRITTEN, Point
+from drivers.points import WRITTEN, Point, charging_current_a
 from drivers.profile import Behaviour, Profile, inverted
 
 SUNSPEC_PROFILES = {"pv": "sunspec-inverter", "wind": "sunspec-inverter", "battery": "sunspec-battery"}
@@ -86,7 +86,7 @@ class DeviceSettings(Behaviour):
     def serving(self, asset_type: str, safe_a: float = 0.0) -> Self:
         """This device on an asset of that type, which decides a meter's names and signs."""
         device = self.model_copy()
-        device._safe_a = safe_a
+        device._safe_a = charging_current_a(safe_a)
         device._layout = device._laid_out(asset_type)
         return device
 

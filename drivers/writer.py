@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping
 
 from drivers.driver import DeviceError, Driver, Unreachable
-from drivers.points import LIMITS, MIN_CHARGE_A, SWITCHES
+from drivers.points import LIMITS, SWITCHES, charging_current_a
 
 RELEASE, WATCHDOG = "the release", "the watchdog"
 URGENT_CUT = 0.9
@@ -36,9 +36,7 @@ class Budget:
 def _as_sent(point: str, value: float) -> float:
     if point in SWITCHES:
         return float(value != 0)
-    if point == "limit_a" and value < MIN_CHARGE_A:
-        return MIN_CHARGE_A if value > MIN_CHARGE_A - 0.1 else 0.0
-    return float(value)
+    return charging_current_a(value) if point == "limit_a" else float(value)
 
 
 def _rests(point: str, value: float) -> bool:

@@ -12,13 +12,12 @@ from drivers.ocpp.central import CentralSystem
 from drivers.ocpp.metering import PHASES, VOLTAGE_V, Backlog, points_of, unix_s_of
 from drivers.ocpp.schedules import DEFAULT, TRANSACTION, Schedules, tenths
 from drivers.ocpp.session import INTERVAL, RATE_UNIT, STACK_LEVEL, Session
-from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
 
 IN_TRANSACTION = ("Charging", "SuspendedEV", "SuspendedEVSE")
 PLUGGED = ("Preparing", *IN_TRANSACTION, "Finishing")
 FLOWS = ("charge_kw", *(f"current_{phase.lower()}_a" for phase in PHASES))
-NO_LIMIT = {"A": 1000.0, "W": 1_000_000.0}
+NO_LIMIT_A = 1000.0
 RISE_GAP_S = 5.0
 """Chargers keep their profiles in flash."""
 
@@ -39,10 +38,6 @@ class OcppDriver(Driver):
         self._can_stack: bool | None = None
         """None until the permanent profile has been offered."""
         self._is_at_safe = False
-
-    @property
-    def writable(self) -> frozenset[str]:
-        return frozenset({"limit_a" if self._unit == "A" else "limit_kw"})
 
     @property
     def problem(self) -> str | None:
@@ -121,8 +116,7 @@ class OcppDriver(Driver):
         if not session or not session.is_set_up:
             raise Unreachable(self.problem or f"{self._endpoint.station} is starting")
         endpoint, period = self._endpoint, self._period(value)
-        safe = self._safe_a if self._safe_a >= MIN_CHARGE_A else 0.0
-        safe = tenths(safe if self._unit == "A" else safe * VOLTAGE_V * len(PHASES))
+        safe = self._limit(self._safe_a)
         schedules = Schedules(
             endpoint.connector, self._unit, safe, endpoint.valid_s, endpoint.relative_profiles
         )
@@ -151,13 +145,14 @@ class OcppDriver(Driver):
             return self._endpoint.stack_levels > 1
         return self._station.configuration.get(STACK_LEVEL, "").strip() != "0"
 
-    def _period(self, value: float) -> dict[str, float]:
+    def _limit(self, current_a: float, phases: int = len(PHASES)) -> float:
+        return tenths(min(current_a, NO_LIMIT_A) * (1 if self._unit == "A" else VOLTAGE_V * phases))
+
+    def _period(self, current_a: float) -> dict[str, float]:
         if self._unit == "A":
-            return {"limit": tenths(min(value, NO_LIMIT["A"]))}
+            return {"limit": self._limit(current_a)}
         phases = int(self._samples.get("phases", (len(PHASES), 0))[0])
-        limit_w = float(math.floor(min(value * 1000, NO_LIMIT["W"]) + 1e-6))
-        too_little = limit_w < (MIN_CHARGE_A - 0.1) * VOLTAGE_V * phases
-        return {"limit": 0.0 if too_little else limit_w, "number_phases": phases}
+        return {"limit": self._limit(current_a, phases), "number_phases": phases}
 
     def _profiles(self, schedules: Schedules, period: dict[str, float]) -> Iterator[dict[str, Any]]:
         """The ways to state a limit, best first. Some chargers apply a default only to the next car."""

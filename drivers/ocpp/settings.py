@@ -13,7 +13,7 @@ READS = (
     *("plugged", "charge_kw", "session", "phases", "soc", "fault", "import_kwh"),
     *("current_l1_a", "current_l2_a", "current_l3_a"),
 )
-WRITES = ("limit_a", "limit_kw")
+WRITES = ("limit_a",)
 
 
 class ServerTls(Settings):

@@ -16,8 +16,18 @@ from websockets.exceptions import InvalidStatus
 from drivers.fleet import Fleet
 from drivers.ocpp.metering import Backlog, points_of
 from drivers.simulators.ocpp import limit_of
-from tests.drivers.peers import Clock, certificate, device, fleet_of, sent, simulated, until, values
-from tests.support import ROOT, free_port, program, require
+from tests.drivers.peers import (
+    Clock,
+    RawModbus,
+    certificate,
+    device,
+    fleet_of,
+    sent,
+    simulated,
+    until,
+    values,
+)
+from tests.support import EMSD, ROOT, free_port, program, require
 
 MODULES = ROOT / "build/peers/node_modules"
 BOOT = {"chargePointVendor": "v", "chargePointModel": "m"}
@@ -120,7 +130,7 @@ async def test_a_whole_session_with_a_strict_charger():
         ]
         await peer.status("Preparing")
         assert (values(fleet, "it")["plugged"], values(fleet, "it")["charge_kw"]) == (1, 0)
-        safe, limit = await peer.profiles(fleet, limit_a=7.29, limit_kw=5)
+        safe, limit = await peer.profiles(fleet, limit_a=7.29)
         assert outline(safe) == ("TxDefaultProfile", 0, [6], False)
         assert outline(limit) == ("TxDefaultProfile", 1, [7.2], True)
         assert 100 < seconds_from_now(limit["validTo"]) <= 180
@@ -188,7 +198,7 @@ async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
             ]
             await peer.status("Charging")
             await peer.meter(ONE_PHASE, transactionId=77)
-            safe, limit = await peer.profiles(fleet, limit_a=10, limit_kw=2.3)
+            safe, limit = await peer.profiles(fleet, limit_a=10)
             assert (outline(safe)[2], limit["transactionId"], limit["chargingProfileKind"]) == (
                 [4140],
                 77,
@@ -202,7 +212,7 @@ async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
         assert values(fleet, "it") == {}
         async with dialled(it, rejects=["Profile"]) as peer:
             await peer.status("Available")
-            await sent(fleet, "it", limit_a=10, limit_kw=6.9)
+            await sent(fleet, "it", limit_a=10)
             assert fleet.problems() == {"it": "cannot write limit_a: CP 1 rejects the charging profile"}
 
 
@@ -335,3 +345,43 @@ def test_a_backlog_is_told_from_a_clock_that_is_behind():
     burst, behind = Backlog(), Backlog()
     assert [burst.is_live(taken_s, 500 + taken_s / 1000, 10) for taken_s in (0, 5, 10, 499)] == [0, 0, 0, 1]
     assert [behind.is_live(taken_s, 3600 + taken_s, 10) for taken_s in (0, 5, 10)] == [0, 1, 1]
+
+
+async def test_the_daemon_holds_an_ocpp_charger_to_the_grid_limit_and_leaves_it_safe(tmp_path):
+    endpoint = {"port": free_port(), "station": "CP 1", "password": "hunter2"}
+    async with RawModbus({(1, 3): {0: 2}}) as meter:
+        grid = {"type": "grid", "import_max_kw": 9, "import_price": 0.3}
+        grid["device"] = {"modbus": meter.at(), "points": {"power_kw": {"address": 0}}}
+        cars = {
+            "type": "ev_chargers",
+            "count": 1,
+            "min_kw": 4.14,
+            "max_kw": 22,
+            "devices": [{"ocpp": endpoint}],
+        }
+        cars["default_session"] = {"stay_h": 1, "energy_kwh": 50}
+        site = {"name": "x", "timezone": "UTC", "web": {"port": free_port()}}
+        (tmp_path / "site.yaml").write_text(json.dumps(site | {"assets": {"grid": grid, "cars": cars}}))
+        daemon = await asyncio.create_subprocess_exec(
+            *EMSD, "run", tmp_path / "site.yaml", "--state-dir", tmp_path
+        )
+        try:
+            await until(lambda: meter.reads, timeout_s=120)
+            async with dialled(device(ocpp=endpoint)) as peer:
+                await peer.start()
+                await peer.status("SuspendedEVSE")
+
+                def limits_a():
+                    return [
+                        outline(each["csChargingProfiles"])[2][0] for each in peer.asked("SetChargingProfile")
+                    ]
+
+                await until(lambda: any(limits_a()), timeout_s=120)
+                daemon.terminate()
+                await daemon.wait()
+                assert 6 <= max(limits_a()) <= 9 / 0.69
+                await until(lambda: limits_a()[-1] == 0)
+        finally:
+            if daemon.returncode is None:
+                daemon.kill()
+                await daemon.wait()

@@ -167,6 +167,7 @@ class Rig:
         assert self.ask("/api/overrides", {"asset": device, "point": point, "value": value, "minutes": 600})
 
     def await_log(self, words):
-        """Waits for a line, and forgets the lines up to it."""
+        """Returns the first line with these words, and forgets the lines up to it."""
         found = wait_for(lambda: [at for at, line in enumerate(list(self.log), 1) if words in line], 90)
-        del self.log[: found[0]]
+        line, self.log[: found[0]] = self.log[found[0] - 1], []
+        return line

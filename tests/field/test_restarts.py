@@ -100,6 +100,7 @@ def test_a_dry_run_plans_and_writes_nothing(rig):
 
 
 def test_a_boot_in_1970_and_steps_of_the_clock_either_way(rig, tmp_path):
+    """libfaketime breaks `time.sleep` and with it the web server, so the log is the witness."""
     library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
     require(library, "libfaketime is not installed")
 
@@ -107,23 +108,21 @@ def test_a_boot_in_1970_and_steps_of_the_clock_either_way(rig, tmp_path):
         (draft := tmp_path / "draft").write_text(f"{offset_s:+.0f}\n")
         draft.replace(tmp_path / "clock")
 
-    def planned_from_now(offset_s):
-        plan = rig.ask("/api/plan")
-        start = plan and plan.get("time") and datetime.fromisoformat(plan["time"][0])
-        return start and abs(start.timestamp() - time.time() - offset_s) < 1000
+    def logged_s(words):
+        return datetime.fromisoformat(rig.await_log(words).split()[0]).timestamp()
 
     set_clock(1000 - time.time())
     faked = {"FAKETIME_TIMESTAMP_FILE": str(tmp_path / "clock"), "FAKETIME_CACHE_DURATION": "1"}
     rig.start(LD_PRELOAD=str(library), FAKETIME_DONT_FAKE_MONOTONIC="1", NO_FAKE_STAT="1", **faked)
     rig.await_log("the clock is not set")
     charge(rig)
-    rig.override("battery", "setpoint_kw", -20)
     for offset_s in (0, -3 * 86400, 40 * 86400):
         set_clock(offset_s)
-        wait_for(lambda offset_s=offset_s: planned_from_now(offset_s), 90)
-        rig.happen("reboot", "battery")
-        wait_for(lambda: rig.call(lambda: rig.bench.plant.setpoints("battery")) == {"setpoint_kw": -20})
-        assert rig.true("car_park.1", "charge_kw") == approx(11, abs=0.1)
+        while abs(logged_s("New plan") - time.time() - offset_s) > 600:
+            pass
+        with rig.fault("load_step", "workshop", kw=200):
+            wait_for(lambda: rig.true("car_park.1", "charge_kw") < 1)
+        wait_for(lambda: rig.true("car_park.1", "charge_kw") == approx(11, abs=0.1))
     rig.process.terminate()
     rig.process.wait(30)
     books = ledger(rig)

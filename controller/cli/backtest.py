@@ -2,25 +2,20 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from controller.cli.common import AsJson, SiteFile, output_file, print_json, progress_bar
 from controller.site.errors import InputError
 
-if TYPE_CHECKING:
-    from controller.simulation.closed_loop import Strategy
-
-STRATEGIES: tuple["Strategy", ...] = ("stochastic", "deterministic", "rules", "perfect")
 Choice = StrEnum("Choice", ["stochastic", "deterministic", "rules", "perfect", "all"])
-MOST_DAYS = 732
 
 
 def command(
     site_file: SiteFile,
     start: Annotated[str, typer.Option(metavar="DATE", help="The first day, from local midnight.")],
-    days: Annotated[int, typer.Option(min=1, max=MOST_DAYS, help="How many days.")],
+    days: Annotated[int, typer.Option(help="How many days.")],
     strategy: Annotated[
         Choice, typer.Option(help="`all` compares the four side by side.")
     ] = Choice.stochastic,
@@ -37,6 +32,7 @@ def command(
     from controller.cli.comparison import print_comparison
     from controller.series.inspection import inspected_site
     from controller.simulation.backtest import run_backtest, span_of
+    from controller.simulation.closed_loop import STRATEGIES
     from controller.site import loading
     from controller.site.times import parse_time
 

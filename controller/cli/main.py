@@ -10,7 +10,7 @@ from controller.cli.logs import set_up_logs
 from controller.site.errors import InputError
 
 COMMANDS = (
-    *("demo", "init", "check", "plan", "backtest", "run", "status", "simulate"),
+    *("demo", "init", "check", "schema", "plan", "backtest", "run", "status", "simulate"),
     *("read", "scan", "nudge", "series", "forecast", "export", "front", "market", "coordinate", "study"),
 )
 

@@ -20,11 +20,13 @@ from controller.site.assets.grid import Grid
 from controller.site.assets.loads import Demand
 from controller.site.assets.stores import Store
 from controller.site.assets.units import Boiler
+from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
 
 Columns = dict[str, dict[str, Floats]]
 TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 NOTICEABLE_KWH = 0.05
+MOST_DAYS = 732
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ class Backtest:
 
 
 def span_of(site: Site, day: date, days: int) -> TimeGrid:
+    if not 1 <= days <= MOST_DAYS:
+        raise InputError(f"a backtest cannot last {days} days", f"Give 1 to {MOST_DAYS}.")
     start_s, end_s = (
         datetime.combine(d, time(0), site.timezone).timestamp() for d in (day, day + timedelta(days))
     )

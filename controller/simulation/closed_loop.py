@@ -1,7 +1,7 @@
 """The daemon's logic against the plant, with no sockets and on a simulated clock."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, get_args
 
 from controller.control.base import Wiring
 from controller.control.ledger import Ledger
@@ -20,6 +20,7 @@ from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
 
 Strategy = Literal["stochastic", "deterministic", "rules", "perfect"]
+STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 TICK_S = 60.0
 
 

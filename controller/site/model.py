@@ -46,20 +46,27 @@ Kind = TypeVar("Kind")
 
 class Location(Settings):
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east."""
     country: str | None = None
     """ISO 3166 code, for public holidays."""
 
 
 class Temperature(Settings):
     history: Series | None = None
+    """Measured, in °C."""
     forecast: Series | None = None
+    """In °C."""
 
 
 class Site(Settings):
     name: str
+    """Also names the default state folder."""
     timezone: ZoneInfo
+    """Such as `Europe/Berlin`. Days and tariffs follow it."""
     currency: str = "EUR"
+    """Of every price and cost."""
     location: Location = Location()
     temperature: Temperature = Temperature()
     planning: Planning = Planning()
@@ -72,6 +79,7 @@ class Site(Settings):
     events: EventLinks = EventLinks()
     market: Membership | None = None
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
+    """By name. Any number of each `type` but `grid`."""
 
     _file: Path = PrivateAttr(Path("site.yaml"))
 

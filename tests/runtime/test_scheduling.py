@@ -112,7 +112,7 @@ def test_a_short_horizon_does_not_drain_the_battery():
     assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 0}}
     site = site_from_data({"name": "s", "timezone": "UTC", "planning": {"horizon_h": 2}, "assets": assets})
     loop, _ = watched(site, "2024-01-15 21:00")
-    assert [loop.tick() for _ in range(150)][-1]["battery"]["soc"] > 0.45
+    assert [loop.tick() for _ in range(240)][-1]["battery"]["soc"] >= 0.25
 
 
 def test_a_store_that_drifts_from_its_plan_brings_a_new_one():

@@ -23,6 +23,7 @@ class Appliance(SingleDeviceAsset):
     """The power of each stage of the cycle."""
     stage_min: Positive = 15.0
     earliest_start: time = time(0)
+    """Local time."""
     latest_end: time = time(0)
     """On the next day unless it is later than `earliest_start`."""
 
@@ -68,10 +69,12 @@ class Thermostat(SingleDeviceAsset):
     max_kw: Positive
     """Electric power while on."""
     cop: Positive = 1.0
+    """Heat moved per unit of power."""
     min_c: float
     max_c: float
     capacity_kwh_per_k: Positive
     loss_kw_per_k: Amount = 0.0
+    """Towards `ambient_c`."""
     ambient_c: Series = Constant(value=20.0)
     draw_kw: Series = ZERO
     """Heat that use takes out of a tank, or brings into a fridge."""

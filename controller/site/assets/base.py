@@ -38,6 +38,7 @@ class Asset(Settings):
 
 class SingleDeviceAsset(Asset):
     device: DeviceSettings | None = None
+    """How it is read and steered."""
     safe: dict[str, float] = {}
     """Setpoints that replace the default safe values."""
 

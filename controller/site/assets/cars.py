@@ -27,24 +27,32 @@ class EvChargers(Asset):
     type: Literal["ev_chargers"]
     count: Annotated[int, Field(ge=1, le=1000)]
     min_kw: Amount = 0.0
+    """A charger gives nothing, or at least this."""
     max_kw: Positive
+    """For each charger."""
     total_max_kw: Amount | None = None
+    """For all together."""
     max_active: Annotated[int, Field(ge=1)] | None = None
     """How many cars are served at once."""
     phases: Literal[1, 3] = 3
+    """With `voltage_v`, turns kW into amperes."""
     voltage_v: Positive = 230.0
     discharge_max_kw: Amount = 0.0
     """For each charger; above 0 it allows vehicle-to-grid."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     discharge_cost: Amount = 0.0
+    """Per kWh at the meter."""
     min_soc: Share = 0.2
     """No car is discharged below this."""
     max_soc: Share = 1.0
     offers_reserve: bool = False
     sessions: Sessions = []
+    """Known to a plan and to the daemon; a backtest learns of each on arrival."""
     default_session: DefaultSession = DefaultSession()
+    """For a car that plugs in unannounced."""
     devices: list[DeviceSettings] = []
+    """One for each charger."""
     safe: dict[str, float] = {}
     """Setpoints for each charger that replace the safe value of 0."""
 

@@ -21,23 +21,28 @@ class Grid(SingleDeviceAsset):
 
     type: Literal["grid"]
     import_max_kw: Amount
+    """Never exceeded while anything can give way."""
     export_max_kw: Amount = 0.0
     margin_kw: Amount = 0.0
     """Kept clear of both limits."""
     phase_max_a: Positive | None = None
     """The fuse of each phase; needs the meter's phase currents."""
     import_price: Series
+    """Per kWh, with all fees."""
     export_price: Series = ZERO
+    """Paid for export."""
     emission_kg_per_kwh: Series = ZERO
     """CO2 of imported power."""
     so2_kg_per_kwh: Series = ZERO
     nox_kg_per_kwh: Series = ZERO
     peak_price_per_kw: Amount = 0.0
+    """On the month's highest step of import."""
     deviation_price: Amount = 0.0
     """Per kWh by which the exchange leaves the day-ahead schedule, either way."""
     schedule_kw: Series | None = None
     """A schedule agreed elsewhere, in place of emsd's own day-ahead one."""
     offers_reserve: bool = False
+    """Counts unused import as reserve."""
     initial: GridInitial = GridInitial()
 
     @property

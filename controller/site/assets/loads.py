@@ -20,6 +20,7 @@ class Offer(Settings):
     """A part of the demand, at a price. With both `share` and `max_kw`, the smaller counts."""
 
     share: Series | None = None
+    """Of the step's demand."""
     max_kw: Series | None = None
     price: Series
 
@@ -42,10 +43,14 @@ class Demand(SingleDeviceAsset):
     writes = ("shift_kw", "limit_kw", "on")
 
     demand_kw: Series | None = None
+    """A forecast. A running daemon needs neither this nor `history`."""
     history: Series | None = None
+    """Measured demand, from which emsd forecasts."""
     shift: Shift | None = None
     curtail: list[Bid] = []
+    """Bids to use less."""
     lost_load_price: Amount | None = None
+    """Per kWh not served. Without it, load is shed only as a last resort, at no `cost`."""
     priority: int = 0
     """Of loads shed as a last resort, the one with the lowest number goes first."""
 

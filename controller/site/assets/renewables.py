@@ -15,8 +15,11 @@ class Renewable(SingleDeviceAsset):
 
     rated_kw: Amount
     available_kw: Series | None = None
+    """A forecast."""
     history: Series | None = None
+    """Measured output, from which emsd forecasts."""
     curtailable: bool = True
+    """Whether its output may be limited."""
     price: Series = ZERO
     """Per kWh used."""
 

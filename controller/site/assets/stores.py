@@ -19,14 +19,19 @@ class Store(SingleDeviceAsset):
 
     capacity_kwh: Positive
     charge_max_kw: Amount
+    """At the bus."""
     discharge_max_kw: Amount
+    """At the bus."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     min_soc: Share = 0.0
     max_soc: Share = 1.0
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The share of its content that it loses in an hour."""
     charge_cost: float = 0.0
+    """Per kWh at the bus."""
     discharge_cost: float = 0.0
+    """Per kWh at the bus."""
     initial: StoreInitial = StoreInitial()
     final_soc: Share | None = None
     """The least that is left at the end of a plan."""
@@ -44,7 +49,9 @@ class Store(SingleDeviceAsset):
 class Battery(Store):
     type: Literal["battery"]
     offers_reserve: bool = False
+    """Counts unused discharge as reserve."""
     grid_forming: bool = False
+    """It holds the balance of an island, and gets no setpoint there."""
 
 
 class HeatStore(Store):

@@ -56,20 +56,27 @@ class Unit(SingleDeviceAsset):
     writes = ("run", "setpoint_kw", "heat_setpoint_kw")
 
     cost: Curve = Curve()
+    """Per hour."""
     fuel: Curve = Curve()
     """kWh of fuel per hour, bought at `fuel_price` on top of `cost`."""
     fuel_price: Series = ZERO
+    """Per kWh of fuel."""
     emission: Curve = Curve()
     """kg of CO2 per hour."""
     so2: Curve = Curve()
+    """kg per hour."""
     nox: Curve = Curve()
+    """kg per hour."""
     start_cost: Amount = 0.0
     stop_cost: Amount = 0.0
     cold_start: ColdStart | None = None
+    """Replaces `start_cost` once it has been off for longer than `after_h`."""
     min_up_h: Amount = 0.0
+    """Counted from the run command."""
     min_down_h: Amount = 0.0
     max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
     ramp_kw_per_h: Positive | None = None
+    """Between two running steps."""
     must_run: bool = False
     start_delay_s: Amount = 30.0
     """From the run command to the first output."""
@@ -86,6 +93,7 @@ class Unit(SingleDeviceAsset):
 
 class RangedUnit(Unit):
     min_kw: Amount = 0.0
+    """While it runs."""
     max_kw: Amount
 
     @model_validator(mode="after")
@@ -97,7 +105,9 @@ class RangedUnit(Unit):
 class Generator(RangedUnit):
     type: Literal["generator"]
     offers_reserve: bool = True
+    """Counts its headroom as reserve."""
     grid_forming: bool = False
+    """It holds the balance of an island, and gets no setpoint there."""
 
 
 class Boiler(RangedUnit):
@@ -114,6 +124,7 @@ class HeatPump(RangedUnit):
 
     type: Literal["heat_pump"]
     cop: Series
+    """Heat per unit of power."""
     start_delay_s: Amount = 0.0
 
 
@@ -124,7 +135,9 @@ class Chp(Unit):
     region: Annotated[list[tuple[Amount, Amount]], Field(min_length=1, max_length=32)]
     """Corners `[power, heat]` in order, convex or not. Two corners make a line."""
     offers_reserve: bool = True
+    """Counts its headroom as reserve."""
     grid_forming: bool = False
+    """It holds the balance of an island, and gets no setpoint there."""
 
     @property
     def min_kw(self) -> float:

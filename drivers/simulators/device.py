@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 
 from drivers.driver import Clock
@@ -34,14 +34,14 @@ class SimulatedDevice(ABC):
 
     def update(self, values: Mapping[str, float]) -> None:
         self.values.update(values)
-        self._show()
+        self._show(values.keys())
 
     def _shown(self, point: str) -> float:
         return math.nan if self.fault is ProtocolFault.NO_VALUE else self.values.get(point, math.nan)
 
     @abstractmethod
-    def _show(self) -> None:
-        """Lets the outside see the present values."""
+    def _show(self, supplied: Container[str] | None = None) -> None:
+        """Lets the outside see the present values, or at least those just supplied."""
 
 
 class ProfiledDevice(SimulatedDevice):

@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 from drivers.mqtt import payloads
@@ -72,7 +73,7 @@ class TopicDevice(ProfiledDevice):
         self.fault = fault
         self.announce()
 
-    def _show(self) -> None:
+    def _show(self, supplied: Container[str] | None = None) -> None:
         if self.fault not in TALKING:
             return
         for topic, points in self._points.items():

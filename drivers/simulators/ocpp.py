@@ -4,7 +4,7 @@ import asyncio
 import math
 import ssl
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
@@ -104,7 +104,7 @@ class Outlet(SimulatedDevice):
             self.metered_s = now_s
         return is_due
 
-    def _show(self) -> None:
+    def _show(self, supplied: Container[str] | None = None) -> None:
         self.apply_profiles()
         self._changed.set()
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from importlib.resources import files
 
 from drivers.modbus import sunspec
@@ -18,6 +18,7 @@ from drivers.modbus.registers import (
     no_value_markers,
     overlay,
     pack,
+    read_point,
     unpack,
     words_at,
 )
@@ -81,6 +82,7 @@ class RegisterDevice(ProfiledDevice):
         self.cells = self.writable | {cell for point in self._points.values() for cell in self._cells(point)}
         for unit, table, address in self.cells:
             memory[unit, table][address] = 0
+        self._references = {name for step in steps for name in step.relative_to}
         self._fixed_factors = {step.scale_factor for step in steps}
         for step in steps:
             self._set_exponent(step, -2 if step.percent_of else 0)
@@ -88,6 +90,8 @@ class RegisterDevice(ProfiledDevice):
 
     def take_write(self, unit: int, table: Table, addresses: range) -> None:
         written = {(unit, table, address) for address in addresses}
+        for name in self._references:
+            self.values[name] = read_point(self._points[name], self._words) or 0.0
         self._take_write(lambda step: not written.isdisjoint(self._cells(step)))
 
     def _cells(self, place: Place) -> list[tuple[int, Table, int]]:
@@ -112,13 +116,15 @@ class RegisterDevice(ProfiledDevice):
         present = tuple(self._words[bank][address + offset] for offset in range(len(words)))
         return overlay(step, present, words) == present
 
-    def _show(self) -> None:
+    def _show(self, supplied: Container[str] | None = None) -> None:
         values = {name: self._shown(name) for name in self._points}
         self._choose_exponents(values)
         enumerations: defaultdict[tuple[Bank, int | None, int], dict[str, Point]] = defaultdict(dict)
         for name, point in self._points.items():
             if point.map and not math.isnan(values[name]):
                 enumerations[bank_of(point), point.address, point.mask][name] = point
+            elif supplied is not None and name not in supplied and point.scale_factor is None:
+                continue  # Another asset on this unit may be the one that fills it.
             elif math.isfinite(values[name]):
                 raw = (values[name] - point.offset) / point.scale / factor(point, self._words)
                 self._store(point, raw / (1 + len(point.add)))

@@ -256,3 +256,17 @@ async def test_a_simulated_watchdog_falls_back_when_emsd_stops_commanding():
             clock.now_s += after_s
             servers.update("it", {})
             assert servers.told["it"] == {"limit_a": limit_a}
+
+
+async def test_a_simulated_victron_shares_its_grid_registers_with_the_meter():
+    at = {"host": "127.0.0.1", "port": free_port(), "timeout_s": 10}
+    devices = {
+        "grid": device(modbus=at, profile="victron-gx-grid"),
+        "it": device(modbus=at, profile="victron-ess-mode2"),
+    }
+    async with simulated(**devices) as servers, fleet_of(**devices) as fleet:
+        servers.update("grid", {"power_kw": 9})
+        servers.update("it", {"power_kw": 1, "soc": 0.5})
+        assert await polled(fleet, "grid") == approx({"power_kw": 9})
+        await sent(fleet, "it", setpoint_kw=4)
+        assert servers.told["it"] == approx({"setpoint_kw": 4})

@@ -46,6 +46,7 @@ class Fleet:
         self._connections = Connections()
         self._drivers = {device_id: self._driver(device) for device_id, device in devices.items()}
         self._polled = {name: each for name, each in self._drivers.items() if isinstance(each, ModbusDriver)}
+        self._brokers = self._connections.of(MqttConnection)
         self._writers = {
             device_id: Writer(driver, period_s, partial(self.writes.update, [device_id]))
             for device_id, driver in self._drivers.items()
@@ -79,23 +80,20 @@ class Fleet:
         """
         deadline_s = time.monotonic() + timeout_s
         seen: Readings = {name: {} for name in self._drivers}
+        pushing = self._drivers.keys() - self._polled.keys()
         await self.refresh(0)
         while True:
             for name, readings in self.readings().items():
                 seen[name] |= readings
-            pushing = (
-                name for name in seen.keys() - self._polled.keys() if not self._drivers[name].is_cut_off
-            )
-            awaited = any(set(wanted[name]) - seen[name].keys() for name in pushing)
+            lacking = (name for name in pushing if set(wanted[name]) - seen[name].keys())
+            awaited = any(not self._drivers[name].is_cut_off for name in lacking)
             if not self._polls and not (awaited and time.monotonic() < deadline_s):
                 return seen
             await asyncio.sleep(0.02)
 
     async def wait_connected(self, timeout_s: float) -> None:
         """Gives the brokers time to answer. Nothing needs this, but the first tick then has a link."""
-        await asyncio.gather(
-            *(broker.wait_connected(timeout_s) for broker in self._connections.of(MqttConnection))
-        )
+        await asyncio.gather(*(broker.wait_connected(timeout_s) for broker in self._brokers))
 
     async def refresh(self, timeout_s: float, *, wait_for_pushed: bool = False) -> None:
         """Polls every device, and waits for those that have been answering promptly.
@@ -159,9 +157,9 @@ class Fleet:
             link = self._connections.shared(line, lambda: open_link(modbus, self._timing.monotonic))
             return ModbusDriver(device, self._timing, link)
         if mqtt := device.mqtt:
-            return MqttDriver(
-                device, self._timing, self._connections.shared(mqtt, lambda: MqttConnection(mqtt))
-            )
+            broker = self._connections.shared(mqtt, lambda: MqttConnection(mqtt))
+            return MqttDriver(device, self._timing, broker)
+        # An extra, and too heavy to import for a site without chargers.
         from drivers.ocpp.central import CentralSystem
         from drivers.ocpp.charger import OcppDriver
 
@@ -171,10 +169,7 @@ class Fleet:
         return OcppDriver(device, self._timing, central)
 
     def _round_trips(self, timeout_s: float) -> list[asyncio.Task[None]]:
-        return [
-            asyncio.create_task(broker.round_trip(timeout_s))
-            for broker in self._connections.of(MqttConnection)
-        ]
+        return [asyncio.create_task(broker.round_trip(timeout_s)) for broker in self._brokers]
 
     def _writing(self) -> list[asyncio.Task[None]]:
         return [writer.task for writer in self._writers.values() if writer.task]

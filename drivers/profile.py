@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from drivers.base import Seconds, Settings, UnitId
 from drivers.mqtt.settings import Topic
-from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step
+from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step, spelled
 
 Kind = Literal["meter", "switch", "load_switch", "inverter", "battery", "charger", "unit"]
 SUITED_ASSETS: dict[Kind, tuple[str, ...]] = {
@@ -125,6 +125,8 @@ class Profile(Behaviour):
         """Raises ValueError for a point or step that could not be read or written as it stands."""
         if self.lapses_s and max(self.repeat_s, self.write_gap_s) >= self.lapses_s:
             raise ValueError(f"setpoints would lapse after {self.lapses_s:g} s; lower repeat_s")
+        if self.sunspec and not spelled(self.parameters.get("instance", 1)).isdecimal():
+            raise ValueError("instance is not a count; give 1 for the first such model, 2 for the second")
         names = {name for name, _ in self.all_points()}
         steps = [("release", step) for model in self.sunspec for step in model.release]
         steps += [(key, step) for key in ("enable", "watchdog", "release") for step in getattr(self, key)]

@@ -16,7 +16,6 @@ from drivers.profile import Profile
 from drivers.settings import DeviceSettings
 
 RETRY_S = 300.0
-"""How long a refused block stays split, and an empty SunSpec point is not looked for in other models."""
 COUNTER_WRAP = 30000
 
 
@@ -49,9 +48,8 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
     @property
     def resting(self) -> bool:
         # One timeout at a time is enough: whether it is back is for a poll to find out.
-        return self._link.is_resting(self._unit) or (
-            bool(self._blocks) and self._link.blocks_others(self._unit)
-        )
+        is_probed = bool(self._blocks) and self._link.blocks_others(self._unit)
+        return is_probed or self._link.is_resting(self._unit)
 
     @property
     def is_due(self) -> bool:
@@ -62,6 +60,8 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
     async def poll(self, urgency: Urgency = Urgency.READ) -> bool:
         """Reads every point, and says whether the device answered."""
         self._polled_s = self.now_s()
+        if self._polled_s - self._planned_s > RETRY_S:
+            self._try_afresh()
         try:
             await self._locate(urgency)
             started_s = self.now_s()
@@ -72,7 +72,7 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
         if self._problem:
             self._problem = None
             self._absences += 1
-            self._located = self._located and self.epoch
+            self._located = self.epoch
         for name, point in self._points.items():
             try:
                 value = read_point(point, self._words)
@@ -108,24 +108,29 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
                 return
             self._located = None
             if not (self._models and await sunspec.are_in_place(self._models, read)):
-                self._models, self._steps = [], {}
-                chain = await sunspec.discover(read)
-                empty = await sunspec.empty_points(self._profile, chain, read)
-                layout = sunspec.placed(self._profile, chain, empty)
-                self._undecided = {name for name, _ in empty}
-                if not layout.readings():
-                    listed = ", ".join(str(model.id) for model in chain.models)
-                    raise DeviceError(f"none of its SunSpec models ({listed}) describes a {layout.kind}")
-                self._models = [found for _, found in sunspec.present_models(self._profile, chain)]
-                self._use(layout)
+                await self._discover(read)
             self._located = self.epoch
+
+    async def _discover(self, read: sunspec.Read) -> None:
+        self._models, self._steps, self._words = [], {}, {}
+        chain = await sunspec.discover(read)
+        empty = await sunspec.empty_points(self._profile, chain, read)
+        layout = sunspec.placed(self._profile, chain, empty)
+        if not layout.readings():
+            listed = ", ".join(str(model.id) for model in chain.models)
+            raise DeviceError(f"none of its SunSpec models ({listed}) describes a {layout.kind}")
+        self._models = [found for _, found in sunspec.present_models(self._profile, chain)]
+        self._undecided = {name for name, _ in empty}
+        self._use(layout)
+
+    def _try_afresh(self) -> None:
+        """A refusal, an empty model or a chain that broke off may have been a passing state."""
+        if self._undecided & self.gaps.keys() or self.writable - self._steps.keys():
+            self._models, self._located = [], None
+        self._use(self.layout)
 
     async def _read_blocks(self, urgency: Urgency) -> dict[Bank, dict[int, int]]:
         words: defaultdict[Bank, dict[int, int]] = defaultdict(dict)
-        if self.now_s() - self._planned_s > RETRY_S:
-            if self._undecided & self.gaps.keys():
-                self._models, self._located = [], None
-            self._use(self.layout)
         blocks, unread = list(self._blocks), 0
         refusal: DeviceError | None = None
         while unread < len(blocks):

@@ -35,6 +35,7 @@ def within(folder, **keys):
         (MQTT | {"profile": "tasmota"}, "add parameters: {topic: ...}"),
         (MQTT | {"profile": "tasmota", "parameters": {"topik": "t"}}, "it has topic"),
         (MQTT | {"profile": "tasmota", "parameters": {"topic": "#"}}, "without + or #"),
+        (MODBUS | {"profile": "sunspec", "parameters": {"instance": "second"}}, "not a count"),
         (MODBUS | {"profile": "alfen-eve", "repeat_s": 60}, "lower repeat_s"),
         (
             MODBUS | {"profile": "sma-sunny-island", "points": {"setpoint_kw": {"scale": -1}}},

@@ -342,5 +342,18 @@ async def test_an_inverter_found_asleep_is_read_from_the_model_that_it_fills_by_
         assert await polled(fleet, "it") == {}
         peer.words[1, 3] = day
         clock.now_s += 301
-        await polled(fleet, "it")
         assert await polled(fleet, "it") == approx({"power_kw": 0.7})
+
+
+async def test_a_limit_that_was_not_found_is_looked_for_again():
+    clock = Clock()
+    async with (
+        RawModbus({(1, 3): chain(INVERTER, RATED)}) as peer,
+        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+    ):
+        await polled(fleet, "it")
+        peer.words[1, 3] = chain(INVERTER, RATED, (123, {"WMaxLimPct_SF": 0}))
+        clock.now_s += 301
+        await polled(fleet, "it")
+        await sent(fleet, "it", limit_kw=2)
+        assert ("WMaxLimPct", 10) in by_name(peer, 123)

@@ -1,35 +1,34 @@
-"""The rounds of bidding.
+"""The rounds of bidding: sites take turns to better their bids against the book.
 
-Sites take turns to better their bids against the book. Alone, that stalls wherever two sites must
-move together, as when one's CHP is to fill another's battery. So a market maker stands in for whoever
-has yet to move: it trades any amount at a price that slides away from its own, and after each round it
-moves its price to where the book cleared. Its depth ebbs to nothing, and no result counts on it.
-This is the method of multipliers, with the sites as its blocks.
+Alone, that stalls wherever two sites must move together, as when one's CHP is to fill another's
+battery. So a market maker joins the book, with a depth that ebbs to nothing; no result counts on it.
+Units that switch can still lock in, so rounds that are left over go to trials of other switching.
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from controller.market.bids import Bid, Call, Entry, Member, NoAnswerError, Orders, Terms
+from controller.market.bids import Bid, Call, Entry, Member, NoAnswerError, Orders
 from controller.market.book import Book
+from controller.market.maker import Maker
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 
-RUNGS = np.array([0.0, *(3.0 ** np.arange(-5, 2))])
-"""Where the maker's price changes, in shares of its depth and of the spread."""
 GROUP = 25
 """Sites that take their turns against one summary of all the others, which keeps the work linear."""
 SUMMARY_ORDERS = 64
-TURNS = 450
-"""Small neighbourhoods spend these on more rounds, since each lumpy unit weighs more there."""
-FEWEST_ROUNDS, MOST_ROUNDS = 14, 150
-TIDE_ROUNDS = 24
-FIRST_DEPTHS, LAST_DEPTH = (2.0, 8.0, 0.5), 0.02
-"""In multiples of a usual site's power."""
+WORK = 2400
+"""Turns times the root of the steps. Few sites get more rounds, since each unit weighs more among them."""
+FEWEST_ROUNDS, MOST_ROUNDS = 10, 200
+FIRST_ROUNDS, TRIAL_ROUNDS = 16, 6
+FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 2.0, 1.0, 0.08
+HOLDING_DEPTHS = (2.0, 1.0)
+TEMPTING_DEPTHS = (1.5, 30.0)
+FRUITLESS_TEMPTATIONS = 20
 
 log = logging.getLogger(__name__)
 
@@ -42,27 +41,8 @@ class Standing:
     prices: Mapping[Carrier, Floats]
 
 
-@dataclass
-class Maker:
-    price: Floats
-    spread: float
-    usual_kw: float
-    top_price: Floats | float
-    """No seller can be paid more."""
-
-    def orders(self, depth: float) -> Orders:
-        edges = np.concatenate([-RUNGS[:0:-1], RUNGS])
-        middles = (edges[1:] + edges[:-1])[:, None] / 2
-        kw = -np.sign(middles) * np.diff(edges)[:, None] * depth * self.usual_kw
-        return Orders(kw + 0 * self.price, self.price + self.spread * middles)
-
-    def follow(self, bought_kw: Floats, depth: float) -> None:
-        if depth:
-            self.price = self.price - self.spread * bought_kw / (depth * self.usual_kw)
-
-
-def rounds_for(members: int) -> int:
-    return min(max(TURNS // max(members, 1), FEWEST_ROUNDS), MOST_ROUNDS)
+def rounds_for(members: int, steps: int) -> int:
+    return min(max(int(WORK / steps**0.5 / max(members, 1)), FEWEST_ROUNDS), MOST_ROUNDS)
 
 
 def book_of(bids: Mapping[str, Bid], carrier: Carrier, *more: Orders) -> tuple[list[str], Book]:
@@ -76,23 +56,24 @@ class Auction:
         self, members: Mapping[str, Member], entries: Mapping[str, Entry], hours: Floats, fee_per_kwh: float
     ) -> None:
         self.members, self.entries, self.hours, self.fee_per_kwh = dict(members), entries, hours, fee_per_kwh
+        self.no_orders = Orders(0 * hours[None], 0 * hours[None])
         self.left_out: dict[str, str] = {}
         """With the reason."""
         self._bids = {name: entries[name].bid for name in members}
-        self._makers: dict[Carrier, Maker] = {}
+        self.makers: dict[Carrier, Maker] = {}
         for carrier in ("power", "heat"):
             if len(terms := [e.terms[carrier] for e in entries.values() if carrier in e.terms]) > 1:
-                self._makers[carrier] = _maker(carrier, terms, fee_per_kwh)
+                self.makers[carrier] = Maker(carrier, terms, fee_per_kwh)
         self._standings = [self._standing()]
+        self._costs: dict[tuple[int, ...], float] = {}
+        self._random, self._turns = np.random.default_rng(0), 0
 
-    def run(self, rounds: int, go_on: Callable[[], bool] = lambda: True) -> None:
-        """`go_on` is asked after each round."""
-        shuffler = np.random.default_rng(0)
-        for depth in _depths(rounds) if self._makers else ():
-            names = [str(name) for name in shuffler.permutation(sorted(self.members))]
-            self._round(names, depth, thorough=not depth and rounds > 2 * FEWEST_ROUNDS)
+    def run(self, rounds: int, go_on: Callable[[float], bool] = lambda _: True) -> None:
+        """`go_on` is told the share of the work that is done."""
+        most_turns = rounds * len(self.members)
+        for _ in self._schedule(rounds) if self.makers and rounds else ():
             self._standings.append(self._standing())
-            if len(self.members) < 2 or not go_on():
+            if len(self.members) < 2 or not go_on(min(self._turns / most_turns, 1.0)):
                 return
 
     def ranked(self) -> list[Standing]:
@@ -102,7 +83,8 @@ class Auction:
             for each in self._standings
         ]
         distinct = {tuple(bid.number for bid in each.bids.values()): each for each in present}
-        return [*sorted(distinct.values(), key=self._cost), present[0]]
+        self._costs |= {key: self._cost(each) for key, each in distinct.items() if key not in self._costs}
+        return [*(distinct[key] for key in sorted(distinct, key=self._costs.__getitem__)), present[0]]
 
     def leave_out(self, name: str, reason: object) -> None:
         log.warning("%s is left out: %s", name, reason)
@@ -111,15 +93,69 @@ class Auction:
         self._bids.pop(name, None)
 
     def _standing(self) -> Standing:
-        return Standing(dict(self._bids), {carrier: maker.price for carrier, maker in self._makers.items()})
+        return Standing(dict(self._bids), {carrier: maker.price for carrier, maker in self.makers.items()})
 
     def _cost(self, standing: Standing) -> float:
-        nobody = Orders(0 * self.hours[None], 0 * self.hours[None])
-        gains = (book_of(standing.bids, carrier, nobody)[1].gain(self.hours) for carrier in self._makers)
+        gains = (
+            book_of(standing.bids, carrier, self.no_orders)[1].gain(self.hours) for carrier in self.makers
+        )
         return sum(bid.cost for bid in standing.bids.values()) - sum(gains)
 
-    def _round(self, names: list[str], depth: float, thorough: bool) -> None:
-        makers = {carrier: maker.orders(depth) for carrier, maker in self._makers.items()}
+    def _schedule(self, rounds: int) -> Iterator[None]:
+        """Yields after each round."""
+        count, first = len(self.members), min(rounds, FIRST_ROUNDS)
+        yield from self._ebb(FIRST_DEPTH, first)
+        if rounds < 2 * FIRST_ROUNDS:
+            return
+        tried = {self._patterns()}
+        fruitless = 0
+        while self._turns < (rounds - FIRST_ROUNDS) * count and fruitless < FRUITLESS_TEMPTATIONS:
+            self._return_to_best()
+            if not (switching := [name for name, bid in self._bids.items() if bid.pattern]):
+                break
+            self._tempt(name := switching[self._random.integers(len(switching))])
+            fruitless += 1
+            if self._patterns() not in tried:
+                tried.add(self._patterns())
+                for depth in HOLDING_DEPTHS:
+                    self._round(self.members.keys() - {name}, depth)
+                    yield
+                yield from self._ebb(TRIAL_DEPTH, TRIAL_ROUNDS)
+                fruitless = 0
+        self._return_to_best()
+        self._round(self.members, 0.0, thorough=True)
+        yield
+        yield from self._ebb(TRIAL_DEPTH, FIRST_ROUNDS - 1)
+
+    def _ebb(self, depth: float, rounds: int) -> Iterator[None]:
+        for each in (*np.geomspace(depth, LAST_DEPTH, rounds - 1), 0.0):
+            self._round(self.members, each)
+            yield
+
+    def _tempt(self, name: str) -> None:
+        """Gives one site a turn in which the maker is deep for some hours."""
+        steps, random = len(self.hours), self._random
+        window = np.abs(np.arange(steps) - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.5)
+        depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
+        self._turns_of([name], np.where(window, depth, TRIAL_DEPTH))
+
+    def _patterns(self) -> tuple[int, ...]:
+        return tuple(bid.pattern for bid in self._bids.values())
+
+    def _return_to_best(self) -> None:
+        best = self.ranked()[0]
+        self._bids = dict(best.bids)
+        for carrier, maker in self.makers.items():
+            maker.price = best.prices[carrier]
+
+    def _round(self, names: Iterable[str], depth: float, thorough: bool = False) -> None:
+        self._turns_of(self._random.permutation(sorted(names)).tolist(), depth, thorough)
+        for carrier, maker in self.makers.items():
+            maker.follow(book_of(self._bids, carrier, maker.orders(depth))[1].filled_kw[-1], depth)
+
+    def _turns_of(self, names: list[str], depth: Floats | float, thorough: bool = False) -> None:
+        self._turns += len(names)
+        makers = {carrier: maker.orders(depth) for carrier, maker in self.makers.items()}
         filled_kw = {}
         for carrier, orders in makers.items():
             traders, book = book_of(self._bids, carrier, orders)
@@ -137,8 +173,6 @@ class Auction:
                         )
                 except NoAnswerError as reason:
                     self.leave_out(name, reason)
-        for carrier, maker in self._makers.items():
-            maker.follow(book_of(self._bids, carrier, makers[carrier])[1].filled_kw[-1], depth)
 
     def _rest(
         self, group: Sequence[str], carrier: Carrier, maker: Orders, filled_kw: Mapping[str, Floats]
@@ -154,25 +188,5 @@ class Auction:
     ) -> Orders:
         others = {other: self._bids[other] for other in group if other != name and other in self._bids}
         book = book_of(others, carrier, rest)[1].merged(near_kw, self.entries[name].terms[carrier].most_kw)
-        top_price = np.where(book.kw > 0, self._makers[carrier].top_price, np.inf)
+        top_price = np.where(book.kw > 0, self.makers[carrier].top_price, np.inf)
         return Orders(book.kw, np.minimum(book.price, top_price))
-
-
-def _maker(carrier: Carrier, terms: Sequence[Terms], fee_per_kwh: float) -> Maker:
-    low, high = np.array([each.low_price for each in terms]), np.array([each.high_price for each in terms])
-    spread = max(float(np.mean(high - low)), float(np.abs(high).mean()) / 4) or 1.0
-    usual_kw = float(np.mean([each.usual_kw for each in terms])) or max(each.most_kw for each in terms)
-    if carrier == "heat":
-        return Maker(high.mean(axis=0), spread, usual_kw, np.inf)
-    return Maker((low + high).mean(axis=0) / 2, spread, usual_kw, high.max(axis=0) - fee_per_kwh)
-
-
-def _depths(rounds: int) -> Iterator[float]:
-    """Tides: each starts deep, where sites try new schedules, and ends with two rounds without the maker."""
-    tides = max(rounds // TIDE_ROUNDS, 1)
-    for tide in range(tides):
-        length = rounds * (tide + 1) // tides - rounds * tide // tides
-        yield from np.geomspace(
-            FIRST_DEPTHS[tide % len(FIRST_DEPTHS)], LAST_DEPTH, max(length - 2, 0)
-        ).tolist()
-        yield from [0.0] * min(length, 2)

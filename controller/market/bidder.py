@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.market.bids import MOST_ORDERS, Award, Bid, Call, Consent, Entry, Orders, Terms, Traded
+from controller.market.bids import Award, Bid, Call, Consent, Entry, Orders, Terms
 from controller.market.book import Book
+from controller.market.heat import HeatLink
 from controller.market.retail import Retail
+from controller.planning.assets.units import _is_switched as is_switched
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.planning.planner import Planner
@@ -17,6 +19,7 @@ from controller.planning.state import Offer, Trade
 from controller.planning.trades import NEIGHBOURS
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
+from controller.site.assets.units import Unit
 from controller.site.model import Site
 
 FIRM = 20.0
@@ -46,32 +49,22 @@ class Bidder:
         self, problem: Problem, fee_per_kwh: float, heat_kw: float = 0.0, first_step: int = 0
     ) -> None:
         alone = Planner().plan(problem)
-        self._fee, self._heat_kw, self._first = fee_per_kwh, heat_kw, first_step
-        self._hours = alone.grid.hours[first_step:]
-        self._retail = Retail(problem, first_step)
+        self._fee, self._first, self._hours = fee_per_kwh, first_step, alone.grid.hours[first_step:]
+        self._retail = retail = Retail(problem, first_step)
         self._most_kg = _most_kg(problem.site, alone)
-        self._problem = replace(problem, site=_in_money(problem.site, alone, self._retail, self._most_kg))
+        self._problem = replace(problem, site=_in_money(problem.site, alone, retail, self._most_kg))
         self._kg_price = self._problem.site.planning.emission_price
-        self._heat_price = alone.marginal_prices["heat"][first_step:].clip(min=0)
-        if problem.site.planning.objective != "cost" and heat_kw:
-            self._heat_price = Planner().plan(self._problem).marginal_prices["heat"][first_step:].clip(min=0)
-        self._firm_price = FIRM * (
-            max(np.median(self._heat_price), np.abs(self._retail.import_price).max()) or 1
-        )
-        self.alone = self._outcome(alone, {})
+        self._terms: dict[Carrier, Terms] = {}
+        self._patterns = {b"": 0}
+        if retail.most_kw:
+            usual_kw = _usual_kw(alone, "power")
+            self._terms["power"] = Terms(retail.most_kw, usual_kw, retail.export_price, retail.import_price)
+        self._heat = self._link_heat(alone, heat_kw) if heat_kw else None
+        self.alone = self._outcome(alone, 0 * self._hours)
         self.schedules = [Schedule(alone, self._bid_of(alone, 0))]
 
     def entry(self) -> Entry:
-        plan, retail, terms = self.schedules[0].plan, self._retail, {}
-        if retail.most_kw:
-            terms["power"] = Terms(
-                retail.most_kw, _usual_kw(plan, "power"), retail.export_price, retail.import_price
-            )
-        if self._heat_kw:
-            usual_kw = min(_usual_kw(plan, "heat"), self._heat_kw)
-            high_price = self._heat_price.clip(max=self._firm_price / FIRM)
-            terms["heat"] = Terms(self._heat_kw, usual_kw, 0 * high_price, high_price)
-        return Entry({carrier: terms[carrier] for carrier in self._carriers}, self.schedules[0].bid)
+        return Entry(self._terms, self.schedules[0].bid)
 
     def bid(self, call: Call) -> Bid:
         standing = self.schedules[call.standing]
@@ -98,43 +91,51 @@ class Bidder:
             ):
                 return Consent(None)
         outcome = self.outcome(award)
-        if outcome.emissions_kg > self._most_kg * (1 + 1e-6) + 1e-6:
+        if np.isinf(outcome.cost) or outcome.emissions_kg > self._most_kg * (1 + 1e-6) + 1e-6:
             return Consent(None)
         added_kg = max(outcome.emissions_kg - self.alone.emissions_kg, 0.0)
         return Consent(self.alone.cost - outcome.cost - self._kg_price * added_kg)
 
     def outcome(self, award: Award) -> Outcome:
-        return self._outcome(self.schedules[award.bid].plan, award.kw)
+        plan = self.schedules[award.bid].plan
+        outcome = self._outcome(plan, award.kw.get("power", 0 * self._hours))
+        if self._heat is None or "heat" not in award.kw:
+            return outcome
+        cost, kg = self._heat.replacing(plan, award.kw["heat"])
+        return Outcome(outcome.cost + cost, outcome.emissions_kg + kg)
 
-    @property
-    def _carriers(self) -> list[Carrier]:
-        sizes_kw: dict[Carrier, float] = {"power": self._retail.most_kw, "heat": self._heat_kw}
-        return [carrier for carrier, most_kw in sizes_kw.items() if most_kw]
+    def _link_heat(self, alone: Plan, most_kw: float) -> HeatLink:
+        in_money = alone if self._most_kg == np.inf else Planner().plan(replace(self._problem, hurried=True))
+        price = in_money.marginal_prices["heat"].clip(min=0)
+        dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
+        usual_kw = min(_usual_kw(alone, "heat"), most_kw)
+        self._terms["heat"] = Terms(most_kw, usual_kw, 0 * price, price.clip(max=dearest))
+        return HeatLink(self._problem, most_kw, FIRM * dearest, capped=self._most_kg < np.inf)
 
-    def _outcome(self, plan: Plan, kw: Traded) -> Outcome:
-        """The plan's own trades, and the retail prices it was made with, give way to these."""
-        cost, kg = self._retail.replacing(plan, kw.get("power", 0 * self._hours))
+    def _outcome(self, plan: Plan, power_kw: Floats) -> Outcome:
+        """The plan's own trades in power, and the retail prices it was made with, give way to these."""
+        cost, kg = self._retail.replacing(plan, power_kw)
         paid = sum(plan.cost_parts.get(NEIGHBOURS, {}).values())
         return Outcome(plan.cost - paid + cost, plan.emissions_kg + kg)
 
     def _bid_of(self, plan: Plan, number: int) -> Bid:
-        outcome, orders = self._outcome(plan, {}), dict[Carrier, Orders]()
-        cost = (
-            outcome.cost - self.alone.cost + self._kg_price * (outcome.emissions_kg - self.alone.emissions_kg)
-        )
+        outcome, orders = self._outcome(plan, 0 * self._hours), dict[Carrier, Orders]()
+        added_kg = outcome.emissions_kg - self.alone.emissions_kg
+        cost = outcome.cost - self.alone.cost + self._kg_price * added_kg
         if self._retail.most_kw:
-            power = self._retail.orders(plan, self._kg_price)
-            # Where neighbours' power is scarce, a site that needs it to keep its emissions down comes first.
-            margin = self._fee + HAIR * (2 - np.isfinite(self._most_kg))
-            orders["power"] = Orders(power.kw, power.price - margin * (power.kw > 0))
-            if len(power.kw) > MOST_ORDERS:
-                merged = Book([orders["power"]]).merged(-power.kw.sum(axis=0) / 2, self._retail.most_kw)
-                orders["power"] = merged
-        if self._heat_kw:
-            kw = plan.traded_kw.get("heat", np.zeros(len(plan.grid)))[None, self._first :]
-            orders["heat"] = Orders(kw, np.where(kw > 0, self._firm_price - self._fee, -self._firm_price))
-            cost += self._firm_price * float(np.abs(kw[0]) @ self._hours)
-        return Bid(number, cost, orders)
+            orders["power"] = self._retail.orders(plan, self._kg_price)
+        if self._heat:
+            orders["heat"], unfilled = self._heat.orders(plan)
+            cost += unfilled
+        # Where there is too little for all, a site that needs it to keep within its cap comes first.
+        margin = self._fee + HAIR * (1 if self._most_kg < np.inf else 2)
+        orders = {c: Orders(o.kw, o.price - margin * (o.kw > 0)) for c, o in orders.items()}
+        return Bid(number, cost, orders, self._pattern(plan))
+
+    def _pattern(self, plan: Plan) -> int:
+        units = self._problem.site.of(Unit).items()
+        on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name, unit in units if is_switched(unit))
+        return self._patterns.setdefault(on, len(self._patterns))
 
     def _cost_against(self, bid: Bid, call: Call) -> float:
         books = (Book([bid.orders[carrier], others]) for carrier, others in call.book.items())
@@ -147,19 +148,17 @@ class Bidder:
         }
         problem = replace(self._problem, previous=standing.plan, hurried=not call.thorough)
         trades = dict(problem.state.trades)
-        if heat := book.get("heat"):
-            price = heat.price.clip(-self._firm_price, self._firm_price)
-            # The planner's gap is a share of the cost, which firm prices would swell.
-            firm = (heat.kw * price * (heat.kw * price > 0) * (np.abs(price) > self._firm_price / 4)).sum(
-                axis=0
-            )
-            trades["heat"] = self._trade(
-                Orders(heat.kw, price), Trade(0 * problem.outlook.grid.hours, firm @ self._hours)
-            )
+        nothing = Trade(0 * problem.outlook.grid.hours)
+        if self._heat and (heat := book.get("heat")):
+            price = heat.price.clip(-self._heat.firm_price, self._heat.firm_price)
+            # The planner's gap is a share of the cost, which filling firm orders would swell.
+            windfall = (heat.kw * price).clip(min=0) * (np.abs(price) > self._heat.firm_price / 4)
+            offset = replace(nothing, cost=float(windfall.sum(axis=0) @ self._hours))
+            trades["heat"] = self._trade(Orders(heat.kw, price), offset)
         if "power" not in book:
             yield replace(problem, state=replace(problem.state, trades=trades))
             return
-        agreed = trades.get("power", Trade(0 * problem.outlook.grid.hours))
+        agreed = trades.get("power", nothing)
         for outlook, power in self._retail.without_resale(
             book["power"], standing.plan, self._kg_price, call.thorough
         ):
@@ -179,7 +178,7 @@ def _most_kg(site: Site, alone: Plan) -> float:
 
 
 def _in_money(site: Site, alone: Plan, retail: Retail, most_kg: float) -> Site:
-    """Bids are in money. A site that puts emissions first caps them at those of its day alone, and prices them."""
+    """A site that puts emissions first caps them at those of its day alone, and gives them a price."""
     changes: dict[str, object] = {"gap": EXACT_GAP}
     if np.isfinite(most_kg):
         changes["emission_max_kg"] = most_kg

@@ -1,4 +1,4 @@
-"""All that passes between a site and the market. Arrays have one value a step, and kW are positive when bought."""
+"""All that passes between a site and the market. Arrays go by step; kW are positive when bought."""
 
 from dataclasses import dataclass
 from typing import Annotated, Protocol
@@ -40,16 +40,14 @@ class Orders:
 
 @dataclass(frozen=True, eq=False)
 class Bid:
-    """One way to run a site for the whole day. Of a site's bids, the market takes one.
-
-    Orders for power may be filled in any part, since the retailer covers the rest. Those for heat
-    must be filled whole.
-    """
+    """One way to run a site for the whole day. Of a site's bids, the market takes one."""
 
     number: int
     cost: Number
     """Beyond the site's day alone, by its own objective, if no order is filled."""
     orders: dict[Carrier, Orders]
+    pattern: int = 0
+    """The same in bids that switch the site's units alike; 0 for a site that has none to switch."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,7 @@ from controller.market.bids import NEGLIGIBLE_KW, Award, NoAnswerError, Terms
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 
-UNMATCHED_HEAT_KW = 1e-4
-MOST_TRIES = 12
+MOST_TRIES = 40
 
 
 @dataclass(frozen=True)
@@ -42,17 +41,11 @@ class Match:
 
 def strike_deal(auction: Auction) -> Deal | None:
     """The best standing to which everyone consents."""
-    while len(auction.members) > 0:
-        ranked, present = auction.ranked(), len(auction.members)
-        tries = 0
-        for standing in ranked:
-            matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
-            whole = {carrier: match for carrier, match in matches.items() if match}
-            if len(whole) < len(matches) or (
-                (tries := tries + 1) > MOST_TRIES and standing is not ranked[-1]
-            ):
-                continue
-            if deal := _deal(auction, standing, whole):
+    while len(auction.members) > 1 and auction.makers:
+        *ranked, alone = auction.ranked()
+        present = len(auction.members)
+        for standing in (*ranked[:MOST_TRIES], alone):
+            if deal := _deal(auction, standing):
                 return deal
             if len(auction.members) < present:
                 break
@@ -61,26 +54,16 @@ def strike_deal(auction: Auction) -> Deal | None:
     return None
 
 
-def _match(auction: Auction, standing: Standing, carrier: Carrier) -> Match | None:
-    """None if an order for heat is left unfilled."""
-    kw = dict.fromkeys(standing.bids, 0 * auction.hours)
-    price, unbounded = standing.prices[carrier], np.full_like(auction.hours, np.inf)
-    if not any(carrier in bid.orders for bid in standing.bids.values()):
-        return Match(np.array([*kw.values()]), price, price, price)
-    names, book = book_of(standing.bids, carrier)
-    kw |= zip(names, book.filled_kw, strict=True)
+def _match(auction: Auction, standing: Standing, carrier: Carrier) -> Match:
+    names, book = book_of(standing.bids, carrier, auction.no_orders)
+    kw = dict.fromkeys(standing.bids, 0 * auction.hours) | dict(zip(names, book.filled_kw, strict=False))
     filled_kw = np.array([*kw.values()])
     filled_kw *= np.abs(filled_kw).max(axis=0) > 10 * NEGLIGIBLE_KW
-    if carrier == "heat":
-        left_kw = max(
-            np.abs(standing.bids[name].orders[carrier].kw.sum(axis=0) - kw[name]).max() for name in names
-        )
-        return (
-            None if left_kw > UNMATCHED_HEAT_KW else Match(filled_kw, price.clip(min=0), 0 * price, unbounded)
-        )
-    # Where supply all but meets demand, the orders leave the price open, and the maker's is the one that drew them.
-    near_kw = np.abs(filled_kw).sum(axis=0) / 1000
-    price = price.clip(book.price_at(-near_kw), book.price_at(near_kw))
+    # Where supply all but meets demand, the orders leave the price open, and the maker's price drew them.
+    near_kw = np.abs(filled_kw).sum(axis=0) / 1000 + NEGLIGIBLE_KW
+    price = standing.prices[carrier].clip(book.price_at(-near_kw), book.price_at(near_kw))
+    if carrier == "heat" or not names:
+        return Match(filled_kw, price.clip(min=0), 0 * price, np.full_like(price, np.inf))
     terms = [auction.entries[name].terms[carrier] for name in names]
     lowest, highest = _band(terms, np.array([kw[name] for name in names]), auction.fee_per_kwh)
     return Match(filled_kw, price.clip(lowest, highest), lowest, highest)
@@ -96,7 +79,8 @@ def _band(terms: list[Terms], kw: Floats, fee_per_kwh: float) -> tuple[Floats, F
     return lowest, np.maximum(lowest, highest)
 
 
-def _deal(auction: Auction, standing: Standing, matches: Mapping[Carrier, Match]) -> Deal | None:
+def _deal(auction: Auction, standing: Standing) -> Deal | None:
+    matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
     awards, limits = {}, []
     for row, (name, bid) in enumerate(standing.bids.items()):
         awards[name] = Award(
@@ -112,8 +96,6 @@ def _deal(auction: Auction, standing: Standing, matches: Mapping[Carrier, Match]
                 auction.leave_out(name, "it refuses its own first bid")
             return None
         limits.append(limit)
-    if not matches:
-        return None
     kwh = np.hstack([match.kw * auction.hours for match in matches.values()])
     fees = auction.fee_per_kwh * kwh.clip(min=0).sum(axis=1)
     room = np.array(limits) - fees

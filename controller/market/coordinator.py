@@ -129,8 +129,8 @@ class Market:
     def _bargain(self, auction: Auction, session: Session) -> Deal | None:
         # The last quarter of the time is for consent and for the members' new plans.
         until_s, rounds = (self._clock() + 3 * session.start_s) / 4, self._settings.rounds
-        rounds = rounds_for(len(auction.members)) if rounds is None else rounds
-        auction.run(rounds, go_on=lambda: self._clock() < until_s)
+        rounds = rounds_for(len(auction.members), session.steps) if rounds is None else rounds
+        auction.run(rounds, go_on=lambda _: self._clock() < until_s)
         return strike_deal(auction)
 
     async def _read(self, record: Record, name: str, time_s: float) -> bool:

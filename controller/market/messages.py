@@ -1,4 +1,4 @@
-"""The market on the wire: JSON on `PREFIX/to/MEMBER/...` and `PREFIX/from/MEMBER/...`. A stored format too."""
+"""The market's messages, whose JSON is also a stored format."""
 
 from typing import Annotated, Literal, Self, TypeVar
 

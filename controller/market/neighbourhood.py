@@ -74,19 +74,19 @@ def clear(
 ) -> Result:
     """`progress` is told the share of the work that is done."""
     began_s, first = time.perf_counter(), next(iter(problems.values()))
-    grid, rounds = first.outlook.grid, rounds_for(len(problems)) if rounds is None else rounds
+    grid = first.outlook.grid
     bidders = {
         name: Bidder(problem, settings.fee_per_kwh, settings.heat_network.get(name, 0.0))
         for name, problem in problems.items()
     }
     entries = {name: bidder.entry() for name, bidder in bidders.items()}
-    auction, shares = Auction(bidders, entries, grid.hours, settings.fee_per_kwh), iter(range(1, rounds + 1))
+    auction = Auction(bidders, entries, grid.hours, settings.fee_per_kwh)
 
-    def go_on() -> bool:
-        progress(next(shares) / rounds)
+    def go_on(share: float) -> bool:
+        progress(share)
         return True
 
-    auction.run(rounds, go_on)
+    auction.run(rounds_for(len(problems), len(grid)) if rounds is None else rounds, go_on)
     deal, sites = strike_deal(auction) or Deal(), {}
     for name, bidder in bidders.items():
         award = deal.awards.get(name, Award(0, {}))

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller.forecast.outlook import Outlook
-from controller.market.bids import NEGLIGIBLE_KW, Orders
+from controller.market.bids import MOST_ORDERS, NEGLIGIBLE_KW, Orders
+from controller.market.book import Book
 from controller.planning.objective import emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
@@ -51,13 +52,16 @@ class Retail:
         return float(cost) - parts.get("import", 0.0) - parts.get("export", 0.0), float(kg)
 
     def orders(self, plan: Plan, kg_price: float) -> Orders:
-        """A kW is worth the import price in the scenarios that need it, and the export price in the others."""
+        """A kW is worth the import price in the scenarios that need it, else the export price."""
         meter_kw = self._meter_kw(plan)[self._open]
         edges_kw = np.sort(np.vstack([meter_kw, 0 * meter_kw[0]]), axis=0)
         middles_kw, widths_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
         buy, sell = (self._buy + kg_price * self._kg)[self._open], self._sell[self._open]
         prices = np.array([self._weights @ np.where(meter_kw > kw, buy, sell) for kw in middles_kw])
-        return Orders(np.sign(middles_kw) * widths_kw * (widths_kw > NEGLIGIBLE_KW / 10), prices)
+        orders = Orders(np.sign(middles_kw) * widths_kw * (widths_kw > NEGLIGIBLE_KW / 10), prices)
+        if len(prices) > MOST_ORDERS:
+            return Book([orders]).merged(-self._weights @ meter_kw, self.most_kw)
+        return orders
 
     def without_resale(
         self, others: Orders, standing: Plan, kg_price: float, thorough: bool

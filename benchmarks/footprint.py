@@ -16,10 +16,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+import httpx
 import numpy as np
 import psutil
 
@@ -91,6 +92,19 @@ def running(*arguments: object) -> Iterator[psutil.Process]:
             process.terminate()
 
 
+def time_to_steer(site_file: Path) -> float:
+    """From starting the process until its status shows a setpoint."""
+    url, began_s = f"http://127.0.0.1:{load_site(site_file).web.port}/api/status", time.monotonic()
+    with running("run", site_file, "--state-dir", site_file.with_name("state")):
+        while time.monotonic() - began_s < 120:
+            with suppress(httpx.TransportError):
+                assets = httpx.get(url, trust_env=False).json()["assets"].values()
+                if any(value is not None for each in assets for value in each["setpoints"].values()):
+                    break
+            time.sleep(0.2)
+        return time.monotonic() - began_s
+
+
 def measure_process(site_file: Path, seconds: float) -> bool:
     with running("run", site_file, "--state-dir", site_file.with_name("state")) as daemon:
         time.sleep(WARM_UP_S)
@@ -103,11 +117,14 @@ def measure_process(site_file: Path, seconds: float) -> bool:
             planner_mb = max(planner_mb, sum(child.memory_info().rss for child in daemon.children()) / 1e6)
         core_share = (sum(daemon.cpu_times()[:2]) - cpu_s) / took_s
         daily_mb = (daemon.io_counters().write_bytes - written) / 1e6 * 86400 / took_s
+        daemon.kill()
+    restart_s = time_to_steer(site_file)
     print(f"control process: {memory_mb:.0f} MB, {core_share:.1%} of a core, {daily_mb:.0f} MB written a day")
     print(f"planner process: {planner_mb:.0f} MB")
+    print(f"steering again {restart_s:.1f} s after kill -9")
     if not daily_mb:
         print("This file system counts no writes. Point TMPDIR at a disk.")
-    return memory_mb < 120 and core_share < 0.03 and 0 < daily_mb < 50
+    return memory_mb < 120 and core_share < 0.03 and 0 < daily_mb < 50 and restart_s < 10
 
 
 async def measure_ticks(site_file: Path, seconds: float) -> bool:

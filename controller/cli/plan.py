@@ -1,12 +1,25 @@
 """`emsd plan`: one plan, as a schedule to read or as JSON."""
 
 from contextlib import nullcontext
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from controller.cli.common import AsJson, SiteFile, output_file, print_json
+
+if TYPE_CHECKING:
+    from controller.planning.plan import Plan
+    from controller.planning.problem import Problem
+    from controller.site.model import Site
+
+
+class Search(StrEnum):
+    de = "de"
+    pso = "pso"
+    bat = "bat"
+
 
 Start = Annotated[
     str | None,
@@ -18,14 +31,52 @@ Start = Annotated[
 ]
 Html = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Also write the plan as a page with charts.", show_default=False),
+    typer.Option(metavar="FILE", help="Also write it as a page with charts.", show_default=False),
+]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Of a population search.")]
+Evaluations = Annotated[
+    int, typer.Option(metavar="N", min=40, max=100_000, help="How many plans a population search may try.")
+]
+SearchName = Annotated[
+    Search | None,
+    typer.Option(help="Use a population search, and report it beside the planner.", show_default=False),
 ]
 
 
-def command(site_file: SiteFile, start: Start = None, html: Html = None, as_json: AsJson = False) -> None:
+def command(
+    site_file: SiteFile,
+    start: Start = None,
+    search: SearchName = None,
+    seed: Seed = 0,
+    evaluations: Evaluations = 600,
+    html: Html = None,
+    as_json: AsJson = False,
+) -> None:
     """Make one plan for power and heat."""
-    from rich.console import Console
+    problem = read_problem(site_file, start)
 
+    from controller.planning.planner import Planner
+    from controller.planning.tradeoff.report import searched_line
+    from controller.planning.tradeoff.searches import Budget, search_plan
+
+    with output_file(html) if html else nullcontext() as page:
+        if search:
+            plan, searched = search_plan(problem, search.value, Budget(seed, evaluations))
+        else:
+            plan, searched = Planner().plan(problem), None
+        if page:
+            from controller.web.reports import plan_html
+
+            page.write(plan_html(problem.site, plan))
+    if searched and as_json:
+        print_json(plan.document() | {"search": vars(searched)})
+        return
+    show_plan(problem.site, plan, as_json)
+    if searched:
+        print(searched_line(searched))
+
+
+def read_problem(site_file: Path, start: str | None) -> "Problem":
     from controller.series.inspection import inspected_site
     from controller.site.loading import SiteFile as SiteDocument
     from controller.site.times import parse_time
@@ -33,15 +84,16 @@ def command(site_file: SiteFile, start: Start = None, html: Html = None, as_json
     site = inspected_site(SiteDocument.read(site_file).without_devices())
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
-    from controller.planning.once import plan_site
+    from controller.planning.once import problem_of
+
+    return problem_of(site, start_s)
+
+
+def show_plan(site: "Site", plan: "Plan", as_json: bool) -> None:
+    from rich.console import Console
+
     from controller.planning.report import print_plan
 
-    with output_file(html) if html else nullcontext() as page:
-        plan = plan_site(site, start_s)
-        if page:
-            from controller.web.reports import plan_html
-
-            page.write(plan_html(site, plan))
     if as_json:
         print_json(plan.document())
     else:

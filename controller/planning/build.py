@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.planning.assets import appliances, cars, grid, loads, renewables, stores, units
+from controller.planning.emissions import cap_each_step
 from controller.planning.model import Model
 from controller.planning.problem import Problem
 from controller.planning.reserve import hold_reserve
@@ -31,4 +32,6 @@ def build_model(problem: Problem) -> Model:
         model.balance(carrier)
     if model.holds_reserve:
         hold_reserve(model)
+    if (most_kg_per_h := problem.site.planning.emission_max_kg_per_h) is not None:
+        cap_each_step(model, most_kg_per_h)
     return model

@@ -52,7 +52,7 @@ class Missing:
     asset: str
     what: str
     kwh: Reader
-    """One amount for each scenario."""
+    """One amount for each scenario; kg for a cap on emissions."""
 
 
 class Model(Statement):
@@ -62,6 +62,8 @@ class Model(Statement):
         self.hours = self.grid.hours
         super().__init__(problem.outlook.probabilities / problem.outlook.probabilities.sum(), len(self.grid))
         self.terms: list[Term] = []
+        self.emitted: list[tuple[str, Expression, Data]] = []
+        """Each pollutant's amounts in each step, and the kg in one of them."""
         self.flows: dict[Carrier, list[Flow]] = defaultdict(list)
         self.reports: dict[str, dict[str, Reader]] = {name: {} for name in self.site.assets}
         self.car_reports: dict[str, Callable[[Floats], dict[str, Floats]]] = {}
@@ -78,6 +80,11 @@ class Model(Statement):
     def series(self, asset: str, path: str) -> Floats:
         """Scenarios by steps, or one row."""
         return np.atleast_2d(self.problem.outlook.series[asset, path])
+
+    def mean(self, asset: str, path: str) -> float:
+        """Of a series, over scenarios and time."""
+        values = np.broadcast_to(self.series(asset, path), (len(self.probabilities), self.steps))
+        return float(np.average(self.probabilities @ values, weights=self.hours))
 
     def pin(self, asset: str) -> tuple[Pin, Flags]:
         """The asset's pin, and the steps in which it holds."""
@@ -106,7 +113,7 @@ class Model(Statement):
         """Enters a flow into an account."""
         if np.any(per_kwh):
             largest = float(np.abs(per_kwh).max())
-            self.terms.append(Term(account, asset, what, self.watch(kw), per_kwh * self.hours, largest))
+            self.book_each(account, asset, what, kw, per_kwh * self.hours, per_kwh=largest)
 
     def book_each(
         self, account: Account, asset: str, what: str, amounts: Expression, rates: Data, **sizes: float
@@ -114,6 +121,8 @@ class Model(Statement):
         """Enters amounts that are not a flow."""
         if np.any(rates):
             self.terms.append(Term(account, asset, what, self.watch(amounts), rates, **sizes))
+            if account in POLLUTANTS:
+                self.emitted.append((account, amounts, rates))
 
     def nudge(self, kw: Expression, weight: Data) -> None:
         """Breaks ties against a flow."""

@@ -1,15 +1,16 @@
 """Weighs a model's accounts into the goal that the solver minimises."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from statistics import median
 
 import numpy as np
 
-from controller.planning.model import POLLUTANTS, Model, Term
+from controller.planning.emissions import emission_price, emission_weights
+from controller.planning.model import Model, Term
 from controller.planning.program import Affine
 from controller.planning.solving.goal import Cap, Goal
 from controller.planning.statement import Watched
-from controller.site.planning import Planning, Risk
+from controller.site.planning import Risk
 
 NUDGE = 2e-5
 """A tie-break of weight 1, as a share of a typical price."""
@@ -19,42 +20,44 @@ DOMINANCE = 100.0
 """The lowest penalty, in multiples of the dearest price."""
 
 
-def emission_weights(planning: Planning, factor: float = 1.0) -> dict[str, float]:
-    return {pollutant: factor * getattr(planning.emission_weights, pollutant) for pollutant in POLLUTANTS}
-
-
-def account_weights(planning: Planning) -> dict[str, float]:
-    """How cost and pollutants add up to the objective that the site states."""
+def account_weights(model: Model, asset: str) -> dict[str, float]:
+    """How an asset's cost and pollutants add up to the objective that the site states."""
+    planning = model.site.planning
     if planning.objective == "emissions":
         return {"cost": 0.0, **emission_weights(planning)}
-    return {"cost": 1.0, **emission_weights(planning, planning.emission_price)}
+    return {"cost": 1.0, **emission_weights(planning, emission_price(model, asset))}
 
 
 class Ledger:
-    """A compiled model's terms, summed by account."""
+    """A compiled model's terms, summed by account. `objective` stands for what the site states."""
 
-    def __init__(self, terms: Sequence[Term], watched: Watched) -> None:
-        self._terms, self._watched = terms, watched
+    def __init__(self, model: Model, watched: Watched) -> None:
+        self._terms, self._watched = model.terms, watched
+        self._stated = {name: account_weights(model, name) for name in {term.asset for term in model.terms}}
 
     def sum(self, weights: Mapping[str, float]) -> Affine:
         rates = np.zeros_like(self._watched.offsets)
         for term in self._terms:
-            if weight := weights.get(term.account):
+            if weight := self._weight(weights, term):
                 rates[:, term.rows] += weight * term.rates
         return Affine(rates @ self._watched.matrix, (rates * self._watched.offsets).sum(axis=1))
 
     def prices(self, weights: Mapping[str, float]) -> list[float]:
         """The size per kWh of each term, or 1 where nothing has a price."""
-        sizes = (weights.get(term.account, 0.0) * term.per_kwh for term in self._terms)
+        sizes = (self._weight(weights, term) * term.per_kwh for term in self._terms)
         return [size for size in sizes if size] or [1.0]
 
     def largest_lump(self, weights: Mapping[str, float]) -> float:
-        return max((weights.get(term.account, 0.0) * term.lump for term in self._terms), default=0.0)
+        return max((self._weight(weights, term) * term.lump for term in self._terms), default=0.0)
+
+    def _weight(self, weights: Mapping[str, float], term: Term) -> float:
+        stated = weights.get("objective", 0.0) * self._stated[term.asset].get(term.account, 0.0)
+        return weights.get(term.account, 0.0) + stated
 
 
-def goal_of(model: Model, watched: Watched) -> Goal:
-    planning, ledger = model.site.planning, Ledger(model.terms, watched)
-    weights, by_cost = account_weights(planning), planning.objective != "emissions"
+def goal_of(model: Model, ledger: Ledger) -> Goal:
+    planning = model.site.planning
+    weights, by_cost = {"objective": 1.0}, planning.objective != "emissions"
     prices = ledger.prices(weights)
     typical, lump = median(prices), ledger.largest_lump(weights)
     penalty = max(DOMINANCE * max(prices), 4 * lump)

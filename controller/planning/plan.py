@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from controller.planning.compromise import Compromise
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.model import SeriesKey
 
@@ -15,8 +16,12 @@ Columns = Mapping[str, Floats]
 class Shortfall:
     asset: str
     amount: float
-    """Expected kWh."""
+    """Expected, in `unit`."""
     what: str
+
+    @property
+    def unit(self) -> str:
+        return "kg" if self.asset.startswith("emission_max_kg") else "kWh"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,9 @@ class Plan:
     """Expected energy bought off, by consumer class."""
     traded_kw: Columns = field(default_factory=dict)
     """Bought from neighbours in each step, by carrier. The grid's `power_kw` includes it."""
+    emission_prices: Mapping[str, float] = field(default_factory=dict)
+    """What the plan charged each source for a kg of `emissions_kg`, beside its cost."""
+    compromise: Compromise | None = None
 
     @property
     def cost(self) -> float:
@@ -82,6 +90,8 @@ class Plan:
             "shortfalls": [vars(shortfall) for shortfall in self.shortfalls],
             "cost_parts": self.cost_parts,
             "pollutants_kg": self.pollutants_kg,
+            "emission_prices": self.emission_prices,
+            **({"front": self.compromise.front()} if self.compromise else {}),
             "curtailed_kwh": self.curtailed_kwh,
             "traded_kw": {carrier: _listed(carrier, kw) for carrier, kw in self.traded_kw.items()},
             "estimated": {".".join(key): iso(from_s) for key, from_s in self.estimated.items()},

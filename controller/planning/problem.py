@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from controller.forecast.outlook import Outlook
+from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State
 from controller.site.model import Site
@@ -23,3 +24,5 @@ class Problem:
     """Limits the search by work and not by the clock."""
     hurried: bool = False
     """Another plan follows soon, as it does for a rolling one."""
+    compromise: Compromise | None = None
+    """The last plan's. A rolling plan holds it until it ends, and only then picks a new point."""

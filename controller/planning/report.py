@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.planning.plan import Plan
+from controller.planning.plan import Plan, Shortfall
 from controller.series.timegrid import Floats
 from controller.site.model import Site
 
@@ -139,13 +139,19 @@ def _summary(site: Site, plan: Plan) -> Iterator[Text]:
     unit = "kg" if site.planning.objective == "emissions" else site.currency
     bound = "" if plan.bound is None else f"; no plan's objective is below {plan.bound:z,.2f} {unit}"
     yield Text(f"Status: {plan.status} after {plan.seconds:.2f} s{bound}")
-    for shortfall in plan.shortfalls:
-        unit = "kg" if shortfall.asset == "emission_max_kg" else "kWh"
+    if held := plan.compromise:
         yield Text(
-            f"Shortfall, {shortfall.asset}: {shortfall.amount:,.2f} {unit}, {shortfall.what}", "bold red"
+            f"Compromise: point {held.chosen + 1} of {len(held.costs)}, "
+            f"where a kg is worth {held.price:,.4g} {site.currency}"
         )
+    yield from map(shortfall_line, plan.shortfalls)
     for key, from_s in plan.estimated.items():
         moment = datetime.fromtimestamp(from_s, site.timezone)
         yield Text(f"Estimated from {moment:%a %H:%M}: {'.'.join(key)}", "yellow")
     for warning in plan.warnings:
         yield Text(f"Warning: {warning}", "yellow")
+
+
+def shortfall_line(shortfall: Shortfall) -> Text:
+    amount = f"{shortfall.amount:,.2f} {shortfall.unit}"
+    return Text(f"Shortfall, {shortfall.asset}: {amount}, {shortfall.what}", "bold red")

@@ -12,6 +12,7 @@ class Rank(IntEnum):
     RESERVE = 1
     STORE_BAND = 2
     FINAL_LEVEL = 4
+    EMISSIONS = 6
     EXPECTED_CARS = 8
     SHIFT = 16
     APPLIANCE = 32

@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from controller.planning.model import POLLUTANTS, Model
+from controller.planning.emissions import GRID_FACTORS, unit_amounts_per_h
+from controller.planning.model import Model
 from controller.planning.objective import account_weights
-from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 from controller.site.assets.grid import Grid
 from controller.site.assets.loads import Demand
 from controller.site.assets.units import Boiler, Chp, Generator, HeatPump, RangedUnit, Unit
-
-GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
-UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
 
 
 def later_price(model: Model, carrier: Carrier) -> float:
@@ -30,15 +25,10 @@ def later_price(model: Model, carrier: Carrier) -> float:
     return max(min([*_unit_prices(model, carrier), *lost_load], default=0.0), 0.0)
 
 
-def _mean(model: Model, values: Floats) -> float:
-    expected = model.probabilities @ np.broadcast_to(values, (len(model.probabilities), model.steps))
-    return float(np.average(expected, weights=model.hours))
-
-
 def _import_price(model: Model, name: str) -> float:
-    weights = account_weights(model.site.planning)
+    weights = account_weights(model, name)
     paths = {"cost": "import_price", **GRID_FACTORS}
-    return sum(weight * _mean(model, model.series(name, paths[key])) for key, weight in weights.items())
+    return sum(weight * model.mean(name, paths[key]) for key, weight in weights.items())
 
 
 def _unit_prices(model: Model, carrier: Carrier) -> Iterator[float]:
@@ -48,7 +38,7 @@ def _unit_prices(model: Model, carrier: Carrier) -> Iterator[float]:
             output = (unit.max_kw, 0.0) if isinstance(unit, Generator) else (0.0, unit.max_kw)
             price = _hourly(model, name, unit, *output) / unit.max_kw
             if isinstance(unit, HeatPump):
-                price += later_price(model, "power") / max(_mean(model, model.series(name, "cop")), 1.0)
+                price += later_price(model, "power") / max(model.mean(name, "cop"), 1.0)
             yield price
         elif isinstance(unit, Chp) and (carrier == "power" or not model.site.of(Boiler)):
             power_kw, heat_kw = max(unit.region)
@@ -57,8 +47,5 @@ def _unit_prices(model: Model, carrier: Carrier) -> Iterator[float]:
 
 
 def _hourly(model: Model, name: str, unit: Unit, power_kw: float, heat_kw: float) -> float:
-    weights = account_weights(model.site.planning)
-    fuel_price = _mean(model, model.series(name, "fuel_price"))
-    cost = unit.cost.per_h(power_kw, heat_kw) + fuel_price * unit.fuel.per_h(power_kw, heat_kw)
-    emitted = (weights[key] * getattr(unit, UNIT_CURVES[key]).per_h(power_kw, heat_kw) for key in POLLUTANTS)
-    return float(weights["cost"] * cost + sum(emitted))
+    amounts = unit_amounts_per_h(model, name, unit, power_kw, heat_kw)
+    return sum(weight * amounts[key] for key, weight in account_weights(model, name).items())

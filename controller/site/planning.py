@@ -23,6 +23,17 @@ class EmissionWeights(Settings):
     nox: Amount = 0.0
 
 
+class Preference(Settings):
+    """How one point of the front of cost against emissions is chosen."""
+
+    rule: Literal["min_max", "weighted_sum"] = "min_max"
+    """`min_max` serves the worse-off objective as well as it can, `weighted_sum` both together."""
+    emission_weight: Share = 0.5
+    """How much emissions count; cost counts for the rest."""
+    points: Annotated[int, Field(ge=2, le=1000)] = 11
+    """How many points are sought, both ends included."""
+
+
 class Planning(Settings):
     start: datetime | None = None
     """Defaults to now. Without an offset it is the site's local time."""
@@ -33,8 +44,16 @@ class Planning(Settings):
     gap: Share = 0.005
     time_limit_s: Positive = 60.0
     objective: Literal["cost", "emissions", "compromise"] = "cost"
+    compromise: Preference = Preference()
     emission_max_kg: Amount | None = None
+    """A cap on the expected emissions over the horizon."""
+    emission_max_kg_per_h: Amount | None = None
+    """A cap on the emissions of each step, in each scenario."""
     emission_price: Amount = 0.0
+    """Per kg, under `objective: cost`. It steers the plan and is no part of its cost."""
+    penalty_factor: Literal["max_max", "min_max"] | None = None
+    """Adds to `emission_price`, for each source, its cost at full (`max_max`) or at least (`min_max`)
+    output divided by its emissions at full output."""
     emission_weights: EmissionWeights = EmissionWeights()
     risk: Risk = Risk()
     day_ahead_at: time = time(14)

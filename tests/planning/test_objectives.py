@@ -3,7 +3,6 @@
 import pytest
 from pytest import approx
 
-from controller.site.errors import InputError
 from tests.planning.problems import by_scenario, generator, grid, load, plan, shortfalls
 
 DIRTY_AND_CLEAN = {
@@ -82,8 +81,3 @@ def test_an_agreed_schedule_is_left_only_where_that_pays():
         "unit": generator(0.3),
     }
     assert plan(2, assets).assets["grid"]["power_kw"][0] == approx([10, 0])
-
-
-def test_a_compromise_is_refused_with_a_remedy():
-    with pytest.raises(InputError, match="not available"):
-        plan(1, {"grid": grid(0.1)}, planning={"objective": "compromise"})

@@ -3,9 +3,9 @@
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.planning.emissions import GRID_FACTORS
 from controller.planning.model import POLLUTANTS, Model, summing
 from controller.planning.statement import Expression
-from controller.planning.worth import GRID_FACTORS
 from controller.series.timegrid import Floats
 from controller.site.assets.grid import Grid
 

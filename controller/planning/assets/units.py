@@ -6,10 +6,10 @@ from cvxpy.atoms.affine.binary_operators import multiply
 from controller.planning.assets.curves import Curves
 from controller.planning.assets.pieces import convex_pieces, distances
 from controller.planning.assets.switching import Switching, initial_state, state_switching
+from controller.planning.emissions import UNIT_CURVES, unit_corners
 from controller.planning.model import POLLUTANTS, Account, Model, at_first, change, total
 from controller.planning.program import IN_USE, Choice
 from controller.planning.statement import Data, Expression
-from controller.planning.worth import UNIT_CURVES
 from controller.series.timegrid import Floats
 from controller.site.assets.units import AnyUnit, Chp, Curve, Generator, HeatPump
 from controller.site.region import Point
@@ -19,8 +19,8 @@ LOWEST_COP = 0.1
 
 def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
     pin, pinned = model.pin(name)
-    region = _region(unit)
-    switching = state_switching(model, name, unit) if pinned.any() or _is_switched(unit) else None
+    region = unit_corners(unit)
+    switching = state_switching(model, name, unit) if pinned.any() or is_switched(unit) else None
     if switching:
         on = steered = switching.on
         if pinned.any():
@@ -55,13 +55,7 @@ def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
     _connect(model, name, unit, power, heat, switching)
 
 
-def _region(unit: AnyUnit) -> list[Point]:
-    if isinstance(unit, Chp):
-        return unit.region
-    return [(kw, 0.0) if isinstance(unit, Generator) else (0.0, kw) for kw in (unit.min_kw, unit.max_kw)]
-
-
-def _is_switched(unit: AnyUnit) -> bool:
+def is_switched(unit: AnyUnit) -> bool:
     """False for a unit whose being off is no different from idling."""
     curves = (unit.cost, unit.fuel, unit.emission, unit.so2, unit.nox)
     return (
@@ -157,3 +151,6 @@ def _connect(
         model.feed(name, "heat", heat + warmth, forced=True)
     elif not isinstance(unit, Generator):
         model.feed(name, "heat", heat, forced=True)
+
+
+_is_switched = is_switched

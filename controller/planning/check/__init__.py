@@ -98,6 +98,9 @@ def _check_totals(audit: Audit) -> None:
             audit.faults.append(f"its {account} is {stated:g}, but the schedule gives {worked_out:g}")
     if planning.emission_max_kg is not None:
         audit.owns_up("emission_max_kg", emissions_kg - planning.emission_max_kg * (1 + 1e-6))
+    if planning.emission_max_kg_per_h is not None:
+        beyond_kg = audit.emitted_kg - planning.emission_max_kg_per_h * (1 + 1e-6) * audit.hours
+        audit.owns_up("emission_max_kg_per_h", np.maximum(beyond_kg, 0).sum(axis=1))
     for name, missed in audit.missed.items():
         reported = sum(shortfall.amount for shortfall in plan.shortfalls if shortfall.asset == name)
         if missed > reported + 1e-3 + 1e-6 * missed:

@@ -22,6 +22,7 @@ class Audit:
         self.faults: list[str] = []
         self.totals: dict[str, float] = defaultdict(float)
         self.turnover: dict[str, float] = defaultdict(float)
+        self.emitted_kg = np.zeros(self.shape)
         self.missed: dict[str, float] = defaultdict(float)
 
     def series(self, name: str, path: str) -> Floats:
@@ -66,6 +67,10 @@ class Audit:
     def enter(self, account: str, amounts: Any) -> None:
         self.totals[account] += self.expected(amounts)
         self.turnover[account] += self.expected(np.abs(amounts))
+
+    def enter_per_h(self, account: str, per_h: Any) -> None:
+        self.enter(account, self.kwh(per_h))
+        self.emitted_kg += getattr(self.site.planning.emission_weights, account, 0.0) * per_h * self.hours
 
     def owns_up(self, name: str, missed: Any) -> None:
         """The plan must report at least this shortfall, given for each scenario."""

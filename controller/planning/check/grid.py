@@ -24,7 +24,7 @@ def check_grid(audit: Audit, name: str, grid: Grid) -> None:
     audit.enter("cost", audit.kwh(import_kw * audit.series(name, "import_price")))
     audit.enter("cost", -audit.kwh(export_kw * audit.series(name, "export_price")))
     for pollutant, key in (("co2", "emission"), ("so2", "so2"), ("nox", "nox")):
-        audit.enter(pollutant, audit.kwh(import_kw * audit.series(name, f"{key}_kg_per_kwh")))
+        audit.enter_per_h(pollutant, import_kw * audit.series(name, f"{key}_kg_per_kwh"))
     if grid.peak_price_per_kw:
         paid_kw = grid.initial.peak_kw if audit.state.peak_kw is None else audit.state.peak_kw
         months = np.array([moment.month for moment in audit.grid.local])

@@ -35,7 +35,7 @@ def check_unit(audit: Audit, name: str, unit: AnyUnit) -> None:
 
     audit.enter("cost", audit.kwh(unit.fuel.per_h(power_kw, heat_kw, on) * audit.series(name, "fuel_price")))
     for account, curve in (("cost", unit.cost), ("co2", unit.emission), ("so2", unit.so2), ("nox", unit.nox)):
-        audit.enter(account, audit.kwh(curve.per_h(power_kw, heat_kw, on)))
+        audit.enter_per_h(account, curve.per_h(power_kw, heat_kw, on))
 
 
 def _check_switching(audit: Audit, name: str, unit: AnyUnit, now: UnitState, on: np.ndarray) -> None:

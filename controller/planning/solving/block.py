@@ -39,6 +39,7 @@ class Block:
         if committing:
             self.highs.add_rows(program.rules.matrix, program.rules.low[0], program.rules.high[0])
         self._link(np.append(program.common, program.commitment) if committing else program.common)
+        self._cap_place: tuple[Indices, Indices] | None = None
         if self.is_whole:
             self._limit_emissions()
             self._weigh_risk()
@@ -57,6 +58,17 @@ class Block:
         slopes = sum(factor * part.slopes[ours] for factor, part in parts) * weights[:, None]
         offset = weights @ sum(factor * part.offsets[ours] for factor, part in parts)
         self.highs.set_costs(slopes.ravel(), float(offset))
+
+    def retarget(self, goal: Goal, ties: bool) -> None:
+        """Keeps the basis. The goal has the same risk and typical price, and a cap if the last one had."""
+        before, self.goal = self.goal.cap, goal
+        if self._cap_place and before and (cap := goal.cap):
+            row, column = self._cap_place
+            if not np.array_equal(before.amount.slopes, cap.amount.slopes):
+                self.highs.set_row(int(row[0]), (self.weights[:, None] * cap.amount.slopes).ravel())
+            self.highs.set_sides(row, np.array([cap.limit - self.weights @ cap.amount.offsets]), upper=True)
+            self.highs.set_cost(int(column[0]), cap.penalty / self.unit)
+        self.aim(ties)
 
     def commit(self, commitment: Floats) -> None:
         columns = self.program.commitment
@@ -129,7 +141,8 @@ class Block:
 
     def _limit_emissions(self) -> None:
         if cap := self.goal.cap:
-            self.highs.add_columns(np.array([cap.penalty / self.unit]), 0.0, np.inf)
+            excess = self.highs.add_columns(np.array([cap.penalty / self.unit]), 0.0, np.inf)
+            self._cap_place = np.array(self.highs.shape[:1]), excess
             row = np.append(self.weights[:, None] * cap.amount.slopes, -1.0)
             self.highs.add_rows(Matrix(row[None]), -np.inf, cap.limit - self.weights @ cap.amount.offsets)
 

@@ -47,6 +47,13 @@ class Dispatch:
         for block in self.blocks:
             block.aim(ties)
 
+    def retarget(self, goal: Goal, ties: bool) -> None:
+        self.goal, self._ties = goal, ties
+        for block in self.blocks:
+            block.retarget(goal, ties)
+        if self.scout:
+            self.scout.retarget(goal.mean(self.program.probabilities), ties)
+
     def solve(self, index: int, commitment: Floats) -> float:
         block = self.blocks[index]
         if index not in self._warm:

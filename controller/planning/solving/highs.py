@@ -71,13 +71,23 @@ class Highs:
         self.model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         self.model.changeObjectiveOffset(offset)
 
+    def set_cost(self, column: int, cost: float) -> None:
+        self.model.changeColCost(column, cost)
+
+    def set_row(self, row: int, factors: Floats) -> None:
+        """Of the first columns."""
+        held = self.model.getRowEntries(row)[1]
+        for column in np.union1d(held[held < len(factors)], np.flatnonzero(factors)).tolist():
+            self.model.changeCoeff(row, column, factors[column])
+
     def set_bounds(self, columns: Indices, low: ArrayLike, high: ArrayLike) -> None:
         count = columns.size
         self.model.changeColsBounds(count, _ints(columns), _filled(low, count), _filled(high, count))
 
-    def set_sides(self, rows: Indices, sides: Floats) -> None:
-        """Of equations."""
-        self.model.changeRowsBounds(rows.size, _ints(rows), sides.ravel(), sides.ravel())  # type: ignore[attr-defined]
+    def set_sides(self, rows: Indices, sides: Floats, upper: bool = False) -> None:
+        """Of equations, or of rows that have only an `upper` side."""
+        low = _filled(-np.inf, rows.size) if upper else sides.ravel()
+        self.model.changeRowsBounds(rows.size, _ints(rows), low, sides.ravel())  # type: ignore[attr-defined]
 
     def make_whole(self, columns: Indices) -> None:
         self.model.changeColsIntegrality(columns.size, _ints(columns), np.ones(columns.size, np.uint8))

@@ -17,6 +17,14 @@ class Relaxation:
     def __init__(self, program: Program, goal: Goal) -> None:
         self._program, self._goal = program, goal
         self.mean = Block(program.mean(), goal.mean(program.probabilities), [0], ties=False, committing=True)
+        self._solve()
+
+    def retarget(self, goal: Goal) -> None:
+        self._goal = goal
+        self.mean.retarget(goal.mean(self._program.probabilities), ties=False)
+        self._solve()
+
+    def _solve(self) -> None:
         self._mean_value = self.mean.solve()
         self._fractions = self.mean.point()[0]
         self.stated = float(self.mean.goal.stated.at(self._fractions[None])[0])

@@ -42,9 +42,17 @@ class Solver:
         self._best: Solution | None = None
         self._bound = -np.inf
 
-    def run(self) -> Solution:
+    def retarget(self, goal: Goal, effort: Effort) -> None:
+        """Turns the warm linear programs to a goal of the same form."""
+        self._goal, self._effort, self._best, self._bound = goal, effort, None, -np.inf
+        if self._relaxation:
+            self._relaxation.retarget(goal)
+        self._dispatch.retarget(goal, self._program.has_commitment)
+
+    def run(self, starts: Sequence[Floats] = ()) -> Solution:
+        """`starts` are commitments that did well for a goal like this one."""
         if self._relaxation and self._program.has_commitment:
-            self._search(self._relaxation)
+            self._search(self._relaxation, starts)
         else:
             self._dispatch_only()
         is_exact = self._effort.is_exact
@@ -74,10 +82,10 @@ class Solver:
         score = solution.score
         return score.total - self._bound <= self._effort.tolerance(score.stated) + 1e-11 * score.penalty
 
-    def _search(self, relaxation: Relaxation) -> None:
+    def _search(self, relaxation: Relaxation, starts: Sequence[Floats]) -> None:
         self._bound = relaxation.bound_of_mean()
         search = Search(self._dispatch, self._effort, self._effort.tolerance(relaxation.stated))
-        self._offer(search.run(relaxation.starts(), self._bound))
+        self._offer(search.run([*starts, *relaxation.starts()], self._bound))
         if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self.is_proven):
             # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
             open_gaps = (self._best.score.total - self._bound) / self._effort.tolerance(

@@ -1,0 +1,93 @@
+"""A problem compiled for the solver, and the way back from a solution to a checked plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from controller.planning.build import build_model
+from controller.planning.check import check_plan
+from controller.planning.emissions import emission_price, emission_weights
+from controller.planning.model import POLLUTANTS
+from controller.planning.objective import Ledger, goal_of
+from controller.planning.plan import Plan, Shortfall
+from controller.planning.problem import Problem
+from controller.planning.program import Indices
+from controller.planning.results import Results
+from controller.planning.solving.dispatch import Solution
+from controller.planning.solving.goal import Effort
+from controller.planning.solving.solve import Solver
+from controller.series.timegrid import Floats
+
+
+def effort_for(problem: Problem) -> Effort:
+    """Its clock starts now."""
+    planning = problem.site.planning
+    return Effort(planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.hurried)
+
+
+def with_planning(problem: Problem, **settings: object) -> Problem:
+    planning = problem.site.planning.model_copy(update=settings)
+    return replace(problem, site=problem.site.model_copy(update={"planning": planning}))
+
+
+class Formulation:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.model = problem, build_model(problem)
+        self.program, self.watched = self.model.compile()
+        self.ledger = Ledger(self.model, self.watched)
+        self.goal = goal_of(self.model, self.ledger)
+
+    def solve(self, effort: Effort) -> tuple[Solution, Plan]:
+        model = self.model
+        priced = [_priced(model.balance_rows, model.hours), _priced(model.level_rows, -np.ones(model.steps))]
+        solver = Solver(self.program, self.goal, effort, priced)
+        solution = solver.run()
+        return solution, self.plan(solution.point, solver.bound, solver.is_proven, solution.prices)
+
+    def plan(
+        self, point: Floats, bound: float | None = None, proven: bool = False, prices: Sequence[Floats] = ()
+    ) -> Plan:
+        """Raises `UnsoundPlanError`. Without `prices`, the plan is one to read and not one to follow."""
+        model, outlook = self.model, self.problem.outlook
+        results = Results(model, self.watched.at(point))
+        if excess_kg := self.goal.excess(point, model.probabilities):
+            results.shortfalls.append(Shortfall("emission_max_kg", excess_kg, "emitted beyond the cap"))
+        bus_prices, store_values = [each.reshape(-1, model.steps) for each in prices] or ((), ())
+        no_prices = {"power": np.zeros(model.steps), "heat": np.zeros(model.steps)}
+        weights = emission_weights(model.site.planning)
+        sources = dict.fromkeys(term.asset for term in model.terms if term.account in POLLUTANTS)
+        plan = Plan(
+            grid=model.grid,
+            probabilities=model.probabilities,
+            assets=results.assets,
+            cars=results.cars,
+            series={key: _expected(values, model.probabilities) for key, values in outlook.series.items()},
+            marginal_prices=no_prices | dict(zip(model.balance_rows, bus_prices, strict=False)),
+            energy_values=dict(zip(model.level_rows, store_values, strict=False)),
+            status="optimal" if proven else "feasible",
+            cost_parts=results.cost_parts,
+            pollutants_kg=results.pollutants_kg,
+            emissions_kg=sum(weight * results.pollutants_kg[key] for key, weight in weights.items()),
+            bound=bound,
+            seconds=0.0,
+            shortfalls=results.shortfalls,
+            estimated=outlook.estimated,
+            warnings=outlook.warnings,
+            curtailed_kwh=dict(results.curtailed_kwh),
+            traded_kw=results.traded_kw,
+            emission_prices={name: price for name in sources if (price := emission_price(model, name))},
+        )
+        check_plan(self.problem, plan)
+        return plan
+
+
+def _priced(spans: dict[str, slice], kwh: Floats) -> tuple[Indices, Floats]:
+    rows = [row for span in spans.values() for row in range(span.start, span.stop)]
+    return np.array(rows, dtype=np.int64), np.tile(kwh, len(spans))
+
+
+def _expected(values: Floats, probabilities: Floats) -> Floats:
+    rows = np.atleast_2d(values)
+    expected: Floats = rows[0] if len(rows) == 1 else probabilities @ rows
+    return expected

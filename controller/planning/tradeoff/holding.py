@@ -1,0 +1,100 @@
+"""`objective: compromise`: picks a point of the front once a day, and holds it in between."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from controller.planning.compromise import Compromise
+from controller.planning.emissions import emitted_kg
+from controller.planning.formulation import Formulation, with_planning
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.planning.solving.goal import Effort
+from controller.planning.tradeoff.front import exact_outcomes
+from controller.planning.tradeoff.model import Outcome, TradeModel, values_of
+from controller.planning.tradeoff.selection import choose
+from controller.series.timegrid import Floats
+
+TRIM = 1.25
+"""The factor by which the budget may move the price, either way."""
+SWING = 0.05
+"""The share of the front's range of emissions at which the trim is in full force."""
+SHORTEST_HOLD_S = 600.0
+"""A run this close before `day_ahead_at` counts as the day-ahead one."""
+
+
+def plan_compromise(problem: Problem, effort: Effort) -> Plan:
+    if not problem.rolling:
+        model = TradeModel(problem, _shared_out(problem, effort))
+        outcomes = exact_outcomes(model)
+        held = _picked(model, outcomes)
+        return replace(model.plan(outcomes[held.chosen]), compromise=held)
+
+    grid, held_before = problem.outlook.grid, problem.compromise
+    if held_before and held_before.covers(grid.start_s):
+        held = held_before
+    else:
+        # Stores end as they began, so that no point looks clean or cheap by emptying them.
+        model = TradeModel(replace(problem, rolling=False, shared_until_s=None), _shared_out(problem, effort))
+        held = _picked(model, exact_outcomes(model))
+    price = held.price_at(grid.start_s)
+    form = Formulation(with_planning(problem, objective="cost", emission_price=price, penalty_factor=None))
+    solution, plan = form.solve(effort)
+    step_kg = emitted_kg(form.model, form.watched.at(solution.point))
+    return replace(plan, compromise=held.followed_by(grid.edges_s, step_kg))
+
+
+def _shared_out(problem: Problem, effort: Effort) -> Effort:
+    """The time limit is for the whole plan: four solves for the ends, the points between, and the last."""
+    return replace(effort, time_limit_s=effort.time_limit_s / (problem.site.planning.compromise.points + 3))
+
+
+def _picked(model: TradeModel, outcomes: list[Outcome]) -> Compromise:
+    """The budget of each step lies as far between the two ends' emissions as the chosen point does."""
+    values, grid = values_of(outcomes), model.problem.outlook.grid
+    chosen = choose(values, model.problem.site.planning.compromise)
+    costs, emissions_kg = values.T
+    range_kg = float(np.ptp(emissions_kg))
+    share = (emissions_kg[0] - emissions_kg[chosen]) / (range_kg or 1.0)
+    step_kg = (1 - share) * model.emitted_kg(outcomes[0]) + share * model.emitted_kg(outcomes[-1])
+    # With nothing to trade there is no price to hold, and the next plan looks again.
+    end_s = min(_next_day_ahead_s(model.problem), grid.end_s) if range_kg else grid.start_s
+    edges_s = np.append(grid.edges_s[grid.edges_s < end_s], end_s)
+    allowed_kg = np.interp(edges_s, grid.edges_s, np.append(0.0, step_kg.cumsum())).tolist()
+    lowest, price, highest = _prices(values, chosen)
+    return Compromise(
+        costs.tolist(),
+        emissions_kg.tolist(),
+        chosen,
+        price,
+        lowest,
+        highest,
+        SWING * range_kg,
+        edges_s.tolist(),
+        allowed_kg,
+        planned_kg=allowed_kg,
+    )
+
+
+def _prices(values: Floats, chosen: int) -> tuple[float, float, float]:
+    """A price at which no cleaner point pays, the point's own, and one at which no dirtier one does."""
+    if len(values) == 1:
+        return 0.0, 0.0, 0.0
+    dearer, dirtier_kg = np.delete(values - values[chosen], chosen, axis=0).T
+    slopes = -dearer / dirtier_kg
+    # An end has neighbours on one side only, and is held with room to spare.
+    from_dirtier = slopes[:chosen].max() if chosen else slopes.min() / 4
+    to_cleaner = slopes[chosen:].min() if chosen < len(slopes) else slopes.max() * 4
+    price = float(np.sqrt(from_dirtier * to_cleaner))
+    return float(min(price, to_cleaner)) / TRIM, price, float(max(price, from_dirtier)) * TRIM
+
+
+def _next_day_ahead_s(problem: Problem) -> float:
+    site, after_s = problem.site, problem.outlook.grid.start_s + SHORTEST_HOLD_S
+    today = datetime.fromtimestamp(after_s, site.timezone).date()
+    moments = (
+        datetime.combine(today + timedelta(days), site.planning.day_ahead_at, site.timezone)
+        for days in (0, 1)
+    )
+    return next(moment.timestamp() for moment in moments if moment.timestamp() > after_s)

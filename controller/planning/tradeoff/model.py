@@ -1,0 +1,183 @@
+"""One compiled, warm model, and the single-objective questions that the methods put to it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+
+from controller.planning.emissions import emission_weights, emitted_kg
+from controller.planning.formulation import Formulation, effort_for, with_planning
+from controller.planning.objective import DOMINANCE, NUDGE
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.planning.program import IN_USE
+from controller.planning.solving.goal import Cap, Effort, Goal
+from controller.planning.solving.solve import Solver
+from controller.series.timegrid import Floats
+from controller.site.planning import Risk
+
+TIE_BREAK = 5 * NUDGE
+"""The weight of the objective that only decides between equals."""
+CURVED_TIE_BREAK = NUDGE / 10
+"""On a curved front a tie-break moves the end along it, in proportion to its weight."""
+AUGMENTATION = 1e-3
+"""AUGMECON's reward for emissions below the cap, as a share of the front's mean slope."""
+STEEPEST = 1e3
+"""The price of exceeding a cap, in mean slopes. A plan that pays it still lies on the front."""
+LARGE = 200
+"""Scenarios times steps beyond which one linear program of all scenarios is slow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    point: Floats
+    cost: float
+    emissions_kg: float
+    missed: float
+    """The weight of its shortfalls."""
+    proven: bool = False
+    """The question that it answers was solved to the site's gap."""
+    bound: float | None = None
+    """On the cost of any plan that emits no more."""
+
+
+def values_of(outcomes: Sequence[Outcome]) -> Floats:
+    return np.array([(outcome.cost, outcome.emissions_kg) for outcome in outcomes])
+
+
+class TradeModel:
+    """Every goal is stated in currency, so that the solver's scaling suits them all.
+
+    The site's caps on emissions hold for every goal; its objective and emission prices play no part.
+    """
+
+    def __init__(self, problem: Problem, effort: Effort | None = None) -> None:
+        """`effort` is that of each single solve."""
+        self._effort = effort or effort_for(problem)
+        self._formulation = form = Formulation(
+            with_planning(problem, objective="cost", emission_price=0.0, penalty_factor=None)
+        )
+        self.problem, self.program, self._base = problem, form.program, form.goal
+        per_kg = emission_weights(problem.site.planning)
+        self._cost, self._emissions = form.ledger.sum({"cost": 1.0}), form.ledger.sum(per_kg)
+        self.typical_price_per_kg = self._base.typical_price / median(form.ledger.prices(per_kg))
+        self._most_kg_per_kwh = max(*form.ledger.prices(per_kg), form.ledger.largest_lump(per_kg))
+        self._dearest = max(form.ledger.prices({"cost": 1.0}))
+        self._solvers: dict[tuple[bool, bool], Solver] = {}
+        self._tie_break = CURVED_TIE_BREAK if self.program.squares else TIE_BREAK
+        self.solves = 0
+        self.emits = bool(self._emissions.slopes.any())
+        scenarios = self.program.scenarios
+        self.is_large = scenarios > 1 and scenarios * self.program.steps > LARGE and not self._effort.is_exact
+        self.weighs_risk = self._base.at_risk is not None
+
+    def effort(self) -> Effort:
+        return replace(self._effort, began_s=time.monotonic())
+
+    def cheapest(self) -> Outcome:
+        return self._solve(self._priced(0.0), (), bounds_cost=True)
+
+    def cleanest(self, near: Sequence[Outcome]) -> Outcome:
+        """The search starts from the on and off of the outcomes that are `near`, here and below."""
+        base, price = self._base, self.typical_price_per_kg
+        goal = replace(
+            base,
+            stated=self._emissions * price,
+            tie_break=base.tie_break * 0.1 + self._cost * self._tie_break,
+            ties_need_commitment=True,
+            risk=Risk(),
+            at_risk=None,
+        )
+        return self._solve(self._guarded(goal, price), near)
+
+    def cleanest_within(self, cost: float, slope: float, near: Sequence[Outcome]) -> Outcome:
+        """`slope`, here and below, is the front's mean price per kg."""
+        stated = self._emissions * slope + self._cost * AUGMENTATION
+        goal = replace(self._base, stated=stated, cap=Cap(self._cost, cost, STEEPEST))
+        return self._solve(self._guarded(goal, slope, STEEPEST), near)
+
+    def cheapest_within(
+        self, most_kg: float, slope: float, near: Sequence[Outcome], augmented: bool = True
+    ) -> Outcome:
+        return self._solve(self.capped(most_kg, slope, augmented), near, bounds_cost=True)
+
+    def cheapest_at(self, price_per_kg: float, near: Sequence[Outcome]) -> Outcome:
+        return self._solve(self._priced(price_per_kg), near, bounds_cost=True)
+
+    def nearest_to(
+        self, cost: float, emissions_kg: float, price_per_kg: float, slope: float, near: Sequence[Outcome]
+    ) -> Outcome:
+        """Minimises the larger of the two misses, as `max(a, b) = a + max(b - a, 0)`."""
+        goal = self._priced(AUGMENTATION * slope)
+        difference = self._emissions * price_per_kg + self._cost * -1.0
+        cap = Cap(difference, price_per_kg * emissions_kg - cost, 1.0)
+        goal = replace(goal, stated=goal.stated + self._cost * AUGMENTATION, cap=cap)
+        return self._solve(self._guarded(goal, price_per_kg), near)
+
+    def capped(self, most_kg: float, slope: float, augmented: bool = True) -> Goal:
+        cap = Cap(self._emissions, most_kg, STEEPEST * slope)
+        return self._guarded(replace(self._priced(AUGMENTATION * slope * augmented), cap=cap), cap.penalty)
+
+    def _priced(self, price_per_kg: float) -> Goal:
+        base = self._base
+        if price_per_kg:
+            stated = base.stated + self._emissions * price_per_kg
+            return self._guarded(replace(base, stated=stated), price_per_kg)
+        tie_break = base.tie_break * 0.1 + self._emissions * (self._tie_break * self.typical_price_per_kg)
+        return replace(base, tie_break=tie_break, ties_need_commitment=self.emits)
+
+    def _guarded(self, goal: Goal, price_per_kg: float, cost_weight: float = 1.0) -> Goal:
+        """Raises the penalties until no shortfall pays, however dear a kg is."""
+        worth = max(price_per_kg * self._most_kg_per_kwh, cost_weight * self._dearest)
+        factor = max(4 * worth / (DOMINANCE * self._dearest), 1.0)
+        cap = goal.cap
+        if cap and cap is self._base.cap:
+            cap = replace(cap, penalty=cap.penalty * factor)
+        return replace(goal, penalty=self._base.penalty * factor, cap=cap)
+
+    def _solve(self, goal: Goal, near: Sequence[Outcome], bounds_cost: bool = False) -> Outcome:
+        """`bounds_cost` says that the goal is the cost plus something that rises with emissions."""
+        form, effort = (goal.cap is None, goal.at_risk is None), self.effort()
+        if goal.cap and self.is_large:
+            effort = replace(effort, hurried=True)
+        if solver := self._solvers.get(form):
+            solver.retarget(goal, effort)
+        else:
+            solver = self._solvers[form] = Solver(self.program, goal, effort, priced=())
+        solution = solver.run([outcome.point[0, self.program.commitment] for outcome in near])
+        self.solves += 1
+        outcome = replace(self.outcome(solution.point), proven=solver.is_proven)
+        if solver.bound is None or not bounds_cost:
+            return outcome
+        stated = self._base.score(solution.point, self.program.probabilities).stated
+        return replace(outcome, bound=stated - (solution.score.stated - solver.bound))
+
+    def outcome(self, point: Floats) -> Outcome:
+        amounts = self._cost, self._emissions, self._base.penalty
+        return Outcome(point, *(float(self.program.probabilities @ each.at(point)) for each in amounts))
+
+    def is_as_complete(self, outcome: Outcome, other: Outcome) -> bool:
+        """Whether it falls short by no more than the other does."""
+        return outcome.missed <= other.missed * (1 + 1e-5) + 1e-4 * DOMINANCE * self._dearest
+
+    def shed_no_more_than(self, outcome: Outcome) -> None:
+        """A blackout emits nothing, so load that has a price is not let go for the sake of emissions."""
+        form, high = self._formulation, self.program.high.copy()
+        for term in form.model.terms:
+            if term.what == "lost load":
+                columns = form.watched.matrix[term.rows].indices
+                shed = outcome.point[:, columns]
+                high[:, columns] = np.where(shed > IN_USE, shed, 0.0)
+        if not np.array_equal(high, self.program.high):
+            self.program, self._solvers = replace(self.program, high=high), {}
+
+    def plan(self, outcome: Outcome) -> Plan:
+        return self._formulation.plan(
+            outcome.point, outcome.bound, outcome.proven and outcome.bound is not None
+        )
+
+    def emitted_kg(self, outcome: Outcome) -> Floats:
+        """In each step."""
+        return emitted_kg(self._formulation.model, self._formulation.watched.at(outcome.point))

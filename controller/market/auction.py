@@ -23,7 +23,7 @@ GROUP = 25
 SUMMARY_ORDERS = 64
 WORK = 2400
 """Turns times the root of the steps. Few sites get more rounds, since each unit weighs more among them."""
-FEWEST_ROUNDS, MOST_ROUNDS = 10, 200
+FEWEST_ROUNDS, MOST_ROUNDS = 8, 200
 FIRST_ROUNDS, TRIAL_ROUNDS = 16, 6
 FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 2.0, 1.0, 0.08
 HOLDING_DEPTHS = (2.0, 1.0)
@@ -135,9 +135,9 @@ class Auction:
     def _tempt(self, name: str) -> None:
         """Gives one site a turn in which the maker is deep for some hours."""
         steps, random = len(self.hours), self._random
-        window = np.abs(np.arange(steps) - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.5)
+        window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.5)
         depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
-        self._turns_of([name], np.where(window, depth, TRIAL_DEPTH))
+        self._turns_of([name], np.where(window, depth, LAST_DEPTH))
 
     def _patterns(self) -> tuple[int, ...]:
         return tuple(bid.pattern for bid in self._bids.values())

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.market.bids import Award, Bid, Call, Consent, Entry, Orders, Terms
+from controller.market.bids import FIRM, Award, Bid, Call, Consent, Entry, Orders, Terms
 from controller.market.book import Book
 from controller.market.heat import HeatLink
 from controller.market.retail import Retail
-from controller.planning.assets.units import _is_switched as is_switched
+from controller.planning.assets.units import is_switched
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.planning.planner import Planner
@@ -19,11 +19,9 @@ from controller.planning.state import Offer, Trade
 from controller.planning.trades import NEIGHBOURS
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
-from controller.site.assets.units import Unit
+from controller.site.assets.units import AnyUnit
 from controller.site.model import Site
 
-FIRM = 20.0
-"""The price of an order that must be filled, in multiples of the site's usual one."""
 HAIR = 1e-7
 """Keeps a trade that gains nothing from being made."""
 
@@ -57,7 +55,7 @@ class Bidder:
         self._terms: dict[Carrier, Terms] = {}
         self._patterns = {b"": 0}
         if retail.most_kw:
-            usual_kw = _usual_kw(alone, "power")
+            usual_kw = _usual_kw(problem.site, alone, "power")
             self._terms["power"] = Terms(retail.most_kw, usual_kw, retail.export_price, retail.import_price)
         self._heat = self._link_heat(alone, heat_kw) if heat_kw else None
         self.alone = self._outcome(alone, 0 * self._hours)
@@ -108,7 +106,7 @@ class Bidder:
         in_money = alone if self._most_kg == np.inf else Planner().plan(replace(self._problem, hurried=True))
         price = in_money.marginal_prices["heat"].clip(min=0)
         dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
-        usual_kw = min(_usual_kw(alone, "heat"), most_kw)
+        usual_kw = min(_usual_kw(self._problem.site, alone, "heat"), most_kw)
         self._terms["heat"] = Terms(most_kw, usual_kw, 0 * price, price.clip(max=dearest))
         return HeatLink(self._problem, most_kw, FIRM * dearest, capped=self._most_kg < np.inf)
 
@@ -123,17 +121,19 @@ class Bidder:
         added_kg = outcome.emissions_kg - self.alone.emissions_kg
         cost = outcome.cost - self.alone.cost + self._kg_price * added_kg
         if self._retail.most_kw:
-            orders["power"] = self._retail.orders(plan, self._kg_price)
+            excess_kg = outcome.emissions_kg - self._most_kg
+            orders["power"], unfilled = self._retail.orders(plan, self._kg_price, excess_kg)
+            cost += unfilled
         if self._heat:
             orders["heat"], unfilled = self._heat.orders(plan)
             cost += unfilled
-        # Where there is too little for all, a site that needs it to keep within its cap comes first.
-        margin = self._fee + HAIR * (1 if self._most_kg < np.inf else 2)
+        margin = self._fee + HAIR
         orders = {c: Orders(o.kw, o.price - margin * (o.kw > 0)) for c, o in orders.items()}
         return Bid(number, cost, orders, self._pattern(plan))
 
     def _pattern(self, plan: Plan) -> int:
-        units = self._problem.site.of(Unit).items()
+        assets = self._problem.site.assets.items()
+        units = [(name, asset) for name, asset in assets if isinstance(asset, AnyUnit)]
         on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name, unit in units if is_switched(unit))
         return self._patterns.setdefault(on, len(self._patterns))
 
@@ -189,10 +189,13 @@ def _in_money(site: Site, alone: Plan, retail: Retail, most_kg: float) -> Site:
     return site.model_copy(update={"planning": site.planning.model_copy(update=changes)})
 
 
-def _usual_kw(plan: Plan, carrier: Carrier) -> float:
-    """The mean of what passes through the site's bus."""
+def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:
+    """The mean of what passes through the site's bus, or the largest lump that a unit adds to it."""
     flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
-    return sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2
+    units = [
+        asset for asset in site.assets.values() if isinstance(asset, AnyUnit) and asset.carrier == carrier
+    ]
+    return max([sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2, *(unit.min_kw for unit in units)])
 
 
 def _is_no_shorter(plan: Plan, alone: Plan) -> bool:

@@ -13,6 +13,8 @@ LARGEST = 1e9
 MOST_ORDERS = 18
 """In each step of a bid or a call."""
 NEGLIGIBLE_KW = 1e-6
+FIRM = 20.0
+"""The price of an order that must be filled, in multiples of the site's dearest."""
 
 
 def _array(given: object) -> Floats:

@@ -15,7 +15,7 @@ from controller.market.bids import Array, Number
 from controller.market.messages import Answer, Contract, Message, Question, Session, decoded
 from controller.runtime.daemon import Daemon
 from controller.runtime.database import Archive
-from controller.runtime.planner_process import WORKER, PlannerProcess, PlanningError
+from controller.runtime.planner_process import WORKER, PlannerProcess
 from controller.runtime.request import PlanRequest, agreed_trades, as_wired, rolling_grid
 from controller.series.timegrid import TimeGrid
 from controller.site.assets.grid import Grid
@@ -63,9 +63,8 @@ class MarketMember:
         self._daemon, self._online_s = daemon, daemon.clock.monotonic()
         self._bidder = PlannerProcess(as_wired(daemon.site, daemon.wiring), daemon.cache_dir, BIDDER)
         with suppress(ValueError, sqlite3.Error):
-            self._promise = decoded(
-                Promise, await asyncio.to_thread(daemon.store.archive.memo, "promise") or ""
-            )
+            kept = await asyncio.to_thread(daemon.store.archive.memo, "promise")
+            self._promise = decoded(Promise, kept) if kept else None
         self._broker.subscribe(f"{self._to}/question", self._on_question)
         self._broker.subscribe(f"{self._to}/contract", self._on_contract)
         self._answering = asyncio.create_task(self._answer_all())
@@ -107,7 +106,7 @@ class MarketMember:
                 continue
             try:
                 answer = await self._answer(question)
-            except (PlanningError, ValueError, sqlite3.Error) as error:
+            except Exception as error:
                 log.warning("The market gets no %s: %s", question.asks, error)
                 answer = Answer(id=question.id, refusal=str(error)[:500])
             self._answers[question.id] = text = answer.model_dump_json(exclude_defaults=True)
@@ -153,7 +152,7 @@ class MarketMember:
             grid_schedule_kw=pilot.schedule.at(grid.starts_s),
             trades=agreed_trades(pilot.ledger.deliveries, grid),
         )
-        observations, events = pilot.experience.observations(), list(pilot.ledger.events)
+        observations, events = pilot.experience.observations(pilot.ledger.stays), list(pilot.ledger.events)
         return PlanRequest(time_s, "the market", True, grid, state, observations, events, pilot.plan)
 
     def _has_traded(self, session: Session) -> bool:
@@ -172,7 +171,7 @@ class MarketMember:
             self._closing = asyncio.create_task(self._close_session())
         steps = zip(session.edges_s.tolist(), contract.kw.tolist(), contract.price.tolist(), strict=False)
         due = [
-            Delivery(start_s, start_s + session.step_s, kw, price)
+            Delivery(start_s, start_s + session.step_s, kw, price + session.fee_per_kwh * (kw > 0))
             for start_s, kw, price in steps
             if kw and start_s + session.step_s > time_s
         ]

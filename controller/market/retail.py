@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller.forecast.outlook import Outlook
-from controller.market.bids import MOST_ORDERS, NEGLIGIBLE_KW, Orders
+from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
 from controller.market.book import Book
-from controller.planning.objective import emission_weights
+from controller.planning.emissions import GRID_FACTORS, emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.planning.worth import GRID_FACTORS
 from controller.series.timegrid import Floats
 from controller.site.assets.grid import Grid
 
@@ -51,17 +50,31 @@ class Retail:
         parts = plan.cost_parts.get(self._name, {})
         return float(cost) - parts.get("import", 0.0) - parts.get("export", 0.0), float(kg)
 
-    def orders(self, plan: Plan, kg_price: float) -> Orders:
-        """A kW is worth the import price in the scenarios that need it, else the export price."""
+    def orders(self, plan: Plan, kg_price: float, excess_kg: float) -> tuple[Orders, float]:
+        """A kW is worth the import price in the scenarios that need it, else the export price.
+
+        Purchases that keep `excess_kg` from being emitted are firm. What their premium comes to is
+        returned too.
+        """
         meter_kw = self._meter_kw(plan)[self._open]
-        edges_kw = np.sort(np.vstack([meter_kw, 0 * meter_kw[0]]), axis=0)
+        firm_kw = plan.traded_kw.get("power", self._agreed_kw)[self._open].clip(
+            0, meter_kw.max(axis=0).clip(min=0)
+        )
+        if excess_kg > 1e-6:
+            avoided_kg = self.replacing(plan, 0 * firm_kw)[1] - self.replacing(plan, firm_kw)[1]
+            firm_kw = firm_kw * excess_kg / max(avoided_kg, excess_kg)
+            edges_kw = np.sort(np.vstack([meter_kw, 0 * firm_kw, firm_kw]), axis=0)
+        else:
+            edges_kw = np.sort(np.vstack([meter_kw, firm_kw := 0 * firm_kw]), axis=0)
         middles_kw, widths_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
         buy, sell = (self._buy + kg_price * self._kg)[self._open], self._sell[self._open]
         prices = np.array([self._weights @ np.where(meter_kw > kw, buy, sell) for kw in middles_kw])
+        premium = FIRM * float(np.abs(self.import_price).max())
+        prices += premium * ((middles_kw > 0) & (middles_kw < firm_kw))
         orders = Orders(np.sign(middles_kw) * widths_kw * (widths_kw > NEGLIGIBLE_KW / 10), prices)
         if len(prices) > MOST_ORDERS:
-            return Book([orders]).merged(-self._weights @ meter_kw, self.most_kw)
-        return orders
+            orders = Book([orders]).merged(-self._weights @ meter_kw, self.most_kw)
+        return orders, premium * float(firm_kw @ plan.grid.hours[self._open])
 
     def without_resale(
         self, others: Orders, standing: Plan, kg_price: float, thorough: bool

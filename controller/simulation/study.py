@@ -60,7 +60,7 @@ def load_study(path: Path) -> list[Part]:
             (), "this is not a study file", "give `sites: [site.yaml]` and `starts: [2024-01-15]`"
         )
     study = file.validated(Study, ZoneInfo("UTC"))
-    count = prod(map(len, (study.sites, study.starts, study.strategies, *study.vary.values())))
+    count = len(study.sites) * len(study.starts) * len(study.strategies) * prod(map(len, study.vary.values()))
     if count > MOST_PARTS:
         raise file.error(
             (), f"the study has {count} backtests", f"split it into studies of up to {MOST_PARTS}"

@@ -105,7 +105,7 @@ def test_a_generator_starts_for_a_load_that_a_third_site_must_store():
     }
     assets = {"maker": generator, "keeper": battery, "user": load(3)}
     homes = [site(name, {"grid": grid(sell=0), name: asset}, 2) for name, asset in assets.items()]
-    result = cleared(homes, 24)
+    result = cleared(homes, 60)
     assert total(result) == pytest.approx(6 * 0.18 + 0.1, abs=1e-4)
     assert_fair(result, homes)
 
@@ -136,7 +136,14 @@ def test_heat_is_traded_only_within_its_links():
 
 
 @pytest.mark.parametrize(
-    "aim", [{"objective": "emissions"}, {"emission_max_kg": 20}, {"emission_price": 0.3}], ids=str
+    "aim",
+    [
+        {"objective": "emissions"},
+        {"objective": "compromise"},
+        {"emission_max_kg": 20},
+        {"emission_price": 0.3},
+    ],
+    ids=str,
 )
 def test_a_site_that_minds_its_emissions_gets_no_worse_by_either_measure(aim):
     homes = random_homes(3, 3, 8, chps=2)

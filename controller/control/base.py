@@ -115,6 +115,9 @@ class AssetControl(Generic[Settings]):
     def series(self, frame: Frame, key: str, default: float = 0.0) -> float:
         return frame.guide.series.get((self.name, key), default)
 
+    def emission_price(self, frame: Frame) -> float:
+        return frame.guide.plan.emission_prices.get(self.name, 0.0) if frame.guide.plan else 0.0
+
     def span_kw(self, frame: Frame) -> Span:
         """What the grid meter may be showing of `counted_kw`."""
         return self.moves.span(frame.since_s, self.counted_kw.get("power", 0.0))

@@ -9,6 +9,7 @@ from controller.control.base import AssetControl, Frame, Wiring
 from controller.control.ledger import Event
 from controller.control.merit import DEADLINE, RESERVE, Band, Clearing, Lever, clamp
 from controller.control.tracking import Span
+from controller.planning.emissions import GRID_FACTORS
 from controller.planning.plan import Plan
 from controller.planning.state import GridLimit
 from controller.site.assets.base import Carrier
@@ -123,6 +124,12 @@ class GridControl(AssetControl[Grid]):
     def outline(self) -> object:
         return self.islanded
 
+    def drifted(self, frame: Frame) -> bool:
+        """A new peak in the making is worth a plan, which may start a unit for it."""
+        return (
+            self._expected_kw is not None and self._expected_kw > 1.01 * self._peak_allowance_kw(frame) + 0.1
+        )
+
     def report(self, frame: Frame, state: dict[str, Any]) -> None:
         state["peak_kw"] = self._peak_kw(frame)
         state["islanded"] = self.islanded
@@ -160,12 +167,15 @@ class GridControl(AssetControl[Grid]):
 
     def _prices(self, frame: Frame) -> tuple[float, float]:
         planning, guide = self.site.planning, frame.guide
-        if guide.plan and (planning.objective != "cost" or planning.emission_max_kg is not None):
+        capped = (planning.emission_max_kg, planning.emission_max_kg_per_h) != (None, None)
+        if guide.plan and (planning.objective == "emissions" or capped):
             # The plan's prices are not the tariff's, so the grid simply takes the error.
             return (guide.marginal_prices["power"],) * 2
         buy = self.series(frame, "import_price")
-        if guide.plan:
-            buy += planning.emission_price * self.series(frame, "emission_kg_per_kwh")
+        buy += self.emission_price(frame) * sum(
+            getattr(planning.emission_weights, pollutant) * self.series(frame, key)
+            for pollutant, key in GRID_FACTORS.items()
+        )
         sell = self.series(frame, "export_price")
         if sell <= buy:
             return buy, sell
@@ -176,7 +186,7 @@ class GridControl(AssetControl[Grid]):
         return frame.guide.series.get((self.name, "schedule_kw"), frame.tick.scheduled_kw)
 
     def _peak_kw(self, frame: Frame) -> float:
-        return frame.ledger.peaks_kw.get(_month(frame.local), 0.0)
+        return frame.ledger.peaks_kw.get(month_of(frame.local), 0.0)
 
     def _peak_allowance_kw(self, frame: Frame) -> float:
         """The import from now on that lets the running step end at the month's peak."""
@@ -189,11 +199,11 @@ class GridControl(AssetControl[Grid]):
         return peak_kw + min(behind_kwh / max(left_s / 3600, frame.reach_h / 3), 0.2 * peak_kw)
 
     def _planned_peak_kw(self, frame: Frame) -> float:
-        plan, month = frame.guide.plan, _month(frame.local)
+        plan, month = frame.guide.plan, month_of(frame.local)
         if plan is None:
             return 0.0
         if self._planned_peak[:2] != (plan, month):
-            steps = [_month(moment) == month for moment in plan.grid.local]
+            steps = [month_of(moment) == month for moment in plan.grid.local]
             peaks_kw = plan.assets[self.name]["power_kw"][:, steps].max(axis=1, initial=0.0)
             self._planned_peak = plan, month, float(plan.probabilities @ peaks_kw)
         return self._planned_peak[2]
@@ -203,7 +213,7 @@ class GridControl(AssetControl[Grid]):
             return
         ledger, time_s = frame.ledger, frame.tick.time_s
         if not ledger.peaks_kw:
-            ledger.peaks_kw[_month(frame.local)] = self.asset.initial.peak_kw
+            ledger.peaks_kw[month_of(frame.local)] = self.asset.initial.peak_kw
         # Over a long tick the last setpoints had time to act, and the last reading is history.
         settled = frame.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
         import_kw = max((self._expected_kw if settled else self.power_kw) or 0.0, 0.0)
@@ -213,7 +223,7 @@ class GridControl(AssetControl[Grid]):
             new_s = clamp(time_s - step_start_s, 0.0, frame.elapsed_s)
             mean_kw = (ledger.step_import_kwh * 3600 + import_kw * (frame.elapsed_s - new_s)) / self._step_s
             if ledger.step_start_s:
-                month = _month(datetime.fromtimestamp(ledger.step_start_s, self.site.timezone))
+                month = month_of(datetime.fromtimestamp(ledger.step_start_s, self.site.timezone))
                 ledger.peaks_kw[month] = max(ledger.peaks_kw.get(month, 0.0), mean_kw)
                 ledger.peaks_kw = dict(list(ledger.peaks_kw.items())[-MONTHS_KEPT:])
             ledger.step_start_s, ledger.step_import_kwh = step_start_s, 0.0
@@ -230,5 +240,5 @@ class GridControl(AssetControl[Grid]):
             frame.decision.alarms["grid_limit"] = f"the grid's {side} limit is broken"
 
 
-def _month(moment: datetime) -> str:
+def month_of(moment: datetime) -> str:
     return f"{moment.year}-{moment.month:02}"

@@ -7,6 +7,7 @@ from controller.control.base import AssetControl, Frame, Wiring, why
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.switching import Switch
 from controller.control.tracking import Follower
+from controller.planning.emissions import UNIT_CURVES
 from controller.planning.state import Pin, UnitState
 from controller.site.assets.base import Carrier
 from controller.site.assets.units import AnyUnit, Boiler
@@ -124,7 +125,7 @@ class UnitControl(AssetControl[AnyUnit]):
         more = less = guide.marginal_prices.get(carrier, 0.0)
         if guide.plan is None:
             more, less = 4 * more, less / 5 if carrier == "power" else less / 2
-        elif self.site.planning.objective == "cost":
+        elif self.site.planning.objective != "emissions":
             more, less = (self.net_cost(frame, (rest_kw + kw) / 2) for kw in (high_kw, asset.min_kw))
         free_kw = min(high_kw, asset.max_kw - guide.target(self.name, "reserve_kw"))
         up = [Band(free_kw, guide.up(carrier, more, reluctance=2)), Band(high_kw, RESERVE)]
@@ -142,10 +143,15 @@ class UnitControl(AssetControl[AnyUnit]):
             max(self.flow_kw(frame, "power", output_kw), 0.0),
             self.flow_kw(frame, "heat", output_kw),
         )
+        emitted_kg = sum(
+            getattr(self.site.planning.emission_weights, pollutant)
+            * getattr(asset, curve).slope(carrier, power_kw, heat_kw)
+            for pollutant, curve in UNIT_CURVES.items()
+        )
         return (
             asset.cost.slope(carrier, power_kw, heat_kw)
             + asset.fuel.slope(carrier, power_kw, heat_kw) * self.series(frame, "fuel_price")
-            + asset.emission.slope(carrier, power_kw, heat_kw) * self.site.planning.emission_price
+            + emitted_kg * self.emission_price(frame)
         )
 
     def count(self, frame: Frame, carrier: Carrier, flow_kw: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.planning.emissions import GRID_FACTORS, UNIT_CURVES
 from controller.planning.state import LONG_H
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.cars import EvChargers
@@ -14,8 +15,6 @@ from controller.site.assets.renewables import Renewable
 from controller.site.assets.stores import Store
 from controller.site.assets.units import Unit
 from controller.site.model import SeriesKey, Site
-
-GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
 
 
 @dataclass
@@ -130,7 +129,8 @@ class Accountant:
         on = self._column(name, "on") > 0.5
         fuel_cost = unit.fuel.per_h(power_kw, heat_kw, on) * self._price(name, "fuel_price")
         self._charge(name, "running", unit.cost.per_h(power_kw, heat_kw, on) + fuel_cost)
-        for pollutant, curve in (("co2", unit.emission), ("so2", unit.so2), ("nox", unit.nox)):
+        for pollutant, key in UNIT_CURVES.items():
+            curve = getattr(unit, key)
             self._accounts.pollutants_kg[pollutant] += float(
                 curve.per_h(power_kw, heat_kw, on) @ self._grid.hours
             )

@@ -13,6 +13,7 @@ from controller.control.base import Wiring
 from controller.control.ledger import Ledger
 from controller.control.step import Controller
 from controller.control.tick import Decision, Readings, Tick
+from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.runtime.averaging import Averager, Row
 from controller.runtime.experience import QUARTER_S, Experience
@@ -36,11 +37,12 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 15.0, 900.0
 
 @dataclass
 class Schedule:
-    """The day-ahead exchange with the grid. Its JSON form is a stored format."""
+    """The exchange and the trade-off that the day-ahead plan settled. Its JSON form is a stored format."""
 
     starts_s: list[float] = field(default_factory=list)
     power_kw: list[float] = field(default_factory=list)
     end_s: float = 0.0
+    compromise: Compromise | None = None
 
     def at(self, times_s: Floats) -> Floats:
         """NaN where there is none."""
@@ -161,9 +163,16 @@ class Pilot:
             grid_schedule_kw=self.schedule.at(grid.starts_s),
             trades=agreed_trades(self.ledger.deliveries, grid),
         )
-        observations = self.experience.observations(self.ledger.stays)
         return PlanRequest(
-            tick.time_s, reason, day_ahead, grid, state, observations, list(self.ledger.events), self.plan
+            tick.time_s,
+            reason,
+            day_ahead,
+            grid,
+            state,
+            self.experience.observations(self.ledger.stays),
+            list(self.ledger.events),
+            self.plan,
+            None if reason == "day-ahead" else self.schedule.compromise,
         )
 
     def accept(self, request: PlanRequest, plan: Plan) -> None:
@@ -181,6 +190,8 @@ class Pilot:
                 np.isnan(agreed_kw), columns.get("schedule_kw", columns["power_kw"]), agreed_kw
             )
             self.schedule = Schedule(plan.grid.starts_s.tolist(), power_kw.round(3).tolist(), plan.grid.end_s)
+        if plan.compromise != self.schedule.compromise:
+            self.schedule = replace(self.schedule, compromise=plan.compromise)
 
     def reject(self, request: PlanRequest, failure: str) -> None:
         assert self._tick

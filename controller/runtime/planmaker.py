@@ -9,10 +9,13 @@ from controller.forecast.outlook import Foresight, Outlook
 from controller.planning.plan import Plan
 from controller.planning.planner import Planner
 from controller.planning.problem import Problem
+from controller.planning.state import State
 from controller.runtime.request import PlanRequest
 from controller.series.source import SeriesSource
 from controller.site.assets.grid import Grid
 from controller.site.model import Site
+
+PEAK_MARGIN = 0.1
 
 
 class PlanMaker:
@@ -31,13 +34,20 @@ class PlanMaker:
         problem = Problem(
             self._site,
             self._with_event_prices(outlook, request),
-            request.state,
+            self._with_peak_margin(request.state),
             rolling=True,
             shared_until_s=float(request.grid.edges_s[1]),
             previous=request.previous,
+            compromise=request.compromise,
             repeatable=self._repeatable,
         )
         return problem, self._planner.plan(problem)
+
+    def _with_peak_margin(self, state: State) -> State:
+        """One quarter-hour sets the month's charge, and a few scenarios of hourly means do not show the worst."""
+        if state.peak_kw is None or self._foresight == "perfect":
+            return state
+        return replace(state, peak_kw=(1 - PEAK_MARGIN) * state.peak_kw)
 
     def _with_event_prices(self, outlook: Outlook, request: PlanRequest) -> Outlook:
         series = dict(outlook.series)

@@ -15,7 +15,7 @@ from controller.runtime.pilot import Pilot, Schedule
 from controller.runtime.store import Store
 from controller.site.assets.grid import Grid
 
-SAVE_EVERY_S = 20.0
+SAVE_EVERY_S = 30.0
 AUDIT_SPACING_S = 60.0
 AUDIT_CHANGE = 0.05
 COMMITMENTS = {"events", "deliveries"}

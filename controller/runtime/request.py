@@ -10,6 +10,7 @@ from controller.control.base import Wiring
 from controller.control.ledger import Delivery, Event
 from controller.control.tick import Points
 from controller.forecast.outlook import Observations
+from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State, Trade
 from controller.series.timegrid import TimeGrid
@@ -33,6 +34,8 @@ class PlanRequest:
     observations: Observations
     events: Sequence[Event]
     previous: Plan | None
+    compromise: Compromise | None = None
+    """The trade-off to hold; without one, the planner picks it."""
 
 
 def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:

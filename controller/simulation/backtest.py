@@ -111,6 +111,10 @@ def run_backtest(
         for key, v in truth.series.items()
     }
     loop = ClosedLoop(site, source, plant, strategy)
+    if strategy == "perfect":
+        from controller.simulation.hindsight import needed_peaks_kw
+
+        loop.pilot.ledger.peaks_kw |= needed_peaks_kw(site, source, grid)
     columns: Columns = {name: {} for name in site.assets}
     scheduled_kw = np.zeros(len(grid))
     for step, hours in enumerate(grid.hours.tolist()):

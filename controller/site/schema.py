@@ -35,11 +35,12 @@ class _AsTyped(GenerateJsonSchema):
 
 
 def site_schema() -> Schema:
-    forms: list[type[BaseModel]] = [*(form for key, form in FORMS.items() if key != "feed"), *SERVICES.values()]
+    forms: list[type[BaseModel]] = [
+        *(form for key, form in FORMS.items() if key != "feed"),
+        *SERVICES.values(),
+    ]
     models: list[type[BaseModel]] = [Site, *forms]
-    _, found = models_json_schema(
-        [(model, "validation") for model in models], schema_generator=_AsTyped
-    )
+    _, found = models_json_schema([(model, "validation") for model in models], schema_generator=_AsTyped)
     series = {
         "description": "A value over time: a number, a list with one value a step, or one of:",
         "anyOf": [

@@ -9,11 +9,10 @@ from controller.control.base import AssetControl, Frame, Wiring
 from controller.control.ledger import Event
 from controller.control.merit import DEADLINE, RESERVE, Band, Clearing, Lever, clamp
 from controller.control.tracking import Span
-from controller.planning.emissions import GRID_FACTORS
 from controller.planning.plan import Plan
 from controller.planning.state import GridLimit
 from controller.site.assets.base import Carrier
-from controller.site.assets.grid import PHASE_CURRENTS, Grid
+from controller.site.assets.grid import GRID_FACTORS, PHASE_CURRENTS, Grid
 from controller.site.model import Site
 
 KW_PER_A = 3 * 230 / 1000

@@ -7,10 +7,9 @@ from controller.control.base import AssetControl, Frame, Wiring, why
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.switching import Switch
 from controller.control.tracking import Follower
-from controller.planning.emissions import UNIT_CURVES
 from controller.planning.state import Pin, UnitState
 from controller.site.assets.base import Carrier
-from controller.site.assets.units import AnyUnit, Boiler
+from controller.site.assets.units import UNIT_CURVES, AnyUnit, Boiler
 from controller.site.model import Site
 
 # The planner works in whole steps; a few seconds short of a minimum time must not cost one.

@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.planning.emissions import GRID_FACTORS, UNIT_CURVES
 from controller.planning.state import LONG_H
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
+from controller.site.assets.grid import GRID_FACTORS, Grid
 from controller.site.assets.loads import Demand
 from controller.site.assets.renewables import Renewable
 from controller.site.assets.stores import Store
-from controller.site.assets.units import Unit
+from controller.site.assets.units import UNIT_CURVES, Unit
 from controller.site.model import SeriesKey, Site
 
 

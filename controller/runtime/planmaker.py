@@ -44,7 +44,7 @@ class PlanMaker:
         return problem, self._planner.plan(problem)
 
     def _with_peak_margin(self, state: State) -> State:
-        """One quarter-hour sets the month's charge, and a few scenarios of hourly means do not show the worst."""
+        """One quarter-hour sets the month's charge, and a few scenarios do not show the worst one."""
         if state.peak_kw is None or self._foresight == "perfect":
             return state
         return replace(state, peak_kw=(1 - PEAK_MARGIN) * state.peak_kw)

@@ -8,6 +8,7 @@ from controller.site.assets.base import SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.series import ZERO, Series
 
+GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
 PHASE_CURRENTS = ("current_l1_a", "current_l2_a", "current_l3_a")
 
 

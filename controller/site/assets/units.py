@@ -9,6 +9,8 @@ from controller.site.base import Amount, Positive, Settings
 from controller.site.region import check_region
 from controller.site.series import ZERO, Series
 
+UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
+
 
 class Curve(Settings):
     """An amount per hour, as a polynomial of the power and heat put out."""

@@ -50,7 +50,8 @@ def run(site: Site, row: dict) -> tuple[Plan, float, str]:
     front = trace_front(problem, row["method"])
     remark = f"point {front.chosen + 1} of {len(front.plans)}"
     if other := front.comparison:
-        remark += f"; distance {other.distance:.3f}, {other.hypervolume / other.exact_hypervolume:.0%} of the hypervolume"
+        share = other.hypervolume / other.exact_hypervolume
+        remark += f"; distance {other.distance:.3f}, {share:.0%} of the exact hypervolume"
     return front.plans[front.chosen], front.seconds, remark
 
 
@@ -77,9 +78,7 @@ if __name__ == "__main__":
         "only", nargs="?", default="", help="part of a comparison's title or of its site's name"
     )
     only = parser.parse_args().only.lower()
-    print(
-        "Much of each site is assumed, so compare the rows with each other and not with the published figures."
-    )
+    print("Much of each site is assumed, so compare our rows with each other, not with the papers'.")
     for each in comparisons():
         if only in f"{each['title']} {each['site']}".lower():
             report(each)

@@ -19,6 +19,8 @@ class Compromise:
     costs: list[float]
     emissions_kg: list[float]
     chosen: int
+    preference: str
+    """The settings that it was chosen under, as JSON."""
     price: float
     """Per kg, while on budget."""
     lowest_price: float

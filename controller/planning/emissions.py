@@ -5,13 +5,10 @@ import numpy as np
 from controller.planning.model import POLLUTANTS, Model, total
 from controller.planning.shortfalls import Rank
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import Grid
-from controller.site.assets.units import AnyUnit, Chp, Generator, Unit
+from controller.site.assets.grid import GRID_FACTORS, Grid
+from controller.site.assets.units import UNIT_CURVES, AnyUnit, Chp, Generator, Unit
 from controller.site.planning import Planning
 from controller.site.region import Point
-
-GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
-UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
 
 
 def emission_weights(planning: Planning, factor: float = 1.0) -> dict[str, float]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from controller.planning.emissions import GRID_FACTORS, unit_amounts_per_h
+from controller.planning.emissions import unit_amounts_per_h
 from controller.planning.model import Model
 from controller.planning.objective import account_weights
 from controller.site.assets.base import Carrier
-from controller.site.assets.grid import Grid
+from controller.site.assets.grid import GRID_FACTORS, Grid
 from controller.site.assets.loads import Demand
 from controller.site.assets.units import Boiler, Chp, Generator, HeatPump, RangedUnit, Unit
 

@@ -3,11 +3,10 @@
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
-from controller.planning.emissions import GRID_FACTORS
 from controller.planning.model import POLLUTANTS, Model, summing
 from controller.planning.statement import Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import Grid
+from controller.site.assets.grid import GRID_FACTORS, Grid
 
 
 def state_grid(model: Model, name: str, grid: Grid) -> None:

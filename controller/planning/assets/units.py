@@ -6,12 +6,12 @@ from cvxpy.atoms.affine.binary_operators import multiply
 from controller.planning.assets.curves import Curves
 from controller.planning.assets.pieces import convex_pieces, distances
 from controller.planning.assets.switching import Switching, initial_state, state_switching
-from controller.planning.emissions import UNIT_CURVES, unit_corners
+from controller.planning.emissions import unit_corners
 from controller.planning.model import POLLUTANTS, Account, Model, at_first, change, total
 from controller.planning.program import IN_USE, Choice
 from controller.planning.statement import Data, Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.units import AnyUnit, Chp, Curve, Generator, HeatPump
+from controller.site.assets.units import UNIT_CURVES, AnyUnit, Chp, Curve, Generator, HeatPump
 from controller.site.region import Point
 
 LOWEST_COP = 0.1
@@ -151,6 +151,3 @@ def _connect(
         model.feed(name, "heat", heat + warmth, forced=True)
     elif not isinstance(unit, Generator):
         model.feed(name, "heat", heat, forced=True)
-
-
-_is_switched = is_switched

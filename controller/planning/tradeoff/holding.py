@@ -10,7 +10,7 @@ from controller.planning.emissions import emitted_kg
 from controller.planning.formulation import Formulation, with_planning
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.planning.solving.goal import Effort
+from controller.planning.solving.goal import EXACT_GAP, Effort
 from controller.planning.tradeoff.front import exact_outcomes
 from controller.planning.tradeoff.model import Outcome, TradeModel, values_of
 from controller.planning.tradeoff.selection import choose
@@ -28,21 +28,31 @@ def plan_compromise(problem: Problem, effort: Effort) -> Plan:
     if not problem.rolling:
         model = TradeModel(problem, _shared_out(problem, effort))
         outcomes = exact_outcomes(model)
-        held = _picked(model, outcomes)
-        return replace(model.plan(outcomes[held.chosen]), compromise=held)
+        picked = _picked(model, outcomes)
+        return replace(model.plan(outcomes[picked.chosen]), compromise=picked)
 
-    grid, held_before = problem.outlook.grid, problem.compromise
-    if held_before and held_before.covers(grid.start_s):
-        held = held_before
-    else:
-        # Stores end as they began, so that no point looks clean or cheap by emptying them.
-        model = TradeModel(replace(problem, rolling=False, shared_until_s=None), _shared_out(problem, effort))
-        held = _picked(model, exact_outcomes(model))
+    grid = problem.outlook.grid
+    held = _still_held(problem) or _picked_for_the_day(problem, effort)
     price = held.price_at(grid.start_s)
     form = Formulation(with_planning(problem, objective="cost", emission_price=price, penalty_factor=None))
     solution, plan = form.solve(effort)
     step_kg = emitted_kg(form.model, form.watched.at(solution.point))
     return replace(plan, compromise=held.followed_by(grid.edges_s, step_kg))
+
+
+def _still_held(problem: Problem) -> Compromise | None:
+    held, preference = problem.compromise, problem.site.planning.compromise.model_dump_json()
+    return (
+        held if held and held.preference == preference and held.covers(problem.outlook.grid.start_s) else None
+    )
+
+
+def _picked_for_the_day(problem: Problem, effort: Effort) -> Compromise:
+    # Stores end as they began, so that no point looks clean or cheap by emptying them.
+    closed = replace(problem, rolling=False, shared_until_s=None)
+    # Only a price and a budget are kept of these plans, which is not worth a proof.
+    model = TradeModel(closed, replace(_shared_out(problem, effort), gap=max(effort.gap, EXACT_GAP)))
+    return _picked(model, exact_outcomes(model))
 
 
 def _shared_out(problem: Problem, effort: Effort) -> Effort:
@@ -53,7 +63,8 @@ def _shared_out(problem: Problem, effort: Effort) -> Effort:
 def _picked(model: TradeModel, outcomes: list[Outcome]) -> Compromise:
     """The budget of each step lies as far between the two ends' emissions as the chosen point does."""
     values, grid = values_of(outcomes), model.problem.outlook.grid
-    chosen = choose(values, model.problem.site.planning.compromise)
+    preference = model.problem.site.planning.compromise
+    chosen = choose(values, preference)
     costs, emissions_kg = values.T
     range_kg = float(np.ptp(emissions_kg))
     share = (emissions_kg[0] - emissions_kg[chosen]) / (range_kg or 1.0)
@@ -67,6 +78,7 @@ def _picked(model: TradeModel, outcomes: list[Outcome]) -> Compromise:
         costs.tolist(),
         emissions_kg.tolist(),
         chosen,
+        preference.model_dump_json(),
         price,
         lowest,
         highest,

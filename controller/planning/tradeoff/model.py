@@ -156,7 +156,8 @@ class TradeModel:
 
     def outcome(self, point: Floats) -> Outcome:
         amounts = self._cost, self._emissions, self._base.penalty
-        return Outcome(point, *(float(self.program.probabilities @ each.at(point)) for each in amounts))
+        cost, emissions_kg, missed = (float(self.program.probabilities @ each.at(point)) for each in amounts)
+        return Outcome(point, cost, emissions_kg, missed)
 
     def is_as_complete(self, outcome: Outcome, other: Outcome) -> bool:
         """Whether it falls short by no more than the other does."""

@@ -1,15 +1,15 @@
 """The compromise in closed loop: picked once a day, held in between, and kept over a restart."""
 
-import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planning.compromise import Compromise
 from controller.planning.planner import Planner
+from controller.runtime.pilot import Schedule
+from controller.runtime.recorder import SCHEDULE
 from controller.simulation.backtest import run_backtest, span_of
 from controller.site.loading import site_from_data
 from tests.planning.problems import at, battery, generator, grid, load, problem, site_data
@@ -56,15 +56,16 @@ def test_the_budget_holds_the_middle_of_a_straight_front_through_restarts():
     for hour in range(14):
         made = rolling(hour, held)
         emitted_kg += 1 + 0.5 * made.expected["unit"]["power_kw"][0]
-        held = Compromise(**json.loads(json.dumps(asdict(made.compromise))))
+        held = SCHEDULE.validate_json(SCHEDULE.dump_json(Schedule(compromise=made.compromise))).compromise
         assert (held.edges_s[0], held.edges_s[-1], held.price) == (at(0), at(14), approx(0.4))
     assert emitted_kg == approx(14 * 3.5, abs=2.6)
     assert made.document()["front"]["points"][held.chosen] == approx({"cost": 48, "emissions_kg": 84})
 
 
-def test_the_point_is_picked_anew_only_when_its_day_is_over():
+def test_the_point_is_picked_anew_only_when_its_day_is_over_or_the_settings_change():
     held = replace(rolling(0).compromise, chosen=1)
     assert rolling(13, held).compromise.chosen == 1
+    assert rolling(13, replace(held, preference="{}")).compromise.chosen == 5
     picked = rolling(14, held).compromise
     assert (picked.chosen, picked.edges_s[-1]) == (5, at(38))
 

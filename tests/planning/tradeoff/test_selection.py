@@ -36,8 +36,15 @@ def test_the_rules_pick_the_rows_of_mousavis_tables(shared, table, by_min_max, w
 
 @pytest.mark.parametrize(
     ("rule", "weight", "row"),
-    [("min_max", 0.5, 2), ("min_max", 0.75, 3), ("min_max", 0, 0), ("min_max", 1, 4)]
-    + [("weighted_sum", 0.5, 2), ("weighted_sum", 0.6, 4), ("weighted_sum", 0.4, 0)],
+    [
+        ("min_max", 0.5, 2),
+        ("min_max", 0.75, 3),
+        ("min_max", 0, 0),
+        ("min_max", 1, 4),
+        ("weighted_sum", 0.5, 2),
+        ("weighted_sum", 0.6, 4),
+        ("weighted_sum", 0.4, 0),
+    ],
 )
 def test_the_weight_moves_the_choice(rule, weight, row):
     assert choose(LINE, Preference(rule=rule, emission_weight=weight)) == row

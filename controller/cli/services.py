@@ -7,4 +7,9 @@ from controller.web.server import WebServer
 
 
 def services_of(site: Site) -> list[Service]:
-    return [WebServer(site.web), *links_of(site)]
+    services: list[Service] = [WebServer(site.web), *links_of(site)]
+    if site.market:
+        from controller.market.member import MarketMember
+
+        services.append(MarketMember(site.market))
+    return services

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.responses import PlainTextResponse, Response
 
 from controller.planning.plan import Plan
@@ -47,7 +46,7 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
     @router.get("/metrics", response_class=PlainTextResponse)
     async def metrics() -> Response:
         """For Prometheus."""
-        return Response(exporter.text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        return Response(exporter.text(), media_type="text/plain; version=0.0.4")
 
     @router.get("/api/status", response_model=Status)
     async def status(request: Request) -> Response:

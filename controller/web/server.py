@@ -46,7 +46,7 @@ class WebServer:
                 with self._listen() as listener:
                     # Built before the loop, so that it does not count against the ration.
                     app = build_app(daemon, self._web)
-                    with asyncio.Runner(loop_factory=rationed_loop) as runner:
+                    with asyncio.Runner(loop_factory=lambda: rationed_loop(daemon)) as runner:
                         runner.run(self._serve(app, listener))
             except (Exception, SystemExit) as error:
                 cause = isinstance(error, OSError) and error.strerror

@@ -62,8 +62,9 @@ def test_a_token_that_no_client_could_send_is_refused_and_not_shown():
     assert "schl" not in str(refusal.value)
 
 
-def test_beyond_this_machine_reads_need_the_token_too(tmp_path):
-    with Station(tmp_path, {"proxy_names": ["ems.example"]}) as station:
+@pytest.mark.parametrize("web", [{"host": "0.0.0.0"}, {"proxy_names": ["ems.example"]}])
+def test_beyond_this_machine_reads_need_the_token_too(tmp_path, web):
+    with Station(tmp_path, web) as station:
         station.ready()
         assert {station.get(path).status_code for path in READS} == {401}
         assert {station.get(path, headers=BEARER).status_code for path in READS} == {200}
@@ -119,8 +120,18 @@ def test_a_request_that_never_ends_is_cut_off(station, monkeypatch):
 def test_a_busy_server_thread_rests(monkeypatch):
     monkeypatch.setattr(rationing, "BURST_S", 0.01)
     began_s, used_s = time.monotonic(), time.thread_time()
-    with rationing.RestingSelector() as selector:
+    with rationing.RestingSelector(lambda: False) as selector:
         while time.thread_time() - used_s < 0.08:
             sum(range(10_000))
             selector.select(0)
     assert time.monotonic() - began_s > 0.06 / rationing.CPU_SHARE
+
+
+def test_only_a_thread_over_its_ration_waits_for_the_tick(monkeypatch):
+    near = [False, True, True]
+    with rationing.RestingSelector(near.pop) as selector:
+        selector.select(0)
+        assert len(near) == 3
+        monkeypatch.setattr(rationing, "BURST_S", -0.001)
+        selector.select(0)
+        assert not near

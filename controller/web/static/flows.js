@@ -56,14 +56,8 @@ function flowNode({ asset, flow, live }) {
 }
 
 function restingNode({ asset, flow, live }) {
-  const state = !live.online
-    ? "offline"
-    : flow == null
-      ? live.wired
-        ? "no reading"
-        : "not metered"
-      : "idle";
-  const level = live.measured.soc != null && ` at ${percent(live.measured.soc)}`;
+  const state = !live.online ? "offline" : flow == null ? "flow unknown" : "idle";
+  const level = live.measured.soc != null && `, ${percent(live.measured.soc)} full`;
   return h(
     live.online ? "li" : "li.bad",
     {},

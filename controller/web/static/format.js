@@ -45,8 +45,8 @@ export function when(time, now) {
 }
 
 export function duration(seconds) {
-  if (seconds < 120) return `${Math.round(seconds)} s`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600, 0)} h`;
+  if (seconds < 120) return amount(seconds, "s", 0);
+  return seconds < 7200 ? amount(seconds / 60, "min", 0) : amount(seconds / 3600, "h", 0);
 }
 
 export function number(value, digits) {

@@ -34,7 +34,7 @@ const WORDING = {
   ],
   setpoint: (device, it) => [`${device}: ${setting(it)}`, reasonText(it.reason)],
   plan: (reason, it) => [
-    `New plan for ${reason}`,
+    `New plan (${reason})`,
     `${money(it.cost)} expected, made in ${amount(it.seconds, "s")}`,
   ],
   event: (_, it) => [

@@ -1,85 +1,48 @@
-// How each type of asset looks, and which bus it is on.
+// How each type of asset looks, and which buses it is on, its main one first.
 
 import { svg } from "./dom.js";
 
-const SUN =
-  "M12 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M12 2v2M12 20v2M2 12h2M20 12h2M5 5l1.5 1.5M17.5 17.5 19 19M5 19l1.5-1.5M17.5 6.5 19 5";
-const BOLT = "M13 2 5 14h6l-1 8 9-12h-6z";
-const WAVES = "M7 20c-3-6 3-10 0-16M12 20c-3-6 3-10 0-16M17 20c-3-6 3-10 0-16";
-const PLUG = "M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v4";
+const ICONS = {
+  building: "M5 21V4h10v17M15 10h4v11M3 21h18M9 8h2M9 12h2M9 16h2",
+  waves: "M7 20c-3-6 3-10 0-16M12 20c-3-6 3-10 0-16M17 20c-3-6 3-10 0-16",
+  plug: "M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v4",
+  thermometer: "M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0z",
+  car: "M3 17v-5l3-6h12l3 6v5zM3 12h18M7 17v3M17 17v3",
+  bolt: "M13 2 5 14h6l-1 8 9-12h-6z",
+  fan: "M3 5h18v14H3zM10 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M17 9h1M17 12h1",
+  flame: "M12 2c1 5 7 7 7 13a7 7 0 0 1-14 0c0-3 2-4 3-6l2 2c2-2 2-6 2-9z",
+  sun: "M12 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M12 2v2m0 16v2M2 12h2m16 0h2M5 5l1 1m12 12 1 1M5 19l1-1M18 6l1-1",
+  wind: "M3 9h11a3 3 0 1 0-3-3M3 14h15a3 3 0 1 1-3 3",
+  battery: "M3 7h16v10H3zM22 11v2M7 10v4M11 10v4",
+  tank: "M6 7a6 4 0 0 1 12 0v10a6 4 0 0 1-12 0zM6 12c4-3 8 3 12 0",
+  fins: "M5 4v16M10 4v16M15 4v16M20 4v16M3 12h19",
+  pylon: "M6 22l6-20 6 20M5 7h14M3 12h18M7.5 17h9",
+};
+
+const look = (label, icon, colour, ...buses) => ({ label, icon: ICONS[icon], colour, buses });
 
 // In the order in which flows are stacked. Colours are hue, saturation and lightness.
 const KINDS = {
-  load: {
-    label: "Load",
-    colour: [217, 66, 60],
-    buses: ["power"],
-    icon: "M5 21V4h10v17M15 10h4v11M3 21h18M9 8h2M9 12h2M9 16h2",
-  },
-  heat_load: { label: "Heat load", colour: [352, 62, 63], buses: ["heat"], icon: WAVES },
-  appliance: { label: "Appliance", colour: [238, 48, 70], buses: ["power"], icon: PLUG },
-  thermostat: {
-    label: "Thermostat",
-    colour: [320, 44, 64],
-    buses: ["power"],
-    icon: "M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0z",
-  },
-  ev_chargers: {
-    label: "Car chargers",
-    colour: [188, 64, 46],
-    buses: ["power"],
-    icon: "M3 17v-5l3-6h12l3 6v5zM3 12h18M7 17v3M17 17v3",
-  },
-  chp: { label: "CHP", colour: [266, 48, 64], buses: ["power", "heat"], icon: BOLT },
-  generator: { label: "Generator", colour: [24, 36, 50], buses: ["power"], icon: BOLT },
-  heat_pump: {
-    label: "Heat pump",
-    colour: [296, 36, 56],
-    buses: ["power", "heat"],
-    icon: "M3 5h18v14H3zM10 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M17 9h1M17 12h1",
-  },
-  boiler: {
-    label: "Boiler",
-    colour: [22, 84, 59],
-    buses: ["heat"],
-    icon: "M12 2c1 5 7 7 7 13a7 7 0 0 1-14 0c0-3 2-4 3-6l2 2c2-2 2-6 2-9z",
-  },
-  pv: { label: "Solar", colour: [43, 90, 53], buses: ["power"], icon: SUN },
-  solar_heat: { label: "Solar heat", colour: [72, 52, 48], buses: ["heat"], icon: SUN },
-  wind: {
-    label: "Wind",
-    colour: [198, 72, 66],
-    buses: ["power"],
-    icon: "M3 9h11a3 3 0 1 0-3-3M3 14h15a3 3 0 1 1-3 3",
-  },
-  battery: {
-    label: "Battery",
-    colour: [153, 52, 46],
-    buses: ["power"],
-    store: true,
-    icon: "M3 7h16v10H3zM22 11v2M7 10v4M11 10v4",
-  },
-  heat_store: {
-    label: "Heat store",
-    colour: [45, 58, 52],
-    buses: ["heat"],
-    store: true,
-    icon: "M6 7a6 4 0 0 1 12 0v10a6 4 0 0 1-12 0zM6 12c4-3 8 3 12 0",
-  },
-  heat_dump: {
-    label: "Heat dump",
-    colour: [200, 22, 62],
-    buses: ["heat"],
-    icon: "M5 4v16M10 4v16M15 4v16M20 4v16M3 12h19",
-  },
-  grid: {
-    label: "Grid",
-    colour: [220, 12, 58],
-    buses: ["power"],
-    icon: "M6 22l6-20 6 20M5 7h14M3 12h18M7.5 17h9",
-  },
+  load: look("Load", "building", [217, 66, 60], "power"),
+  heat_load: look("Heat load", "waves", [352, 62, 63], "heat"),
+  appliance: look("Appliance", "plug", [238, 48, 70], "power"),
+  thermostat: look("Thermostat", "thermometer", [320, 44, 64], "power"),
+  ev_chargers: look("Car chargers", "car", [188, 64, 46], "power"),
+  chp: look("CHP", "bolt", [266, 48, 64], "power", "heat"),
+  generator: look("Generator", "bolt", [24, 36, 50], "power"),
+  heat_pump: look("Heat pump", "fan", [296, 36, 56], "heat", "power"),
+  boiler: look("Boiler", "flame", [22, 84, 59], "heat"),
+  pv: look("Solar", "sun", [43, 90, 53], "power"),
+  solar_heat: look("Solar heat", "sun", [72, 52, 48], "heat"),
+  wind: look("Wind", "wind", [198, 72, 66], "power"),
+  battery: { ...look("Battery", "battery", [153, 52, 46], "power"), store: true },
+  heat_store: { ...look("Heat store", "tank", [45, 58, 52], "heat"), store: true },
+  heat_dump: look("Heat dump", "fins", [200, 22, 62], "heat"),
+  grid: look("Grid", "pylon", [220, 12, 58], "power"),
 };
-const OTHER = { label: "Not metered", colour: [220, 8, 74], buses: [], icon: PLUG };
+const OTHER = look("Not metered", "plug", [220, 8, 74]);
+const METER_NOISE = 0.01;
+const NOTABLE_IMBALANCE = 0.05;
 const SHADES = [0, -14, 13, -23, 21];
 
 export const UNMETERED = styled("not metered", OTHER, 0);
@@ -114,7 +77,8 @@ export function balance(assets, bus, flowOf) {
   const rest = -known.reduce((sum, flow) => sum + flow);
   const blind = members.filter((asset) => flows.get(asset) == null && asset.type !== "heat_dump");
   const size = Math.max(...known.map(Math.abs));
-  if (blind.length === 1 && blind[0].store) flows.set(blind[0], rest);
-  else if (Math.abs(rest) > 0.05 * size + 0.1) flows.set(UNMETERED, rest);
+  if (blind.length === 1 && blind[0].store)
+    flows.set(blind[0], Math.abs(rest) > METER_NOISE * size ? rest : 0);
+  else if (Math.abs(rest) > NOTABLE_IMBALANCE * size + 0.1) flows.set(UNMETERED, rest);
   return flows;
 }

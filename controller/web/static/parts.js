@@ -28,7 +28,7 @@ export function table(label, headings, rows) {
     h(
       "tr",
       {},
-      headings.map((heading) => h("th", { scope: "col" }, heading)),
+      headings.map((heading) => (heading ? h("th", { scope: "col" }, heading) : h("td"))),
     ),
   );
   return h(
@@ -76,7 +76,7 @@ export function accountTiles(total, period) {
       ["Emissions", "kg"],
     ];
     return labels.map(([label, unit]) =>
-      tile(`${label} ${period}`, number(null), unit, "nothing is recorded yet"),
+      tile(`${label} ${period}`, number(null), unit, "no records with prices yet"),
     );
   }
   const { cost, savings, emissions_kg: emitted, emissions_saved_kg: avoided } = total;

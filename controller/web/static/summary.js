@@ -24,13 +24,15 @@ const SIGNS = {
   bad: "M12 6v8M12 18v.1",
   info: "M12 6v6l4 3",
 };
-const MOST_SENTENCES = 3;
+// These say no more than that control is at work.
+const PLAIN_REASONS = ["plan", "rules", "needed", "the cheapest way to balance"];
+const MOST_CLAUSES = 3;
 const MOST_CHANGES = 7;
 
 export function verdict(tone, title, text) {
   return [
     h(`span.sign.${tone}`, {}, glyph(SIGNS[tone])),
-    h("div", {}, h("h2", { role: "status" }, title), h("p", {}, text)),
+    h("div", {}, h("h2", { "aria-live": "polite" }, title), h("p", {}, text)),
   ];
 }
 
@@ -77,17 +79,15 @@ function activity(asset, flow) {
   return null;
 }
 
-const mainBus = (asset) => (asset.type === "heat_pump" ? "heat" : asset.buses[0]);
-
 function doings(status, assets) {
   const flows = { power: liveFlows(assets, status, "power"), heat: liveFlows(assets, status, "heat") };
   const clauses = assets.flatMap((asset) => {
     const [flow, reasons] = [
-      flows[mainBus(asset)]?.get(asset),
+      flows[asset.buses[0]]?.get(asset),
       Object.values(status.assets[asset.name].reasons),
     ];
     const verb = Math.abs(flow) >= 0.5 && reasons.length && activity(asset, flow)?.[0];
-    const reason = reasons.find((each) => each !== "plan" && each !== "rules");
+    const reason = reasons.find((each) => !PLAIN_REASONS.includes(each));
     return verb
       ? [`${asset.name} ${verb} ${kw(Math.abs(flow))}${reason ? ` (${reasonText(reason)})` : ""}`]
       : [];
@@ -98,7 +98,7 @@ function doings(status, assets) {
       ? "needs no grid power"
       : `${exchange > 0 ? "imports" : "exports"} ${kw(Math.abs(exchange))}`;
   const opening = exchange == null || status.islanded ? "The site runs on its own" : `The site ${trade}`;
-  return `${opening}${clauses.length ? "; " : ""}${clauses.slice(0, MOST_SENTENCES).join(", ")}.`;
+  return `${opening}${clauses.length ? "; " : ""}${clauses.slice(0, MOST_CLAUSES).join(", ")}.`;
 }
 
 export function asksOf(event) {
@@ -157,7 +157,7 @@ export function noticesOf(status) {
 export function comingUp(assets, steps, now) {
   const grid = assets.find((asset) => asset.type === "grid");
   const changes = assets.flatMap((asset) => {
-    const flows = steps.map((step) => step.get(asset, `${mainBus(asset)}_kw`));
+    const flows = steps.map((step) => step.get(asset, `${asset.buses[0]}_kw`));
     // The mean over scenarios is seldom exactly zero.
     const least = Math.max(0.05, 0.15 * Math.max(...flows.map(Math.abs)));
     const verbs = flows.map((flow) => activity(asset, Math.abs(flow) < least ? 0 : flow)?.[1]);

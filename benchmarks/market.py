@@ -1,4 +1,4 @@
-"""How long a day takes to clear, and how close it comes to the joint optimum. Run as `python -m benchmarks.market`."""
+"""A day's clearing time, and its distance from the joint optimum: `python -m benchmarks.market`."""
 
 import argparse
 import time

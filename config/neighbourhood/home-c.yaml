@@ -1,5 +1,5 @@
-# Home C of the three in "Home microgrids" (see docs/market.md). The paper prints its homes' assets and
-# aims, but no rating, profile or price: every number here is assumed unless it says "published".
+# One of the three homes of the paper that docs/market.md cites. It prints their assets and aims, but no
+# rating, profile or price: every number here is assumed unless it says "published".
 name: home-c
 timezone: Europe/London
 currency: GBP  # published

@@ -21,12 +21,13 @@ from controller.site.assets.base import Carrier
 GROUP = 25
 """Sites that take their turns against one summary of all the others, which keeps the work linear."""
 SUMMARY_ORDERS = 64
-WORK = 2400
+WORK = 2000
 """Turns times the root of the steps. Few sites get more rounds, since each unit weighs more among them."""
-FEWEST_ROUNDS, MOST_ROUNDS = 8, 200
+FEWEST_ROUNDS, MOST_ROUNDS = 6, 200
 FIRST_ROUNDS, TRIAL_ROUNDS = 16, 6
-FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 2.0, 1.0, 0.08
-HOLDING_DEPTHS = (2.0, 1.0)
+FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 1.0, 0.3, 0.05
+HOLDING_DEPTHS = (0.6, 0.3)
+"""These are for each member, since the maker stands in for them all."""
 TEMPTING_DEPTHS = (1.5, 30.0)
 FRUITLESS_TEMPTATIONS = 20
 
@@ -149,6 +150,7 @@ class Auction:
             maker.price = best.prices[carrier]
 
     def _round(self, names: Iterable[str], depth: float, thorough: bool = False) -> None:
+        depth *= len(self.members)
         self._turns_of(self._random.permutation(sorted(names)).tolist(), depth, thorough)
         for carrier, maker in self.makers.items():
             maker.follow(book_of(self._bids, carrier, maker.orders(depth))[1].filled_kw[-1], depth)

@@ -10,7 +10,6 @@ Modbus. `--devices` adds chargers until there are that many devices, and asks fo
 import argparse
 import asyncio
 import json
-import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +26,7 @@ import psutil
 from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
+from controller.simulation.demo import free_ports
 from controller.site.assets.base import STATUS_POINTS, Asset
 from controller.site.assets.cars import EvChargers
 from controller.site.assets.loads import Demand
@@ -40,14 +40,9 @@ UNITS_PER_LINE = 10
 UNWIRED = ("natural_kw", "discharge_kw", "limit_a", "capacity_kwh")
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 def modbus_endpoints() -> Iterator[dict]:
     for _ in count():
-        port = free_port()
+        port = free_ports(1)[0]
         yield from ({"host": "127.0.0.1", "port": port, "unit": unit + 1} for unit in range(UNITS_PER_LINE))
 
 
@@ -63,7 +58,7 @@ def device_for(name: str, asset: Asset, broker: dict, endpoints: Iterator[dict])
 
 def wired_site(file: Path, folder: Path, devices: int | None) -> Path:
     site, data = load_site(file), read_document(file).plain()
-    broker, endpoints = {"host": "127.0.0.1", "port": free_port()}, modbus_endpoints()
+    broker, endpoints = {"host": "127.0.0.1", "port": free_ports(1)[0]}, modbus_endpoints()
     for name, asset in site.assets.items():
         keys = data["assets"][name]
         if isinstance(asset, EvChargers):
@@ -71,7 +66,7 @@ def wired_site(file: Path, folder: Path, devices: int | None) -> Path:
             keys["devices"] = [device_for(name, asset, broker, endpoints) for _ in range(keys["count"])]
         else:
             keys["device"] = device_for(name, asset, broker, endpoints)
-    data["web"] = {"port": free_port()}
+    data["web"] = {"port": free_ports(1)[0]}
     text = json.dumps(data).replace('"file": "', f'"file": "{file.parent.absolute()}/')
     (wired := folder / "site.yaml").write_text(text)
     # Half the chargers have a car, whatever the hour.

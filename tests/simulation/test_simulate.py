@@ -105,7 +105,8 @@ expect:
 @pytest.mark.parametrize(("wait_s", "status", "said"), [(0, 0, "1 of 1"), (0.2, 1, "No setpoint came")])
 def test_a_scenario_without_a_controller(site_file, wait_s, status, said):
     (scenario := site_file.with_name("faults.yaml")).write_text(
-        f"{{duration_s: 0.3, wait_for_controller_s: {wait_s}, expect: [{{device: hall, point: lost_kw, max: 0}}]}}"
+        f"duration_s: 0.3\nwait_for_controller_s: {wait_s}\n"
+        "expect: [{device: hall, point: lost_kw, max: 0}]"
     )
     result = emsd("simulate", site_file, "--scenario", scenario)
     assert result.returncode == status
@@ -135,6 +136,17 @@ def test_generated_data_and_a_missing_broker_are_announced(simulate, site_file):
             break
     assert "generated data: hall" in said
     assert "pass --broker" in said
+
+
+def test_profiles_get_their_ratings_from_the_site(simulate, site_file, port):
+    device = f"{{modbus: {{host: 127.0.0.1, port: {port}, unit: 3}}, profile: sunspec}}"
+    with site_file.open("a") as file:
+        file.write(f"  roof: {{type: pv, rated_kw: 20, available_kw: 12, device: {device}}}\n")
+    simulate(site_file)
+    wait_for(lambda: mbpoll(port, "-a 2 -t 4 -r 0"))
+    values = json.loads(emsd("read", site_file, "--json").stdout)
+    assert (values["roof"]["power_kw"], values["roof"]["rated_kw"]) == pytest.approx((12, 20))
+    assert values["grid"]["power_kw"] == pytest.approx(28)
 
 
 def test_a_port_in_use_is_named(site_file, port):

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -21,8 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for name in COMMANDS:
-    if find_spec(f"controller.cli.{name}"):
-        app.command(name)(import_module(f"controller.cli.{name}").command)
+    app.command(name)(import_module(f"controller.cli.{name}").command)
 
 
 @app.callback()

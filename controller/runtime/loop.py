@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import signal
 import time
@@ -50,6 +51,9 @@ class RealTimeLoop:
         await self._daemon.start()
         self._scheduler.start()
         self._schedule()
+        # What is loaded by now stays for good. Walking it in each full collection would stall a tick.
+        gc.collect()
+        gc.freeze()
         systemd.notify("READY=1")
         try:
             await self._tick_on()

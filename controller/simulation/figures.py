@@ -16,8 +16,6 @@ def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
             rows[label] = [format(values.get(label, 0), style) for values in picked]
 
     add(lambda run: {f"Cost, {currency}": run.accounts.cost}, ",.2f")
-    if best := next((run.accounts.cost for run in runs if run.strategy == "perfect" and len(runs) > 1), None):
-        add(lambda run: {"Above perfect": (run.accounts.cost - best) / abs(best)}, "+.1%")
     add(
         lambda run: {
             f"  {name}: {part}": amount
@@ -26,6 +24,8 @@ def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
         },
         ",.2f",
     )
+    if best := next((run.accounts.cost for run in runs if run.strategy == "perfect" and len(runs) > 1), None):
+        add(lambda run: {"Above perfect": (run.accounts.cost - best) / abs(best)}, "+.1%")
     add(lambda run: {"Emissions, kg": run.accounts.emissions_kg}, ",.0f")
     add(lambda run: {"Peak import, kW": run.peak_kw}, ",.1f")
     add(lambda run: {f"Starts of {name}": count for name, count in run.accounts.starts.items()}, "d")

@@ -16,6 +16,8 @@ from controller.site.assets.grid import Grid
 from controller.site.model import Site
 
 PEAK_MARGIN = 0.1
+LONGEST_SHARED_MIN = 60
+"""Setpoints hold until the next plan; left to each scenario, they would promise foresight."""
 
 
 class PlanMaker:
@@ -36,7 +38,8 @@ class PlanMaker:
             self._with_event_prices(outlook, request),
             self._with_peak_margin(request.state),
             rolling=True,
-            shared_until_s=float(request.grid.edges_s[1]),
+            shared_until_s=request.grid.start_s
+            + 60 * min(self._site.planning.replan_min, LONGEST_SHARED_MIN),
             previous=request.previous,
             compromise=request.compromise,
             repeatable=self._repeatable,

@@ -1,12 +1,13 @@
 """Weighs a model's accounts into the goal that the solver minimises."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from statistics import median
 
 import numpy as np
 
 from controller.planning.emissions import emission_price, emission_weights
-from controller.planning.model import Model, Term
+from controller.planning.model import POLLUTANTS, Model, Term
 from controller.planning.program import Affine
 from controller.planning.solving.goal import Cap, Goal
 from controller.planning.statement import Watched
@@ -43,8 +44,18 @@ class Ledger:
         return Affine(rates @ self._watched.matrix, (rates * self._watched.offsets).sum(axis=1))
 
     def prices(self, weights: Mapping[str, float]) -> list[float]:
-        """The size per kWh of each term, or 1 where nothing has a price."""
-        sizes = (self._weight(weights, term) * term.per_kwh for term in self._terms)
+        """The size per kWh of each term, or 1 where nothing has a price.
+
+        An asset's pollutants count as one, or traces of SO2 and NOx would pass for typical prices.
+        """
+        sizes, emitted = [], defaultdict[str, dict[str, float]](dict)
+        for term in self._terms:
+            size = self._weight(weights, term) * term.per_kwh
+            if term.account in POLLUTANTS:
+                emitted[term.asset][term.account] = size
+            else:
+                sizes.append(size)
+        sizes += [sum(each.values()) for each in emitted.values()]
         return [size for size in sizes if size] or [1.0]
 
     def largest_lump(self, weights: Mapping[str, float]) -> float:

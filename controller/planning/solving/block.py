@@ -43,6 +43,7 @@ class Block:
         if self.is_whole:
             self._limit_emissions()
             self._weigh_risk()
+        self._first_tangent = self.highs.shape[0]
         self.aim(ties)
 
     def everywhere(self, columns: Indices) -> Indices:
@@ -62,6 +63,7 @@ class Block:
     def retarget(self, goal: Goal, ties: bool) -> None:
         """Keeps the basis. The goal has the same risk and typical price, and a cap if the last one had."""
         before, self.goal = self.goal.cap, goal
+        self.highs.drop_slack_rows(self._first_tangent)
         if self._cap_place and before and (cap := goal.cap):
             row, column = self._cap_place
             if not np.array_equal(before.amount.slopes, cap.amount.slopes):

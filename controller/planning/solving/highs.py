@@ -66,6 +66,12 @@ class Highs:
         rows = np.tile(np.arange(count), len(columns))
         self.add_rows(Matrix((values, (rows, np.concatenate(columns))), (count, self.shape[1])), low, high)
 
+    def drop_slack_rows(self, first: int) -> None:
+        """From this row on. The basis stays valid."""
+        if self.shape[0] > first:
+            slack = first + np.flatnonzero(np.array(self.model.getBasis().row_status[first:]) == BASIS[2])
+            self.model.deleteRows(len(slack), _ints(slack))
+
     def set_costs(self, costs: Floats, offset: float = 0.0) -> None:
         """Of the first columns."""
         self.model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)

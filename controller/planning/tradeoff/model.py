@@ -155,9 +155,9 @@ class TradeModel:
         return replace(outcome, bound=stated - (solution.score.stated - solver.bound))
 
     def outcome(self, point: Floats) -> Outcome:
-        amounts = self._cost, self._emissions, self._base.penalty
-        cost, emissions_kg, missed = (float(self.program.probabilities @ each.at(point)) for each in amounts)
-        return Outcome(point, cost, emissions_kg, missed)
+        probabilities = self.program.probabilities
+        cost, emissions_kg = (float(probabilities @ each.at(point)) for each in (self._cost, self._emissions))
+        return Outcome(point, cost, emissions_kg, self._base.score(point, probabilities).penalty)
 
     def is_as_complete(self, outcome: Outcome, other: Outcome) -> bool:
         """Whether it falls short by no more than the other does."""

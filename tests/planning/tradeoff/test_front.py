@@ -150,6 +150,13 @@ def test_a_cap_out_of_reach_leaves_one_point_and_its_shortfall():
     assert front.document()["shortfalls"][0]["amount"] == approx(0.5)
 
 
+def test_traces_of_other_pollutants_do_not_move_the_ends():
+    traces = {"so2": {"power": 1e-6}, "nox": {"power": 1e-6}}
+    assets = STRAIGHT | {"unit": source(0.1, 0.6, **traces), "other": source(0.101, 0.3, **traces)}
+    planning = {"emission_weights": {"so2": 1, "nox": 1}, "gap": 0.005}
+    assert values(front_of(1, assets, planning=planning))[[0, -1], 0] == approx([1, 3])
+
+
 @pytest.mark.parametrize("keys", [{}, {"lost_load_price": 5}])
 def test_no_load_is_shed_to_save_emissions(keys):
     front = front_of(1, STRAIGHT | {"load": load(10, **keys)})

@@ -29,7 +29,8 @@ FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 1.0, 0.3, 0.05
 HOLDING_DEPTHS = (0.6, 0.3)
 """These are for each member, since the maker stands in for them all."""
 TEMPTING_DEPTHS = (1.5, 30.0)
-FRUITLESS_TEMPTATIONS = 20
+MOST_TILT = 0.25
+FRUITLESS_TEMPTATIONS = 40
 
 log = logging.getLogger(__name__)
 
@@ -134,11 +135,17 @@ class Auction:
             yield
 
     def _tempt(self, name: str) -> None:
-        """Gives one site a turn in which the maker is deep for some hours."""
+        """Gives one site a turn in which some hours stand out: by the maker's depth, or by its price."""
         steps, random = len(self.hours), self._random
-        window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.5)
+        window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.4)
         depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
-        self._turns_of([name], np.where(window, depth, LAST_DEPTH))
+        depths, tilt = np.where(window, depth, LAST_DEPTH), 0.0 * window
+        if random.random() < 0.5:
+            # Prices have come to suit the switching in force, so depth alone never moves a run away.
+            depths, tilt = np.full(steps, depth), np.where(window, 1, -1) * random.uniform(0, MOST_TILT)
+        self._turns_of(
+            [name], {carrier: maker.orders(depths, tilt) for carrier, maker in self.makers.items()}
+        )
 
     def _patterns(self) -> tuple[int, ...]:
         return tuple(bid.pattern for bid in self._bids.values())
@@ -151,13 +158,13 @@ class Auction:
 
     def _round(self, names: Iterable[str], depth: float, thorough: bool = False) -> None:
         depth *= len(self.members)
-        self._turns_of(self._random.permutation(sorted(names)).tolist(), depth, thorough)
-        for carrier, maker in self.makers.items():
-            maker.follow(book_of(self._bids, carrier, maker.orders(depth))[1].filled_kw[-1], depth)
-
-    def _turns_of(self, names: list[str], depth: Floats | float, thorough: bool = False) -> None:
-        self._turns += len(names)
         makers = {carrier: maker.orders(depth) for carrier, maker in self.makers.items()}
+        self._turns_of(self._random.permutation(sorted(names)).tolist(), makers, thorough)
+        for carrier, maker in self.makers.items():
+            maker.follow(book_of(self._bids, carrier, makers[carrier])[1].filled_kw[-1], depth)
+
+    def _turns_of(self, names: list[str], makers: Mapping[Carrier, Orders], thorough: bool = False) -> None:
+        self._turns += len(names)
         filled_kw = {}
         for carrier, orders in makers.items():
             traders, book = book_of(self._bids, carrier, orders)

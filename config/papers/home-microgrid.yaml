@@ -6,7 +6,6 @@ currency: GBP
 planning:
   start: 2024-01-15T00:00:00Z
   step_min: 60 # assumed
-  gap: 0.001
 assets:
   retailer:
     type: grid

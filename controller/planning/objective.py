@@ -10,7 +10,7 @@ from controller.planning.emissions import emission_price, emission_weights
 from controller.planning.model import POLLUTANTS, Model, Term
 from controller.planning.program import Affine
 from controller.planning.solving.goal import Cap, Goal
-from controller.planning.statement import Watched
+from controller.planning.statement import Data, Watched
 from controller.site.planning import Risk
 
 NUDGE = 2e-5
@@ -36,11 +36,12 @@ class Ledger:
         self._terms, self._watched = model.terms, watched
         self._stated = {name: account_weights(model, name) for name in {term.asset for term in model.terms}}
 
-    def sum(self, weights: Mapping[str, float]) -> Affine:
+    def sum(self, weights: Mapping[str, float], shares: Data = 1.0) -> Affine:
+        """`shares` says how much of each step counts, for accounts that are kept by step."""
         rates = np.zeros_like(self._watched.offsets)
         for term in self._terms:
             if weight := self._weight(weights, term):
-                rates[:, term.rows] += weight * term.rates
+                rates[:, term.rows] += weight * shares * term.rates
         return Affine(rates @ self._watched.matrix, (rates * self._watched.offsets).sum(axis=1))
 
     def prices(self, weights: Mapping[str, float]) -> list[float]:

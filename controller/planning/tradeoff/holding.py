@@ -20,6 +20,8 @@ TRIM = 1.25
 """The factor by which the budget may move the price, either way."""
 SWING = 0.05
 """The share of the front's range of emissions at which the trim is in full force."""
+TURN = 0.1
+"""A plan that would move the price by this share before the next one is made again at that price."""
 SHORTEST_HOLD_S = 600.0
 """A run this close before `day_ahead_at` counts as the day-ahead one."""
 
@@ -28,16 +30,25 @@ def plan_compromise(problem: Problem, effort: Effort) -> Plan:
     if not problem.rolling:
         model = TradeModel(problem, _shared_out(problem, effort))
         outcomes = exact_outcomes(model)
-        picked = _picked(model, outcomes)
+        picked = _picked(model, outcomes, problem.outlook.grid.end_s)
         return replace(model.plan(outcomes[picked.chosen]), compromise=picked)
 
     grid = problem.outlook.grid
     held = _still_held(problem) or _picked_for_the_day(problem, effort)
     price = held.price_at(grid.start_s)
+    plan, followed = _at_price(problem, held, price, effort)
+    # Better to turn now than to start a unit that the next plan's price would stop again.
+    next_price = followed.price_at(grid.start_s + 60 * problem.site.planning.replan_min)
+    if abs(next_price - price) > TURN * price:
+        plan, followed = _at_price(problem, held, next_price, effort)
+    return replace(plan, compromise=followed)
+
+
+def _at_price(problem: Problem, held: Compromise, price: float, effort: Effort) -> tuple[Plan, Compromise]:
     form = Formulation(with_planning(problem, objective="cost", emission_price=price, penalty_factor=None))
     solution, plan = form.solve(effort)
     step_kg = emitted_kg(form.model, form.watched.at(solution.point))
-    return replace(plan, compromise=held.followed_by(grid.edges_s, step_kg))
+    return plan, held.followed_by(plan.grid.edges_s, step_kg)
 
 
 def _still_held(problem: Problem) -> Compromise | None:
@@ -52,28 +63,35 @@ def _picked_for_the_day(problem: Problem, effort: Effort) -> Compromise:
     closed = replace(problem, rolling=False, shared_until_s=None)
     # Only a price and a budget are kept of these plans, which is not worth a proof.
     model = TradeModel(closed, replace(_shared_out(problem, effort), gap=max(effort.gap, EXACT_GAP)))
-    return _picked(model, exact_outcomes(model))
+    return _picked(model, exact_outcomes(model), min(_next_day_ahead_s(problem), problem.outlook.grid.end_s))
 
 
 def _shared_out(problem: Problem, effort: Effort) -> Effort:
-    """The time limit is for the whole plan: four solves for the ends, the points between, and the last."""
-    return replace(effort, time_limit_s=effort.time_limit_s / (problem.site.planning.compromise.points + 3))
+    """The time limit is for the whole plan: four solves for the ends, the points between, and two more."""
+    return replace(effort, time_limit_s=effort.time_limit_s / (problem.site.planning.compromise.points + 4))
 
 
-def _picked(model: TradeModel, outcomes: list[Outcome]) -> Compromise:
-    """The budget of each step lies as far between the two ends' emissions as the chosen point does."""
+def _picked(model: TradeModel, outcomes: list[Outcome], end_s: float) -> Compromise:
+    """To be held until `end_s`."""
     values, grid = values_of(outcomes), model.problem.outlook.grid
     preference = model.problem.site.planning.compromise
     chosen = choose(values, preference)
     costs, emissions_kg = values.T
-    range_kg = float(np.ptp(emissions_kg))
-    share = (emissions_kg[0] - emissions_kg[chosen]) / (range_kg or 1.0)
-    step_kg = (1 - share) * model.emitted_kg(outcomes[0]) + share * model.emitted_kg(outcomes[-1])
-    # With nothing to trade there is no price to hold, and the next plan looks again.
-    end_s = min(_next_day_ahead_s(model.problem), grid.end_s) if range_kg else grid.start_s
+    range_kg, pacemaker = float(np.ptp(emissions_kg)), outcomes[chosen]
+    lowest, price, highest = prices = _prices(values, chosen)
+    if not range_kg:
+        # There is no price to hold, and the next plan looks again.
+        end_s = grid.start_s
+    elif end_s < grid.end_s:
+        # Left alone, the chosen plan might put off its clean hours until after the next choice, every day.
+        # So the hours before it are to lie as far between the two ends as the whole plan does.
+        way, shares = (emissions_kg[0] - emissions_kg[chosen]) / range_kg, grid.overlap(grid.start_s, end_s)
+        between_kg = (1 - way) * model.emitted_kg(outcomes[0]) + way * model.emitted_kg(outcomes[-1])
+        pacemaker = model.paced(shares, float(shares @ between_kg), prices, [pacemaker])
     edges_s = np.append(grid.edges_s[grid.edges_s < end_s], end_s)
-    allowed_kg = np.interp(edges_s, grid.edges_s, np.append(0.0, step_kg.cumsum())).tolist()
-    lowest, price, highest = _prices(values, chosen)
+    allowed_kg = np.interp(
+        edges_s, grid.edges_s, np.append(0.0, model.emitted_kg(pacemaker).cumsum())
+    ).tolist()
     return Compromise(
         costs.tolist(),
         emissions_kg.tolist(),

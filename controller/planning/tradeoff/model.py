@@ -116,6 +116,20 @@ class TradeModel:
         goal = replace(goal, stated=goal.stated + self._cost * AUGMENTATION, cap=cap)
         return self._solve(self._guarded(goal, price_per_kg), near)
 
+    def paced(
+        self, shares: Floats, budget_kg: float, prices: tuple[float, float, float], near: Sequence[Outcome]
+    ) -> Outcome:
+        """In these shares of the steps, a kg has the lowest price within the budget and the highest beyond.
+
+        In the rest it has the middle one.
+        """
+        lowest, middle, highest = prices
+        early = self._formulation.ledger.sum(emission_weights(self.problem.site.planning), shares)
+        goal = self._priced(middle)
+        cap = Cap(early, budget_kg, highest - lowest)
+        goal = replace(goal, stated=goal.stated + early * (lowest - middle), cap=cap)
+        return self._solve(self._guarded(goal, highest), near)
+
     def capped(self, most_kg: float, slope: float, augmented: bool = True) -> Goal:
         cap = Cap(self._emissions, most_kg, STEEPEST * slope)
         return self._guarded(replace(self._priced(AUGMENTATION * slope * augmented), cap=cap), cap.penalty)

@@ -51,6 +51,15 @@ def test_a_compromise_lies_between_the_cheapest_and_the_cleanest_operation(asset
     assert 0.4 < cleaner < 0.9
 
 
+def test_holding_a_point_does_not_start_a_unit_again_and_again():
+    assets = STRAIGHT | {"unit": generator(0.1, 10, 10, emission={"power": 0.6}, start_cost=6)}
+    site = site_from_data(site_data(24, assets, PLANNING))
+    run = run_backtest(site, span_of(site, date(2024, 1, 15), 1), "deterministic")
+    running = run.columns["unit"]["power_kw"] > 5
+    assert 5 <= running.sum() <= 19
+    assert (np.diff(running, prepend=False) & running).sum() <= 2
+
+
 def test_the_budget_holds_the_middle_of_a_straight_front_through_restarts():
     held, emitted_kg = None, 0.0
     for hour in range(14):

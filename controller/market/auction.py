@@ -139,7 +139,7 @@ class Auction:
         steps, random = len(self.hours), self._random
         window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.4)
         depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
-        depths, tilt = np.where(window, depth, LAST_DEPTH), 0.0 * window
+        depths, tilt = np.where(window, depth, LAST_DEPTH), np.zeros(steps)
         if random.random() < 0.5:
             # Prices have come to suit the switching in force, so depth alone never moves a run away.
             depths, tilt = np.full(steps, depth), np.where(window, 1, -1) * random.uniform(0, MOST_TILT)

@@ -5,12 +5,12 @@ import numpy as np
 from controller.market.bids import Orders
 from controller.market.book import Book
 from controller.planning.assets.units import is_switched
-from controller.planning.emissions import UNIT_CURVES, emission_weights
+from controller.planning.emissions import emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
 from controller.site.assets.stores import HeatDump
-from controller.site.assets.units import Boiler
+from controller.site.assets.units import UNIT_CURVES, Boiler
 
 UNMATCHED_KW = 1e-4
 

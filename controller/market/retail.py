@@ -8,11 +8,11 @@ import numpy as np
 from controller.forecast.outlook import Outlook
 from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
 from controller.market.book import Book
-from controller.planning.emissions import GRID_FACTORS, emission_weights
+from controller.planning.emissions import emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import Grid
+from controller.site.assets.grid import GRID_FACTORS, Grid
 
 MARGIN = 1e-5
 """By how much resale is made a loss, as a share of the import price."""

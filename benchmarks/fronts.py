@@ -21,7 +21,10 @@ CASES = [
 def front(site: Path, method: str) -> dict:
     command = [sys.executable, "-m", "controller.cli", "front", site, "--json"]
     options = ["--method", method, "--points", str(POINTS)]
-    return json.loads(subprocess.check_output([*command, *options], env=ENVIRONMENT))
+    done = subprocess.run([*command, *options], env=ENVIRONMENT, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
 
 
 def worst_excess(site: Path, points: list[dict]) -> float:

@@ -22,6 +22,7 @@ NO_LIMIT = 1e6
 """What "no limit" is written as where neither the point nor its register has a lower maximum."""
 
 Address = Annotated[int, Field(ge=0, le=65535)]
+Bit = Annotated[int, Field(ge=0, le=63)]
 Table = Literal["holding", "input", "coil", "discrete"]
 Type = Literal["uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64", "string"]
 Raw = float | str
@@ -62,7 +63,7 @@ class Place(Settings):
     function: Literal[6, 16] | None = None
     """The write function. Defaults to 6 for one register, and 16 for more."""
     topic: Topic | None = None
-    bits: tuple[Annotated[int, Field(ge=0, le=63)], ...] = Field((), max_length=2)
+    bits: tuple[Bit, ...] = Field((), max_length=2)
     """One bit, or the lowest and highest of a field. Bit 0 is the least significant."""
     scale: float = 1.0
     """Value = raw * scale + offset."""
@@ -87,7 +88,7 @@ class Place(Settings):
     def mask(self) -> int:
         return (2 << self.bits[-1]) - (1 << self.bits[0]) if self.bits else 0
 
-    @field_validator("bits", mode="before")
+    @field_validator("bits", mode="before", json_schema_input_type=Bit | list[Bit])
     @classmethod
     def _one_bit(cls, bits: object) -> object:
         return (bits,) if isinstance(bits, int) else bits

@@ -7,11 +7,11 @@ from collections.abc import Callable, Hashable, Mapping
 
 from drivers.driver import DeviceError, Driver, Unreachable
 from drivers.points import LIMITS, SWITCHES, charging_current_a
+from drivers.times import DAY_S
 
 RELEASE, WATCHDOG = "the release", "the watchdog"
 URGENT_CUT = 0.9
 """A limit cut to less than this share may be protecting a fuse, and does not wait."""
-DAY_S = 86400
 
 log = logging.getLogger(__name__)
 

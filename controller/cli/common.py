@@ -50,10 +50,13 @@ def state_dir_of(site_name: str, given: Path | None) -> Path:
 
 @contextmanager
 def output_file(path: Path) -> Iterator[TextIO]:
-    """Fails at once if it cannot be written, and leaves an older file alone unless all goes well."""
+    """Fails at once if it cannot be written, and leaves the path as it was unless all goes well."""
     try:
+        is_new = not os.path.lexists(path)
         with path.open("a", encoding="utf-8"):
             pass
+        if is_new:
+            path.unlink()
     except OSError as error:
         raise InputError(f"it cannot be written: {error.strerror}", "Give another path.", path) from None
     text = io.StringIO(newline="")

@@ -27,7 +27,7 @@ def command(site_file: SiteFile, start: Start, days: Days = 7, as_json: AsJson =
     from controller.site.loading import load_site
     from controller.site.times import parse_time
 
-    site = load_site(site_file)
+    site = load_site(site_file, devices=False)
     first = parse_time(start, site.timezone).astimezone(site.timezone)
     origins_s = range(int(first.timestamp()), int((first + timedelta(days)).timestamp()), 3600)
     errors = Console(stderr=True)

@@ -8,13 +8,13 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.outlook import Observations, Outlook
-from controller.forecast.timeline import DAY_S
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.loads import Demand
 from controller.site.assets.renewables import Renewable
 from controller.site.model import SeriesKey, Site
 from controller.site.series import SeriesForm
+from drivers.times import DAY_S
 
 LEADS_H = ((0, 1), (1, 3), (3, 6), (6, 12), (12, 24))
 HORIZON_H = LEADS_H[-1][1]

@@ -7,10 +7,11 @@ from datetime import datetime, time, timedelta
 import numpy as np
 
 from controller.forecast.outlook import ExpectedCars
-from controller.forecast.timeline import DAY_S, PAST_DAYS, SLOT_S, Calendar
+from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.cars import EvChargers
 from controller.site.sessions import Session
+from drivers.times import DAY_S
 
 MAX_LUMPS = 6
 REACH_S = 2 * DAY_S

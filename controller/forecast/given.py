@@ -8,11 +8,12 @@ import numpy as np
 
 from controller.forecast.natures import Nature
 from controller.forecast.regression import Evidence, Prediction, predict
-from controller.forecast.timeline import DAY, DAY_S, Timeline
+from controller.forecast.timeline import DAY, Timeline
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.errors import InputError
 from controller.site.series import Adjustable, ByScenario, SeriesForm
+from drivers.times import DAY_S
 
 UNADJUSTED = {"scale": None, "add": None, "tax": 0.0, "min": None, "max": None}
 

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from controller.series.tariffs import public_holidays
 from controller.series.timegrid import Floats, TimeGrid
+from drivers.times import DAY_S
 
 Ints = NDArray[np.int64]
 
 SLOT_S = 900
-DAY_S = 86400
 DAY = DAY_S // SLOT_S
 HOUR = 3600 // SLOT_S
 PAST_DAYS = 84

@@ -6,12 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.forecast.timeline import DAY, DAY_S, SLOT_S, Timeline
+from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.renewables import Pv, Renewable, Solar, Wind
 from controller.site.errors import InputError
 from controller.site.model import Location, Site
 from controller.site.series import SeriesForm
+from drivers.times import DAY_S
 
 STANDARD_W_M2 = 1000.0
 LOW_LIGHT_W_M2 = 120.0
@@ -115,7 +116,7 @@ def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) ->
     except ImportError:
         raise InputError(
             f"{name} has a tilt_deg, which needs pvlib",
-            "install it with: pip install 'emsd[solar]'",
+            "in your clone of emsd, run: pip install '.[solar]'",
             site.file,
         ) from None
     middles_s = grid.starts_s + grid.hours * 1800

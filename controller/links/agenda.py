@@ -16,8 +16,8 @@ from controller.links.timeline import Slot, Timeline, winners
 from controller.runtime.actions import MOST_EVENTS
 from controller.runtime.pilot import EARLIEST_SOUND_S
 from controller.site.errors import quoted
+from drivers.times import HOUR_S
 
-HOUR_S = 3600.0
 KEPT_AFTER_END_S = 48 * HOUR_S
 """For late reports, and to know a retained message again."""
 STRIDE_S = 6 * HOUR_S

@@ -7,7 +7,6 @@ import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -100,7 +99,3 @@ async def until_set(signal: asyncio.Event, timeout_s: float) -> None:
         async with asyncio.timeout(timeout_s):
             await signal.wait()
     signal.clear()
-
-
-def utc(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%dT%H:%M:%SZ}"

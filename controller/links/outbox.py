@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from controller.links.link import Link, recall, remember, until_set, utc
+from controller.links.link import Link, recall, remember, until_set
 from controller.runtime.alarms import CLEAR_AFTER_S, Alarm
 from controller.series.feeds.replies import FeedError, backed_off_s
+from drivers.times import utc_stamp
 
 MOST_WAITING = 200
 LONGEST_MESSAGE = 1000
@@ -54,8 +55,8 @@ class Outbox:
             "key": alarm.key,
             "active": raised,
             "message": message,
-            "since": utc(alarm.since_s) if raised else self._standing.pop(alarm.key)["since"],
-            "time": utc(self._daemon.clock.time()),
+            "since": utc_stamp(alarm.since_s) if raised else self._standing.pop(alarm.key)["since"],
+            "time": utc_stamp(self._daemon.clock.time()),
             "text": f"{site}: {'alarm' if raised else 'cleared'}: {message}",
         }
         if raised:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from controller.series.timegrid import Floats
+from drivers.times import DAY_S, HOUR_S
 
-HOUR_S, DAY_S = 3600, 86_400
 ALIKE = 0.12
 """Steps that differ by less are one step: months, days with a clock change, a logger's jitter."""
 RUN_STEPS = 3

@@ -9,7 +9,8 @@ from string import Template
 from zoneinfo import ZoneInfo
 
 from controller.series.timegrid import TimeGrid, iso
-from controller.simulation.generated import DAY_S, Climate
+from controller.simulation.generated import Climate
+from drivers.times import DAY_S
 
 CLIMATE = Climate(ZoneInfo("Europe/Berlin"), latitude=50.1, longitude=8.7)
 STEP_S = 900

@@ -15,8 +15,9 @@ import numpy as np
 
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.sessions import Session
+from drivers.times import DAY_S, HOUR_S
 
-HOUR_S, DAY_S, YEAR_S = 3600.0, 86400.0, 365.2425 * 86400
+YEAR_S = 365.2425 * DAY_S
 SOLSTICE_S = 171.4 * DAY_S
 """The northern summer solstice of 1970."""
 

@@ -76,6 +76,7 @@ class OpenAdr(WebService):
     """An OpenADR 3 server (VTN). `url` is what comes before `/events`."""
 
     version: Literal["3.0", "3.1"] = "3.1"
+    """The server's version of OpenADR: `3.0` or `3.1`."""
     client_id: Name | None = None
     client_secret: Secret | None = None
     token_url: Url | None = None
@@ -89,7 +90,7 @@ class OpenAdr(WebService):
     """Further targets that mean this site, such as its groups. In 3.0 as `GROUP:north`."""
     poll_s: Annotated[float, Field(ge=0.1, le=86400)] = 60.0
 
-    @field_validator("version", mode="before")
+    @field_validator("version", mode="before", json_schema_input_type=str | float)
     @classmethod
     def _major_and_minor(cls, version: object) -> object:
         return ".".join(str(version).split(".")[:2])

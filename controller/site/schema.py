@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
+from controller.site.links import WebService
 from controller.site.model import Site
 from controller.site.series import FORMS, SERVICES, Constant
 
@@ -14,7 +15,9 @@ Schema = dict[str, Any]
 SECRET = {
     "description": "Text, or where to find it: `{env: NAME}`, `{file: PATH}` or `{credential: NAME}`.",
     "type": ["string", "object"],
+    "propertyNames": {"enum": ["env", "file", "credential"]},
 }
+LOOSE = [("format", "time"), ("format", "date-time"), ("format", "zoneinfo"), ("format", "path")]
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -76,12 +79,11 @@ def _linked(schema: Any) -> Any:
     notes = {key: schema[key] for key in ("description", "default") if key in schema}
     if name := schema.get("x-is") or (schema.get("format") == "password" and "Secret"):
         return _ref(name) | notes
+    if schema in [_ref(service.__name__) for service in WebService.__subclasses__()]:
+        return {"anyOf": [schema, _ref("Secret")]}  # Its address alone will do.
     # The loader takes times as people write them, not only in the strict forms.
     return {
         key: _linked(part)
         for key, part in schema.items()
         if key != "discriminator" and (key, part) not in LOOSE
     }
-
-
-LOOSE = [("format", "time"), ("format", "date-time"), ("format", "zoneinfo"), ("format", "path")]

@@ -65,15 +65,17 @@ def _day_of_year(raw: Any) -> Any:
 
 
 Profile = Annotated[dict[time, float], Field(min_length=1), BeforeValidator(_by_clock)]
-DayOfYear = Annotated[int, BeforeValidator(_day_of_year)]
+DayOfYear = Annotated[int, BeforeValidator(_day_of_year, str)]
+Weekdays = Annotated[set[int], BeforeValidator(partial(_numbers, WEEKDAYS, DAY_WORDS), str | list[str])]
+Months = Annotated[set[int], BeforeValidator(partial(_numbers, MONTHS, {}), str | int | list[str | int])]
 
 
 class SpecialDays(Settings):
     """Days with a profile of their own. A day must meet every condition that is given."""
 
-    days: Annotated[set[int], BeforeValidator(partial(_numbers, WEEKDAYS, DAY_WORDS))] | None = None
+    days: Weekdays | None = None
     """Such as `mon-fri` or `[sat, sun, holiday]`. Holidays are those of `location.country`."""
-    months: Annotated[set[int], BeforeValidator(partial(_numbers, MONTHS, {}))] | None = None
+    months: Months | None = None
     """Such as `nov-feb` or `[6, 7, 8]`."""
     season: tuple[DayOfYear, DayOfYear] | None = None
     """First and last day in each year, such as `["11-15", "03-14"]`."""

@@ -50,7 +50,7 @@ class MqttEndpoint(Settings):
     def address(self) -> tuple[str, int]:
         return self.host, self.port or (8883 if self.tls else 1883)
 
-    @field_validator("tls", mode="before")
+    @field_validator("tls", mode="before", json_schema_input_type=bool | Tls | None)
     @classmethod
     def _switch_or_files(cls, tls: object) -> object:
         return {} if tls is True else None if tls is False else tls

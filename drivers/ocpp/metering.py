@@ -11,10 +11,6 @@ PHASES = ("L1", "L2", "L3")
 MEASURANDS = ("Power.Active.Import", "Current.Import", "Energy.Active.Import.Register", "SoC")
 
 
-def stamp(unix_s: float) -> str:
-    return datetime.fromtimestamp(unix_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
 def unix_s_of(text: object) -> float | None:
     try:
         moment = datetime.fromisoformat(str(text))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.ocpp.metering import stamp
+from drivers.times import utc_stamp
 
 BACKDATED_S = 60
 """A charger whose clock lags would otherwise wait for the schedule to begin."""
@@ -33,11 +33,11 @@ class Schedules:
         if self.relative:
             profile = self._profile(purpose, level, "Relative", periods)
         else:
-            start, duration_s = stamp(now_s - BACKDATED_S), BACKDATED_S + self.valid_s
+            start, duration_s = utc_stamp(now_s - BACKDATED_S), BACKDATED_S + self.valid_s
             profile = self._profile(
                 purpose, level, "Absolute", periods, start_schedule=start, duration=duration_s
             )
-        return profile | {"valid_to": stamp(now_s + self.valid_s)}
+        return profile | {"valid_to": utc_stamp(now_s + self.valid_s)}
 
     def ending_safe(self, purpose: str, period: dict[str, float], now_s: float) -> dict[str, Any]:
         """For a charger that cannot stack: the safe current is the schedule's second period."""
@@ -45,7 +45,7 @@ class Schedules:
             {"start_period": 0, **period},
             {"start_period": BACKDATED_S + self.valid_s, "limit": self.safe},
         ]
-        return self._profile(purpose, 0, "Absolute", periods, start_schedule=stamp(now_s - BACKDATED_S))
+        return self._profile(purpose, 0, "Absolute", periods, start_schedule=utc_stamp(now_s - BACKDATED_S))
 
     def _profile(
         self, purpose: str, level: int, kind: str, periods: list[dict[str, Any]], **timing: object

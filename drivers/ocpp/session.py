@@ -13,8 +13,9 @@ from ocpp.v16 import ChargePoint, call, call_result
 from websockets.exceptions import ConnectionClosed
 
 from drivers.driver import DeviceError, Unreachable
-from drivers.ocpp.metering import MEASURANDS, stamp
+from drivers.ocpp.metering import MEASURANDS
 from drivers.ocpp.settings import OcppEndpoint
+from drivers.times import utc_stamp
 
 RESPONSE_S = 10
 BOOT_WAIT_S = 2.0
@@ -155,7 +156,7 @@ class Session(ChargePoint):  # type: ignore[misc]
 
     @_lenient("BootNotification")
     def _on_boot(self, **_: Any) -> Any:
-        return call_result.BootNotification(stamp(time.time()), HEARTBEAT_S, "Accepted")
+        return call_result.BootNotification(utc_stamp(time.time()), HEARTBEAT_S, "Accepted")
 
     @after("BootNotification")
     def _after_boot(self, **_: Any) -> None:
@@ -163,7 +164,7 @@ class Session(ChargePoint):  # type: ignore[misc]
 
     @_lenient("Heartbeat")
     def _on_heartbeat(self, **_: Any) -> Any:
-        return call_result.Heartbeat(stamp(time.time()))
+        return call_result.Heartbeat(utc_stamp(time.time()))
 
     @_lenient("Authorize")
     def _on_authorize(self, id_tag: str, **_: Any) -> Any:

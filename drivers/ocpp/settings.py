@@ -60,5 +60,7 @@ class OcppEndpoint(Settings):
                 "anyone on the network could pose as this charger; set password, or trusted_network: true"
             )
         if not find_spec("ocpp"):
-            raise ValueError("OCPP support is not installed; install emsd[ocpp]")
+            raise ValueError(
+                "OCPP support is not installed; in your clone of emsd, run: pip install '.[ocpp]'"
+            )
         return self

@@ -17,13 +17,14 @@ from websockets.exceptions import WebSocketException
 from websockets.headers import build_authorization_basic
 
 from drivers.ocpp.central import SUBPROTOCOLS
-from drivers.ocpp.metering import PHASES, stamp, unix_s_of
+from drivers.ocpp.metering import PHASES, unix_s_of
 from drivers.ocpp.schedules import DEFAULT, TRANSACTION
 from drivers.ocpp.session import INTERVAL, RATE_UNIT, RESPONSE_S, SAMPLED, STACK_LEVEL, on, wire_log
 from drivers.ocpp.settings import OcppEndpoint
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide, SimulatedDevice
 from drivers.simulators.faults import ProtocolFault
+from drivers.times import utc_stamp
 
 REDIAL_S = 0.5
 TALKING = (
@@ -188,10 +189,12 @@ class _Dialogue(v16.ChargePoint):  # type: ignore[misc]
     async def _report_transaction(self, connector_id: int, outlet: Outlet) -> None:
         has_left = not outlet.values.get("plugged") or outlet.values.get("session") != outlet.car
         if outlet.transaction_id is not None and has_left:
-            await self.call(call.StopTransaction(0, stamp(time.time()), outlet.transaction_id))
+            await self.call(call.StopTransaction(0, utc_stamp(time.time()), outlet.transaction_id))
             outlet.set_transaction(None)
         if outlet.transaction_id is None and outlet.values.get("plugged"):
-            reply = await self.call(call.StartTransaction(connector_id, "simulated", 0, stamp(time.time())))
+            reply = await self.call(
+                call.StartTransaction(connector_id, "simulated", 0, utc_stamp(time.time()))
+            )
             outlet.set_transaction(reply.transaction_id)
 
     async def _report_state(self, connector_id: int, outlet: Outlet) -> None:
@@ -200,7 +203,7 @@ class _Dialogue(v16.ChargePoint):  # type: ignore[misc]
             error = "OtherError" if outlet.status == "Faulted" else "NoError"
             await self.call(call.StatusNotification(connector_id, error, outlet.status))
         if outlet.meter_is_due(float(self._point.configuration[INTERVAL])) and outlet.samples():
-            values = [{"timestamp": stamp(time.time()), "sampled_value": outlet.samples()}]
+            values = [{"timestamp": utc_stamp(time.time()), "sampled_value": outlet.samples()}]
             await self.call(call.MeterValues(connector_id, values, outlet.transaction_id))
 
     @on("GetConfiguration")

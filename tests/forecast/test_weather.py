@@ -47,7 +47,7 @@ def test_a_tilt_needs_a_place_and_pvlib(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="latitude"):
         available(tmp_path, roof | {"tilt_deg": 30}, 1)
     monkeypatch.setitem(sys.modules, "pvlib", None)
-    with pytest.raises(InputError, match=r"emsd\[solar\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[solar\]'"):
         available(tmp_path, roof | {"tilt_deg": 30}, 1, location=SYDNEY)
     assert available(tmp_path, roof, 1, location=SYDNEY) == pytest.approx([48])
 

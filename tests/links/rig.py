@@ -9,7 +9,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
-from controller.links.link import utc
 from controller.links.services import links_of
 from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.planner_process import PlannerProcess
@@ -19,6 +18,7 @@ from controller.simulation.plant.plant import Plant
 from controller.site.loading import site_from_data
 from drivers.mqtt.connection import MqttConnection
 from drivers.mqtt.settings import MqttEndpoint
+from drivers.times import utc_stamp
 from tests.support import free_port
 
 START_S = 1_717_408_800.0  # 2024-06-03 10:00 UTC
@@ -56,7 +56,7 @@ def adr(event_id, kind, *values, start_s=START_S, duration="PT1H", **more):
     return {
         "id": event_id,
         "programID": "p",
-        "intervalPeriod": {"start": utc(start_s), "duration": duration},
+        "intervalPeriod": {"start": utc_stamp(start_s), "duration": duration},
         "intervals": [{"id": at, "payloads": [{"type": kind, "values": [v]}]} for at, v in enumerate(values)],
         **more,
     }

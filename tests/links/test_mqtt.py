@@ -7,9 +7,9 @@ import jinja2
 import pytest
 
 from controller.links import link
-from controller.links.link import utc
 from controller.links.mqtt import broker as broker_link
 from drivers.mqtt.connection import MqttConnection
+from drivers.times import utc_stamp
 from tests.links.rig import LOAD_KW, START_S, Rig, adr, eventually, listening, on
 
 pytestmark = pytest.mark.anyio
@@ -183,7 +183,7 @@ async def test_a_retained_event_does_not_begin_again(tmp_path, broker):
 
 
 async def test_a_finished_event_is_reported_with_what_the_meter_showed(tmp_path, broker):
-    event = {"import_max_kw": 30, "start": utc(START_S + 300), "minutes": 6}
+    event = {"import_max_kw": 30, "start": utc_stamp(START_S + 300), "minutes": 6}
     broker.publish("emsd/farm/events/a", json.dumps(event), retain=True)
     rig = Rig(tmp_path, mqtt=broker.settings, events={"mqtt": True})
     async with listening(broker) as messages, rig.running():
@@ -192,6 +192,10 @@ async def test_a_finished_event_is_reported_with_what_the_meter_showed(tmp_path,
         rig.step_s = 5
         await rig.run_for(700)
         (report,) = map(json.loads, await rig.until(lambda: on(messages, "emsd/farm/report")))
-    assert (report["source"], report["start"], report["end"]) == ("mqtt", event["start"], utc(START_S + 660))
+    assert (report["source"], report["start"], report["end"]) == (
+        "mqtt",
+        event["start"],
+        utc_stamp(START_S + 660),
+    )
     assert report["measured_s"] == pytest.approx(360, abs=5)
     assert report["import_kwh"] <= 30 * 0.1 + 0.1

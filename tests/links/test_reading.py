@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.links.events import ASKS, PlainEvent
-from controller.links.link import utc
 from controller.links.openadr.reading import Terms, timeline_of
 from controller.links.openadr.reports import due_reports, report_body
 from controller.links.timeline import FOREVER_S, winners
+from drivers.times import utc_stamp
 from tests.links.rig import START_S, adr
 
 TERMS = Terms("farm", "EUR", (0.25, 0.5, 1.0))
@@ -78,7 +78,7 @@ def test_now_forever_and_cancelled():
         )
 
     assert meaning(period("P9999Y")) == [(0, minutes(FOREVER_S), "import_max_kw", 5)]
-    assert meaning(period("PT1H", createdDateTime=utc(START_S - 600)))[0][:2] == (-10, 50)
+    assert meaning(period("PT1H", createdDateTime=utc_stamp(START_S - 600)))[0][:2] == (-10, 50)
     assert meaning(period("PT0S")) == meaning(period("P0S")) == []
 
 
@@ -171,7 +171,11 @@ def test_an_odd_value_anywhere_is_refused_or_read(odd):
         "duration": "P1D",
         "reportDescriptors": [wish],
     }
-    event |= {"priority": 1, "targets": [{"type": "GROUP", "values": ["a"]}], "createdDateTime": utc(START_S)}
+    event |= {
+        "priority": 1,
+        "targets": [{"type": "GROUP", "values": ["a"]}],
+        "createdDateTime": utc_stamp(START_S),
+    }
     event["intervalPeriod"]["randomizeStart"] = "PT1M"
     event["intervals"][0]["intervalPeriod"] = dict(event["intervalPeriod"])
     for part, key in list(places(event)):

@@ -365,3 +365,9 @@ def test_any_site_balances_under_any_commands(seed):
                 assert sum(asset.get(column, 0) for asset in did.values()) == approx(0, abs=1e-6)
             assert all(math.isfinite(value) for asset in did.values() for value in asset.values())
             assert all(asset.get("lost_kw", 0) >= 0 for asset in did.values())
+
+
+def test_a_battery_delivers_its_stock_less_the_losses():
+    plant = plant_of({"battery": store(discharge_efficiency=0.5, min_soc=0.1, initial={"soc": 0.5})})
+    command(plant, "battery", setpoint_kw=50)
+    assert plant.advance(3600)["battery"] == approx({"power_kw": 20, "soc": 0.1})

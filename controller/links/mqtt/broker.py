@@ -9,13 +9,14 @@ from itertools import groupby
 from math import inf, nextafter
 from typing import TYPE_CHECKING
 
-from controller.links.link import Link, is_ticking, recall, remember, until_set, utc
+from controller.links.link import Link, is_ticking, recall, remember, until_set
 from controller.links.mqtt.state import Topics, alarm_list, device_states, site_state
 from controller.links.outbox import Notice, Outbox
 from controller.runtime.database import Entry
 from controller.series.feeds.replies import FeedError
 from controller.site.links import Mqtt
 from drivers.mqtt.connection import KEEPALIVE_S, MqttConnection, Will
+from drivers.times import utc_stamp
 
 if TYPE_CHECKING:
     from controller.links.mqtt.home_assistant import Discovery
@@ -145,4 +146,4 @@ def _report(entry: Entry) -> dict[str, object]:
     details = dict(entry.details)
     start_s, end_s = details.pop("start_s"), min(details.pop("end_s"), entry.time_s)
     figures = {key: round(value, 4) if isinstance(value, float) else value for key, value in details.items()}
-    return figures | {"start": utc(start_s), "end": utc(end_s)}
+    return figures | {"start": utc_stamp(start_s), "end": utc_stamp(end_s)}

@@ -5,9 +5,9 @@ from math import isfinite
 from typing import Any, Self
 from urllib.parse import quote
 
-from controller.links.link import utc
 from controller.runtime.snapshot import Snapshot
 from controller.site.model import Site
+from drivers.times import utc_stamp
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def level(name: str) -> str:
 
 def site_state(snapshot: Snapshot) -> dict[str, Any]:
     return {
-        "time": utc(snapshot.time_s),
+        "time": utc_stamp(snapshot.time_s),
         "state": snapshot.state,
         "mode": snapshot.decision.mode,
         "alarms": len(snapshot.alarms),
@@ -45,7 +45,7 @@ def site_state(snapshot: Snapshot) -> dict[str, Any]:
 
 def alarm_list(snapshot: Snapshot) -> list[dict[str, str]]:
     return [
-        {"key": alarm.key, "message": alarm.message, "since": utc(alarm.since_s)}
+        {"key": alarm.key, "message": alarm.message, "since": utc_stamp(alarm.since_s)}
         for alarm in snapshot.alarms.values()
     ]
 
@@ -58,7 +58,7 @@ def device_states(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
         setpoints = snapshot.decision.setpoints.get(device_id, {})
         values = {point: setpoint.value for point, setpoint in setpoints.items()}
         states[device_id] = {
-            "time": utc(snapshot.time_s),
+            "time": utc_stamp(snapshot.time_s),
             "readings": {point: _number(readings.get(point)) for point in sorted(device.readable)},
             "setpoints": {point: _number(values.get(point)) for point in sorted(device.writable)},
             "reasons": {point: setpoint.reason for point, setpoint in setpoints.items()},

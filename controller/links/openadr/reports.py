@@ -6,9 +6,9 @@ from itertools import count
 from math import ceil
 from typing import Any
 
-from controller.links.link import utc
 from controller.links.openadr.wire import ReportDescriptor
 from controller.links.timeline import Slot, Timeline
+from drivers.times import utc_stamp
 
 MINUTE_S = 60
 MOST_IN_A_REPORT = 2000
@@ -70,7 +70,7 @@ def report_body(
         payloads: list[dict[str, Any]] = [{"type": wish.payload_type, "values": [round(value, 4)]}]
         if measured_s < WHOLE_SHARE * length_s:
             payloads.append({"type": "DATA_QUALITY", "values": ["ESTIMATED" if measured_s else "MISSING"]})
-        period = {"start": utc(slot.start_s), "duration": f"PT{ceil(round(length_s, 3))}S"}
+        period = {"start": utc_stamp(slot.start_s), "duration": f"PT{ceil(round(length_s, 3))}S"}
         intervals.append({"id": slot.id, "intervalPeriod": period, "payloads": payloads})
     resource = {"resourceName": "AGGREGATED_REPORT" if wish.aggregate else client, "intervals": intervals}
     return {"clientName": client, "payloadDescriptors": [descriptor], "resources": [resource]}

@@ -7,11 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 from controller.series.feeds.cache import feed_id
 from controller.series.feeds.replies import FeedError
-from controller.series.feeds.services import DAY_S, fetch
+from controller.series.feeds.services import fetch
 from controller.series.feeds.topics import subscribed
 from controller.series.track import NOTHING, Track
 from controller.site.model import Site
 from controller.site.series import Feed, TopicFeed, WebFeed
+from drivers.times import DAY_S
 
 MARGIN_S = 14 * DAY_S
 """Fetched beyond what is asked for, so that a backtest makes few requests."""

@@ -20,8 +20,8 @@ from controller.site.consistency import all_forms
 from controller.site.feeds import DayAheadService
 from controller.site.model import Site
 from controller.site.series import Feed, TopicFeed, WebFeed
+from drivers.times import DAY_S, HOUR_S
 
-HOUR_S, DAY_S = 3600, 86_400
 FIRST_PAST_S = 14 * DAY_S
 KEPT_PAST_S = 90 * DAY_S
 LATE_WITH_S = 4 * HOUR_S

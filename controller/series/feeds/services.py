@@ -27,8 +27,8 @@ from controller.site.feeds import DayAheadService, JsonShape, eic_code
 from controller.site.model import Site
 from controller.site.units import find_unit
 from drivers.mqtt.payloads import pick
+from drivers.times import DAY_S
 
-DAY_S = 86_400
 DAYS_A_REQUEST = 45
 """ENTSO-E sends at most 100 series at once, and has two a day for some zones."""
 ISO_MINUTES = "%Y-%m-%dT%H:%MZ"

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from controller.series.tables.dates import DAY_S
 from controller.series.timegrid import Floats
+from drivers.times import DAY_S
 
 EPOCH = datetime.fromtimestamp(0, UTC)
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller.site.times import YEARS
+from drivers.times import DAY_S
 
-DAY_S = 86_400
 EPOCH_DAY = date(1970, 1, 1).toordinal()
 SPREADSHEET_EPOCH_DAYS = 25_569
 MONTH_STEMS = (

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import ValidationError
 
-from controller.series.tables.dates import DAY_S
 from controller.series.tables.layout import Layout, words_of
 from controller.series.tables.numbers import read_numbers
 from controller.series.tables.sheet import too_large
@@ -19,6 +18,7 @@ from controller.site.limits import SESSIONS
 from controller.site.messages import explain
 from controller.site.sessions import Session, SessionFile
 from controller.site.units import find_unit
+from drivers.times import DAY_S
 
 USUAL_NAMES = {
     "arrival": (

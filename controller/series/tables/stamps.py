@@ -11,11 +11,12 @@ import numpy as np
 
 from controller.series.tables import dates
 from controller.series.tables.clocks import WallTimes, offset_at_s
-from controller.series.tables.dates import DAY_S, INTERVAL, Day
+from controller.series.tables.dates import INTERVAL, Day
 from controller.series.tables.layout import Layout, is_count, words_of
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError, quoted
 from controller.site.times import parse_zone
+from drivers.times import DAY_S
 
 TIME_WORDS = (
     r"date|datum|time|zeit|tijd|heure|hora|fecha|data|\bora|stamp|epoch|unix|^ts?$|start|end|arriv|depart"

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.series.tables.clocks import WallTimes, most_regular
-from controller.series.tables.dates import DAY_S
 from controller.series.tables.layout import Layout
 from controller.series.tables.stamps import (
     StampColumns,
@@ -21,6 +20,7 @@ from controller.series.tables.stamps import (
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
+from drivers.times import DAY_S
 
 INCLUSIVE_ENDS_S = (0, 1, 60, DAY_S)
 """How far an end such as 00:14 or 31 January may fall short of the next start."""

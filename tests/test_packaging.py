@@ -1,0 +1,66 @@
+"""What is installed, and what each kind of process has to load."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+
+from tests.support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+SOLVERS = {"cvxpy", "highspy", "scipy", "pandas", "plotly"}
+EXTRAS = {"ocpp", "websockets", "pvlib", "niapy", "pymoo", "distributed"}
+
+
+def loaded_by(*modules):
+    code = f"import json, sys, {', '.join(modules)}; print(json.dumps(list(sys.modules)))"
+    return set(json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)))
+
+
+def test_help_loads_nothing_heavy():
+    assert not loaded_by("controller.cli.main") & {"numpy", "pydantic", "asyncio", *SOLVERS, *EXTRAS}
+
+
+def test_the_control_process_loads_no_solver_and_no_extra():
+    daemon = ("cli.services", "runtime.loop", "runtime.readiness", "web.app", "market.member")
+    links = ("links.mqtt.broker", "links.openadr.ven", "links.webhooks", "series.feeds.keeper")
+    assert not loaded_by(*(f"controller.{name}" for name in daemon + links)) & (SOLVERS | EXTRAS)
+
+
+def normal(name):
+    return re.sub(r"[-_.]+", "-", re.match(r"[\w.-]+", name)[0]).lower()
+
+
+@pytest.fixture(scope="module")
+def imported():
+    """The distributions that the source imports."""
+    modules = set()
+    for file in (file for package in PACKAGES for file in (ROOT / package).rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                modules |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                modules.add(node.module)
+    outside = {module.partition(".")[0] for module in modules} - {*PACKAGES, *sys.stdlib_module_names}
+    owners = packages_distributions()
+    return {normal(name) for module in outside for name in owners[module] if not name.endswith("-stubs")}
+
+
+def test_what_is_imported_is_declared(imported):
+    extras = PROJECT["project"]["optional-dependencies"]
+    declared = PROJECT["project"]["dependencies"] + [
+        each for name in extras.keys() - {"dev"} for each in extras[name]
+    ]
+    brought_along = {"starlette", "pydantic-core", "pandas"}  # By FastAPI, pydantic and pvlib.
+    assert imported - set(map(normal, declared)) - brought_along == set()
+
+
+def test_what_is_declared_is_used(imported):
+    used_as_data = {"plotly", "pysunspec2", "tzdata"}
+    assert set(map(normal, PROJECT["project"]["dependencies"])) - imported - used_as_data == set()

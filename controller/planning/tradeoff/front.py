@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -129,7 +129,9 @@ def _front(
     chosen = choose(values_of(outcomes), model.problem.site.planning.compromise)
     proven = all(outcome.proven for outcome in outcomes)
     solves = comparison.evaluations if comparison else model.solves
-    return Front(method, plans, chosen, proven, solves, time.perf_counter() - began_s, comparison)
+    seconds = time.perf_counter() - began_s
+    plans = [replace(plan, seconds=seconds) for plan in plans]
+    return Front(method, plans, chosen, proven, solves, seconds, comparison)
 
 
 def _listed(points: Sequence[Plan | Outcome]) -> list[dict[str, float]]:

@@ -61,6 +61,7 @@ def test_the_table_marks_the_point_that_emsd_plan_takes(site, tmp_path):
 def test_the_plan_behind_a_point(site):
     plan = json.loads(output("front", site, "--plan", "2", "--json"))
     assert plan["scenarios"][0]["assets"]["[red]unit"]["power_kw"] == approx([9])
+    assert plan["seconds"] > 0
     with pytest.raises(InputError, match="from 1 to 11"):
         output("front", site, "--plan", "12")
 

@@ -134,7 +134,7 @@ class Bench:
             steps = replace(plan.grid, edges_s=plan.grid.edges_s + 3600)
             outlook = forecaster.outlook(steps, now_s, "stochastic", expect_cars=True)
             state = State({"chp": chp}, stores, {"car_park": cars})
-            rolling = {"rolling": True, "shared_until_s": now_s + 900, "previous": plan}
+            rolling = {"rolling": True, "shared_until_s": now_s + 3600, "previous": plan}
             plan = planner.plan(replace(first, outlook=outlook, state=state, **rolling))
             seconds.append(plan.seconds)
         return seconds

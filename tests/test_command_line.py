@@ -49,3 +49,14 @@ def test_a_run_that_fails_leaves_output_files_as_they_were(tmp_path):
         file.write("half")
         raise KeyboardInterrupt
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(older, "kept")]
+
+
+def test_forecasts_are_scored_without_the_daemons_secrets(tmp_path):
+    rows = (f"2024-03-{day:02}T{hour:02}:00Z,{10 + hour}\n" for day in (3, 4, 5) for hour in range(24))
+    (tmp_path / "load.csv").write_text("time,kw\n" + "".join(rows))
+    (site := tmp_path / "site.yaml").write_text(
+        "name: t\ntimezone: UTC\nweb: {token: {env: ONLY_ON_THE_GATEWAY}}\n"
+        "assets: {hall: {type: load, history: {file: load.csv, column: kw}}}\n"
+    )
+    done = emsd("forecast", site, "--start", "2024-03-04", "--days", 1, "--json")
+    assert done.returncode == 0, done.stderr

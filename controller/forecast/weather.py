@@ -9,7 +9,6 @@ import numpy as np
 from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.renewables import Pv, Renewable, Solar, Wind
-from controller.site.errors import InputError
 from controller.site.model import Location, Site
 from controller.site.series import SeriesForm
 from drivers.times import DAY_S
@@ -105,20 +104,9 @@ def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) ->
     asset, location = site.of(Solar)[name], site.location
     if asset.tilt_deg is None:
         return given_w_m2
-    if location.latitude is None or location.longitude is None:
-        raise InputError(
-            f"{name} has a tilt_deg, but the site's place is unknown",
-            "give location: {latitude, longitude}, or remove tilt_deg and give the irradiance on the panels",
-            site.file,
-        )
-    try:
-        from pvlib import irradiance
-    except ImportError:
-        raise InputError(
-            f"{name} has a tilt_deg, which needs pvlib",
-            "in your clone of emsd, run: pip install '.[solar]'",
-            site.file,
-        ) from None
+    from pvlib import irradiance
+
+    assert location.latitude is not None and location.longitude is not None
     middles_s = grid.starts_s + grid.hours * 1800
     zenith, azimuth = sun_position(middles_s, location.latitude, location.longitude)
     day_of_year = np.floor(middles_s / 86400 % 365.2425) + 1

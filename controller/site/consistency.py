@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from importlib.util import find_spec
 
+from controller.site.assets.renewables import Solar
 from controller.site.document import Place
 from controller.site.limits import PLAN_STEPS, SCENARIO_STEPS
 from controller.site.model import Site
@@ -51,6 +53,7 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
     probabilities = site.scenarios.probabilities if site.scenarios else None
     scenarios = len(probabilities or (given[0].by_scenario if given else ()))
     yield from _size(steps, scenarios or (site.scenarios.count if site.scenarios else 1))
+    yield from _tilt_needs(site)
     for place, form, quantity in all_forms(site):
         if isinstance(form, Steps) and len(form.value) < steps:
             cause = f"the list has {len(form.value)} values but the plan has {steps} steps"
@@ -74,6 +77,19 @@ def _size(steps: int, scenarios: int) -> Iterator[Finding]:
     elif steps * scenarios > SCENARIO_STEPS:
         cause = f"{scenarios:,} scenarios of {steps:,} steps pass the limit of {SCENARIO_STEPS:,} in all"
         yield ("scenarios",), cause, f"use fewer scenarios, {remedy}"
+
+
+def _tilt_needs(site: Site) -> Iterator[Finding]:
+    for name, asset in site.of(Solar).items():
+        if asset.tilt_deg is None or asset.irradiance_w_m2 is None:
+            continue
+        place = ("assets", name, "tilt_deg")
+        if site.location.latitude is None or site.location.longitude is None:
+            remedy = "give location: {latitude, longitude}, or no tilt and the irradiance on the panels"
+            yield place, "a tilt needs the site's place", remedy
+        if find_spec("pvlib") is None:
+            remedy = "in your clone of emsd, run: pip install '.[solar]'"
+            yield place, "a tilt needs pvlib, which is not installed", remedy
 
 
 def broker_of(form: TopicFeed, site: Site) -> MqttEndpoint | None:

@@ -368,6 +368,6 @@ def test_any_site_balances_under_any_commands(seed):
 
 
 def test_a_battery_delivers_its_stock_less_the_losses():
-    plant = plant_of({"battery": store(discharge_efficiency=0.5, min_soc=0.1, initial={"soc": 0.5})})
-    command(plant, "battery", setpoint_kw=50)
-    assert plant.advance(3600)["battery"] == approx({"power_kw": 20, "soc": 0.1})
+    plant = plant_of({"battery": store(discharge_efficiency=0.5, min_soc=0.1, initial={"soc": 0.51})})
+    command(plant, "battery", setpoint_kw=50)  # It runs out partway through a step.
+    assert plant.advance(3600)["battery"] == approx({"power_kw": 20.5, "soc": 0.1})

@@ -1,4 +1,5 @@
 import pickle
+import sys
 from datetime import time
 
 import pytest
@@ -266,3 +267,11 @@ def test_any_data_is_refused_without_a_crash(asset, series, planning):
     assets = {"a": asset, "b": {"type": "load", "demand_kw": series}}
     with pytest.raises(InputError):
         site_from_data({"timezone": "UTC", "planning": planning, "assets": assets})
+
+
+def test_a_tilt_without_pvlib_is_refused_before_any_plan(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pvlib", None)
+    roof = {"type": "pv", "rated_kw": 10, "irradiance_w_m2": 300, "tilt_deg": 30}
+    site = {"name": "t", "timezone": "UTC", "location": {"latitude": 50, "longitude": 8}}
+    with pytest.raises(InputError, match=r"assets\.roof\.tilt_deg: a tilt needs pvlib"):
+        site_from_data(site | {"assets": {"roof": roof}})

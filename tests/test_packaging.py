@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+from zipfile import ZipFile
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 
 from tests.support import ROOT
 
@@ -16,6 +18,16 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 SOLVERS = {"cvxpy", "highspy", "scipy", "pandas", "plotly"}
 EXTRAS = {"ocpp", "websockets", "pvlib", "niapy", "pymoo", "distributed"}
+
+
+def test_the_wheel_holds_the_source_with_its_data_and_nothing_else(tmp_path):
+    [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    paths = (path for package in ("controller", "drivers") for path in (ROOT / package).rglob("*"))
+    files = (path for path in paths if path.is_file() and path.parent.name != "__pycache__")
+    assert packed == {path.relative_to(ROOT).as_posix() for path in files}
+    assert {"controller/web/page.html", "drivers/profiles/tasmota.yaml"} <= packed
 
 
 def loaded_by(*modules):

@@ -36,6 +36,8 @@ class Frame:
     decision: Decision
     heat: Clearing | None = None
     """The heat bus as it would clear before power is decided."""
+    heat_is_known: bool = True
+    """If not, heat that seems to have nowhere to go may be going to a load that nobody measures."""
     rising_kw: float = 0.0
     falling_kw: float = 0.0
     """Power that slow units have been told to add and to drop, but have not yet."""
@@ -108,6 +110,13 @@ class AssetControl(Generic[Settings]):
         values = frame.readings.get(self.name, {})
         self.trouble = find_trouble(frame, self.name, self.points, essential)
         return values
+
+    def is_metered(self, frame: Frame) -> bool:
+        """Whether its flow is measured, and not only taken to be its setpoint."""
+        return not frame.readings.get(self.name, {}).keys().isdisjoint(("power_kw", "heat_kw", "demand_kw"))
+
+    def is_overridden(self, frame: Frame) -> bool:
+        return any(device == self.name for device, _ in frame.overrides)
 
     def judge(self, frame: Frame, follower: Follower, measured_kw: float | None, grace_s: float = 0) -> None:
         judge(frame, self.name, follower, None if self.trouble else measured_kw, grace_s)

@@ -34,9 +34,15 @@ class Bus:
     def on_grid(self) -> bool:
         return self.grid is not None and not self.grid.islanded
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether some load's demand is unknown."""
+        return any(load.natural_kw is None for load in self.loads)
+
     def compare_meters(self, frame: Frame) -> None:
         if self.grid:
-            flows_kw = {m.name: m.flows_kw.get(self.carrier) for m in self.members if m is not self.grid}
+            metered = [m for m in self.members if m is not self.grid and m.is_metered(frame)]
+            flows_kw = {member.name: member.flows_kw.get(self.carrier) for member in metered}
             self.grid.cross_check(frame, {name: kw for name, kw in flows_kw.items() if kw is not None})
 
     def infer_loads(self, frame: Frame) -> None:
@@ -45,12 +51,21 @@ class Bus:
         if not unmetered:
             return
         flows_kw = [m.flows_kw.get(self.carrier) for m in self.members if m.wired and m not in unmetered]
-        known_kw = [flow_kw for flow_kw in flows_kw if flow_kw is not None]
-        if len(unmetered) == 1 and len(known_kw) == len(flows_kw) and (self.on_grid or self._all_wired):
-            unmetered[0].take_demand(frame, max(sum(known_kw), 0.0))
+        left_kw = max(sum(flow_kw or 0.0 for flow_kw in flows_kw), 0.0)
+        balanced = self._shows_balance(frame)
+        if balanced and len(unmetered) == 1 and None not in flows_kw:
+            unmetered[0].take_demand(frame, left_kw)
             return
+        correction_kw = self._tank_correction_kw(frame)
         for load in unmetered:
-            load.guess_demand(frame, self._tank_correction_kw(frame) / len(unmetered))
+            forecast_kw = load.forecast_kw(frame)
+            if forecast_kw is not None or correction_kw is not None:
+                load.natural_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(unmetered), 0.0)
+            elif balanced and self.carrier == "power":
+                # A rough size is enough to shed it by.
+                load.assume_share(frame, left_kw / len(unmetered))
+            else:
+                load.natural_kw = None
 
     def demand_kw(self, frame: Frame) -> float:
         """What the levers must put in together."""
@@ -88,11 +103,21 @@ class Bus:
             levers = [lever for lever in levers if lever.stage > stage]
         assert first
         self.last = first
-        self._step_in(frame, first)
+        # A heat pump is on the power bus too, but is no source of power.
+        sources = [u for u in self.units if u.usable and self.carrier in (u.asset.carrier, "heat")]
+        self._start_for_shortage(frame, first, sources)
+        self._stop_for_surplus(frame, first, sources)
 
-    @property
-    def _all_wired(self) -> bool:
-        return all(member.wired for member in self.plant)
+    def _shows_balance(self, frame: Frame) -> bool:
+        """Whether all that takes up a change in demand is metered. A setpoint only echoes the last guess."""
+        if self.grid and self.on_grid:
+            return self.grid.power_kw is not None
+        if self.carrier == "power":
+            takers = [member for member in self.plant if member.holds_island]
+        else:
+            takers = [member for member in self.plant if member.asset.carrier == "heat"]
+        wired = all(member.wired for member in self.plant)
+        return wired and bool(takers) and all(member.is_metered(frame) for member in takers)
 
     def _all_measured(self, frame: Frame) -> bool:
         """Whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
@@ -113,17 +138,15 @@ class Bus:
         ]
         return self._probe.extra_kw(sum(shown_kw), frame.since_s, frame.tick.clock_s) if shown_kw else 0.0
 
-    def _tank_correction_kw(self, frame: Frame) -> float:
-        if (plan := frame.guide.plan) is None or self.carrier != "heat":
-            return 0.0
-        return (
-            sum(
-                (level_at(plan, tank.name, "soc", frame.tick.time_s) - tank.soc) * tank.asset.capacity_kwh
-                for tank in self.stores
-                if tank.usable
-            )
-            / TANK_CORRECTION_H
+    def _tank_correction_kw(self, frame: Frame) -> float | None:
+        plan, tanks = frame.guide.plan, [store for store in self.stores if store.usable]
+        if plan is None or self.carrier != "heat" or not tanks:
+            return None
+        behind_kwh = sum(
+            (level_at(plan, tank.name, "soc", frame.tick.time_s) - tank.soc) * tank.asset.capacity_kwh
+            for tank in tanks
         )
+        return behind_kwh / TANK_CORRECTION_H
 
     def _explained(self, clearing: Clearing, exchange: Lever | None) -> Clearing:
         held_at = self.grid.cause(clearing.shares_kw[exchange]) if self.grid and exchange else None
@@ -135,8 +158,7 @@ class Bus:
             clearing.cause = held_at or "the cheapest way to balance"
         return clearing
 
-    def _step_in(self, frame: Frame, clearing: Clearing) -> None:
-        units = [unit for unit in self.units if unit.usable and unit.least_kw(frame, self.carrier) >= 0]
+    def _start_for_shortage(self, frame: Frame, clearing: Clearing, units: Sequence[UnitControl]) -> None:
         short_kw = -clearing.spare_kw(SHED if self.carrier == "power" else 2 * RESERVE)
         if any(load.asset.lost_load_price is not None for load in self.loads) and frame.guide.plan:
             short_kw = clearing.unmet_kw
@@ -151,12 +173,13 @@ class Bus:
             ):
                 short_kw -= unit.asset.max_kw
 
-        surplus_kw = -clearing.unmet_kw
+    def _stop_for_surplus(self, frame: Frame, clearing: Clearing, units: Sequence[UnitControl]) -> None:
+        surplus_kw = -clearing.unmet_kw if self.carrier == "power" or frame.heat_is_known else 0.0
         self._surplus_s = self._surplus_s + frame.elapsed_s if surplus_kw > 1e-3 else 0.0
         # Water takes a short surplus; a grid limit does not.
         if self.on_grid or self._surplus_s > self.members[0].site.control.settle_s:
             for unit in reversed(units):
                 least_kw = unit.least_kw(frame, self.carrier)
-                if surplus_kw > 0.02 * least_kw > 0 and unit.switch.run and not unit.holds_island:
+                if surplus_kw > 0.02 * least_kw > 0 and unit.switch.run and not unit.stays_on(frame):
                     unit.switch.stop_for(f"nothing can take its {self.carrier}")
                     surplus_kw -= least_kw

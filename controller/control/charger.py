@@ -1,9 +1,9 @@
 """One charger and the car at it: who it is, what it is owed, and what it will take."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import floor, inf
 
-from controller.control.base import Frame, find_trouble, judge
+from controller.control.base import SILENT, Frame, find_trouble, judge
 from controller.control.ledger import Stay
 from controller.control.merit import clamp
 from controller.control.tick import Points, Setpoint
@@ -17,12 +17,13 @@ from controller.site.sessions import Session
 LEAST_A = 6.0
 EARLY_S = 1800.0
 """A car that plugs in this long before a booking is taken to be the booked one."""
-DONE_KWH = 0.005
+ONE_PHASE_SHARES = (0.28, 0.37)
+"""The share of a three-phase offer that a car on one phase draws."""
 
 
 class Charger:
     def __init__(self, device: str, park: str, asset: EvChargers, points: Points, control: Control) -> None:
-        self.device, self.points = device, points
+        self.device, self.park, self.asset, self.points = device, park, asset, points
         self.stay: Stay | None = None
         self.trouble: str | None = None
         self.charge_kw = 0.0
@@ -33,8 +34,9 @@ class Charger:
         self.takes_kw = inf
         """What the car draws when it is offered more."""
         self.follower = Follower(control, asset.max_kw, is_limit=True)
-        self._park, self._asset, self._control = park, asset, control
+        self._control = control
         self._idle_s = 0.0
+        self._phases_guessed = self._phases_known = False
 
     @property
     def steerable(self) -> bool:
@@ -42,20 +44,54 @@ class Charger:
 
     @property
     def min_kw(self) -> float:
-        least_kw = LEAST_A * self.kw_per_a if "limit_a" in self.points.writable and self._in_amperes else 0.0
-        return min(max(self._asset.min_kw * self.phases / self._asset.phases, least_kw), self.max_kw)
+        least_kw = LEAST_A * self.kw_per_a if self._in_amperes else 0.0
+        return min(max(self.asset.min_kw * self.phases / self.asset.phases, least_kw), self.max_kw)
 
     @property
     def max_kw(self) -> float:
-        return self._asset.max_kw * self.phases / self._asset.phases
+        return self.asset.max_kw * self.phases / self.asset.phases
 
     @property
     def kw_per_a(self) -> float:
-        return self.phases * self._asset.voltage_v / 1000
+        return self.phases * self.asset.voltage_v / 1000
+
+    @property
+    def round_trip(self) -> float:
+        return self.asset.charge_efficiency * self.asset.discharge_efficiency
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the car takes next to nothing of what it is offered."""
+        return min(self.takes_kw, self.max_kw) < self.min_kw / 2 + 0.1
+
+    @property
+    def counted_kw(self) -> float:
+        """The draw that its setpoint stands for. A small excess counts as load, and is regulated away."""
+        if self.sent_kw is not None and self.sent_kw < 0:
+            return self.charge_kw
+        return min(self.follower.trusted_kw(self.charge_kw), self.charge_kw)
+
+    @property
+    def stray_kw(self) -> float:
+        """What it may be drawing beyond what it can be told."""
+        if self.trouble == SILENT:
+            # It may have heard its last limit, or its safe one, or neither.
+            last_kw = self.asset.max_kw if self.sent_kw is None else self.sent_kw * self.feeder_weight
+            return max(last_kw if self.stay else 0.0, self.asset.safe_kw)
+        if self.trouble:
+            return max(self.charge_kw, (self.sent_kw or 0.0) if self.stay else 0.0, 0.0)
+        if self.steerable and not self.follower.lagging:
+            return 0.0
+        return max(self.charge_kw - (self.sent_kw or 0.0), 0.0)
+
+    @property
+    def feeder_weight(self) -> float:
+        """The feeder is not staked on a guess: it keeps room for the same current on every phase."""
+        return self.asset.phases / self.phases if self._phases_guessed else 1.0
 
     @property
     def _in_amperes(self) -> bool:
-        return "limit_kw" not in self.points.writable
+        return "limit_a" in self.points.writable and "limit_kw" not in self.points.writable
 
     def observe(self, frame: Frame) -> None:
         values = frame.readings.get(self.device, {})
@@ -66,21 +102,17 @@ class Charger:
         if self.stay:
             self._book(self.stay, frame.elapsed_s / 3600)
         plugged = values.get("plugged", None if "plugged" in self.points.readable else 1.0)
-        swapped = self.stay and values.get("session", self.stay.session) != (
-            self.stay.session or values.get("session")
-        )
-        # Without a plug contact, each stay simply follows the last.
-        lapsed = (
-            self.stay and "plugged" not in self.points.readable and frame.tick.time_s > self.stay.departure_s
-        )
-        if self.stay and (plugged == 0 or swapped or lapsed):
-            frame.decision.departed.append((self._park, frame.ledger.stays.pop(self.device)))
-            self.stay, self.phases, self.takes_kw, self._idle_s = None, self._asset.phases, inf, 0.0
+        if self.stay and (plugged == 0 or self._has_ended(frame, self.stay)):
+            frame.decision.departed.append((self.park, frame.ledger.stays.pop(self.device)))
+            self.stay, self.phases, self.takes_kw, self._idle_s = None, self.asset.phases, inf, 0.0
+            self._phases_guessed = self._phases_known = False
         if plugged and not self.stay:
             self.stay = frame.ledger.stays[self.device] = self._admit(frame)
         if self.stay:
             self.stay.session = values.get("session", self.stay.session)
-            self._learn(frame, self.stay)
+            self._learn_need(frame, self.stay)
+            self._learn_phases(values)
+            self._learn_appetite(frame)
         judge(frame, self.device, self.follower, None if self.trouble else values.get("charge_kw"))
 
     def offer(self, frame: Frame, power_kw: float, reason: str) -> None:
@@ -88,16 +120,17 @@ class Charger:
         self.follower.command(frame.tick.clock_s, limit_kw)
         values = {
             # A limit in kW is turned into a current by the charger, which reckons with all its phases.
-            "limit_kw": limit_kw * self._asset.phases / self.phases,
-            "limit_a": floor(10 * limit_kw / self.kw_per_a + 1e-6) / 10,
+            "limit_kw": limit_kw * self.asset.phases / self.phases,
+            "limit_a": floor(10 * limit_kw / self.kw_per_a + 1e-3) / 10,
             "discharge_kw": max(-power_kw, 0.0),
         }
-        unused = "limit_kw" if self._in_amperes else "limit_a"
-        frame.decision.setpoints[self.device] = {
-            point: Setpoint(value, reason)
-            for point, value in values.items()
-            if point in self.points.writable and point != unused
-        }
+        del values["limit_kw" if self._in_amperes else "limit_a"]
+        self._send(frame, values, reason)
+
+    def make_safe(self, frame: Frame, reason: str) -> None:
+        self._send(
+            frame, {"limit_kw": self.asset.safe_kw, "limit_a": self.asset.safe_a, "discharge_kw": 0.0}, reason
+        )
 
     def forget(self) -> None:
         self.sent_kw = None
@@ -109,24 +142,17 @@ class Charger:
             return None
         owed_kwh = max(stay.owed_kwh, 0.0)
         takes_kw = min(self.takes_kw, self.max_kw)
-        if takes_kw < self.min_kw / 2 + 0.1:
+        if self.has_stopped:
             owed_kwh, takes_kw = 0.0, self.max_kw
         departure_s = stay.departure_s
         if departure_s <= time_s:
             departure_s = time_s + 3600 * owed_kwh / takes_kw + 900
-        slower_kw = takes_kw if takes_kw < self._asset.max_kw else None
-        return Car(
-            stay.id,
-            min(stay.arrival_s, time_s),
-            departure_s,
-            owed_kwh,
-            stay.capacity_kwh,
-            self.soc,
-            slower_kw,
-        )
+        slower_kw = takes_kw if takes_kw < self.asset.max_kw else None
+        arrival_s = min(stay.arrival_s, time_s)
+        return Car(stay.id, arrival_s, departure_s, owed_kwh, stay.capacity_kwh, self.soc, slower_kw)
 
     def discharge_max_kw(self, frame: Frame) -> float:
-        asset, stay = self._asset, self.stay
+        asset, stay = self.asset, self.stay
         if (
             not stay
             or self.soc is None
@@ -137,14 +163,27 @@ class Charger:
         spare_kwh = (self.soc - asset.min_soc) * stay.capacity_kwh * asset.discharge_efficiency
         return clamp(spare_kwh / frame.reach_h, 0.0, asset.discharge_max_kw)
 
+    def _send(self, frame: Frame, values: Mapping[str, float], reason: str) -> None:
+        frame.decision.setpoints[self.device] = {
+            point: Setpoint(value, reason) for point, value in values.items() if point in self.points.writable
+        }
+
     def _book(self, stay: Stay, hours: float) -> None:
-        round_trip = self._asset.charge_efficiency * self._asset.discharge_efficiency
-        stay.delivered_kwh += hours * (self.charge_kw if self.charge_kw > 0 else self.charge_kw / round_trip)
+        stay.delivered_kwh += hours * (
+            self.charge_kw if self.charge_kw > 0 else self.charge_kw / self.round_trip
+        )
+
+    def _has_ended(self, frame: Frame, stay: Stay) -> bool:
+        """A new session is another car. Without a plug contact, each stay simply follows the last."""
+        session = frame.readings.get(self.device, {}).get("session")
+        if stay.session and session is not None and session != stay.session:
+            return True
+        return "plugged" not in self.points.readable and frame.tick.time_s > stay.departure_s
 
     def _admit(self, frame: Frame) -> Stay:
-        time_s, default = frame.tick.time_s, self._asset.default_session
+        time_s, default = frame.tick.time_s, self.asset.default_session
         stay = Stay(f"{self.device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh)
-        for key, session in open_bookings(frame, self._park):
+        for key, session in open_bookings(frame, self.park):
             if session.arrival.timestamp() - EARLY_S <= time_s:
                 stay.booking, stay.departure_s = key, session.departure.timestamp()
                 stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
@@ -153,7 +192,7 @@ class Charger:
                 break
         return stay
 
-    def _learn(self, frame: Frame, stay: Stay) -> None:
+    def _learn_need(self, frame: Frame, stay: Stay) -> None:
         values = frame.readings.get(self.device, {})
         if not stay.set_by_operator:
             stay.wanted_kwh = values.get("requested_kwh", stay.wanted_kwh)
@@ -164,24 +203,40 @@ class Charger:
         self.soc = values.get("soc")
         if self.soc is None and stay.capacity_kwh and stay.arrival_soc is not None:
             self.soc = (
-                stay.arrival_soc + stay.delivered_kwh * self._asset.charge_efficiency / stay.capacity_kwh
+                stay.arrival_soc + stay.delivered_kwh * self.asset.charge_efficiency / stay.capacity_kwh
             )
-        if self.charge_kw > 0.5:
-            live = sum(abs(values[point]) > 2 for point in PHASE_CURRENTS if point in values)
-            complete = all(point in values for point in PHASE_CURRENTS)
-            self.phases = int(
-                clamp(values.get("phases", live * complete) or self.phases, 1, self._asset.phases)
-            )
-        offered_kw = self.sent_kw or 0.0
+
+    def _learn_phases(self, values: Mapping[str, float]) -> None:
+        told = values.get("phases")
+        if told is None and all(point in values for point in PHASE_CURRENTS):
+            told = sum(abs(values[point]) > 2 for point in PHASE_CURRENTS)
+        if told and self.charge_kw > 0.5:
+            self.phases = int(clamp(told, 1, self.asset.phases))
+            self._phases_guessed, self._phases_known = False, True
+        elif self._phases_guessed and (self.follower.lagging or self.charge_kw > 1.2 * self.max_kw):
+            self.sent_kw = self.sent_kw and self.sent_kw * self.feeder_weight
+            self.phases, self._phases_guessed, self._phases_known = self.asset.phases, False, True
+
+    def _learn_appetite(self, frame: Frame) -> None:
+        offered_kw, response_s = self.sent_kw or 0.0, self._control.response_s
         if offered_kw <= 0:
             return
         leaves_some = self.charge_kw < 0.8 * offered_kw - 0.1
-        response_s = self._control.response_s
         self._idle_s = self._idle_s + min(frame.elapsed_s, 0.6 * response_s) if leaves_some else 0.0
-        if self._idle_s > response_s:
+        if self._idle_s <= response_s:
+            if self.charge_kw > self.takes_kw + 0.5:
+                self.takes_kw = inf
+        elif self._looks_one_phase(offered_kw):
+            # Taken for a slow car, it would be offered less, draw a third of that, and end at 6 A.
+            self.phases, self._phases_guessed = 1, True
+            self.sent_kw, self.takes_kw, self._idle_s = offered_kw / 3, inf, 0.0
+        else:
             self.takes_kw = max(self.charge_kw, 0.0)
-        elif self.charge_kw > self.takes_kw + 0.5:
-            self.takes_kw = inf
+
+    def _looks_one_phase(self, offered_kw: float) -> bool:
+        low, high = ONE_PHASE_SHARES
+        unknown = self._in_amperes and self.phases == 3 and not self._phases_known
+        return unknown and low < self.charge_kw / offered_kw < high
 
 
 def open_bookings(frame: Frame, park: str) -> Sequence[tuple[str, Session]]:

@@ -63,7 +63,7 @@ class ChpControl(UnitControl):
             self._previewed = self._heat_lever(frame)
             return self._previewed
         asset, heat, previewed, slope = self.asset, frame.heat, self._previewed, self._heat_per_power
-        if slope <= 0 or heat is None or previewed is None:
+        if slope <= 0 or heat is None or previewed is None or not frame.heat_is_known:
             return super().lever(frame, carrier)
         rest_kw, at_rest = self.asked(frame)
         if abs(moved_kw := (heat.shares_kw[previewed] - previewed.rest_kw) / slope) > 1e-3:

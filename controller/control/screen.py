@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.control.grid import KW_PER_A
 from controller.control.merit import clamp
 from controller.control.tick import Decision, Readings
 from controller.site.assets.base import Asset
 from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
+from controller.site.assets.grid import PHASE_CURRENTS, Grid
 from controller.site.assets.loads import Demand
 from controller.site.assets.renewables import Renewable
 from controller.site.assets.stores import Store
@@ -68,7 +69,8 @@ def _ranges(asset: Asset, site_kw: float) -> Ranges:
     """Wide on purpose: an overload is a fact to act on, not an error."""
     if isinstance(asset, Grid):
         most_kw = 10 * site_kw + 100
-        return {"power_kw": (-most_kw, most_kw)}
+        most_a = most_kw / KW_PER_A
+        return {"power_kw": (-most_kw, most_kw)} | dict.fromkeys(PHASE_CURRENTS, (-most_a, most_a))
     if isinstance(asset, Demand):
         return {"demand_kw": (-0.02 * site_kw - 1, 10 * site_kw + 100)}
     most_kw = 2 * _rating_kw(asset) + 5

@@ -70,10 +70,10 @@ class Controller:
         frame = self._frame = self._freeze(tick)
         for asset in self.assets.values():
             asset.observe(frame)
+        self._choose_island_holders()
         for bus in (self._power, self._heat):
             bus.compare_meters(frame)
             bus.infer_loads(frame)
-        self._choose_island_holders()
         return frame.decision
 
     def decide(self, plan: Plan | None) -> Decision:
@@ -96,9 +96,10 @@ class Controller:
         silent = any(asset.trouble == SILENT for asset in self.assets.values())
         return self._frame is None or (silent and self._has_just_started(self._frame))
 
-    def shut_down(self, tick: Tick) -> Decision:
+    def let_go(self, tick: Tick, reason: str) -> Decision:
+        """The safe values, whatever state a step has left behind."""
         frame = self._freeze(tick)
-        self._make_safe(frame, "emsd is stopping")
+        self._make_safe(frame, reason)
         return frame.decision
 
     def state(self) -> State:
@@ -188,9 +189,9 @@ class Controller:
     def _steer(self, frame: Frame) -> None:
         power, heat = self._power, self._heat
         power_kw = power.demand_kw(frame)
-        blind = any(load.natural_kw is None for load in heat.loads)
+        frame.heat_is_known = not heat.is_blind or any(tank.usable for tank in heat.stores)
         for unit in heat.units:
-            unit.left_alone = blind and unit.asset.carrier == "heat"
+            unit.left_alone = heat.is_blind and unit.asset.carrier == "heat" and not unit.is_overridden(frame)
         if frame.guide.plan is None:
             own_kw = sum(
                 m.counted_kw.get("power", 0.0)
@@ -200,7 +201,7 @@ class Controller:
             frame.guide = guide_by_rules(frame, self.assets, power_kw - own_kw)
         frame.decision.mode = "plan" if frame.guide.plan else "rules"
         for unit in dict.fromkeys(power.units + heat.units):
-            unit.decide_running(frame, heat.last)
+            unit.decide_running(frame, heat.last if frame.heat_is_known else None)
         heat_kw = heat.demand_kw(frame)
         if any(unit in power.units for unit in heat.units):
             frame.heat = heat.preview(frame, heat_kw)

@@ -22,7 +22,6 @@ class StoreControl(AssetControl[Store]):
         self.charge_max_kw, self.discharge_max_kw = asset.charge_max_kw, asset.discharge_max_kw
         self.holds_island = False
         self._follower = Follower(site.control, max(asset.charge_max_kw, asset.discharge_max_kw))
-        self._asked_kw = 0.0
         self._is_battery = isinstance(asset, Battery)
 
     @property
@@ -75,7 +74,6 @@ class StoreControl(AssetControl[Store]):
             at_rest = "the store's own limit"
 
         def commit(share_kw: float, clearing: Clearing) -> float:
-            self._asked_kw = share_kw
             if self.holds_island:
                 self._follower.command(frame.tick.clock_s, None)
                 return self.expect(frame, carrier, share_kw)

@@ -25,19 +25,9 @@ class Switch:
         self._hold_s = self._busy_s = 0.0
         self._forced = self._start_failed = self._unseen = False
         # A unit with nothing to commit to is simply enabled whenever it is needed.
-        self._free = (
-            not any(
-                (
-                    asset.min_kw,
-                    asset.cost.fixed,
-                    asset.fuel.fixed,
-                    asset.start_cost,
-                    asset.min_up_h,
-                    asset.min_down_h,
-                )
-            )
-            and asset.max_starts_per_day is None
-        )
+        costs = asset.cost.fixed, asset.fuel.fixed, asset.start_cost
+        limits = asset.min_kw, asset.min_up_h, asset.min_down_h
+        self._free = not any((*costs, *limits)) and asset.max_starts_per_day is None
 
     @property
     def available(self) -> bool:
@@ -48,7 +38,7 @@ class Switch:
         if self._name not in frame.ledger.units:
             for_h = LONG_H if self._asset.initial.for_h is None else self._asset.initial.for_h
             frame.ledger.units[self._name] = UnitBook(self._asset.initially_running, for_h * 3600)
-            self._unseen = self._asset.initial.running is None
+            self._unseen = True
         return frame.ledger.units[self._name]
 
     def observe(self, frame: Frame, running: bool | None, steered: bool) -> None:
@@ -59,17 +49,21 @@ class Switch:
         if frame.tick.time_is_sound and book.day != frame.local.toordinal():
             book.day, book.starts = frame.local.toordinal(), 0
         if running is not None and self._unseen:
+            # `initial.for_h` says nothing of a state other than the one it was written for.
+            if self._asset.initial.running not in (None, running):
+                book.for_s = LONG_H * 3600
             book.running, self._unseen = running, False
-        starting = book.running and book.for_s < self._asset.start_delay_s + self._control.response_s
+        # A unit that is still starting or running down has not switched by itself.
+        switching = book.for_s < self._asset.start_delay_s + self._control.response_s
         if running is None or running == book.running or (self._free and self._sent):
             self._disagree_s = 0.0
         elif self._sent is None or not steered:
-            if not starting:
+            if not switching:
                 self._note(book, running)
         else:
             self._disagree(frame, book, running)
         self.warm = book.running and running is not False and book.for_s >= self._asset.start_delay_s
-        if self.warm and running and not starting:
+        if self.warm and running and not switching:
             self._start_failed = False
         if self._start_failed:
             frame.decision.alarms[f"start:{self._name}"] = (
@@ -118,7 +112,7 @@ class Switch:
         book = self.book(frame)
         if self.run != book.running:
             self._note(book, self.run)
-        self._sent = self.run
+        self._sent, self._unseen = self.run, False
         return self.run
 
     def forget(self) -> None:

@@ -10,13 +10,15 @@ from controller.site.operation import Control
 Span = tuple[float, float]
 FIRST_RETRY_S = 300.0
 LONGEST_RETRY_S = 3600.0
+MOVES_KEPT = 1000
+"""Old moves are dropped when a span is asked for, and on some sites none ever is."""
 
 
 class Recent:
     """The values that a quantity may still show on some meter."""
 
     def __init__(self) -> None:
-        self._moves: deque[tuple[float, float, float]] = deque()
+        self._moves: deque[tuple[float, float, float]] = deque(maxlen=MOVES_KEPT)
 
     def add(self, clock_s: float, before: float, after: float) -> None:
         if before != after:

@@ -78,13 +78,17 @@ class UnitControl(AssetControl[AnyUnit]):
     def planned_kw(self, frame: Frame, carrier: Carrier) -> float:
         return self.flow_kw(frame, carrier, self.target_kw or 0.0)
 
+    def stays_on(self, frame: Frame) -> bool:
+        """Whether it runs even into a surplus. A burner that is told to has its own thermostat to stop it."""
+        return self.holds_island or (self.asset.carrier == "heat" and self.is_overridden(frame))
+
     def decide_running(self, frame: Frame, heat: Clearing | None) -> None:
         if not self.usable:
             return
         forced = [frame.overrides.get((self.name, p)) for p in ("run", "setpoint_kw", "heat_setpoint_kw")]
         told = next((value > 0 for value in forced if value is not None), None)
         heat_fits = heat is None or heat.room_kw(-OVERRIDE) >= 0.98 * self.least_kw(frame, "heat") - 1e-3
-        self.switch.decide(frame, True if self.holds_island else told, heat_fits or self.holds_island)
+        self.switch.decide(frame, True if self.holds_island else told, heat_fits or self.stays_on(frame))
 
     def levers(self, frame: Frame, carrier: Carrier) -> list[Lever]:
         if not self.usable:
@@ -103,9 +107,8 @@ class UnitControl(AssetControl[AnyUnit]):
         for point in points:
             if (forced_kw := frame.overrides.get((self.name, point))) is not None:
                 return clamp(forced_kw, asset.min_kw, asset.max_kw), "override"
-        return clamp(
-            frame.guide.target(self.name, f"{asset.carrier}_kw"), asset.min_kw, asset.max_kw
-        ), frame.guide.name
+        planned_kw = frame.guide.target(self.name, f"{asset.carrier}_kw")
+        return clamp(planned_kw, asset.min_kw, asset.max_kw), frame.guide.name
 
     def output_lever(
         self, frame: Frame, rest_kw: float, at_rest: str, needed_kw: float, high_kw: float
@@ -119,6 +122,8 @@ class UnitControl(AssetControl[AnyUnit]):
 
         # A burner makes up for the heat that an engine does not give yet.
         stage = Stage.STEPPED if carrier == "heat" else Stage.SLOW
+        if at_rest == "override" and carrier == "heat":
+            return Lever(rest_kw, [], [], commit, stage)
         if at_rest == "override":
             return Lever(rest_kw, [Band(high_kw, OVERRIDE)], [Band(asset.min_kw, -OVERRIDE)], commit, stage)
         more = less = guide.marginal_prices.get(carrier, 0.0)

@@ -12,6 +12,7 @@ from controller.control.base import Wiring
 from controller.control.tick import Decision, Points
 from controller.runtime.actions import Actions
 from controller.runtime.alarms import Alarm, Alarms
+from controller.runtime.guard import Guard
 from controller.runtime.pilot import Pilot
 from controller.runtime.planner_process import PlannerProcess, PlanningError
 from controller.runtime.recorder import Memory, Recorder, recall
@@ -74,7 +75,7 @@ class Daemon:
         """Alarms that stand until whoever put them here takes them away."""
         self.planning: asyncio.Task[None] | None = None
         self.cache_dir, self._make_services, self._make_planner = state_dir / "feeds", services, planner
-        self._plan_reason = ""
+        self._plan_reason, self._guard = "", Guard()
         self._troubled_since_s: dict[str, float] = {}
         self._assemble(site, recall(self.store, self.clock.time()))
         self.alarms.listeners.append(self._note_alarm)
@@ -95,15 +96,25 @@ class Daemon:
         await asyncio.to_thread(self.store.close)
 
     async def reload(self, site: Site) -> None:
-        """Devices that stay keep their setpoints meanwhile; those that go get their safe values."""
+        """Devices that stay keep their setpoints meanwhile; those that go get their safe values.
+
+        If the new site cannot be started, the old one is, and the error is raised.
+        """
         if gone := {
             device for device, settings in self.site.devices.items() if site.devices.get(device) != settings
         }:
             await self._send_finally(self.pilot.shut_down(self.clock.time(), self.clock.monotonic()), gone)
+        old_site, memory = self.site, Memory(self.pilot.ledger, self.pilot.schedule, self.pilot.experience)
         await self._stop_parts()
-        self.pilot.ledger.keep_only(site.assets.keys() | site.devices.keys())
-        self._assemble(site, Memory(self.pilot.ledger, self.pilot.schedule, self.pilot.experience))
-        await self._start_parts()
+        try:
+            self._assemble(site, memory)
+            await self._start_parts()
+        except Exception:
+            await self._stop_parts()
+            self._assemble(old_site, memory)
+            await self._start_parts()
+            raise
+        memory.ledger.keep_only(site.assets.keys() | site.devices.keys())
 
     def call(self, work: Callable[[], Result], timeout_s: float = 5.0) -> Result:
         """Runs something between two ticks, for a caller on another thread."""
@@ -125,16 +136,22 @@ class Daemon:
             device: points["power_kw"].age_s for device, points in readings.items() if "power_kw" in points
         }
 
-        decision = pilot.step(time_s, clock_s, values, ages_s)
+        decided = self._guard.run("the control step", lambda: pilot.step(time_s, clock_s, values, ages_s))
+        decision = decided or pilot.abandon_step(time_s, clock_s)
         self._send(decision)
         if lockstep:
             await self.fleet.flush(timeout_s, wait_for_pushed=True)
 
-        if request := pilot.next_request():
+        if request := self._guard.run("asking for a plan", pilot.next_request):
             self.planning = asyncio.create_task(self._plan(request))
         if clock_s - self._started_s >= self.site.control.stale_after_s or self.snapshot.state != "starting":
-            self.alarms.update(self._problems(decision), time_s, clock_s)
-        self.recorder.record(pilot, decision, time_s, clock_s)
+            problems = (
+                self._guard.run("gathering alarms", lambda: self._problems(decision)) or decision.alarms
+            )
+            self._guard.run(
+                "raising alarms", lambda: self.alarms.update(problems | self._guard.problems, time_s, clock_s)
+            )
+        self._guard.run("keeping the records", lambda: self.recorder.record(pilot, decision, time_s, clock_s))
         self.snapshot = Snapshot(
             site=self.site,
             time_s=time_s,
@@ -191,7 +208,10 @@ class Daemon:
             await asyncio.wait([self.planning])
         await self._planner.stop()
         stopping = [service.stop() for service in self._services]
-        await asyncio.gather(self.fleet.stop(), asyncio.to_thread(self._feeds.stop), *stopping)
+        stopping += [self.fleet.stop(), asyncio.to_thread(self._feeds.stop)]
+        for outcome in await asyncio.gather(*stopping, return_exceptions=True):
+            if outcome is not None:
+                log.warning("A part did not stop cleanly: %r", outcome)
 
     def _send(self, decision: Decision, only: set[str] | None = None) -> None:
         if decision.mode == "waiting":
@@ -212,13 +232,14 @@ class Daemon:
     async def _plan(self, request: PlanRequest) -> None:
         try:
             plan = await self._planner.plan(request)
-        except PlanningError as error:
-            self.pilot.reject(request, str(error))
+            known = self.pilot.plan.warnings if self.pilot.plan else ()
+            self.pilot.accept(request, plan)
+        except Exception as error:
+            # An unanswered request would be the last one ever made.
+            self.pilot.reject(request, str(error) if isinstance(error, PlanningError) else repr(error))
             return
-        known = self.pilot.plan.warnings if self.pilot.plan else ()
         for warning in (warning for warning in plan.warnings if warning not in known):
             log.warning("%s", warning)
-        self.pilot.accept(request, plan)
         self._plan_reason = request.reason
         summary = {"status": plan.status, "cost": round(plan.cost, 2), "seconds": round(plan.seconds, 2)}
         self.recorder.note("plan", request.time_s, request.reason, summary)

@@ -1,5 +1,7 @@
 """What the daemon has seen of demand, weather and cars, kept for its forecasts."""
 
+from array import array
+from bisect import bisect_left
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -22,8 +24,9 @@ PRESENT_S = 60.0
 class Experience:
     def __init__(self) -> None:
         self._present_kw: dict[str, float] = {}
-        self._past_kw: dict[str, deque[tuple[float, float]]] = defaultdict(
-            lambda: deque(maxlen=KEPT_S // QUARTER_S)
+        # Times and powers as bare doubles: a hundred meters then take 13 MB, and 90 MB as tuples.
+        self._past_kw: dict[str, tuple[array[float], array[float]]] = defaultdict(
+            lambda: (array("d"), array("d"))
         )
         self._sessions: dict[str, deque[Session]] = defaultdict(lambda: deque(maxlen=SESSIONS_KEPT))
 
@@ -38,11 +41,13 @@ class Experience:
     def note_quarter(self, start_s: float, row: Row) -> None:
         for name, columns in row.items():
             if "natural_kw" in columns:
-                past = self._past_kw[name]
+                times_s, powers_kw = self._past_kw[name]
                 # After the clock is set back, what now lies in the future is dropped.
-                while past and past[-1][0] >= start_s:
-                    past.pop()
-                past.append((start_s, columns["natural_kw"]))
+                present = bisect_left(times_s, start_s)
+                for past, value in ((times_s, start_s), (powers_kw, columns["natural_kw"])):
+                    del past[present:]
+                    past.append(value)
+                    del past[: -(KEPT_S // QUARTER_S)]
 
     def note_session(self, park: str, stay: Stay, left_s: float) -> None:
         if left_s - stay.arrival_s >= QUARTER_S and stay.delivered_kwh > 0:
@@ -55,10 +60,11 @@ class Experience:
             if stay.departure_s > stay.arrival_s:
                 present = _session(stay.arrival_s, stay.departure_s, stay.wanted_kwh)
                 sessions.setdefault(charger.rpartition(".")[0], []).append(present)
-        tables = {name: np.array(past) for name, past in self._past_kw.items() if past}
         return Observations(
             present_kw=dict(self._present_kw),
-            past_kw={name: (table[:, 0], table[:, 1]) for name, table in tables.items()},
+            past_kw={
+                name: (np.array(times_s), np.array(kw)) for name, (times_s, kw) in self._past_kw.items()
+            },
             sessions=sessions,
         )
 

@@ -89,12 +89,13 @@ class RealTimeLoop:
 
     async def _reload(self, reading: asyncio.Task[Site]) -> None:
         self._rereading = None
-        if error := reading.exception():
+        try:
+            await self._daemon.reload(reading.result())
+        except Exception as error:
             cause = " ".join(str(error).split()) if isinstance(error, InputError) else repr(error)
             log.error("The site was not reloaded: %s", cause)
             self._daemon.notices["reload"] = f"the old site is still running: {cause}"
         else:
-            await self._daemon.reload(reading.result())
             self._daemon.notices.pop("reload", None)
             self._schedule()
             log.info("The site is reloaded")

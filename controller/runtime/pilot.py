@@ -137,7 +137,12 @@ class Pilot:
         return decision
 
     def shut_down(self, time_s: float, clock_s: float) -> Decision:
-        return self.controller.shut_down(Tick(time_s, clock_s, self._tick.readings if self._tick else {}))
+        return self.controller.let_go(Tick(time_s, clock_s, {}), "emsd is stopping")
+
+    def abandon_step(self, time_s: float, clock_s: float) -> Decision:
+        """After a step that raised. The plan goes too, since it may be the cause."""
+        self.plan, self.finished = None, []
+        return self.controller.let_go(Tick(time_s, clock_s, {}), "the control step failed")
 
     def next_request(self) -> PlanRequest | None:
         """Call after a step. Each request must be answered with `accept` or `reject`."""
@@ -154,26 +159,10 @@ class Pilot:
         outline = self.controller.outline()
         if (reason := self._reason or self._surprise(tick, outline)) is None:
             return None
-        day_ahead = self._day_ahead
-        self._reason, self._in_flight, self._outline, self._asked_s = None, True, outline, tick.clock_s
-        self._day_ahead = False
-        grid = rolling_grid(self.site, tick.time_s, day_ahead=day_ahead)
-        state = replace(
-            self.controller.state(),
-            grid_schedule_kw=self.schedule.at(grid.starts_s),
-            trades=agreed_trades(self.ledger.deliveries, grid),
-        )
-        return PlanRequest(
-            tick.time_s,
-            reason,
-            day_ahead,
-            grid,
-            state,
-            self.experience.observations(self.ledger.stays),
-            list(self.ledger.events),
-            self.plan,
-            None if reason == "day-ahead" else self.schedule.compromise,
-        )
+        request = self._request(tick, reason)
+        self._reason, self._day_ahead, self._in_flight = None, False, True
+        self._outline, self._asked_s = outline, tick.clock_s
+        return request
 
     def accept(self, request: PlanRequest, plan: Plan) -> None:
         self.plan, self._plan_islanded = plan, request.state.islanded
@@ -200,6 +189,25 @@ class Pilot:
         self._not_before_s, self._retry_s = (
             self._tick.clock_s + self._retry_s,
             min(2 * self._retry_s, LONGEST_RETRY_S),
+        )
+
+    def _request(self, tick: Tick, reason: str) -> PlanRequest:
+        grid = rolling_grid(self.site, tick.time_s, day_ahead=self._day_ahead)
+        state = replace(
+            self.controller.state(),
+            grid_schedule_kw=self.schedule.at(grid.starts_s),
+            trades=agreed_trades(self.ledger.deliveries, grid),
+        )
+        return PlanRequest(
+            tick.time_s,
+            reason,
+            self._day_ahead,
+            grid,
+            state,
+            self.experience.observations(self.ledger.stays),
+            list(self.ledger.events),
+            self.plan,
+            None if reason == "day-ahead" else self.schedule.compromise,
         )
 
     def _surprise(self, tick: Tick, outline: Mapping[str, object]) -> str | None:

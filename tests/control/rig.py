@@ -23,6 +23,10 @@ POINTS = {
     "load": ("demand_kw", "limit_kw shift_kw"),
     "ev_chargers": ("plugged charge_kw requested_kwh departure_in_h", "limit_kw"),
     "generator": ("power_kw running", "run setpoint_kw"),
+    "chp": ("", "run setpoint_kw"),
+    "boiler": ("", "heat_setpoint_kw"),
+    "heat_pump": ("", "run heat_setpoint_kw"),
+    "heat_load": ("", ""),
 }
 
 
@@ -67,7 +71,7 @@ class Rig:
         self.controller = Controller(self.site, self.wiring, self.ledger)
         self.base_kw, self.natural, self.cars, self.soc, self.gain = 0.0, {}, {}, 0.5, gain
         self.plan, self.seconds, self.deaf, self.told = None, 0, set(), {}
-        self.grid_kw = []
+        self.grid_kw, self.car_phases = [], {}
         self._held = {}
         self._meter, self._readings, self._commands = (
             deque(maxlen=lag + 1) for lag in (meter_lag, reading_lag, device_lag)
@@ -78,6 +82,10 @@ class Rig:
         for _ in range(ticks):
             self._tick()
         return self.grid_kw[-ticks:]
+
+    def restart(self):
+        """Only the ledger survives, and the devices keep their setpoints."""
+        self.controller = Controller(self.site, self.wiring, self.ledger)
 
     def sent(self, device, point):
         return self.decision.setpoints[device][point].value
@@ -111,7 +119,7 @@ class Rig:
         if kind == "battery":
             power_kw = self.gain * held.get("setpoint_kw", 0.0)
             return {"soc": self.soc, "power_kw": power_kw}, power_kw
-        if kind == "generator":
+        if kind in ("generator", "chp"):
             power_kw = held.get("run", 0) * held.get("setpoint_kw", 0.0)
             return {"power_kw": power_kw, "running": held.get("run", 0)}, power_kw
         if kind == "pv":
@@ -122,10 +130,13 @@ class Rig:
                 "on", 1
             )
             return {"demand_kw": demand_kw}, -demand_kw
+        if kind != "ev_chargers":
+            return {}, 0.0
         if device not in self.cars:
             return {"plugged": 0, "charge_kw": 0.0}, 0.0
         requested_kwh, stay_h, *takes_kw = self.cars[device]
-        charge_kw = min([held.get("limit_kw", 0.0), *takes_kw])
+        offered_kw = held.get("limit_kw", held.get("limit_a", 0.0) * 0.23 * self.car_phases.get(device, 3))
+        charge_kw = min([offered_kw, *takes_kw])
         left_h = stay_h - self.seconds / 3600
         return {
             "plugged": 1,

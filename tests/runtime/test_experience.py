@@ -1,0 +1,11 @@
+from controller.runtime.experience import KEPT_S, QUARTER_S, Experience
+
+KEPT = KEPT_S // QUARTER_S
+
+
+def test_twelve_weeks_are_kept_and_a_clock_set_back_drops_the_future():
+    experience = Experience()
+    for quarter in [*range(KEPT + 10), KEPT]:
+        experience.note_quarter(quarter * QUARTER_S, {"hall": {"natural_kw": quarter}})
+    times_s, powers_kw = experience.observations({}).past_kw["hall"]
+    assert powers_kw.tolist() == (times_s / QUARTER_S).tolist() == list(range(10, KEPT + 1))

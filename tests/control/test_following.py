@@ -167,3 +167,17 @@ def test_an_unannounced_car_gets_the_default_session():
     rig.run(1)
     (car,) = rig.controller.state().cars["park"]
     assert (car.departure_s - START_S, car.owed_kwh) == (7200, 7)
+
+
+def test_the_last_of_a_battery_is_given_less_its_losses():
+    rig = Rig({"battery": BATTERY | {"discharge_efficiency": 0.8}})
+    rig.base_kw, rig.soc = 150, 0.001
+    rig.run(2)
+    assert rig.sent("battery", "setpoint_kw") == approx(0.2 * 0.8 * 3600 / 30)
+
+
+def test_a_unit_with_no_starts_left_stays_off():
+    rig = Rig({"gen": GENERATOR | {"max_starts_per_day": 0}})
+    rig.plan, rig.base_kw = flat_plan(rig.site, {"gen": {"on": 1, "power_kw": 30}}), 40
+    rig.run(2)
+    assert (rig.sent("gen", "run"), rig.reason("gen", "run")) == (0, "no starts left today")

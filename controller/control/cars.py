@@ -146,7 +146,9 @@ class CarsControl(AssetControl[EvChargers]):
         if plan is None or not staying:
             return RESERVE, guide.down("power", 0.0)
         last = plan.grid.step_at(min(stay.departure_s for stay in staying))
-        ahead = plan.marginal_prices["power"][guide.step : max(last or len(plan.grid), guide.step) + 1]
+        ahead = plan.marginal_prices["power"][
+            guide.step : max(len(plan.grid) if last is None else last, guide.step) + 1
+        ]
         defer_price = min(guide.up("power", float(ahead.mean()), reluctance=2), RESERVE)
         return defer_price, guide.down("power", float(ahead.min()))
 

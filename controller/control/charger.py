@@ -195,7 +195,7 @@ class Charger:
     def _learn_need(self, frame: Frame, stay: Stay) -> None:
         values = frame.readings.get(self.device, {})
         if not stay.set_by_operator:
-            stay.wanted_kwh = values.get("requested_kwh", stay.wanted_kwh)
+            stay.wanted_kwh = values.get("requested_kwh") or stay.wanted_kwh
             told_s = frame.tick.time_s + 3600 * values.get("departure_in_h", inf)
             if 30 < abs(told_s - stay.departure_s) < inf:
                 stay.departure_s = told_s

@@ -181,3 +181,18 @@ def test_a_unit_with_no_starts_left_stays_off():
     rig.plan, rig.base_kw = flat_plan(rig.site, {"gen": {"on": 1, "power_kw": 30}}), 40
     rig.run(2)
     assert (rig.sent("gen", "run"), rig.reason("gen", "run")) == (0, "no starts left today")
+
+
+def test_a_small_charger_that_counts_in_amperes_is_taken_to_have_one_phase():
+    park = {"type": "ev_chargers", "count": 1, "max_kw": 3.68}
+    rig = Rig({"park": park}, points={"ev_chargers": ("plugged charge_kw", "limit_a")})
+    rig.cars = {"park.1": (10, 8)}
+    rig.run(1)
+    assert rig.sent("park.1", "limit_a") == 16
+
+
+def test_a_charger_that_shows_zero_for_an_unknown_request_still_charges():
+    rig = Rig({"park": CARS})
+    rig.cars = {"park.1": (0, 8)}
+    rig.run(5)
+    assert limits_kw(rig) == [11, 0, 0]

@@ -11,6 +11,8 @@ from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.sessions import Sessions
 from drivers.settings import DeviceSettings
 
+LEAST_ON_THREE_PHASES_KW = 4.14
+
 
 class DefaultSession(Settings):
     stay_h: Positive = 8.0
@@ -35,7 +37,7 @@ class EvChargers(Asset):
     max_active: Annotated[int, Field(ge=1)] | None = None
     """How many cars are served at once."""
     phases: Literal[1, 3] = 3
-    """With `voltage_v`, turns kW into amperes."""
+    """With `voltage_v`, turns kW into amperes. Defaults to 1 where `max_kw` is below 4.14."""
     voltage_v: Positive = 230.0
     discharge_max_kw: Amount = 0.0
     """For each charger; above 0 it allows vehicle-to-grid."""
@@ -73,6 +75,14 @@ class EvChargers(Asset):
     def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
         devices: Sequence[DeviceSettings | None] = self.devices or [None] * self.count
         return {f"{name}.{number}": device for number, device in enumerate(devices, start=1)}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _small_chargers_have_one_phase(cls, raw: object) -> object:
+        """Below 6 A on three phases, no other reading of the rating would ever charge a car."""
+        if isinstance(raw, dict) and isinstance(max_kw := raw.get("max_kw"), int | float):
+            return {"phases": 1 if max_kw < LEAST_ON_THREE_PHASES_KW else 3} | raw
+        return raw
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

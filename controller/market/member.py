@@ -6,7 +6,6 @@ import pickle
 import sqlite3
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from controller.market.messages import Answer, Contract, Message, Question, Sess
 from controller.runtime.daemon import Daemon
 from controller.runtime.database import Archive
 from controller.runtime.planner_process import WORKER, PlannerProcess
-from controller.runtime.request import PlanRequest, agreed_trades, as_wired, rolling_grid
+from controller.runtime.request import PlanRequest, as_wired, rolling_grid
 from controller.series.timegrid import TimeGrid
 from controller.site.assets.grid import Grid
 from controller.site.market import Membership
@@ -147,13 +146,7 @@ class MarketMember:
             raise ValueError(objection)
         edges_s = rolling_grid(daemon.site, time_s, day_ahead=True).edges_s
         grid = TimeGrid(np.append(edges_s[edges_s < session.start_s], session.edges_s), daemon.site.timezone)
-        state = replace(
-            pilot.controller.state(),
-            grid_schedule_kw=pilot.schedule.at(grid.starts_s),
-            trades=agreed_trades(pilot.ledger.deliveries, grid),
-        )
-        observations, events = pilot.experience.observations(pilot.ledger.stays), list(pilot.ledger.events)
-        return PlanRequest(time_s, "the market", True, grid, state, observations, events, pilot.plan)
+        return pilot.request(time_s, "the market", grid, day_ahead=True)
 
     def _has_traded(self, session: Session) -> bool:
         deliveries = self._daemon.pilot.ledger.deliveries

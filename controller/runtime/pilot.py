@@ -19,7 +19,7 @@ from controller.runtime.averaging import Averager, Row
 from controller.runtime.experience import QUARTER_S, Experience
 from controller.runtime.request import PlanRequest, agreed_trades, rolling_grid
 from controller.runtime.timetable import Occasion
-from controller.series.timegrid import Floats
+from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.grid import Grid
 from controller.site.model import Site
 from controller.site.sessions import Session
@@ -159,7 +159,8 @@ class Pilot:
         outline = self.controller.outline()
         if (reason := self._reason or self._surprise(tick, outline)) is None:
             return None
-        request = self._request(tick, reason)
+        grid = rolling_grid(self.site, tick.time_s, day_ahead=self._day_ahead)
+        request = self.request(tick.time_s, reason, grid, day_ahead=self._day_ahead)
         self._reason, self._day_ahead, self._in_flight = None, False, True
         self._outline, self._asked_s = outline, tick.clock_s
         return request
@@ -191,17 +192,17 @@ class Pilot:
             min(2 * self._retry_s, LONGEST_RETRY_S),
         )
 
-    def _request(self, tick: Tick, reason: str) -> PlanRequest:
-        grid = rolling_grid(self.site, tick.time_s, day_ahead=self._day_ahead)
+    def request(self, time_s: float, reason: str, grid: TimeGrid, *, day_ahead: bool) -> PlanRequest:
+        """For a plan over these steps, from where the site stood at the last step."""
         state = replace(
             self.controller.state(),
             grid_schedule_kw=self.schedule.at(grid.starts_s),
             trades=agreed_trades(self.ledger.deliveries, grid),
         )
         return PlanRequest(
-            tick.time_s,
+            time_s,
             reason,
-            self._day_ahead,
+            day_ahead,
             grid,
             state,
             self.experience.observations(self.ledger.stays),

@@ -1,5 +1,6 @@
 """Plays recorded data through the closed loop, and says what it came to."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -27,6 +28,8 @@ Columns = dict[str, dict[str, Floats]]
 TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 NOTICEABLE_KWH = 0.05
 MOST_DAYS = 732
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,8 @@ def run_backtest(
     plant = Plant(site, source, grid.start_s)
     # Also finds data that runs out, before any time is spent.
     truth = Forecaster(site, source).outlook(grid, grid.start_s, "perfect")
+    for key, from_s in truth.estimated.items():
+        log.warning("%s lacks values from %s on; the bill uses estimates there", ".".join(key), iso(from_s))
     series = {
         key: truth.probabilities @ np.broadcast_to(v, (len(truth.probabilities), len(grid)))
         for key, v in truth.series.items()

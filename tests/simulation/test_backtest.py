@@ -151,3 +151,14 @@ def test_all_strategies_side_by_side_with_a_report(tmp_path):
     assert "[/flat]" in done.stdout
     assert next(line for line in done.stdout.splitlines() if "Cost" in line).split()[2:] == ["12.00"] * 4
     assert "deterministic" in report.read_text()
+
+
+def test_a_bill_that_rests_on_estimated_prices_says_so(caplog):
+    assets = {
+        "grid": {"type": "grid", "import_max_kw": 9, "import_price": [0.2, 0.3]},
+        "hall": {"type": "load", "demand_kw": 2},
+    }
+    planning = {"start": f"{DAY} 00:00", "horizon_h": 2, "step_min": 60}
+    site = site_from_data({"name": "short", "timezone": "UTC", "planning": planning, "assets": assets})
+    run_backtest(site, span_of(site, DAY, 1), "rules")
+    assert f"grid.import_price lacks values from {DAY}T02:00:00+00:00 on" in caplog.text

@@ -38,7 +38,9 @@ def rig(site):
 
 
 def is_charging(rig):
-    return rig.true("battery", "power_kw") == approx(BATTERY_KW, abs=0.1)
+    # The plant lags its setpoint, so its power alone may date from before the safe values.
+    seen_kw = rig.received("battery", "setpoint_kw"), rig.true("battery", "power_kw")
+    return seen_kw == approx((BATTERY_KW, BATTERY_KW), abs=0.1)
 
 
 def reading(rig, asset, point):

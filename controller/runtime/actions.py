@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.control.ledger import Event, Override
 from controller.site.errors import InputError, suggestion
+from drivers.points import SWITCHES
 
 if TYPE_CHECKING:
     from controller.runtime.daemon import Daemon
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 LONGEST_MIN = 7 * 24 * 60
 MOST_EVENTS = 500
 SIGNED = ("setpoint_kw", "shift_kw")
-SWITCHES = ("run", "on")
 
 
 class Actions:

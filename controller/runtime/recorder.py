@@ -14,13 +14,13 @@ from controller.runtime.experience import KEPT_S, QUARTER_S, Experience
 from controller.runtime.pilot import Pilot, Schedule
 from controller.runtime.store import Store
 from controller.site.assets.grid import Grid
+from drivers.points import SWITCHES
 
 SAVE_EVERY_S = 30.0
 AUDIT_SPACING_S = 60.0
 AUDIT_CHANGE = 0.05
 COMMITMENTS = {"events", "deliveries"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
-SWITCHES = ("run", "on")
 LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter(Stay)
 
 

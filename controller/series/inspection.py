@@ -4,6 +4,7 @@ import logging
 import time
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from pathlib import Path
 
 import numpy as np
 
@@ -27,8 +28,12 @@ from controller.site.units import Quantity
 SAMPLED_STEPS = 5_000
 PRICES_WITH_NO_USUAL_SIZE = ("curtail", "shift", "reserve")
 
-
 log = logging.getLogger(__name__)
+
+
+def site_for_planning(path: Path | str) -> Site:
+    """The site in a file, inspected, without what only its daemon needs: devices, secrets and links."""
+    return inspected_site(SiteFile.read(Path(path)).without_devices())
 
 
 def inspected_site(file: SiteFile) -> Site:

@@ -9,9 +9,10 @@ from controller.site.assets.base import STATUS_POINTS, Asset
 from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.sessions import Sessions
+from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
 
-LEAST_ON_THREE_PHASES_KW = 4.14
+LEAST_ON_THREE_PHASES_KW = MIN_CHARGE_A * 3 * 230 / 1000
 
 
 class DefaultSession(Settings):

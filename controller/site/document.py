@@ -12,7 +12,8 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from controller.site import limits
 from controller.site.errors import InputError, quoted, raise_all
-from controller.site.text import decode, foreign_line, read_bytes
+from controller.site.files import read_bytes, text_of
+from drivers.text import foreign_line
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -62,7 +63,7 @@ def holds(value: object, part: str | int) -> bool:
 
 def read_document(path: Path) -> Node:
     content = read_bytes(path, limits.SITE_BYTES)
-    text = unicodedata.normalize("NFC", decode(content, path))
+    text = unicodedata.normalize("NFC", text_of(content, path))
     if foreign := foreign_line(content):
         raise InputError("this line is in an old code page", "save the file as UTF-8", path, foreign)
     # Pasting from a web page brings no-break spaces and code fences.

@@ -11,7 +11,7 @@ from controller.series.tables.dates import is_dated
 from controller.series.tables.reshape import Row, reshaped
 from controller.site import limits
 from controller.site.errors import InputError
-from controller.site.text import decode, read_bytes
+from controller.site.files import read_bytes, text_of
 
 HEAD_ROWS = 300
 NAME_CHARACTERS = 300
@@ -75,7 +75,7 @@ def read_sheets(path: Path, sheet: str | None, encoding: str | None, holding: st
 
         yield from (Sheet(path, rows, name=name) for name, rows in worksheets(content, path, sheet))
         return
-    text = decode(content, path, encoding, holding)
+    text = text_of(content, path, encoding, holding)
     del content
     text = text.replace("\xa0", " ")
     if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[\[{])', text):

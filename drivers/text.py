@@ -1,11 +1,7 @@
-"""From a user's file to text, however the file was saved."""
+"""From a file's bytes to text, however the file was saved."""
 
 import codecs
 import re
-from pathlib import Path
-
-from controller.site.errors import InputError, suggestion
-from controller.site.limits import MB
 
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,30 +16,16 @@ FOREIGN = "[\\udc80-\\udcff]{3}|[\\udc81-\\udc90\\udc98].?[\\udc80-\\udcff]"
 """Bytes that are not UTF-8, in runs that no Western word has."""
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            size = path.stat().st_size  # A pipe has none.
-            content = b"" if size > max_bytes else file.read(-1 if size else max_bytes + 1)
-    except FileNotFoundError:
-        raise InputError("there is no such file", _remedy_for_missing(path), path) from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"it cannot be read: {reason}", "name a file that emsd may read", path) from None
-    if max(size, len(content)) > max_bytes:
-        raise InputError(
-            f"the file is larger than the limit of {max_bytes // MB} MB", "keep only what is needed", path
-        )
-    return content
+def decode(content: bytes, encoding: str | None = None, holding: str = "") -> str:
+    """Ends lines with `\\n`. Of the old code pages, takes the first in which `holding` occurs.
 
-
-def decode(content: bytes, path: Path, encoding: str | None = None, holding: str = "") -> str:
-    """Ends lines with `\\n`. Of the old code pages, takes the first in which `holding` occurs."""
+    Raises ValueError("cause; remedy") for what is not text.
+    """
     encoding = encoding or _marked_encoding(content) or _unmarked_encoding(content, holding)
     text = content.decode(encoding, "emsd-western" if encoding == "utf-8" else "replace")
     head = text[:2000].strip("\0")
     if 10 * len(re.findall("[\0-\x08\x0e-\x19\ufffd]", head)) > len(head):
-        raise InputError("this is not a text file", "save it as UTF-8 text", path)
+        raise ValueError("this is not a text file; save it as UTF-8 text")
     # A logger that loses power leaves zero bytes behind.
     text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -83,11 +65,3 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("emsd-western", _as_western)
-
-
-def _remedy_for_missing(path: Path) -> str:
-    try:
-        remedy = suggestion(path.name, [neighbour.name for neighbour in path.parent.iterdir()])
-    except OSError:
-        remedy = ""
-    return remedy if remedy.endswith("?") else "check the path; in a site file it is relative to that file"

@@ -3,8 +3,9 @@
 import io
 import json
 import os
+import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
@@ -15,9 +16,11 @@ import typer
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
+    from rich.console import Console
     from rich.progress import Progress
 
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
+SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
+SiteFile = SitePath
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 StateDir = Annotated[
     Path | None,
@@ -29,6 +32,21 @@ StateDir = Annotated[
 
 def print_json(document: object) -> None:
     sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def console() -> "Console":
+    """Takes nothing in a user's text for markup."""
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def on_signals(handler: Callable[[], object], *more: signal.Signals) -> None:
+    """Has the running event loop answer Ctrl+C, SIGTERM and these signals."""
+    import asyncio
+
+    for number in (signal.SIGINT, signal.SIGTERM, *more):
+        asyncio.get_running_loop().add_signal_handler(number, handler)
 
 
 def progress_bar() -> "Progress":

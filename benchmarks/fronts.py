@@ -29,15 +29,12 @@ def front(site: Path, method: str) -> dict:
 
 def worst_excess(site: Path, points: list[dict]) -> float:
     """The most by which a point's cost exceeds a bound for its emissions, which branching proves afresh."""
-    from controller.planning.formulation import with_planning
     from controller.planning.once import problem_of
-    from controller.planning.planner import Planner
+    from controller.planning.planner import make_plan
     from controller.site.loading import load_site
 
-    problem = with_planning(problem_of(load_site(site)), gap=1e-4)
-    plans = (
-        Planner().plan(with_planning(problem, emission_max_kg=one["emissions_kg"] + 1e-4)) for one in points
-    )
+    problem = problem_of(load_site(site)).with_planning(gap=1e-4)
+    plans = (make_plan(problem.with_planning(emission_max_kg=one["emissions_kg"] + 1e-4)) for one in points)
     return max(point["cost"] / plan.bound - 1 for point, plan in zip(points, plans, strict=True))
 
 

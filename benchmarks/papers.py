@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 
 from controller.planning.once import problem_of
 from controller.planning.plan import Plan
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.tradeoff.front import trace_front
 from controller.planning.tradeoff.searches import Budget, search_plan
 from controller.site.errors import InputError
@@ -45,7 +45,7 @@ def run(site: Site, row: dict) -> tuple[Plan, float, str]:
         plan, searched = search_plan(problem, row["search"], Budget())
         return plan, plan.seconds, f"{searched.distance:+z.1%} against the planner"
     if "method" not in row:
-        plan = Planner().plan(problem)
+        plan = make_plan(problem)
         return plan, plan.seconds, ""
     front = trace_front(problem, row["method"])
     remark = f"point {front.chosen + 1} of {len(front.plans)}"

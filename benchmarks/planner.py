@@ -107,16 +107,16 @@ class Bench:
         # Imported late and run last: a child's peak memory reads as no less than this process's.
         from controller.forecast.forecaster import Forecaster
         from controller.planning.once import problem_of
-        from controller.planning.planner import Planner
+        from controller.planning.planner import make_plan
         from controller.planning.state import State, StoreState, UnitState
         from controller.series.source import SeriesSource
         from controller.site.loading import load_site
 
         site = load_site(self.shared / "sites/campus.yaml")
-        forecaster, planner = Forecaster(site, SeriesSource(site)), Planner()
+        forecaster = Forecaster(site, SeriesSource(site))
         midnight_s = datetime.fromisoformat(day).replace(tzinfo=site.timezone).timestamp()
         first = problem_of(site, midnight_s)
-        plan, chp, seconds = planner.plan(first), UnitState(False), []
+        plan, chp, seconds = make_plan(first), UnitState(False), []
         for hour in range(1, 25):
             now_s = midnight_s + 3600 * hour
             for on in plan.assets["chp"]["on"][0, :4] == 1:
@@ -135,7 +135,7 @@ class Bench:
             outlook = forecaster.outlook(steps, now_s, "stochastic", expect_cars=True)
             state = State({"chp": chp}, stores, {"car_park": cars})
             rolling = {"rolling": True, "shared_until_s": now_s + 3600, "previous": plan}
-            plan = planner.plan(replace(first, outlook=outlook, state=state, **rolling))
+            plan = make_plan(replace(first, outlook=outlook, state=state, **rolling))
             seconds.append(plan.seconds)
         return seconds
 

@@ -62,7 +62,6 @@ def command(
 
     from rich.console import Console
 
-    from controller.planning.formulation import with_planning
     from controller.planning.tradeoff.front import trace_front
     from controller.planning.tradeoff.report import print_front
     from controller.planning.tradeoff.searches import Budget
@@ -73,7 +72,7 @@ def command(
         with progress_bar() as bar:
             task = bar.add_task(method.value, total=preference.points - 1)
             front = trace_front(
-                with_planning(problem, compromise=preference),
+                problem.with_planning(compromise=preference),
                 method.value,
                 Budget(seed, evaluations),
                 lambda: bar.advance(task),

@@ -55,7 +55,7 @@ def command(
     """Make one plan for power and heat."""
     problem = read_problem(site_file, start)
 
-    from controller.planning.planner import Planner
+    from controller.planning.planner import make_plan
     from controller.planning.tradeoff.report import searched_line
     from controller.planning.tradeoff.searches import Budget, search_plan
 
@@ -63,7 +63,7 @@ def command(
         if search:
             plan, searched = search_plan(problem, search.value, Budget(seed, evaluations))
         else:
-            plan, searched = Planner().plan(problem), None
+            plan, searched = make_plan(problem), None
         if page:
             from controller.web.reports import plan_html
 
@@ -77,11 +77,10 @@ def command(
 
 
 def read_problem(site_file: Path, start: str | None) -> "Problem":
-    from controller.series.inspection import inspected_site
-    from controller.site.loading import SiteFile as SiteDocument
+    from controller.series.inspection import site_for_planning
     from controller.site.times import parse_time
 
-    site = inspected_site(SiteDocument.read(site_file).without_devices())
+    site = site_for_planning(site_file)
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
     from controller.planning.once import problem_of

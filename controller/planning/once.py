@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster
 from controller.planning.plan import Plan
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
 from controller.planning.state import Car, State
 from controller.series.source import SeriesSource
@@ -17,7 +17,7 @@ from controller.site.model import Site
 
 
 def plan_site(site: Site, start_s: float | None = None) -> Plan:
-    return Planner().plan(problem_of(site, start_s))
+    return make_plan(problem_of(site, start_s))
 
 
 def problem_of(site: Site, start_s: float | None = None) -> Problem:

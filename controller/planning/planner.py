@@ -9,14 +9,15 @@ from controller.planning.problem import Problem
 from controller.planning.tradeoff.holding import plan_compromise
 
 
-class Planner:
-    """Keeps nothing between plans, so a plan depends on its problem alone."""
+def make_plan(problem: Problem) -> Plan:
+    """Keeps nothing between calls. Raises `UnsoundPlanError` rather than break the site's physics."""
+    began_s, effort = time.perf_counter(), effort_for(problem)
+    if problem.site.planning.objective == "compromise":
+        plan = plan_compromise(problem, effort)
+    else:
+        _, plan = Formulation(problem).solve(effort)
+    return replace(plan, seconds=time.perf_counter() - began_s)
 
-    def plan(self, problem: Problem) -> Plan:
-        """Raises `UnsoundPlanError` rather than return a plan that breaks the site's physics."""
-        began_s, effort = time.perf_counter(), effort_for(problem)
-        if problem.site.planning.objective == "compromise":
-            plan = plan_compromise(problem, effort)
-        else:
-            _, plan = Formulation(problem).solve(effort)
-        return replace(plan, seconds=time.perf_counter() - began_s)
+
+class Planner:
+    plan = staticmethod(make_plan)

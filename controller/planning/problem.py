@@ -1,6 +1,7 @@
 """Everything that one plan is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from controller.forecast.outlook import Outlook
 from controller.planning.compromise import Compromise
@@ -26,3 +27,7 @@ class Problem:
     """Another plan follows soon, as it does for a rolling one."""
     compromise: Compromise | None = None
     """The last plan's. A rolling plan holds it until it ends, and only then picks a new point."""
+
+    def with_planning(self, **settings: object) -> Self:
+        planning = self.site.planning.model_copy(update=settings)
+        return replace(self, site=self.site.model_copy(update={"planning": planning}))

@@ -7,6 +7,8 @@ from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 
 LONG_H = 1e6
+NEIGHBOURS = "neighbours"
+"""Stands where an asset's name would, for what trades cost."""
 
 
 @dataclass(frozen=True)

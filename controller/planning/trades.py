@@ -3,8 +3,7 @@
 import numpy as np
 
 from controller.planning.model import Model, summing
-
-NEIGHBOURS = "neighbours"
+from controller.planning.state import NEIGHBOURS as NEIGHBOURS
 
 
 def state_trades(model: Model) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster
 from controller.planning.once import problem_of
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
@@ -86,7 +86,7 @@ def problem(hours, assets, edges_h=None, state=None, options=None, **sections):
 
 
 def plan(hours, assets, **keys):
-    return Planner().plan(problem(hours, assets, **keys))
+    return make_plan(problem(hours, assets, **keys))
 
 
 def shortfalls(made):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.planning.once import plan_site, problem_of
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.site.loading import load_site
 from tests.planning.problems import shortfalls
 
@@ -66,9 +66,7 @@ def test_at_the_time_limit_the_best_plan_so_far_is_used(shared):
 
 def test_a_repeatable_plan_ignores_the_clock(shared):
     rushed, relaxed = (
-        Planner().plan(
-            replace(problem_of(case(shared, "speed/campus-1x96", time_limit_s=limit)), repeatable=True)
-        )
+        make_plan(replace(problem_of(case(shared, "speed/campus-1x96", time_limit_s=limit)), repeatable=True))
         for limit in (1e-6, 100)
     )
     assert rushed.document() | {"seconds": 0} == relaxed.document() | {"seconds": 0}

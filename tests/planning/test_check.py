@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from controller.planning.check import UnsoundPlanError, check_plan, find_faults
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from tests.planning.problems import battery, boiler, car_park, generator, grid, heat_load, load, problem
 from tests.planning.random_sites import REGIONS
 
@@ -30,7 +30,7 @@ ASSETS = {
 @pytest.fixture(scope="module")
 def sound():
     asked = problem(4, ASSETS, reserve={"share_of_load": 0.05})
-    return asked, Planner().plan(asked)
+    return asked, make_plan(asked)
 
 
 @pytest.mark.parametrize(

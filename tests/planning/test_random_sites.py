@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from controller.planning.check import find_faults
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from tests.planning.problems import battery, by_scenario, grid, load, plan, problem
 from tests.planning.random_sites import random_problem
 
@@ -15,7 +15,7 @@ from tests.planning.random_sites import random_problem
 @pytest.mark.parametrize("seed", range(200))
 def test_a_random_site_gets_a_sound_plan(seed):
     asked = random_problem(seed, gap=0.02)
-    made = Planner().plan(asked)
+    made = make_plan(asked)
     assert find_faults(asked, made) == []
     for carrier in ("power_kw", "heat_kw"):
         assert np.abs(sum(columns.get(carrier, 0) for columns in made.assets.values())).max() < 1e-5
@@ -103,7 +103,7 @@ def test_commitment_on_uneven_steps_matches_brute_force(seed):
         first + second + sum(costs[pair] for pair in enumerate(zip(one, other, strict=True)))
         for (one, first), (other, second) in itertools.product(*schedules)
     )
-    made = Planner().plan(asked)
+    made = make_plan(asked)
     assert made.cost == pytest.approx(best, rel=2e-6, abs=1e-6)
     assert made.bound <= best + 1e-6
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.forecast.outlook import ExpectedCars
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.state import Car, GridLimit, Pin, StoreState, UnitState
 from tests.planning.problems import (
     at,
@@ -111,7 +111,7 @@ def test_a_cycle_that_has_begun_runs_out_and_is_not_repeated():
 def test_real_cars_come_before_expected_ones_whose_lack_is_no_shortfall():
     asked = problem(2, {"grid": grid(0.1, import_max_kw=10), "cars": car_park((0, 2, 15))}, options=ROLLING)
     outlook = replace(asked.outlook, expected_cars={"cars": [ExpectedCars(at(1), at(2), 30, 3)]})
-    made = Planner().plan(replace(asked, outlook=outlook))
+    made = make_plan(replace(asked, outlook=outlook))
     assert expected(made, "cars", "expected_kw") == approx([0, 5])
     assert not made.shortfalls
 

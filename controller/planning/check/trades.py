@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.planning.check.audit import Audit
+from controller.planning.state import NEIGHBOURS
 
 
 def check_trades(audit: Audit) -> None:
@@ -17,5 +18,5 @@ def check_trades(audit: Audit) -> None:
         )
         audit.within(carrier, "a trade that was not on offer", plan.traded_kw[carrier], low_kw, high_kw)
         # Offers only steer a bid; nobody pays their prices.
-        stated = plan.cost_parts.get("neighbours", {}).get(carrier, 0.0)
+        stated = plan.cost_parts.get(NEIGHBOURS, {}).get(carrier, 0.0)
         audit.enter("cost", stated if trade.offers else trade.cost)

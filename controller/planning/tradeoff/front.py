@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from controller.planning.formulation import with_planning
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.tradeoff.methods import METHODS, Payoff, payoff_table
@@ -65,7 +64,7 @@ def trace_front(
         return _searched(problem, budget or Budget(), progress)
     began_s = time.perf_counter()
     # A CVaR cannot stand on both sides of goal attainment's comparison.
-    model = TradeModel(with_planning(problem, risk=Risk()) if method == "goal" else problem)
+    model = TradeModel(problem.with_planning(risk=Risk()) if method == "goal" else problem)
     return _front(method, model, exact_outcomes(model, method, progress), began_s)
 
 

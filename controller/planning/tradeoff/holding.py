@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.planning.compromise import Compromise
 from controller.planning.emissions import emitted_kg
-from controller.planning.formulation import Formulation, with_planning
+from controller.planning.formulation import Formulation
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.solving.goal import EXACT_GAP, Effort
@@ -45,7 +45,7 @@ def plan_compromise(problem: Problem, effort: Effort) -> Plan:
 
 
 def _at_price(problem: Problem, held: Compromise, price: float, effort: Effort) -> tuple[Plan, Compromise]:
-    form = Formulation(with_planning(problem, objective="cost", emission_price=price, penalty_factor=None))
+    form = Formulation(problem.with_planning(objective="cost", emission_price=price, penalty_factor=None))
     solution, plan = form.solve(effort)
     step_kg = emitted_kg(form.model, form.watched.at(solution.point))
     return plan, held.followed_by(plan.grid.edges_s, step_kg)

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from controller.planning.emissions import emission_weights, emitted_kg
-from controller.planning.formulation import Formulation, effort_for, with_planning
+from controller.planning.formulation import Formulation, effort_for
 from controller.planning.objective import DOMINANCE, NUDGE
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
@@ -57,7 +57,7 @@ class TradeModel:
         """`effort` is that of each single solve."""
         self._effort = effort or effort_for(problem)
         self._formulation = form = Formulation(
-            with_planning(problem, objective="cost", emission_price=0.0, penalty_factor=None)
+            problem.with_planning(objective="cost", emission_price=0.0, penalty_factor=None)
         )
         self.problem, self.program, self._base = problem, form.program, form.goal
         per_kg = emission_weights(problem.site.planning)

@@ -9,9 +9,8 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from controller.planning.formulation import with_planning
 from controller.planning.once import problem_of
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.tradeoff.front import trace_front
 from controller.planning.tradeoff.methods import METHODS
 from controller.planning.tradeoff.searches import Budget
@@ -129,9 +128,9 @@ def test_a_site_with_nothing_to_trade_has_one_point(assets, method):
     made = problem(2, assets | {"load": load(10)})
     front = trace_front(made, method, Budget(evaluations=60))
     assert (len(front.plans), front.chosen) == (1, 0)
-    assert front.plans[0].cost == approx(Planner().plan(made).cost)
+    assert front.plans[0].cost == approx(make_plan(made).cost)
     assert front.plans[0].emissions_kg == approx(
-        Planner().plan(with_planning(made, objective="emissions")).emissions_kg
+        make_plan(made.with_planning(objective="emissions")).emissions_kg
     )
 
 
@@ -183,5 +182,5 @@ def test_a_large_stochastic_site_gets_evenly_spread_points_on_the_front(method):
 def test_a_random_site_has_a_front_of_checked_plans(seed):
     made = replace(random_problem(seed, gap=0.005), rolling=False, shared_until_s=None)
     preference = made.site.planning.compromise.model_copy(update={"points": 4})
-    front = trace_front(with_planning(made, compromise=preference), list(METHODS)[seed % 4])
+    front = trace_front(made.with_planning(compromise=preference), list(METHODS)[seed % 4])
     assert_is_a_front(front)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.runtime.pilot import Schedule
 from controller.runtime.recorder import SCHEDULE
 from controller.simulation.backtest import run_backtest, span_of
@@ -34,7 +34,7 @@ PLANNING = {"objective": "compromise", "gap": 0.005, "day_ahead_at": "14:00"}
 def rolling(hour, held=None, assets=STRAIGHT):
     options = {"rolling": True, "repeatable": True, "compromise": held}
     edges_h = list(range(hour, hour + 25))
-    return Planner().plan(problem(24, assets, edges_h=edges_h, planning=PLANNING, options=options))
+    return make_plan(problem(24, assets, edges_h=edges_h, planning=PLANNING, options=options))
 
 
 @pytest.mark.parametrize("assets", [STRAIGHT, CURVED], ids=["straight", "curved"])

@@ -7,8 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.planning.check import find_faults
-from controller.planning.formulation import with_planning
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from tests.planning.problems import by_scenario, generator, grid, load, plan, problem, shortfalls
 
 SOURCES = {
@@ -46,10 +45,10 @@ def test_the_cap_holds_in_each_step_and_scenario():
 
 def test_the_cap_gives_way_before_demand_and_the_checker_knows_it():
     made = problem(2, SOURCES, planning={"emission_max_kg_per_h": 1.5})
-    capped = Planner().plan(made)
+    capped = make_plan(made)
     assert shortfalls(capped) == {"emission_max_kg_per_h": 1.0}
     assert "emission_max_kg_per_h" in find_faults(made, replace(capped, shortfalls=()))[0]
-    assert not find_faults(with_planning(made, emission_max_kg_per_h=2), replace(capped, shortfalls=()))
+    assert not find_faults(made.with_planning(emission_max_kg_per_h=2), replace(capped, shortfalls=()))
 
 
 @pytest.mark.parametrize(

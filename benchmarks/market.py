@@ -3,7 +3,7 @@
 import argparse
 import time
 
-from tests.market.homes import cleared, random_homes
+from tests.market.homes import cleared, example_homes, random_homes
 from tests.market.joint import joint_optimum
 
 KINDS = {
@@ -19,50 +19,54 @@ KINDS = {
 }
 
 
-def speed(sizes, steps):
-    print("| Homes | Steps | Seconds | CPU seconds | CPU seconds a home | Cost alone | Together |")
-    print("|--:|--:|--:|--:|--:|--:|--:|")
-    for count in sizes:
-        homes, began_s = random_homes(0, count, steps, chps=count // 10), time.process_time()
-        result = cleared(homes)
-        cpu_s, sites = time.process_time() - began_s, result["sites"].values()
-        alone, together = (sum(site[key] for site in sites) for key in ("cost_alone", "cost"))
-        cells = f"{result['seconds']:.1f} | {cpu_s:.1f} | {cpu_s / count:.2f} | {alone:.2f} | {together:.2f}"
-        print(f"| {count} | {steps} | {cells} |", flush=True)
+def linked(homes):
+    return {home["name"]: 6 for home in homes}
 
 
-def quality(seeds, seconds):
-    print("\n| Neighbourhood | Cases | Mean above the joint plan | Worst | Worst above the joint bound |")
+def speed(label, homes, **market):
+    began_s = time.process_time()
+    result = cleared(homes, **market)
+    cpu_s, sites = time.process_time() - began_s, result["sites"].values()
+    alone, together = (sum(site[key] for site in sites) for key in ("cost_alone", "cost"))
+    print(f"| {label} | {result['seconds']:.1f} | {cpu_s:.1f} | {alone:.2f} | {together:.2f} |", flush=True)
+
+
+def distance(seed, joint_seconds, count=3, heat=False, **options):
+    """The shares by which the market lies above the joint plan and above its bound, and its seconds."""
+    homes = random_homes(seed, count, 24, **options)
+    market = {"fee_per_kwh": 0.01 * (seed % 2), "heat_network": linked(homes) if heat else {}}
+    best, bound = joint_optimum(homes, seconds=joint_seconds, **market)
+    result, kg_price = cleared(homes, **market), options.get("emission_price", 0)
+    total = sum(site["cost"] + kg_price * site["emissions_kg"] for site in result["sites"].values())
+    return total / best - 1, total / bound - 1, result["seconds"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--homes", type=int, nargs="*", default=[30, 100, 300], help="random ones")
+    parser.add_argument("--example-homes", type=int, nargs="*", default=[30], help="like the example's")
+    parser.add_argument("--steps", type=int, default=96)
+    parser.add_argument(
+        "--seeds", type=int, nargs="*", default=range(200, 204), help="to compare with the joint optimum"
+    )
+    parser.add_argument("--joint-seconds", type=float, default=20)
+    given = parser.parse_args()
+
+    print("| Homes | Seconds | CPU seconds | Cost alone | Together |\n|---|--:|--:|--:|--:|")
+    for count in given.homes:
+        speed(f"{count} random", random_homes(0, count, given.steps, chps=count // 10))
+    for count in given.example_homes:
+        homes = example_homes(0, count, given.steps)
+        speed(f"{count} like the example", homes, fee_per_kwh=0.01, heat_network=linked(homes))
+
+    print("\n| Neighbourhood | Mean above the joint plan | Worst | Worst above its bound | Most seconds |")
     print("|---|--:|--:|--:|--:|")
-    for kind, given in KINDS.items():
-        above, above_bound = [], []
-        for seed in range(seeds):
-            options = {"count": 3} | given
-            linked = options.pop("heat", False)
-            homes = random_homes(seed, steps=24, **options)
-            market = {
-                "fee_per_kwh": 0.01 * (seed % 2),
-                "heat_network": {h["name"]: 6 for h in homes if linked},
-            }
-            best, bound = joint_optimum(homes, seconds=seconds, **market)
-            sites, kg_price = cleared(homes, **market)["sites"].values(), options.get("emission_price", 0)
-            total = sum(site["cost"] + kg_price * site["emissions_kg"] for site in sites)
-            above.append(total / best - 1)
-            above_bound.append(total / bound - 1)
-        cells = f"{sum(above) / seeds:.2%} | {max(above):.2%} | {max(above_bound):.2%}"
-        print(f"| {kind} | {seeds} | {cells} |", flush=True)
+    for kind, options in KINDS.items() if given.seeds else ():
+        cases = [distance(seed, given.joint_seconds, **options) for seed in given.seeds]
+        above, above_bound, seconds = zip(*cases, strict=True)
+        shares = f"{sum(above) / len(above):.2%} | {max(above):.2%} | {max(above_bound):.2%}"
+        print(f"| {kind} | {shares} | {max(seconds):.0f} |", flush=True)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--homes", type=int, nargs="*", default=[30, 100, 300])
-    parser.add_argument("--steps", type=int, default=96)
-    parser.add_argument(
-        "--seeds", type=int, default=4, help="cases of each kind to compare with the joint optimum"
-    )
-    parser.add_argument("--joint-seconds", type=float, default=60)
-    arguments = parser.parse_args()
-    if arguments.homes:
-        speed(arguments.homes, arguments.steps)
-    if arguments.seeds:
-        quality(arguments.seeds, arguments.joint_seconds)
+    main()

@@ -70,12 +70,18 @@ class Auction:
         self._costs: dict[tuple[int, ...], float] = {}
         self._random, self._turns = np.random.default_rng(0), 0
 
-    def run(self, rounds: int, go_on: Callable[[float], bool] = lambda _: True) -> None:
-        """`go_on` is told the share of the work that is done."""
+    def run(
+        self,
+        rounds: int,
+        go_on: Callable[[], bool] = lambda: True,
+        progress: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        """After each round, `progress` is told the share of the work that is done."""
         most_turns = rounds * len(self.members)
         for _ in self._schedule(rounds) if self.makers and rounds else ():
             self._standings.append(self._standing())
-            if len(self.members) < 2 or not go_on(min(self._turns / most_turns, 1.0)):
+            progress(min(self._turns / most_turns, 1.0))
+            if len(self.members) < 2 or not go_on():
                 return
 
     def ranked(self) -> list[Standing]:
@@ -105,13 +111,20 @@ class Auction:
 
     def _schedule(self, rounds: int) -> Iterator[None]:
         """Yields after each round."""
-        count, first = len(self.members), min(rounds, FIRST_ROUNDS)
-        yield from self._ebb(FIRST_DEPTH, first)
+        yield from self._ebb(FIRST_DEPTH, min(rounds, FIRST_ROUNDS))
         if rounds < 2 * FIRST_ROUNDS:
             return
+        yield from self._trials(until_turn=(rounds - FIRST_ROUNDS) * len(self.members))
+        self._return_to_best()
+        self._round(self.members, 0.0, thorough=True)
+        yield
+        yield from self._ebb(TRIAL_DEPTH, FIRST_ROUNDS - 1)
+
+    def _trials(self, until_turn: int) -> Iterator[None]:
+        """Tempts a site to switch as it has not yet, and holds it to that while the others adapt."""
         tried = {self._patterns()}
         fruitless = 0
-        while self._turns < (rounds - FIRST_ROUNDS) * count and fruitless < FRUITLESS_TEMPTATIONS:
+        while self._turns < until_turn and fruitless < FRUITLESS_TEMPTATIONS:
             self._return_to_best()
             if not (switching := [name for name, bid in self._bids.items() if bid.pattern]):
                 break
@@ -124,10 +137,6 @@ class Auction:
                     yield
                 yield from self._ebb(TRIAL_DEPTH, TRIAL_ROUNDS)
                 fruitless = 0
-        self._return_to_best()
-        self._round(self.members, 0.0, thorough=True)
-        yield
-        yield from self._ebb(TRIAL_DEPTH, FIRST_ROUNDS - 1)
 
     def _ebb(self, depth: float, rounds: int) -> Iterator[None]:
         for each in (*np.geomspace(depth, LAST_DEPTH, rounds - 1), 0.0):
@@ -143,9 +152,8 @@ class Auction:
         if random.random() < 0.5:
             # Prices have come to suit the switching in force, so depth alone never moves a run away.
             depths, tilt = np.full(steps, depth), np.where(window, 1, -1) * random.uniform(0, MOST_TILT)
-        self._turns_of(
-            [name], {carrier: maker.orders(depths, tilt) for carrier, maker in self.makers.items()}
-        )
+        makers = {carrier: maker.orders(depths, tilt) for carrier, maker in self.makers.items()}
+        self._turns_of([name], makers)
 
     def _patterns(self) -> tuple[int, ...]:
         return tuple(bid.pattern for bid in self._bids.values())
@@ -175,17 +183,19 @@ class Auction:
             for name in group:
                 view = partial(self._view, name, group)
                 books = {c: view(c, rest[c], filled_kw[c][name]) for c in makers if name in filled_kw[c]}
-                try:
-                    if books:
-                        self._bids[name] = self.members[name].bid(
-                            Call(self._bids[name].number, books, thorough)
-                        )
-                except NoAnswerError as reason:
-                    self.leave_out(name, reason)
+                if books:
+                    self._ask(name, Call(self._bids[name].number, books, thorough))
+
+    def _ask(self, name: str, call: Call) -> None:
+        try:
+            self._bids[name] = self.members[name].bid(call)
+        except NoAnswerError as reason:
+            self.leave_out(name, reason)
 
     def _rest(
         self, group: Sequence[str], carrier: Carrier, maker: Orders, filled_kw: Mapping[str, Floats]
     ) -> Orders:
+        """The orders of everyone outside the group, and the maker's."""
         inside = [name for name in group if name in filled_kw]
         outside = {name: bid for name, bid in self._bids.items() if name not in inside}
         near_kw = sum((filled_kw[name] for name in inside), 0 * self.hours)
@@ -195,6 +205,7 @@ class Auction:
     def _view(
         self, name: str, group: Sequence[str], carrier: Carrier, rest: Orders, near_kw: Floats
     ) -> Orders:
+        """What one site is shown: the rest and the others of its group, as one curve."""
         others = {other: self._bids[other] for other in group if other != name and other in self._bids}
         book = book_of(others, carrier, rest)[1].merged(near_kw, self.entries[name].terms[carrier].most_kw)
         top_price = np.where(book.kw > 0, self.makers[carrier].top_price, np.inf)

@@ -12,11 +12,10 @@ from controller.market.retail import Retail
 from controller.planning.assets.units import is_switched
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
 from controller.planning.solving.goal import EXACT_GAP
-from controller.planning.state import Offer, Trade
-from controller.planning.trades import NEIGHBOURS
+from controller.planning.state import NEIGHBOURS, Offer, Trade
 from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 from controller.site.assets.units import AnyUnit
@@ -24,6 +23,7 @@ from controller.site.model import Site
 
 HAIR = 1e-7
 """Keeps a trade that gains nothing from being made."""
+SLACK_KW = 1e-4
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,15 @@ class Bidder:
     def __init__(
         self, problem: Problem, fee_per_kwh: float, heat_kw: float = 0.0, first_step: int = 0
     ) -> None:
-        alone = Planner().plan(problem)
+        alone = make_plan(problem)
         self._fee, self._first, self._hours = fee_per_kwh, first_step, alone.grid.hours[first_step:]
         self._retail = retail = Retail(problem, first_step)
         self._most_kg = _most_kg(problem.site, alone)
-        self._problem = replace(problem, site=_in_money(problem.site, alone, retail, self._most_kg))
+        self._problem = _in_money(problem, alone, retail, self._most_kg)
         self._kg_price = self._problem.site.planning.emission_price
         self._terms: dict[Carrier, Terms] = {}
         self._patterns = {b"": 0}
+        """A number for each way in which the site's units have been switched."""
         if retail.most_kw:
             usual_kw = _usual_kw(problem.site, alone, "power")
             self._terms["power"] = Terms(retail.most_kw, usual_kw, retail.export_price, retail.import_price)
@@ -65,28 +66,26 @@ class Bidder:
         return Entry(self._terms, self.schedules[0].bid)
 
     def bid(self, call: Call) -> Bid:
+        """The best against the book of a new plan, the standing one and the day alone."""
         standing = self.schedules[call.standing]
         options = [standing, self.schedules[0]]
         for problem in self._problems(call, standing):
             try:
-                plan = Planner().plan(problem)
+                plan = make_plan(problem)
             except UnsoundPlanError:
                 continue
             if _is_no_shorter(plan, self.schedules[0].plan):
                 options.append(Schedule(plan, self._bid_of(plan, len(self.schedules))))
-        costs = [self._cost_against(option.bid, call) for option in options]
-        best = options[int(np.argmin(costs + 1e-9 * np.arange(len(costs))))]
+        costs = np.array([self._cost_against(option.bid, call) for option in options])
+        best = options[int(np.argmax(costs <= costs.min() + 1e-9))]  # In a tie, nothing changes.
         if best.bid.number == len(self.schedules):
             self.schedules.append(best)
         return best.bid
 
     def consent(self, award: Award) -> Consent:
         for carrier, kw in award.kw.items():
-            ordered_kw = self.schedules[award.bid].bid.orders[carrier].kw
-            if (
-                np.abs(kw - kw.clip(ordered_kw.clip(max=0).sum(0), ordered_kw.clip(min=0).sum(0))).max()
-                > 1e-4
-            ):
+            orders = self.schedules[award.bid].bid.orders[carrier]
+            if np.maximum(kw - orders.most_bought_kw, -kw - orders.most_sold_kw).max() > SLACK_KW:
                 return Consent(None)
         outcome = self.outcome(award)
         if np.isinf(outcome.cost) or outcome.emissions_kg > self._most_kg * (1 + 1e-6) + 1e-6:
@@ -103,7 +102,8 @@ class Bidder:
         return Outcome(outcome.cost + cost, outcome.emissions_kg + kg)
 
     def _link_heat(self, alone: Plan, most_kw: float) -> HeatLink:
-        in_money = alone if self._most_kg == np.inf else Planner().plan(replace(self._problem, hurried=True))
+        """Heat is worth what the site's own costs at the margin, short of a shortfall's penalty."""
+        in_money = alone if self._most_kg == np.inf else make_plan(replace(self._problem, hurried=True))
         price = in_money.marginal_prices["heat"].clip(min=0)
         dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
         usual_kw = min(_usual_kw(self._problem.site, alone, "heat"), most_kw)
@@ -142,32 +142,30 @@ class Bidder:
         return bid.cost - sum(book.gain(self._hours) for book in books)
 
     def _problems(self, call: Call, standing: Schedule) -> Iterator[Problem]:
+        """The site's day with the others' orders on offer. Differing tariffs make several worth a plan."""
         book = {
             carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
             for carrier, others in call.book.items()
         }
         problem = replace(self._problem, previous=standing.plan, hurried=not call.thorough)
-        trades = dict(problem.state.trades)
         nothing = Trade(0 * problem.outlook.grid.hours)
-        if self._heat and (heat := book.get("heat")):
-            price = heat.price.clip(-self._heat.firm_price, self._heat.firm_price)
-            # The planner's gap is a share of the cost, which filling firm orders would swell.
-            windfall = (heat.kw * price).clip(min=0) * (np.abs(price) > self._heat.firm_price / 4)
-            offset = replace(nothing, cost=float(windfall.sum(axis=0) @ self._hours))
-            trades["heat"] = self._trade(Orders(heat.kw, price), offset)
+        if self._heat and "heat" in book:
+            heat, windfall = self._heat.within_reason(book["heat"], self._hours)
+            # The planner's gap is a share of the cost, which the windfall would swell.
+            problem = self._offering(problem, "heat", heat, replace(nothing, cost=windfall))
         if "power" not in book:
-            yield replace(problem, state=replace(problem.state, trades=trades))
+            yield problem
             return
-        agreed = trades.get("power", nothing)
-        for outlook, power in self._retail.without_resale(
-            book["power"], standing.plan, self._kg_price, call.thorough
-        ):
-            state = replace(problem.state, trades=trades | {"power": self._trade(power, agreed)})
-            yield replace(problem, outlook=outlook, state=state)
+        agreed = problem.state.trades.get("power", nothing)
+        guesses = self._retail.without_resale(book["power"], standing.plan, self._kg_price, call.thorough)
+        for outlook, power in guesses:
+            yield self._offering(replace(problem, outlook=outlook), "power", power, agreed)
 
-    def _trade(self, others: Orders, agreed: Trade) -> Trade:
+    def _offering(self, problem: Problem, carrier: Carrier, others: Orders, agreed: Trade) -> Problem:
         kw, price = (np.pad(values, ((0, 0), (self._first, 0))) for values in (-others.kw, others.price))
-        return replace(agreed, offers=[Offer(*offer) for offer in zip(kw, price, strict=True)])
+        trade = replace(agreed, offers=[Offer(*offer) for offer in zip(kw, price, strict=True)])
+        trades = {**problem.state.trades, carrier: trade}
+        return replace(problem, state=replace(problem.state, trades=trades))
 
 
 def _most_kg(site: Site, alone: Plan) -> float:
@@ -177,16 +175,17 @@ def _most_kg(site: Site, alone: Plan) -> float:
     return np.inf if cap_kg is None else max(cap_kg, alone.emissions_kg)
 
 
-def _in_money(site: Site, alone: Plan, retail: Retail, most_kg: float) -> Site:
+def _in_money(problem: Problem, alone: Plan, retail: Retail, most_kg: float) -> Problem:
     """A site that puts emissions first caps them at those of its day alone, and gives them a price."""
+    planning = problem.site.planning
     changes: dict[str, object] = {"gap": EXACT_GAP}
     if np.isfinite(most_kg):
         changes["emission_max_kg"] = most_kg
-    if site.planning.objective != "cost":
+    if planning.objective != "cost":
         own_ratio = abs(alone.cost) / alone.emissions_kg if alone.emissions_kg > 0 else 0.0
-        kg_price = site.planning.emission_price or retail.cost_per_kg or own_ratio
+        kg_price = planning.emission_price or retail.cost_per_kg or own_ratio
         changes |= {"objective": "cost", "emission_price": kg_price}
-    return site.model_copy(update={"planning": site.planning.model_copy(update=changes)})
+    return problem.with_planning(**changes)
 
 
 def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:

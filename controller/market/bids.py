@@ -29,7 +29,6 @@ def _array(given: object) -> Floats:
 
 Array = Annotated[Floats, PlainValidator(_array), PlainSerializer(np.ndarray.tolist)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
-Traded = dict[Carrier, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,14 @@ class Orders:
 
     kw: Array
     price: Array
+
+    @property
+    def most_bought_kw(self) -> Floats:
+        return np.asarray(self.kw.clip(min=0).sum(axis=0))
+
+    @property
+    def most_sold_kw(self) -> Floats:
+        return np.asarray(-self.kw.clip(max=0).sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +61,11 @@ class Bid:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
+    """What a site tells of itself for one carrier."""
+
     most_kw: Number
     usual_kw: Number
+    """The scale of its flows, which sets the market maker's depth."""
     low_price: Array
     """What the site gets for a kWh without the market."""
     high_price: Array
@@ -77,12 +87,15 @@ class Call:
     standing: int
     book: dict[Carrier, Orders]
     thorough: bool = False
+    """Worth a plan that takes its time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Award:
+    """Which of a site's bids the market takes, and how much of its orders it fills."""
+
     bid: int
-    kw: Traded
+    kw: dict[Carrier, Array]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from controller.series.timegrid import Floats
 from controller.site.assets.base import Carrier
 
 MOST_TRIES = 40
+LOSS_WEIGHT = 1e4
+"""A site's loss against a shift of prices that moves as much money."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Match:
 
 
 def strike_deal(auction: Auction) -> Deal | None:
-    """The best standing to which everyone consents."""
+    """The best standing to which everyone consents. When a site drops out, the rest are ranked anew."""
     while len(auction.members) > 1 and auction.makers:
         *ranked, alone = auction.ranked()
         present = len(auction.members)
@@ -81,24 +83,18 @@ def _band(terms: list[Terms], kw: Floats, fee_per_kwh: float) -> tuple[Floats, F
 
 def _deal(auction: Auction, standing: Standing) -> Deal | None:
     matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
-    awards, limits = {}, []
-    for row, (name, bid) in enumerate(standing.bids.items()):
-        awards[name] = Award(
-            bid.number, {c: match.kw[row] for c, match in matches.items() if c in bid.orders}
+    awards = {
+        name: Award(
+            bid.number, {carrier: matches[carrier].kw[row] for carrier in matches if carrier in bid.orders}
         )
-        try:
-            limit = auction.members[name].consent(awards[name]).most_payment
-        except NoAnswerError as reason:
-            auction.leave_out(name, reason)
-            return None
-        if limit is None:
-            if standing.bids[name] is auction.entries[name].bid:
-                auction.leave_out(name, "it refuses its own first bid")
-            return None
-        limits.append(limit)
+        for row, (name, bid) in enumerate(standing.bids.items())
+    }
+    if (most_payments := _consents(auction, awards)) is None:
+        return None
+    # From here on, the steps of all carriers stand side by side.
     kwh = np.hstack([match.kw * auction.hours for match in matches.values()])
     fees = auction.fee_per_kwh * kwh.clip(min=0).sum(axis=1)
-    room = np.array(limits) - fees
+    room = most_payments - fees
     if room.sum() < -1e-9:
         return None
     price, lowest, highest = np.hstack([[m.price, m.lowest, m.highest] for m in matches.values()])
@@ -111,6 +107,23 @@ def _deal(auction: Auction, standing: Standing) -> Deal | None:
     return Deal(dict(zip(matches, prices, strict=True)), awards, *by_name)
 
 
+def _consents(auction: Auction, awards: Mapping[str, Award]) -> Floats | None:
+    """The most that each site would pay. None as soon as one refuses."""
+    most_payments = []
+    for name, award in awards.items():
+        try:
+            most_payment = auction.members[name].consent(award).most_payment
+        except NoAnswerError as reason:
+            auction.leave_out(name, reason)
+            return None
+        if most_payment is None:
+            if award.bid == auction.entries[name].bid.number:
+                auction.leave_out(name, "it refuses its own first bid")
+            return None
+        most_payments.append(most_payment)
+    return np.array(most_payments)
+
+
 def _fair_prices(kwh: Floats, room: Floats, price: Floats, lowest: Floats, highest: Floats) -> Floats:
     """Moves prices within their bands, as little as will keep each site's payment within its room.
 
@@ -120,13 +133,13 @@ def _fair_prices(kwh: Floats, room: Floats, price: Floats, lowest: Floats, highe
     if left.min() > -1e-9:
         return price
     volumes_kwh, (sites, steps) = np.abs(kwh).sum(axis=0), kwh.shape
+    # The variables are each step's rise, each step's fall, and what each site is still left to lose.
+    most = np.concatenate([highest - price, price - lowest, np.full(sites, np.inf)])
     result = linprog(
-        np.concatenate([volumes_kwh, volumes_kwh, np.full(sites, 1e4)]),
+        np.concatenate([volumes_kwh, volumes_kwh, np.full(sites, LOSS_WEIGHT)]),
         A_ub=np.hstack([kwh, -kwh, -np.eye(sites)]),
         b_ub=left,
-        bounds=[
-            (0, most) for most in np.concatenate([highest - price, price - lowest, np.full(sites, np.inf)])
-        ],
+        bounds=[(0, each) for each in most],
     )
     if result.x is None:
         return price

@@ -34,12 +34,8 @@ class Market:
     def __init__(
         self, settings: Coordinator, fee_per_kwh: float, folder: Path, clock: Callable[[], float] = time.time
     ) -> None:
-        self._settings, self._fee_per_kwh, self._clock, self._books = (
-            settings,
-            fee_per_kwh,
-            clock,
-            Books(folder),
-        )
+        self._settings, self._fee_per_kwh, self._clock = settings, fee_per_kwh, clock
+        self._books = Books(folder)
         self.records = self._books.since(clock() - SETTLING_S)
         self.broker = MqttConnection(settings.mqtt, on_connect=self._send_contracts)
         self._lines = {name: Line(self.broker, settings, name) for name in settings.members}
@@ -85,9 +81,8 @@ class Market:
             *(member.enter() for member in members.values()), return_exceptions=True
         )
         entries = {name: each for name, each in zip(members, answers, strict=True) if isinstance(each, Entry)}
-        auction = Auction(
-            {name: members[name] for name in entries}, entries, session.hours, self._fee_per_kwh
-        )
+        present = {name: members[name] for name in entries}
+        auction = Auction(present, entries, session.hours, self._fee_per_kwh)
         for name, answer in zip(members, answers, strict=True):
             if isinstance(answer, BaseException):
                 auction.leave_out(name, answer)
@@ -130,7 +125,7 @@ class Market:
         # The last quarter of the time is for consent and for the members' new plans.
         until_s, rounds = (self._clock() + 3 * session.start_s) / 4, self._settings.rounds
         rounds = rounds_for(len(auction.members), session.steps) if rounds is None else rounds
-        auction.run(rounds, go_on=lambda _: self._clock() < until_s)
+        auction.run(rounds, go_on=lambda: self._clock() < until_s)
         return strike_deal(auction)
 
     async def _read(self, record: Record, name: str, time_s: float) -> bool:
@@ -148,9 +143,8 @@ class Market:
     def _send_contracts(self) -> None:
         latest = {name: each.contract for record in self.records for name, each in record.accounts.items()}
         for name in latest.keys() & self._lines.keys():
-            self.broker.publish(
-                f"{self._lines[name].topic}/contract", latest[name].model_dump_json(), retain=True
-            )
+            topic = f"{self._lines[name].topic}/contract"
+            self.broker.publish(topic, latest[name].model_dump_json(), retain=True)
 
 
 def _account(session: Session, deal: Deal, name: str, entry: Entry) -> Account:
@@ -161,7 +155,10 @@ def _account(session: Session, deal: Deal, name: str, entry: Entry) -> Account:
         fee=deal.fees[name],
         make_whole=deal.make_whole[name],
     )
-    terms, unread = entry.terms["power"], [None] * session.steps
+    terms = entry.terms["power"]
     return Account(
-        contract=contract, import_price=terms.high_price, export_price=terms.low_price, metered_kw=[*unread]
+        contract=contract,
+        import_price=terms.high_price,
+        export_price=terms.low_price,
+        metered_kw=[None] * session.steps,
     )

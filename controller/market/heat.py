@@ -19,7 +19,7 @@ class HeatLink:
     """`firm_price` is that of an order which must be filled. A site with `capped` emissions fires no more."""
 
     def __init__(self, problem: Problem, most_kw: float, firm_price: float, capped: bool) -> None:
-        site, self.most_kw, self.firm_price, self._capped = problem.site, most_kw, firm_price, capped
+        site, self._most_kw, self._firm_price, self._capped = problem.site, most_kw, firm_price, capped
         self._kg_price, self._weights = site.planning.emission_price, emission_weights(site.planning)
         self._boilers = {name: boiler for name, boiler in site.of(Boiler).items() if _is_plain(boiler)}
         self._dumps = site.of(HeatDump)
@@ -29,9 +29,14 @@ class HeatLink:
         planned_kw = plan.traded_kw.get("heat", 0 * plan.grid.hours)
         firm, hours = self._firm(planned_kw), plan.grid.hours
         book = Book([firm, *(orders for orders, _ in self._leeway(plan))])
-        return book.merged(-planned_kw, self.most_kw), float(firm.kw[0] * firm.price[0] @ hours) - book.gain(
-            hours
-        )
+        unfilled = float(firm.kw[0] * firm.price[0] @ hours) - book.gain(hours)
+        return book.merged(-planned_kw, self._most_kw), unfilled
+
+    def within_reason(self, others: Orders, hours: Floats) -> tuple[Orders, float]:
+        """Their orders at no more than the site's own firm price, and what filling the firm ones earns."""
+        price = others.price.clip(-self._firm_price, self._firm_price)
+        windfall = (others.kw * price).clip(min=0) * (np.abs(price) > self._firm_price / 4)
+        return Orders(others.kw, price), float(windfall.sum(axis=0) @ hours)
 
     def replacing(self, plan: Plan, bought_kw: Floats) -> tuple[float, float]:
         """As `Retail.replacing`. Both are infinite where the schedule cannot do with that."""
@@ -46,7 +51,7 @@ class HeatLink:
         return objective - self._kg_price * kg, kg
 
     def _firm(self, kw: Floats) -> Orders:
-        return Orders(kw[None], np.where(kw[None] > 0, self.firm_price, -self.firm_price))
+        return Orders(kw[None], np.where(kw[None] > 0, self._firm_price, -self._firm_price))
 
     def _leeway(self, plan: Plan) -> list[tuple[Orders, float]]:
         """What each boiler and dump can change in every scenario, step by step, and its kg per kWh."""
@@ -54,9 +59,8 @@ class HeatLink:
         for name, boiler in self._boilers.items():
             kw = plan.assets[name]["heat_kw"]
             kg = sum(self._weights[key] * getattr(boiler, curve).heat for key, curve in UNIT_CURVES.items())
-            price = (
-                boiler.cost.heat + boiler.fuel.heat * plan.series[name, "fuel_price"] + self._kg_price * kg
-            )
+            fuel_cost = boiler.fuel.heat * plan.series[name, "fuel_price"]
+            price = boiler.cost.heat + fuel_cost + self._kg_price * kg
             room_kw = (boiler.max_kw - kw.max(axis=0)) * (not (self._capped and kg))
             leeway.append((Orders(np.array([kw.min(axis=0), -room_kw]), np.array([price, price])), kg))
         for name, dump in self._dumps.items():

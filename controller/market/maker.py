@@ -21,10 +21,8 @@ class Maker:
     """At a depth of 1, a usual site's power moves its price by the retailers' spread."""
 
     def __init__(self, carrier: Carrier, terms: Sequence[Terms], fee_per_kwh: float) -> None:
-        low, high = (
-            np.array([each.low_price for each in terms]),
-            np.array([each.high_price for each in terms]),
-        )
+        low = np.array([each.low_price for each in terms])
+        high = np.array([each.high_price for each in terms])
         self._spread = max(float(np.mean(high - low)), float(np.abs(high).mean()) / 4) or 1.0
         self._usual_kw = float(np.mean([each.usual_kw for each in terms])) or terms[0].most_kw
         self.price: Floats = high.mean(axis=0) if carrier == "heat" else (low + high).mean(axis=0) / 2
@@ -38,5 +36,6 @@ class Maker:
         return Orders(kw + 0 * self.price, self.price + self._spread * (middles + tilt))
 
     def follow(self, bought_kw: Floats, depth: float) -> None:
+        """Moves its price to where it has just bought this much."""
         if depth:
             self.price = self.price - self._spread * bought_kw / (depth * self._usual_kw)

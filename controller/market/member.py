@@ -26,6 +26,7 @@ FARTHEST_S = 3 * 86400
 IDLE_S = 4 * 3600.0
 """The bidding process is ended if the coordinator is silent for this long."""
 OFFLINE_ALARM_S = 60.0
+ANSWERS_KEPT = 8
 LEAST_METERED = 0.8
 """The share of a step's minutes that make a reading."""
 
@@ -86,13 +87,14 @@ class MarketMember:
         except ValueError as error:
             log.warning("A question from the market is ignored: %s", error)
             return
-        if answer := self._answers.get(question.id):
-            self._broker.publish(f"{self._from}/answer", answer)
+        if question.id in self._answers:
+            if answer := self._answers[question.id]:
+                self._broker.publish(f"{self._from}/answer", answer)
+            return
         # One that cannot be answered yet will be asked again.
-        elif not (message.retained or question.id in self._answers or self._questions.full()) and (
-            question.asks != "entry" or self._daemon.pilot.plan
-        ):
-            self._answers = dict([*list(self._answers.items())[-7:], (question.id, None)])
+        is_early = question.asks == "entry" and self._daemon.pilot.plan is None
+        if not (message.retained or is_early or self._questions.full()):
+            self._answers = dict([*self._answers.items(), (question.id, None)][-ANSWERS_KEPT:])
             self._questions.put_nowait(question)
 
     async def _answer_all(self) -> None:
@@ -133,20 +135,24 @@ class MarketMember:
 
     def _request(self, session: Session) -> PlanRequest:
         """From now to the end of the session, whose steps are the last ones."""
-        daemon, pilot, time_s = self._daemon, self._daemon.pilot, self._daemon.clock.time()
-        objections = {
-            "it is a dry run": daemon.dry_run,
-            "it is an island": pilot.ledger.islanded,
-            f"it counts in {daemon.site.currency}": session.currency != daemon.site.currency,
-            "by its clock the steps are past or days away": not time_s < session.start_s
-            or session.end_s > time_s + FARTHEST_S,
-            "it has traded these steps already": self._has_traded(session),
-        }
-        if objection := next((text for text, holds in objections.items() if holds), None):
+        daemon, time_s = self._daemon, self._daemon.clock.time()
+        if objection := self._objection(session, time_s):
             raise ValueError(objection)
         edges_s = rolling_grid(daemon.site, time_s, day_ahead=True).edges_s
         grid = TimeGrid(np.append(edges_s[edges_s < session.start_s], session.edges_s), daemon.site.timezone)
-        return pilot.request(time_s, "the market", grid, day_ahead=True)
+        return daemon.pilot.request(time_s, "the market", grid, day_ahead=True)
+
+    def _objection(self, session: Session, time_s: float) -> str | None:
+        daemon = self._daemon
+        if daemon.dry_run:
+            return "it is a dry run"
+        if daemon.pilot.ledger.islanded:
+            return "it is an island"
+        if session.currency != daemon.site.currency:
+            return f"it counts in {daemon.site.currency}"
+        if session.start_s <= time_s or session.end_s > time_s + FARTHEST_S:
+            return "by its clock the steps are past or days away"
+        return "it has traded these steps already" if self._has_traded(session) else None
 
     def _has_traded(self, session: Session) -> bool:
         deliveries = self._daemon.pilot.ledger.deliveries
@@ -162,12 +168,7 @@ class MarketMember:
         session = contract.session
         if session == self._session:
             self._closing = asyncio.create_task(self._close_session())
-        steps = zip(session.edges_s.tolist(), contract.kw.tolist(), contract.price.tolist(), strict=False)
-        due = [
-            Delivery(start_s, start_s + session.step_s, kw, price + session.fee_per_kwh * (kw > 0))
-            for start_s, kw, price in steps
-            if kw and start_s + session.step_s > time_s
-        ]
+        due = [each for each in _deliveries(contract) if each.end_s > time_s]
         if not due or self._has_traded(session):
             return
         if not (self._promise and self._promise.covers(contract)):
@@ -175,19 +176,24 @@ class MarketMember:
             return
         ledger, self._problem = daemon.pilot.ledger, None
         ledger.deliveries = [each for each in ledger.deliveries if each.end_s > time_s] + due
-        details = {
-            "actor": "market",
-            "start_s": session.start_s,
-            "end_s": session.end_s,
-            "owed": contract.owed,
-        }
-        daemon.recorder.note("action", time_s, "trade", details)
+        details = {"start_s": session.start_s, "end_s": session.end_s, "owed": contract.owed}
+        daemon.recorder.note("action", time_s, "trade", {"actor": "market"} | details)
         daemon.recorder.save(daemon.pilot)
         daemon.pilot.ask("trades with neighbours")
 
     async def _close_session(self) -> None:
         self._session = None
         await self._bidder.stop()
+
+
+def _deliveries(contract: Contract) -> list[Delivery]:
+    session = contract.session
+    steps = zip(session.edges_s.tolist(), contract.kw.tolist(), contract.price.tolist(), strict=False)
+    return [
+        Delivery(start_s, start_s + session.step_s, kw, price + session.fee_per_kwh * (kw > 0))
+        for start_s, kw, price in steps
+        if kw
+    ]
 
 
 def meter_readings(archive: Archive, grid_name: str, session: Session) -> list[float | None]:

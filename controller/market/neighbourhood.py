@@ -1,7 +1,9 @@
 """A neighbourhood's day, cleared in one process from the sites' files."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,22 +77,20 @@ def clear(
     """`progress` is told the share of the work that is done."""
     began_s, first = time.perf_counter(), next(iter(problems.values()))
     grid = first.outlook.grid
-    bidders = {
-        name: Bidder(problem, settings.fee_per_kwh, settings.heat_network.get(name, 0.0))
-        for name, problem in problems.items()
-    }
+
+    def bidder_of(name: str) -> Bidder:
+        return Bidder(problems[name], settings.fee_per_kwh, settings.heat_network.get(name, 0.0))
+
+    # A plan alone can take longer than all the site's bids, most of it in HiGHS, which frees the interpreter.
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as threads:
+        bidders = dict(zip(problems, threads.map(bidder_of, problems), strict=True))
     entries = {name: bidder.entry() for name, bidder in bidders.items()}
     auction = Auction(bidders, entries, grid.hours, settings.fee_per_kwh)
-
-    def go_on(share: float) -> bool:
-        progress(share)
-        return True
-
-    auction.run(rounds_for(len(problems), len(grid)) if rounds is None else rounds, go_on)
+    auction.run(rounds_for(len(problems), len(grid)) if rounds is None else rounds, progress=progress)
     deal, sites = strike_deal(auction) or Deal(), {}
     for name, bidder in bidders.items():
         award = deal.awards.get(name, Award(0, {}))
         outcome = bidder.outcome(award)
-        together = replace(outcome, cost=outcome.cost + (deal.owed(name) if deal.awards else 0.0))
+        together = replace(outcome, cost=outcome.cost + (deal.owed(name) if name in deal.awards else 0.0))
         sites[name] = SiteResult(bidder.alone, together, award, bidder.schedules[award.bid].plan)
     return Result(grid, first.site.currency, deal, sites, time.perf_counter() - began_s)

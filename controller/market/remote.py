@@ -5,8 +5,6 @@ import secrets
 import time
 from typing import Any
 
-import numpy as np
-
 from controller.market.bids import MOST_ORDERS, Award, Bid, Call, Consent, Entry, NoAnswerError
 from controller.market.messages import Answer, Question, Session, decoded
 from controller.site.errors import quoted
@@ -60,6 +58,7 @@ class RemoteMember:
 
     def __init__(self, line: Line, session: Session) -> None:
         self._line, self._session, self._loop = line, session, asyncio.get_running_loop()
+        self._most_kw = 0.0
 
     async def enter(self) -> Entry:
         entry: Entry = await self._line.ask(self._session, "entry")
@@ -80,16 +79,16 @@ class RemoteMember:
         return consent
 
     def _ask(self, asks: str, **more: object) -> Any:
-        return asyncio.run_coroutine_threadsafe(
-            self._line.ask(self._session, asks, **more), self._loop
-        ).result()
+        asking = self._line.ask(self._session, asks, **more)
+        return asyncio.run_coroutine_threadsafe(asking, self._loop).result()
 
     def _vet(self, bid: Bid) -> Bid:
         if bid.orders.keys() != {"power"}:
             raise NoAnswerError("its bid is not for power")
-        kw, price = bid.orders["power"].kw, bid.orders["power"].price
-        if kw.shape != price.shape or kw.shape[1:] != (self._session.steps,) or len(kw) > MOST_ORDERS:
+        orders = bid.orders["power"]
+        shape = orders.kw.shape
+        if shape != orders.price.shape or shape[1:] != (self._session.steps,) or shape[0] > MOST_ORDERS:
             raise NoAnswerError("its orders do not fit the steps")
-        if np.maximum(kw.clip(min=0).sum(axis=0), -kw.clip(max=0).sum(axis=0)).max() > self._most_kw + 1e-3:
+        if max(orders.most_bought_kw.max(), orders.most_sold_kw.max()) > self._most_kw + 1e-3:
             raise NoAnswerError("its orders exceed its connection")
         return bid

@@ -57,15 +57,9 @@ class Retail:
         returned too.
         """
         meter_kw = self._meter_kw(plan)[self._open]
-        firm_kw = plan.traded_kw.get("power", self._agreed_kw)[self._open].clip(
-            0, meter_kw.max(axis=0).clip(min=0)
-        )
-        if excess_kg > 1e-6:
-            avoided_kg = self.replacing(plan, 0 * firm_kw)[1] - self.replacing(plan, firm_kw)[1]
-            firm_kw = firm_kw * excess_kg / max(avoided_kg, excess_kg)
-            edges_kw = np.sort(np.vstack([meter_kw, 0 * firm_kw, firm_kw]), axis=0)
-        else:
-            edges_kw = np.sort(np.vstack([meter_kw, firm_kw := 0 * firm_kw]), axis=0)
+        firm_kw = self._firm_kw(plan, excess_kg)
+        bends_kw = [0 * firm_kw, firm_kw] if firm_kw.any() else [firm_kw]
+        edges_kw = np.sort(np.vstack([meter_kw, *bends_kw]), axis=0)
         middles_kw, widths_kw = (edges_kw[1:] + edges_kw[:-1]) / 2, np.diff(edges_kw, axis=0)
         buy, sell = (self._buy + kg_price * self._kg)[self._open], self._sell[self._open]
         prices = np.array([self._weights @ np.where(meter_kw > kw, buy, sell) for kw in middles_kw])
@@ -87,6 +81,7 @@ class Retail:
         margin = MARGIN * np.abs(self.import_price)
         top, bottom = self._expected(self._buy + kg_price * self._kg) - margin, self.export_price + margin
         buying, selling = others.kw > 0, others.kw < 0
+        # By how much a neighbour would pay more than the retailer asks, or ask less than it pays.
         above = np.where(buying, others.price - top, 0).max(axis=0).clip(min=0)
         below = np.where(selling, bottom - others.price, 0).max(axis=0).clip(min=0)
         tempting = np.maximum(above, below) > 100 * margin + 1e-6
@@ -104,6 +99,16 @@ class Retail:
             sell[self._open] -= below * ~exports
             tariff = {(self._name, "import_price"): buy, (self._name, "export_price"): sell}
             yield replace(self._outlook, series={**self._outlook.series, **tariff}), Orders(others.kw, price)
+
+    def _firm_kw(self, plan: Plan, excess_kg: float) -> Floats:
+        """As much of the plan's purchases as keeps `excess_kg` from being emitted."""
+        nothing_kw = np.zeros_like(self.import_price)
+        if excess_kg <= 1e-6:
+            return nothing_kw
+        most_kw = self._meter_kw(plan)[self._open].max(axis=0).clip(min=0)
+        bought_kw: Floats = plan.traded_kw.get("power", self._agreed_kw)[self._open].clip(0, most_kw)
+        avoided_kg = self.replacing(plan, nothing_kw)[1] - self.replacing(plan, bought_kw)[1]
+        return bought_kw * excess_kg / max(avoided_kg, excess_kg)
 
     def _series(self, path: str) -> Floats:
         shape = len(self._weights), len(self._outlook.grid)

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,8 +12,8 @@ from controller.runtime.export import write_csv
 from controller.series.timegrid import iso
 from controller.site.errors import InputError
 
-HEADER = (
-    *("time", "member", "bought_kwh", "price", "payment", "fee", "make_whole"),
+FIGURES = (
+    *("bought_kwh", "price", "payment", "fee", "make_whole"),
     *("metered_kwh", "deviation_kwh", "deviation_cost"),
 )
 
@@ -30,40 +30,42 @@ class Account(Message):
         steps = zip(ends_s, self.contract.kw, self.metered_kw, strict=True)
         return any(end_s <= time_s and kw and metered_kw is None for end_s, kw, metered_kw in steps)
 
+    def entries(self) -> Iterator[tuple[float, dict[str, float]]]:
+        """The statement's figures, each with its time. A trade stands whatever the meter shows."""
+        contract, session = self.contract, self.contract.session
+        if contract.make_whole:
+            yield (
+                session.start_s,
+                {"bought_kwh": 0, "payment": 0, "fee": 0, "make_whole": contract.make_whole},
+            )
+        for step in contract.kw.nonzero()[0].tolist():
+            kwh, price = contract.kw[step] * session.hours[step], contract.price[step]
+            fee = max(kwh, 0) * session.fee_per_kwh
+            agreed = {"bought_kwh": kwh, "price": price, "payment": kwh * price, "fee": fee, "make_whole": 0}
+            yield session.edges_s[step], agreed | self._deviation(step, kwh)
+
+    def _deviation(self, step: int, bought_kwh: float) -> dict[str, float]:
+        """What the meter does not bear out goes to the retailer."""
+        if (metered_kw := self.metered_kw[step]) is None:
+            return {}
+        metered_kwh = metered_kw * self.contract.session.hours[step]
+        borne_out_kwh = min(max(metered_kwh, min(bought_kwh, 0)), max(bought_kwh, 0))
+        kwh = borne_out_kwh - bought_kwh
+        price = self.import_price[step] if kwh > 0 else self.export_price[step]
+        return {"metered_kwh": metered_kwh, "deviation_kwh": kwh, "deviation_cost": kwh * price}
+
 
 class Record(Message):
     session: Session
     accounts: dict[str, Account]
     left_out: dict[str, str]
 
-    def statement(self) -> Iterator[list[object]]:
-        """A trade stands whatever the meter shows. What the meter does not bear out goes to the retailer."""
-        session, hours = self.session, self.session.step_s / 3600
+    def statement(self) -> Iterator[Sequence[object]]:
+        yield ("time", "member", *FIGURES)
         for name, account in self.accounts.items():
-            contract = account.contract
-            if contract.make_whole:
-                yield [
-                    iso(session.start_s),
-                    name,
-                    0.0,
-                    "",
-                    0.0,
-                    0.0,
-                    round(contract.make_whole, 6),
-                    "",
-                    "",
-                    "",
-                ]
-            for step in contract.kw.nonzero()[0].tolist():
-                kwh, price = float(contract.kw[step]) * hours, float(contract.price[step])
-                figures = [kwh, price, kwh * price, max(kwh, 0.0) * session.fee_per_kwh, 0.0]
-                if (metered_kw := account.metered_kw[step]) is not None:
-                    metered_kwh = metered_kw * hours
-                    deviation_kwh = sorted((0.0, metered_kwh, kwh))[1] - kwh
-                    retail = account.import_price if deviation_kwh > 0 else account.export_price
-                    figures += [metered_kwh, deviation_kwh, deviation_kwh * float(retail[step])]
-                cells = [round(figure, 6) + 0.0 for figure in figures]
-                yield [iso(session.edges_s[step]), name, *cells, *[""] * (len(HEADER) - 2 - len(cells))]
+            for time_s, figures in account.entries():
+                cells = (round(float(figures[key]), 6) + 0.0 if key in figures else "" for key in FIGURES)
+                yield (iso(time_s), name, *cells)
 
 
 class Books:
@@ -76,26 +78,17 @@ class Books:
             if not os.access(folder, os.W_OK):
                 raise PermissionError(0, "Permission denied")
         except OSError as error:
-            raise InputError(
-                f"it cannot be used: {error.strerror}", "Give another --state-dir.", folder
-            ) from None
+            cause = f"it cannot be used: {error.strerror}"
+            raise InputError(cause, "Give another --state-dir.", folder) from None
 
     def since(self, time_s: float) -> list[Record]:
         """The deals that start at this time or later, oldest first."""
-        records = []
-        for path in sorted(self._folder.glob("deal-*.json")):
-            if path.stem >= _stem(time_s):
-                try:
-                    records.append(Record.model_validate_json(path.read_bytes()))
-                except (OSError, ValueError):
-                    raise InputError(
-                        "this deal cannot be read", "Restore it, or move it away.", path
-                    ) from None
-        return records
+        paths = sorted(self._folder.glob("deal-*.json"))
+        return [_read(path) for path in paths if path.stem >= _stem(time_s)]
 
     def keep(self, record: Record) -> None:
         statement = io.StringIO()
-        write_csv(statement, [HEADER, *record.statement()])
+        write_csv(statement, record.statement())
         for suffix, text in (("csv", statement.getvalue()), ("json", record.model_dump_json())):
             draft = self._folder / "draft"
             with draft.open("w", encoding="utf-8") as file:
@@ -103,6 +96,13 @@ class Books:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._folder / f"{_stem(record.session.start_s)}.{suffix}")
+
+
+def _read(path: Path) -> Record:
+    try:
+        return Record.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        raise InputError("this deal cannot be read", "Restore it, or move it away.", path) from None
 
 
 def _stem(time_s: float) -> str:

@@ -4,8 +4,9 @@ import numpy as np
 
 from controller.market.neighbourhood import clear
 from controller.planning.once import problem_of
-from controller.site.loading import site_from_data
+from controller.site.loading import SiteFile, site_from_data
 from controller.site.market import Neighbourhood
+from tests.support import ROOT
 
 
 def site(name, assets, steps, step_min=60, **planning):
@@ -83,6 +84,18 @@ def random_homes(seed, count, steps, chps=1, **options):
         )
         for n in range(count)
     ]
+
+
+def example_homes(seed, count, steps):
+    """The example's three homes in turn, each with its own demand."""
+    rng, homes = np.random.default_rng(seed), []
+    for n in range(count):
+        data = SiteFile.read(ROOT / f"config/neighbourhood/home-{'abc'[n % 3]}.yaml").data
+        data["name"], data["planning"]["step_min"] = f"home-{n}", 1440 // steps
+        for load in ("household", "heating"):
+            data["assets"][load]["demand_kw"]["scale"] *= rng.uniform(0.7, 1.3)
+        homes.append(data)
+    return homes
 
 
 def cleared(sites, rounds=None, **settings):

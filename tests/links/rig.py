@@ -13,7 +13,7 @@ from controller.links.services import links_of
 from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.planner_process import PlannerProcess
 from controller.series.source import SeriesSource
-from controller.simulation.bench import Bench
+from controller.simulation.bench.bench import Bench
 from controller.simulation.plant.plant import Plant
 from controller.site.loading import site_from_data
 from drivers.mqtt.connection import MqttConnection

@@ -10,7 +10,7 @@ from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.planmaker import PlanMaker
 from controller.series.source import SeriesSource
 from controller.series.timegrid import iso
-from controller.simulation.bench import Bench
+from controller.simulation.bench.bench import Bench
 from controller.simulation.plant.plant import Plant
 from controller.site.loading import site_from_data
 from controller.web.server import WebServer

@@ -26,7 +26,7 @@ import psutil
 from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
-from controller.simulation.demo import free_ports
+from controller.simulation.demo.run import free_ports
 from controller.site.assets.base import STATUS_POINTS, Asset
 from controller.site.assets.cars import EvChargers
 from controller.site.assets.loads import Demand

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import psutil
 
-from controller.control.tick import Points
+from controller.control.tick import wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.runtime.recorder import Recorder
@@ -29,7 +29,7 @@ from controller.runtime.store import Store
 from controller.series.source import SeriesSource
 from controller.series.timegrid import iso
 from controller.simulation.closed_loop import ClosedLoop, Strategy
-from controller.simulation.demo_site import write_demo_site
+from controller.simulation.demo.campus import write_demo_site
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.plant import Plant
 from controller.site.document import read_document
@@ -105,7 +105,7 @@ class Soak:
         source = SeriesSource(site)
         self.plant = Plant(site, source, START_S, noise=0.002, seed=seed)
         self.plant.advance = self._advance_while_sound
-        wiring = {name: Points(device.readable, device.writable) for name, device in site.devices.items()}
+        wiring = wiring_of(site)
         self.loop = ClosedLoop(site, source, self.plant, strategy, wiring)
         self._make_plan, self.loop.make_plan = self.loop.make_plan, self._plan_unless_broken
         self.store = Store(folder / "state")

@@ -7,12 +7,10 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from controller.series.inspection import inspected_site
+from controller.series.inspection import site_for_planning
 from controller.simulation.backtest import run_backtest, span_of
 from controller.simulation.closed_loop import STRATEGIES, Strategy
 from controller.site.errors import InputError, suggestion
-from controller.site.loading import SiteFile
-from controller.site.model import Site
 from controller.site.times import parse_time
 
 __all__ = ["InputError", "backtest", "plan"]
@@ -22,10 +20,9 @@ def plan(site_file: Path | str, start: datetime | str | None = None) -> dict[str
     """One plan. A start without an offset is in the site's time zone."""
     from controller.planning.once import plan_site
 
-    site = _read(site_file)
-    return plan_site(
-        site, None if start is None else parse_time(str(start), site.timezone).timestamp()
-    ).document()
+    site = site_for_planning(Path(site_file))
+    start_s = None if start is None else parse_time(str(start), site.timezone).timestamp()
+    return plan_site(site, start_s).document()
 
 
 def backtest(
@@ -34,10 +31,5 @@ def backtest(
     """The closed loop over recorded data, from local midnight."""
     if strategy not in STRATEGIES:
         raise InputError(f"{strategy!r} is not a strategy", suggestion(strategy, STRATEGIES))
-    site = _read(site_file)
-    day = parse_time(str(start), site.timezone).astimezone(site.timezone).date()
-    return run_backtest(site, span_of(site, day, days), strategy).document()
-
-
-def _read(site_file: Path | str) -> Site:
-    return inspected_site(SiteFile.read(Path(site_file)).without_devices())
+    site = site_for_planning(Path(site_file))
+    return run_backtest(site, span_of(site, start, days), strategy).document()

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 from controller.cli.init import STARTER
 from controller.cli.main import app
-from controller.simulation.scenario import load_scenario
-from controller.simulation.study import Study
+from controller.simulation.bench.scenario import load_scenario
+from controller.simulation.study.parts import Study
 from controller.site.document import read_document
 from controller.site.loading import SiteFile, load_site, site_from_data
 from controller.site.market import Neighbourhood

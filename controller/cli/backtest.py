@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, output_file, print_json, progress_bar
+from controller.cli.common import AsJson, SitePath, output_file, print_json, progress_bar
 from controller.site.errors import InputError
 
 Choice = StrEnum("Choice", ["stochastic", "deterministic", "rules", "perfect", "all"])
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     start: Annotated[str, typer.Option(metavar="DATE", help="The first day, from local midnight.")],
     days: Annotated[int, typer.Option(help="How many days.")],
     strategy: Annotated[
@@ -30,17 +30,15 @@ def command(
     from functools import partial
 
     from controller.cli.comparison import print_comparison
-    from controller.series.inspection import inspected_site
+    from controller.series.inspection import site_for_planning
     from controller.simulation.backtest import run_backtest, span_of
     from controller.simulation.closed_loop import STRATEGIES
-    from controller.site import loading
-    from controller.site.times import parse_time
 
     chosen = [each for each in STRATEGIES if strategy in (each, "all")]
     if trace and len(chosen) > 1:
         raise InputError("a trace holds one run", "Name one --strategy, or leave out --trace.")
-    site = inspected_site(loading.SiteFile.read(site_file).without_devices())
-    grid = span_of(site, parse_time(start, site.timezone).astimezone(site.timezone).date(), days)
+    site = site_for_planning(site_file)
+    grid = span_of(site, start, days)
     with ExitStack() as stack:
         trace_file, html_file = (path and stack.enter_context(output_file(path)) for path in (trace, html))
         progress = stack.enter_context(progress_bar())

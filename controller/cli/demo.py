@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, print_json, progress_bar
+from controller.cli.common import AsJson, on_signals, print_json, progress_bar
 
 
 def command(
@@ -20,7 +20,6 @@ def command(
     """Run the real daemon against simulated devices, faster than real time."""
     import asyncio
     import secrets
-    import signal
     import socket
     import tempfile
     from dataclasses import asdict
@@ -29,7 +28,7 @@ def command(
 
     from controller.cli.services import services_of
     from controller.runtime.daemon import Daemon
-    from controller.simulation.demo import Demo, DemoResult, free_ports
+    from controller.simulation.demo.run import Demo, DemoResult, free_ports
     from controller.site.web import Web
 
     try:
@@ -46,8 +45,7 @@ def command(
 
     async def run(folder: Path) -> DemoResult:
         demo = Demo(folder, hours, web, services_of)
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, setattr, demo, "stopping", True)
+        on_signals(demo.stop)
         with progress_bar() as progress:
             task = progress.add_task("Starting", total=hours and hours * 60)
 

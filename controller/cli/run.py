@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import SiteFile, StateDir, state_dir_of
+from controller.cli.common import SitePath, StateDir, on_signals, state_dir_of
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     state_dir: StateDir = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Read and plan, but write to no device.")
@@ -28,17 +28,17 @@ def command(
     from controller.cli.services import services_of
     from controller.runtime.daemon import Daemon
     from controller.runtime.loop import RealTimeLoop
-    from controller.runtime.readiness import runnable_site
-    from controller.site import loading
+    from controller.runtime.readiness import site_for_running
 
     for package in ("controller", "drivers"):
         logging.getLogger(package).setLevel(logging.INFO)
-    site = runnable_site(loading.SiteFile.read(site_file))
+    site = site_for_running(site_file)
 
     async def run(folder: Path) -> None:
         daemon = Daemon(site, folder, services=services_of, dry_run=dry_run)
-        loop = RealTimeLoop(daemon, lambda: runnable_site(loading.SiteFile.read(site_file)))
-        loop.take_signals()
+        loop = RealTimeLoop(daemon, lambda: site_for_running(site_file))
+        on_signals(loop.stop)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, loop.reread)
         await loop.run()
 
     with ExitStack() as scratch:

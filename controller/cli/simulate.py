@@ -1,23 +1,22 @@
-"""`emsd simulate`."""
+"""`emsd simulate`: the site's devices on loopback."""
 
 import logging
 import math
-import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SitePath, on_signals, print_json
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.simulation.rehearsal import Verdict
+    from controller.simulation.bench.rehearsal import Verdict
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     scenario_file: Annotated[
         Path | None,
         typer.Option(
@@ -31,8 +30,8 @@ def command(
     """Serve the site's devices on loopback, for `emsd run` or any other controller."""
     import asyncio
 
-    from controller.simulation.realtime import SimulationError, Simulator
-    from controller.simulation.scenario import load_scenario
+    from controller.simulation.bench.realtime import SimulationError, Simulator
+    from controller.simulation.bench.scenario import load_scenario
     from controller.site.loading import load_site
 
     if not (math.isfinite(noise) and 0 <= noise <= 1):
@@ -46,8 +45,7 @@ def command(
     async def simulate() -> "list[Verdict]":
         task = asyncio.current_task()
         assert task
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        on_signals(task.cancel)
         simulator = Simulator(site, noise=noise)
         async with simulator.serving(with_broker=broker):
             return await (simulator.rehearse(scenario) if scenario else simulator.run())

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.common import AsJson, output_file, print_json, progress_bar
+from controller.cli.common import AsJson, console, output_file, print_json, progress_bar
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.simulation.study_jobs import Job, Shelf
+    from controller.simulation.study.jobs import Job, Shelf
 
 FIGURES = ("cost", "emissions_kg", "peak_kw", "shortfall_kwh")
 
@@ -34,8 +34,8 @@ def command(
     from contextlib import ExitStack
 
     from controller.runtime.export import write_csv
-    from controller.simulation.study import load_study
-    from controller.simulation.study_jobs import Shelf, jobs_of
+    from controller.simulation.study.jobs import Shelf, jobs_of
+    from controller.simulation.study.parts import load_study
 
     if scheduler is not None and workers:
         raise InputError("--workers counts local processes", "Leave it out: the cluster has its own.")
@@ -60,7 +60,7 @@ def _finish(
 ) -> dict[str, dict[str, Any]]:
     from contextlib import closing
 
-    from controller.simulation.study_runners import run_here, run_on_cluster
+    from controller.simulation.study.runners import run_here, run_on_cluster
 
     done = {job.key: result for job in jobs if (result := shelf.get(job))}
     todo = list({job.key: job for job in jobs if job.key not in done}.values())
@@ -90,7 +90,6 @@ def _rows(parts: list[dict[str, Any]]) -> list[list[Any]]:
 
 
 def _print_table(rows: list[list[Any]]) -> None:
-    from rich.console import Console
     from rich.table import Column, Table
 
     labels = len(rows[0]) - len(FIGURES)
@@ -103,4 +102,4 @@ def _print_table(rows: list[list[Any]]) -> None:
         table.add_row(
             *map(str, row[:labels]), *("failed" if cell == "" else f"{cell:,.2f}" for cell in row[labels:])
         )
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    console().print(table)

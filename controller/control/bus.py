@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from controller.control.base import AssetControl, Frame
-from controller.control.grid import GridControl
+from controller.control.assets.base import AssetControl
+from controller.control.assets.grid import GridControl
+from controller.control.assets.loads import LoadControl
+from controller.control.assets.stores import StoreControl
+from controller.control.assets.units import UnitControl
+from controller.control.frame import Frame
 from controller.control.guide import level_at
-from controller.control.loads import LoadControl
 from controller.control.merit import RESERVE, SHED, Clearing, Lever, Stage, clear
-from controller.control.stores import StoreControl
 from controller.control.tracking import Estimate, Probe
-from controller.control.units import UnitControl
 from controller.site.assets.base import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
@@ -121,11 +122,9 @@ class Bus:
 
     def _all_measured(self, frame: Frame) -> bool:
         """Whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
-        told = any("natural_kw" in frame.readings.get(load.name, {}) for load in self.loads)
+        told = any("natural_kw" in frame.values(load.name) for load in self.loads)
         holders = [member for member in self.plant if member.holds_island]
-        return (
-            not told and bool(holders) and all("power_kw" in frame.readings.get(h.name, {}) for h in holders)
-        )
+        return not told and bool(holders) and all("power_kw" in frame.values(h.name) for h in holders)
 
     def _probe_kw(self, frame: Frame) -> float:
         """A heat meter shows only what arrives. With no stock in a tank, some extra reveals the demand."""
@@ -134,7 +133,7 @@ class Bus:
         shown_kw = [
             load.natural_kw or 0.0
             for load in self.loads
-            if load.flows_kw["heat"] is not None and "natural_kw" not in frame.readings.get(load.name, {})
+            if load.flows_kw["heat"] is not None and "natural_kw" not in frame.values(load.name)
         ]
         return self._probe.extra_kw(sum(shown_kw), frame.since_s, frame.tick.clock_s) if shown_kw else 0.0
 

@@ -105,4 +105,6 @@ def clear(levers: Iterable[Lever], demand_kw: float) -> Clearing:
 
 
 def clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    # As min(max(value, low), high), but quicker; a backtest spends much of its time here.
+    value = low if value < low else value
+    return high if value > high else value

@@ -7,12 +7,13 @@ then the grid.
 from collections.abc import Mapping
 from typing import Any
 
-from controller.control.base import AssetControl, Frame
+from controller.control.assets.base import AssetControl
+from controller.control.assets.loads import LoadControl
+from controller.control.assets.stores import StoreControl
+from controller.control.assets.units import UnitControl
+from controller.control.frame import Frame
 from controller.control.guide import Guide
-from controller.control.loads import LoadControl
 from controller.control.merit import clamp
-from controller.control.stores import StoreControl
-from controller.control.units import UnitControl
 from controller.site import region
 from controller.site.assets.grid import Grid
 from controller.site.assets.stores import Store

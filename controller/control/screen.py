@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.control.grid import KW_PER_A
+from controller.control.assets.grid import KW_PER_A
 from controller.control.merit import clamp
 from controller.control.tick import Decision, Readings
 from controller.site.assets.base import Asset

@@ -3,24 +3,26 @@
 It does no I/O and reads no clock: the same ticks give the same decisions.
 """
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from controller.control.appliances import ApplianceControl, ThermostatControl
-from controller.control.base import SILENT, AssetControl, Frame, Wiring
+from controller.control.assets.appliances import ApplianceControl, ThermostatControl
+from controller.control.assets.base import SILENT, AssetControl
+from controller.control.assets.cars import CarsControl
+from controller.control.assets.coupled import ChpControl, HeatPumpControl
+from controller.control.assets.grid import GridControl
+from controller.control.assets.loads import LoadControl
+from controller.control.assets.renewables import RenewableControl
+from controller.control.assets.stores import DumpControl, StoreControl
+from controller.control.assets.units import UnitControl
 from controller.control.bus import Bus
-from controller.control.cars import CarsControl
-from controller.control.coupled import ChpControl, HeatPumpControl
-from controller.control.grid import GridControl
+from controller.control.frame import Frame
 from controller.control.guide import Guide, from_plan
 from controller.control.ledger import Ledger
-from controller.control.loads import LoadControl
-from controller.control.renewables import RenewableControl
 from controller.control.rules import blank_guide, guide_by_rules
 from controller.control.screen import Screen
-from controller.control.stores import DumpControl, StoreControl
-from controller.control.tick import Decision, Tick
-from controller.control.units import UnitControl
+from controller.control.tick import Decision, Tick, Wiring
 from controller.planning.plan import Plan
 from controller.planning.state import State
 from controller.site.assets.appliances import Appliance, Thermostat
@@ -104,12 +106,15 @@ class Controller:
 
     def state(self) -> State:
         """Where the site stood at the last step."""
-        assert self._frame
-        mappings = ("units", "stores", "cars", "shift_owed_kwh", "cycle_started_s", "temperatures_c", "pins")
-        fields: dict[str, Any] = {name: {} for name in mappings}
-        for asset in self.assets.values():
-            asset.report(self._frame, fields)
-        return State(**fields)
+        frame, grid = self._frame, self._power.grid
+        assert frame
+        parts = [asset.state(frame) for asset in self.assets.values() if asset is not grid]
+        parts += [State(pins={name: pin}) for name, a in self.assets.items() if (pin := a.pin(frame))]
+        # But for the grid's, each part fills only mappings by name.
+        merged: dict[str, Any] = {}
+        for part in parts:
+            merged |= {key: merged.get(key, {}) | entries for key, entries in vars(part).items() if entries}
+        return replace(grid.state(frame) if grid else State(), **merged)
 
     def outline(self) -> dict[str, object]:
         """Compares unequal once something has happened that calls for a new plan."""

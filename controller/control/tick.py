@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from controller.control.ledger import Stay
 from controller.planning.plan import Plan
+from controller.site.model import Site
 from controller.site.sessions import Session
 
 Readings = Mapping[str, Mapping[str, float]]
@@ -17,6 +18,14 @@ class Points(NamedTuple):
 
     readable: frozenset[str] = frozenset()
     writable: frozenset[str] = frozenset()
+
+
+Wiring = Mapping[str, Points]
+"""By device id."""
+
+
+def wiring_of(site: Site) -> Wiring:
+    return {name: Points(device.readable, device.writable) for name, device in site.devices.items()}
 
 
 class Setpoint(NamedTuple):

@@ -1,7 +1,7 @@
-"""Reading meters that lag behind setpoints, without chasing one's own tail."""
+"""Judging by meters that lag behind setpoints, without chasing one's own tail."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import inf
 
 from controller.control.merit import clamp
@@ -10,6 +10,9 @@ from controller.site.operation import Control
 Span = tuple[float, float]
 FIRST_RETRY_S = 300.0
 LONGEST_RETRY_S = 3600.0
+LONG_TICK_SHARE = 0.6
+"""One long tick proves nothing, since a device gets another chance within it. It counts as this much."""
+FROZEN_AFTER_S = 120.0
 MOVES_KEPT = 1000
 """Old moves are dropped when a span is asked for, and on some sites none ever is."""
 
@@ -71,6 +74,42 @@ class Probe:
         return self._extra_kw
 
 
+class Patience:
+    """Runs out once something has been wrong for a while without a break."""
+
+    def __init__(self, limit_s: float) -> None:
+        self.used_s, self._limit_s = 0.0, limit_s
+
+    def runs_out(self, wrong: bool, elapsed_s: float) -> bool:
+        self.used_s = self.used_s + min(elapsed_s, LONG_TICK_SHARE * self._limit_s) if wrong else 0.0
+        return self.used_s > self._limit_s
+
+    def renew(self) -> None:
+        self.used_s = 0.0
+
+
+class FreezeWatch:
+    """A meter is frozen if it shows the very same power for long, though the other meters have moved."""
+
+    def __init__(self, noticeable_kw: float) -> None:
+        self._noticeable_kw = noticeable_kw
+        self._shown_kw: float | None = None
+        self._others_kw: Mapping[str, float] = {}
+        self._unchanged_s, self._contradictions = 0.0, 0
+
+    def is_frozen_at(self, power_kw: float | None) -> bool:
+        return power_kw == self._shown_kw and self._unchanged_s > FROZEN_AFTER_S and self._contradictions > 1
+
+    def compare(self, power_kw: float | None, others_kw: Mapping[str, float], elapsed_s: float) -> None:
+        if power_kw is None or power_kw != self._shown_kw:
+            self._shown_kw, self._others_kw = power_kw, others_kw
+            self._unchanged_s, self._contradictions = 0.0, 0
+            return
+        self._unchanged_s += elapsed_s
+        moved_kw = sum(flow_kw - self._others_kw.get(name, flow_kw) for name, flow_kw in others_kw.items())
+        self._contradictions += abs(moved_kw) > self._noticeable_kw
+
+
 class Follower:
     """Judges by measured power whether a device does as it is told."""
 
@@ -91,10 +130,13 @@ class Follower:
     def lagging(self) -> bool:
         return self.ignoring or self._astray_s > self._control.settle_s
 
-    def command(self, clock_s: float, power_kw: float | None) -> None:
-        if power_kw is not None and self.commanded_kw is not None:
+    def command(self, clock_s: float, power_kw: float) -> None:
+        if self.commanded_kw is not None:
             self._recent.add(clock_s, self.commanded_kw, power_kw)
         self.commanded_kw = power_kw
+
+    def forget(self) -> None:
+        self.commanded_kw = None
 
     def trusted_kw(self, measured_kw: float | None) -> float:
         """The setpoint while the device is near it, so that a steady offset is regulated away."""
@@ -125,8 +167,7 @@ class Follower:
             self._astray_at_kw, self._astray_s = measured_kw, min(self._astray_s, self._control.settle_s)
         # A device that has rebooted only needs to be told again.
         self.resend = not self._astray_s
-        # One long tick proves nothing: the device gets another chance within it.
-        self._astray_s += min(elapsed_s, 0.6 * self._control.response_s)
+        self._astray_s += min(elapsed_s, LONG_TICK_SHARE * self._control.response_s)
         if self._astray_s > self._control.response_s + grace_s and not self.retry_in_s:
             self.give_up()
 

@@ -8,30 +8,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol, TypeVar
 
-from controller.control.base import Wiring
-from controller.control.tick import Decision, Points
+from controller.control.tick import Decision, wiring_of
 from controller.runtime.actions import Actions
 from controller.runtime.alarms import Alarm, Alarms
 from controller.runtime.guard import Guard
+from controller.runtime.memory import Memory
 from controller.runtime.pilot import Pilot
 from controller.runtime.planner_process import PlannerProcess, PlanningError
-from controller.runtime.recorder import Memory, Recorder, recall
+from controller.runtime.recorder import Recorder, recall
 from controller.runtime.request import PlanRequest, as_wired
 from controller.runtime.snapshot import Snapshot
 from controller.runtime.store import Store
 from controller.series.feeds import Feeds
 from controller.series.source import SeriesSource
-from controller.site.assets.cars import EvChargers
 from controller.site.errors import InputError
 from controller.site.model import Site
-from drivers.fleet import Fleet
+from drivers.fleet import Fleet, Readings
 
 READ_SHARE = 0.3
 """How much of a period a tick waits for readings."""
 LOCKSTEP_TIMEOUT_S = 10.0
 FAREWELL_S = 3.0
 """How long safe values get to go out."""
-BOOKINGS_AHEAD_S = 2 * 86400.0
 
 Result = TypeVar("Result")
 log = logging.getLogger(__name__)
@@ -104,7 +102,7 @@ class Daemon:
             device for device, settings in self.site.devices.items() if site.devices.get(device) != settings
         }:
             await self._send_finally(self.pilot.shut_down(self.clock.time(), self.clock.monotonic()), gone)
-        old_site, memory = self.site, Memory(self.pilot.ledger, self.pilot.schedule, self.pilot.experience)
+        old_site, memory = self.site, self.pilot.memory
         await self._stop_parts()
         try:
             self._assemble(site, memory)
@@ -129,15 +127,8 @@ class Daemon:
         timeout_s = LOCKSTEP_TIMEOUT_S if lockstep else READ_SHARE * self.site.control.period_s
         await self.fleet.refresh(timeout_s, wait_for_pushed=lockstep)
         time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self.fleet.readings()
-        values = {
-            device: {point: r.value for point, r in points.items()} for device, points in readings.items()
-        }
-        ages_s = {
-            device: points["power_kw"].age_s for device, points in readings.items() if "power_kw" in points
-        }
 
-        decided = self._guard.run("the control step", lambda: pilot.step(time_s, clock_s, values, ages_s))
-        decision = decided or pilot.abandon_step(time_s, clock_s)
+        decision = self._decide(time_s, clock_s, readings)
         self._send(decision)
         if lockstep:
             await self.fleet.flush(timeout_s, wait_for_pushed=True)
@@ -145,43 +136,56 @@ class Daemon:
         if request := self._guard.run("asking for a plan", pilot.next_request):
             self.planning = asyncio.create_task(self._plan(request))
         if clock_s - self._started_s >= self.site.control.stale_after_s or self.snapshot.state != "starting":
-            problems = (
-                self._guard.run("gathering alarms", lambda: self._problems(decision)) or decision.alarms
-            )
-            self._guard.run(
-                "raising alarms", lambda: self.alarms.update(problems | self._guard.problems, time_s, clock_s)
-            )
+            self._raise_alarms(decision, time_s, clock_s)
         self._guard.run("keeping the records", lambda: self.recorder.record(pilot, decision, time_s, clock_s))
+        self._take_snapshot(time_s, readings, decision, began_s)
+
+    def _decide(self, time_s: float, clock_s: float, readings: Readings) -> Decision:
+        values = {
+            device: {point: reading.value for point, reading in points.items()}
+            for device, points in readings.items()
+        }
+        ages_s = {
+            device: points["power_kw"].age_s for device, points in readings.items() if "power_kw" in points
+        }
+        decision = self._guard.run(
+            "the control step", lambda: self.pilot.step(time_s, clock_s, values, ages_s)
+        )
+        return decision or self.pilot.abandon_step(time_s, clock_s)
+
+    def _raise_alarms(self, decision: Decision, time_s: float, clock_s: float) -> None:
+        problems = self._guard.run("gathering alarms", lambda: self._problems(decision)) or decision.alarms
+        problems = problems | self._guard.problems
+        self._guard.run("raising alarms", lambda: self.alarms.update(problems, time_s, clock_s))
+
+    def _take_snapshot(self, time_s: float, readings: Readings, decision: Decision, began_s: float) -> None:
+        believed = {
+            device: {
+                point: each for point, each in points.items() if (device, point) not in decision.impossible
+            }
+            for device, points in readings.items()
+        }
         self.snapshot = Snapshot(
             site=self.site,
             time_s=time_s,
             ticked_s=time.monotonic(),
             state=self._state(decision),
-            readings={
-                device: {
-                    point: r for point, r in points.items() if (device, point) not in decision.impossible
-                }
-                for device, points in readings.items()
-            },
+            readings=believed,
             decision=decision,
-            plan=pilot.plan,
+            plan=self.pilot.plan,
             plan_reason=self._plan_reason,
-            ledger=pilot.ledger.copy(),
+            ledger=self.pilot.ledger.copy(),
             alarms=self.alarms.active,
             tick_s=time.monotonic() - began_s,
             ticks=self.snapshot.ticks + 1,
-            plans_made=pilot.plans_made,
+            plans_made=self.pilot.plans_made,
             setpoints_written=self.fleet.writes.total(),
         )
 
     def _assemble(self, site: Site, memory: Memory) -> None:
         self.site, control = site, site.control
-        self.wiring: Wiring = {
-            name: Points(device.readable, device.writable) for name, device in site.devices.items()
-        }
-        self.pilot = Pilot(
-            site, self.wiring, memory.ledger, memory.experience, memory.schedule, acting=not self.dry_run
-        )
+        self.wiring = wiring_of(site)
+        self.pilot = Pilot(site, self.wiring, memory, acting=not self.dry_run)
         self.fleet = Fleet(
             site.devices,
             period_s=control.period_s,
@@ -247,16 +251,8 @@ class Daemon:
         await asyncio.to_thread(self._read_bookings)
 
     def _read_bookings(self) -> None:
-        time_s = self.clock.time()
         try:
-            self.pilot.bookings = {
-                park: [
-                    session
-                    for session in self._source.sessions(park)
-                    if session.departure.timestamp() > time_s > session.arrival.timestamp() - BOOKINGS_AHEAD_S
-                ]
-                for park in self.site.of(EvChargers)
-            }
+            self.pilot.read_bookings(self._source, self.clock.time())
             self.notices.pop("bookings", None)
         except InputError as error:
             self.notices["bookings"] = " ".join(str(error).split())

@@ -1,10 +1,9 @@
-"""Runs a daemon in real time: the control period, the scheduler, signals and systemd."""
+"""Runs a daemon in real time: the control period, the scheduler, reloads and systemd."""
 
 import asyncio
 import contextlib
 import gc
 import logging
-import signal
 import time
 from collections.abc import Callable
 from datetime import UTC
@@ -37,15 +36,6 @@ class RealTimeLoop:
         """Reads the site on another thread, so that control goes on meanwhile."""
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         self._rereading = asyncio.create_task(asyncio.to_thread(self._read_site))
-
-    def take_signals(self) -> None:
-        loop = asyncio.get_running_loop()
-        for number, handler in (
-            (signal.SIGTERM, self.stop),
-            (signal.SIGINT, self.stop),
-            (signal.SIGHUP, self.reread),
-        ):
-            loop.add_signal_handler(number, handler)
 
     async def run(self) -> None:
         await self._daemon.start()

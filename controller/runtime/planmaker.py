@@ -7,7 +7,7 @@ import numpy as np
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.outlook import Foresight, Outlook
 from controller.planning.plan import Plan
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
 from controller.planning.state import State
 from controller.runtime.request import PlanRequest
@@ -25,7 +25,7 @@ class PlanMaker:
         self, site: Site, source: SeriesSource, foresight: Foresight, *, repeatable: bool = False
     ) -> None:
         self._site, self._foresight, self._repeatable = site, foresight, repeatable
-        self._forecaster, self._planner = Forecaster(site, source), Planner()
+        self._forecaster = Forecaster(site, source)
 
     def make(self, request: PlanRequest) -> tuple[Problem, Plan]:
         # Where cars are booked ahead, guessing at more would count them twice.
@@ -44,7 +44,7 @@ class PlanMaker:
             compromise=request.compromise,
             repeatable=self._repeatable,
         )
-        return problem, self._planner.plan(problem)
+        return problem, make_plan(problem)
 
     def _with_peak_margin(self, state: State) -> State:
         """One quarter-hour sets the month's charge, and a few scenarios do not show the worst one."""

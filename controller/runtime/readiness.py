@@ -1,12 +1,15 @@
 """What a site needs to be run, beyond what it needs to be planned."""
 
+from pathlib import Path
+
 from controller.series.inspection import inspected_site
 from controller.site.assets.grid import Grid
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 
 
-def runnable_site(file: SiteFile) -> Site:
+def site_for_running(path: Path) -> Site:
+    file = SiteFile.read(path)
     site = inspected_site(file)
     grids = site.of(Grid)
     for name, grid in grids.items():

@@ -1,34 +1,26 @@
 """Decides what of each tick goes into the store, and brings it back at the next start."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from math import inf, isfinite
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from controller.control.ledger import EventTally, Ledger, Stay
-from controller.control.tick import Decision, Setpoint
+from controller.control.tick import Decision
+from controller.runtime.audit import Audit
 from controller.runtime.database import Archive, Entry, Kind
-from controller.runtime.experience import KEPT_S, QUARTER_S, Experience
-from controller.runtime.pilot import Pilot, Schedule
+from controller.runtime.experience import KEPT_S, QUARTER_S
+from controller.runtime.memory import Memory, Schedule
+from controller.runtime.pilot import Pilot
 from controller.runtime.store import Store
 from controller.site.assets.grid import Grid
-from drivers.points import SWITCHES
 
 SAVE_EVERY_S = 30.0
-AUDIT_SPACING_S = 60.0
-AUDIT_CHANGE = 0.05
 COMMITMENTS = {"events", "deliveries"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
 LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter(Stay)
-
-
-@dataclass
-class Memory:
-    ledger: Ledger = field(default_factory=Ledger)
-    schedule: Schedule = field(default_factory=Schedule)
-    experience: Experience = field(default_factory=Experience)
 
 
 def recall(store: Store, time_s: float) -> Memory:
@@ -53,7 +45,7 @@ def recall(store: Store, time_s: float) -> Memory:
 class Recorder:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._audited: dict[tuple[str, str], tuple[Setpoint, float]] = {}
+        self._audit = Audit()
         self._clock_s = self._saved_s = -inf
         self._landmarks: object = None
         self._schedule: Schedule | None = None
@@ -63,8 +55,8 @@ class Recorder:
 
     def record(self, pilot: Pilot, decision: Decision, time_s: float, clock_s: float) -> None:
         ledger = pilot.ledger
-        for step in pilot.finished:
-            self._store.add_history(*step)
+        for period in pilot.finished:
+            self._store.add_history(*period)
         for park, stay in decision.departed:
             self.note("session", time_s, park, asdict(stay))
         self.audit(decision, time_s, clock_s)
@@ -85,22 +77,19 @@ class Recorder:
     def save(self, pilot: Pilot) -> None:
         self._store.remember("ledger", LEDGER.dump_json(pilot.ledger, exclude=COMMITMENTS).decode())
         self._store.remember("commitments", LEDGER.dump_json(pilot.ledger, include=COMMITMENTS).decode())
-        if pilot.schedule is not self._schedule:
-            self._schedule = pilot.schedule
-            self._store.remember("schedule", SCHEDULE.dump_json(pilot.schedule).decode())
+        if pilot.memory.schedule is not self._schedule:
+            self._schedule = pilot.memory.schedule
+            self._store.remember("schedule", SCHEDULE.dump_json(self._schedule).decode())
         self._store.commit()
 
     def audit(self, decision: Decision, time_s: float, clock_s: float) -> None:
-        """Every switching, and every change of mode or override at once; other changes once a minute."""
-        for device, setpoints in decision.setpoints.items():
-            for point, new in setpoints.items():
-                old, noted_s = self._audited.get((device, point), (None, -inf))
-                if old is None or _is_news(point, old, new, decision.mode == "safe", clock_s - noted_s):
-                    self._audited[device, point] = new, clock_s
-                    value = round(new.value, 3) if isfinite(new.value) else None
-                    self.note(
-                        "setpoint", time_s, device, {"point": point, "value": value, "reason": new.reason}
-                    )
+        for device, point, (value, reason) in self._audit.news(decision, clock_s):
+            details = {
+                "point": point,
+                "value": round(value, 3) if isfinite(value) else None,
+                "reason": reason,
+            }
+            self.note("setpoint", time_s, device, details)
 
     def _tally_events(self, pilot: Pilot, decision: Decision, time_s: float, elapsed_s: float) -> None:
         tallies = pilot.ledger.tallies
@@ -114,17 +103,3 @@ class Recorder:
             for name in pilot.site.of(Grid):
                 if (power_kw := decision.measured.get(name, {}).get("power_kw")) is not None:
                     tally.add(power_kw, elapsed_s)
-
-
-def _is_news(point: str, old: Setpoint, new: Setpoint, safe: bool, age_s: float) -> bool:
-    if new == old:
-        return False
-    urgent = safe or "override" in (old.reason, new.reason) or "limit" in new.reason
-    if (point in SWITCHES and new.value != old.value) or (
-        urgent and new.reason != old.reason and age_s >= 5 * (not safe)
-    ):
-        return True
-    moved = (
-        new.value != old.value and not abs(new.value - old.value) < AUDIT_CHANGE * abs(old.value) + 0.1 < inf
-    )
-    return age_s >= AUDIT_SPACING_S and (moved or new.reason != old.reason)

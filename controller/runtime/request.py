@@ -6,9 +6,8 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.control.base import Wiring
 from controller.control.ledger import Delivery, Event
-from controller.control.tick import Points
+from controller.control.tick import Points, Wiring
 from controller.forecast.outlook import Observations
 from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan

@@ -15,17 +15,12 @@ from typing import TypeVar
 
 from controller.runtime.averaging import Row
 from controller.runtime.database import Archive, Entry, open_for_writing
+from controller.runtime.retention import HISTORY_KEPT_S, prune
 from controller.site.errors import InputError
 
-DAY_S = 86400
-HISTORY_KEPT_S = {60: 7 * DAY_S, 900: 400 * DAY_S, 3600: 3660 * DAY_S}
-JOURNAL_KEPT_S = {"setpoint": 90 * DAY_S, "plan": 90 * DAY_S}
-OTHER_ENTRIES_KEPT_S = 800 * DAY_S
 LARGEST_BYTES = 500_000_000
 BACKLOG = 20_000
 """Rows held in memory while the disk refuses them."""
-PRUNED_AT_ONCE = 2000
-"""Also bounds what a clock that has jumped far ahead can cost."""
 
 Loaded = TypeVar("Loaded")
 log = logging.getLogger(__name__)
@@ -129,45 +124,14 @@ class Store:
         if (time_s := self._prune_before_s) is not None:
             self._prune_before_s = None
             with connection:
-                self._prune(connection, time_s)
-
-    def _prune(self, connection: sqlite3.Connection, time_s: float) -> None:
-        def drop(table: str, column: str, value: object, before_s: float, most: int = PRUNED_AT_ONCE) -> int:
-            oldest = f"SELECT rowid FROM {table} WHERE {column} = ? AND time_s < ? ORDER BY time_s LIMIT ?"
-            return connection.execute(
-                f"DELETE FROM {table} WHERE rowid IN ({oldest})", (value, before_s, most)
-            ).rowcount
-
-        def used_bytes() -> int:
-            pages, free, size = (
-                connection.execute(f"PRAGMA {key}").fetchone()[0]
-                for key in ("page_count", "freelist_count", "page_size")
-            )
-            return int((pages - free) * size)
-
-        for step_s, kept_s in HISTORY_KEPT_S.items():
-            drop("history", "step_s", step_s, time_s - kept_s, 4 * 3600 // step_s)
-        kinds = [kind for (kind,) in connection.execute("SELECT DISTINCT kind FROM journal")]
-        for kind in kinds:
-            drop("journal", "kind", kind, time_s - JOURNAL_KEPT_S.get(kind, OTHER_ENTRIES_KEPT_S))
-        # Past the size limit, detail goes first, and the last day of each stays.
-        expendable = [
-            ("journal", "kind", "setpoint"),
-            *(("history", "step_s", step_s) for step_s in HISTORY_KEPT_S),
-        ]
-        for place in (*expendable, *(("journal", "kind", kind) for kind in kinds)):
-            while used_bytes() > self._largest_bytes and drop(*place, time_s - DAY_S, 100):
-                pass
+                prune(connection, time_s, self._largest_bytes)
 
     def _guarded(self, work: Callable[[], Loaded]) -> Loaded | None:
         try:
             return work()
         except (sqlite3.Error, OSError, ValueError) as error:
-            disk_trouble = isinstance(error, sqlite3.OperationalError | OSError) and "no such" not in str(
-                error
-            )
             self.problem = f"the state cannot be saved: {error}"
-            if not disk_trouble:
+            if _is_damage(error):
                 with suppress(sqlite3.Error, OSError):
                     self._set_aside(error)
             return None
@@ -183,6 +147,11 @@ class Store:
         self.damaged = kept
         self._connect()
         self.problem = None
+
+
+def _is_damage(error: Exception) -> bool:
+    """As against trouble with the disk, which may pass. SQLite files a missing table under the latter."""
+    return not isinstance(error, sqlite3.OperationalError | OSError) or "no such" in str(error)
 
 
 def _json(value: object) -> str:

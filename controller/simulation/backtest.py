@@ -11,20 +11,21 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant, Accounts, bids
-from controller.runtime.averaging import LEVELS, Row
+from controller.runtime.averaging import Row
 from controller.runtime.export import write_csv
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
 from controller.simulation.plant.plant import Plant
+from controller.simulation.trace import Columns, Trace, expected_series
 from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
+from controller.site.assets.loads import Demand, Load
 from controller.site.assets.stores import Store
 from controller.site.assets.units import Boiler
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
+from controller.site.times import parse_time
 
-Columns = dict[str, dict[str, Floats]]
 TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 NOTICEABLE_KWH = 0.05
 MOST_DAYS = 732
@@ -88,7 +89,9 @@ class Backtest:
         )
 
 
-def span_of(site: Site, day: date, days: int) -> TimeGrid:
+def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
+    """Whole local days."""
+    day = parse_time(str(start), site.timezone).astimezone(site.timezone).date()
     if not 1 <= days <= MOST_DAYS:
         raise InputError(f"a backtest cannot last {days} days", f"Give 1 to {MOST_DAYS}.")
     start_s, end_s = (
@@ -111,25 +114,23 @@ def run_backtest(
     truth = Forecaster(site, source).outlook(grid, grid.start_s, "perfect")
     for key, from_s in truth.estimated.items():
         log.warning("%s lacks values from %s on; the bill uses estimates there", ".".join(key), iso(from_s))
-    series = {
-        key: truth.probabilities @ np.broadcast_to(v, (len(truth.probabilities), len(grid)))
-        for key, v in truth.series.items()
-    }
+    series = expected_series(truth)
     loop = ClosedLoop(site, source, plant, strategy)
     if strategy == "perfect":
         from controller.simulation.hindsight import needed_peaks_kw
 
         loop.pilot.ledger.peaks_kw |= needed_peaks_kw(site, source, grid)
-    columns: Columns = {name: {} for name in site.assets}
-    scheduled_kw = np.zeros(len(grid))
+    trace, scheduled_kw = Trace(), np.zeros(len(grid))
     for step, hours in enumerate(grid.hours.tolist()):
         step_s = round(hours * 3600)
         tick_s = gcd(step_s, int(TICK_S))
-        rows = [loop.tick(tick_s) for _ in range(step_s // tick_s)]
-        _enter(columns, rows, step, len(grid))
-        _enter_reserve(columns, loop, step, len(grid))
-        scheduled_kw[step] = loop.pilot.schedule.at(grid.starts_s[step : step + 1])[0]
+        for _ in range(step_s // tick_s):
+            trace.add(loop.tick(tick_s), tick_s)
+        trace.add(_standing_by(site, loop), step_s)
+        trace.end_step()
+        scheduled_kw[step] = loop.pilot.memory.schedule.at(grid.starts_s[step : step + 1])[0]
         progress()
+    columns = trace.columns()
     for name in site.of(Grid):
         series.setdefault((name, "schedule_kw"), scheduled_kw)
     accounts = Accountant(site, grid, columns, series, from_initial=True).accounts()
@@ -148,23 +149,15 @@ def run_backtest(
     )
 
 
-def _enter(columns: Columns, rows: list[Row], step: int, steps: int) -> None:
-    for name, last in rows[-1].items():
-        for column, value in last.items():
-            if column not in LEVELS:
-                value = sum(row[name][column] for row in rows) / len(rows)
-            if column not in columns[name]:
-                columns[name][column] = np.zeros(steps)
-            columns[name][column][step] = value >= 0.5 if column == "on" else value
-
-
-def _enter_reserve(columns: Columns, loop: ClosedLoop, step: int, steps: int) -> None:
-    """Standing by leaves no mark on a meter, so it is taken from the plan."""
+def _standing_by(site: Site, loop: ClosedLoop) -> Row:
+    """The reserve that loads are paid for leaves no mark on a meter, so it is taken from the plan."""
     plan = loop.pilot.plan
-    if plan and (at := plan.grid.step_at(loop.plant.time_s - 1)) is not None:
-        for name, planned in plan.expected.items():
-            if "reserve_kw" in planned:
-                columns[name].setdefault("reserve_kw", np.zeros(steps))[step] = planned["reserve_kw"][at]
+    step = plan.grid.step_at(loop.plant.time_s - 1) if plan else None
+    row = {name: {"reserve_kw": 0.0} for name, load in site.of(Load).items() if load.reserve}
+    for name in row:
+        if plan and step is not None and "reserve_kw" in plan.expected[name]:
+            row[name]["reserve_kw"] = float(plan.expected[name]["reserve_kw"][step])
+    return row
 
 
 def _settle(

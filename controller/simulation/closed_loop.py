@@ -1,23 +1,22 @@
 """The daemon's logic against the plant, with no sockets and on a simulated clock."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Literal, get_args
 
-from controller.control.base import Wiring
-from controller.control.ledger import Ledger
-from controller.control.tick import Decision, Points
+from controller.control.tick import Decision, Points, Wiring
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.runtime.averaging import Row
-from controller.runtime.experience import Experience
-from controller.runtime.pilot import Pilot, Schedule
-from controller.runtime.request import PlanRequest
+from controller.runtime.memory import Memory
+from controller.runtime.pilot import Pilot
+from controller.runtime.request import PlanRequest, as_wired
 from controller.runtime.timetable import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
 from controller.site.assets.base import STATUS_POINTS
-from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
+from drivers.times import HOUR_S
 
 Strategy = Literal["stochastic", "deterministic", "rules", "perfect"]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
@@ -38,24 +37,20 @@ class ClosedLoop:
         self, site: Site, source: SeriesSource, plant: Plant, strategy: Strategy, wiring: Wiring | None = None
     ) -> None:
         self.plant, self.wiring = plant, wiring or full_wiring(site)
-        self.pilot = Pilot(
-            site, self.wiring, Ledger(), Experience(), Schedule(), planning=strategy != "rules"
-        )
+        self.pilot = Pilot(site, self.wiring, Memory(), planning=strategy != "rules")
         self.decision = Decision()
         self.failed_plans = 0
         self.make_plan: Callable[[PlanRequest], Plan]
         """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
         self._timetable = PolledTimetable(site, plant.time_s)
         self._filtering = wiring is not None
+        self._source, self._booked_s = source, -inf if strategy == "perfect" else inf
+        """Only `perfect` knows of cars before they arrive."""
         if strategy != "rules":
             from controller.runtime.planmaker import PlanMaker
-            from controller.runtime.request import as_wired
 
             maker = PlanMaker(as_wired(site, self.wiring), source, strategy, repeatable=True)
             self.make_plan = lambda request: maker.make(request)[1]
-        self._sessions = {
-            park: source.sessions(park) for park in site.of(EvChargers) if strategy == "perfect"
-        }
 
     def tick(self, seconds: float = TICK_S) -> Row:
         """Decides once and lets the time pass. Returns what the plant did in it."""
@@ -70,15 +65,9 @@ class ClosedLoop:
             }
         for occasion in self._timetable.due(time_s):
             pilot.ask(occasion)
-        if self._sessions and (not pilot.bookings or time_s % 3600 == 0):
-            pilot.bookings = {
-                park: [
-                    s
-                    for s in sessions
-                    if s.departure.timestamp() > time_s > s.arrival.timestamp() - 3 * 86400
-                ]
-                for park, sessions in self._sessions.items()
-            }
+        if time_s >= self._booked_s + HOUR_S:
+            self._booked_s = time_s
+            pilot.read_bookings(self._source, time_s)
         # A plan takes seconds, so over a long tick it is in force for practically all of it.
         self.decision = pilot.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
         if request := pilot.next_request():

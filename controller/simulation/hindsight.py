@@ -3,10 +3,10 @@
 from dataclasses import replace
 from itertools import groupby
 
-from controller.control.grid import month_of
+from controller.control.assets.peak import month_of
 from controller.forecast.forecaster import Forecaster
 from controller.planning.once import problem_of
-from controller.planning.planner import Planner
+from controller.planning.planner import make_plan
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.assets.grid import Grid
@@ -29,6 +29,6 @@ def needed_peaks_kw(site: Site, source: SeriesSource, span: TimeGrid) -> dict[st
             )
             truth = Forecaster(site, source).outlook(problem.outlook.grid, start_s, "perfect")
             state = replace(problem.state, peak_kw=paid_kw)
-            plan = Planner().plan(replace(problem, outlook=truth, state=state, repeatable=True))
+            plan = make_plan(replace(problem, outlook=truth, state=state, repeatable=True))
             peaks_kw[month] = max(float(plan.expected[name]["power_kw"].max()), paid_kw)
     return peaks_kw

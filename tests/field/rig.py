@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 import psutil
 
 from controller.runtime.database import Archive
+from controller.simulation.bench.realtime import Simulator
+from controller.simulation.bench.scenario import PROTOCOL_FAULTS
 from controller.simulation.plant.faults import Fault
-from controller.simulation.realtime import Simulator
-from controller.simulation.scenario import PROTOCOL_FAULTS
 from controller.site.loading import load_site
 from tests.field.example import STEADY, example
 from tests.support import EMSD, ROOT, free_port, program, wait_for

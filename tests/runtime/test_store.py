@@ -10,8 +10,9 @@ from controller.runtime import database
 from controller.runtime.database import Archive, Entry
 from controller.runtime.export import export_history, export_journal
 from controller.runtime.recorder import recall
-from controller.runtime.store import DAY_S, Store
+from controller.runtime.store import Store
 from controller.site.errors import InputError
+from drivers.times import DAY_S
 from tests.support import emsd
 
 NOW_S = 1_705_312_800

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from controller.simulation.backtest import run_backtest, span_of
-from controller.simulation.demo_site import write_demo_site
+from controller.simulation.demo.campus import write_demo_site
 from controller.site.loading import load_site, site_from_data
 from tests.support import emsd
 

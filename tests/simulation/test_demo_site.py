@@ -5,7 +5,7 @@ import pytest
 
 from controller.planning.once import plan_site
 from controller.series.timegrid import TimeGrid
-from controller.simulation.demo_site import CLIMATE, write_demo_site
+from controller.simulation.demo.campus import CLIMATE, write_demo_site
 from controller.site.loading import load_site
 
 

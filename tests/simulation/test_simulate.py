@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from controller.simulation.rehearsal import Verdict
-from controller.simulation.scenario import Expectation, load_scenario
+from controller.simulation.bench.rehearsal import Verdict
+from controller.simulation.bench.scenario import Expectation, load_scenario
 from controller.site.errors import InputError
 from controller.site.loading import load_site
 from tests.support import EMSD, ROOT, emsd, free_port, program, wait_for

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from controller.simulation.study import load_study
-from controller.simulation.study_jobs import jobs_of
+from controller.simulation.study.jobs import jobs_of
+from controller.simulation.study.parts import load_study
 from controller.site.errors import InputError
 from tests.support import EMSD, ROOT, emsd, free_port, wait_for
 

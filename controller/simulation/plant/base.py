@@ -6,16 +6,13 @@ move those flows until they balance, and every asset commits to what is left.
 
 import math
 
+from controller.control.merit import clamp
 from controller.simulation.plant.faults import Fault
 from controller.site.assets.base import Asset
 
 Values = dict[str, float]
 TINY_KW = 1e-9
 ELECTRONICS_LAG_S = 0.4
-
-
-def clamp(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
 
 
 def approach(value: float, target: float, seconds: float, lag_s: float = ELECTRONICS_LAG_S) -> float:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from controller.simulation.plant.base import Device, Model, Values, approach, clamp, rate_kw
+from controller.control.merit import clamp
+from controller.simulation.plant.base import Device, Model, Values, approach, rate_kw
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.playback import Playback
 from controller.site.assets.cars import EvChargers

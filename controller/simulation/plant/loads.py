@@ -2,7 +2,8 @@
 
 import math
 
-from controller.simulation.plant.base import Machine, Values, approach, clamp
+from controller.control.merit import clamp
+from controller.simulation.plant.base import Machine, Values, approach
 from controller.simulation.plant.playback import Playback
 from controller.site.assets.loads import Demand
 

@@ -3,6 +3,7 @@
 import math
 import random
 
+from controller.runtime.averaging import LEVELS
 from controller.series.source import SeriesSource
 from controller.simulation.plant.appliances import Cycler, Vessel
 from controller.simulation.plant.base import Device, Machine, Model, Values
@@ -24,7 +25,6 @@ from controller.site.assets.stores import HeatDump, Store
 from controller.site.assets.units import Boiler, Chp, Generator, HeatPump
 from controller.site.model import Site
 
-END_COLUMNS = ("soc", "temperature_c")
 METERED_POINTS = frozenset(("power_kw", "heat_kw", "demand_kw", "charge_kw", *PHASE_CURRENTS))
 SHORTEST_STEP_S = 1e-6
 
@@ -179,7 +179,7 @@ class Plant:
             for name, report in reports.items():
                 mean = means[name]
                 for column, value in report.items():
-                    is_end = column in END_COLUMNS
+                    is_end = column in LEVELS
                     mean[column] = value if is_end else mean.get(column, 0.0) + value * step_s / seconds
         self.time_s = end_s
         for park in self._parks:

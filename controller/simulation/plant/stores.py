@@ -1,6 +1,7 @@
 """Batteries, heat stores and the heat dump."""
 
-from controller.simulation.plant.base import Machine, Values, approach, clamp, rate_kw
+from controller.control.merit import clamp
+from controller.simulation.plant.base import Machine, Values, approach, rate_kw
 from controller.site.assets.stores import HeatDump, Store
 
 

@@ -2,7 +2,8 @@
 
 import math
 
-from controller.simulation.plant.base import TINY_KW, Machine, Values, approach, clamp, rate_kw
+from controller.control.merit import clamp
+from controller.simulation.plant.base import TINY_KW, Machine, Values, approach, rate_kw
 from controller.simulation.plant.playback import Playback
 from controller.site.assets.units import AnyUnit, Boiler, Chp, Generator, HeatPump
 from controller.site.region import heat_at

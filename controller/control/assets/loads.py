@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
 
-from controller.control.base import BY_HAND, AssetControl, Frame, Wiring, why
+from controller.control.assets.base import BY_HAND, AssetControl, why
+from controller.control.assets.relief import Flexibility
+from controller.control.frame import Frame
 from controller.control.merit import SHED, Clearing, Lever, Stage
-from controller.control.relief import Flexibility
+from controller.control.tick import Wiring
 from controller.control.tracking import Estimate, Follower, Recent
+from controller.planning.state import Pin, State
 from controller.site.assets.base import Carrier
 from controller.site.assets.loads import Demand
 from controller.site.model import Site
@@ -49,7 +51,7 @@ class LoadControl(AssetControl[Demand]):
 
     def take_demand(self, frame: Frame, demand_kw: float) -> None:
         """Works out the natural level from what the load draws, metered or from the balance."""
-        carrier, told_kw = self.asset.carrier, frame.readings.get(self.name, {}).get("natural_kw")
+        carrier, told_kw = self.asset.carrier, frame.values(self.name).get("natural_kw")
         ceiling_kw = 0.0 if self._off_s is not None else self._limit_kw
         if demand_kw > 0.97 * ceiling_kw - 0.05:
             self._limited_clock_s = frame.tick.clock_s
@@ -107,9 +109,7 @@ class LoadControl(AssetControl[Demand]):
                 self._send_limit(frame, cut_kw, clearing.spare_kw(SHED), reason)
             elif can_switch:
                 self._send_switch(frame, cut_kw, clearing.spare_kw(SHED), reason)
-            if self._follower.lagging:
-                return self.counted_kw[carrier]
-            return self.expect(frame, carrier, self._cut_kw - self._shift_kw)
+            return self.expect_of(self._follower, frame, self._cut_kw - self._shift_kw)
 
         stage = Stage.STEPPED if can_switch and not can_limit else Stage.SMOOTH
         return [
@@ -132,18 +132,19 @@ class LoadControl(AssetControl[Demand]):
 
     def forget(self) -> None:
         self._shift_kw, self._limit_kw, self._cut_kw, self._off_s = 0.0, inf, 0.0, None
-        self._follower.command(0.0, None)
+        self._follower.forget()
 
     def outline(self) -> object:
         return bool(self.points.writable and self.trouble), self._follower.retry_in_s > 0
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        if self.asset.shift:
-            state["shift_owed_kwh"][self.name] = self._owed_kwh(frame)
+    def state(self, frame: Frame) -> State:
+        return State(shift_owed_kwh={self.name: self._owed_kwh(frame)}) if self.asset.shift else State()
+
+    def pin(self, frame: Frame) -> Pin | None:
         if self.points.writable and self.trouble:
-            state["pins"][self.name] = self.pin(frame)
-        elif for_s := max(self._follower.retry_in_s, self.override_left_s(frame)):
-            state["pins"][self.name] = self.pin(frame, for_s)
+            return self.as_it_is(frame)
+        for_s = max(self._follower.retry_in_s, self.override_left_s(frame))
+        return self.as_it_is(frame, for_s) if for_s else None
 
     def _owed_kwh(self, frame: Frame) -> float:
         return frame.ledger.shift_owed_kwh.get(self.name, 0.0)

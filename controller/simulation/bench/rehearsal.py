@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import cast
 
-from controller.simulation.bench import Bench
+from controller.simulation.bench.bench import Bench
+from controller.simulation.bench.scenario import MOMENTARY, PROTOCOL_FAULTS, Event, Expectation, Scenario
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.faults import Fault, FaultKind
-from controller.simulation.scenario import MOMENTARY, PROTOCOL_FAULTS, Event, Expectation, Scenario
 
 ROUNDING = 1e-6
 log = logging.getLogger(__name__)

@@ -1,22 +1,21 @@
 """One charger and the car at it: who it is, what it is owed, and what it will take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from math import floor, inf
 
-from controller.control.base import SILENT, Frame, find_trouble, judge
+from controller.control.assets.base import SILENT, find_trouble, judge
+from controller.control.assets.bookings import admit
+from controller.control.frame import Frame
 from controller.control.ledger import Stay
 from controller.control.merit import clamp
 from controller.control.tick import Points, Setpoint
-from controller.control.tracking import Follower
+from controller.control.tracking import Follower, Patience
 from controller.planning.state import Car
 from controller.site.assets.cars import EvChargers
 from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.operation import Control
-from controller.site.sessions import Session
+from drivers.points import MIN_CHARGE_A
 
-LEAST_A = 6.0
-EARLY_S = 1800.0
-"""A car that plugs in this long before a booking is taken to be the booked one."""
 ONE_PHASE_SHARES = (0.28, 0.37)
 """The share of a three-phase offer that a car on one phase draws."""
 
@@ -34,8 +33,7 @@ class Charger:
         self.takes_kw = inf
         """What the car draws when it is offered more."""
         self.follower = Follower(control, asset.max_kw, is_limit=True)
-        self._control = control
-        self._idle_s = 0.0
+        self._leaving_some = Patience(control.response_s)
         self._phases_guessed = self._phases_known = False
 
     @property
@@ -44,7 +42,7 @@ class Charger:
 
     @property
     def min_kw(self) -> float:
-        least_kw = LEAST_A * self.kw_per_a if self._in_amperes else 0.0
+        least_kw = MIN_CHARGE_A * self.kw_per_a if self._in_amperes else 0.0
         return min(max(self.asset.min_kw * self.phases / self.asset.phases, least_kw), self.max_kw)
 
     @property
@@ -94,7 +92,7 @@ class Charger:
         return "limit_a" in self.points.writable and "limit_kw" not in self.points.writable
 
     def observe(self, frame: Frame) -> None:
-        values = frame.readings.get(self.device, {})
+        values = frame.values(self.device)
         self.trouble = find_trouble(frame, self.device, self.points, ("plugged", "charge_kw"))
         self.stay = frame.ledger.stays.get(self.device)
         assumed_kw = (self.sent_kw or 0.0) if self.stay else 0.0
@@ -104,10 +102,13 @@ class Charger:
         plugged = values.get("plugged", None if "plugged" in self.points.readable else 1.0)
         if self.stay and (plugged == 0 or self._has_ended(frame, self.stay)):
             frame.decision.departed.append((self.park, frame.ledger.stays.pop(self.device)))
-            self.stay, self.phases, self.takes_kw, self._idle_s = None, self.asset.phases, inf, 0.0
+            self.stay, self.phases, self.takes_kw = None, self.asset.phases, inf
+            self._leaving_some.renew()
             self._phases_guessed = self._phases_known = False
         if plugged and not self.stay:
-            self.stay = frame.ledger.stays[self.device] = self._admit(frame)
+            self.stay = frame.ledger.stays[self.device] = admit(
+                frame, self.park, self.device, self.asset.default_session
+            )
         if self.stay:
             self.stay.session = values.get("session", self.stay.session)
             self._learn_need(frame, self.stay)
@@ -134,7 +135,7 @@ class Charger:
 
     def forget(self) -> None:
         self.sent_kw = None
-        self.follower.command(0.0, None)
+        self.follower.forget()
 
     def car(self, time_s: float) -> Car | None:
         """The car as a plan should see it."""
@@ -175,25 +176,13 @@ class Charger:
 
     def _has_ended(self, frame: Frame, stay: Stay) -> bool:
         """A new session is another car. Without a plug contact, each stay simply follows the last."""
-        session = frame.readings.get(self.device, {}).get("session")
+        session = frame.values(self.device).get("session")
         if stay.session and session is not None and session != stay.session:
             return True
         return "plugged" not in self.points.readable and frame.tick.time_s > stay.departure_s
 
-    def _admit(self, frame: Frame) -> Stay:
-        time_s, default = frame.tick.time_s, self.asset.default_session
-        stay = Stay(f"{self.device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh)
-        for key, session in open_bookings(frame, self.park):
-            if session.arrival.timestamp() - EARLY_S <= time_s:
-                stay.booking, stay.departure_s = key, session.departure.timestamp()
-                stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
-                stay.arrival_soc = session.arrival_soc
-                frame.ledger.used_bookings[key] = stay.departure_s
-                break
-        return stay
-
     def _learn_need(self, frame: Frame, stay: Stay) -> None:
-        values = frame.readings.get(self.device, {})
+        values = frame.values(self.device)
         if not stay.set_by_operator:
             stay.wanted_kwh = values.get("requested_kwh") or stay.wanted_kwh
             told_s = frame.tick.time_s + 3600 * values.get("departure_in_h", inf)
@@ -218,18 +207,16 @@ class Charger:
             self.phases, self._phases_guessed, self._phases_known = self.asset.phases, False, True
 
     def _learn_appetite(self, frame: Frame) -> None:
-        offered_kw, response_s = self.sent_kw or 0.0, self._control.response_s
-        if offered_kw <= 0:
+        if (offered_kw := self.sent_kw or 0.0) <= 0:
             return
-        leaves_some = self.charge_kw < 0.8 * offered_kw - 0.1
-        self._idle_s = self._idle_s + min(frame.elapsed_s, 0.6 * response_s) if leaves_some else 0.0
-        if self._idle_s <= response_s:
+        if not self._leaving_some.runs_out(self.charge_kw < 0.8 * offered_kw - 0.1, frame.elapsed_s):
             if self.charge_kw > self.takes_kw + 0.5:
                 self.takes_kw = inf
         elif self._looks_one_phase(offered_kw):
             # Taken for a slow car, it would be offered less, draw a third of that, and end at 6 A.
             self.phases, self._phases_guessed = 1, True
-            self.sent_kw, self.takes_kw, self._idle_s = offered_kw / 3, inf, 0.0
+            self.sent_kw, self.takes_kw = offered_kw / 3, inf
+            self._leaving_some.renew()
         else:
             self.takes_kw = max(self.charge_kw, 0.0)
 
@@ -237,18 +224,3 @@ class Charger:
         low, high = ONE_PHASE_SHARES
         unknown = self._in_amperes and self.phases == 3 and not self._phases_known
         return unknown and low < self.charge_kw / offered_kw < high
-
-
-def open_bookings(frame: Frame, park: str) -> Sequence[tuple[str, Session]]:
-    """Booked sessions whose car has not come and may still, nearest in time first."""
-    time_s, ledger = frame.tick.time_s, frame.ledger
-    ledger.used_bookings = {key: end_s for key, end_s in ledger.used_bookings.items() if end_s > time_s}
-    found: dict[str, Session] = {}
-    for session in frame.tick.bookings.get(park, ()):
-        if session.departure.timestamp() > time_s:
-            key = f"{park}@{session.arrival.timestamp():.0f}"
-            while key in found:
-                key += "+"
-            found[key] = session
-    waiting = [(key, session) for key, session in found.items() if key not in ledger.used_bookings]
-    return sorted(waiting, key=lambda booking: abs(booking[1].arrival.timestamp() - time_s))

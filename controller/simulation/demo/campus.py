@@ -54,7 +54,7 @@ def write_demo_site(folder: Path, start_s: float, days: float, modbus_port: int,
         ),
     )
 
-    template = Template(files(__package__).joinpath("demo_site.yaml").read_text(encoding="utf-8"))
+    template = Template(files(__package__).joinpath("campus.yaml").read_text(encoding="utf-8"))
     text = template.substitute(
         modbus_port=modbus_port, mqtt_port=mqtt_port, chargers=CHARGERS, charger_kw=CHARGER_KW
     )

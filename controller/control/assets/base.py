@@ -1,54 +1,20 @@
 """What the control of every asset family has in common."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from controller.control.guide import Guide
-from controller.control.ledger import Ledger
+from controller.control.frame import Frame
 from controller.control.merit import Clearing, Lever
-from controller.control.tick import Decision, Points, Readings, Setpoint, Tick
+from controller.control.tick import Points, Setpoint, Wiring
 from controller.control.tracking import Follower, Recent, Span
-from controller.planning.state import Pin
+from controller.planning.state import Pin, State
 from controller.site.assets.base import Asset, Carrier
 from controller.site.model import Site
 
 Settings = TypeVar("Settings", bound=Asset)
-Wiring = Mapping[str, Points]
 # How far ahead a plan assumes that a fault or local control lasts.
 OUTAGE_S = 4 * 3600.0
 SILENT, BY_HAND = "gives no readings", "is under local control"
-
-
-@dataclass(slots=True)
-class Frame:
-    """One step's frozen inputs, and what the assets tell each other while it runs."""
-
-    tick: Tick
-    readings: Readings
-    elapsed_s: float
-    since_s: float
-    """Setpoints older than this, on the monotonic clock, show on every meter."""
-    local: datetime
-    ledger: Ledger
-    guide: Guide
-    decision: Decision
-    heat: Clearing | None = None
-    """The heat bus as it would clear before power is decided."""
-    heat_is_known: bool = True
-    """If not, heat that seems to have nowhere to go may be going to a load that nobody measures."""
-    rising_kw: float = 0.0
-    falling_kw: float = 0.0
-    """Power that slow units have been told to add and to drop, but have not yet."""
-    lopsided_kw: float = 0.0
-    """How much more the chargers load their worst phase than their power suggests."""
-    overrides: dict[tuple[str, str], float] = field(default_factory=dict)
-
-    @property
-    def reach_h(self) -> float:
-        """The time over which the last of an energy budget is spread."""
-        return max(self.elapsed_s, 30.0) / 3600
 
 
 class AssetControl(Generic[Settings]):
@@ -90,8 +56,13 @@ class AssetControl(Generic[Settings]):
     def forget(self) -> None:
         """Drops the belief that the last setpoints are in force."""
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        """Adds what the next plan starts from to the fields of a `State`."""
+    def state(self, frame: Frame) -> State:
+        """Its part of what the next plan starts from."""
+        return State()
+
+    def pin(self, frame: Frame) -> Pin | None:
+        """What the next plan must take as given, while the asset cannot be steered."""
+        return None
 
     def outline(self) -> object:
         """Changes whenever something happens that the plan in force cannot know of."""
@@ -107,13 +78,13 @@ class AssetControl(Generic[Settings]):
 
     def read(self, frame: Frame, *essential: str) -> Mapping[str, float]:
         """The device's readings; sets `trouble`, and raises the alarm that goes with it."""
-        values = frame.readings.get(self.name, {})
+        values = frame.values(self.name)
         self.trouble = find_trouble(frame, self.name, self.points, essential)
         return values
 
     def is_metered(self, frame: Frame) -> bool:
         """Whether its flow is measured, and not only taken to be its setpoint."""
-        return not frame.readings.get(self.name, {}).keys().isdisjoint(("power_kw", "heat_kw", "demand_kw"))
+        return not frame.values(self.name).keys().isdisjoint(("power_kw", "heat_kw", "demand_kw"))
 
     def is_overridden(self, frame: Frame) -> bool:
         return any(device == self.name for device, _ in frame.overrides)
@@ -131,14 +102,19 @@ class AssetControl(Generic[Settings]):
         """What the grid meter may be showing of `counted_kw`."""
         return self.moves.span(frame.since_s, self.counted_kw.get("power", 0.0))
 
+    def expect_of(self, follower: Follower, frame: Frame, flow_kw: float) -> float:
+        """As `expect`; but a device that lags is counted on only for what it does."""
+        carrier = self.asset.carrier
+        return self.counted_kw[carrier] if follower.lagging else self.expect(frame, carrier, flow_kw)
+
     def expect(self, frame: Frame, carrier: Carrier, flow_kw: float) -> float:
         """Notes that a setpoint is taking the counted flow to a new value."""
         if carrier == "power":
             self.moves.add(frame.tick.clock_s, self.counted_kw.get("power", 0.0), flow_kw)
         return flow_kw
 
-    def pin(self, frame: Frame, for_s: float = OUTAGE_S) -> Pin:
-        """Tells the planner that the present flows will last."""
+    def as_it_is(self, frame: Frame, for_s: float = OUTAGE_S) -> Pin:
+        """A pin of the present flows."""
         power_kw, heat_kw = self.flows_kw.get("power"), self.flows_kw.get("heat")
         return Pin(frame.tick.time_s + for_s, power_kw or 0.0, heat_kw or 0.0)
 
@@ -148,7 +124,7 @@ class AssetControl(Generic[Settings]):
 
 
 def find_trouble(frame: Frame, device: str, points: Points, essential: tuple[str, ...]) -> str | None:
-    values = frame.readings.get(device, {})
+    values = frame.values(device)
     if values.get("fault"):
         trouble = "reports a fault"
     elif not values.get("remote", 1):

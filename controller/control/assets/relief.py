@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from math import inf
 from typing import NamedTuple
 
-from controller.control.base import Frame
+from controller.control.frame import Frame
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, clamp
 from controller.site.assets.loads import Demand
 

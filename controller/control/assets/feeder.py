@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
-from controller.control.base import Frame
-from controller.control.claims import Claim
+from controller.control.assets.claims import Claim
+from controller.control.frame import Frame
 
 Level = Literal["forced_kw", "must_kw", "wanted_kw", "most_kw"]
 LEVELS: tuple[Level, ...] = ("forced_kw", "must_kw", "wanted_kw", "most_kw")

@@ -8,11 +8,11 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from typing import NoReturn
 
 from controller.series.source import SeriesSource
-from controller.simulation.bench import Bench
+from controller.simulation.bench.bench import Bench
+from controller.simulation.bench.rehearsal import Rehearsal, Verdict
+from controller.simulation.bench.scenario import Scenario
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
-from controller.simulation.rehearsal import Rehearsal, Verdict
-from controller.simulation.scenario import Scenario
 from controller.site.errors import InputError
 from controller.site.model import Site
 from drivers.base import is_loopback

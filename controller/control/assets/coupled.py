@@ -4,9 +4,11 @@ The heat bus is previewed first, which tells them what heat is needed and what c
 Power then settles their output, and heat is cleared again around that.
 """
 
-from controller.control.base import Frame, Wiring, why
+from controller.control.assets.base import why
+from controller.control.assets.units import UnitControl
+from controller.control.frame import Frame
 from controller.control.merit import OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
-from controller.control.units import UnitControl
+from controller.control.tick import Wiring
 from controller.site import region
 from controller.site.assets.base import Carrier
 from controller.site.assets.units import Chp, HeatPump
@@ -30,7 +32,7 @@ class ChpControl(UnitControl):
         super().observe(frame)
 
     def measure_flow(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
-        return frame.readings.get(self.name, {}).get(f"{carrier}_kw", self.flow_kw(frame, carrier, output_kw))
+        return frame.values(self.name).get(f"{carrier}_kw", self.flow_kw(frame, carrier, output_kw))
 
     def flow_kw(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         if carrier == "power":
@@ -105,13 +107,13 @@ class HeatPumpControl(UnitControl):
 
     def measure_output(self, frame: Frame) -> float | None:
         self._cop = self.series(frame, "cop") or self._cop
-        values = frame.readings.get(self.name, {})
+        values = frame.values(self.name)
         return values.get("heat_kw", abs(values["power_kw"]) * self._cop if "power_kw" in values else None)
 
     def measure_flow(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         if carrier == "heat":
             return output_kw
-        return -abs(frame.readings.get(self.name, {}).get("power_kw", output_kw / self._cop))
+        return -abs(frame.values(self.name).get("power_kw", output_kw / self._cop))
 
     def flow_kw(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         return output_kw if carrier == "heat" else -output_kw / self._cop

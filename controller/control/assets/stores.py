@@ -1,13 +1,15 @@
 """Batteries, heat stores and heat dumps."""
 
 from collections.abc import Mapping
-from typing import Any
+from math import inf
 
-from controller.control.base import BY_HAND, AssetControl, Frame, Wiring, why
+from controller.control.assets.base import BY_HAND, AssetControl, why
+from controller.control.frame import Frame
 from controller.control.guide import level_at
 from controller.control.merit import OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
+from controller.control.tick import Wiring
 from controller.control.tracking import Follower
-from controller.planning.state import Pin, StoreState
+from controller.planning.state import Pin, State, StoreState
 from controller.site.assets.base import Carrier
 from controller.site.assets.stores import Battery, HeatDump, Store
 from controller.site.model import Site
@@ -38,12 +40,7 @@ class StoreControl(AssetControl[Store]):
         if "soc" in values:
             self.soc = values["soc"]
         elif "soc" not in self.points.readable:
-            inside_kw = (
-                counted_kw / asset.discharge_efficiency
-                if counted_kw > 0
-                else counted_kw * asset.charge_efficiency
-            )
-            self.soc = clamp(self.soc - inside_kw * frame.elapsed_s / 3600 / asset.capacity_kwh, 0.0, 1.0)
+            self._count_soc(frame, counted_kw)
         self.charge_max_kw = min(asset.charge_max_kw, values.get("charge_max_kw", asset.charge_max_kw))
         self.discharge_max_kw = min(
             asset.discharge_max_kw, values.get("discharge_max_kw", asset.discharge_max_kw)
@@ -75,28 +72,31 @@ class StoreControl(AssetControl[Store]):
 
         def commit(share_kw: float, clearing: Clearing) -> float:
             if self.holds_island:
-                self._follower.command(frame.tick.clock_s, None)
+                self._follower.forget()
                 return self.expect(frame, carrier, share_kw)
             self.send(frame, "setpoint_kw", share_kw, why(share_kw, rest_kw, at_rest, clearing))
             self._follower.command(frame.tick.clock_s, share_kw)
-            return (
-                self.counted_kw[carrier] if self._follower.lagging else self.expect(frame, carrier, share_kw)
-            )
+            return self.expect_of(self._follower, frame, share_kw)
 
         stage = Stage.SLOW if self._follower.lagging else Stage.SMOOTH
         if forced_kw is not None:
             return [Lever(rest_kw, [Band(high_kw, OVERRIDE)], [Band(low_kw, -OVERRIDE)], commit, stage)]
+        return [Lever(rest_kw, *self._bands(frame, low_kw, high_kw), commit, stage)]
+
+    def _bands(self, frame: Frame, low_kw: float, high_kw: float) -> tuple[list[Band], list[Band]]:
+        """A kWh at the bus is worth its stored energy, with losses and wear."""
+        asset, guide, carrier = self.asset, frame.guide, self.asset.carrier
         value = guide.energy_values.get(self.name, 0.0)
-        worth = guide.plan is not None
-        taking_in = value * asset.charge_efficiency - worth * asset.charge_cost
-        giving_out = value / asset.discharge_efficiency + worth * asset.discharge_cost
+        taking_in, giving_out = value * asset.charge_efficiency, value / asset.discharge_efficiency
+        if guide.plan:  # The rules' prices are ranks, not money.
+            taking_in, giving_out = taking_in - asset.charge_cost, giving_out + asset.discharge_cost
         up = [
             Band(0.0, guide.up(carrier, taking_in)),
             Band(self._free_kw(frame, high_kw), guide.up(carrier, giving_out)),
             Band(high_kw, RESERVE if guide.plan else guide.up(carrier, 2.5 * giving_out)),
         ]
         down = [Band(0.0, guide.down(carrier, giving_out)), Band(low_kw, guide.down(carrier, taking_in))]
-        return [Lever(rest_kw, up, down, commit, stage)]
+        return up, down
 
     def finish(self, frame: Frame) -> None:
         if not self.usable and self.trouble != BY_HAND and self._is_battery:
@@ -108,7 +108,7 @@ class StoreControl(AssetControl[Store]):
         return {} if released else {"setpoint_kw": 0.0}
 
     def forget(self) -> None:
-        self._follower.command(0.0, None)
+        self._follower.forget()
 
     def outline(self) -> object:
         # Coarse, since a battery's own limits move all the time.
@@ -124,22 +124,29 @@ class StoreControl(AssetControl[Store]):
             return False
         return abs(self.soc - level_at(plan, self.name, "soc", frame.tick.time_s)) > DRIFT_SOC
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
+    def state(self, frame: Frame) -> State:
         asset = self.asset
         # A full or empty store reports a limit of zero, which ends as soon as it moves the other way.
         full, empty = self.soc > asset.max_soc - 0.05, self.soc < asset.min_soc + 0.05
-        state["stores"][self.name] = StoreState(
-            self.soc,
-            asset.charge_max_kw if full else self.charge_max_kw,
-            asset.discharge_max_kw if empty else self.discharge_max_kw,
-        )
+        charge_max_kw = asset.charge_max_kw if full else self.charge_max_kw
+        discharge_max_kw = asset.discharge_max_kw if empty else self.discharge_max_kw
+        return State(stores={self.name: StoreState(self.soc, charge_max_kw, discharge_max_kw)})
+
+    def pin(self, frame: Frame) -> Pin | None:
         if not self.usable:
-            state["pins"][self.name] = self.pin(frame) if self.trouble else Pin(float("inf"))
-        elif self._follower.retry_in_s:
-            state["pins"][self.name] = self.pin(frame, self._follower.retry_in_s)
-        elif (forced_kw := frame.overrides.get((self.name, "setpoint_kw"))) is not None:
-            flow = {f"{asset.carrier}_kw": clamp(forced_kw, -self.charge_max_kw, self.discharge_max_kw)}
-            state["pins"][self.name] = Pin(frame.tick.time_s + self.override_left_s(frame), **flow)
+            return self.as_it_is(frame) if self.trouble else Pin(inf)
+        if self._follower.retry_in_s:
+            return self.as_it_is(frame, self._follower.retry_in_s)
+        if (forced_kw := frame.overrides.get((self.name, "setpoint_kw"))) is None:
+            return None
+        flow = {f"{self.asset.carrier}_kw": clamp(forced_kw, -self.charge_max_kw, self.discharge_max_kw)}
+        return Pin(frame.tick.time_s + self.override_left_s(frame), **flow)
+
+    def _count_soc(self, frame: Frame, flow_kw: float) -> None:
+        """For a store that reports none."""
+        asset = self.asset
+        inside_kw = flow_kw / asset.discharge_efficiency if flow_kw > 0 else flow_kw * asset.charge_efficiency
+        self.soc = clamp(self.soc - inside_kw * frame.elapsed_s / 3600 / asset.capacity_kwh, 0.0, 1.0)
 
     def _kw_for(self, frame: Frame, soc_left: float) -> float:
         return max(soc_left, 0.0) * self.asset.capacity_kwh / frame.reach_h

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
 
-from controller.control.base import BY_HAND, AssetControl, Frame, Wiring
+from controller.control.assets.base import BY_HAND, AssetControl
+from controller.control.frame import Frame
 from controller.control.guide import level_at
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, Band, Clearing, Lever, Stage, clamp
+from controller.control.tick import Wiring
+from controller.planning.state import Pin, State
 from controller.site.assets.appliances import Appliance, Thermostat
 from controller.site.assets.base import Carrier
 from controller.site.model import Site
@@ -37,11 +39,14 @@ class ApplianceControl(AssetControl[Appliance]):
             frame.ledger.cycle_started_s[self.name] = frame.tick.time_s
         self.send(frame, "run", float(run), reason)
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        if self.name in frame.ledger.cycle_started_s:
-            state["cycle_started_s"][self.name] = frame.ledger.cycle_started_s[self.name]
-        if self.trouble or "run" not in self.points.writable:
-            state["pins"][self.name] = self.pin(frame, self.asset.cycle_s if self.trouble else inf)
+    def state(self, frame: Frame) -> State:
+        started_s = frame.ledger.cycle_started_s.get(self.name)
+        return State() if started_s is None else State(cycle_started_s={self.name: started_s})
+
+    def pin(self, frame: Frame) -> Pin | None:
+        if self.trouble:
+            return self.as_it_is(frame, self.asset.cycle_s)
+        return None if "run" in self.points.writable else self.as_it_is(frame, inf)
 
     def _elapsed_s(self, frame: Frame) -> float:
         return frame.tick.time_s - frame.ledger.cycle_started_s.get(self.name, -inf)
@@ -110,11 +115,12 @@ class ThermostatControl(AssetControl[Thermostat]):
     def forget(self) -> None:
         self._on = None
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        if self._temperature_c is not None:
-            state["temperatures_c"][self.name] = self._temperature_c
-        if not self._steerable:
-            state["pins"][self.name] = self.pin(frame)
+    def state(self, frame: Frame) -> State:
+        measured_c = self._temperature_c
+        return State() if measured_c is None else State(temperatures_c={self.name: measured_c})
+
+    def pin(self, frame: Frame) -> Pin | None:
+        return None if self._steerable else self.as_it_is(frame)
 
     def _decide(self, frame: Frame) -> tuple[bool, float, str]:
         """Whether it should run, what it would cost to keep it off, and why."""

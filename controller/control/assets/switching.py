@@ -1,8 +1,8 @@
 """Starting and stopping one unit: minimum times, failed starts, and stepping in unplanned."""
 
-from controller.control.base import Frame
+from controller.control.frame import Frame
 from controller.control.ledger import UnitBook
-from controller.control.tracking import Follower
+from controller.control.tracking import Follower, Patience
 from controller.planning.state import LONG_H
 from controller.site.assets.units import AnyUnit
 from controller.site.operation import Control
@@ -18,9 +18,10 @@ class Switch:
         self.warm = False
         """Running, and past its start."""
         self.interventions = 0
-        self._name, self._asset, self._control, self._follower = name, asset, control, follower
+        self._name, self._asset, self._follower = name, asset, follower
+        self._switching_s = asset.start_delay_s + control.response_s
         self._sent: bool | None = None
-        self._disagree_s = 0.0
+        self._disagreement = Patience(self._switching_s)
         self._hold: tuple[bool, str] = (False, "")
         self._hold_s = self._busy_s = 0.0
         self._forced = self._start_failed = self._unseen = False
@@ -54,9 +55,9 @@ class Switch:
                 book.for_s = LONG_H * 3600
             book.running, self._unseen = running, False
         # A unit that is still starting or running down has not switched by itself.
-        switching = book.for_s < self._asset.start_delay_s + self._control.response_s
+        switching = book.for_s < self._switching_s
         if running is None or running == book.running or (self._free and self._sent):
-            self._disagree_s = 0.0
+            self._disagreement.renew()
         elif self._sent is None or not steered:
             if not switching:
                 self._note(book, running)
@@ -140,12 +141,9 @@ class Switch:
         return True, reason
 
     def _disagree(self, frame: Frame, book: UnitBook, running: bool) -> None:
-        if not self._disagree_s:
+        if not self._disagreement.used_s:
             frame.decision.resend.add(self._name)
-        self._disagree_s += min(
-            frame.elapsed_s, 0.6 * self._control.response_s + self._asset.start_delay_s / 2
-        )
-        if self._disagree_s <= self._asset.start_delay_s + self._control.response_s:
+        if not self._disagreement.runs_out(True, frame.elapsed_s):
             return
         if running:
             frame.decision.alarms[f"stop:{self._name}"] = f"{self._name} does not stop"
@@ -153,7 +151,8 @@ class Switch:
                 self._follower.give_up()
             return
         self._follower.give_up()
-        self._follower.ignoring, self._start_failed, self._disagree_s = False, True, 0.0
+        self._follower.ignoring, self._start_failed = False, True
+        self._disagreement.renew()
         self._note(book, False)
 
     @staticmethod

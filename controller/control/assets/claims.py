@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 
-from controller.control.base import Frame
-from controller.control.charger import Charger
+from controller.control.assets.charger import Charger
+from controller.control.frame import Frame
 from controller.control.ledger import Stay
 from controller.control.merit import clamp
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant
-from controller.runtime.averaging import Averager, Row
 from controller.runtime.daemon import Clock, Daemon, Service
 from controller.runtime.timetable import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
-from controller.simulation.bench import Bench
+from controller.simulation.bench.bench import Bench
 from controller.simulation.closed_loop import TICK_S
-from controller.simulation.demo_site import write_demo_site
+from controller.simulation.demo.campus import write_demo_site
 from controller.simulation.plant.plant import Plant
+from controller.simulation.trace import Columns, Trace, expected_series
 from controller.site.loading import load_site
 from controller.site.model import Site
 from controller.site.web import Web
@@ -51,7 +51,7 @@ class Demo:
         self, folder: Path, hours: float | None, web: Web, services: Callable[[Site], Sequence[Service]]
     ) -> None:
         self.hours = OPEN_ENDED_DAYS * 24.0 if hours is None else hours
-        self.stopping = False
+        self._stopping = False
         self._pause_s = WATCHED_TICK_S if hours is None else 0.0
         self._start_s = time.time() // 3600 * 3600
         modbus_port, self._mqtt_port = free_ports(2)
@@ -65,20 +65,16 @@ class Demo:
 
     async def run(self, on_tick: Callable[[Daemon], None]) -> DemoResult:
         daemon, bench, plant = self.daemon, self._bench, self._plant
-        timetable, averager = (
-            PolledTimetable(self.site, self._start_s),
-            Averager(self.site.planning.step_min * 60),
-        )
-        steps: list[tuple[float, Row]] = []
+        timetable, trace = PolledTimetable(self.site, self._start_s), Trace()
+        edges_s, step_s = [self._start_s], self.site.planning.step_min * 60
         async with AsyncExitStack() as running:
             for part in (EmbeddedBroker(self._mqtt_port), bench, daemon):
                 await part.start()
                 running.push_async_callback(part.stop)
             await daemon.fleet.wait_connected(10)
             await daemon.fleet.refresh(10, wait_for_pushed=True)
-            while plant.time_s < self._start_s + self.hours * 3600 and not (
-                self.stopping and plant.time_s > self._start_s
-            ):
+            over = False
+            while not over:
                 bench.publish()
                 await bench.settled()
                 for occasion in timetable.due(plant.time_s):
@@ -87,21 +83,22 @@ class Demo:
                 await bench.settled()
                 if daemon.planning:
                     await daemon.planning
-                if step := averager.add(plant.time_s, TICK_S, bench.advance(TICK_S)):
-                    steps.append(step)
+                trace.add(bench.advance(TICK_S), TICK_S)
                 on_tick(daemon)
                 await asyncio.sleep(self._pause_s)
-        return self._result([*steps, *filter(None, [averager.close()])])
+                over = self._stopping or plant.time_s >= self._start_s + self.hours * 3600
+                if over or plant.time_s >= edges_s[-1] + step_s:
+                    trace.end_step()
+                    edges_s.append(plant.time_s)
+        return self._result(TimeGrid(np.array(edges_s), self.site.timezone), trace.columns())
 
-    def _result(self, steps: list[tuple[float, Row]]) -> DemoResult:
+    def stop(self) -> None:
+        """Ends the run after the present tick."""
+        self._stopping = True
+
+    def _result(self, grid: TimeGrid, columns: Columns) -> DemoResult:
         site, writes = self.site, self.daemon.fleet.writes
-        grid = TimeGrid(np.array([*(start_s for start_s, _ in steps), self._plant.time_s]), site.timezone)
-        columns = {
-            name: {column: np.array([row[name][column] for _, row in steps]) for column in first}
-            for name, first in steps[0][1].items()
-        }
-        truth = Forecaster(site, self._source).outlook(grid, grid.start_s, "perfect")
-        series = {key: values[0] for key, values in truth.series.items()}
+        series = expected_series(Forecaster(site, self._source).outlook(grid, grid.start_s, "perfect"))
         result = DemoResult(
             replans=self.daemon.pilot.plans_made,
             setpoints_written=writes.total(),

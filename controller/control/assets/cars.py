@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
 
-from controller.control.base import BY_HAND, OUTAGE_S, AssetControl, Frame, Wiring, why
-from controller.control.charger import EARLY_S, Charger, open_bookings
-from controller.control.claims import Claim, claims_by_urgency
-from controller.control.feeder import LEVELS, Room
+from controller.control.assets.base import BY_HAND, OUTAGE_S, AssetControl, why
+from controller.control.assets.bookings import expected_cars
+from controller.control.assets.charger import Charger
+from controller.control.assets.claims import Claim, claims_by_urgency
+from controller.control.assets.feeder import LEVELS, Room
+from controller.control.frame import Frame
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
+from controller.control.tick import Wiring
 from controller.control.tracking import Estimate, Recent
-from controller.planning.state import Car, Pin
+from controller.planning.state import Pin, State
 from controller.site.assets.base import Carrier
 from controller.site.assets.cars import EvChargers
 from controller.site.assets.grid import PHASE_CURRENTS, Grid
@@ -44,7 +46,7 @@ class CarsControl(AssetControl[EvChargers]):
         frame.decision.measured[self.name] = {"power_kw": -total_kw, "plugged": plugged}
 
     def is_metered(self, frame: Frame) -> bool:
-        return all("charge_kw" in frame.readings.get(charger.device, {}) for charger in self.chargers)
+        return all("charge_kw" in frame.values(charger.device) for charger in self.chargers)
 
     def levers(self, frame: Frame, carrier: Carrier) -> list[Lever]:
         room, steered = self._room(frame), [charger for charger in self.chargers if charger.steerable]
@@ -94,21 +96,15 @@ class CarsControl(AssetControl[EvChargers]):
             for c in self.chargers
         ]
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        time_s = frame.tick.time_s
-        cars = state["cars"][self.name] = []
+    def state(self, frame: Frame) -> State:
+        time_s, cars, pins = frame.tick.time_s, [], {}
         for charger in self.chargers:
             if car := charger.car(time_s):
                 cars.append(car)
                 if not charger.steerable:
-                    state["pins"][car.id] = Pin(time_s + OUTAGE_S, -charger.charge_kw)
-        for key, session in open_bookings(frame, self.name) if self.wired else ():
-            # A car that is overdue may still come, but no longer counts on the next minutes.
-            arrival_s = session.arrival.timestamp()
-            arrival_s = arrival_s if arrival_s > time_s else time_s + EARLY_S
-            if arrival_s < (departure_s := session.departure.timestamp()):
-                needs = session.energy_kwh, session.capacity_kwh, session.arrival_soc
-                cars.append(Car(key, arrival_s, departure_s, *needs))
+                    pins[car.id] = Pin(time_s + OUTAGE_S, -charger.charge_kw)
+        cars += expected_cars(frame, self.name) if self.wired else []
+        return State(cars={self.name: cars}, pins=pins)
 
     def _room(self, frame: Frame) -> Room:
         """The feeder, the fuse and the seats, less what chargers may be taking without being told to."""
@@ -156,7 +152,7 @@ class CarsControl(AssetControl[EvChargers]):
         """The current left for the chargers, each taken to load the worst phase."""
         if self._grid is None or (fuse_a := self._grid[1].phase_max_a) is None:
             return inf
-        values = frame.readings.get(self._grid[0], {})
+        values = frame.values(self._grid[0])
         currents_a = [values[point] for point in PHASE_CURRENTS if point in values]
         # Many meters give currents without a sign. Charging only relieves phases that all export.
         export_a = -values.get("power_kw", 0.0) * 1000 / self.asset.voltage_v

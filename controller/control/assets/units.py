@@ -1,13 +1,14 @@
 """A generator or a boiler: whether it runs, and at what output."""
 
 from math import inf
-from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring, why
+from controller.control.assets.base import AssetControl, why
+from controller.control.assets.switching import Switch
+from controller.control.frame import Frame
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
-from controller.control.switching import Switch
+from controller.control.tick import Wiring
 from controller.control.tracking import Follower
-from controller.planning.state import Pin, UnitState
+from controller.planning.state import Pin, State, UnitState
 from controller.site.assets.base import Carrier
 from controller.site.assets.units import UNIT_CURVES, AnyUnit, Boiler
 from controller.site.model import Site
@@ -63,7 +64,7 @@ class UnitControl(AssetControl[AnyUnit]):
                 measured |= {f"{carrier}_kw": flow_kw, "on": float(self.switch.book(frame).running)}
 
     def measure_output(self, frame: Frame) -> float | None:
-        return frame.readings.get(self.name, {}).get(f"{self.asset.carrier}_kw")
+        return frame.values(self.name).get(f"{self.asset.carrier}_kw")
 
     def measure_flow(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         return self.flow_kw(frame, carrier, output_kw)
@@ -194,24 +195,26 @@ class UnitControl(AssetControl[AnyUnit]):
 
     def forget(self) -> None:
         self.switch.forget()
-        self.follower.command(0.0, None)
+        self.follower.forget()
 
     def outline(self) -> object:
         return self.trouble, self.follower.retry_in_s > 0, self.switch.interventions
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
+    def state(self, frame: Frame) -> State:
         book, output_kw = self.switch.book(frame), None
         if self.switch.warm and book.running and self.output_kw is not None:
             output_kw = clamp(self.output_kw, self.asset.min_kw, self.asset.max_kw)
-        state["units"][self.name] = UnitState(
-            book.running, book.for_s / 3600 + TIMING_GRACE_H, output_kw, book.starts
-        )
+        for_h = book.for_s / 3600 + TIMING_GRACE_H
+        return State(units={self.name: UnitState(book.running, for_h, output_kw, book.starts)})
+
+    def pin(self, frame: Frame) -> Pin | None:
         if self.trouble:
-            state["pins"][self.name] = self.pin(frame)
-        elif not self.usable and not self.left_alone:
-            state["pins"][self.name] = self.pin(frame, inf)
-        elif self.follower.retry_in_s:
-            state["pins"][self.name] = self.pin(frame, self.follower.retry_in_s)
-        elif for_s := self.override_left_s(frame):
+            return self.as_it_is(frame)
+        if not self.usable and not self.left_alone:
+            return self.as_it_is(frame, inf)
+        if self.follower.retry_in_s:
+            return self.as_it_is(frame, self.follower.retry_in_s)
+        if for_s := self.override_left_s(frame):
             flows = {f"{carrier}_kw": self.planned_kw(frame, carrier) for carrier in self.carriers}
-            state["pins"][self.name] = Pin(frame.tick.time_s + for_s, **flows)
+            return Pin(frame.tick.time_s + for_s, **flows)
+        return None

@@ -1,23 +1,21 @@
-"""The grid connection: its limits, its prices, and the month's peak."""
+"""The grid connection: its limits and its prices."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from math import inf
-from typing import Any
 
-from controller.control.base import AssetControl, Frame, Wiring
+from controller.control.assets.base import AssetControl
+from controller.control.assets.peak import Peak
+from controller.control.frame import Frame
 from controller.control.ledger import Event
-from controller.control.merit import DEADLINE, RESERVE, Band, Clearing, Lever, clamp
-from controller.control.tracking import Span
-from controller.planning.plan import Plan
-from controller.planning.state import GridLimit
+from controller.control.merit import DEADLINE, RESERVE, Band, Clearing, Lever
+from controller.control.tick import Wiring
+from controller.control.tracking import FreezeWatch, Patience, Span
+from controller.planning.state import GridLimit, State
 from controller.site.assets.base import Carrier
 from controller.site.assets.grid import GRID_FACTORS, PHASE_CURRENTS, Grid
 from controller.site.model import Site
 
 KW_PER_A = 3 * 230 / 1000
-FROZEN_AFTER_S = 120.0
-MONTHS_KEPT = 14
 # A shed event is served by all that can give way without anyone going short.
 SHED_EVENT = (RESERVE + DEADLINE) / 2
 
@@ -28,14 +26,11 @@ class GridControl(AssetControl[Grid]):
         self.power_kw: float | None = None
         self.worst_phase_a: float | None = None
         self.islanded = self.heard = False
-        self._step_s = site.planning.step_min * 60
+        self._peak = Peak(name, asset, site)
+        self._freezing = FreezeWatch(0.05 * asset.import_max_kw + 0.1)
+        self._beyond_limit = Patience(site.control.response_s)
         self._expected_kw: float | None = None
-        self._unchanged_s, self._contradictions = 0.0, 0
-        self._last_kw: float | None = None
-        self._others_kw: Mapping[str, float] = {}
-        self._over_s = 0.0
         self._edges_kw: dict[str, float] = {}
-        self._planned_peak: tuple[Plan | None, str, float] = (None, "", 0.0)
 
     def observe(self, frame: Frame) -> None:
         values = self.read(frame, "power_kw")
@@ -46,9 +41,12 @@ class GridControl(AssetControl[Grid]):
         self.islanded = frame.ledger.islanded
         if self.islanded:
             frame.decision.alarms["island"] = "the grid is lost"
-        self._book_import(frame)
+        if frame.tick.time_is_sound:
+            # Over a long tick the last setpoints had time to act, and the last reading is history.
+            settled = frame.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
+            self._peak.book(frame, max((self._expected_kw if settled else self.power_kw) or 0.0, 0.0))
         self.power_kw = None if values.get("fault") else values.get("power_kw")
-        if self.power_kw == self._last_kw and self._unchanged_s > FROZEN_AFTER_S and self._contradictions > 1:
+        if self._freezing.is_frozen_at(self.power_kw):
             self.power_kw = None
             frame.decision.alarms[f"device:{self.name}"] = (
                 f"{self.name} shows the same power whatever happens"
@@ -63,15 +61,9 @@ class GridControl(AssetControl[Grid]):
             self._watch_limits(frame, self.power_kw)
 
     def cross_check(self, frame: Frame, flows_kw: Mapping[str, float]) -> None:
-        """A meter is frozen if it shows the very same power for long, though the other meters have moved."""
-        power_kw = frame.readings.get(self.name, {}).get("power_kw")
-        if power_kw is None or power_kw != self._last_kw or self.islanded:
-            self._unchanged_s, self._contradictions, self._last_kw = 0.0, 0, power_kw
-            self._others_kw = flows_kw
-            return
-        self._unchanged_s += frame.elapsed_s
-        moved_kw = sum(flow_kw - self._others_kw.get(name, flow_kw) for name, flow_kw in flows_kw.items())
-        self._contradictions += abs(moved_kw) > 0.05 * self.asset.import_max_kw + 0.1
+        """`flows_kw` are what the other meters show."""
+        power_kw = None if self.islanded else frame.values(self.name).get("power_kw")
+        self._freezing.compare(power_kw, flows_kw, frame.elapsed_s)
 
     def span_kw(self, frame: Frame) -> Span:
         return self.counted_kw["power"], self.counted_kw["power"]
@@ -83,7 +75,7 @@ class GridControl(AssetControl[Grid]):
         high_kw = max(min(import_kw, self._phase_limit_kw(frame)) - frame.falling_kw, -export_kw)
         low_kw = min(frame.rising_kw - export_kw, high_kw)
         buy, sell = self._prices(frame)
-        peak_kw = self._peak_allowance_kw(frame)
+        peak_kw = self._peak.allowance_kw(frame)
         asked_kw = min((kw for e in self._events(frame) if (kw := e.shed_to_kw) is not None), default=inf)
         self._edges_kw = {
             "the grid's import limit": high_kw,
@@ -91,14 +83,11 @@ class GridControl(AssetControl[Grid]):
             "a demand-response event": asked_kw,
             "the month's peak": peak_kw,
         }
+        traded_kw = sum(d.kw for d in frame.ledger.deliveries if d.start_s <= frame.tick.time_s < d.end_s)
         # Each of these makes a kWh dearer from some power upwards.
-        peak_price = self.asset.peak_price_per_kw * 3600 / self._step_s if frame.guide.plan else buy / 2
         surcharges = [
-            (
-                sum(d.kw for d in frame.ledger.deliveries if d.start_s <= frame.tick.time_s < d.end_s),
-                buy - sell,
-            ),
-            (peak_kw, peak_price),
+            (traded_kw, buy - sell),
+            (peak_kw, self._peak.price_per_kwh if frame.guide.plan else buy / 2),
             (high_kw - frame.guide.target(self.name, "reserve_kw"), RESERVE),
             (asked_kw, SHED_EVENT),
         ]
@@ -126,18 +115,17 @@ class GridControl(AssetControl[Grid]):
     def drifted(self, frame: Frame) -> bool:
         """A new peak in the making is worth a plan, which may start a unit for it."""
         return (
-            self._expected_kw is not None and self._expected_kw > 1.01 * self._peak_allowance_kw(frame) + 0.1
+            self._expected_kw is not None and self._expected_kw > 1.01 * self._peak.allowance_kw(frame) + 0.1
         )
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        state["peak_kw"] = self._peak_kw(frame)
-        state["islanded"] = self.islanded
-        state["grid_limits"] = [
+    def state(self, frame: Frame) -> State:
+        limits = [
             GridLimit(event.start_s, event.end_s, import_kw, event.export_max_kw)
             for event in frame.ledger.events
             for import_kw in dict.fromkeys((event.import_max_kw, event.shed_to_kw))
             if import_kw is not None or event.export_max_kw is not None
         ]
+        return State(peak_kw=self._peak.reached_kw(frame), islanded=self.islanded, grid_limits=limits)
 
     def _commit(self, share_kw: float, clearing: Clearing) -> float:
         self._expected_kw = share_kw + clearing.unmet_kw
@@ -184,60 +172,10 @@ class GridControl(AssetControl[Grid]):
     def _scheduled_kw(self, frame: Frame) -> float | None:
         return frame.guide.series.get((self.name, "schedule_kw"), frame.tick.scheduled_kw)
 
-    def _peak_kw(self, frame: Frame) -> float:
-        return frame.ledger.peaks_kw.get(month_of(frame.local), 0.0)
-
-    def _peak_allowance_kw(self, frame: Frame) -> float:
-        """The import from now on that lets the running step end at the month's peak."""
-        if not self.asset.peak_price_per_kw or not frame.tick.time_is_sound:
-            return inf
-        peak_kw = max(self._peak_kw(frame), self._planned_peak_kw(frame))
-        left_s = frame.ledger.step_start_s + self._step_s - frame.tick.time_s
-        behind_kwh = peak_kw * (self._step_s - left_s) / 3600 - frame.ledger.step_import_kwh
-        # Unused allowance is spent sparingly, so that a step does not end in a burst.
-        return peak_kw + min(behind_kwh / max(left_s / 3600, frame.reach_h / 3), 0.2 * peak_kw)
-
-    def _planned_peak_kw(self, frame: Frame) -> float:
-        plan, month = frame.guide.plan, month_of(frame.local)
-        if plan is None:
-            return 0.0
-        if self._planned_peak[:2] != (plan, month):
-            steps = [month_of(moment) == month for moment in plan.grid.local]
-            peaks_kw = plan.assets[self.name]["power_kw"][:, steps].max(axis=1, initial=0.0)
-            self._planned_peak = plan, month, float(plan.probabilities @ peaks_kw)
-        return self._planned_peak[2]
-
-    def _book_import(self, frame: Frame) -> None:
-        if not frame.tick.time_is_sound:
-            return
-        ledger, time_s = frame.ledger, frame.tick.time_s
-        if not ledger.peaks_kw:
-            ledger.peaks_kw[month_of(frame.local)] = self.asset.initial.peak_kw
-        # Over a long tick the last setpoints had time to act, and the last reading is history.
-        settled = frame.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
-        import_kw = max((self._expected_kw if settled else self.power_kw) or 0.0, 0.0)
-        step_start_s = time_s - time_s % self._step_s
-        new_s = frame.elapsed_s
-        if step_start_s != ledger.step_start_s:
-            new_s = clamp(time_s - step_start_s, 0.0, frame.elapsed_s)
-            mean_kw = (ledger.step_import_kwh * 3600 + import_kw * (frame.elapsed_s - new_s)) / self._step_s
-            if ledger.step_start_s:
-                month = month_of(datetime.fromtimestamp(ledger.step_start_s, self.site.timezone))
-                ledger.peaks_kw[month] = max(ledger.peaks_kw.get(month, 0.0), mean_kw)
-                ledger.peaks_kw = dict(list(ledger.peaks_kw.items())[-MONTHS_KEPT:])
-            ledger.step_start_s, ledger.step_import_kwh = step_start_s, 0.0
-        ledger.step_import_kwh += import_kw * new_s / 3600
-
     def _watch_limits(self, frame: Frame, power_kw: float) -> None:
         import_kw, export_kw = self._limits_kw(frame)
         slack_kw = self.asset.margin_kw + 0.01 * self.asset.import_max_kw
         broken = not -export_kw - slack_kw <= power_kw <= import_kw + slack_kw
-        response_s = self.site.control.response_s
-        self._over_s = self._over_s + min(frame.elapsed_s, 0.6 * response_s) if broken else 0.0
-        if self._over_s > response_s:
+        if self._beyond_limit.runs_out(broken, frame.elapsed_s):
             side = "import" if power_kw > 0 else "export"
             frame.decision.alarms["grid_limit"] = f"the grid's {side} limit is broken"
-
-
-def month_of(moment: datetime) -> str:
-    return f"{moment.year}-{moment.month:02}"

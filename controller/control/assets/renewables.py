@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
 
-from controller.control.base import BY_HAND, AssetControl, Frame, Wiring
+from controller.control.assets.base import BY_HAND, AssetControl
+from controller.control.frame import Frame
 from controller.control.merit import RESERVE, Band, Clearing, Lever, Stage
+from controller.control.tick import Wiring
 from controller.control.tracking import Follower
+from controller.planning.state import Pin
 from controller.site.assets.base import Carrier
 from controller.site.assets.grid import Grid
 from controller.site.assets.renewables import Renewable
@@ -63,9 +65,7 @@ class RenewableControl(AssetControl[Renewable]):
             else:
                 reason = "all that the site can take"
             self._limit(frame, limit_kw, reason)
-            return (
-                self.counted_kw[carrier] if self._follower.lagging else self.expect(frame, carrier, share_kw)
-            )
+            return self.expect_of(self._follower, frame, share_kw)
 
         stage = Stage.SLOW if self._follower.lagging else Stage.SMOOTH
         return [Lever(high_kw, [], [Band(0.0, price)], commit, stage)]
@@ -82,15 +82,14 @@ class RenewableControl(AssetControl[Renewable]):
         return {"limit_kw": limit_kw if limit_kw < self.asset.rated_kw else inf}
 
     def forget(self) -> None:
-        self._follower.command(0.0, None)
+        self._follower.forget()
 
     def outline(self) -> object:
         # Inverters go silent every night, which no plan needs to hear of.
         return self._follower.retry_in_s > 0
 
-    def report(self, frame: Frame, state: dict[str, Any]) -> None:
-        if self._follower.retry_in_s:
-            state["pins"][self.name] = self.pin(frame, self._follower.retry_in_s)
+    def pin(self, frame: Frame) -> Pin | None:
+        return self.as_it_is(frame, self._follower.retry_in_s) if self._follower.retry_in_s else None
 
     def _limit(self, frame: Frame, limit_kw: float, reason: str) -> None:
         self.send(frame, "limit_kw", limit_kw, reason)

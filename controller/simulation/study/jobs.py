@@ -12,7 +12,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from controller.simulation.study import Part
+from controller.simulation.backtest import run_backtest, span_of
+from controller.simulation.study.parts import Part
 from controller.site.errors import InputError
 from controller.site.limits import TABLE_BYTES
 from controller.site.tables import TableFile
@@ -38,7 +39,7 @@ class Job:
 
 @cache
 def code_digest() -> str:
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     sources = sorted(path for folder in DECIDING_CODE for path in (package / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
@@ -66,8 +67,6 @@ def jobs_of(parts: list[Part]) -> tuple[list[Job], dict[str, bytes]]:
 
 def do_job(job: Job, *contents: bytes) -> Document:
     """`contents` are those of the job's tables. Bad input is a result, under `error`."""
-    from controller.simulation.backtest import run_backtest, span_of
-
     if job.code != code_digest():
         return {"error": "the worker has another version of emsd; install the same one everywhere"}
     part = job.part

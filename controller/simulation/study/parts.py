@@ -6,11 +6,13 @@ from datetime import date
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from controller.simulation.backtest import MOST_DAYS
+from controller.simulation.closed_loop import Strategy
 from controller.site.base import Settings
 from controller.site.consistency import all_forms
 from controller.site.errors import InputError, quoted, suggestion
@@ -19,14 +21,13 @@ from controller.site.model import Site
 from controller.site.series import Feed
 
 MOST_PARTS = 20_000
-Strategy = Literal["stochastic", "deterministic", "rules", "perfect"]
 
 
 class Study(Settings):
     sites: Annotated[list[Path], Field(min_length=1)]
     starts: Annotated[list[date], Field(min_length=1)]
     """The first day of each span."""
-    days: Annotated[int, Field(ge=1, le=732)] = 7
+    days: Annotated[int, Field(ge=1, le=MOST_DAYS)] = 7
     strategies: Annotated[list[Strategy], Field(min_length=1)] = ["stochastic"]
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     """Values to try, by the dotted key of the site file, such as `assets.battery.capacity_kwh`."""

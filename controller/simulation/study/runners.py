@@ -9,7 +9,7 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing.connection import wait
 
-from controller.simulation.study_jobs import Document, Job, do_job
+from controller.simulation.study.jobs import Document, Job, do_job
 from controller.site.errors import InputError, quoted
 
 CONNECT_S = 10.0

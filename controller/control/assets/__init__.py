@@ -1,0 +1,1 @@
+"""How each asset family is observed and steered."""

@@ -1,0 +1,53 @@
+"""Matches the cars that plug in with the sessions that were booked."""
+
+from collections.abc import Sequence
+
+from controller.control.frame import Frame
+from controller.control.ledger import Stay
+from controller.planning.state import Car
+from controller.site.assets.cars import DefaultSession
+from controller.site.sessions import Session
+
+EARLY_S = 1800.0
+"""A car that plugs in this long before a booking is taken to be the booked one."""
+
+
+def admit(frame: Frame, park: str, device: str, default: DefaultSession) -> Stay:
+    """The stay of a car that has just plugged in."""
+    time_s = frame.tick.time_s
+    stay = Stay(f"{device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh)
+    for key, session in _open_bookings(frame, park):
+        if session.arrival.timestamp() - EARLY_S <= time_s:
+            stay.booking, stay.departure_s = key, session.departure.timestamp()
+            stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
+            stay.arrival_soc = session.arrival_soc
+            frame.ledger.used_bookings[key] = stay.departure_s
+            break
+    return stay
+
+
+def expected_cars(frame: Frame, park: str) -> list[Car]:
+    time_s, cars = frame.tick.time_s, []
+    for key, session in _open_bookings(frame, park):
+        # A car that is overdue may still come, but no longer counts on the next minutes.
+        arrival_s = session.arrival.timestamp()
+        arrival_s = arrival_s if arrival_s > time_s else time_s + EARLY_S
+        if arrival_s < (departure_s := session.departure.timestamp()):
+            needs = session.energy_kwh, session.capacity_kwh, session.arrival_soc
+            cars.append(Car(key, arrival_s, departure_s, *needs))
+    return cars
+
+
+def _open_bookings(frame: Frame, park: str) -> Sequence[tuple[str, Session]]:
+    """Booked sessions whose car has not come and may still, nearest in time first."""
+    time_s, ledger = frame.tick.time_s, frame.ledger
+    ledger.used_bookings = {key: end_s for key, end_s in ledger.used_bookings.items() if end_s > time_s}
+    found: dict[str, Session] = {}
+    for session in frame.tick.bookings.get(park, ()):
+        if session.departure.timestamp() > time_s:
+            key = f"{park}@{session.arrival.timestamp():.0f}"
+            while key in found:
+                key += "+"
+            found[key] = session
+    waiting = [(key, session) for key, session in found.items() if key not in ledger.used_bookings]
+    return sorted(waiting, key=lambda booking: abs(booking[1].arrival.timestamp() - time_s))

@@ -1,0 +1,57 @@
+"""When the next plan is asked for: on an occasion, on a surprise, or again after a failure."""
+
+from collections.abc import Mapping
+from math import inf
+
+from controller.control.step import Controller
+from controller.runtime.request import PlanRequest
+
+SURPRISE_SPACING_S = 10.0
+DRIFT_SPACING_S = 900.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 15.0, 900.0
+
+
+class Replanning:
+    """One request is under way at a time. Times are monotonic."""
+
+    def __init__(self, controller: Controller, grid_name: str | None) -> None:
+        self._controller, self._grid_name = controller, grid_name
+        self._reason: str | None = "the start"
+        self._day_ahead, self._under_way = True, False
+        self._outline: Mapping[str, object] = {}
+        self._asked_s = self._not_before_s = -inf
+        self._retry_s = FIRST_RETRY_S
+
+    def ask(self, reason: str) -> None:
+        self._day_ahead |= reason == "day-ahead"
+        self._reason = "day-ahead" if self._reason == "day-ahead" else reason
+
+    def begin(self, clock_s: float, has_plan: bool) -> tuple[str, bool] | None:
+        """If a plan is due: why, and whether it is a day-ahead one."""
+        if self._under_way or self._controller.is_gathering or clock_s < self._not_before_s:
+            return None
+        outline = self._controller.outline()
+        if (reason := self._reason or self._surprise(clock_s - self._asked_s, outline, has_plan)) is None:
+            return None
+        day_ahead, self._day_ahead, self._reason = self._day_ahead, False, None
+        self._outline, self._asked_s, self._under_way = outline, clock_s, True
+        return reason, day_ahead
+
+    def succeed(self) -> None:
+        self._under_way, self._retry_s = False, FIRST_RETRY_S
+
+    def fail(self, request: PlanRequest, clock_s: float) -> None:
+        self._reason = self._reason or request.reason
+        self._day_ahead |= request.day_ahead
+        self._under_way, self._not_before_s = False, clock_s + self._retry_s
+        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    def _surprise(self, quiet_s: float, outline: Mapping[str, object], has_plan: bool) -> str | None:
+        changed = next((name for name, part in outline.items() if part != self._outline.get(name)), None)
+        if changed and (quiet_s >= SURPRISE_SPACING_S or changed == self._grid_name):
+            return f"a change at {changed}"
+        if not has_plan and quiet_s >= SURPRISE_SPACING_S:
+            return "the lack of a plan"
+        if quiet_s >= DRIFT_SPACING_S and (drifted := self._controller.drifted()):
+            return f"drift of {drifted}"
+        return None

@@ -1,0 +1,1 @@
+"""The plant served over real protocols, and faults rehearsed on it."""

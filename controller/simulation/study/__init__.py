@@ -1,0 +1,1 @@
+"""Many backtests, on this machine or on a cluster."""

@@ -36,7 +36,7 @@ def command(
     from controller.series.files import Files
     from controller.series.plausibility import mix_up
     from controller.site.errors import InputError
-    from controller.site.messages import explain
+    from controller.site.messages import first_mistake
     from controller.site.series import Table
     from controller.site.times import parse_zone
 
@@ -60,9 +60,8 @@ def command(
     try:
         form = Table.model_validate({key: value for key, value in keys.items() if value is not None})
     except ValidationError as invalid:
-        error = invalid.errors()[0]
-        cause, remedy = explain(error, error["loc"], [])
-        raise InputError(f"--{str(error['loc'][0]).replace('_', '-')}: {cause}", remedy) from None
+        key, cause, remedy = first_mistake(invalid)
+        raise InputError(f"--{key.replace('_', '-')}: {cause}", remedy) from None
 
     def warn(caution: InputError) -> None:
         print(f"warning: {caution}", file=sys.stderr)

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.forecast import cars, weather
 from controller.forecast.evidence import ENOUGH_DAYS, Learner
-from controller.forecast.given import Estimator, bounds_of, due_until_s, nothing_near
+from controller.forecast.given import Estimator, due_until_s, nothing_near
 from controller.forecast.natures import MARKET, Kind, Nature, nature_of
 from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
 from controller.forecast.regression import Prediction
@@ -102,9 +102,9 @@ class _Draft:
         self.series[key], prediction = self._carried_on(key, form, MARKET)
         if prediction is None or not key[1].endswith("price"):
             return
-        if self.estimated[key] < due_until_s(form, self.now_s, self.grid):
+        if self.estimated[key] < due_until_s(form, self.now_s, self.grid.zone):
             self.warnings.append(f"{'.'.join(key)} is missing though due, and is estimated from its past")
-        lowest, highest = bounds_of(form)
+        lowest, highest = form.bounds
         self._add_errors(key, "other", prediction, lowest, np.full(len(self.grid), highest))
 
     def add_level(self, name: str, asset: Demand | Renewable) -> None:
@@ -129,8 +129,9 @@ class _Draft:
 
     def finish(self) -> Outlook:
         series, probabilities = self.series, np.ones(1)
-        if self.settings.method == "given" and self.settings.probabilities:
-            probabilities = np.array(self.settings.probabilities) / sum(self.settings.probabilities)
+        if self.settings.method == "given":
+            shares = self.settings.probabilities or [1.0] * max(map(len, series.values()), default=1)
+            probabilities = np.array(shares) / sum(shares)
             if self.foresight != "stochastic":
                 series = {k: v if len(v) == 1 else (probabilities @ v)[None] for k, v in series.items()}
                 probabilities = np.ones(1)

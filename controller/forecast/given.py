@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from controller.forecast.natures import Nature
 from controller.forecast.regression import Evidence, Prediction, predict
 from controller.forecast.timeline import DAY, Timeline
 from controller.series.source import SeriesSource
+from controller.series.tariffs import adjusted, published_until_s
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.errors import InputError
 from controller.site.series import Adjustable, ByScenario, SeriesForm
@@ -46,13 +48,13 @@ class Estimator:
         if not isinstance(form, Adjustable):
             return self._of_source(label, form, nature)
         plain = self._of_source(label, form.model_copy(update=UNADJUSTED), nature)
-        scale = 1.0 if form.scale is None else self.estimate(label, form.scale, nature).mean
-        added = Prediction(np.zeros(1)) if form.add is None else self.estimate(label, form.add, nature)
-        mean = np.clip((plain.mean * scale + added.mean) * (1 + form.tax), *bounds_of(form))
+        estimate = partial(self.estimate, label, nature=nature)
+        mean = adjusted(form, plain.mean, lambda part: estimate(part).mean)
         if len(mean) > 1:
             return Prediction(mean)
-        if plain.errors is None:
-            return replace(added.scaled(1 + form.tax), mean=mean)
+        if plain.errors is None and form.add is not None:
+            return replace(estimate(form.add).scaled(1 + form.tax), mean=mean)
+        scale = 1.0 if form.scale is None else estimate(form.scale).mean
         return replace(plain.scaled(scale * (1 + form.tax)), mean=mean)
 
     def _of_source(self, label: str, form: SeriesForm, nature: Nature) -> Prediction:
@@ -84,11 +86,6 @@ class Estimator:
         return self._done[-1][1]
 
 
-def bounds_of(form: SeriesForm) -> tuple[float, float]:
-    lowest, highest = (form.min, form.max) if isinstance(form, Adjustable) else (None, None)
-    return -np.inf if lowest is None else lowest, np.inf if highest is None else highest
-
-
 def with_older(values: Floats, read: Callable[[TimeGrid], Floats], timeline: Timeline, years: int) -> Floats:
     """Puts older weeks before the first known value: the same season if it is there, else the latest."""
     known = np.flatnonzero(np.isfinite(values))
@@ -110,9 +107,7 @@ def nothing_near(source: SeriesSource, label: str, timeline: Timeline) -> InputE
     )
 
 
-def due_until_s(form: SeriesForm, now_s: float, grid: TimeGrid) -> float:
-    """Up to when a price should be known: today, and tomorrow once that has been published."""
-    now = datetime.fromtimestamp(now_s, grid.zone)
-    published = [at for _, part in form.parts() if (at := getattr(part, "published_at", None)) is not None]
-    has_tomorrow = bool(published) and now.time() >= max(published)
-    return datetime.combine(now.date() + timedelta(1 + has_tomorrow), time(0), grid.zone).timestamp()
+def due_until_s(form: SeriesForm, now_s: float, zone: ZoneInfo) -> float:
+    """Up to when a price should be known."""
+    hours = [at for _, part in form.parts() if (at := getattr(part, "published_at", None)) is not None]
+    return published_until_s(max(hours, default=None), now_s, zone)

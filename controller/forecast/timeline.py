@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from controller.series.tariffs import public_holidays
 from controller.series.timegrid import Floats, TimeGrid
+from controller.site.errors import InputError
 from drivers.times import DAY_S
 
 Ints = NDArray[np.int64]
@@ -33,7 +34,10 @@ class Calendar:
 
     @cached_property
     def _holidays(self) -> Container[date]:
-        return public_holidays(self.country) if self.country else ()
+        try:
+            return public_holidays(self.country)
+        except InputError:  # The site's inspection has warned of it.
+            return ()
 
     @cached_property
     def weekend(self) -> tuple[int, ...]:

@@ -3,6 +3,10 @@
 import numpy as np
 
 from controller.series.timegrid import Floats
+from controller.site.assets.base import Asset
+from controller.site.assets.loads import Demand
+from controller.site.assets.renewables import Renewable
+from controller.site.model import Site
 from controller.site.units import Quantity, currency_code
 
 DEAREST_PER_KWH = {
@@ -14,6 +18,18 @@ DEAREST_PER_KWH = {
 }
 """Above this, a typical price per kWh is not believable. Other currencies are not judged."""
 LARGEST_SITE_KW = 20_000
+SUPPLY_KEYS = ("import_max_kw", "max_kw", "rated_kw", "discharge_max_kw")
+
+
+def largest_kw(site: Site, asset: Asset | None) -> float | None:
+    """The most that a load or a renewable can plausibly reach, where the site gives a measure for it."""
+    if isinstance(asset, Renewable):
+        return 1.5 * asset.rated_kw or None
+    if isinstance(asset, Demand):
+        return (
+            5 * sum(getattr(other, key, 0) for other in site.assets.values() for key in SUPPLY_KEYS) or None
+        )
+    return None
 
 
 def mix_up(
@@ -29,28 +45,23 @@ def mix_up(
         return None
     typical, high = np.median(sizes), np.quantile(sizes, 0.95)
     dearest, money = DEAREST_PER_KWH.get(currency_code(currency) or currency, np.inf), currency or "EUR"
-    suspicions: dict[Quantity | None, list[tuple[object, str, str]]] = {
-        "price": [
-            (typical > dearest, "per kWh, as if they were per MWh or in cents", f"{money}/MWh or ct/kWh"),
-            (high < dearest / 3000 < np.inf, "per kWh, as if they had been per kWh before", f"{money}/kWh"),
-        ],
-        "power": [
-            (
-                high > (largest_kw or LARGEST_SITE_KW),
-                "kW, more than is likely here, as if they were in W",
-                "W",
-            ),
-            (
-                rated_kw and high < max(rated_kw / 200, 1.05 * (rated_kw > 25)),
-                "kW, as if they were in MW or per unit",
-                "MW, or give scale",
-            ),
-        ],
-        "emission": [(typical > 3, "kg per kWh, as if they were in grams", "g/kWh")],
-        "temperature": [(typical > 150, "°C, as if they were in kelvin", "K"), (high > 55, "°C", "°F")],
-        "share": [(typical > 1, "times the whole, as if they were per cent", '"%"')],
-    }
-    for holds, reading, unit in suspicions.get(quantity, []):
-        if holds:
-            return f"the values are around {typical:.4g} {reading}", f"check the unit, and set it to {unit}"
-    return None
+    match quantity:
+        case "price" if typical > dearest:
+            reading, unit = "per kWh, as if they were per MWh or in cents", f"{money}/MWh or ct/kWh"
+        case "price" if high < dearest / 3000 < np.inf:
+            reading, unit = "per kWh, as if they had been per kWh before", f"{money}/kWh"
+        case "power" if high > (largest_kw or LARGEST_SITE_KW):
+            reading, unit = "kW, more than is likely here, as if they were in W", "W"
+        case "power" if rated_kw and (high < rated_kw / 200 or (high < 1.05 and rated_kw > 25)):
+            reading, unit = "kW, as if they were in MW or per unit", "MW, or give scale"
+        case "emission" if typical > 3:
+            reading, unit = "kg per kWh, as if they were in grams", "g/kWh"
+        case "temperature" if typical > 150:
+            reading, unit = "°C, as if they were in kelvin", "K"
+        case "temperature" if high > 55:
+            reading, unit = "°C, as if they were in Fahrenheit", "°F"
+        case "share" if typical > 1:
+            reading, unit = "times the whole, as if they were per cent", '"%"'
+        case _:
+            return None
+    return f"the values are around {typical:.4g} {reading}", f"check the unit, and set it to {unit}"

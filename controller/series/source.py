@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +12,9 @@ import numpy as np
 
 from controller.series.feeds.cache import Cache, feed_id
 from controller.series.files import Files
-from controller.series.tariffs import tariff_track
+from controller.series.tariffs import adjusted, published_until_s, tariff_track
 from controller.series.timegrid import Floats, TimeGrid
-from controller.series.track import Track
+from controller.series.track import NOTHING, Track
 from controller.site.assets.cars import EvChargers
 from controller.site.errors import InputError
 from controller.site.model import Site
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from controller.series.feeds.direct import DirectFeeds
 
 log = logging.getLogger(__name__)
-Horizon = Callable[[SeriesForm, Track], Track]
+Cut = Callable[[SeriesForm, Track], Track]
 """Cuts a source's rows to those that may be used."""
 
 
@@ -41,7 +41,7 @@ class SeriesSource:
         self.list_start_s: float | None = None
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
         self.files = Files(site.timezone, warn)
-        self._tariffs: dict[int, tuple[Daily, range, Track]] = {}
+        self._tariffs: dict[str, tuple[range, Track]] = {}
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
         """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
@@ -60,25 +60,20 @@ class SeriesSource:
             return sorted(given, key=lambda session: session.arrival.timestamp())
         return list(self.files.sessions(given).sessions)
 
-    def _evaluate(self, form: SeriesForm, grid: TimeGrid, horizon: Horizon) -> Floats:
+    def _evaluate(self, form: SeriesForm, grid: TimeGrid, cut: Cut) -> Floats:
         if isinstance(form, ByScenario):
-            return np.vstack([self._evaluate(part, grid, horizon) for part in form.by_scenario])
-        values = self._unadjusted(form, grid, horizon)[np.newaxis]
+            return np.vstack([self._evaluate(part, grid, cut) for part in form.by_scenario])
+        values = self._unadjusted(form, grid, cut)[np.newaxis]
         if not isinstance(form, Adjustable):
             return values
-        if form.scale is not None:
-            values = values * self._evaluate(form.scale, grid, horizon)
-        if form.add is not None:
-            values = values + self._evaluate(form.add, grid, horizon)
-        values = values * (1 + form.tax)
-        return values if form.min is None and form.max is None else np.clip(values, form.min, form.max)
+        return adjusted(form, values, lambda part: self._evaluate(part, grid, cut))
 
-    def _unadjusted(self, form: SeriesForm, grid: TimeGrid, horizon: Horizon) -> Floats:
+    def _unadjusted(self, form: SeriesForm, grid: TimeGrid, cut: Cut) -> Floats:
         if isinstance(form, Constant):
             return _converted(form, np.full(len(grid), form.value))
         if isinstance(form, Daily):
             return _converted(form, self._tariff(form, grid).means(grid.edges_s))
-        return horizon(form, self._track(form, grid)).means(grid.edges_s)
+        return cut(form, self._track(form, grid)).means(grid.edges_s)
 
     def _track(self, form: SeriesForm, grid: TimeGrid) -> Track:
         if isinstance(form, Steps):
@@ -98,17 +93,11 @@ class SeriesSource:
 
     def _published(self, form: SeriesForm, track: Track, known_at_s: float | None) -> Track:
         """What a feed has delivered to the daemon is known, whatever the hour."""
-        may_be_early = isinstance(form, Table) or self._cache is None
-        if (
-            known_at_s is None
-            or not may_be_early
-            or (published_at := getattr(form, "published_at", None)) is None
-        ):
+        published_at = getattr(form, "published_at", None)
+        is_delivered = isinstance(form, Feed) and self._cache is not None
+        if known_at_s is None or published_at is None or is_delivered:
             return track
-        zone = self.site.timezone
-        today = datetime.fromtimestamp(known_at_s, zone).date()
-        has_tomorrow = known_at_s >= datetime.combine(today, published_at, zone).timestamp()
-        until_s = datetime.combine(today + timedelta(1 + has_tomorrow), datetime.min.time(), zone).timestamp()
+        until_s = published_until_s(published_at, known_at_s, self.site.timezone)
         # A row that reaches past that day, such as a month's price, was published with its first day.
         started = np.searchsorted(track.starts_s, until_s)
         return track.until(track.ends_s[started - 1] if started else until_s)
@@ -125,12 +114,13 @@ class SeriesSource:
     def _tariff(self, form: Daily, grid: TimeGrid) -> Track:
         zone = self.site.timezone
         first, last = (datetime.fromtimestamp(edge_s, zone).year for edge_s in (grid.start_s, grid.end_s))
-        known = self._tariffs.get(id(form))
-        if known is None or first not in known[1] or last not in known[1]:
+        key = repr((form.daily, form.exceptions))
+        years, track = self._tariffs.get(key, (range(0), NOTHING))
+        if first not in years or last not in years:
             years = range(first - 1, last + 2)
-            known = form, years, tariff_track(form, years, zone, self.site.location.country)
-            self._tariffs[id(form)] = known
-        return known[2]
+            track = tariff_track(form, years, zone, self.site.location.country)
+            self._tariffs[key] = years, track
+        return track
 
 
 def _converted(form: Adjustable, values: Floats) -> Floats:

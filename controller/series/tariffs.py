@@ -1,24 +1,46 @@
-"""A time-of-use tariff, laid out over real days."""
+"""From a source's values to a price: times of use, fees and tax, and the hour of publication."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from datetime import date, datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from controller.series.timegrid import Floats
 from controller.series.track import Track
 from controller.site.errors import InputError, quoted
-from controller.site.series import Daily
+from controller.site.series import Adjustable, Daily, SeriesForm
 from controller.site.tariffs import HOLIDAY
+from controller.site.times import midnight_s
 
 DAY = timedelta(days=1)
 
 
+def adjusted(form: Adjustable, values: Floats, values_of: Callable[[SeriesForm], Floats]) -> Floats:
+    """With the form's `scale`, `add`, `tax`, `min` and `max` applied."""
+    if form.scale is not None:
+        values = values * values_of(form.scale)
+    if form.add is not None:
+        values = values + values_of(form.add)
+    return np.clip(values * (1 + form.tax), *form.bounds)
+
+
+def published_until_s(published_at: time | None, now_s: float, zone: ZoneInfo) -> float:
+    """The end of today, or of tomorrow once that has been published."""
+    today = datetime.fromtimestamp(now_s, zone).date()
+    has_tomorrow = (
+        published_at is not None and now_s >= datetime.combine(today, published_at, zone).timestamp()
+    )
+    return midnight_s(today + DAY * (2 if has_tomorrow else 1), zone)
+
+
 @cache
-def public_holidays(country: str) -> Container[date]:
+def public_holidays(country: str | None) -> Container[date]:
     """Takes an ISO 3166 code, with a region (`DE-BY`) or without."""
-    import holidays  # Slow to import, and few tariffs need it.
+    if not country:
+        return ()
+    import holidays  # Slow to import.
 
     code, _, region = country.upper().partition("-")
     try:
@@ -29,7 +51,7 @@ def public_holidays(country: str) -> Container[date]:
 
 
 def tariff_track(tariff: Daily, years: range, zone: ZoneInfo, country: str | None) -> Track:
-    holidays = public_holidays(country) if country and tariff.names_holidays else ()
+    holidays = public_holidays(country) if tariff.names_holidays else ()
     starts_s, values = [], []
     day = date(years[0], 1, 1)
     while day.year in years:
@@ -40,7 +62,7 @@ def tariff_track(tariff: Daily, years: range, zone: ZoneInfo, country: str | Non
             starts_s.append(datetime.combine(day, clock, zone).timestamp())
             values.append(value)
         day += DAY
-    starts_s.append(datetime.combine(day, time(0), zone).timestamp())
+    starts_s.append(midnight_s(day, zone))
     # A switch in the skipped hour must not land after the one that follows it.
     edges_s = np.minimum.accumulate(starts_s[::-1])[::-1]
     return Track.of(edges_s[:-1], edges_s[1:], np.array(values))

@@ -68,6 +68,8 @@ def read_document(path: Path) -> Node:
         raise InputError("this line is in an old code page", "save the file as UTF-8", path, foreign)
     # Pasting from a web page brings no-break spaces and code fences.
     text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text.replace("\xa0", " "))
+    # YAML allows a tab after a colon and after a value, but the parser does not.
+    text = re.sub(r"(?m)(?<=:)[ \t]+|(?<=\S)[ \t]+(?=#|$)", lambda gap: gap[0].replace("\t", " "), text)
     builder = _Builder(path, YAML(typ="safe", pure=True).parse(text))
     # Parsing is slow, and the punctuation already shows a file that is far too long.
     builder.check_limits(max(text.count(","), text.count("- "), 2 * text.count(": ")), 1, 1)

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from controller.site.base import Positive, Settings
+from controller.site.base import Positive, Settings, Token
 from controller.site.errors import quoted, suggestion
 from drivers.mqtt.settings import MqttEndpoint, Topic
 from drivers.secrets import Secret
@@ -160,7 +160,7 @@ class JsonUrl(Service, JsonShape):
     feed: Literal["json"]
     url: Url
     """`{start}` and `{end}` in it become the span that is wanted, in ISO 8601."""
-    headers: dict[Word, Secret] = Field(default={})
+    headers: dict[Word, Token] = {}
     next_field: str | None = None
     """The path of the next page's address."""
 

@@ -2,19 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from controller.site.base import Positive, Settings, Share
+from controller.site.base import Positive, Settings, Share, Token
 from controller.site.feeds import Url
 from drivers.mqtt.settings import MqttEndpoint, Tls, Topic
 from drivers.secrets import Secret
-
-
-def _fits_a_header(token: SecretStr) -> SecretStr:
-    text = token.get_secret_value()
-    if not (text.isascii() and text.isprintable() and text == text.strip()):
-        raise ValueError("the token has characters that HTTP cannot carry; copy it again")
-    return token
 
 
 def _without_last_slash(prefix: str) -> str:
@@ -23,7 +16,6 @@ def _without_last_slash(prefix: str) -> str:
     return prefix.rstrip("/")
 
 
-Token = Annotated[Secret, AfterValidator(_fits_a_header)]
 Prefix = Annotated[Topic, AfterValidator(_without_last_slash)]
 Name = Annotated[str, Field(min_length=1, max_length=128, coerce_numbers_to_str=True)]
 
@@ -85,7 +77,8 @@ class OpenAdr(WebService):
     program_id: Name | None = None
     """Without it, the events of every program that the server shows are followed."""
     ven_name: Name | None = None
-    """What events may name as their target, and what reports are signed with. Defaults to the site's name."""
+    """What events may name as their target, and what reports are signed with. Without it, they are signed
+    with the site's name."""
     targets: list[Name] = []
     """Further targets that mean this site, such as its groups. In 3.0 as `GROUP:north`."""
     poll_s: Annotated[float, Field(ge=0.1, le=86400)] = 60.0

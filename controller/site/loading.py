@@ -104,7 +104,7 @@ class SiteFile:
         for place, error in findings:
             # Of a union's members, only the one that has the value's shape has something to say.
             if place not in reading.mistakes and not (error["type"] in WRONG_SHAPES and place in within):
-                explained.setdefault(place, explain(error, place, reading.keys.get(place[:-1], [])))
+                explained.setdefault(place, explain(error, place, reading.models))
         suggested = {(place[:-1], remedy) for place, (_, remedy) in explained.items()}
         for place, (cause, remedy) in explained.items():
             # A misspelt key is one mistake, not an unknown key and a missing one.
@@ -129,11 +129,9 @@ class SiteFile:
 
 
 def _without(section: Any, keys: tuple[str, ...]) -> Any:
-    return (
-        {key: value for key, value in section.items() if key not in keys}
-        if isinstance(section, dict)
-        else section
-    )
+    if not isinstance(section, dict):
+        return section
+    return {key: value for key, value in section.items() if key not in keys}
 
 
 def _borrows_a_broker(value: object) -> bool:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import BaseModel, ValidationError
+
 from controller.site.document import Place
 from controller.site.errors import quoted, suggestion
 
@@ -32,11 +34,19 @@ FIXED = {
 }
 
 
-def explain(error: Mapping[str, Any], place: Place, known_keys: list[str]) -> tuple[str, str]:
-    """The cause and the remedy of one validation error."""
+def first_mistake(invalid: ValidationError) -> tuple[str, str, str]:
+    """The key, the cause and the remedy, for settings that come from no YAML file."""
+    error = invalid.errors()[0]
+    return "".join(map(str, error["loc"][:1])), *explain(error, error["loc"], {})
+
+
+def explain(
+    error: Mapping[str, Any], place: Place, models: Mapping[Place, type[BaseModel]]
+) -> tuple[str, str]:
+    """The cause and the remedy of one validation error. `models` says what each section is."""
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return _unknown_key(str(place[-1]), known_keys)
+        return "unknown key", _remedy_for_key(str(place[-1]), models.get(place[:-1]))
     if kind == "missing":
         return "this is missing", f"add {place[-1]}" if isinstance(place[-1], str) else "add a value"
     if kind in ("value_error", "assertion_error"):
@@ -44,6 +54,10 @@ def explain(error: Mapping[str, Any], place: Place, known_keys: list[str]) -> tu
         return cause, remedy
     if given is None:
         return "there is no value", "give one, or remove the key"
+    if kind in ("model_type", "list_type") and place in models:
+        if _names_a_table(given):
+            return "this is only a file's name", "name a table as {file: NAME}"
+        return SECTION[0], f"write `key: value` lines below it, and {suggestion('', _keys(models[place]))}"
     if kind in BOUNDS:
         size, bound = BOUNDS[kind]
         is_percentage = 1 in (context.get("le"), context.get("lt"))
@@ -54,10 +68,25 @@ def explain(error: Mapping[str, Any], place: Place, known_keys: list[str]) -> tu
     return _choice(kind, given, context) or FIXED.get(kind, (error["msg"].lower(), "correct the value"))
 
 
-def _unknown_key(key: str, known_keys: list[str]) -> tuple[str, str]:
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _remedy_for_key(key: str, model: type[BaseModel] | None) -> str:
     if ":" in key or "=" in key:
-        return "unknown key", "write `key: value`, with a space after the colon"
-    return "unknown key", suggestion(key, known_keys) if known_keys else "remove it"
+        return "write `key: value`, with a space after the colon"
+    if model is None:
+        return "remove it"
+    # By its spelling, `initial_soc` is nearest to `final_soc`.
+    for name, field in model.model_fields.items():
+        inner = key.removeprefix(f"{name}_").removeprefix(f"{name}.")
+        if isinstance(field.default, BaseModel) and inner in _keys(type(field.default)):
+            return f"did you mean `{name}: {{{inner}: ...}}`?"
+    return suggestion(key, _keys(model))
+
+
+def _names_a_table(given: object) -> bool:
+    return isinstance(given, str) and given.lower().endswith((".csv", ".xlsx"))
 
 
 def _not_a_number(given: object) -> tuple[str, str]:
@@ -65,14 +94,14 @@ def _not_a_number(given: object) -> tuple[str, str]:
         return "this is not a number", "give a single number"
     if "://" in given:
         return "an address is not a number", "name a service as {feed: json, url: ADDRESS}"
-    remedy = "give a number"
+    remedy = "give a number such as -1.5, and nothing else"
     if re.search(r"\d,\d", given):
         remedy = "write decimals with a point, and no thousands marks"
     elif "%" in given:
         remedy = "write a share: 50 % is 0.5"
-    elif re.match(r"[-+]?[\d.]+\s*[^\d\s.]", given):
+    elif re.match(r"[-+]?[\d.]+\s*([^\W\d]|[€$£°])", given):
         remedy = "leave out the unit: emsd counts in kW, kWh, hours and currency per kWh"
-    elif given.lower().endswith((".csv", ".xlsx")):
+    elif _names_a_table(given):
         remedy = "name a table as {file: NAME, column: NAME}"
     return f"{quoted(given)} is not a number", remedy
 

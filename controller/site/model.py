@@ -50,7 +50,7 @@ class Location(Settings):
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
     """Degrees east."""
     country: str | None = None
-    """ISO 3166 code, for public holidays."""
+    """ISO 3166 code, for public holidays: `DE`, or `DE-BY` with a region."""
 
 
 class Temperature(Settings):
@@ -92,6 +92,11 @@ class Site(Settings):
         return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
 
     @property
+    def grid_name(self) -> str | None:
+        """None for an island."""
+        return next(iter(self.of(Grid)), None)
+
+    @property
     def devices(self) -> dict[str, DeviceSettings]:
         """Every device that is wired up, by id: the asset's name, or `name.1` for a first charger."""
         return {
@@ -116,6 +121,9 @@ class Site(Settings):
             raise ValueError("events speak of the grid, and the site has none; remove events")
         if self.market and not grids:
             raise ValueError("trades flow through the grid, and the site has none; remove market")
+        for name, park in self.of(EvChargers).items():
+            for taken in park.device_settings(name).keys() & self.assets.keys():
+                raise ValueError(f"{taken} names both an asset and a charger of {name}; rename the asset")
         check_lines(self.devices)
         return self
 

@@ -1,7 +1,7 @@
 """Reads each value of a document as the kind of thing its key asks for.
 
 pydantic alone would take `true` for 1 kW and `day_ahead_at: 14` for 14 seconds past midnight, and would
-refuse `name: 2024`. The walk also notes each section's keys, for suggestions.
+refuse `name: 2024`. The walk also notes which model each section is, for suggestions.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, SecretStr
 
-from controller.site.document import Node, Place
+from controller.site.document import DECIMAL, Node, Place
 from controller.site.errors import InputError
 from controller.site.series import SeriesForm, Steps, form_of
 from controller.site.times import parse_clock, parse_time, parse_zone
@@ -24,15 +24,17 @@ from controller.site.times import parse_clock, parse_time, parse_zone
 class Reading:
     zone: ZoneInfo
     document: Node | None
-    keys: dict[Place, list[str]] = field(default_factory=dict)
+    models: dict[Place, type[BaseModel]] = field(default_factory=dict)
     mistakes: dict[Place, InputError] = field(default_factory=dict)
 
     def read(self, raw: Any, annotation: Any, place: Place = ()) -> Any:
         kinds = list(_alternatives(annotation))
         if SeriesForm in kinds:
             return self._series(raw, place)
+        if model := _model_among(kinds, raw):
+            self.models[place] = model
         if isinstance(raw, dict):
-            return self._section(raw, kinds, place)
+            return self._section(raw, model, place) if model else self._mapping(raw, kinds, place)
         if isinstance(raw, list):
             lists = [get_args(kind) for kind in kinds if get_origin(kind) in (list, tuple)]
             if not lists or len(set(lists[0]) - {...}) != 1:
@@ -53,18 +55,16 @@ class Reading:
             raw, form if isinstance(raw, dict) else list[float] if form is Steps else float, place
         )
 
-    def _section(self, raw: dict[Any, Any], kinds: list[Any], place: Place) -> dict[Any, Any]:
-        models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
-        models = [model for model in models if len(models) == 1 or _has_tag_of(model, raw)]
-        if len(models) == 1:
-            fields = {info.alias or name: info for name, info in models[0].model_fields.items()}
-            self.keys[place] = list(fields)
-            return {
-                key: self.read(value, fields[key].annotation, (*place, key)) if key in fields else value
-                for key, value in raw.items()
-                # A section whose lines are all commented out is as good as absent.
-                if not (value is None and key in fields and _is_empty(fields[key].default))
-            }
+    def _section(self, raw: dict[Any, Any], model: type[BaseModel], place: Place) -> dict[Any, Any]:
+        fields = {info.alias or name: info for name, info in model.model_fields.items()}
+        return {
+            key: self.read(value, fields[key].annotation, (*place, key)) if key in fields else value
+            for key, value in raw.items()
+            # A section whose lines are all commented out is as good as absent.
+            if not (value is None and key in fields and _is_empty(fields[key].default))
+        }
+
+    def _mapping(self, raw: dict[Any, Any], kinds: list[Any], place: Place) -> dict[Any, Any]:
         for kind in kinds:
             if get_origin(kind) is dict:
                 return {key: self.read(value, get_args(kind)[1], (*place, key)) for key, value in raw.items()}
@@ -84,7 +84,8 @@ class Reading:
         if {int, float, bool} & set(kinds):
             if isinstance(raw, bool) and bool not in kinds:
                 raise InputError(f"{text} is not a number", "give a number")
-            return raw
+            is_quoted_number = kinds == [float] and isinstance(raw, str) and DECIMAL.fullmatch(raw)
+            return float(raw) if is_quoted_number else raw
         is_text = any(isinstance(kind, type) and issubclass(kind, str | Path | SecretStr) for kind in kinds)
         return text if is_text and isinstance(raw, int | float) else raw
 
@@ -97,6 +98,13 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
             yield from _alternatives(member)
     elif annotation is not NoneType:
         yield annotation
+
+
+def _model_among(kinds: list[Any], raw: Any) -> type[BaseModel] | None:
+    models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
+    if len(models) > 1:
+        models = [model for model in models if isinstance(raw, dict) and _has_tag_of(model, raw)]
+    return models[0] if len(models) == 1 else None
 
 
 def _has_tag_of(model: type[BaseModel], raw: dict[Any, Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 
-from controller.site.schema import Schema, references, site_schema
+from controller.site.schema import TEXT, Schema, references, site_schema
 
 HEAD = """# Site reference
 
@@ -50,7 +50,7 @@ def _kind(schema: Schema) -> str:
     if isinstance(values := schema.get("additionalProperties"), dict):
         return f"mapping to {_kind(values)}"
     bounds = ", ".join(f"{sign} {schema[key]:g}" for key, sign in BOUNDS.items() if key in schema)
-    kind = schema.get("type", "any")
+    kind = "string" if schema.get("type") == TEXT else schema.get("type", "any")
     return f"{WORDS.get(kind, kind)} {bounds}".strip()
 
 

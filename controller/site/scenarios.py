@@ -24,7 +24,7 @@ class Scenarios(Settings):
     samples: Annotated[int, Field(ge=1, le=2000)] = 1000
     """How many scenarios `monte_carlo` draws before it reduces them to `count`."""
     probabilities: Annotated[list[Share], Field(min_length=1)] | None = None
-    """Of the given scenarios, in their order."""
+    """Of the given scenarios, in their order. Without it, they are equally likely."""
     errors: ForecastErrors = ForecastErrors()
     """For `demand_kw`, `available_kw` and power worked out from weather. Others' errors are learnt."""
 

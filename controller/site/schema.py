@@ -12,12 +12,13 @@ from controller.site.model import Site
 from controller.site.series import FORMS, SERVICES, Constant
 
 Schema = dict[str, Any]
+TEXT = ["string", "number"]
+"""Where a key asks for text, the loader takes a number as it was typed."""
 SECRET = {
     "description": "Text, or where to find it: `{env: NAME}`, `{file: PATH}` or `{credential: NAME}`.",
-    "type": ["string", "object"],
+    "type": [*TEXT, "object"],
     "propertyNames": {"enum": ["env", "file", "credential"]},
 }
-LOOSE = [("format", "time"), ("format", "date-time"), ("format", "zoneinfo"), ("format", "path")]
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -81,9 +82,7 @@ def _linked(schema: Any) -> Any:
         return _ref(name) | notes
     if schema in [_ref(service.__name__) for service in WebService.__subclasses__()]:
         return {"anyOf": [schema, _ref("Secret")]}  # Its address alone will do.
-    # The loader takes times as people write them, not only in the strict forms.
-    return {
-        key: _linked(part)
-        for key, part in schema.items()
-        if key != "discriminator" and (key, part) not in LOOSE
-    }
+    if schema.get("type") == "string" and not schema.keys() & {"enum", "const"}:
+        # No `format`: the loader takes times as people write them, not only in the strict forms.
+        return {key: part for key, part in schema.items() if key != "format"} | {"type": TEXT}
+    return {key: _linked(part) for key, part in schema.items() if key != "discriminator"}

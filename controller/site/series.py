@@ -1,8 +1,9 @@
 """The forms in which a site file gives a value that changes with time."""
 
+import math
 from collections.abc import Iterator
 from datetime import time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
 
@@ -17,6 +18,10 @@ from controller.site.units import parse_unit
 
 class SeriesForm(Settings):
     """Base of every form."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf, math.inf
 
     def parts(self) -> Iterator[tuple[tuple[str | int, ...], "SeriesForm"]]:
         """This form and those within it, each with the keys that lead to it."""
@@ -72,6 +77,7 @@ class Adjustable(SeriesForm):
     unit: Annotated[str, AfterValidator(_known_unit)] | None = None
     """What the source's values are in, such as `EUR/MWh`, `ct/kWh`, `W` or `kWh`."""
     scale: Series | None = None
+    """A factor, such as an exchange rate. With it, a unit that only the table states is not converted."""
     add: Series | None = None
     """In emsd's units, such as a fee per kWh."""
     tax: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -81,8 +87,12 @@ class Adjustable(SeriesForm):
     max: float | None = None
     """A cap on the result."""
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
     @model_validator(mode="after")
-    def _floor_is_below_cap(self) -> "Adjustable":
+    def _floor_is_below_cap(self) -> Self:
         if self.min is not None and self.max is not None:
             self.require_order("min", "max")
         return self
@@ -101,7 +111,7 @@ class Steps(SeriesForm):
 class Daily(Adjustable):
     daily: Profile
     """Values by the local time from which they hold. The last holds over midnight until the first."""
-    exceptions: list[SpecialDays] = Field(default=[])
+    exceptions: list[SpecialDays] = []
     """Other profiles for some days. The first that fits a day counts."""
 
     @property

@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from controller.site.base import Amount, Positive, Settings, Share
 from controller.site.tables import TableFile
+from controller.site.units import parse_unit
 
 
 class Session(Settings):
@@ -39,6 +40,13 @@ class SessionFile(TableFile):
     columns: SessionColumns = SessionColumns()
     unit: str | None = None
     """Of the energy column. Defaults to the one the header names, else kWh."""
+
+    @field_validator("unit")
+    @classmethod
+    def _is_an_energy(cls, unit: str | None) -> str | None:
+        if unit is not None and not parse_unit(unit).is_energy:
+            raise ValueError("this is not a unit of energy; give Wh, kWh or MWh")
+        return unit
 
 
 Sessions = list[Session] | SessionFile

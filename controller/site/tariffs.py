@@ -25,7 +25,9 @@ def _numbers(names: tuple[str, ...], words: dict[str, list[int]], raw: Any) -> s
 
     def number(word: str) -> int:
         for position, name in enumerate(names, start=1):
-            if (len(word) >= 3 and name.startswith(word)) or (names is MONTHS and word == str(position)):
+            if (len(word) >= 3 and name.startswith(word)) or (
+                names is MONTHS and word.lstrip("0") == str(position)
+            ):
                 return position
         choice = ", ".join([*(name[:3] for name in names), *words])
         raise ValueError(f"{quoted(word)} is not known here; use {choice}, or a range with a hyphen")
@@ -96,9 +98,15 @@ class SpecialDays(Settings):
             and (self.since is None or day >= self.since)
         )
 
+    def hides(self, later: "SpecialDays") -> bool:
+        """Whether it plainly fits every day that a later exception does."""
+        conditions = [key for key in ("days", "months", "season", "dates") if getattr(self, key) is not None]
+        is_older = (self.since or date.min) <= (later.since or date.min)
+        return is_older and all(getattr(self, key) == getattr(later, key) for key in conditions)
+
     @model_validator(mode="after")
     def _has_a_condition(self) -> Self:
-        if self.model_fields_set == {"daily"}:
+        if not (self.days or self.months or self.season or self.dates is not None or self.since):
             raise ValueError(
                 "the exception would hold on every day; give days, months, season, dates or since"
             )

@@ -1,12 +1,17 @@
 """Times as users type them in a site file or on the command line."""
 
 import re
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 from zoneinfo import ZoneInfo, available_timezones
 
 from controller.site.errors import InputError, quoted, suggestion
 
 YEARS = range(1970, 2200)
+
+
+def midnight_s(day: date, zone: ZoneInfo) -> float:
+    """The instant at which a local day starts."""
+    return datetime.combine(day, time(0), zone).timestamp()
 
 
 def parse_time(text: str, zone: ZoneInfo) -> datetime:
@@ -49,8 +54,8 @@ def parse_zone(name: str) -> ZoneInfo:
         known = {zone.lower(): zone for zone in sorted(available_timezones())}
     if name.lower() in known:
         return ZoneInfo(known[name.lower()])
-    remedy = suggestion(name, known.values())
-    raise InputError(
-        f"{quoted(name)} is not a time zone",
-        remedy if remedy.endswith("?") else "name one like Europe/Berlin",
-    )
+    nearest = suggestion(name, known.values())
+    # UTC is no stand-in for UTC+1, and Etc/GMT+1 lies west of Greenwich.
+    is_near = nearest.endswith("?") and not re.search(r"[-+]\d", name)
+    remedy = nearest if is_near else "name one like Europe/Berlin, or Etc/GMT-1 for UTC+1 all year"
+    raise InputError(f"{quoted(name)} is not a time zone", remedy)

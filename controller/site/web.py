@@ -1,20 +1,18 @@
 """Settings of the page and the HTTP API."""
 
-import re
 from typing import Annotated, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from controller.site.base import Settings
+from controller.site.base import Settings, Token
 from drivers.base import Host, is_loopback
-from drivers.secrets import Secret
 
 
 class Web(Settings):
     host: Host = "127.0.0.1"
     """The address to listen on. Beyond loopback it needs `token`, for reads too."""
     port: Annotated[int, Field(ge=0, le=65535)] = 8080
-    token: Secret | None = None
+    token: Token | None = None
     """Every write needs it. Without one there are no writes."""
     proxy_names: list[Host] = []
     """Host names under which a reverse proxy passes requests on. With any, reads need `token` too."""
@@ -29,13 +27,6 @@ class Web(Settings):
         """As seen from this machine."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
-
-    @field_validator("token")
-    @classmethod
-    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
-        if token and not re.fullmatch(r"[!-~]([ -~]{0,1000}[!-~])?", token.get_secret_value()):
-            raise ValueError("the token cannot be sent in an HTTP header; use one line of ASCII")
-        return token
 
     @model_validator(mode="after")
     def _wider_needs_a_token(self) -> Self:

@@ -11,11 +11,12 @@ from pydantic import ValidationError
 from controller.series.tables.layout import Layout, words_of
 from controller.series.tables.numbers import read_numbers
 from controller.series.tables.sheet import too_large
-from controller.series.tables.stamps import StampColumns, StampReader, find_stamp_columns, stated_zones
+from controller.series.tables.stamp_columns import StampColumns, find_stamp_columns, stated_zones
+from controller.series.tables.stamps import StampReader
 from controller.series.timegrid import Floats
 from controller.site.errors import MAX_LISTED, InputError, quoted, raise_all
 from controller.site.limits import SESSIONS
-from controller.site.messages import explain
+from controller.site.messages import first_mistake
 from controller.site.sessions import Session, SessionFile
 from controller.site.units import find_unit
 from drivers.times import DAY_S
@@ -146,9 +147,8 @@ def _sessions(layout: Layout, fields: dict[str, Floats], rows: list[int]) -> lis
         try:
             sessions.append(Session.model_validate(given | times))
         except ValidationError as invalid:
-            error = invalid.errors()[0]
-            cause, remedy = explain(error, error["loc"], [])
-            errors.append(layout.error(row, ": ".join([*map(str, error["loc"]), cause]), remedy))
+            key, cause, remedy = first_mistake(invalid)
+            errors.append(layout.error(row, f"{key}: {cause}" if key else cause, remedy))
             if len(errors) == MAX_LISTED:
                 break
     raise_all(errors)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from controller.series.intervals import GAP_STEPS, intervals_s
 from controller.series.tables.counters import counted, is_counter
+from controller.series.tables.instants import Instants
 from controller.series.tables.layout import Layout, simplified
 from controller.series.tables.numbers import is_number, read_numbers
-from controller.series.tables.timeline import Timeline
 from controller.series.timegrid import Floats, iso
 from controller.series.track import Track
 from controller.site.errors import InputError, quoted
@@ -32,16 +32,12 @@ class ColumnReading:
     cautions: list[InputError]
 
 
-def read_column(layout: Layout, timeline: Timeline, form: Table) -> ColumnReading:
-    return _ColumnReader(layout, timeline, form).read()
-
-
-class _ColumnReader:
-    def __init__(self, layout: Layout, timeline: Timeline, form: Table) -> None:
-        self.layout, self.timeline, self.form = layout, timeline, form
-        self.cautions = list(timeline.cautions)
+class ColumnReader:
+    def __init__(self, layout: Layout, instants: Instants, form: Table) -> None:
+        self.layout, self.instants, self.form = layout, instants, form
+        self.cautions = list(instants.cautions)
         self.has_stamp = np.zeros(len(layout), dtype=np.bool_)
-        self.has_stamp[timeline.rows] = True
+        self.has_stamp[instants.rows] = True
         for column in self._columns():
             self.column = column
             self.numbers = read_numbers(layout, self.column, self.has_stamp, form.decimal, self.cautions)
@@ -54,11 +50,11 @@ class _ColumnReader:
         self._note_unstamped_values()
         self._refuse_stacked_series()
         kept = self._one_row_for_each_instant()
-        self.rows, stamps_s = self.timeline.rows[kept], self.timeline.stamps_s[kept]
+        self.rows, stamps_s = self.instants.rows[kept], self.instants.stamps_s[kept]
         values = self.numbers.values[self.rows]
         unit = self._unit()
         if self._is_counter(values[np.isfinite(values)], unit):
-            stated_s = self.timeline.ends_s
+            stated_s = self.instants.ends_s
             starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s[kept], values)
         else:
             starts_s, ends_s = self._intervals_s(stamps_s, kept)
@@ -80,7 +76,7 @@ class _ColumnReader:
         layout = self.layout
         if self.form.column is not None:
             return layout.require(self.form.column)
-        others = (at for at in range(len(layout.names)) if at not in self.timeline.columns)
+        others = (at for at in range(len(layout.names)) if at not in self.instants.columns)
         numeric = [at for at in others if any(map(is_number, layout.sample(at)))]
         if not numeric:
             raise layout.error(None, "no column holds numbers", "check the file, or name the column")
@@ -91,20 +87,20 @@ class _ColumnReader:
 
     def _note_unstamped_values(self) -> None:
         """Below the data, a row without a stamp is a total or a legend."""
-        unstamped = np.flatnonzero(~self.has_stamp[: self.timeline.rows.max()]).tolist()
+        unstamped = np.flatnonzero(~self.has_stamp[: self.instants.rows.max()]).tolist()
         cells = self.layout.column(self.column) if unstamped else []
         if rows := [row for row in unstamped if is_number(cells[row])]:
             cause = f"{_count(len(rows), 'row')} with a value but no time, first here, left out"
             self._caution(rows[0], cause, "add the time, unless the row is a total")
 
     def _one_row_for_each_instant(self) -> NDArray[np.intp]:
-        """Positions in the timeline, in order. Exports that overlap repeat their rows."""
-        rows, stamps_s = self.timeline.rows, self.timeline.stamps_s
+        """Positions among the instants, in order. Exports that overlap repeat their rows."""
+        rows, stamps_s = self.instants.rows, self.instants.stamps_s
         values = self.numbers.values[rows]
         if len(skipped := np.flatnonzero(np.isnan(stamps_s) & (np.abs(values) > 0))):
             raise self.layout.error(
                 rows[skipped[0]],
-                f"this time does not exist in {self.timeline.zone}, where the clocks skip it",
+                f"this time does not exist in {self.instants.zone}, where the clocks skip it",
                 "set the table's timezone: UTC, or Etc/GMT-1 for a clock that stays one hour ahead of UTC",
             )
         order = np.lexsort((np.isnan(values), stamps_s))[: np.count_nonzero(np.isfinite(stamps_s))]
@@ -121,7 +117,7 @@ class _ColumnReader:
 
     def _refuse_stacked_series(self) -> None:
         """One sensor's rows below another's would be shuffled into one series."""
-        rows, stamps_s = self.timeline.rows, self.timeline.stamps_s
+        rows, stamps_s = self.instants.rows, self.instants.stamps_s
         if (
             len(backs := np.flatnonzero(np.diff(stamps_s) < 0))
             and np.nanmax(stamps_s[backs[0] + 1 :]) > stamps_s[0]
@@ -134,7 +130,7 @@ class _ColumnReader:
     def _labels_that_differ(self, first: int, second: int) -> Iterator[tuple[list[str], str]]:
         """Columns of a few recurring texts, each with the key that would choose by it."""
         for at, name in enumerate(self.layout.names[:40]):
-            if name and at != self.column and at not in self.timeline.columns:
+            if name and at != self.column and at not in self.instants.columns:
                 cells = self.layout.column(at)
                 if cells[first] != cells[second] and len(set(cells)) <= len(cells) / 2:
                     yield (
@@ -227,12 +223,12 @@ class _ColumnReader:
         return stamps_s[:-1], stamps_s[1:], energies
 
     def _intervals_s(self, stamps_s: Floats, kept: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        if self.timeline.ends_s is not None:
-            stated_s = self.timeline.ends_s[kept]
+        if self.instants.ends_s is not None:
+            stated_s = self.instants.ends_s[kept]
             return stamps_s, np.where(np.isfinite(stated_s), stated_s, intervals_s(stamps_s)[1])
         if len(stamps_s) == 1:
             self._caution(self.rows[0], "the only row is taken to hold for an hour", "add the next row")
-        return intervals_s(stamps_s, self.timeline.stamps_end)
+        return intervals_s(stamps_s, self.instants.stamps_end)
 
     def _note_gaps(self, track: Track, starts_s: Floats, ends_s: Floats) -> None:
         """`starts_s` and `ends_s` include the rows without a value."""

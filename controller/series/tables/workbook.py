@@ -26,6 +26,8 @@ def worksheets(content: bytes, path: Path, name: str | None) -> Iterator[tuple[s
         with warnings.catch_warnings(action="ignore"):
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     titles = [sheet.title for sheet in book.worksheets]
+    if not titles:
+        raise InputError("the workbook has no sheets", "export it again", path)
     if name is not None and name not in titles:
         raise InputError(f"there is no sheet {quoted(name)}", suggestion(name, titles), path)
     for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):

@@ -10,13 +10,8 @@ from numpy.typing import NDArray
 
 from controller.series.tables.clocks import WallTimes, most_regular
 from controller.series.tables.layout import Layout
-from controller.series.tables.stamps import (
-    StampColumns,
-    StampReader,
-    find_stamp_columns,
-    is_satellite_stamp,
-    stated_zones,
-)
+from controller.series.tables.stamp_columns import StampColumns, find_stamp_columns, stated_zones
+from controller.series.tables.stamps import StampReader
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
@@ -27,7 +22,7 @@ INCLUSIVE_ENDS_S = (0, 1, 60, DAY_S)
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Instants:
     rows: NDArray[np.intp]
     """The rows that have a stamp."""
     stamps_s: Floats
@@ -40,7 +35,7 @@ class Timeline:
     cautions: list[InputError]
 
 
-def read_timeline(layout: Layout, form: Table, site_zone: ZoneInfo) -> Timeline:
+def read_instants(layout: Layout, form: Table, site_zone: ZoneInfo) -> Instants:
     candidates = find_stamp_columns(layout)
     reader = StampReader(layout, form.timezone or site_zone, form.date_order)
     columns = _chosen(layout, candidates, form.time_column)
@@ -54,7 +49,7 @@ def read_timeline(layout: Layout, form: Table, site_zone: ZoneInfo) -> Timeline:
         )
     if np.sign(np.diff(start.seconds[rows])).sum() < 0:
         rows = rows[::-1]
-    is_satellite = is_satellite_stamp(layout, columns)
+    is_satellite = columns.is_satellite(layout)
     zones = [form.timezone] if form.timezone else list(stated_zones(layout, columns, site_zone))
     cautions: list[InputError] = []
     is_open = end is None and not columns.counts_periods
@@ -73,7 +68,7 @@ def read_timeline(layout: Layout, form: Table, site_zone: ZoneInfo) -> Timeline:
         stamps_s = stamps_s // 3600 * 3600
     ends_s = None if end is None else _ends_s(start, end[rows], stamps_s, zone)
     used = {at for candidate in candidates for at in (candidate.day, candidate.clock)}
-    return Timeline(rows, stamps_s, ends_s, stamps_end, used, zone, cautions)
+    return Instants(rows, stamps_s, ends_s, stamps_end, used, zone, cautions)
 
 
 def _chosen(layout: Layout, candidates: list[StampColumns], name: str | None) -> StampColumns:

@@ -2,19 +2,24 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
 
 import typer
 
-from controller.cli.common import AsJson, print_json
+from controller.cli.common import AsJson, console, print_json
 from controller.cli.logs import printable
 from controller.site.errors import InputError, quoted
 
 if TYPE_CHECKING:
+    from rich.table import Table
     from rich.text import Text
 
 TOKEN_VARIABLE = "EMSD_WEB_TOKEN"
+MOST_EVENTS = 10
 COLOURS = {"running": "green", "starting": "cyan", "degraded": "yellow", "safe": "red"}
 FOLLOWING = {
     "plan": "following the plan",
@@ -89,55 +94,59 @@ def _fetch(url: str, token: str) -> dict[str, Any]:
 
 
 def _print(status: dict[str, Any]) -> None:
-    from datetime import datetime
-    from zoneinfo import ZoneInfo
+    terminal = console()
+    for line, style in _summary(status):
+        terminal.print(_text([line], style))
+    terminal.print()
+    terminal.print(_devices(status))
 
-    from rich.console import Console
-    from rich.table import Column, Table
+
+def _summary(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Lines, each with its style."""
+    site, state = status["site"], status["state"]
 
     def local(time: str) -> str:
         return format(datetime.fromisoformat(time).astimezone(ZoneInfo(site["timezone"])), "%a %H:%M")
 
-    console, site, state = Console(), status["site"], status["state"]
-    headline = f"{site['name']} at {local(status['time'])}: {state}, {FOLLOWING[status['mode']]}"
-    lines = [(headline + " (dry run)" * status["dry_run"], f"bold {COLOURS[state]}")]
     if status["stale"]:
-        lines.insert(0, (f"The control loop has not ticked for {status['age_s']:.0f} s.", "bold red"))
+        yield f"The control loop has not ticked for {status['age_s']:.0f} s.", "bold red"
+    headline = f"{site['name']} at {local(status['time'])}: {state}, {FOLLOWING[status['mode']]}"
+    yield headline + " (dry run)" * status["dry_run"], f"bold {COLOURS[state]}"
     if until := status["paused_until"]:
-        lines.append((f"Paused until {local(until)}", "yellow"))
+        yield f"Paused until {local(until)}", "yellow"
     if plan := status["plan"]:
         expected = f"{plan['cost']:,.2f} {site['currency']} expected until {local(plan['end'])}"
-        lines.append((f"Plan from {local(plan['start'])}: {expected}", ""))
-        lines += [(f"Plan: {warning}", "yellow") for warning in plan["warnings"]]
-    lines += [(f"Alarm since {local(a['since'])}: {a['message']}", "red") for a in status["alarms"]]
-    lines += [
-        (f"Override until {local(o['until'])}: {o['asset']} {o['point']} {o['value']:g}", "cyan")
-        for o in status["overrides"]
-    ]
-    lines += [
-        (f"Event {local(e['start'])} to {local(e['end'])}: {e['id']}", "cyan") for e in status["events"]
-    ]
-    for line, style in lines:
-        console.print(_text([line], style))
+        yield f"Plan from {local(plan['start'])}: {expected}", ""
+        yield from ((f"Plan: {warning}", "yellow") for warning in plan["warnings"])
+    for alarm in status["alarms"]:
+        yield f"Alarm since {local(alarm['since'])}: {alarm['message']}", "red"
+    for held in status["overrides"]:
+        yield (
+            f"Override until {local(held['until'])}: {held['asset']} {held['point']} {held['value']:g}",
+            "cyan",
+        )
+    events = sorted(status["events"], key=lambda event: event["start"])
+    for event in events[:MOST_EVENTS]:
+        yield f"Event {local(event['start'])} to {local(event['end'])}: {event['id']}", "cyan"
+    if unlisted := events[MOST_EVENTS:]:
+        yield f"And {len(unlisted)} more; --json lists them all.", "cyan"
 
-    table = Table(
-        *(Column(name, overflow="fold") for name in ("device", "", "readings", "setpoints")), box=None
-    )
+
+def _devices(status: dict[str, Any]) -> "Table":
+    from rich.table import Column, Table
+
+    titles = ("device", "", "readings", "setpoints")
+    table = Table(*(Column(title, overflow="fold") for title in titles), box=None)
     for name, asset in status["assets"].items():
-        if asset["readings"] or asset["setpoints"]:
-            table.add_row(
-                _text([name], "bold"),
-                _text(["online"], "green") if asset["online"] else _text(["offline"], "red"),
-                _text([f"{point} {_number(value, '-')}" for point, value in asset["readings"].items()]),
-                _text(
-                    [
-                        f"{point} {_number(asset['setpoints'][point], 'no limit')} ({reason})"
-                        for point, reason in asset["reasons"].items()
-                    ]
-                ),
-            )
-    console.print()
-    console.print(table)
+        readings = [f"{point} {_number(value, '-')}" for point, value in asset["readings"].items()]
+        setpoints = [
+            f"{point} {_number(asset['setpoints'][point], 'no limit')} ({reason})"
+            for point, reason in asset["reasons"].items()
+        ]
+        health = _text(["online"], "green") if asset["online"] else _text(["offline"], "red")
+        if readings or asset["setpoints"]:
+            table.add_row(_text([name], "bold"), health, _text(readings), _text(setpoints))
+    return table
 
 
 def _text(lines: list[str], style: str = "") -> "Text":

@@ -13,10 +13,11 @@ from controller.runtime.daemon import Daemon
 from controller.runtime.database import Archive
 from controller.series.timegrid import Floats
 from controller.site.model import Site
-from controller.web.savings import Figures, figures_of, total_of
+from controller.site.times import midnight_s
+from controller.web.savings import Figures, figures_of, left_out_of_cost, total_of
 from controller.web.timeline import Recording, Timeline, averaged
 
-MOST_DAYS = 366
+MONTH_DAYS, MOST_DAYS = 31, 366
 ROWS_AT_ONCE = 50
 FRESH_S = 1.0
 
@@ -25,6 +26,8 @@ class History(Timeline):
     days: dict[str, Figures]
     """By local date. A day without records is left out."""
     total: Figures
+    leaves_out: list[str]
+    """What the site pays or earns beyond these figures, such as `peak charges`."""
 
 
 class HistoryReader:
@@ -44,29 +47,30 @@ class HistoryReader:
 
 
 async def read_history(archive: Archive, site: Site, now_s: float, days: int) -> History:
-    today = datetime.fromtimestamp(now_s, site.timezone).replace(
-        hour=0, minute=0, second=0, microsecond=0, fold=0
-    )
-    midnights = [today + timedelta(offset) for offset in range(1 - days, 2)]
-    edges_s = np.array([midnight.timestamp() for midnight in midnights])
+    today = datetime.fromtimestamp(now_s, site.timezone).date()
+    dates = [today + timedelta(offset) for offset in range(1 - days, 2)]
+    edges_s = np.array([midnight_s(date, site.timezone) for date in dates])
     # Today is always read by the minute, so that its figures are the same in every period.
-    parts = [(900 if days <= 31 else 3600, today.timestamp()), (60, now_s)]
+    step_s = 900 if days <= MONTH_DAYS else 3600
+    parts = [(step_s, edges_s[-2] - step_s + 1), (60, now_s)]
     recording = await _read(archive, site, edges_s[0], parts)
 
     figures = {}
     firsts = np.searchsorted(recording.starts_s, edges_s)
-    for midnight, first, end in zip(midnights, firsts, firsts[1:], strict=False):
+    for date, first, end in zip(dates, firsts, firsts[1:], strict=False):
         if end > first:
-            figures[midnight.date().isoformat()] = figures_of(site, recording, np.arange(first, end))
+            figures[date.isoformat()] = figures_of(site, recording, np.arange(first, end))
             await asyncio.sleep(0)
 
-    drawn_s = np.arange(edges_s[0], edges_s[-1] + 1, 900 if days <= 7 else 3600) if days <= 31 else edges_s
-    timeline = averaged(recording, drawn_s, site.timezone)
-    return History(**dict(timeline), days=figures, total=total_of(figures.values()))
+    if days <= MONTH_DAYS:
+        edges_s = np.append(np.arange(edges_s[0], edges_s[-1], 900 if days <= 7 else 3600), edges_s[-1])
+    timeline = averaged(recording, edges_s, site.timezone)
+    total = total_of(figures.values())
+    return History(**dict(timeline), days=figures, total=total, leaves_out=left_out_of_cost(site))
 
 
 async def _read(archive: Archive, site: Site, from_s: float, parts: list[tuple[int, float]]) -> Recording:
-    """Each part is a length of step, and the time up to which it is used."""
+    """Each part is a length of step, and the time before which its last step starts."""
     starts_s: list[float] = []
     hours: list[float] = []
     cells: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))

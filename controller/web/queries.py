@@ -14,8 +14,8 @@ from controller.site.web import Web
 from controller.web.guard import carries_token
 from controller.web.history import MOST_DAYS, History, HistoryReader
 from controller.web.metrics import Metrics
-from controller.web.replies import Json, as_json
-from controller.web.status import Document, Status, is_stale, status_of
+from controller.web.replies import Document, Json, as_json
+from controller.web.status import Status, is_stale, status_of
 from controller.web.timeline import Outlook, outlook_of
 
 

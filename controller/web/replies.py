@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 from starlette.responses import JSONResponse
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=True)
 
 
 class Refusal(BaseModel):

@@ -9,14 +9,14 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.runtime.accounts import Accountant, Accounts
+from controller.runtime.accounts import Accountant
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand, HeatLoad
+from controller.site.assets.loads import Demand, HeatLoad, Load
 from controller.site.assets.stores import Battery, HeatDump, HeatStore, Store
 from controller.site.assets.units import Boiler, Chp, Generator, HeatPump, Unit
 from controller.site.model import Site
-from controller.web.status import Document
+from controller.web.replies import Document
 from controller.web.timeline import Columns, Recording
 
 Steps = NDArray[np.intp]
@@ -26,7 +26,7 @@ class Figures(Document):
     hours: float = 0.0
     """How long the figures cover: the time with known prices and a grid reading."""
     cost: float = 0.0
-    """Without the monthly peak charge."""
+    """Without what the history's `leaves_out` names."""
     emissions_kg: float = 0.0
     import_kwh: float = 0.0
     export_kwh: float = 0.0
@@ -42,6 +42,18 @@ def total_of(parts: Iterable[Figures]) -> Figures:
             if value is not None:
                 sums[key] = sums.get(key, 0.0) + value
     return Figures(**sums)
+
+
+def left_out_of_cost(site: Site) -> list[str]:
+    """What this site pays or earns that its history does not record."""
+    grids, loads = site.of(Grid).values(), site.of(Load).values()
+    applies = {
+        "peak charges": any(grid.peak_price_per_kw for grid in grids),
+        "deviation charges": any(grid.deviation_price for grid in grids),
+        "reserve payments": any(load.reserve for load in loads),
+        "trades": site.market is not None,
+    }
+    return [part for part in applies if applies[part]]
 
 
 class Books:
@@ -63,14 +75,17 @@ class Books:
     def get(self, name: str, column: str) -> Floats:
         return self.columns[name].get(column, 0 * self.hours)
 
-    def mean(self, name: str, column: str) -> float:
-        return float(np.average(self.get(name, column), weights=self.hours))
+    def per_kwh(self, name: str) -> Floats:
+        """The mean cost and emissions of one more kWh from the grid or a boiler."""
+        one_kw = {f"{self._site.assets[name].carrier}_kw": np.ones_like(self.hours)}
+        return self.cost_and_kg({name: one_kw}) / float(self.hours.sum())
 
-    def accounts(self, flows: Columns) -> Accounts:
+    def cost_and_kg(self, flows: Columns) -> Floats:
         # With the gaps closed up, nothing is charged for them and no unit seems to start again after one.
         grid = TimeGrid(np.append(0.0, self.hours.cumsum() * 3600), self._site.timezone)
         prices = {(name, key): values for name, each in self.columns.items() for key, values in each.items()}
-        return Accountant(self._site, grid, flows, prices, from_initial=False).accounts()
+        accounts = Accountant(self._site, grid, flows, prices, from_initial=False).accounts()
+        return np.array([accounts.cost, accounts.emissions_kg])
 
 
 def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
@@ -83,9 +98,9 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
     if not priced.any():
         return Figures()
     books = Books(site, recording, steps[priced])
-    actual = books.accounts(books.columns)
-    figures = Figures(hours=books.hours.sum(), cost=actual.cost, emissions_kg=actual.emissions_kg)
-    for grid in site.of(Grid):
+    cost, emissions_kg = books.cost_and_kg(books.columns)
+    figures = Figures(hours=books.hours.sum(), cost=cost, emissions_kg=emissions_kg)
+    if grid := site.grid_name:
         figures.import_kwh = float(books.get(grid, "power_kw").clip(min=0) @ books.hours)
         figures.export_kwh = float((-books.get(grid, "power_kw")).clip(min=0) @ books.hours)
         # A silent unit would seem to burn no fuel, and a silent heat meter to need no heat.
@@ -96,29 +111,23 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
     return figures
 
 
-def _saved(site: Site, recording: Recording, steps: Steps, grid: str) -> tuple[float, float]:
+def _saved(site: Site, recording: Recording, steps: Steps, grid: str) -> list[float]:
     """Money and emissions. What the stores gained and what shifted load is still owed are settled."""
     books = Books(site, recording, steps)
-    heat_prices = {
-        name: boiler.cost.heat + boiler.fuel.heat * books.mean(name, "fuel_price")
-        for name, boiler in site.of(Boiler).items()
-    }
-    boiler = min(heat_prices, key=heat_prices.__getitem__, default=None)
-    prices = {"power": books.mean(grid, "import_price"), "heat": min(heat_prices.values(), default=0.0)}
-    actual, baseline = (
-        books.accounts(books.columns),
-        books.accounts(_baseline(site, books.columns, grid, boiler)),
-    )
+    boiler = min(site.of(Boiler), key=lambda name: books.per_kwh(name)[0], default=None)
+    saved = books.cost_and_kg(_baseline(site, books.columns, grid, boiler)) - books.cost_and_kg(books.columns)
 
     gained_kwh = {name: float(books.get(name, "shifted_kw") @ books.hours) for name in site.of(Demand)}
     follows_on = abs(np.diff(recording.starts_s) - recording.hours[:-1] * 3600) < 1
     for name, store in site.of(Store).items():
         if (soc := recording.columns[name].get("soc")) is not None:
-            gained_kwh[name] = (
-                float(np.nansum(np.append(0.0, np.diff(soc) * follows_on)[steps])) * store.capacity_kwh
-            )
-    settlement = sum(kwh * prices[site.assets[name].carrier] for name, kwh in gained_kwh.items())
-    return baseline.cost - actual.cost + settlement, baseline.emissions_kg - actual.emissions_kg
+            rises = np.append(0.0, np.diff(soc) * follows_on)
+            gained_kwh[name] = float(np.nansum(rises[steps])) * store.capacity_kwh
+    for carrier, source in (("power", grid), ("heat", boiler)):
+        if source:
+            kwh = sum(kwh for name, kwh in gained_kwh.items() if site.assets[name].carrier == carrier)
+            saved += kwh * books.per_kwh(source)
+    return [float(amount) for amount in saved]
 
 
 def _baseline(site: Site, columns: Columns, grid: str, boiler: str | None) -> Columns:

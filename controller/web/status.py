@@ -4,8 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict
-
 from controller.control.ledger import Event
 from controller.links.events import ASKS
 from controller.planning.plan import Plan
@@ -14,15 +12,12 @@ from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
+from controller.web.replies import Document
 
 PATIENCE_S = 10.0
 LOCKSTEP_PATIENCE_S = 60.0
 """A simulated clock also stands still while a plan is made."""
 PLANNED = ("power_kw", "heat_kw", "soc", "on", "temperature_c")
-
-
-class Document(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=True)
 
 
 class Car(Document):

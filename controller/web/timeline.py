@@ -12,7 +12,7 @@ from controller.planning.plan import Plan
 from controller.runtime.averaging import LEVELS
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.model import SeriesKey
-from controller.web.status import Document
+from controller.web.replies import Document
 
 Columns = dict[str, dict[str, Floats]]
 Listed = dict[str, dict[str, list[float]]]
@@ -67,9 +67,8 @@ def averaged(recording: Recording, edges_s: Floats, zone: ZoneInfo) -> Timeline:
             result[steps[known]] = values[known]
             return result
         hours = recording.hours[known]
-        sums, weights = (
-            np.bincount(steps[known], each, len(grid)) for each in (values[known] * hours, hours)
-        )
+        sums = np.bincount(steps[known], values[known] * hours, len(grid))
+        weights = np.bincount(steps[known], hours, len(grid))
         np.divide(sums, weights, out=result, where=weights > 0)
         return result
 

@@ -22,7 +22,8 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 OVERRIDE = {"asset": "battery", "point": "setpoint_kw", "value": 12.5, "minutes": 30}
 
 
-def depot(port, name="depot", battery="battery", **sections):
+def depot(port, name="depot", battery="battery", changes=None, **sections):
+    """`changes` are keys to set, by asset."""
     units = iter(range(1, 9))
 
     def wired(*points):
@@ -52,6 +53,8 @@ def depot(port, name="depot", battery="battery", **sections):
             "devices": [wired("plugged", "charge_kw", "limit_kw")],
         },
     }
+    for asset, keys in (changes or {}).items():
+        assets[asset] |= keys
     planning = {"horizon_h": 6, "step_min": 30}
     head = {"name": name, "timezone": "Europe/Berlin", "planning": planning}
     return site_from_data(head | {"assets": assets} | sections)

@@ -41,9 +41,9 @@ def row(price=0.3, soc=0.5, **flows_kw):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, assets=ASSETS):
+    def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, **sections):
         """`hours` has a row for each hour, or None."""
-        site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": assets})
+        site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": ASSETS} | sections)
         store = Store(tmp_path)
         store.start()
         for hour, each in enumerate(hours):
@@ -74,7 +74,11 @@ def test_a_battery_cycle_saves_the_spread_in_every_period(read, days, now_s):
 
 
 def test_emptying_a_store_or_putting_off_load_is_no_saving(read):
-    assert read([row(), row(battery=30, soc=0.2), row(hall=-40, soc=0.2)]).total.savings == pytest.approx(0)
+    from_tank = row(soc=0.2) | {"boiler": {"heat_kw": 40, "on": 1}, "tank": {"heat_kw": 20, "soc": 0.3}}
+    hours = [row(), row(battery=30, soc=0.2), row(hall=-40, soc=0.2), from_tank]
+    hours = [{"tank": {"heat_kw": 0, "soc": 0.5}} | each for each in hours]
+    total = read(hours, assets=ASSETS | {"tank": {"type": "heat_store", **STORE}}).total
+    assert (total.savings, total.emissions_saved_kg) == pytest.approx((0, 0), abs=1e-9)
 
 
 def test_a_chp_saves_power_and_heat_less_fuel_and_its_start(read):
@@ -106,6 +110,25 @@ def test_days_are_local_also_when_the_clocks_change(read):
     hours = {date: day.hours for date, day in history.days.items()}
     assert hours == pytest.approx({"2024-10-26": 2, "2024-10-27": 25, "2024-10-28": 1})
     assert history.hours == [2, 25, 1]
+
+
+def test_today_is_whole_where_midnight_is_not_on_the_hour(read):
+    first_s = datetime.fromisoformat("2024-06-02T22:30+05:30").timestamp()
+    history = read([row()] * 4, 365, first_s + 4 * 3600, first_s, timezone="Asia/Kolkata")
+    assert [day.hours for day in history.days.values()] == pytest.approx([1.5, 2.5])
+
+
+def test_a_month_is_drawn_to_its_end_when_the_clocks_moved_by_half_an_hour(read):
+    first_s = datetime.fromisoformat("2024-04-10T23:30+10:30").timestamp()
+    history = read([row()], 31, first_s + 1500, first_s, timezone="Australia/Lord_Howe")
+    assert history.assets["grid"]["power_kw"] == [50]
+
+
+def test_what_the_cost_leaves_out_is_named_only_where_the_site_has_it(read):
+    assert read([]).leaves_out == []
+    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10}}
+    market = {"mqtt": {"host": "127.0.0.1"}, "member": "works"}
+    assert read([], assets=assets, market=market).leaves_out == ["peak charges", "trades"]
 
 
 def test_an_island_has_a_cost_but_no_baseline(read):

@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
+from controller.control.ledger import Event
 from controller.planning.once import plan_site
-from controller.planning.plan import Plan
 from controller.series.timegrid import TimeGrid
 from controller.simulation.backtest import run_backtest
 from controller.web.reports import backtest_html, front_html, plan_html
@@ -118,9 +118,7 @@ def test_an_operator_acts_by_keyboard_and_in_site_time(page, station):
     expect(page.locator("#verdict")).to_contain_text("Control has stopped")
 
 
-def test_a_locked_page_shows_nothing_and_then_names_as_text(page, tmp_path, monkeypatch):
-    document = Plan.document
-    monkeypatch.setattr(Plan, "document", lambda plan: document(plan) | {"front": FRONT})
+def test_a_locked_page_shows_nothing_and_then_names_as_text(page, tmp_path):
     with Station(tmp_path, {"proxy_names": ["ems.example"]}, name=MARKUP, battery=MARKUP) as station:
         station.daemon.notices["odd"] = MARKUP
         page.goto(station.ready().url)
@@ -129,8 +127,54 @@ def test_a_locked_page_shows_nothing_and_then_names_as_text(page, tmp_path, monk
         for place in ("h1", "#notices", "#devices", "#flows", "#today"):
             expect(page.locator(place)).to_contain_text(MARKUP)
         expect(page.locator("#verdict")).to_contain_text("Running with 1 alarm")
-        expect(page.locator("#front tr", has_text="chosen")).to_contain_text("14.50 EUR")
+        expect(page.locator("#front")).to_be_hidden()
         expect(page.locator("img")).to_have_count(1)
+        page.goto("about:blank")
+
+
+def test_the_front_of_a_compromise_is_the_one_that_the_planner_chose_from(page, tmp_path):
+    # Power is dirty while it is cheap, so the battery can save money or emissions.
+    changes = {"grid": {"emission_kg_per_kwh": {"daily": {"00:00": 0.8, "14:00": 0.2}}}}
+    planning = {"horizon_h": 6, "step_min": 30, "objective": "compromise"}
+    with Station(tmp_path, changes=changes, planning=planning) as station:
+        page.goto(station.ready().url)
+        front = station.daemon.snapshot.plan.document()["front"]
+        points, chosen = front["points"], front["points"][front["chosen"]]
+        assert points[0]["cost"] < chosen["cost"] < points[-1]["cost"]
+        expect(page.locator("#front tbody td:nth-child(2)")).to_have_text(
+            [f"{p['cost']:.2f} EUR" for p in points]
+        )
+        expect(page.locator("#front tr", has_text="chosen")).to_contain_text(f"{chosen['cost']:.2f} EUR")
+        expect(page.locator("#front .point")).to_have_count(len(points) + 1)
+        drawn = page.locator(".front").evaluate("plot => plot.data.map(({x, y}) => [x, y])")
+        assert drawn == [
+            [[p[key] for p in some] for key in ("emissions_kg", "cost")] for some in (points, [chosen])
+        ]
+        page.goto("about:blank")
+
+
+def test_a_cottage_with_a_peak_charge_and_a_tariff_of_many_events(page, tmp_path):
+    changes = {
+        "grid": {"peak_price_per_kw": 10},
+        "hall": {"demand_kw": 0.3},
+        "roof": {"available_kw": 0},
+        "battery": {"charge_max_kw": 0, "discharge_max_kw": 0},
+        "park": {"sessions": []},
+    }
+    events = [
+        Event(str(n), "openadr", START_S + 900 * n, START_S + 900 * (n + 1), import_price=14)
+        for n in range(1, 30)
+    ]
+    events.append(Event("late", "openadr", START_S + 30_000, START_S + 33_600, import_max_kw=5))
+    with Station(tmp_path, changes=changes) as station:
+        station.ready().daemon.call(lambda: station.daemon.actions.set_events("openadr", events, "a test"))
+        page.goto(station.tick(6, seconds=30).url)
+        expect(page.locator("#verdict")).to_contain_text("The site imports 0.30 kW.")
+        expect(page.locator("#tiles .tile").first).to_contain_text("without peak charges")
+        price = re.compile(r"Import at 14.00\sEUR")
+        expect(page.locator("#notices li")).to_contain_text(
+            [price, price, price, "at most 5.0 kW", "And 26 more"]
+        )
         page.goto("about:blank")
 
 

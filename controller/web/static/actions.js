@@ -75,29 +75,18 @@ export async function pause() {
   return done && "Control is paused.";
 }
 
+function fieldFor(point, type) {
+  if (isSwitch(point)) return field("Value", choice("value", [[1, "On"], [0, "Off"]]));
+  const hint = (point !== "limit_kw" && SIGN_HINTS[type]) || "";
+  return field(`Value in ${unitOf(point)}${hint}`, numberInput({ name: "value", autofocus: true }));
+}
+
 export async function override(asset, device) {
   const points = Object.keys(device.setpoints);
-  const select = choice(
-    "point",
-    points.map((point) => [point, pointLabel(point)]),
-    points.find((point) => !isSwitch(point)),
-  );
+  const labels = points.map((point) => [point, pointLabel(point)]);
+  const select = choice("point", labels, points.find((point) => !isSwitch(point)));
   const valueField = h("div");
-  select.onchange = () => {
-    const point = select.value;
-    const hint = (point !== "limit_kw" && SIGN_HINTS[device.type]) || "";
-    valueField.replaceChildren(
-      isSwitch(point)
-        ? field(
-            "Value",
-            choice("value", [
-              [1, "On"],
-              [0, "Off"],
-            ]),
-          )
-        : field(`Value in ${unitOf(point)}${hint}`, numberInput({ name: "value", autofocus: true })),
-    );
-  };
+  select.onchange = () => valueField.replaceChildren(fieldFor(select.value, device.type));
   select.onchange();
   const done = await ask({
     title: `Override ${asset}`,

@@ -24,7 +24,7 @@ export function takeTokenFromLink() {
   history.replaceState(null, "", location.pathname);
 }
 
-export async function call(method, path, { body, query } = {}) {
+async function call(method, path, { body, query } = {}) {
   const token = sessionStorage.getItem(TOKEN_KEY);
   const reply = await fetch(`api/${path}${query ? `?${new URLSearchParams(query)}` : ""}`, {
     method,

@@ -1,7 +1,7 @@
 // Charts over one time axis. Their legends read out the step under the cursor, moved by pointer or keys.
 
 import { h, show } from "./dom.js";
-import { amount, clock, MINUTE, moment, money, number, UNKNOWN } from "./format.js";
+import { clock, kg, MINUTE, moment, money, number } from "./format.js";
 import { chartsOf } from "./layers.js";
 import { table } from "./parts.js";
 import { erase, MARGIN, onThemeChange, plotFront, plotTimeline } from "./plot.js";
@@ -11,9 +11,10 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function keepDrawn(element, draw) {
   let width = element.clientWidth;
-  new ResizeObserver(() => width !== (width = element.clientWidth) && requestAnimationFrame(draw)).observe(
-    element,
-  );
+  new ResizeObserver(() => {
+    if (element.clientWidth !== width) requestAnimationFrame(draw);
+    width = element.clientWidth;
+  }).observe(element);
   onThemeChange(draw);
 }
 
@@ -117,12 +118,7 @@ export class Charts {
   get #readAt() {
     const time = this.#cursor;
     if (time != null) return this.#steps.findIndex((step) => step.start <= time && time < step.end);
-    return this.#now
-      ? Math.max(
-          this.#steps.findLastIndex((step) => !step.planned),
-          0,
-        )
-      : -1;
+    return this.#now ? Math.max(this.#steps.findLastIndex((step) => !step.planned), 0) : -1;
   }
 
   #point({ clientX }) {
@@ -152,22 +148,12 @@ export class Charts {
   }
 }
 
-function legendEntry(chart, layer, at) {
+function legendEntry({ format }, layer, at) {
   const value = layer.values[at];
-  const text = Array.isArray(value)
-    ? `${number(value[0])} to ${chart.format(value[1])}`
-    : value == null
-      ? UNKNOWN
-      : chart.format(value);
   const colour = layer.colour.startsWith("--") ? `var(${layer.colour})` : layer.colour;
-  return h(
-    "li",
-    {},
-    h(`i.${layer.shape}`, { css: { background: colour } }),
-    layer.label,
-    " ",
-    h("b", {}, at >= 0 && text),
-  );
+  const swatch = h(`i.${layer.shape}`, { css: { background: colour } });
+  const text = Array.isArray(value) ? `${number(value[0])} to ${format(value[1])}` : format(value);
+  return h("li", {}, swatch, layer.label, " ", h("b", {}, at >= 0 && text));
 }
 
 export class FrontChart {
@@ -185,7 +171,7 @@ export class FrontChart {
     const rows = front.points.map((point, index) => [
       [index + 1, " ", index === front.chosen && h("span.pill.info", {}, "chosen")],
       money(point.cost),
-      amount(point.emissions_kg, "kg"),
+      kg(point.emissions_kg),
     ]);
     show(this.#figures, table("Points of the front", ["Plan", "Cost", "Emissions"], rows));
     this.#draw();

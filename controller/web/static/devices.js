@@ -18,35 +18,23 @@ export function deviceRows(status, assets) {
 }
 
 function deviceRow(status, name, device, asset) {
-  const title = h(
-    "div",
-    {},
-    h("h3", {}, name),
-    h("span.quiet.small", {}, device.part_of ? "Charger" : asset.label),
-  );
+  const kind = h("span.quiet.small", {}, device.part_of ? "Charger" : asset.label);
+  const car = device.car && carLine(device.car, status.time);
+  const problems = device.problems.map((text) => h("p.bad.small", {}, text));
+  const setpoints = Object.keys(device.setpoints).map((point) => setpointLine(point, device));
   const buttons = [
     device.car &&
       actions.button(status, "Car", () => actions.setCar(name, device.car), `Set the car at ${name}`),
-    Object.keys(device.setpoints).length > 0 &&
+    setpoints.length > 0 &&
       actions.button(status, "Override", () => actions.override(name, device), `Override ${name}`),
   ];
   return h(
     "li.device",
     { "data-device": name },
-    h("div.who", {}, badge(asset), title),
+    h("div.who", {}, badge(asset), h("div", {}, h("h3", {}, name), kind)),
     h("div.health", {}, health(device)),
-    h(
-      "div.readings",
-      {},
-      readings(device),
-      device.car && carLine(device.car, status.time),
-      device.problems.map((text) => h("p.bad.small", {}, text)),
-    ),
-    h(
-      "div.setpoints",
-      {},
-      Object.keys(device.setpoints).map((point) => setpointLine(point, device)),
-    ),
+    h("div.readings", {}, readings(device), car, problems),
+    h("div.setpoints", {}, setpoints),
     h("div.buttons", {}, buttons),
   );
 }
@@ -57,41 +45,24 @@ function health({ wired, online, problems }) {
   return problems.length ? h("span.pill.warn", {}, "Problem") : h("span.pill.good", {}, "Online");
 }
 
-function readings(device) {
-  const line = (point) => {
-    const age =
-      device.ages_s[point] > OLD_S && h("span.quiet.small", {}, ` ${duration(device.ages_s[point])} ago`);
-    return h(
-      "div",
-      {},
-      h("span.quiet", {}, pointLabel(point)),
-      " ",
-      h("b", {}, pointValue(point, device.readings[point])),
-      age,
-    );
+const pointLine = (selector, point, text, note) =>
+  h(selector, {}, h("span.quiet", {}, pointLabel(point)), " ", h("b", {}, text), note && [" ", note]);
+
+function readings({ readings, ages_s: ages }) {
+  const line = (selector) => (point) => {
+    const age = ages[point] > OLD_S && h("span.quiet.small", {}, `${duration(ages[point])} ago`);
+    return pointLine(selector, point, pointValue(point, readings[point]), age);
   };
-  const points = Object.keys(device.readings).filter((point) => !TOLD_BY_CAR_LINE.includes(point));
-  const [main, rest] = [
-    MAIN_POINTS.filter((point) => points.includes(point)),
-    points.filter((point) => !MAIN_POINTS.includes(point)),
-  ];
-  return h(
-    "div.points",
-    {},
-    main.map(line),
-    rest.map((point) => h("div.minor", {}, line(point))),
-  );
+  const main = MAIN_POINTS.filter((point) => point in readings);
+  const rest = Object.keys(readings).filter((point) => ![...main, ...TOLD_BY_CAR_LINE].includes(point));
+  return h("div.points", {}, main.map(line("div")), rest.map(line("div.minor")));
 }
 
 function setpointLine(point, { setpoints, reasons }) {
   const [value, reason] = [setpoints[point], reasons[point]];
-  const text = reason == null ? "not set" : value == null ? "none" : pointValue(point, value);
-  const why = h(
-    reason === "override" ? "span.why.info" : "span.why",
-    {},
-    reason == null ? "under its own control" : reasonText(reason),
-  );
-  return h("div", {}, h("span.quiet", {}, pointLabel(point)), " ", h("b", {}, text), " ", why);
+  if (reason == null) return pointLine("div", point, "not set", h("span.why", {}, "under its own control"));
+  const why = h(reason === "override" ? "span.why.info" : "span.why", {}, reasonText(reason));
+  return pointLine("div", point, value == null ? "none" : pointValue(point, value), why);
 }
 
 function carLine(car, now) {

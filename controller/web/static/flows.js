@@ -7,10 +7,14 @@ import { badge } from "./parts.js";
 
 const ROW_PX = 54;
 const BUS_PX = 44;
-const IDLE_KW = 0.05;
+const IDLE_KW = 0.02;
+const IDLE_SHARE = 0.005;
 
 export const liveFlows = (assets, status, bus) =>
   balance(assets, bus, (asset) => status.assets[asset.name].measured[`${bus}_kw`]);
+
+/** Among these flows, a smaller one counts as none. */
+export const leastOf = (flows) => Math.max(IDLE_KW, ...flows.map((flow) => IDLE_SHARE * Math.abs(flow)));
 
 export function busDiagram(assets, status, bus) {
   const flows = [...liveFlows(assets, status, bus)].map(([asset, flow]) => ({
@@ -19,24 +23,21 @@ export function busDiagram(assets, status, bus) {
     live: asset === UNMETERED ? null : status.assets[asset.name],
   }));
   if (!flows.length) return null;
-  const least = Math.max(IDLE_KW, 0.003 * Math.max(...flows.map(({ flow }) => Math.abs(flow))));
+  const least = leastOf(flows.map(({ flow }) => flow));
   const sides = [1, -1].map((sign) =>
     flows.filter(({ flow }) => sign * flow >= least).sort((a, b) => sign * (b.flow - a.flow)),
   );
-  const resting = flows.filter(({ flow }) => Math.abs(flow) < least);
+  const known = flows.filter(({ flow, live }) => live && (flow != null || live.wired));
+  const resting = known.filter(({ flow }) => Math.abs(flow) < least);
   const total = Math.max(...sides.map((side) => side.reduce((sum, { flow }) => sum + Math.abs(flow), 0)));
   const [supply, use] = sides.map((side) =>
     h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map(flowNode)),
   );
+  const inAll = total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`);
   return h(
     "section.card",
     {},
-    h(
-      "div.heading",
-      {},
-      h("h2", {}, `${capital(bus)} now`),
-      total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`),
-    ),
+    h("div.heading", {}, h("h2", {}, `${capital(bus)} now`), inAll),
     total > 0
       ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use)
       : h("p.quiet", {}, "No flow is measured."),
@@ -45,26 +46,16 @@ export function busDiagram(assets, status, bus) {
 }
 
 function flowNode({ asset, flow, live }) {
-  const level = live?.measured.soc;
-  const name = h(
-    "span.quiet.small",
-    { title: asset.name },
-    asset.name,
-    level != null && ` · ${percent(level)}`,
-  );
+  const level = live?.measured.soc != null && ` · ${percent(live.measured.soc)}`;
+  const name = h("span.quiet.small", { title: asset.name }, asset.name, level);
   return h("li", {}, badge(asset), h("div", {}, h("b", {}, kw(Math.abs(flow))), name));
 }
 
 function restingNode({ asset, flow, live }) {
   const state = !live.online ? "offline" : flow == null ? "flow unknown" : "idle";
   const level = live.measured.soc != null && `, ${percent(live.measured.soc)} full`;
-  return h(
-    live.online ? "li" : "li.bad",
-    {},
-    h("i", { css: { background: asset.colour } }),
-    `${asset.name}: ${state}`,
-    level,
-  );
+  const swatch = h("i", { css: { background: asset.colour } });
+  return h(live.online ? "li" : "li.bad", {}, swatch, `${asset.name}: ${state}`, level);
 }
 
 function ribbons(sides, total) {

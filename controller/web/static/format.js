@@ -6,7 +6,8 @@ export const DAY = 24 * HOUR;
 export const UNKNOWN = "–";
 
 const UNITS = { kw: "kW", kwh: "kWh", kg: "kg", a: "A", v: "V", hz: "Hz", c: "°C", h: "h", s: "s" };
-const YES_OR_NO = ["running", "run", "on", "plugged", "fault", "remote", "connected"];
+const YES_OR_NO = ["running", "plugged", "fault", "remote", "connected"];
+const LABELS = { soc: "State of charge", run: "Switch", on: "Switch" };
 
 let wallClock;
 export let currency;
@@ -60,25 +61,32 @@ export function number(value, digits) {
 export const amount = (value, unit, digits) =>
   value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`;
 export const kw = (value) => amount(value, "kW");
-export const money = (value) => amount(value, currency, 2);
+export const kg = (value) => amount(value, "kg");
+// Currencies differ a thousandfold in scale, so the decimals go by size.
+export const cash = (value) => number(value, Math.abs(value) < 1e5 ? 2 : 0);
+export const rate = (value) => number(value, Math.abs(value) < 1 ? 3 : 2);
+export const money = (value) => (value == null ? UNKNOWN : `${cash(value)}\u00a0${currency}`);
 export const percent = (share) => amount(share == null ? null : 100 * share, "%", 0);
-export const price = (value) => amount(value, `${currency}/kWh`, 3);
+export const price = (value) => `${rate(value)}\u00a0${currency}/kWh`;
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const unitOf = (point) => UNITS[point.match(/_([a-z]+)$/)?.[1]];
-export const isSwitch = (point) => YES_OR_NO.includes(point);
+export const isSwitch = (point) => point === "run" || point === "on";
 
 export function pointLabel(point) {
   const words = (unitOf(point) ? point.replace(/_[a-z]+$/, "") : point).replaceAll("_", " ");
-  return point === "soc" ? "State of charge" : capital(words.replace(/\bl\d\b/, capital));
+  return LABELS[point] ?? capital(words.replace(/\bl\d\b/, capital));
 }
 
 export function pointValue(point, value) {
   if (value == null) return UNKNOWN;
-  if (isSwitch(point)) return value ? "yes" : "no";
+  if (isSwitch(point)) return value ? "on" : "off";
+  if (YES_OR_NO.includes(point)) return value ? "yes" : "no";
   if (point === "soc") return percent(value);
   return unitOf(point) ? amount(value, unitOf(point)) : String(+value.toFixed(3));
 }
 
+export const settingText = ({ point, value }) =>
+  `${pointLabel(point).toLowerCase()} ${value == null ? "lifted" : pointValue(point, value)}`;
 export const reasonText = (reason) => ({ plan: "as planned", rules: "by the rules" })[reason] ?? reason;

@@ -1,6 +1,6 @@
 // Turns timelines, as the API gives them, into what each chart shows.
 
-import { amount, currency, HOUR, kw, number, percent } from "./format.js";
+import { amount, currency, HOUR, kw, number, percent, rate } from "./format.js";
 import { balance, UNMETERED } from "./kinds.js";
 
 /** A timeline's steps, cut to a span. `get(asset, column, side)` reads a step's value. */
@@ -21,80 +21,69 @@ export function stepsOf(timeline, { planned = false, from = -Infinity, to = Infi
  */
 export function chartsOf(assets, steps) {
   const grid = assets.find((asset) => asset.type === "grid");
-  const column = (asset, name) => steps.map((step) => step.get(asset, name));
-  const band = (asset, name) => {
-    const values = steps.map((step) => [step.get(asset, name, "low"), step.get(asset, name, "high")]);
-    return {
-      shape: "band",
-      colour: asset.colour,
-      values: values.map((pair) => (pair[0] == null ? null : pair)),
-    };
+  const load = assets.find((asset) => asset.type === "load");
+  const bus = (title, name) => {
+    const unit = "kW, supply above and use below";
+    return { title, unit, tall: true, format: number, layers: flowLayers(assets, steps, name) };
   };
-  const levels = (name) =>
-    assets.flatMap((asset) => [
-      { ...band(asset, name), atEnd: true },
-      { shape: "level", label: asset.name, colour: asset.colour, values: column(asset, name) },
-    ]);
-  const flows = (bus) => {
-    const rows = steps.map((step) => balance(assets, bus, (asset) => step.get(asset, `${bus}_kw`)));
-    return [...assets, UNMETERED].map((asset) => {
-      return {
-        shape: "stack",
-        label: asset.name,
-        colour: asset.colour,
-        values: rows.map((row) => row.get(asset) ?? null),
-      };
-    });
-  };
-  const againstPlan = (asset) => [
-    {
-      shape: "steps",
-      label: "actual",
-      colour: "--text",
-      values: steps.map((step) => (step.planned ? null : step.get(asset, "power_kw"))),
-    },
-    {
-      shape: "steps",
-      label: "plan",
-      colour: "--accent",
-      values: steps.map((step) => step.get(asset, step.planned ? "power_kw" : "planned_kw")),
-    },
-    { ...band(asset, "power_kw"), label: "80 % of scenarios", colour: "--accent" },
-  ];
-  const prices = (asset) => [
-    { shape: "steps", label: "import", colour: "--price", values: column(asset, "import_price") },
-    { shape: "steps", label: "export", colour: "--quiet", values: column(asset, "export_price") },
-  ];
-
-  const followed = grid ?? assets.find((asset) => asset.type === "load");
-  const flowUnit = "kW, supply above and use below";
-  return [
-    { title: "Power", unit: flowUnit, tall: true, format: number, layers: flows("power") },
-    grid && {
-      title: "Price",
-      unit: `${currency}/kWh`,
-      format: (value) => number(value, 3),
-      layers: prices(grid),
-    },
+  const levels = (name) => assets.flatMap((asset) => levelLayers(asset, steps, name));
+  const againstPlan = (title, unit, layers) => ({ title, unit, fromZero: true, format: kw, layers });
+  const degrees = (value) => amount(value, "°C", 1);
+  const charts = [
+    bus("Power", "power"),
+    grid && { title: "Price", unit: `${currency}/kWh`, format: rate, layers: priceLayers(grid, steps) },
     { title: "State of charge", unit: "%", shares: true, format: percent, layers: levels("soc") },
-    followed && {
-      title: grid ? "Grid exchange" : followed.name,
-      unit: grid ? "kW, import above" : "kW",
-      format: kw,
-      layers: againstPlan(followed),
-    },
-    { title: "Heat", unit: flowUnit, tall: true, format: number, layers: flows("heat") },
-    {
-      title: "Temperature",
-      unit: "°C",
-      format: (value) => amount(value, "°C", 1),
-      layers: levels("temperature_c"),
-    },
-  ]
+    grid && againstPlan("Grid exchange", "kW, import above", planLayers(grid, steps, 1)),
+    !grid && load && againstPlan(load.name, "kW drawn", planLayers(load, steps, -1)),
+    bus("Heat", "heat"),
+    { title: "Temperature", unit: "°C", format: degrees, layers: levels("temperature_c") },
+  ];
+  const hasValues = (layer) => layer.values.some((value) => value != null);
+  return charts
     .filter(Boolean)
-    .map((chart) => ({
-      ...chart,
-      layers: chart.layers.filter((layer) => layer.values.some((value) => value != null)),
-    }))
+    .map((chart) => ({ ...chart, layers: chart.layers.filter(hasValues) }))
     .filter((chart) => chart.layers.length);
+}
+
+const valuesOf = (asset, steps, name) => steps.map((step) => step.get(asset, name));
+const stepped = (label, colour, values) => ({ shape: "steps", label, colour, values });
+
+function bandOf(asset, steps, name, sign = 1) {
+  const values = steps.map((step) => {
+    const pair = ["low", "high"].map((side) => step.get(asset, name, side));
+    return pair[0] == null ? null : pair.map((value) => sign * value).sort((a, b) => a - b);
+  });
+  return { shape: "band", colour: asset.colour, values };
+}
+
+function flowLayers(assets, steps, bus) {
+  const rows = steps.map((step) => balance(assets, bus, (asset) => step.get(asset, `${bus}_kw`)));
+  return [...assets, UNMETERED].map((asset) => {
+    const values = rows.map((row) => row.get(asset) ?? null);
+    return { shape: "stack", label: asset.name, colour: asset.colour, values };
+  });
+}
+
+function levelLayers(asset, steps, name) {
+  return [
+    { ...bandOf(asset, steps, name), atEnd: true },
+    { shape: "level", label: asset.name, colour: asset.colour, values: valuesOf(asset, steps, name) },
+  ];
+}
+
+function priceLayers(grid, steps) {
+  return [
+    stepped("import", "--price", valuesOf(grid, steps, "import_price")),
+    stepped("export", "--quiet", valuesOf(grid, steps, "export_price")),
+  ].filter((layer) => layer.values.some(Boolean));
+}
+
+/** The meter over what was planned at the time. */
+function planLayers(asset, steps, sign) {
+  const signed = (step, name) => step.get(asset, name) && sign * step.get(asset, name);
+  return [
+    stepped("actual", "--text", steps.map((step) => (step.planned ? null : signed(step, "power_kw")))),
+    stepped("plan", "--accent", steps.map((step) => signed(step, step.planned ? "power_kw" : "planned_kw"))),
+    { ...bandOf(asset, steps, "power_kw", sign), label: "80 % of scenarios", colour: "--accent" },
+  ];
 }

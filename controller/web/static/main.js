@@ -8,7 +8,8 @@ import * as journal from "./journal.js";
 import { assetsOf } from "./kinds.js";
 import * as now from "./now.js";
 import * as past from "./past.js";
-import { notice, noticesOf, verdict, verdictOf } from "./summary.js";
+import { notice } from "./parts.js";
+import { noticesOf, verdict, verdictOf } from "./summary.js";
 
 const POLL_MS = 1000;
 const STALE_MS = 5000;
@@ -35,11 +36,9 @@ async function poll() {
     const status = await get("status");
     const wholes = Object.entries(status.assets).filter(([, asset]) => !asset.part_of);
     useSite(status.site);
-    [site, heardAt, locked] = [
-      { status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) },
-      Date.now(),
-      false,
-    ];
+    site = { status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) };
+    heardAt = Date.now();
+    locked = false;
   } catch (error) {
     locked = error.status === 401;
     if (locked) site = null;
@@ -53,65 +52,49 @@ async function poll() {
 async function load() {
   if (!site || loading) return;
   const [name, { status }] = [viewName(), site];
-  const key = [
-    name,
-    status.plans_made,
-    ...[byId("period"), byId("kind")].map((form) => [...new FormData(form)]),
-  ].join();
+  const picked = [byId("period").elements.days.value, byId("kind").elements.kind.value];
+  const key = [name, status.plans_made, ...picked].join();
   const everyMs = status.simulated ? SIMULATED_EVERY_MS : VIEWS[name].everyMs;
   if (key === loaded.key && Date.now() - loaded.at < (loaded.problem ? STALE_MS : everyMs)) return;
   loading = true;
   byId(`${name}-view`).ariaBusy = key !== loaded.key;
   const problem = await VIEWS[name].load(site).catch(explain);
   byId(`${name}-view`).ariaBusy = false;
-  [loaded, loading] = [{ key, at: Date.now(), problem }, false];
+  loaded = { key, at: Date.now(), problem };
+  loading = false;
   render();
 }
 
 function render() {
   const silentMs = Date.now() - heardAt;
-  const silent = silentMs > STALE_MS;
   const status = site?.status;
-  const stale = silent || Boolean(status?.stale);
+  const stale = silentMs > STALE_MS || Boolean(status?.stale);
   document.body.classList.toggle("stale", stale);
   for (const name of Object.keys(VIEWS)) {
     byId(`${name}-view`).hidden = !site || name !== viewName();
     byId(`${name}-link`).ariaCurrent = name === viewName() ? "page" : null;
   }
-  if (locked) show(byId("verdict"), verdict("info", "Locked", "This site needs its token, for reading too."));
-  else if (silent)
-    show(
-      byId("verdict"),
-      verdict(
-        "bad",
-        "No connection",
-        `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`,
-      ),
-    );
-  else if (site) show(byId("verdict"), verdictOf(status, site.assets));
+  show(byId("verdict"), headline(silentMs));
   show(byId("access"), accessControl(locked ? "read" : status?.access));
   show(byId("actions"), site && !stale && mainButtons(status));
-  show(
-    byId("notices"),
-    site && [
-      noticesOf(status),
-      loaded.problem &&
-        !stale &&
-        notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem),
-    ],
-  );
-  document.title = [status?.site.name, byId("verdict").querySelector("h2").textContent]
-    .filter(Boolean)
-    .join(": ");
+  const trouble = notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem);
+  show(byId("notices"), site && [noticesOf(status), !stale && loaded.problem && trouble]);
+  const title = byId("verdict").querySelector("h2").textContent;
+  document.title = site ? `${status.site.name}: ${title}` : title;
   if (!site) return;
   show(byId("site"), status.site.name);
-  show(
-    byId("clock"),
-    status.simulated && h("span.pill", {}, "Simulated"),
-    " ",
-    h("span", { title: status.site.timezone }, moment(status.time)),
-  );
+  const time = h("span", { title: status.site.timezone }, moment(status.time));
+  show(byId("clock"), status.simulated && h("span.pill", {}, "Simulated"), " ", time);
   VIEWS[viewName()].render?.(site);
+}
+
+function headline(silentMs) {
+  if (locked) return verdict("info", "Locked", "This site needs its token, for reading too.");
+  if (silentMs > STALE_MS) {
+    const text = `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`;
+    return verdict("bad", "No connection", text);
+  }
+  return site ? verdictOf(site.status, site.assets) : verdict("info", "Connecting");
 }
 
 function accessControl(access) {

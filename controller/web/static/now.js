@@ -5,7 +5,7 @@ import { Charts, FrontChart } from "./charts.js";
 import { deviceRows } from "./devices.js";
 import { byId, show } from "./dom.js";
 import { busDiagram } from "./flows.js";
-import { currency, number, when } from "./format.js";
+import { cash, currency, when } from "./format.js";
 import { stepsOf } from "./layers.js";
 import { accountTiles, tile } from "./parts.js";
 import { comingUp } from "./summary.js";
@@ -19,8 +19,8 @@ export function render({ status, assets }) {
   const note = plan ? `until ${when(plan.end, time)}` : "there is no plan";
   show(
     byId("tiles"),
-    accountTiles(recorded?.total, "today"),
-    tile("Planned cost", number(plan?.cost, 2), currency, note),
+    accountTiles(recorded, "today"),
+    tile("Planned cost", cash(plan?.cost), currency, note),
   );
   show(
     byId("flows"),

@@ -1,7 +1,7 @@
 // Pieces that the page and the reports share.
 
 import { h } from "./dom.js";
-import { currency, duration, money, number } from "./format.js";
+import { cash, currency, duration, kg, money, number } from "./format.js";
 import { glyph } from "./kinds.js";
 
 export const badge = (asset) => h("span.badge", { css: { "--colour": asset.colour } }, glyph(asset.icon));
@@ -13,29 +13,18 @@ export function tile(label, value, unit, note) {
 
 export const card = (title, ...content) => h("section.card", {}, h("h2", {}, title), content);
 
+export function notice(tone, label, text, note, button) {
+  const words = h("span.text", {}, text, " ", h("span.quiet", {}, note));
+  return h("li", {}, h(`span.pill.${tone}`, {}, label), words, button);
+}
+
 /** The first cell of each row is its heading. */
 export function table(label, headings, rows) {
-  const row = ([first, ...cells]) =>
-    h(
-      "tr",
-      {},
-      h("th", { scope: "row" }, first),
-      cells.map((cell) => h("td", {}, cell)),
-    );
-  const head = h(
-    "thead",
-    {},
-    h(
-      "tr",
-      {},
-      headings.map((heading) => (heading ? h("th", { scope: "col" }, heading) : h("td"))),
-    ),
-  );
-  return h(
-    "div.scroller",
-    { tabindex: 0, role: "group", "aria-label": label },
-    h("table", {}, head, h("tbody", {}, rows.map(row))),
-  );
+  const column = (heading) => (heading ? h("th", { scope: "col" }, heading) : h("td"));
+  const cell = (content) => h("td", {}, content);
+  const row = ([first, ...rest]) => h("tr", {}, h("th", { scope: "row" }, first), rest.map(cell));
+  const parts = [h("thead", {}, h("tr", {}, headings.map(column))), h("tbody", {}, rows.map(row))];
+  return h("div.scroller", { tabindex: 0, role: "group", "aria-label": label }, h("table", {}, parts));
 }
 
 /** A function that draws one of these values as a bar, on a scale that fits them all. */
@@ -67,30 +56,21 @@ export function costByPart(costParts, assets) {
   return table("Cost by part", ["Part", "", "Cost"], rows);
 }
 
-/** The tiles for the `total` of `/api/history`. */
-export function accountTiles(total, period) {
-  if (!total?.hours) {
-    const labels = [
-      ["Cost", currency],
-      ["Saved", currency],
-      ["Emissions", "kg"],
-    ];
-    return labels.map(([label, unit]) =>
+/** The tiles for a reply of `/api/history`, if there is one yet. */
+export function accountTiles(recorded, period) {
+  if (!recorded?.total.hours) {
+    const units = { Cost: currency, Saved: currency, Emissions: "kg" };
+    return Object.entries(units).map(([label, unit]) =>
       tile(`${label} ${period}`, number(null), unit, "no records with prices yet"),
     );
   }
-  const { cost, savings, emissions_kg: emitted, emissions_saved_kg: avoided } = total;
-  const compared =
-    avoided != null &&
-    `${number(Math.abs(avoided), 0)} kg ${avoided < 0 ? "more" : "less"} than the baseline`;
+  const { hours, cost, savings, emissions_kg: emitted, emissions_saved_kg: avoided } = recorded.total;
+  const without = recorded.leaves_out.length > 0 && `, without ${recorded.leaves_out.join(" and ")}`;
+  const baseline = h("span.footnoted", {}, "against the baseline*", without);
+  const compared = avoided && `${kg(Math.abs(avoided))} ${avoided < 0 ? "more" : "less"} than the baseline`;
   return [
-    tile(`Cost ${period}`, number(cost, 2), currency, `over ${duration(total.hours * 3600)} of records`),
-    tile(
-      `Saved ${period}`,
-      number(savings, 2),
-      currency,
-      savings == null ? "no baseline can be worked out" : "against the baseline*",
-    ),
-    tile(`Emissions ${period}`, number(emitted, 0), "kg", compared),
+    tile(`Cost ${period}`, cash(cost), currency, [`from ${duration(hours * 3600)} of records`, without]),
+    tile(`Saved ${period}`, cash(savings), currency, savings == null ? "there is no baseline" : baseline),
+    tile(`Emissions ${period}`, number(emitted), "kg", compared || null),
   ];
 }

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { Charts } from "./charts.js";
 import { byId, h, show } from "./dom.js";
-import { amount, calendarDay, calendarMonth, money, number } from "./format.js";
+import { amount, calendarDay, calendarMonth, kg, money, number } from "./format.js";
 import { stepsOf } from "./layers.js";
 import { accountTiles, barScale, table, tile } from "./parts.js";
 
@@ -14,13 +14,8 @@ export async function load({ assets }) {
   const days = +byId("period").elements.days.value;
   const recorded = await get("history", { days });
   const { total } = recorded;
-  const exchange = tile(
-    "Imported",
-    number(total.import_kwh, 0),
-    "kWh",
-    `${amount(total.export_kwh, "kWh", 0)} exported`,
-  );
-  show(byId("totals"), accountTiles(total, ""), exchange);
+  const exported = `${amount(total.export_kwh, "kWh")} exported`;
+  show(byId("totals"), accountTiles(recorded, ""), tile("Imported", number(total.import_kwh), "kWh", exported));
   charts.update(assets, stepsOf(recorded), {
     empty: "Nothing is recorded yet. The first values appear after a minute.",
   });
@@ -31,7 +26,8 @@ function accountsTable(days, labelOf) {
   const groups = new Map();
   for (const [date, figures] of Object.entries(days).reverse()) {
     const label = labelOf(Date.parse(date));
-    const sums = groups.get(label) ?? groups.set(label, {}).get(label);
+    const sums = groups.get(label) ?? {};
+    groups.set(label, sums);
     for (const [key, value] of Object.entries(figures))
       if (value != null) sums[key] = (sums[key] ?? 0) + value;
   }
@@ -42,8 +38,8 @@ function accountsTable(days, labelOf) {
     bar(sums.cost),
     money(sums.cost),
     money(sums.savings),
-    amount(sums.emissions_kg, "kg", 0),
-    amount(sums.import_kwh, "kWh", 0),
+    kg(sums.emissions_kg),
+    amount(sums.import_kwh, "kWh"),
     amount(sums.hours, "h", 1),
   ]);
   return table("Accounts", ["Period", "", "Cost", "Saved", "Emissions", "Imported", "Recorded"], rows);

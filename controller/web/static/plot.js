@@ -110,7 +110,7 @@ export async function plotTimeline(element, chart, steps, range, onZoom) {
     },
     yaxis: chart.shares
       ? { range: [-0.03, 1.03], tickvals: [0, 0.5, 1], ticktext: ["0", "50", "100"] }
-      : { nticks: chart.tall ? 6 : 4 },
+      : { nticks: chart.tall ? 6 : 4, rangemode: chart.fromZero ? "tozero" : "normal" },
   };
   await draw(element, tracesOf(chart.layers, steps), layout, !onZoom);
   element.removeAllListeners?.("plotly_relayout");

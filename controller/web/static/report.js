@@ -2,45 +2,35 @@
 
 import { Charts, FrontChart } from "./charts.js";
 import { byId, h, show } from "./dom.js";
-import { counted, currency, fullDay, moment, number, useSite } from "./format.js";
+import { cash, counted, currency, fullDay, moment, number, useSite } from "./format.js";
 import { assetsOf } from "./kinds.js";
 import { stepsOf } from "./layers.js";
-import { card, costByPart, table, tile } from "./parts.js";
+import { card, costByPart, notice, table, tile } from "./parts.js";
 
 const report = JSON.parse(byId("report").textContent);
 const reported = assetsOf(report.types);
 const append = (element) => byId("content").appendChild(element);
-const shortfallKwh = (result) => result.shortfalls.reduce((sum, each) => sum + each.amount, 0);
-const shortfallNote = (result) =>
-  [...new Set(result.shortfalls.map((each) => each.asset))].join(", ") || "every need is met";
+
+function shortfallTile({ shortfalls }) {
+  const kwh = shortfalls.reduce((sum, each) => sum + each.amount, 0);
+  const names = [...new Set(shortfalls.map((each) => each.asset))];
+  return tile("Shortfalls", number(kwh, 1), "kWh", names.join(", ") || "every need is met");
+}
 
 function drawPlan({ plan, outlook, warnings }) {
   const steps = stepsOf(outlook, { planned: true });
   const expected = plan.scenarios > 1 && `expected over ${plan.scenarios} scenarios`;
   byId("subtitle").textContent =
     `${moment(steps[0].start)} to ${moment(steps.at(-1).end)}, ${report.site.timezone}`;
-  append(
-    h(
-      "div.tiles",
-      {},
-      tile("Cost", number(plan.cost, 2), currency, expected),
-      tile("Emissions", number(plan.emissions_kg, 0), "kg", expected),
-      tile("Shortfalls", number(shortfallKwh(plan), 1), "kWh", shortfallNote(plan)),
-      tile(
-        "Made in",
-        number(plan.seconds, 2),
-        "s",
-        plan.status === "optimal" ? "proven optimal" : "feasible, not proven optimal",
-      ),
-    ),
+  const proof = plan.status === "optimal" ? "proven optimal" : "feasible, not proven optimal";
+  show(
+    append(h("div.tiles")),
+    tile("Cost", cash(plan.cost), currency, expected),
+    tile("Emissions", number(plan.emissions_kg), "kg", expected),
+    shortfallTile(plan),
+    tile("Made in", number(plan.seconds, 2), "s", proof),
   );
-  append(
-    h(
-      "ul.card.rows",
-      {},
-      warnings.map((text) => h("li", {}, h("span.pill.warn", {}, "Plan"), h("span.text", {}, text))),
-    ),
-  );
+  append(h("ul.card.rows", {}, warnings.map((text) => notice("warn", "Plan", text))));
   new Charts(append(h("section.card")), "Schedule", { zoomable: true }).update(reported, steps);
   if (outlook.front) drawFront(outlook);
   append(card("Cost by part", costByPart(plan.cost_parts, reported)));
@@ -64,24 +54,18 @@ function drawBacktest({ runs, figures }) {
     ...cells,
   ]);
   const parts = h("div");
-  append(
-    h(
-      runs.length > 2 ? "div.stack" : "div.halves",
-      {},
-      card("Figures", table("Figures", ["", ...strategies], rows)),
-      card("Cost by part", parts),
-    ),
-  );
+  const cards = [card("Figures", table("Figures", ["", ...strategies], rows)), card("Cost by part", parts)];
+  append(h(runs.length > 2 ? "div.stack" : "div.halves", {}, cards));
   const charts = new Charts(append(h("section.card")), "What the plant did", { zoomable: true });
   picker.onchange = () => {
     const run = runs[new FormData(picker).get("run")];
     const starts = Object.values(run.starts).reduce((sum, count) => sum + count, 0);
     show(
       tiles,
-      tile("Cost", number(run.cost, 2), currency, "with the stores settled"),
-      tile("Emissions", number(run.emissions_kg, 0), "kg", `${counted(starts, "start")} of units`),
+      tile("Cost", cash(run.cost), currency, "with the stores settled"),
+      tile("Emissions", number(run.emissions_kg), "kg", `${counted(starts, "start")} of units`),
       tile("Peak import", number(run.peak_kw, 1), "kW", "the highest step"),
-      tile("Shortfalls", number(shortfallKwh(run), 1), "kWh", shortfallNote(run)),
+      shortfallTile(run),
     );
     show(parts, costByPart(run.cost_parts, reported));
     charts.update(reported, stepsOf(run.timeline));

@@ -2,21 +2,10 @@
 
 import * as actions from "./actions.js";
 import { h } from "./dom.js";
-import { liveFlows } from "./flows.js";
-import {
-  capital,
-  counted,
-  duration,
-  kw,
-  percent,
-  pointLabel,
-  pointValue,
-  price,
-  reasonText,
-  when,
-} from "./format.js";
+import { leastOf, liveFlows } from "./flows.js";
+import { capital, counted, duration, kw, percent, price, reasonText, settingText, when } from "./format.js";
 import { glyph } from "./kinds.js";
-import { badge } from "./parts.js";
+import { badge, notice } from "./parts.js";
 
 const SIGNS = {
   good: "M5 13l4 4L19 7",
@@ -28,6 +17,8 @@ const SIGNS = {
 const PLAIN_REASONS = ["plan", "rules", "needed", "the cheapest way to balance"];
 const MOST_CLAUSES = 3;
 const MOST_CHANGES = 7;
+const MOST_EVENTS = 4;
+const SWITCHED = ["chp", "generator", "boiler", "heat_pump", "appliance"];
 
 export function verdict(tone, title, text) {
   return [
@@ -37,69 +28,58 @@ export function verdict(tone, title, text) {
 }
 
 export function verdictOf(status, assets) {
-  const { state, alarms, time } = status;
+  const { state, mode, alarms, time } = status;
   if (status.stale) {
-    return verdict(
-      "bad",
-      "Control has stopped",
-      `This data is stale: the control loop last ticked ${duration(status.age_s)} ago.`,
-    );
+    const text = `This data is stale: the control loop last ticked ${duration(status.age_s)} ago.`;
+    return verdict("bad", "Control has stopped", text);
   }
   if (status.paused_until) {
-    return verdict(
-      "warn",
-      "Paused",
-      `Devices are on their safe values until ${when(status.paused_until, time)}.`,
-    );
+    const until = when(status.paused_until, time);
+    return verdict("warn", "Paused", `Devices are on their safe values until ${until}.`);
   }
   if (state === "safe")
     return verdict("bad", "On safe values", "emsd does not steer the site until the alarms below clear.");
   if (state === "starting") {
-    return verdict(
-      "info",
-      "Starting",
-      status.mode === "waiting" ? "Waiting for the grid meter." : "Making the first plan.",
-    );
+    const text = mode === "waiting" ? "Waiting for the grid meter." : "Making the first plan.";
+    return verdict("info", "Starting", text);
   }
-  const story = `${status.mode === "rules" ? "There is no plan, so plain rules are in control." : "Following the plan."} ${doings(status, assets)}`;
+  const steering = mode === "rules" ? "Without a plan, plain rules are in control." : "Following the plan.";
+  const story = `${steering} ${doings(status, assets)}`;
   if (state === "running") return verdict("good", "All is well", story);
-  return verdict(
-    "warn",
-    alarms.length ? `Running with ${counted(alarms.length, "alarm")}` : "Running with limits",
-    story,
-  );
+  return verdict("warn", `Running with ${alarms.length ? counted(alarms.length, "alarm") : "limits"}`, story);
 }
 
 /** What an asset with a choice is doing, as `[now, next]` wording. Null for one that only follows. */
 function activity(asset, flow) {
   if (asset.store)
     return flow > 0 ? ["gives", "discharges"] : flow < 0 ? ["takes", "charges"] : [null, "rests"];
-  if (["chp", "generator", "boiler", "heat_pump"].includes(asset.type))
-    return flow ? ["runs at", "starts"] : [null, "stops"];
+  if (SWITCHED.includes(asset.type)) return flow ? ["runs at", "starts"] : [null, "stops"];
   return null;
 }
 
 function doings(status, assets) {
-  const flows = { power: liveFlows(assets, status, "power"), heat: liveFlows(assets, status, "heat") };
+  /** On the asset's main bus, and 0 where it is too small to speak of. */
+  const flowOf = (asset) => {
+    const flows = liveFlows(assets, status, asset.buses[0]);
+    return Math.abs(flows.get(asset)) >= leastOf([...flows.values()]) ? flows.get(asset) : 0;
+  };
   const clauses = assets.flatMap((asset) => {
-    const [flow, reasons] = [
-      flows[asset.buses[0]]?.get(asset),
-      Object.values(status.assets[asset.name].reasons),
-    ];
-    const verb = Math.abs(flow) >= 0.5 && reasons.length && activity(asset, flow)?.[0];
+    const reasons = Object.values(status.assets[asset.name].reasons);
+    const verb = reasons.length && activity(asset, flowOf(asset))?.[0];
     const reason = reasons.find((each) => !PLAIN_REASONS.includes(each));
-    return verb
-      ? [`${asset.name} ${verb} ${kw(Math.abs(flow))}${reason ? ` (${reasonText(reason)})` : ""}`]
-      : [];
+    const why = reason ? ` (${reasonText(reason)})` : "";
+    return verb ? [`${asset.name} ${verb} ${kw(Math.abs(flowOf(asset)))}${why}`] : [];
   });
-  const exchange = flows.power.get(assets.find((asset) => asset.type === "grid"));
-  const trade =
-    Math.abs(exchange) < 0.5
-      ? "needs no grid power"
-      : `${exchange > 0 ? "imports" : "exports"} ${kw(Math.abs(exchange))}`;
-  const opening = exchange == null || status.islanded ? "The site runs on its own" : `The site ${trade}`;
-  return `${opening}${clauses.length ? "; " : ""}${clauses.slice(0, MOST_CLAUSES).join(", ")}.`;
+  const grid = assets.find((asset) => asset.type === "grid");
+  const exchanges = grid && !status.islanded && status.assets[grid.name].measured.power_kw != null;
+  const opening = exchanges ? exchangeText(flowOf(grid)) : "runs on its own";
+  return `The site ${opening}${clauses.length ? "; " : ""}${clauses.slice(0, MOST_CLAUSES).join(", ")}.`;
 }
+
+const exchangeText = (flow) =>
+  flow ? `${flow > 0 ? "imports" : "exports"} ${kw(Math.abs(flow))}` : "needs no grid power";
+
+export const isLimit = (event) => (event.import_max_kw ?? event.export_max_kw ?? event.shed_share) != null;
 
 export function asksOf(event) {
   const asks = [
@@ -112,16 +92,6 @@ export function asksOf(event) {
   return asks.filter(Boolean).join(", ");
 }
 
-export function notice(tone, label, text, note, button) {
-  return h(
-    "li",
-    {},
-    h(`span.pill.${tone}`, {}, label),
-    h("span.text", {}, text, " ", h("span.quiet", {}, note)),
-    button,
-  );
-}
-
 export function noticesOf(status) {
   const at = (time) => when(time, status.time);
   const ending = (label, action) => actions.button(status, "End", action, label);
@@ -130,27 +100,25 @@ export function noticesOf(status) {
     status.dry_run && notice("info", "Dry run", "Setpoints are worked out, but none is sent."),
     status.plan?.warnings.map((warning) => notice("warn", "Plan", warning)),
     status.overrides.map((held) => {
-      const text = `${held.asset}: ${pointLabel(held.point).toLowerCase()} ${pointValue(held.point, held.value)}`;
-      return notice(
-        "info",
-        "Override",
-        text,
-        `until ${at(held.until)}`,
-        ending(`End the override of ${held.asset}`, () => actions.endOverride(held)),
-      );
+      const end = ending(`End the override of ${held.asset}`, () => actions.endOverride(held));
+      return notice("info", "Override", `${held.asset}: ${settingText(held)}`, `until ${at(held.until)}`, end);
     }),
-    status.events.map((event) => {
-      const end =
-        event.source === "operator" && ending(`End the event ${event.id}`, () => actions.endEvent(event));
-      return notice(
-        "info",
-        "Event",
-        capital(asksOf(event)),
-        `${at(event.start)} to ${at(event.end)}, from ${event.source}`,
-        end,
-      );
-    }),
+    eventNotices(status.events, at, ending),
   ];
+}
+
+/** A tariff can come as hundreds of events. The operator's own are all listed, so that each can be ended. */
+function eventNotices(events, at, ending) {
+  const isOwn = (event) => event.source === "operator";
+  const inOrder = [...events].sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
+  const foreign = inOrder.filter((event) => !isOwn(event));
+  const unlisted = foreign.sort((a, b) => isLimit(b) - isLimit(a)).slice(MOST_EVENTS);
+  const listed = inOrder.filter((event) => !unlisted.includes(event)).map((event) => {
+    const end = isOwn(event) && ending(`End the event ${event.id}`, () => actions.endEvent(event));
+    const note = `${at(event.start)} to ${at(event.end)}, from ${event.source}`;
+    return notice("info", "Event", capital(asksOf(event)), note, end);
+  });
+  return [listed, unlisted.length > 0 && notice("info", "Event", `And ${unlisted.length} more`)];
 }
 
 /** The plan's next changes, with the price that goes with each. */
@@ -159,7 +127,7 @@ export function comingUp(assets, steps, now) {
   const changes = assets.flatMap((asset) => {
     const flows = steps.map((step) => step.get(asset, `${asset.buses[0]}_kw`));
     // The mean over scenarios is seldom exactly zero.
-    const least = Math.max(0.05, 0.15 * Math.max(...flows.map(Math.abs)));
+    const least = Math.max(leastOf(flows), 0.15 * Math.max(...flows.map(Math.abs)));
     const verbs = flows.map((flow) => activity(asset, Math.abs(flow) < least ? 0 : flow)?.[1]);
     const isNews = (verb, index) =>
       index > 0 && verb !== "rests" && verb !== verbs.slice(0, index).findLast((each) => each !== "rests");
@@ -169,20 +137,10 @@ export function comingUp(assets, steps, now) {
     return h("p.quiet", {}, steps.length ? "The plan foresees no change." : "There is no plan yet.");
   const item = ({ asset, verb, step }) => {
     const cost = grid && step.get(grid, "import_price");
-    const text = h(
-      "div",
-      {},
-      h("span", {}, `${asset.name} ${verb}`),
-      cost != null && h("span.quiet.small", {}, `import at ${price(cost)}`),
-    );
+    const note = cost != null && h("span.quiet.small", {}, `import at ${price(cost)}`);
+    const text = h("div", {}, h("span", {}, `${asset.name} ${verb}`), note);
     return h("li", {}, badge(asset), text, h("span.quiet.time", {}, when(step.start, now)));
   };
-  return h(
-    "ul.next",
-    {},
-    changes
-      .sort((a, b) => a.step.start - b.step.start)
-      .slice(0, MOST_CHANGES)
-      .map(item),
-  );
+  changes.sort((a, b) => a.step.start - b.step.start);
+  return h("ul.next", {}, changes.slice(0, MOST_CHANGES).map(item));
 }

@@ -38,12 +38,13 @@ class Formulation:
         self.ledger = Ledger(self.model, self.watched)
         self.goal = goal_of(self.model, self.ledger)
 
-    def solve(self, effort: Effort) -> tuple[Solution, Plan]:
+    def solve(self, effort: Effort) -> Solution:
         model = self.model
         priced = [_priced(model.balance_rows, model.hours), _priced(model.level_rows, -np.ones(model.steps))]
-        solver = Solver(self.program, self.goal, effort, priced)
-        solution = solver.run()
-        return solution, self.plan(solution.point, solver.bound, solver.is_proven, solution.prices)
+        return Solver(self.program, self.goal, effort, priced).run()
+
+    def plan_of(self, solution: Solution) -> Plan:
+        return self.plan(solution.point, solution.bound, solution.proven, solution.prices)
 
     def plan(
         self, point: Floats, bound: float | None = None, proven: bool = False, prices: Sequence[Floats] = ()

@@ -9,6 +9,7 @@ import numpy as np
 from controller.planning.emissions import emission_price, emission_weights
 from controller.planning.model import POLLUTANTS, Model, Term
 from controller.planning.program import Affine
+from controller.planning.shortfalls import Rank
 from controller.planning.solving.goal import Cap, Goal
 from controller.planning.statement import Data, Watched
 from controller.site.planning import Risk
@@ -83,7 +84,8 @@ def goal_of(model: Model, ledger: Ledger) -> Goal:
     cap = None
     if planning.emission_max_kg is not None:
         per_kg = emission_weights(planning)
-        cap = Cap(ledger.sum(per_kg), planning.emission_max_kg, 4 * penalty / max(ledger.prices(per_kg)))
+        penalty_per_kg = Rank.FINAL_LEVEL * penalty / max(ledger.prices(per_kg))
+        cap = Cap(ledger.sum(per_kg), planning.emission_max_kg, penalty_per_kg, is_the_sites=True)
     is_risky = by_cost and planning.risk.weight > 0 and len(model.probabilities) > 1
     return Goal(
         stated=ledger.sum({**weights, "worth": 1.0, "sharing": SHARING * typical}),

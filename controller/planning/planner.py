@@ -6,16 +6,21 @@ from dataclasses import replace
 from controller.planning.formulation import Formulation, effort_for
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
+from controller.planning.tradeoff.cleanest import plan_cleanest
 from controller.planning.tradeoff.holding import plan_compromise
 
 
 def make_plan(problem: Problem) -> Plan:
     """Keeps nothing between calls. Raises `UnsoundPlanError` rather than break the site's physics."""
     began_s, effort = time.perf_counter(), effort_for(problem)
-    if problem.site.planning.objective == "compromise":
-        plan = plan_compromise(problem, effort)
-    else:
-        _, plan = Formulation(problem).solve(effort)
+    match problem.site.planning.objective:
+        case "cost":
+            form = Formulation(problem)
+            plan = form.plan_of(form.solve(effort))
+        case "emissions":
+            plan = plan_cleanest(problem, effort)
+        case "compromise":
+            plan = plan_compromise(problem, effort)
     return replace(plan, seconds=time.perf_counter() - began_s)
 
 

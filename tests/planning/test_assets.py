@@ -103,6 +103,20 @@ def test_load_is_not_shed_to_save_a_dear_start():
     assert (first(made, "unit", "on"), made.shortfalls) == ([1], [])
 
 
+@pytest.mark.parametrize("gap", [1e-6, 0.005])
+def test_a_little_reserve_is_worth_a_dear_start(gap):
+    assets = {"grid": grid(0.2), "load": load(10), "unit": generator(0.3, min_kw=1, start_cost=6)}
+    made = plan(1, assets, reserve={"share_of_load": 0.01}, planning={"gap": gap})
+    assert (made.cost, made.shortfalls, made.status) == (approx(8.1), [], "optimal")
+
+
+def test_a_store_is_kept_in_its_band_at_the_price_of_a_start():
+    tank = battery(0.2, min_soc=0.2, loss_per_h=0.005, final_soc=0) | {"type": "heat_store"}
+    made = plan(4, {"tank": tank, "boiler": boiler(min_kw=1, start_cost=5)})
+    assert min(first(made, "tank", "soc")) >= 0.2
+    assert made.cost == approx(5.1)
+
+
 def test_a_unit_that_cannot_run_low_enough_stays_off():
     assert shortfalls(plan(1, {"unit": generator(0.3, min_kw=10), "load": load(6)})) == {"load": 6}
 
@@ -190,6 +204,19 @@ def test_only_so_many_cars_are_served_at_once():
 def test_a_car_gets_nothing_or_its_minimum(gap):
     made = plan(2, {"grid": grid([0.1, 0.5]), "cars": car_park((0, 2, 11), min_kw=4)}, planning={"gap": gap})
     assert first(made, "cars") == approx([-7, -4])
+
+
+def test_a_small_charge_goes_where_it_reaches_the_minimum():
+    """Only the last quarter of an hour of the stay can give 2 kWh at 4 to 10 kW."""
+    made = plan(2, {"grid": grid([0.1, 0.5]), "cars": car_park((0, 1.25, 2), min_kw=4)})
+    assert first(made, "cars") == approx([0, -2])
+
+
+def test_a_cars_minimum_is_placed_where_it_costs_least_in_the_end():
+    roof = {"type": "pv", "rated_kw": 20, "available_kw": [8, 12, 2, 15]}
+    supply = grid([0.4, 0.4, 0.1, 0], [0.1, 0.1, 0, -0.1])
+    made = plan(4, {"grid": supply, "roof": roof, "cars": car_park((0, 4, 11), min_kw=4)})
+    assert (made.cost, made.status) == (approx(-1.8), "optimal")
 
 
 def test_a_car_is_not_promised_less_than_its_minimum():

@@ -1,9 +1,13 @@
 """Emissions, risk and the day-ahead schedule."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
-from tests.planning.problems import by_scenario, generator, grid, load, plan, shortfalls
+from controller.planning.formulation import Formulation, effort_for
+from controller.planning.solving.solve import Solver
+from tests.planning.problems import by_scenario, car_park, generator, grid, load, plan, problem, shortfalls
 
 DIRTY_AND_CLEAN = {
     "grid": grid(0.1, emission_kg_per_kwh=0.8, so2_kg_per_kwh=0.002),
@@ -37,6 +41,28 @@ def test_each_pollutant_is_reported():
 def test_a_cap_out_of_reach_is_a_shortfall_and_sheds_nothing():
     made = plan(1, DIRTY_AND_CLEAN, planning={"emission_max_kg": 1}, probabilities=[0.5, 0.5])
     assert shortfalls(made) == {"emission_max_kg": 5}
+
+
+@pytest.mark.parametrize(
+    ("unit", "cost"),
+    [(generator(0.4, emission={"power": 0.4995}), 2.2), (generator(0.4, start_cost=5), 6.0012)],
+)
+def test_a_cap_within_reach_is_kept_however_dear_its_last_gram(unit, cost):
+    assets = {"grid": grid(0.1, emission_kg_per_kwh=0.5), "load": load(10), "unit": unit}
+    made = plan(1, assets, planning={"emission_max_kg": 4.998})
+    assert (made.cost, made.emissions_kg, made.shortfalls) == (approx(cost), approx(4.998), [])
+
+
+@pytest.mark.parametrize("gap", [1e-6, 0.005])
+def test_of_equally_clean_hours_a_car_takes_the_cheapest_and_not_the_first(gap):
+    assets = {"grid": grid([0.3] * 7 + [0.29], emission_kg_per_kwh=0.5), "cars": car_park((0, 8, 10))}
+    made = plan(8, assets, planning={"objective": "emissions", "gap": gap})
+    assert (made.cost, made.emissions_kg, made.bound, made.status) == (
+        approx(2.9),
+        approx(5),
+        approx(5),
+        "optimal",
+    )
 
 
 def test_of_equally_clean_plans_the_cheapest_is_taken():
@@ -81,3 +107,11 @@ def test_an_agreed_schedule_is_left_only_where_that_pays():
         "unit": generator(0.3),
     }
     assert plan(2, assets).assets["grid"]["power_kw"][0] == approx([10, 0])
+
+
+def test_a_warm_start_cannot_be_charged_as_a_cold_one_even_if_that_cost_nothing():
+    unit = generator(0.1, 5, start_cost=1, cold_start={"after_h": 2, "cost": 9}, initial={"running": True})
+    form = Formulation(problem(3, {"load": load([0, 10, 10]), "unit": unit}))
+    goal = replace(form.goal, stated=form.goal.stated * -1.0)
+    dearest = Solver(form.program, goal, effort_for(form.problem), priced=()).run()
+    assert form.plan_of(dearest).cost_parts["unit"]["starts"] == approx(1)

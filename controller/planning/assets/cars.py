@@ -1,5 +1,6 @@
 """A car park. Its variables have one entry, a slot, for each step in which a car is present."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -222,16 +223,25 @@ def _keep_minimum(
 ) -> None:
     """Zero or at least `min_kw`, for each car whose energy can be made up of such steps."""
     car, step = visitors.slots
-    shares = np.sort(visitors.presence * model.hours, axis=1)[:, ::-1].cumsum(axis=1)
-    owed_kwh = np.array([[one.owed_kwh] for one in visitors.cars])
-    fits = ((park.min_kw * shares <= owed_kwh) & (owed_kwh <= visitors.max_kw[:, None] * shares)).any(axis=1)
-    too_much = owed_kwh[:, 0] >= visitors.max_kw * shares[:, -1]
-    slots = np.flatnonzero(
-        ((fits | too_much) & visitors.is_real & (visitors.max_kw >= park.min_kw))[car] & steerable
-    )
-    if slots.size:
+    stays_h = visitors.presence * model.hours
+    fits = [
+        _fits_whole_steps(one.owed_kwh, park.min_kw, max_kw, hours[hours > 0])
+        for one, max_kw, hours in zip(visitors.cars, visitors.max_kw, stays_h, strict=True)
+    ]
+    if (slots := np.flatnonzero((visitors.is_real & fits)[car] & steerable)).size:
         floor_kw = park.min_kw * visitors.presence[car, step]
         model.choices.append(Choice(model.columns(charge)[slots, None], floor=floor_kw[slots, None]))
+
+
+def _fits_whole_steps(owed_kwh: float, min_kw: float, max_kw: float, slots_h: Floats) -> bool:
+    """Whether some of the slots give the energy at a power within the range, or not even all of them do."""
+    if max_kw < min_kw:
+        return False
+    sums_h = np.zeros(1)
+    for length_h, count in Counter(slots_h.round(12).tolist()).items():
+        sums_h = np.unique(sums_h[:, None] + length_h * np.arange(count + 1))
+    within = (min_kw * sums_h <= owed_kwh + 1e-8) & (owed_kwh <= max_kw * sums_h + 1e-8)
+    return bool(within.any() or owed_kwh >= max_kw * sums_h[-1])
 
 
 def _report(model: Model, name: str, visitors: Visitors, net: Expression) -> None:

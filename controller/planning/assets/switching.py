@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.planning.model import Model, at_first, change, summing
 from controller.planning.program import Flags, Indices, Matrix
@@ -113,10 +114,10 @@ def _cold_starts(
 ) -> Expression:
     cold = model.variable(1 - warmth.left_over, stage="implied")
     model.rule(cold >= start - warmth.recent_stops @ stop - warmth.left_over)
+    # Held from above too, because cost does not always press it down: not under `objective: emissions`.
+    window_steps = warmth.recent_stops.sum(axis=1)
     model.rule(cold <= start)
-    if extra_cost < 0:
-        steps, earlier = warmth.recent_stops.nonzero()
-        model.rule(cold[steps] + stop[earlier] <= 1)
+    model.rule(multiply(window_steps, cold) + warmth.recent_stops @ stop <= window_steps)
     model.book_each("cost", name, "starts", cold, extra_cost, lump=abs(extra_cost))
     return cold
 

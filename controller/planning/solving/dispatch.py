@@ -21,6 +21,10 @@ class Solution:
     """What the choices and the coupling cost, beyond the linear optimum of the same commitment."""
     prices: Sequence[Floats]
     """For each group of priced rows, the expected cost of a larger right-hand side."""
+    bound: float | None = None
+    """On the stated objective, among points whose shortfalls weigh no more."""
+    proven: bool = False
+    """The bound proves the gap."""
 
 
 class Dispatch:

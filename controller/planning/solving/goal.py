@@ -21,6 +21,8 @@ class Cap:
     amount: Affine
     limit: float
     penalty: float
+    is_the_sites: bool = False
+    """Then exceeding it is a shortfall. Any other cap only steers."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,20 @@ class Goal:
         if self.cap:
             penalty += self.cap.penalty * self.excess(point, probabilities)
         return Score(float(stated), float(penalty))
+
+    def missed(self, point: Floats, probabilities: Floats) -> float:
+        """The weight of the point's shortfalls."""
+        missed = float(probabilities @ self.penalty.at(point))
+        if self.cap and self.cap.is_the_sites:
+            missed += self.cap.penalty * self.excess(point, probabilities)
+        return missed
+
+    def firmer(self, factor: float) -> Self:
+        """With every shortfall so many times dearer."""
+        cap = self.cap
+        if cap and cap.is_the_sites:
+            cap = replace(cap, penalty=cap.penalty * factor)
+        return replace(self, penalty=self.penalty * factor, cap=cap)
 
     def excess(self, point: Floats, probabilities: Floats) -> float:
         """By how much the cap is exceeded, beyond rounding."""

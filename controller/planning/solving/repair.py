@@ -15,8 +15,8 @@ Breach = tuple[int, Choice, Indices]
 def repair(block: Block, guide: Floats | None, noticeable: float, precision: float) -> Floats | None:
     """Closes options by their bounds until no choice is broken. None if that leads nowhere.
 
-    Options are kept as in `guide`, a point that breaks no choice, or else by their merit. Where that
-    costs a `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
+    Options are kept as in `guide`, a point from branching, or else by their merit. Where merit costs a
+    `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
     """
     value, refinements = block.solve(), 0
     while value < np.inf:
@@ -37,7 +37,7 @@ def repair(block: Block, guide: Floats | None, noticeable: float, precision: flo
         natural, contrary = (_decided(block, breaches, leading, flag) for flag in (False, True))
         touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in breaches]))
         before, value = value, _solve_within(block, natural, touched)
-        if value > before + noticeable:
+        if value == np.inf or (guide is None and value > before + noticeable):
             other = _solve_within(block, contrary, touched)
             value = other if other < value else _solve_within(block, natural, touched)
     return None

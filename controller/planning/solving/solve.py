@@ -1,7 +1,7 @@
 """The order of attack: relax, search, dispatch, and branch only where that is asked for or cheap."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from controller.planning.solving.relaxation import Relaxation, least_value
 from controller.planning.solving.search import Search
 from controller.series.timegrid import Floats
 
-SMALL, MEDIUM = 64, 400
-"""Scenarios times steps up to which branching is cheap, and is worth a try where the search is weak."""
+SMALL, MEDIUM, LARGE = 64, 400, 3000
+"""Scenarios times steps up to which branching is tried: always, where the search is weak, and where
+making the choices may have caused a shortfall."""
+FIRMER = 1000.0
+"""How much dearer shortfalls become where a plan may have taken one only to save money."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,19 @@ class Solver:
 
     def run(self, starts: Sequence[Floats] = ()) -> Solution:
         """`starts` are commitments that did well for a goal like this one."""
+        goal, probabilities = self._goal, self._program.probabilities
+        solution = self._attack(starts)
+        # Penalties go by the kWh, so a very small shortfall can weigh less than a start that avoids it.
+        missed, noise = goal.missed(solution.point, probabilities), 1e-4 * goal.typical_price
+        dearest_remedy = abs(solution.score.stated) + goal.price_ceiling * self._program.steps
+        if noise < missed < dearest_remedy and self._effort.left_s and not self._effort.hurried:
+            self.retarget(goal.firmer(FIRMER), self._effort)
+            firm = self._attack([solution.point[0, self._program.commitment]])
+            if goal.missed(firm.point, probabilities) < missed - noise:
+                return firm
+        return solution
+
+    def _attack(self, starts: Sequence[Floats]) -> Solution:
         if self._relaxation and self._program.has_commitment:
             self._search(self._relaxation, starts)
         else:
@@ -65,17 +81,11 @@ class Solver:
             raise RuntimeError("HiGHS found no plan")
         if is_exact and self._goal.ties_need_commitment and self._program.has_commitment:
             self._branch_on_ties(self._best, allowance)
-        return self._best
+        bound = min(self._bound - self._best.score.penalty, self._best.score.stated)
+        return replace(self._best, bound=bound if bound > -np.inf else None, proven=self._is_proven)
 
     @property
-    def bound(self) -> float | None:
-        """On the stated objective, among plans whose shortfalls weigh no more than the best one's."""
-        if self._best is None or self._bound == -np.inf:
-            return None
-        return min(self._bound - self._best.score.penalty, self._best.score.stated)
-
-    @property
-    def is_proven(self) -> bool:
+    def _is_proven(self) -> bool:
         return self._best is not None and self._is_within_gap(self._best)
 
     def _is_within_gap(self, solution: Solution) -> bool:
@@ -86,7 +96,7 @@ class Solver:
         self._bound = relaxation.bound_of_mean()
         search = Search(self._dispatch, self._effort, self._effort.tolerance(relaxation.stated))
         self._offer(search.run([*starts, *relaxation.starts()], self._bound))
-        if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self.is_proven):
+        if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self._is_proven):
             # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
             open_gaps = (self._best.score.total - self._bound) / self._effort.tolerance(
                 self._best.score.stated
@@ -117,20 +127,20 @@ class Solver:
 
     def _is_worth_branching(self, best: Solution) -> bool:
         program = self._program
-        lost_in_repair = best.repair_loss > self._effort.tolerance(best.score.stated)
-        size = program.scenarios * program.steps
-        if lost_in_repair or self._effort.hurried:
-            return lost_in_repair and size <= MEDIUM
-        return size <= (MEDIUM if len(program.switches) > 1 else SMALL)
+        size, hurried = program.scenarios * program.steps, self._effort.hurried
+        if best.repair_loss > self._effort.tolerance(best.score.stated):
+            caused_shortfall = best.repair_loss > best.score.penalty / 100 > 0
+            return size <= (LARGE if caused_shortfall and not hurried else MEDIUM)
+        return not hurried and size <= (MEDIUM if len(program.switches) > 1 else SMALL)
 
     def _branch(self, allowance: Allowance) -> None:
-        if self.is_proven:
+        if self._is_proven:
             return
         commitment, branching = self._program.commitment, self._branching(ties=False)
         effort = self._effort.at_most(allowance.seconds)
         for _ in range(allowance.rounds):
             best = self._best
-            if self.is_proven or (best and not effort.left_s):
+            if self._is_proven or (best and not effort.left_s):
                 return
             tolerance = effort.tolerance(best.score.stated if best else 0.0) / 2
             start, seconds = (best.point, effort.left_s) if best else (None, np.inf)
@@ -148,7 +158,7 @@ class Solver:
         """Tie-breaks give way where they alone keep the gap open, unless some cost rests on them."""
         goal = self._goal
         all_costs_count = self._program.probabilities.all() and goal.risk.weight < 1
-        if all_costs_count and not (self.is_proven or goal.ties_need_commitment):
+        if all_costs_count and not (self._is_proven or goal.ties_need_commitment):
             self._dispatch.aim(ties=False)
             untied = self._finish(point[0, self._program.commitment], point)
             if untied and self._is_within_gap(untied):

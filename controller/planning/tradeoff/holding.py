@@ -46,8 +46,8 @@ def plan_compromise(problem: Problem, effort: Effort) -> Plan:
 
 def _at_price(problem: Problem, held: Compromise, price: float, effort: Effort) -> tuple[Plan, Compromise]:
     form = Formulation(problem.with_planning(objective="cost", emission_price=price, penalty_factor=None))
-    solution, plan = form.solve(effort)
-    step_kg = emitted_kg(form.model, form.watched.at(solution.point))
+    solution = form.solve(effort)
+    plan, step_kg = form.plan_of(solution), emitted_kg(form.model, form.watched.at(solution.point))
     return plan, held.followed_by(plan.grid.edges_s, step_kg)
 
 

@@ -104,7 +104,7 @@ class TradeModel:
         return self._solve(self.capped(most_kg, slope, augmented), near, bounds_cost=True)
 
     def cheapest_at(self, price_per_kg: float, near: Sequence[Outcome]) -> Outcome:
-        return self._solve(self._priced(price_per_kg), near, bounds_cost=True)
+        return self._solve(self._guarded(self._priced(price_per_kg), price_per_kg), near, bounds_cost=True)
 
     def nearest_to(
         self, cost: float, emissions_kg: float, price_per_kg: float, slope: float, near: Sequence[Outcome]
@@ -137,8 +137,7 @@ class TradeModel:
     def _priced(self, price_per_kg: float) -> Goal:
         base = self._base
         if price_per_kg:
-            stated = base.stated + self._emissions * price_per_kg
-            return self._guarded(replace(base, stated=stated), price_per_kg)
+            return replace(base, stated=base.stated + self._emissions * price_per_kg)
         tie_break = base.tie_break * 0.1 + self._emissions * (self._tie_break * self.typical_price_per_kg)
         return replace(base, tie_break=tie_break, ties_need_commitment=self.emits)
 
@@ -146,10 +145,7 @@ class TradeModel:
         """Raises the penalties until no shortfall pays, however dear a kg is."""
         worth = max(price_per_kg * self._most_kg_per_kwh, cost_weight * self._dearest)
         factor = max(4 * worth / (DOMINANCE * self._dearest), 1.0)
-        cap = goal.cap
-        if cap and cap is self._base.cap:
-            cap = replace(cap, penalty=cap.penalty * factor)
-        return replace(goal, penalty=self._base.penalty * factor, cap=cap)
+        return goal.firmer(factor)
 
     def _solve(self, goal: Goal, near: Sequence[Outcome], bounds_cost: bool = False) -> Outcome:
         """`bounds_cost` says that the goal is the cost plus something that rises with emissions."""
@@ -162,16 +158,16 @@ class TradeModel:
             solver = self._solvers[form] = Solver(self.program, goal, effort, priced=())
         solution = solver.run([outcome.point[0, self.program.commitment] for outcome in near])
         self.solves += 1
-        outcome = replace(self.outcome(solution.point), proven=solver.is_proven)
-        if solver.bound is None or not bounds_cost:
+        outcome = replace(self.outcome(solution.point), proven=solution.proven)
+        if solution.bound is None or not bounds_cost:
             return outcome
         stated = self._base.score(solution.point, self.program.probabilities).stated
-        return replace(outcome, bound=stated - (solution.score.stated - solver.bound))
+        return replace(outcome, bound=stated - (solution.score.stated - solution.bound))
 
     def outcome(self, point: Floats) -> Outcome:
         probabilities = self.program.probabilities
         cost, emissions_kg = (float(probabilities @ each.at(point)) for each in (self._cost, self._emissions))
-        return Outcome(point, cost, emissions_kg, self._base.score(point, probabilities).penalty)
+        return Outcome(point, cost, emissions_kg, self._base.missed(point, probabilities))
 
     def is_as_complete(self, outcome: Outcome, other: Outcome) -> bool:
         """Whether it falls short by no more than the other does."""

@@ -87,7 +87,7 @@ def search_plan(problem: Problem, method: str, budget: Budget) -> tuple[Plan, Se
             problem.site.file,
         )
     began_s, form = time.perf_counter(), Formulation(problem)
-    exact, _ = form.solve(effort_for(problem))
+    exact = form.solve(effort_for(problem))
     exact_s, began_s = time.perf_counter() - began_s, time.perf_counter()
     genome, effort = Genome(form.program), effort_for(problem)
     dispatch = Dispatch(form.program, form.goal, ties=True)

@@ -149,6 +149,16 @@ def test_a_cap_out_of_reach_leaves_one_point_and_its_shortfall():
     assert front.document()["shortfalls"][0]["amount"] == approx(0.5)
 
 
+def test_a_little_reserve_is_held_along_the_whole_front():
+    assets = {
+        "grid": grid(0.1, emission_kg_per_kwh=0.5),
+        "unit": source(0.4, 0.1, start_cost=5),
+        "load": load(10),
+    }
+    front = front_of(1, assets, points=3, reserve={"share_of_load": 0.01})
+    assert values(front) == approx(np.array([[6, 5], [7.5, 3], [9, 1]]))
+
+
 def test_traces_of_other_pollutants_do_not_move_the_ends():
     traces = {"so2": {"power": 1e-6}, "nox": {"power": 1e-6}}
     assets = STRAIGHT | {"unit": source(0.1, 0.6, **traces), "other": source(0.101, 0.3, **traces)}

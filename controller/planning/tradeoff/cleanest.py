@@ -1,0 +1,27 @@
+"""`objective: emissions`: the least emissions, and of such plans the cheapest."""
+
+from dataclasses import replace
+
+from controller.planning.formulation import Formulation
+from controller.planning.plan import Plan
+from controller.planning.problem import Problem
+from controller.planning.solving.goal import Effort
+from controller.planning.tradeoff.model import TradeModel, values_of
+from controller.planning.tradeoff.selection import resolution
+from controller.site.planning import Risk
+
+
+def plan_cleanest(problem: Problem, effort: Effort) -> Plan:
+    """In the first solve cost only breaks ties, beside other tie-breaks. A second has it as its goal."""
+    form = Formulation(problem)
+    solution = form.solve(effort)
+    if effort.left_s and not effort.hurried:
+        model = TradeModel(problem.with_planning(risk=Risk()), replace(effort, time_limit_s=effort.left_s))
+        clean = model.outcome(solution.point)
+        model.shed_no_more_than(clean)
+        cheap = model.cheapest_within(clean.emissions_kg, model.typical_price_per_kg, [clean])
+        _, noise_kg = resolution(values_of([clean]))
+        is_as_clean = cheap.emissions_kg <= clean.emissions_kg + noise_kg
+        if is_as_clean and cheap.cost < clean.cost and model.is_as_complete(cheap, clean):
+            solution = replace(solution, point=cheap.point)
+    return form.plan_of(solution)

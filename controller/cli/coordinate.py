@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import StateDir, state_dir_of
+from controller.cli.common import StateDir, on_signals, state_dir_of
 
 
 def command(
@@ -15,7 +15,6 @@ def command(
     """Clear each day among running daemons over MQTT, and settle it from their meters."""
     import asyncio
     import logging
-    import signal
     from contextlib import suppress
 
     from controller.market.coordinator import Market
@@ -34,8 +33,7 @@ def command(
     async def run() -> None:
         market = Market(coordinator, settings.fee_per_kwh, state_dir_of(f"market-{file.stem}", state_dir))
         running = asyncio.create_task(market.run())
-        for ending in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(ending, running.cancel)
+        on_signals(running.cancel)
         with suppress(asyncio.CancelledError):
             await running
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, print_json, progress_bar
+from controller.cli.common import AsJson, console, print_json, progress_bar
 
 
 def command(
@@ -19,8 +19,6 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Let sites trade power and heat for a day, before they turn to their retailers."""
-    from rich.console import Console
-
     from controller.market.files import load_neighbourhood
     from controller.market.neighbourhood import clear
     from controller.market.report import print_result
@@ -32,4 +30,4 @@ def command(
     if as_json:
         print_json(result.document())
     else:
-        print_result(Console(markup=False, highlight=False, emoji=False), result)
+        print_result(console(), result)

@@ -5,6 +5,7 @@ import json
 import logging
 import sqlite3
 import time
+import traceback
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -62,7 +63,9 @@ class Link:
             while True:
                 try:
                     await work()
-                except Exception as error:  # Its text might hold an address.
+                except Exception as error:  # Its text might hold an address, so only its place is logged.
+                    place = traceback.extract_tb(error.__traceback__)[-1]
+                    log.error("The %s link failed in %s:%s", self.name, place.filename, place.lineno)
                     self.complain("fault", f"the {self.name} link failed with {type(error).__name__}")
                     await asyncio.sleep(RESTART_S)
                     self.complain("fault", None)

@@ -86,9 +86,8 @@ class Outbox:
             if self._failures >= FAILURES_TO_REPORT:
                 self._link.complain("send", f"alarms cannot be sent by {self._link.name}: {error}")
             self._save()
-            await asyncio.sleep(
-                max(backed_off_s(self._failures, FIRST_RETRY_S, LONGEST_RETRY_S), error.retry_after_s)
-            )
+            wait_s = backed_off_s(self._failures, FIRST_RETRY_S, LONGEST_RETRY_S)
+            await asyncio.sleep(max(wait_s, error.retry_after_s))
         else:
             self._waiting.popleft()
             self._failures, self._dropped = 0, self._dropped - dropped

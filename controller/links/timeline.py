@@ -73,7 +73,17 @@ class Timeline:
         cycle = max((time_s - self.slots[0].start_s) // self.cycle_s, 0) if self.loops else 0
         return int(cycle) * len(self.slots)
 
-    def between(self, from_s: float, to_s: float) -> Iterator[Slot]:
+    def values(self, from_s: float, to_s: float) -> Iterator[tuple[str, float | None, float, float]]:
+        """Each value that holds within a span: what it is of, the value, its start and its end."""
+        for slot in self._between(from_s, to_s):
+            for ask, values in slot.asks.items():
+                step_s = (slot.end_s - slot.start_s) / len(values)
+                edges_s = [*(slot.start_s + at * step_s for at in range(len(values))), slot.end_s]
+                for value, (start_s, end_s) in zip(values, pairwise(edges_s), strict=True):
+                    if max(start_s, from_s) < min(end_s, self.end_s) and start_s < to_s:
+                        yield ask, value, start_s, min(end_s, self.end_s)
+
+    def _between(self, from_s: float, to_s: float) -> Iterator[Slot]:
         for number in count(self.first_of_cycle(from_s)) if self.slots else ():
             if (slot := self.slot(number)) is None or slot.start_s >= to_s:
                 return
@@ -95,24 +105,17 @@ def winners(
     """What holds, as events that each ask for one thing, earliest first. Each comes with its origin's id."""
     claims: defaultdict[str, list[_Claim]] = defaultdict(list)
     for event_id, timeline in timelines.items():
-        for slot in timeline.between(from_s, to_s):
-            for ask, values in slot.asks.items():
-                step_s = (slot.end_s - slot.start_s) / len(values)
-                edges_s = [*(slot.start_s + at * step_s for at in range(len(values))), slot.end_s]
-                for value, (start_s, end_s) in zip(values, pairwise(edges_s), strict=True):
-                    end_s = min(end_s, timeline.end_s)
-                    if max(start_s, from_s) < end_s and start_s < to_s:
-                        rank = timeline.priority, _tie_break(ask, value, timeline), len(claims[ask])
-                        claims[ask].append(_Claim(rank, event_id, start_s, end_s, value))
-    found = [
-        (
-            claim.event_id,
-            Event(f"{claim.event_id}/{ask}/{start_s:.3f}", source, start_s, end_s, **{ask: value}),
-        )
-        for ask, rivals in claims.items()
-        for claim, start_s, end_s in _uppermost(rivals)
-        if (value := claim.value) is not None and end_s > from_s
-    ]
+        for ask, value, start_s, end_s in timeline.values(from_s, to_s):
+            rank = timeline.priority, _tie_break(ask, value, timeline), len(claims[ask])
+            claims[ask].append(_Claim(rank, event_id, start_s, end_s, value))
+    found = []
+    for ask, rivals in claims.items():
+        for claim, start_s, end_s in _uppermost(rivals):
+            if claim.value is not None and end_s > from_s:
+                event = Event(
+                    f"{claim.event_id}/{ask}/{start_s:.3f}", source, start_s, end_s, **{ask: claim.value}
+                )
+                found.append((claim.event_id, event))
     return sorted(found, key=lambda pair: pair[1].start_s)
 
 
@@ -124,6 +127,7 @@ def _tie_break(ask: str, value: float | None, timeline: Timeline) -> float:
 
 
 def _uppermost(claims: list[_Claim]) -> list[tuple[_Claim, float, float]]:
+    """The spans in which each claim is the first in rank."""
     waiting = sorted(claims, key=lambda claim: claim.start_s, reverse=True)
     begun: list[_Claim] = []
     pieces: list[tuple[_Claim, float, float]] = []

@@ -19,6 +19,7 @@ from controller.market.remote import Line, RemoteMember
 from controller.market.settlement import Account, Books, Record
 from controller.series.timegrid import iso
 from controller.site.market import Coordinator
+from controller.site.times import midnight_s
 from drivers.mqtt.connection import MqttConnection
 
 RETRY_S = 300.0
@@ -61,7 +62,7 @@ class Market:
         settings, time_s, step_s = self._settings, self._clock(), self._settings.step_min * 60
         local = datetime.fromtimestamp(time_s, settings.timezone)
         last_day = local.date() + timedelta(days=1 + (local.time() >= settings.clear_at))
-        end_s = int(datetime.combine(last_day, datetime.min.time(), settings.timezone).timestamp())
+        end_s = int(midnight_s(last_day, settings.timezone))
         earliest_s = max([time_s + settings.notice_s, *(record.session.end_s for record in self.records)])
         if (steps := int((end_s - earliest_s) // step_s)) < 1:
             return None

@@ -13,11 +13,9 @@ from controller.control.ledger import Delivery
 from controller.market.bids import Array, Number
 from controller.market.messages import Answer, Contract, Message, Question, Session, decoded
 from controller.runtime.daemon import Daemon
-from controller.runtime.database import Archive
 from controller.runtime.planner_process import WORKER, PlannerProcess
 from controller.runtime.request import PlanRequest, as_wired, rolling_grid
 from controller.series.timegrid import TimeGrid
-from controller.site.assets.grid import Grid
 from controller.site.market import Membership
 from drivers.mqtt import connection
 
@@ -116,8 +114,7 @@ class MarketMember:
     async def _answer(self, question: Question) -> Answer:
         daemon, session, request = self._daemon, question.session, None
         if question.asks == "readings":
-            grid_name = next(iter(daemon.site.of(Grid)))
-            readings = await asyncio.to_thread(meter_readings, daemon.store.archive, grid_name, session)
+            readings = await asyncio.to_thread(_meter_readings, daemon, session)
             return Answer(id=question.id, readings=readings)
         if question.asks == "entry":
             request = self._request(session)
@@ -196,10 +193,10 @@ def _deliveries(contract: Contract) -> list[Delivery]:
     ]
 
 
-def meter_readings(archive: Archive, grid_name: str, session: Session) -> list[float | None]:
+def _meter_readings(daemon: Daemon, session: Session) -> list[float | None]:
     minutes_kw: list[list[float]] = [[] for _ in range(session.steps)]
-    for time_s, row in archive.history(60, session.start_s, session.end_s):
-        if (power_kw := row.get(grid_name, {}).get("power_kw")) is not None:
+    for time_s, row in daemon.store.archive.history(60, session.start_s, session.end_s):
+        if (power_kw := row.get(daemon.site.grid_name or "", {}).get("power_kw")) is not None:
             minutes_kw[int(time_s - session.start_s) // session.step_s].append(power_kw)
     least = LEAST_METERED * session.step_s / 60
     return [sum(values) / len(values) if len(values) >= least else None for values in minutes_kw]

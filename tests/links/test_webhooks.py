@@ -114,7 +114,7 @@ async def test_servers_that_never_answer_hold_up_neither_ticks_nor_the_stop(tmp_
     [
         ({"alarms": {"webhook": "ftp://hush"}}, "not a web address"),
         ({"alarms": {"webhook": {"env": "EMSD_NO_SUCH_VARIABLE"}}}, "is not set"),
-        ({"alarms": {"webhook": {"url": "http://127.0.0.1", "token": "hush\nhush"}}}, "cannot carry"),
+        ({"alarms": {"webhook": {"url": "http://127.0.0.1", "token": "hush\nhush"}}}, "HTTP header"),
         ({"mqtt": {"host": "127.0.0.1", "prefix": "a/#"}}, "one topic"),
         ({"events": {"mqtt": True}}, "needs a broker"),
         ({"events": {"openadr": {"url": "http://127.0.0.1", "client_secret": "hush"}}}, "go together"),

@@ -5,13 +5,14 @@ import json
 import sqlite3
 import time
 from collections.abc import Mapping
+from functools import partial
 from itertools import groupby
 from math import inf, nextafter
 from typing import TYPE_CHECKING
 
 from controller.links.link import Link, is_ticking, recall, remember, until_set
 from controller.links.mqtt.state import Topics, alarm_list, device_states, site_state
-from controller.links.outbox import Notice, Outbox
+from controller.links.outbox import Outbox
 from controller.runtime.database import Entry
 from controller.series.feeds.replies import FeedError
 from controller.site.links import Mqtt
@@ -53,7 +54,7 @@ class BrokerLink(Link):
 
             self._discovery = Discovery(site, self._settings, self._connection)
         if not dry_run:
-            self._outbox = Outbox(self, self._send_alarm)
+            self._outbox = Outbox(self, partial(self._send_surely, "alarm"))
             reported_s = recall(self.daemon, "reported:mqtt")
             self._note_reported(self.daemon.clock.time() if reported_s is None else reported_s)
             self.keep_running(self._publish_state)
@@ -106,9 +107,6 @@ class BrokerLink(Link):
         if self._retained.get(name) != payload:
             self._retained[name] = payload
             self._connection.publish(self._topics / name, payload, retain=True)
-
-    async def _send_alarm(self, notice: Notice) -> None:
-        await self._send_surely("alarm", notice)
 
     async def _send_surely(self, name: str, message: object) -> None:
         """The message has arrived if the connection is the same after a later one has come back."""

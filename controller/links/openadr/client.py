@@ -15,6 +15,7 @@ from controller.site.links import OpenAdr
 PAGE = 50
 TOKEN_USED_SHARE = 0.9
 UNAUTHORIZED, FORBIDDEN, CONFLICT = 401, 403, 409
+NOT_LET_IN = (UNAUTHORIZED, FORBIDDEN)
 NOT_SHOWN = (400, FORBIDDEN, 404, 405, 501)
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
@@ -40,9 +41,8 @@ class Client:
 
     async def program(self, program_id: str) -> dict[str, Any]:
         """Empty if the server does not show it."""
-        status, content = await self._ask(
-            f"programs/{quote(program_id, safe='', errors='replace')}", also=NOT_SHOWN
-        )
+        path = f"programs/{quote(program_id, safe='', errors='replace')}"
+        status, content = await self._ask(path, also=NOT_SHOWN)
         program = {} if status in NOT_SHOWN else await _json(content)
         return program if isinstance(program, dict) else {}
 
@@ -74,10 +74,8 @@ class Client:
         if self._settings.client_id:
             if time.monotonic() < self._token_until_s:
                 # A server that has restarted no longer knows the token, and says so in either way.
-                status, reply = await self._link.request(
-                    url, content, headers, (*also, UNAUTHORIZED, FORBIDDEN)
-                )
-                if status not in (UNAUTHORIZED, FORBIDDEN):
+                status, reply = await self._link.request(url, content, headers, (*also, *NOT_LET_IN))
+                if status not in NOT_LET_IN:
                     return status, reply
             await self._log_in()
         return await self._link.request(url, content, headers, also)
@@ -92,7 +90,7 @@ class Client:
             **({"scope": settings.scope} if settings.scope else {}),
         }
         url = settings.token_url.get_secret_value() if settings.token_url else self._address("auth/token")
-        refusals = (400, UNAUTHORIZED, FORBIDDEN)
+        refusals = (400, *NOT_LET_IN)
         status, content = await self._link.request(url, urlencode(form).encode(), FORM, refusals)
         if status in refusals:
             raise FeedError("the login was refused; check client_id, client_secret and scope")
@@ -100,10 +98,8 @@ class Client:
             case {"access_token": str(token), **rest} if token and token.isascii() and token.isprintable():
                 lifetime = str(rest.get("expires_in"))[:9].partition(".")[0]
                 lifetime_s = int(lifetime) if lifetime.isdecimal() else inf
-                self._link.token, self._token_until_s = (
-                    token,
-                    time.monotonic() + TOKEN_USED_SHARE * lifetime_s,
-                )
+                self._link.token = token
+                self._token_until_s = time.monotonic() + TOKEN_USED_SHARE * lifetime_s
             case _:
                 raise FeedError("the login brought no token; check token_url")
 

@@ -1,5 +1,6 @@
 """From an OpenADR event to what it asks of this site, and when, in emsd's units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
 from random import Random
@@ -18,6 +19,7 @@ FOR_INFORMATION = ("GHG", "PRICE_ALTERNATE")
 REPORTED = ("USAGE", "DEMAND")
 LARGEST = 1e12
 SHORTEST_REPEATED_S = 60.0
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,6 @@ def timeline_of(event_id: str, document: dict[str, Any], seen_s: float, terms: T
     chance = Random(f"{terms.name}/{terms.ven_name}/{event_id}").uniform(-terms.may_start_early, 1)
     slots, shift_s, starts_now = _slots(event, min(written_s or inf, seen_s), chance, terms)
     reports = [wish for wish in event.report_descriptors if _can_report(wish) and slots]
-    unmet = [
-        f"{quoted(payload.type)}{_alert_text(payload.type, payload.values)}"
-        for interval in event.intervals
-        for payload in interval.payloads
-        if payload.type not in ("SIMPLE", *LIMITS, *PRICES, *ALERT_LEVELS, *FOR_INFORMATION)
-    ] + [
-        f"a report of {quoted(wish.payload_type)}" for wish in event.report_descriptors if wish not in reports
-    ]
     # An event without intervals only asks for reports, one period after the other.
     length_s = event.duration if event.intervals or event.duration else FOREVER_S
     timeline = Timeline(
@@ -70,7 +64,7 @@ def timeline_of(event_id: str, document: dict[str, Any], seen_s: float, terms: T
         priority=inf if event.priority is None else event.priority,
         written_s=written_s or seen_s,
         shift_s=shift_s,
-        unmet=list(dict.fromkeys(unmet))[:5],
+        unmet=list(dict.fromkeys(_unmet(event, reports)))[:MOST_NAMED],
         reports=reports,
     )
     if timeline.loops and timeline.cycle_s < SHORTEST_REPEATED_S * timeline.values_a_cycle:
@@ -158,5 +152,11 @@ def _can_report(wish: ReportDescriptor) -> bool:
     return wish.historical and wish.payload_type in REPORTED and wish.reading_type not in ("FORECAST", "PEAK")
 
 
-def _alert_text(kind: str, values: list[Any]) -> str:
-    return f" ({quoted(values[0], 128)})" if kind.startswith("ALERT_") and values else ""
+def _unmet(event: WireEvent, reports: list[ReportDescriptor]) -> Iterator[str]:
+    for payload in (payload for interval in event.intervals for payload in interval.payloads):
+        if payload.type not in ("SIMPLE", *LIMITS, *PRICES, *ALERT_LEVELS, *FOR_INFORMATION):
+            has_text = payload.type.startswith("ALERT_") and payload.values
+            yield quoted(payload.type) + (f" ({quoted(payload.values[0], 128)})" if has_text else "")
+    for wish in event.report_descriptors:
+        if wish not in reports:
+            yield f"a report of {quoted(wish.payload_type)}"

@@ -1,31 +1,25 @@
 """Follows an OpenADR server's events, and sends the reports that they ask for. A dry run sends none."""
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-from controller.links.agenda import KEPT_AFTER_END_S, Agenda, Entry, EventError
+from controller.links.agenda import Agenda, Entry, EventError
 from controller.links.http import HttpLink
-from controller.links.link import recall, remember
 from controller.links.openadr.client import PAGE, Client
 from controller.links.openadr.reading import Terms
-from controller.links.openadr.reports import MINUTE_S, due_reports, report_body
-from controller.links.openadr.wire import ReportDescriptor
+from controller.links.openadr.reporter import Reporter
 from controller.links.outbox import FAILURES_TO_REPORT
-from controller.links.timeline import Slot, Timeline
+from controller.links.timeline import Timeline
 from controller.series.feeds.replies import FeedError, backed_off_s
-from controller.site.assets.grid import Grid
 from controller.site.errors import quoted
 from controller.site.links import OpenAdr
 
 FIRST_RETRY_S = 5.0
 MOST_POLLS_SKIPPED = 4
 PROGRAM_KEPT_S = 3600.0
-HISTORY_LAG_S = 2 * MINUTE_S
-"""By then the minute in which an interval ended is in the history."""
 CLOCKS_DIFFER_S = 5.0
 MOST_REFUSALS = 20
 
@@ -40,7 +34,7 @@ class VenLink(HttpLink):
 
     async def open(self) -> None:
         self._agenda = Agenda(self, "openadr", Terms.of(self.daemon.site))
-        self._reported_s: dict[str, dict[str, float]] = recall(self.daemon, "reported:openadr") or {}
+        self._reporter = Reporter(self.daemon, self._server, self._settings)
         self.keep_running(self._poll)
 
     def problems(self) -> Mapping[str, str]:
@@ -60,7 +54,7 @@ class VenLink(HttpLink):
             self._failures = 0
             self.complain("poll", None)
             if not self.daemon.dry_run:
-                await self._send_reports()
+                self.complain("report", await self._reporter.send_due(self._agenda))
         await asyncio.sleep(wait_s)
 
     async def _read_events(self) -> None:
@@ -107,51 +101,6 @@ class VenLink(HttpLink):
             listed = (await self._server.program(program_id)).get("payloadDescriptors")
             self._programs[program_id] = listed if isinstance(listed, list) else []
         return document | {"payloadDescriptors": [*self._programs[program_id], *own]}
-
-    async def _send_reports(self) -> None:
-        now_s, problem = self.daemon.clock.time(), None
-        timelines, entries = dict(self._agenda.timelines), dict(self._agenda.entries)
-        self._reported_s = {key: times for key, times in self._reported_s.items() if key in timelines}
-        for event_id, timeline in timelines.items():
-            for at, wish in enumerate(timeline.reports):
-                reported_s = self._reported_s.setdefault(event_id, {})
-                after_s = max(
-                    reported_s.setdefault(str(at), entries[event_id].seen_s), now_s - KEPT_AFTER_END_S
-                )
-                due = await asyncio.to_thread(
-                    list, due_reports(timeline, wish, after_s, now_s - HISTORY_LAG_S)
-                )
-                try:
-                    for slots in due:
-                        await self._send_report(event_id, entries[event_id], wish, slots)
-                        reported_s[str(at)] = slots[-1].end_s
-                except (FeedError, sqlite3.Error) as error:
-                    problem = f"the report on OpenADR event {quoted(event_id)} cannot be sent: {error}"
-        remember(self.daemon, "reported:openadr", self._reported_s)
-        self.complain("report", problem)
-
-    async def _send_report(
-        self, event_id: str, entry: Entry, wish: ReportDescriptor, slots: list[Slot]
-    ) -> None:
-        site, archive = self.daemon.site, self.daemon.store.archive
-        client = self._settings.ven_name or site.name[:128]
-
-        def body() -> dict[str, Any]:
-            minutes_kw = {
-                time_s: row[grid]["power_kw"]
-                for time_s, row in archive.history(MINUTE_S, slots[0].start_s - MINUTE_S, slots[-1].end_s)
-                for grid in site.of(Grid)
-                if "power_kw" in row.get(grid, {})
-            }
-            return report_body(wish, slots, minutes_kw, client)
-
-        head = {
-            "eventID": event_id,
-            "reportName": f"{client[:40]}-{event_id[:60]}-{wish.payload_type}-{slots[-1].end_s:.0f}",
-        }
-        if self._settings.version == "3.0":
-            head["programID"] = entry.document.get("programID", "")
-        await self._server.report(head | await asyncio.to_thread(body))
 
 
 def _id_of(document: object) -> str | None:

@@ -4,17 +4,17 @@ import sys
 from collections import Counter
 from datetime import datetime
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SitePath, print_json
 
 
-def command(site_file: SiteFile, as_json: AsJson = False) -> None:
+def command(site_file: SitePath, as_json: AsJson = False) -> None:
     """Check the site file and the files it names. Contacts no device and no service."""
     from controller.series.inspection import Inspection
-    from controller.site import loading
     from controller.site.consistency import all_forms, plan_steps
+    from controller.site.loading import SiteFile
     from controller.site.series import Feed
 
-    found = Inspection(loading.SiteFile.read(site_file))
+    found = Inspection(SiteFile.read(site_file))
     site = found.site
     for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)

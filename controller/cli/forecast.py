@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SitePath, console, print_json
 
 if TYPE_CHECKING:
     from controller.forecast.accuracy import Score
@@ -16,18 +16,18 @@ Start = Annotated[str, typer.Option(metavar="DATE", help="The first day to score
 Days = Annotated[int, typer.Option(min=1, max=731, help="How many days to score.")]
 
 
-def command(site_file: SiteFile, start: Start, days: Days = 7, as_json: AsJson = False) -> None:
+def command(site_file: SitePath, start: Start, days: Days = 7, as_json: AsJson = False) -> None:
     """Score the forecasts against persistence, by series and lead time."""
     from rich.console import Console
     from rich.progress import track
 
     from controller.forecast.accuracy import BAND_SHARE, scores
+    from controller.series.inspection import site_for_planning
     from controller.series.source import SeriesSource
     from controller.site.errors import InputError
-    from controller.site.loading import load_site
     from controller.site.times import parse_time
 
-    site = load_site(site_file, devices=False)
+    site = site_for_planning(site_file)
     first = parse_time(start, site.timezone).astimezone(site.timezone)
     origins_s = range(int(first.timestamp()), int((first + timedelta(days)).timestamp()), 3600)
     errors = Console(stderr=True)
@@ -47,7 +47,6 @@ def command(site_file: SiteFile, start: Start, days: Days = 7, as_json: AsJson =
 
 def _print_table(found: Sequence["Score"], band: float) -> None:
     from rich import box
-    from rich.console import Console
     from rich.table import Column, Table
 
     headers = ("lead h", "mean", "error", "as now", "day ago", "week ago", "skill", "in band")
@@ -72,4 +71,4 @@ def _print_table(found: Sequence["Score"], band: float) -> None:
             *("" if size is None else f"{size:.{digits}f}" for size in sizes),
             *("" if share is None else f"{share:.0%}" for share in (score.skill, score.coverage)),
         )
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    console().print(table)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.forecast.forecaster import Forecaster
+from controller.forecast.natures import level_key
 from controller.forecast.outlook import Observations, Outlook
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
@@ -46,7 +47,7 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
     """Forecasts from each origin as a backtest does: the present level is known, and nothing later."""
     forecaster, step_s = Forecaster(site, source), min(site.planning.step_min, 60) * 60
     levels = {
-        (name, "demand_kw" if isinstance(asset, Demand) else "available_kw"): asset.history
+        level_key(name, asset): asset.history
         for name, asset in site.assets.items()
         if isinstance(asset, Demand | Renewable) and asset.history is not None
     }
@@ -89,9 +90,7 @@ def _samples(
 
 def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: float) -> Floats:
     """The energy that the cars arriving within the horizon ask for."""
-    cars = np.array([(car.arrival.timestamp(), car.energy_kwh) for car in source.sessions(name)]).reshape(
-        -1, 2
-    )
+    cars = np.array([(car.arrival.timestamp(), car.energy_kwh) for car in source.sessions(name)])
     if not len(cars) or not cars[0, 0] <= now_s <= cars[-1, 0]:
         return np.empty((7, 0))
     leads_s = cars[:, 0] - now_s + DAY_S * np.array([[0], [1], [7]])
@@ -100,25 +99,39 @@ def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: flo
 
 
 def _scored(name: str, unit: str, samples: Floats) -> Iterator[Score]:
-    samples = samples[:, np.isfinite(samples[1])]
-    spans = {(low, high): (samples[0] >= low) & (samples[0] < high) for low, high in LEADS_H}
-    for lead_h, within in (spans | {(0, HORIZON_H): np.isnan(samples[0])}).items():
-        if not within.any():
-            continue
-        usable = np.isfinite(samples[4:, within]).mean(axis=1) > 0.5
-        within = within & np.isfinite(samples[4:][usable]).all(axis=0)
-        if not within.any():
-            continue
-        _, came, mean, sd, *persistences = samples[:, within]
-        error = float(np.abs(mean - came).mean())
-        latest, day_ago, week_ago = others = [
-            float(np.abs(one - came).mean()) if is_usable else None
-            for one, is_usable in zip(persistences, usable, strict=True)
-        ]
-        best = min((other for other in others if other is not None), default=0.0)
-        has_band = sd > max(1e-3 * np.abs(came).mean(), 1e-9)
-        coverage = float((np.abs(mean - came) <= BAND_SD * sd)[has_band].mean()) if has_band.any() else None
-        yield Score(
-            *(name, unit, lead_h, len(came), float(came.mean()), error, float((mean - came).mean())),
-            *(latest, day_ago, week_ago, 1 - error / best if best > 1e-9 else None, coverage),
-        )
+    leads_h = samples[0]
+    spans = {(low, high): (leads_h >= low) & (leads_h < high) for low, high in LEADS_H}
+    spans[0, HORIZON_H] = np.isnan(leads_h)
+    for lead_h, within in spans.items():
+        if score := _score(name, unit, lead_h, samples[:, within & np.isfinite(samples[1])]):
+            yield score
+
+
+def _score(name: str, unit: str, lead_h: tuple[int, int], samples: Floats) -> Score | None:
+    """A kind of persistence that lacks half of the steps is left out, and so are the steps another lacks."""
+    is_known = np.isfinite(samples[4:])
+    is_usable = 2 * is_known.sum(axis=1) > samples.shape[1]
+    _, came, mean, sd, *persistences = samples[:, is_known[is_usable].all(axis=0)]
+    if not len(came):
+        return None
+    misses = np.abs(mean - came)
+    latest, day_ago, week_ago = others = [
+        float(np.abs(one - came).mean()) if usable else None
+        for one, usable in zip(persistences, is_usable, strict=True)
+    ]
+    best = min((other for other in others if other is not None), default=0.0)
+    has_band = sd > max(1e-3 * np.abs(came).mean(), 1e-9)
+    return Score(
+        series=name,
+        unit=unit,
+        lead_h=lead_h,
+        count=len(came),
+        mean=float(came.mean()),
+        error=float(misses.mean()),
+        bias=float((mean - came).mean()),
+        latest_error=latest,
+        day_ago_error=day_ago,
+        week_ago_error=week_ago,
+        skill=float(1 - misses.mean() / best) if best > 1e-9 else None,
+        coverage=float((misses <= BAND_SD * sd)[has_band].mean()) if has_band.any() else None,
+    )

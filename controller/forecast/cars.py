@@ -11,6 +11,7 @@ from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.cars import EvChargers
 from controller.site.sessions import Session
+from controller.site.times import midnight_s
 from drivers.times import DAY_S
 
 MAX_LUMPS = 6
@@ -73,7 +74,7 @@ def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) ->
         datetime.fromtimestamp(s, zone).date() for s in (past[:, 0].min(), now_s, grid.end_s)
     )
     dates = [first + timedelta(days) for days in range((max(last, today) - first).days + 1)]
-    midnights_s = np.array([datetime.combine(day, time(0), zone).timestamp() for day in dates])
+    midnights_s = np.array([midnight_s(day, zone) for day in dates])
     # Times count from noon, which keeps the daytime right on the day that the clocks change.
     noons_s = np.array([datetime.combine(day, time(12), zone).timestamp() for day in dates])
     weekdays = np.array([calendar.weekday(day) for day in dates])

@@ -11,6 +11,7 @@ from controller.forecast.natures import TEMPERATURE, nature_of
 from controller.forecast.outlook import Observations
 from controller.forecast.regression import Evidence, Prediction, predict
 from controller.forecast.timeline import DAY, SLOT_S, Timeline
+from controller.series.plausibility import largest_kw
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.loads import Demand
@@ -21,6 +22,8 @@ USUAL_CLEARNESS, USUAL_WIND_SHARE = 0.55, 0.25
 ENOUGH_DAYS = 14
 """With fewer days than this, older weeks of the history file are called in."""
 OLDEST_YEARS = 2
+SPIKES_AT_MOST = 0.1
+"""If a larger share of the readings is implausible, it is the site file's ratings that are wrong."""
 
 
 class Learner:
@@ -45,10 +48,7 @@ class Learner:
             own = np.full(len(grid), np.nan)
             own[slots[usable]] = levels_kw[usable]
             values = np.where(np.isnan(values), own, values)
-        known = values[np.isfinite(values)]
-        if len(known) > DAY and (high_kw := np.quantile(known, 0.995)) > 0:
-            # A counter's reset or an error code, left as it is, would haunt that time of day for weeks.
-            values = np.minimum(values, 5 * high_kw)
+        values = _without_spikes(values, largest_kw(self.site, asset))
         if np.isfinite(present_kw := self.seen.present_kw.get(name, np.nan)):
             values[self.timeline.now] = present_kw
         return np.asarray(values.clip(min=0.0))
@@ -59,7 +59,8 @@ class Learner:
             return values
 
         def read(grid: TimeGrid) -> Floats:
-            return np.asarray(self.source.measured(history, grid, self.now_s)[0].clip(min=0.0))
+            older = self.source.measured(history, grid, self.now_s)[0]
+            return np.asarray(_without_spikes(older, largest_kw(self.site, asset)).clip(min=0.0))
 
         return with_older(values, read, self.timeline, OLDEST_YEARS)
 
@@ -69,9 +70,8 @@ class Learner:
         """The prediction, and the most that each quarter-hour ahead can reach."""
         known = values[np.isfinite(values)]
         if isinstance(asset, Demand):
-            evidence = Evidence(
-                values, float(known.mean()) if len(known) else 0.0, None, self._degrees(asset)
-            )
+            usual_kw = float(known.mean()) if len(known) else 0.0
+            evidence = Evidence(values, usual_kw, drivers=self._degrees(asset))
             highest = np.full(len(values), 1.5 * known.max(initial=0.0))
         else:
             modelled = self._modelled_kw(name, asset)
@@ -135,3 +135,14 @@ class Learner:
         # Panels that face a low sun get several times what the ground does.
         best = np.where(np.isnan(best), 2.5 * clear, np.maximum(best, 0.6 * clear))
         return np.asarray(1.2 * (best if modelled is None else np.fmax(best, modelled)))
+
+
+def _without_spikes(values_kw: Floats, plausible_kw: float | None) -> Floats:
+    """A counter's reset or an error code, left as it is, would haunt that time of day for weeks."""
+    is_spike = values_kw > (plausible_kw or np.inf)
+    if is_spike.sum() <= SPIKES_AT_MOST * np.isfinite(values_kw).sum():
+        values_kw = np.where(is_spike, np.nan, values_kw)
+    known_kw = values_kw[np.isfinite(values_kw)]
+    if len(known_kw) > DAY and (high_kw := np.quantile(known_kw, 0.995)) > 0:
+        return np.minimum(values_kw, 5 * high_kw)
+    return values_kw

@@ -8,7 +8,7 @@ import numpy as np
 from controller.forecast import cars, weather
 from controller.forecast.evidence import ENOUGH_DAYS, Learner
 from controller.forecast.given import Estimator, due_until_s, nothing_near
-from controller.forecast.natures import MARKET, Kind, Nature, nature_of
+from controller.forecast.natures import MARKET, Kind, Nature, level_key, nature_of
 from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
 from controller.forecast.regression import Prediction
 from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of, sd_of
@@ -56,10 +56,8 @@ class Forecaster:
         outlook = draft.finish()
         if not expect_cars or foresight == "perfect":
             return outlook
-        parks = self.site.of(EvChargers)
-        return replace(
-            outlook, expected_cars={name: self._cars(name, grid, now_s, observations) for name in parks}
-        )
+        expected = {name: self._cars(name, grid, now_s, observations) for name in self.site.of(EvChargers)}
+        return replace(outlook, expected_cars=expected)
 
     def _cars(self, name: str, grid: TimeGrid, now_s: float, seen: Observations) -> list[ExpectedCars]:
         past = cars.arrived(self.source.sessions(name), seen.sessions.get(name, ()), now_s)
@@ -108,7 +106,7 @@ class _Draft:
         self._add_errors(key, "other", prediction, lowest, np.full(len(self.grid), highest))
 
     def add_level(self, name: str, asset: Demand | Renewable) -> None:
-        key = (name, "demand_kw" if isinstance(asset, Demand) else "available_kw")
+        key = level_key(name, asset)
         given = getattr(asset, key[1])
         driver = None if isinstance(asset, Demand) else weather.driver_of(asset)
         has_readings = name in self.seen.past_kw and not self.is_perfect and self.settings.method != "given"
@@ -133,8 +131,8 @@ class _Draft:
             shares = self.settings.probabilities or [1.0] * max(map(len, series.values()), default=1)
             probabilities = np.array(shares) / sum(shares)
             if self.foresight != "stochastic":
-                series = {k: v if len(v) == 1 else (probabilities @ v)[None] for k, v in series.items()}
-                probabilities = np.ones(1)
+                means = {key: (probabilities @ rows)[None] for key, rows in series.items() if len(rows) > 1}
+                series, probabilities = series | means, np.ones(1)
         elif self.uncertain and (self.has_learnt or self.site.scenarios):
             probabilities, drawn = scenarios_of(self.uncertain, self.settings, self.grid)
             series = series | drawn
@@ -164,9 +162,8 @@ class _Draft:
     def _add_stated(self, key: SeriesKey, asset: Demand | Renewable, values: Floats) -> None:
         """A level that the site file forecasts itself, bent towards the present reading."""
         nature, grid = nature_of(asset), self.grid
-        highest = np.full(
-            len(grid), np.inf if isinstance(asset, Demand) else values.max(initial=asset.rated_kw)
-        )
+        highest_kw = np.inf if isinstance(asset, Demand) else values.max(initial=asset.rated_kw)
+        highest = np.full(len(grid), highest_kw)
         present_kw = np.nan if self.is_perfect else self.seen.present_kw.get(key[0], np.nan)
         lead_h = np.maximum(grid.starts_s - self.now_s, 0.0) / 3600
         if np.isfinite(present_kw):

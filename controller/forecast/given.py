@@ -10,6 +10,7 @@ import numpy as np
 from controller.forecast.natures import Nature
 from controller.forecast.regression import Evidence, Prediction, predict
 from controller.forecast.timeline import DAY, Timeline
+from controller.forecast.weather import clear_sky_share
 from controller.series.source import SeriesSource
 from controller.series.tariffs import adjusted, published_until_s
 from controller.series.timegrid import Floats, TimeGrid
@@ -73,11 +74,16 @@ class Estimator:
             values = with_older(values, read, timeline, self.years)
         if np.isnan(values).all():
             raise nothing_near(self.source, label, timeline)
-        prediction = predict(timeline, Evidence(values, float(np.nanmean(values))), nature, self.with_errors)
-        lowest, highest = np.nanmin(values), np.full(len(prediction.mean), np.nanmax(values))
+        usual: Floats | float = float(np.nanmean(values))
+        lowest, highest = np.nanmin(values), np.full(len(values), np.nanmax(values))
         if nature.kind == "solar":
-            highest = np.fmin(highest, 1.2 * timeline.highest_so_far(values)[timeline.now :])
-        mean, errors = np.clip(prediction.mean, lowest, highest), prediction.errors
+            # Forecasts of sunlight often leave out the night.
+            clear = clear_sky_share(timeline, self.source.site.location)
+            usual = np.nansum(values) / max(clear[np.isfinite(values)].sum(), 1.0) * clear
+            best = timeline.highest_so_far(values)
+            lowest, highest = 0.0, np.minimum(highest, 1.2 * np.where(np.isnan(best), usual, best))
+        prediction = predict(timeline, Evidence(values, usual), nature, self.with_errors)
+        mean, errors = np.clip(prediction.mean, lowest, highest[timeline.now :]), prediction.errors
         if errors is not None:
             # One day's price spike must not become scenarios of prices that the market has never shown.
             low, high = np.nanquantile(values, [0.01, 0.99])

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.site.assets.base import Asset
-from controller.site.assets.renewables import Solar, Wind
+from controller.site.assets.loads import Demand
+from controller.site.assets.renewables import Renewable, Solar, Wind
+from controller.site.model import SeriesKey
 
 Kind = Literal["load", "heat", "solar", "wind", "other"]
 
@@ -13,7 +14,7 @@ Kind = Literal["load", "heat", "solar", "wind", "other"]
 class Nature:
     kind: Kind
     weekly: bool
-    """Whether weekdays and holidays matter."""
+    """Whether people drive it, so that weekdays, holidays and summer time matter."""
     half_life_days: float
     """The age at which a day counts half towards the typical day."""
     memory_h: float
@@ -34,8 +35,12 @@ TEMPERATURE = Nature("other", weekly=False, half_life_days=10, memory_h=24, prop
 MARKET = Nature("other", weekly=True, half_life_days=14, memory_h=12, proportional=False, error=0.6)
 
 
-def nature_of(asset: Asset) -> Nature:
-    """Of a load or a renewable."""
+def nature_of(asset: Demand | Renewable) -> Nature:
     if isinstance(asset, Solar | Wind):
         return SOLAR if isinstance(asset, Solar) else WIND
     return HEAT if asset.carrier == "heat" else LOAD
+
+
+def level_key(name: str, asset: Demand | Renewable) -> SeriesKey:
+    """Under which the outlook has the level of a load or a renewable."""
+    return name, "demand_kw" if isinstance(asset, Demand) else "available_kw"

@@ -65,7 +65,7 @@ def predict(timeline: Timeline, evidence: Evidence, nature: Nature, with_errors:
     values = evidence.values
     known = np.flatnonzero(np.isfinite(values))
     last = int(known[-1]) if len(known) else timeline.now - 1
-    model = _Model(timeline, evidence, nature, last)
+    model = _Model(timeline if nature.weekly else timeline.by_the_sun, evidence, nature, last)
 
     targets = np.arange(timeline.now, len(timeline))
     leads = np.maximum(targets - last, 1)

@@ -168,9 +168,8 @@ def _comparable(series: Sequence[Uncertain], grid: TimeGrid) -> Floats:
     sizes = np.array([np.sqrt(np.mean(one.sd**2)) for one in series])
     in_kw = np.array([one.kind != "other" for one in series])
     # A price counts as a small series in kW; the root keeps small series from vanishing beside large ones.
-    weights = np.where(in_kw, np.sqrt(sizes / max(np.max(sizes * in_kw), 1e-12)), 0.3) / np.maximum(
-        sizes, 1e-12
-    )
+    importance = np.where(in_kw, np.sqrt(sizes / max(np.max(sizes * in_kw), 1e-12)), 0.3)
+    weights = importance / np.maximum(sizes, 1e-12)
     steps = np.sqrt(grid.hours / (1 + (grid.starts_s - grid.start_s) / (6 * 3600)))
     return np.hstack([one.errors * steps * weight for one, weight in zip(series, weights, strict=True)])
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from typing import Self
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.series.tariffs import public_holidays
-from controller.series.timegrid import Floats, TimeGrid
+from controller.series.timegrid import EPOCH_DAY, Floats, TimeGrid
 from controller.site.errors import InputError
 from drivers.times import DAY_S
 
@@ -23,7 +23,6 @@ DAY = DAY_S // SLOT_S
 HOUR = 3600 // SLOT_S
 PAST_DAYS = 84
 SATURDAY, SUNDAY = 5, 6
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Calendar:
@@ -57,6 +56,7 @@ class Timeline:
     now: int
     """The index of the running quarter-hour."""
     calendar: Calendar
+    changes_clocks: bool = True
 
     @classmethod
     def around(cls, horizon: TimeGrid, now_s: float, calendar: Calendar) -> Self:
@@ -69,9 +69,15 @@ class Timeline:
         return len(self.grid)
 
     @cached_property
+    def by_the_sun(self) -> Self:
+        """With today's clock on every day: people follow a change of the clocks, but the weather does not."""
+        return replace(self, changes_clocks=False)
+
+    @cached_property
     def _local_slots(self) -> Ints:
         starts_s = self.grid.starts_s
-        return ((starts_s + _utc_offsets_s(starts_s, self.grid.zone)) // SLOT_S).astype(np.int64)
+        offsets_s = _utc_offsets_s(starts_s if self.changes_clocks else starts_s[[self.now]], self.grid.zone)
+        return ((starts_s + offsets_s) // SLOT_S).astype(np.int64)
 
     @cached_property
     def day(self) -> Ints:
@@ -85,7 +91,7 @@ class Timeline:
 
     @cached_property
     def dates(self) -> list[date]:
-        first = _EPOCH + int(self._local_slots.min()) // DAY
+        first = EPOCH_DAY + int(self._local_slots.min()) // DAY
         return [date.fromordinal(first + day) for day in range(int(self.day.max()) + 1)]
 
     @cached_property
@@ -106,8 +112,8 @@ class Timeline:
         return table.reshape(*table.shape[:-2], -1).take(self._cells, axis=-1)
 
     def highest_so_far(self, values: Floats) -> Floats:
-        """The most that each time of day has shown up to each day; NaN before it has been seen."""
-        return self.from_days(np.fmax.accumulate(self.by_day(values)))
+        """The most that each position of the sun has shown up to each day; NaN before it has been seen."""
+        return self.by_the_sun.from_days(np.fmax.accumulate(self.by_the_sun.by_day(values)))
 
     def onto(self, steps: TimeGrid, ahead: Floats) -> Floats:
         """Means over `steps` of values whose last axis runs from the running quarter-hour on."""

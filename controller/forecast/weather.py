@@ -42,7 +42,7 @@ def power_kw(
 
 def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats]:
     """Zenith and azimuth in degrees, by the Astronomical Almanac's short formulas."""
-    days = times_s / 86400 - 10957.5
+    days = times_s / DAY_S - 10957.5
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.46 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.02 * np.sin(2 * anomaly))
     obliquity, north = np.radians(23.436), np.radians(latitude)
@@ -109,11 +109,17 @@ def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) ->
     assert location.latitude is not None and location.longitude is not None
     middles_s = grid.starts_s + grid.hours * 1800
     zenith, azimuth = sun_position(middles_s, location.latitude, location.longitude)
-    day_of_year = np.floor(middles_s / 86400 % 365.2425) + 1
+    day_of_year = np.floor(middles_s / DAY_S % 365.2425) + 1
     horizontal = np.maximum(given_w_m2, 0.0)
     parts = irradiance.erbs(horizontal, zenith, day_of_year)
     turned = irradiance.get_total_irradiance(
-        *(asset.tilt_deg, asset.azimuth_deg, zenith, azimuth, parts["dni"], horizontal, parts["dhi"]),
+        asset.tilt_deg,
+        asset.azimuth_deg,
+        zenith,
+        azimuth,
+        dni=parts["dni"],
+        ghi=horizontal,
+        dhi=parts["dhi"],
         dni_extra=irradiance.get_extra_radiation(day_of_year),
         model="haydavies",
     )

@@ -1,7 +1,7 @@
 """The steps that a plan or a trace is made of. Instants are seconds since 1970, UTC."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
 def iso(time_s: float) -> str:

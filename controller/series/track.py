@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from controller.series.timegrid import Floats
 from controller.site.units import Unit
+from drivers.times import HOUR_S
 
 Flags = NDArray[np.bool_]
 LEAST_COVERAGE = 0.5
@@ -78,9 +79,9 @@ class Track:
 
     def in_units_of_emsd(self, unit: Unit) -> Self:
         values = self.values * unit.factor + unit.offset
-        return replace(
-            self, values=values * (3600 / (self.ends_s - self.starts_s)) if unit.is_energy else values
-        )
+        if unit.is_energy:
+            values *= HOUR_S / (self.ends_s - self.starts_s)
+        return replace(self, values=values)
 
     def _columns(self) -> tuple[Floats, Floats, Floats]:
         return self.starts_s, self.ends_s, self.values

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 from controller.site.errors import quoted
@@ -17,6 +18,7 @@ ENERGIES_KWH = {f"{prefix}wh": size for prefix, size in PREFIXES.items()} | {
     "therm": 29.3071,
     "mmbtu": 293.071,
 }
+SPANS_H = {"h": 1.0, "30min": 0.5, "15min": 0.25}
 MASSES_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237, "lbs": 0.45359237}
 CENTS = dict.fromkeys(("ct", "cts", "c", "cent", "cents", "¢", "snt"), "") | {
     "p": "GBP",
@@ -78,14 +80,27 @@ KEY_ENDINGS: dict[str, Quantity] = {
     "_m_s": "speed",
     "share": "share",
 }
+RESPELLINGS = {
+    r" (per|pro|par) ": "/",
+    r"[\s^_]|-?co2(-?eq?)?": "",
+    "kilo": "k",
+    "mega": "m",
+    "watts?": "w",
+    "(?<=w)-?(hours?|hrs?|stunden?)": "h",
+    "(wh?)(th|el|ac|dc)$": r"\1",
+}
 
 
+@lru_cache(maxsize=1024)
 def find_unit(text: str) -> Unit | None:
-    name = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace(" per ", "/")
-    name = re.sub(r"[\s^_]|-?co2(-?eq?)?", "", name)
+    name = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    for pattern, spelling in RESPELLINGS.items():
+        name = re.sub(pattern, spelling, name)
     top, _, bottom = name.partition("/")
-    if name in POWERS_KW or (top in ENERGIES_KWH and bottom == "h"):
-        return Unit("power", POWERS_KW.get(name) or ENERGIES_KWH[top])
+    if name in POWERS_KW:
+        return Unit("power", POWERS_KW[name])
+    if top in ENERGIES_KWH and bottom in SPANS_H:
+        return Unit("power", ENERGIES_KWH[top] / SPANS_H[bottom])
     if name in ENERGIES_KWH:
         return Unit("power", ENERGIES_KWH[name], is_energy=True)
     if bottom not in ENERGIES_KWH:

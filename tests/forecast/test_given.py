@@ -88,3 +88,19 @@ def test_a_running_site_that_has_lost_its_weather_forecast_goes_by_its_readings(
     assert outlook.series["roof", "available_kw"][0, [0, 12]] == pytest.approx([6, 0], abs=0.5)
     assert outlook.estimated == {("roof", "irradiance_w_m2"): outlook.grid.start_s}
     assert "run out" in outlook.warnings[0]
+
+
+def test_given_scenarios_without_probabilities_are_equally_likely(tmp_path):
+    assets = {"load": {"type": "load", "demand_kw": {"by_scenario": [10, 20, 60]}}}
+    made = forecaster(tmp_path, assets, scenarios={"method": "given"})
+    assert look(made, "2024-06-05", "stochastic").probabilities == pytest.approx([1 / 3] * 3)
+    assert look(made, "2024-06-05").series[LOAD] == pytest.approx(np.full((1, 24), 30))
+
+
+def test_a_pv_forecast_that_leaves_out_the_night_is_dark_then(tmp_path):
+    grid = span("2024-06-05", 2)
+    sun_kw = np.where((clock(grid) >= 5) & (clock(grid) < 22), 8 - np.abs(clock(grid) - 13), np.nan)
+    roof = {"type": "pv", "rated_kw": 10, "available_kw": table(tmp_path, grid, sun=sun_kw)["sun"]}
+    made = forecaster(tmp_path, {"roof": roof}, location={"latitude": 50, "longitude": 10})
+    ahead = look(made, "2024-06-05").series["roof", "available_kw"][0]
+    assert ahead == pytest.approx(np.nan_to_num(sun_kw[:24]), abs=0.01)

@@ -4,7 +4,7 @@ import pytest
 from controller.forecast.outlook import Observations
 from controller.series.timegrid import TimeGrid
 from controller.site.errors import InputError
-from tests.forecast.sites import at, clock, forecaster, look, office, span, table, wander
+from tests.forecast.sites import GRID, at, clock, forecaster, look, office, span, table, wander
 
 LOAD, PV = ("load", "demand_kw"), ("roof", "available_kw")
 
@@ -148,3 +148,41 @@ def test_perfect_foresight_plays_the_history(tmp_path):
     assert outlook.series[LOAD][0, :24] == pytest.approx(load_kw[48:], abs=1e-4)
     assert outlook.series[LOAD][0, 24:] == pytest.approx(20, abs=15)
     assert outlook.estimated == {("load", "history"): at("2024-06-06")}
+
+
+@pytest.mark.parametrize("kind", ["load", "pv"])
+def test_an_error_code_in_a_short_history_is_a_gap(tmp_path, kind):
+    past = span("2024-06-03", 3)
+    level_kw = office(past) - 20
+    level_kw[36] = 65535
+    asset = {"type": kind, "history": table(tmp_path, past, kw=level_kw)["kw"]}
+    assets = {"grid": GRID, "it": asset | ({"rated_kw": 100} if kind == "pv" else {})}
+    ahead = look(forecaster(tmp_path, assets), "2024-06-06").series["it", (LOAD if kind == "load" else PV)[1]]
+    assert ahead[0, 12] == pytest.approx(80, abs=5)
+
+
+def test_a_load_far_above_the_sites_ratings_is_still_learnt(tmp_path):
+    past = span("2024-06-03", 3)
+    load = {"type": "load", "history": table(tmp_path, past, kw=office(past))["kw"]}
+    outlook = look(forecaster(tmp_path, {"grid": GRID | {"import_max_kw": 10}, "load": load}), "2024-06-06")
+    assert outlook.series[LOAD][0, 12] == pytest.approx(100, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("zone", "noon_utc_h", "start", "day"),
+    [("Europe/Berlin", 11, "2024-03-01", "2024-04-02"), ("Australia/Sydney", 2, "2024-03-08", "2024-04-09")],
+)
+def test_the_sun_does_not_change_its_clock(tmp_path, zone, noon_utc_h, start, day):
+    def sun_kw(grid):
+        return 10 * np.maximum(np.cos((grid.starts_s / 3600 - noon_utc_h) / 12 * np.pi), 0)
+
+    past = span(start, 33, zone)
+    roof = {"type": "pv", "rated_kw": 10, "history": table(tmp_path, past, kw=sun_kw(past))["kw"]}
+    outlook = look(forecaster(tmp_path, {"roof": roof}, zone), day)
+    assert outlook.series[PV][0] == pytest.approx(sun_kw(outlook.grid), abs=0.05)
+
+
+def test_a_country_whose_holidays_are_unknown_stops_no_forecast(tmp_path):
+    past = span("2024-06-03", 3)
+    outlook = look(with_load(tmp_path, past, office(past), location={"country": "Germany"}), "2024-06-06")
+    assert outlook.series[LOAD][0, 12] == pytest.approx(100, abs=3)

@@ -9,11 +9,15 @@ from controller.site.loading import SiteFile
 from tests.support import emsd
 
 TABLE = """\
-time;spot;Price [EUR/MWh];watts;co2
+time;spot;Price [EUR/MWh];hall_total;co2
 15.01.2024 00:15;80,5;80;52000;400
 15.01.2024 00:30;;80;51000;380
 15.01.2024 00:45;90,5;80;50000;390
 """
+NEWER_LIST_LAST = (
+    "{daily: {0:00: 1}, exceptions: "
+    "[{since: 2024-01-01, daily: {0:00: 2}}, {since: 2025-01-01, daily: {0:00: 3}}]}"
+)
 
 
 @pytest.fixture
@@ -55,16 +59,16 @@ def test_series_refuses_bad_options(site_file, option, words):
 
 
 def test_check_summarises(site_file):
-    path = site_file(demand="{file: data.csv, column: watts}")
+    path = site_file(demand="{file: data.csv, column: hall_total}")
     done = emsd("check", path)
     assert (done.returncode, "[red]shop" in done.stdout, "with 1 warning" in done.stdout) == (0, True, True)
     assert json.loads(emsd("check", path, "--json").stdout)["warnings"][0]["line"] == 5
 
 
 def test_check_names_every_bad_file(site_file):
-    done = emsd("check", site_file("{file: dat.csv}", "{file: data.csv, column: wats}"))
+    done = emsd("check", site_file("{file: dat.csv}", "{file: data.csv, column: hal_total}"))
     assert done.returncode == 2
-    for words in ("site.yaml:4:", "did you mean 'data.csv'?", "data.csv:1:", "did you mean 'watts'?"):
+    for words in ("site.yaml:4:", "did you mean 'data.csv'?", "data.csv:1:", "did you mean 'hall_total'?"):
         assert words in done.stderr
 
 
@@ -73,10 +77,18 @@ def test_check_names_every_bad_file(site_file):
     [
         ({"price": "{file: data.csv, column: spot}"}, "per MWh"),
         ({"price": "28"}, "in cents"),
+        ({"price": "0.3, export_price: 0.08"}, "set export_max_kw"),
+        ({"price": NEWER_LIST_LAST}, "exceptions.1: this never applies"),
+        (
+            {"top": "  gas: {type: boiler, max_kw: 9, cost: {power: 0.1}}"},
+            "gas.cost: this unit puts out no power",
+        ),
+        ({"top": "  gen: {type: generator, max_kw: 9, fuel_price: 0.1}"}, "both fuel and fuel_price"),
+        ({"top": "location: {country: Germany}"}, ":6: location.country: the holidays of 'Germany'"),
         ({"demand": "-10"}, "mostly negative"),
         ({"top": "  roof: {type: pv, rated_kw: 30, available_kw: 0.8}"}, "per unit"),
         ({"price": "{value: 0.3, unit: EUR/MWh}"}, "per kWh before"),
-        ({"demand": "{file: data.csv, column: watts}"}, "as if they were in W"),
+        ({"demand": "{file: data.csv, column: hall_total}"}, "as if they were in W"),
         ({"emission": "{file: data.csv, column: co2}"}, "in grams"),
         ({"top": "  roof: {type: pv, rated_kw: 30, available_kw: 9000}"}, "as if they were in W"),
         (
@@ -97,6 +109,12 @@ def test_other_commands_log_the_same_warnings(site_file, caplog):
 def test_a_price_column_under_a_power_key_is_refused(site_file):
     with pytest.raises(InputError, match="measures price, but this key is power"):
         Inspection(SiteFile.read(site_file(demand="{file: data.csv, column: Price}")))
+
+
+def test_a_tariff_that_names_holidays_needs_a_known_country(site_file):
+    price = "{daily: {0:00: 1}, exceptions: [{days: holiday, daily: {0:00: 2}}]}"
+    with pytest.raises(InputError, match=r":6: location\.country"):
+        Inspection(SiteFile.read(site_file(price, top="location: {country: Germany}")))
 
 
 def test_check_contacts_no_feed(site_file):

@@ -180,6 +180,11 @@ def test_sessions_are_sorted_and_unfinished_ones_reported(sessions, caplog):
     assert "cars.csv:2: 1 of the sessions" in caplog.text
 
 
+def test_a_failed_start_is_no_session(sessions):
+    rows = ["2024-01-15 08:00,2024-01-15 08:00,0.02", "2024-01-15 08:05,2024-01-15 09:00,7"]
+    assert [energy for *_, energy in sessions("\n".join(["arrival,departure,energy_kwh", *rows]))] == [7]
+
+
 def test_one_session_settles_the_date_order_for_both_columns(sessions):
     assert sessions("arrival,departure,energy_kwh\n12/01/2024 22:00,13/01/2024 06:00,1")[0][0] == at(
         "2024-01-12 22:00"

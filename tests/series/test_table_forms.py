@@ -36,6 +36,8 @@ def assert_is_the_series(found):
         "2024年1月15日 {h}:00",
         "15.01.2024 {h:02}:00 Uhr",
         "15.1.2024 {h}.00",
+        "15.01.2024 {h:02}A:00",
+        "15.01.2024 {h:02}:00 B",
         "15.01.24 {h:02}:00",
         "15.01.2024 - {h:02}:00",
         "15/01/2024 {h:02}h00",
@@ -136,6 +138,16 @@ LAYOUTS = {
     "units in cells": "time,load\n2024-01-15 00:00,1500 W\n2024-01-15 01:00,2.5 kW\n"
     "2024-01-15 02:00,3.5\u00a0kW\n",
     "a unit column": "time,load,Unit\n" + rows(ISO + ",{v}e3,W"),
+    "a unit column in any language": "Aika;Yksikkö;Tyyppi;load\n" + rows(ISO + ";Wh;BN01;{c}e3"),
+    "a unit column for each value": "time,other,Unit,load,Unit\n" + rows(ISO + ",1,MW,{v}e3,W"),
+    "a status that looks like a unit": "time;load;Status\n" + rows(ISO + ";{c};W"),
+    "hour and minute apart": "Date,Hour,Minute,load\n" + rows("2024-01-15,{h},0,{v}"),
+    "a minimum that is no minute": "Year,Month,Day,Hour,Min,Max,load\n" + rows("2024,1,15,{h},1,9,{v}"),
+    "a zone column": "Datum;Zeitzone;von;load\n14.01.2024;UTC;23:00;1,5\n15.01.2024;UTC;00:00;2,5\n"
+    "15.01.2024;UTC;01:00;3,5\n",
+    "an offset above": "Source,Time Zone,Local Time Zone\nX,-1,-7\ntime,load\n2024-01-14 22:00,1.5\n"
+    "2024-01-14 23:00,2.5\n2024-01-15 00:00,3.5\n",
+    "a zone far away": "Time (EPT),load\n2024-01-14 18:00,1.5\n2024-01-14 19:00,2.5\n2024-01-14 20:00,3.5\n",
 }
 
 
@@ -175,9 +187,18 @@ def test_where_picks_rows_of_a_long_table(read):
     assert_is_the_series(read(text, "load", where={"Register": "afname*"}))
 
 
-@pytest.mark.parametrize("first_hour", [0, 1])
-def test_a_day_in_each_row(read, first_hour):
-    header = ",".join(f"{hour + first_hour:02}:00" for hour in range(24))
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"{hour:02}:00" for hour in range(24)],
+        [f"{hour:02}:00" for hour in range(1, 25)],
+        [f"{hour % 24:02}:00" for hour in range(1, 25)],
+        [f"Hour {hour}" for hour in range(1, 25)],
+    ],
+    ids=lambda names: names[-1],
+)
+def test_a_day_in_each_row(read, names):
+    header = ",".join(names)
     found = read(f"Date,{header}\n2024-01-15,{','.join(str(hour + 1.5) for hour in range(24))}\n", "value")
     assert (found.starts[:3], found.values[:3], len(found.values)) == (STARTS, VALUES, 24)
 

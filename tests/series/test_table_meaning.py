@@ -70,9 +70,35 @@ def test_the_unit_in_the_header_counts_unless_scale_is_given(read):
     assert "the table says €/MWh" in read(text, unit="EUR/kWh").warnings
 
 
-def test_a_unit_in_the_name_only_gets_a_warning(read):
-    found = read(table([500, 400], header="load_w"))
-    assert (found.values, "its name suggests w" in found.warnings) == ([500, 400], True)
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [
+        ("Verbrauch kWh gesamt", 800),
+        ("Active energy Wh (A)", 0.8),
+        ("Usage (kilowatt-hours)", 800),
+        ("Bezug [kWh/15min]", 800),
+        ("Wärme [kWh_th]", 800),
+        ("Preis (Cent/kWh brutto)", 2),
+        ("Preis in Euro pro MWh", 0.2),
+        ("LBMP ($/MWHr)", 0.2),
+        ("Carbon intensity gCO₂eq/kWh (direct)", 0.2),
+        ("Battery 10 kWh power", 200),
+    ],
+)
+def test_a_unit_anywhere_in_the_header(read, header, value):
+    assert read(table([200, 200], step_min=15, header=header)).values == [value] * 2
+
+
+@pytest.mark.parametrize(
+    ("header", "hint"), [("load_w", "w"), ("kwh_import", "kwh"), ("spot_eur_mwh", "eur/mwh")]
+)
+def test_a_unit_in_the_name_only_gets_a_warning(read, header, hint):
+    found = read(table([500, 400], header=header))
+    assert (found.values, f"its name suggests {hint}\n" in found.warnings) == ([500, 400], True)
+
+
+def test_an_energy_that_scale_leaves_unconverted_gets_a_warning(read):
+    assert "not converted from kWh" in read(table([-2, -1], header="Import (kWh)"), scale=-1).warnings
 
 
 def test_a_price_per_kwh_is_no_energy(read):
@@ -128,6 +154,39 @@ def test_an_empty_row_for_the_skipped_hour(read):
 def test_numbered_hours_on_the_day_of_a_clock_change(read, day, hours):
     found = read("Fecha;Hora;load\n" + "".join(f"{day};{hour};{hour % 2}\n" for hour in range(1, hours + 1)))
     assert (found.minutes, found.warnings) == ([60] * hours, "")
+
+
+@pytest.mark.parametrize("header", ["Data;Ora;Periodo", "Päivä;Tunti;Vartti"])
+def test_the_finest_numbered_column_gives_the_time(read, header):
+    lines = (f"2024-01-15;{'x' if 'Tunti' in header else n // 4 + 1};{n + 1};{n % 7}" for n in range(96))
+    found = read("\n".join([f"{header};load", *lines]), "load")
+    assert (found.starts[0], found.minutes) == ("2024-01-14 23:00", [15] * 96)
+
+
+def test_a_clock_without_summer_time(read):
+    text = on_day("2024-04-07", "00:00 01:00 02:00 03:00 04:00")
+    assert (
+        "table.csv:4: the clocks of Australia/Sydney go back" in read(text, zone="Australia/Sydney").warnings
+    )
+    named = read(text.replace("time", "Time (AEST)"), zone="Australia/Sydney")
+    assert (named.starts[0], named.minutes, named.warnings) == ("2024-04-06 14:00", [60] * 5, "")
+
+
+def test_an_abbreviation_means_what_it_means_at_the_site(read):
+    text = on_day("2024-01-15", "08:00 09:00").replace("time", "Time (CST)")
+    assert read(text, zone="Asia/Shanghai").starts[0] == "2024-01-15 00:00"
+
+
+@pytest.mark.parametrize(("header", "month"), [("dd/MM/yyyy HH:mm", "02-01"), ("MM/DD/YYYY", "01-02")])
+def test_a_format_in_the_header_settles_the_order(read, header, month):
+    assert (
+        read(on_day("01/02/2024", "01:00 02:00").replace("time", header)).starts[0] == f"2024-{month} 00:00"
+    )
+
+
+def test_numbered_hours_on_following_days_settle_the_order(read):
+    lines = (f"03/0{day}/2024,{hour},1" for day in (4, 5) for hour in range(1, 25))
+    assert read("\n".join(["Date,Hour Ending,load", *lines])).starts[0] == "2024-03-03 23:00"
 
 
 @pytest.mark.parametrize(("midnight", "stamps"), [("24:00", None), ("00:00", "end")])
@@ -195,6 +254,11 @@ def test_a_long_gap_stays_open(read):
 )
 def test_counters(read, readings, power_kw):
     assert read(table(readings, step_min=15), unit="kWh").values == power_kw
+
+
+def test_a_counter_that_starts_anew_each_day(read):
+    found = read(table([2 * (hour % 24) for hour in range(72)], header="Yield today (kWh)"))
+    assert found.values == [2] * 71
 
 
 def test_a_short_rise_is_not_taken_for_a_counter(read):

@@ -5,10 +5,12 @@ from datetime import time
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from jsonschema import Draft202012Validator
 
 from controller.site.consistency import broker_of
 from controller.site.errors import InputError
 from controller.site.loading import load_site, site_from_data
+from controller.site.schema import site_schema
 
 SITE = """\
 name: Büro
@@ -48,9 +50,10 @@ def load(tmp_path):
         f"```yaml\n{SITE}```\n",
         f"---\n{SITE}\t\n...\n",
         SITE.replace("100", "'100'").replace("0.3", "3e-1").replace("Berlin", "berlin"),
+        SITE.replace("kw: 100", "kw:\t100\t# the fuse").replace("0.3", "0.3\t"),
         SITE + "web:\n#  port: 8081\n",
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_reads_the_same_however_it_was_saved(load, content):
     assert load(content) == load(SITE)
@@ -91,6 +94,21 @@ def test_a_topic_borrows_the_broker_of_the_devices(load, tmp_path):
     assert broker_of(site.assets["grid"].import_price, site).host == "a"
 
 
+@pytest.mark.parametrize(("max_kw", "phases"), [("3.7", 1), ("'3.7'", 1), ("4.14", 3)])
+def test_a_charger_too_small_for_three_phases_has_one(load, max_kw, phases):
+    assert load(SITE + CARS.replace("11", max_kw) + " []").assets["cars"].phases == phases
+
+
+def test_the_schema_takes_a_number_for_text_as_the_loader_does():
+    price = {"file": 2024, "column": 2, "sheet": 1, "where": {"meter": 7}}
+    data = {"name": 12, "timezone": "UTC", "web": {"token": 1234}}
+    data["assets"] = {"grid": {"type": "grid", "import_max_kw": 1, "import_price": price}}
+    assert site_from_data(data).assets["grid"].import_price.column == "2"
+    editor = Draft202012Validator(site_schema())
+    assert editor.is_valid(data)
+    assert not editor.is_valid(data | {"name": [12]})
+
+
 def test_merges_and_aliases(load):
     site = load(SITE.replace("hall:", "hall: &hall") + "  shop: {<<: *hall, priority: 2}\n")
     assert site.assets["shop"] == site.assets["hall"].model_copy(update={"priority": 2})
@@ -108,6 +126,14 @@ MISTAKES = [
     ("    type: load\n", "", 9, "the type is missing"),
     ("    import_price: 0.3\n", "", 5, "add import_price"),
     ("Berlin", "Berlim", 2, "did you mean 'Europe/Berlin'?"),
+    ("Europe/Berlin", "UTC+1", 2, "Etc/GMT-1 for UTC+1"),
+    ("100", "100\n    initial_peak_kw: 5", 8, "`initial: {peak_kw: ...}`?"),
+    ("100", "100\n    initial: 5", 8, "use one of peak_kw"),
+    ("Büro", "Büro\nstep_min: 5", 2, "`planning: {step_min: ...}`?"),
+    ("0.3", "{daily: {0:00: 1}, exceptions: [{days: , daily: {0:00: 2}}]}", 8, "on every day"),
+    ("[10, 20]", f"1\n{CARS} cars.csv", 16, "{file: NAME}"),
+    ("[10, 20]", f"1\n{CARS} {{file: a.csv, unit: kW}}", 16, "not a unit of energy"),
+    ("[10, 20]", f"1\n{CARS} []\n  cars.1: {{type: load}}", 1, "both an asset and a charger"),
     ("100", "-1", 7, "at least 0"),
     ("100", "100 kW", 7, "leave out the unit"),
     ("100", "true", 7, "true is not a number"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -32,21 +33,23 @@ class DirectFeeds:
         """A feed that fails is logged once and has no values."""
         name = feed_id(form, self.site)
         from_s, to_s, track = self._known.get(name, (start_s, start_s, NOTHING))
-        spans_s = [(start_s - MARGIN_S, from_s)] if start_s < from_s else []
-        spans_s += [(to_s, end_s + MARGIN_S)] if end_s > to_s else []
-        for span_s in spans_s:
-            from_s, to_s = min(from_s, span_s[0]), max(to_s, span_s[1])
-            try:
-                with ThreadPoolExecutor(1) as thread:  # The caller may be inside an event loop.
-                    track = track.updated(thread.submit(asyncio.run, self._get(form, *span_s)).result())
-                is_finished = isinstance(form, TopicFeed)
-            except FeedError as error:
-                log.warning("%s: %s", form.label, error)
-                is_finished = True
-            self._known[name] = (-float("inf"), float("inf"), track) if is_finished else (from_s, to_s, track)
-            if is_finished:
-                break
+        try:
+            if start_s < from_s:
+                track = track.updated(self._fetched(form, start_s - MARGIN_S, from_s))
+                from_s = start_s - MARGIN_S
+            if end_s > to_s:
+                track = track.updated(self._fetched(form, to_s, end_s + MARGIN_S))
+                to_s = end_s + MARGIN_S
+            is_finished = isinstance(form, TopicFeed)
+        except FeedError as error:
+            log.warning("%s: %s", form.label, error)
+            is_finished = True
+        self._known[name] = (-math.inf, math.inf, track) if is_finished else (from_s, to_s, track)
         return track
+
+    def _fetched(self, form: Feed, start_s: float, end_s: float) -> Track:
+        with ThreadPoolExecutor(1) as thread:  # The caller may be inside an event loop.
+            return thread.submit(asyncio.run, self._get(form, start_s, end_s)).result()
 
     async def _get(self, form: Feed, start_s: float, end_s: float) -> Track:
         if isinstance(form, TopicFeed):

@@ -49,6 +49,29 @@ class _Kept:
     failure: str = ""
     has_tried: bool = False
 
+    @property
+    def reach_s(self) -> float:
+        """Up to when the planner has values."""
+        return float(self.saved.ends_s[-1]) if len(self.saved) else 0.0
+
+    def note(self, failure: str) -> None:
+        """The outcome of an attempt, empty for a success. Only a change is logged."""
+        if failure and failure != self.failure:
+            log.warning("%s: %s", self.form.label, failure)
+        elif self.failure and not failure:
+            log.warning("%s works again", self.form.label)
+        self.failures = self.failures + 1 if failure else 0
+        self.failure, self.has_tried = failure, True
+
+    def problem(self, now_s: float) -> str:
+        if not self.has_tried:
+            return ""
+        if self.reach_s <= now_s:
+            return self.failure or "it has delivered no values for the present"
+        if isinstance(self.form, DayAheadService) and self.reach_s < now_s + LATE_WITH_S:
+            return self.failure or f"the next prices are late: the known ones end at {iso(self.reach_s)}"
+        return self.failure if self.failures >= FAILURES_TO_REPORT else ""
+
 
 class Feeds:
     """`on_change` is called on the feeds' thread, once the cache holds news about the future."""
@@ -56,12 +79,8 @@ class Feeds:
     def __init__(
         self, site: Site, cache_dir: Path, on_change: Callable[[], None], pace: Pace | None = None
     ) -> None:
-        self._site, self._cache, self._on_change, self._pace = (
-            site,
-            Cache(cache_dir),
-            on_change,
-            pace or Pace(),
-        )
+        self._site, self._cache = site, Cache(cache_dir)
+        self._on_change, self._pace = on_change, pace or Pace()
         forms = {feed_id(form, site): form for _, form, _ in all_forms(site) if isinstance(form, Feed)}
         self._feeds = [_Kept(name, form) for name, form in forms.items()]
         self._stopping = asyncio.Event()
@@ -83,7 +102,7 @@ class Feeds:
     def problems(self) -> dict[str, str]:
         """What deserves an alarm, by feed. One failed request does not, if the cache covers it."""
         now_s = time.time()
-        return {feed.form.label: problem for feed in self._feeds if (problem := _problem(feed, now_s))}
+        return {feed.form.label: problem for feed in self._feeds if (problem := feed.problem(now_s))}
 
     def _run(self, loop: asyncio.AbstractEventLoop) -> None:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
@@ -93,11 +112,8 @@ class Feeds:
         tasks = []
         for feed in self._feeds:
             feed.track = feed.saved = self._cache.read(feed.name)
-            tasks.append(
-                asyncio.create_task(
-                    self._listen(feed) if isinstance(feed.form, TopicFeed) else self._poll(feed)
-                )
-            )
+            keep_fresh = self._listen if isinstance(feed.form, TopicFeed) else self._poll
+            tasks.append(asyncio.create_task(keep_fresh(feed)))
         await self._stopping.wait()  # The runner then cancels the tasks.
 
     async def _poll(self, feed: _Kept) -> None:
@@ -106,28 +122,22 @@ class Feeds:
         form = feed.form
         assert isinstance(form, WebFeed)
         refresh_s = form.refresh_min * self._pace.minute_s
+        horizon_h = 0 if isinstance(form, DayAheadService) else self._site.planning.horizon_h
         while True:
-            now_s, wait_s = time.time(), refresh_s
-            known_s = feed.track.ends_s[-1] if len(feed.track) else 0
-            start_s = max(min(known_s, now_s) - DAY_S, now_s - FIRST_PAST_S)
-            ahead_s = 2 * DAY_S + (
-                0 if isinstance(form, DayAheadService) else self._site.planning.horizon_h * HOUR_S
-            )
+            now_s = time.time()
+            start_s = max(min(feed.reach_s, now_s) - DAY_S, now_s - FIRST_PAST_S)
+            end_s = now_s + 2 * DAY_S + horizon_h * HOUR_S
+            failure: FeedError | None = None
             try:
-                feed.track = feed.track.updated(await fetch(form, self._site, start_s, now_s + ahead_s))
+                feed.track = feed.track.updated(await fetch(form, self._site, start_s, end_s))
                 self._publish(feed)
+            except FeedError as error:
+                failure = error
             except Exception as error:  # Nothing that a service sends may end the polling.
-                failure = (
-                    error
-                    if isinstance(error, FeedError)
-                    else FeedError(f"its reply caused {type(error).__name__}")
-                )
-                _note_failure(feed, str(failure))
-                retry_s = backed_off_s(feed.failures, self._pace.first_retry_s, refresh_s)
-                wait_s = max(retry_s, failure.retry_after_s)
-            else:
-                _note_success(feed)
-            await asyncio.sleep(wait_s)
+                failure = FeedError(f"its reply caused {type(error).__name__}")
+            feed.note(str(failure or ""))
+            retry_s = backed_off_s(feed.failures, self._pace.first_retry_s, refresh_s)
+            await asyncio.sleep(max(retry_s, failure.retry_after_s) if failure else refresh_s)
 
     async def _listen(self, feed: _Kept) -> None:
         assert isinstance(feed.form, TopicFeed)
@@ -152,7 +162,7 @@ class Feeds:
                     problem = connection.problem or refusal
                 except FeedError as error:
                     has_news, problem = True, str(error)
-                _note_failure(feed, problem) if problem else _note_success(feed)
+                feed.note(problem)
                 await asyncio.sleep(self._pace.minute_s * has_news)
         finally:
             await connection.stop()
@@ -180,31 +190,7 @@ def _is_news(old: Track, new: Track, now_s: float) -> bool:
     """Other values for the future, or a further hour of them."""
     if not len(old) or old.ends_s[-1] < now_s + HOUR_S:
         return True
-    edges_s = np.unique(
-        np.clip(np.concatenate([old.starts_s, old.ends_s, new.starts_s]), now_s, old.ends_s[-1])
-    )
+    edges_s = np.concatenate([old.starts_s, old.ends_s, new.starts_s])
+    edges_s = np.unique(np.clip(edges_s, now_s, old.ends_s[-1]))
     is_same = np.allclose(old.means(edges_s), new.means(edges_s), rtol=1e-6, equal_nan=True)
     return not is_same or bool(new.ends_s[-1] >= old.ends_s[-1] + HOUR_S)
-
-
-def _note_failure(feed: _Kept, problem: str) -> None:
-    if problem != feed.failure:
-        log.warning("%s: %s", feed.form.label, problem)
-    feed.failures, feed.failure, feed.has_tried = feed.failures + 1, problem, True
-
-
-def _note_success(feed: _Kept) -> None:
-    if feed.failures:
-        log.warning("%s works again", feed.form.label)
-    feed.failures, feed.failure, feed.has_tried = 0, "", True
-
-
-def _problem(feed: _Kept, now_s: float) -> str:
-    if not feed.has_tried:
-        return ""
-    reach_s = feed.saved.ends_s[-1] if len(feed.saved) else 0
-    if reach_s <= now_s:
-        return feed.failure or "it has delivered no values for the present"
-    if isinstance(feed.form, DayAheadService) and reach_s < now_s + LATE_WITH_S:
-        return feed.failure or f"the next prices are late: the known ones end at {iso(reach_s)}"
-    return feed.failure if feed.failures >= FAILURES_TO_REPORT else ""

@@ -14,6 +14,7 @@ from controller.site.errors import quoted
 from controller.site.feeds import JsonShape
 from controller.site.units import find_unit
 from drivers.mqtt.payloads import ABSENT, as_raw, pick
+from drivers.times import HOUR_S
 
 LATEST_S = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 LARGEST = 1e12
@@ -71,10 +72,8 @@ def _wall_and_offset_s(cell: Any) -> tuple[float, float]:
         except ValueError:
             raise FeedError("a time in the reply is neither ISO 8601 nor a count since 1970") from None
         offset = moment.utcoffset()
-        wall_s, offset_s = (
-            moment.replace(tzinfo=UTC).timestamp(),
-            np.nan if offset is None else offset.total_seconds(),
-        )
+        wall_s = moment.replace(tzinfo=UTC).timestamp()
+        offset_s = np.nan if offset is None else offset.total_seconds()
     if not 1e8 < wall_s < LATEST_S:
         raise FeedError("a time in the reply is out of range")
     return wall_s, offset_s
@@ -96,7 +95,7 @@ def shaped_track(document: Any, shape: JsonShape, zone: tzinfo, now_s: float) ->
         if np.isnan(value := numbers([part(document, shape.field)]))[0]:
             raise FeedError("the reply is not one number; set field, or rows and time_field")
         start_s = np.array([now_s // QUARTER_HOUR_S * QUARTER_HOUR_S])
-        return Track.of(start_s, start_s + QUARTER_HOUR_S + shape.hold_h * 3600, value)
+        return Track.of(start_s, start_s + QUARTER_HOUR_S + shape.hold_h * HOUR_S, value)
     times, ends, values = _columns(document, shape)
     ends_s = instants_s(ends, zone) if shape.end_field else None
     return track_of(instants_s(times, zone), ends_s, numbers(values))

@@ -27,7 +27,7 @@ from controller.site.feeds import DayAheadService, JsonShape, eic_code
 from controller.site.model import Site
 from controller.site.units import find_unit
 from drivers.mqtt.payloads import pick
-from drivers.times import DAY_S
+from drivers.times import DAY_S, utc_stamp
 
 DAYS_A_REQUEST = 45
 """ENTSO-E sends at most 100 series at once, and has two a day for some zones."""
@@ -57,10 +57,9 @@ async def fetch(form: forms.WebFeed, site: Site, start_s: float, end_s: float) -
     try:
         async with httpx.AsyncClient(timeout=None, headers={"User-Agent": "emsd"}) as client:
             for from_s in np.arange(start_s, end_s, stride_s).tolist():
-                span = (
-                    datetime.fromtimestamp(edge_s, UTC) for edge_s in (from_s, min(from_s + stride_s, end_s))
-                )
-                async for piece in SERVICES[form.feed](form, Request(Web(client, form), site, *span)):
+                to_s = min(from_s + stride_s, end_s)
+                start, end = datetime.fromtimestamp(from_s, UTC), datetime.fromtimestamp(to_s, UTC)
+                async for piece in SERVICES[form.feed](form, Request(Web(client, form), site, start, end)):
                     track = track.updated(piece)
     except httpx.InvalidURL:
         raise FeedError("its address is not valid; check url") from None
@@ -138,7 +137,7 @@ async def _open_meteo(form: forms.OpenMeteoFeed, request: Request) -> AsyncItera
 async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[Track]:
     url = form.url.get_secret_value()
     for mark, moment in (("{start}", request.start), ("{end}", request.end)):
-        url = url.replace(mark, f"{moment:%Y-%m-%dT%H:%M:%SZ}")
+        url = url.replace(mark, utc_stamp(moment.timestamp()))
     headers = {name: value.get_secret_value() for name, value in form.headers.items()}
     async for page in request.web.pages(httpx.URL(url), form.next_field, headers=headers):
         yield converted(request.track(page, form), form.unit)

@@ -19,9 +19,8 @@ def subscribed(form: TopicFeed, site: Site, receive: Callable[[Track | FeedError
         if not message.payload:  # A retained message is being cleared.
             return
         try:
-            receive(
-                converted(shaped_track(parse(message.payload), form, site.timezone, time.time()), form.unit)
-            )
+            track = shaped_track(parse(message.payload), form, site.timezone, time.time())
+            receive(converted(track, form.unit))
         except FeedError as error:
             receive(error)
 

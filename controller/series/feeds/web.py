@@ -85,14 +85,10 @@ async def exchange(
                         return reply.status_code, await _content(reply)
                     if reply.next_request is None:
                         raise _refusal(reply)
-                    moved = reply.next_request.url
-                    if (reply.next_request.method, moved.scheme, moved.netloc) != (
-                        method,
-                        url.scheme,
-                        url.netloc,
-                    ):
+                    moved = reply.next_request
+                    if (moved.method, moved.url.scheme, moved.url.netloc) != (method, url.scheme, url.netloc):
                         break
-                    url = moved
+                    url = moved.url
             raise FeedError("the service redirects elsewhere; set url to its new address")
     except TimeoutError:
         raise FeedError(f"no reply within {timeout_s:g} s", may_pass=True) from None
@@ -123,9 +119,7 @@ def _refusal(reply: httpx.Response) -> FeedError:
 
 def _pause_s(retry_after: str) -> float:
     with suppress(ValueError, OverflowError):
-        is_count = retry_after.isdecimal()
-        wait_s = (
-            float(retry_after) if is_count else parsedate_to_datetime(retry_after).timestamp() - time.time()
-        )
-        return min(max(wait_s, 0), LONGEST_PAUSE_S)
+        if retry_after.isdecimal():
+            return min(float(retry_after), LONGEST_PAUSE_S)
+        return min(max(parsedate_to_datetime(retry_after).timestamp() - time.time(), 0), LONGEST_PAUSE_S)
     return 0

@@ -58,11 +58,13 @@ def offset_at_s(wall_s: float, zone: tzinfo, fold: int = 0) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
-def most_regular(readings_s: list[Floats]) -> Floats:
-    """Of several readings of one column, the first with the fewest odd steps."""
+def offsets_by_name_s(zone: tzinfo) -> dict[str, float]:
+    """The abbreviations of a zone's winter and summer time, with their offsets."""
+    seasons = (datetime(2024, month, 1, tzinfo=zone) for month in (1, 7))
+    return {str(day.tzname()): (day.utcoffset() or timedelta()).total_seconds() for day in seasons}
 
-    def odd_steps(instants_s: Floats) -> int:
-        steps_s = np.diff(instants_s)
-        return int(np.count_nonzero(steps_s[1:] != steps_s[:-1]))
 
-    return min(readings_s, key=odd_steps)
+def odd_steps(instants_s: Floats) -> int:
+    """How often the step changes. Of several readings of one column, the right one has the fewest."""
+    steps_s = np.diff(instants_s)
+    return int(np.count_nonzero(steps_s[1:] != steps_s[:-1]))

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+from itertools import filterfalse
 from typing import NamedTuple
 
+from controller.series.timegrid import EPOCH_DAY
 from controller.site.times import YEARS
 from drivers.times import DAY_S
 
-EPOCH_DAY = date(1970, 1, 1).toordinal()
 SPREADSHEET_EPOCH_DAYS = 25_569
 MONTH_STEMS = (
     "jan|ene|gen|sty|led|tammi",
@@ -44,25 +45,33 @@ OFFSETS_H = {
     "PDT": -7,
     "PST": -8,
 }
+LOCAL_MARKS = ("A", "B", "DST")
+"""Marks for the two passes of the repeated hour, which the order of the rows tells apart anyway."""
 
+AM_OR_PM = r" ?[AaPp]\.? ?[Mm]\b"
 CLOCK_TEXT = re.compile(
-    r"(?<![\d:])(?:\d\d?[:h]\d\d[\d:.]*(?:,\d+)?|\d\d?(?= ?[AaPp]\.? ?[Mm]\b))(?: ?[AaPp]\.? ?[Mm]\b\.?)?"
+    rf"(?<![\d:])(?:\d\d?[AB]?[:h]\d\d[\d:.]*(?:,\d+)?|\d\d?(?={AM_OR_PM}))(?:{AM_OR_PM}\.?)?"
     r"(?: ?\(?(?:[A-Z]{1,5}\b)? ?(?:[-+]\d\d?(?::?\d\d)?(?![\d./-]))?\)?)"
 )
+"""Finds a time of day within a stamp, with the zone behind it."""
 CLOCK = re.compile(
-    r"(\d\d?)(?:[:h.]([0-5]\d)(?:[:.]([0-5]\d(?:[.,:]\d+)?))?)?"
-    r" ?(?:([ap])\.? ?m\b\.?)? ?(?:uhr|h\b)? ?\(?(.*?)\)?",
-    re.IGNORECASE,
+    r"""(\d\d?)                                                         # hour
+    (?:[AB]?[:h.]([0-5]\d)(?:[:.]([0-5]\d(?:[.,:]\d+)?))?)?             # minute and second
+    \ ?(?:([ap])\.?\ ?m\b\.?)?\ ?(?:uhr|h\b)?\ ?\(?(.*?)\)?             # am or pm, and zone""",
+    re.IGNORECASE | re.VERBOSE,
 )
 ZONE = re.compile(r"([A-Z]{0,5}) ?(?:([-+])(\d\d?):?(\d\d)?)?")
 PACKED = re.compile(r"((?:19|20|21)\d{6})[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[-+][\d:]+)?")
+"""Such as `20240115T0730`."""
 LOOSE_CLOCK = re.compile(
     r"(.*\d[-./]\d+[-./]\d+\.?)(?:T|,? (?:klo |kl\.? )?)(\d\d?(?:\.\d\d){0,2}|\d{4})(Z?)"
 )
+"""Such as `15.1.2024 7.30` or `2024-01-15 07`."""
 LIKE_A_DATE = re.compile(r"\d\w*[-./]\w+[-./]\w|\d{8}")
 INTERVAL = re.compile(
     r" [-\u2013\u2014~] | (?:to|bis|à|tot) |\u2013|/(?=\d{4}-\d\d-)|(?<=:\d\d)-(?=\d+[./]\d+[./]\d)"
 )
+"""What stands between the start and the end of a span."""
 
 
 class Day(NamedTuple):
@@ -89,9 +98,7 @@ class Clock(NamedTuple):
 def plain(text: str) -> str:
     """Lower case, without accents or typographic forms."""
     if not text.isascii():
-        text = "".join(
-            sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign)
-        )
+        text = "".join(filterfalse(unicodedata.combining, unicodedata.normalize("NFKD", text)))
     return text.casefold()
 
 
@@ -170,7 +177,7 @@ def parse_clock(text: str) -> Clock | None:
     if found[4] and hour <= 12:
         hour = hour % 12 + 12 * (found[4] in "pP")
     seconds = hour * 3600 + int(found[2] or 0) * 60 + float(re.sub("[,:]", ".", found[3] or "0"))
-    return Clock(seconds, zone) if seconds <= DAY_S else None
+    return Clock(seconds, "" if zone in LOCAL_MARKS else zone) if seconds <= DAY_S else None
 
 
 def offset_s(zone: str) -> float | None:

@@ -1,6 +1,7 @@
 """The instants of a table's rows, oldest first."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
@@ -8,17 +9,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.series.tables.clocks import WallTimes, most_regular
+from controller.series.tables.clocks import WallTimes, odd_steps
 from controller.series.tables.layout import Layout
 from controller.series.tables.stamp_columns import StampColumns, find_stamp_columns, stated_zones
 from controller.series.tables.stamps import StampReader
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
-from drivers.times import DAY_S
+from drivers.times import DAY_S, HOUR_S
 
 INCLUSIVE_ENDS_S = (0, 1, 60, DAY_S)
 """How far an end such as 00:14 or 31 January may fall short of the next start."""
+OTHER_CLOCK = "set the table's timezone: UTC, or Etc/GMT-1 for a clock that stays one hour ahead of UTC"
 
 
 @dataclass(frozen=True)
@@ -44,31 +46,43 @@ def read_instants(layout: Layout, form: Table, site_zone: ZoneInfo) -> Instants:
         columns, start, end = _with_second_column(reader, columns, start, candidates)
     rows = np.flatnonzero(np.isfinite(start.seconds))
     if not len(rows):
-        raise layout.error(
-            None, f"{layout.label(columns.day)} has no times", "name the right one as time_column"
-        )
+        cause = f"{layout.label(columns.day)} has no times"
+        raise layout.error(None, cause, "name the right one as time_column")
     if np.sign(np.diff(start.seconds[rows])).sum() < 0:
         rows = rows[::-1]
-    is_satellite = columns.is_satellite(layout)
-    zones = [form.timezone] if form.timezone else list(stated_zones(layout, columns, site_zone))
     cautions: list[InputError] = []
     is_open = end is None and not columns.counts_periods
     stamps_end = is_open and _stamps_are_ends(layout, columns, start.seconds, form, cautions)
     start = start[rows]
-    # At a clock change, an end is written by the clock either before it or after it.
-    leads_s = (0, 1) if stamps_end else (0,)
-    readings_s = [
-        WallTimes(start.seconds - lead_s, start.offsets_s).instants_s(zone) + lead_s
-        for zone in zones
-        for lead_s in leads_s
-    ]
-    stamps_s = most_regular(readings_s)
-    zone = zones[next(at for at, reading_s in enumerate(readings_s) if reading_s is stamps_s) // len(leads_s)]
-    if is_satellite:
-        stamps_s = stamps_s // 3600 * 3600
+    zones = [form.timezone] if form.timezone else stated_zones(layout, columns, site_zone)
+    zone, stamps_s = _most_regular(start, zones, stamps_end)
+    if not form.timezone and (row := _before_lacking_hour(start, stamps_s)) is not None:
+        cause = f"the clocks of {zone} go back here, but the table's do not"
+        cautions.append(layout.error(rows[row], cause, OTHER_CLOCK))
+    if columns.is_satellite(layout):
+        stamps_s = stamps_s // HOUR_S * HOUR_S
     ends_s = None if end is None else _ends_s(start, end[rows], stamps_s, zone)
     used = {at for candidate in candidates for at in (candidate.day, candidate.clock)}
     return Instants(rows, stamps_s, ends_s, stamps_end, used, zone, cautions)
+
+
+def _most_regular(wall: WallTimes, zones: Iterable[tzinfo], stamps_end: bool) -> tuple[tzinfo, Floats]:
+    """The first of the zones in which the stamps follow each other most evenly, and the instants in it."""
+    # At a clock change, an end is written by the clock either before it or after it.
+    readings = (
+        (zone, WallTimes(wall.seconds - lead_s, wall.offsets_s).instants_s(zone) + lead_s)
+        for zone in dict.fromkeys(zones)
+        for lead_s in ((0, 1) if stamps_end else (0,))
+    )
+    return min(readings, key=lambda reading: odd_steps(reading[1]))
+
+
+def _before_lacking_hour(wall: WallTimes, instants_s: Floats) -> int | None:
+    """The row after which the stamps run on, where the clocks repeat an hour."""
+    steps_s = np.diff(wall.seconds)
+    is_lacking = (steps_s > 0) & (steps_s <= HOUR_S) & (np.diff(instants_s) == steps_s + HOUR_S)
+    rows = np.flatnonzero(is_lacking & np.isnan(wall.offsets_s[1:]))
+    return int(rows[0]) if len(rows) else None
 
 
 def _chosen(layout: Layout, candidates: list[StampColumns], name: str | None) -> StampColumns:
@@ -136,9 +150,7 @@ def _stamps_are_ends(
     wall_s = np.unique(wall_s[np.isfinite(wall_s)])
     if len(wall_s) < 3 or wall_s[-1] % DAY_S or not 0 < wall_s[0] % DAY_S == wall_s[1] - wall_s[0]:
         return False
-    cause = (
-        "the stamps run from one step past midnight up to midnight, as if they named the end of each interval"
-    )
+    cause = "the stamps run from one step past midnight up to midnight, as if they named ends"
     cautions.append(layout.error(None, f"{cause}; they are read as starts", "set stamps to end or start"))
     return False
 

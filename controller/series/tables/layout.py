@@ -14,6 +14,11 @@ from controller.site.units import find_unit
 NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eE][-+]?\d+)?")
 BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
 UNIT_WORD = "units?|unite|einheit|eenheid|unidad|unita|uom|unit of measure(ment)?"
+PER = re.compile(" (?:per|pro|par|/) (?=[kM]Wh)")
+UNIT_IN_A_NAME = re.compile(
+    r"(?<![^\s(\[])(?<!\d )(?:[^\s(\[]+/)?(?:[kM]?Wh|[kM]W)(?![^\s)\],])", re.IGNORECASE
+)
+"""A word such as `kWh` or `ct/kWh`, unless it ends a size such as `10 kWh`."""
 SAMPLE_ROWS = 60
 SURELY_DATA_ROWS = 5
 HEADER_ROWS = 12
@@ -60,6 +65,11 @@ class Layout:
         rows = self.sheet.head[self._start :]
         return [row[number] for row in rows if number < len(row) and row[number]][:SAMPLE_ROWS]
 
+    def only_text(self, number: int) -> set[str]:
+        """The one text that a column holds, or nothing if it holds several."""
+        texts = set(self.column(number)) - {""}
+        return texts if len(texts) == 1 else set()
+
     def line(self, row: int | None) -> int:
         """Of a data row, or of the header."""
         if row is None:
@@ -84,9 +94,7 @@ class Layout:
             for row in self._name_rows:
                 if wanted and (found := [at for at, cell in enumerate(row) if cell and form(cell) == wanted]):
                     return found
-        return (
-            [int(name) - 1] if name.isdecimal() and len(name) < 6 and 0 < int(name) <= len(self.names) else []
-        )
+        return [at for at in range(len(self.names)) if name == str(at + 1)]
 
     def require(self, name: str) -> list[int]:
         if found := self.find(name):
@@ -109,14 +117,13 @@ class Layout:
         for heading in self.headings(number):
             for bracketed in BRACKETED.findall(heading):
                 yield bracketed.split(",")[0].strip()
-            yield re.split(r" in | / |, | (?=\S\S+$)", heading)[-1]
-        for at, name in enumerate(self.names):
-            if (
-                name
-                and re.fullmatch(UNIT_WORD, simplified(name))
-                and len(units := set(self.column(at)) - {""}) == 1
-            ):
-                yield from units
+            yield re.split(r" in | / |, | (?=\S\S+$)", PER.sub("/", heading))[-1]
+            yield from UNIT_IN_A_NAME.findall(PER.sub("/", heading))
+        # Of several columns of units, each follows its values.
+        for at in sorted(range(len(self.names)), key=lambda at: (abs(at - number), at < number)):
+            is_named = re.fullmatch(UNIT_WORD, simplified(self.names[at]))
+            if is_named or any(map(UNIT_IN_A_NAME.fullmatch, self.sample(at)[:1])):
+                yield from self.only_text(at)
         yield from self.stated(UNIT_WORD)
 
     @cached_property
@@ -155,42 +162,46 @@ class Layout:
             pairs = zip(self.column(named - 1), self.column(named), strict=True)
             for row, (last, extra) in enumerate(pairs):
                 if NUMERIC.fullmatch(extra) and NUMERIC.fullmatch(last):
-                    cause = (
-                        "the row has more values than the header has names, as if commas stood within numbers"
-                    )
+                    cause = "the row has more values than the header names, as if commas stood within numbers"
                     raise self.error(row, cause, "export it with semicolons, or with decimal points")
 
 
 def _data_start(head: list[list[str]]) -> int:
     """The first of many dated rows. Details above the header have dates too, but in few rows."""
+    column, dated_rows = _most_dated_column(head)
+    if not dated_rows:
+        return next((position + 1 for position, row in enumerate(head) if _is_wordy(row)), 1)
+    # A block of dated rows ends at a new row of words.
+    block_sizes: Counter[int] = Counter()
+    start = None
+    for position, row in enumerate(head):
+        if position in dated_rows:
+            start = position if start is None else start
+            block_sizes[start] += 1
+        elif _is_wordy(row) and row not in head[:position]:
+            start = None
+    size = min(max(block_sizes.values()), SURELY_DATA_ROWS)
+    starts = [first for first in block_sizes if block_sizes[first] >= size]
+    start = starts[0] if size > 1 else starts[-1]
+    # A first row whose stamp is mistyped is data all the same.
+    while start > 1 and any(map(LIKE_A_DATE.match, head[start - 1][column : column + 1])):
+        start -= 1
+    return start
+
+
+def _most_dated_column(head: list[list[str]]) -> tuple[int, set[int]]:
+    """The column, and its rows that hold a date. A date that is one bare number counts for less."""
     dated = [
         (position, at)
         for position, row in enumerate(head)
         for at, cell in enumerate(row[:40])
         if len(cell) > 4 and is_dated(cell)
     ]
-    if not dated:
-        return next((position + 1 for position, row in enumerate(head) if _is_wordy(row)), 1)
     weights: Counter[int] = Counter()
     for position, at in reversed(dated):
         weights[at] += 2 if is_count(head[position][at]) else 3
-    column = weights.most_common(1)[0][0]
-    dated_rows = {position for position, at in dated if at == column}
-    sizes: Counter[int] = Counter()
-    start = None
-    for position, row in enumerate(head):
-        if position in dated_rows:
-            start = position if start is None else start
-            sizes[start] += 1
-        elif _is_wordy(row) and row not in head[:position]:
-            start = None
-    start = max(
-        sizes, key=lambda first: (min(sizes[first], SURELY_DATA_ROWS), -first if sizes[first] > 1 else first)
-    )
-    # A first row whose stamp is mistyped is data all the same.
-    while start > 1 and any(map(LIKE_A_DATE.match, head[start - 1][column : column + 1])):
-        start -= 1
-    return start
+    column = max(weights, key=weights.__getitem__, default=0)
+    return column, {position for position, at in dated if at == column}
 
 
 def is_count(dated_cell: str) -> bool:

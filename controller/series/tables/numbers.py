@@ -42,9 +42,8 @@ def read_numbers(
     layout: Layout, column: int, rows: Flags, decimal: str | None, cautions: list[InputError]
 ) -> Numbers:
     """The numbers of the chosen rows."""
-    cells = [
-        cell if chosen else "" for cell, chosen in zip(layout.column(column), rows.tolist(), strict=True)
-    ]
+    is_chosen = rows.tolist()
+    cells = [cell if chosen else "" for cell, chosen in zip(layout.column(column), is_chosen, strict=True)]
     written = {cell: _written(cell) for cell in dict.fromkeys(cells)}
     digits = {cell: parts[0] for cell, parts in written.items() if parts}
     decimal = decimal or _decimal_mark(layout, digits, cells, cautions)
@@ -83,10 +82,9 @@ def _tidy(cell: str) -> str:
 
 def _written(cell: str) -> tuple[str, str, str] | None:
     """The digits with their marks, a template that adds sign and exponent, and the unit."""
-    if not (
-        found := len(cell) < 60
-        and ((cell.isascii() and NUMBER.fullmatch(cell)) or NUMBER.fullmatch(_tidy(cell)))
-    ):
+    if len(cell) >= 60:
+        return None
+    if not (found := (cell.isascii() and NUMBER.fullmatch(cell)) or NUMBER.fullmatch(_tidy(cell))):
         return None
     bracket, sign, late_sign, digits, exponent, minus, unit = found.groups("")
     template = "-{}" if bracket or minus or late_sign or sign == "-" else "{}"

@@ -17,19 +17,34 @@ DATE_PARTS = (
     "hour|hr|hh|stunde|heure|hora|ora|uur",
     "minutes?|min|minuto|minuut",
 )
+NUMBERED_PERIOD = re.compile(r"(?:hh|he|hr|hour|period|sp|stunde|hora|uur)[ _]?(\d{1,3})", re.IGNORECASE)
 
 
 def reshaped(rows: Iterator[Row]) -> Iterator[Row]:
     head = list(islice(rows, HEADER_WITHIN_ROWS))
     for position, (_, cells) in enumerate(head):
         names = [cell.strip()[:40] for cell in cells[:400]]
-        below = chain(head[position:], rows)
-        if len(clocks := [at for at, name in enumerate(names) if ":" in name and is_clock(name)]) >= 23:
-            return chain(head[:position], _a_row_for_each_clock(below, clocks))
-        parts = [_position_of(words, names) for words in DATE_PARTS] if position < 2 or not clocks else [-1]
-        if min(parts[:3]) >= 0:
-            return chain(head[:position], _with_joined_date(below, parts if min(parts) >= 0 else parts[:3]))
+        above, below = head[:position], chain(head[position:], rows)
+        if times := _times_of_day(names):
+            return chain(above, _a_row_for_each_time(below, times))
+        parts = [_position_of(words, names) for words in DATE_PARTS]
+        if _position_of("max", names) >= 0:
+            parts[4] = _position_of("minutes?", names)  # Beside `Max`, `Min` is no minute.
+        date, clock = (columns if min(columns) >= 0 else [] for columns in (parts[:3], parts[3:]))
+        if date or clock:
+            return chain(above, _with_joined_stamp(below, date, clock))
     return chain(head, rows)
+
+
+def _times_of_day(names: list[str]) -> dict[int, str]:
+    """By column, where a header names a whole day's times or numbers its periods."""
+    clocks = {at: name for at, name in enumerate(names) if ":" in name and is_clock(name)}
+    periods = {at: found[1] for at, name in enumerate(names) if (found := NUMBERED_PERIOD.fullmatch(name))}
+    if len(clocks) < 23:
+        return periods if len(periods) >= 23 else {}
+    if re.fullmatch("0?0:00(:00)?", clocks[max(clocks)]):
+        clocks[max(clocks)] = "24:00"
+    return clocks
 
 
 def _position_of(words: str, names: list[str]) -> int:
@@ -39,21 +54,22 @@ def _position_of(words: str, names: list[str]) -> int:
     return next(fitting, -1)
 
 
-def _a_row_for_each_clock(rows: Iterator[Row], clocks: list[int]) -> Iterator[Row]:
+def _a_row_for_each_time(rows: Iterator[Row], times: dict[int, str]) -> Iterator[Row]:
     """A day in each row, and a column for each time of day."""
     line, header = next(rows)
-    yield line, [*header[: clocks[0]], "time", "value"]
+    first = min(times)
+    yield line, [*header[:first], "time", "value"]
     for line, cells in rows:
-        for at in clocks:
-            yield line, [*cells[: clocks[0]], header[at], cells[at] if at < len(cells) else ""]
+        for at, time in times.items():
+            yield line, [*cells[:first], time, cells[at] if at < len(cells) else ""]
 
 
-def _with_joined_date(rows: Iterator[Row], parts: list[int]) -> Iterator[Row]:
-    """Year, month and day in columns of their own, and perhaps hour and minute."""
+def _with_joined_stamp(rows: Iterator[Row], date: list[int], clock: list[int]) -> Iterator[Row]:
+    """Year, month and day in columns of their own, or hour and minute, or all five."""
     line, header = next(rows)
-    yield line, [*header, "date"]
+    yield line, [*header, "date" if date else "time"]
     for line, cells in rows:
         cells = (cells + [""] * len(header))[: len(header)]
-        numbers = [cells[at].strip().zfill(2) for at in parts]
-        stamp = f"{'-'.join(numbers[:3])} {':'.join(numbers[3:])}"
-        yield line, [*cells, stamp if cells[parts[0]].strip().isdigit() else ""]
+        day, time = ([cells[at].strip().zfill(2) for at in columns] for columns in (date, clock))
+        is_stamped = cells[(date or clock)[0]].strip().isdigit()
+        yield line, [*cells, f"{'-'.join(day)} {':'.join(time)}" if is_stamped else ""]

@@ -39,6 +39,7 @@ USUAL_NAMES = {
 """Patterns for each column, the most telling first."""
 NOT_ENERGY = "cost|kosten|price|preis|prix|capacity|meter|zahler|tarif|fee"
 LARGEST_CAR_KWH = 300
+FAILED_START_KWH = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,36 +52,39 @@ def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> Ses
     if len(layout) > SESSIONS:
         raise too_large(layout.path, SESSIONS, "sessions")
     cautions: list[InputError] = []
-    energy_column = _required(layout, form, "energy_kwh", range(len(layout.names)))
+    every_column = range(len(layout.names))
+    _required(layout, form, "energy_kwh", every_column)
     if not len(layout):
         return SessionReading([], [layout.error(None, "the table has no sessions", "export it again")])
     arrivals_s, departures_s = _stays_s(layout, form, site_zone)
     is_stamped = np.isfinite(arrivals_s) | np.isfinite(departures_s)
     fields = {"arrival": arrivals_s, "departure": departures_s}
     for key in ("energy_kwh", "capacity_kwh", "arrival_soc"):
-        column = (
-            energy_column if key == "energy_kwh" else _column(layout, form, key, range(len(layout.names)))
-        )
+        column = _column(layout, form, key, every_column)
         if column is not None:
             numbers = read_numbers(layout, column, is_stamped, form.decimal, cautions)
             given = [form.unit] if key == "energy_kwh" else []
             fields[key] = numbers.values * _factor(key, [*given, numbers.unit, *layout.stated_units(column)])
-    energies_kwh = fields["energy_kwh"]
+    rows = _usable_rows(layout, arrivals_s, departures_s, fields["energy_kwh"], cautions)
+    return SessionReading(_sessions(layout, fields, rows), cautions)
+
+
+def _usable_rows(
+    layout: Layout, arrivals_s: Floats, departures_s: Floats, energies_kwh: Floats, cautions: list[InputError]
+) -> list[int]:
+    """In order of arrival. A failed start, which ends in the minute it began, is no session."""
     is_whole = np.isfinite(arrivals_s + departures_s + energies_kwh)
     if not is_whole.any():
         raise layout.error(0, "no session has both its times and its energy", "check the columns")
-    if len(partial := np.flatnonzero(is_stamped & ~is_whole)):
+    if len(partial := np.flatnonzero(np.isfinite(np.fmax(arrivals_s, departures_s)) & ~is_whole)):
         cause = f"{len(partial)} of the sessions lack a time or the energy and are left out, first here"
         cautions.append(layout.error(partial[0], cause, "complete the rows"))
-    rows = np.flatnonzero(is_whole & ~((arrivals_s == departures_s) & (energies_kwh == 0)))
-    if len(rows) and np.median(energies_kwh[rows]) > LARGEST_CAR_KWH:
-        cause = (
-            f"a typical session takes {np.median(energies_kwh[rows]):,.0f} kWh, as if the values were in Wh"
-        )
+    has_failed = (arrivals_s == departures_s) & (energies_kwh < FAILED_START_KWH)
+    rows = np.flatnonzero(is_whole & ~has_failed)
+    if len(rows) and (typical_kwh := np.median(energies_kwh[rows])) > LARGEST_CAR_KWH:
+        cause = f"a typical session takes {typical_kwh:,.0f} kWh, as if the values were in Wh"
         cautions.append(layout.error(None, cause, "set unit: Wh"))
-    return SessionReading(
-        _sessions(layout, fields, rows[np.argsort(arrivals_s[rows], kind="stable")].tolist()), cautions
-    )
+    return sorted(rows.tolist(), key=arrivals_s.__getitem__)
 
 
 def _column(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int | None:
@@ -97,9 +101,8 @@ def _column(layout: Layout, form: SessionFile, key: str, among: range | list[int
 def _required(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int:
     if (column := _column(layout, form, key, among)) is None:
         remedy = f"call it {key}, or name it with columns: {{{key}: NAME}}"
-        raise layout.error(
-            None, f"no column with {'numbers' if '_' in key else 'times'} is found for {key}", remedy
-        )
+        kind = "numbers" if key == "energy_kwh" else "times"
+        raise layout.error(None, f"no column with {kind} is found for {key}", remedy)
     return column
 
 
@@ -111,9 +114,8 @@ def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Fl
     chosen = []
     for key in ("arrival", "departure"):
         if (column := _required(layout, form, key, sorted(by_column))) not in by_column:
-            raise layout.error(
-                0, f"{layout.label(column)} does not hold times", "write them like 2024-01-15 07:30"
-            )
+            cause = f"{layout.label(column)} does not hold times"
+            raise layout.error(0, cause, "write them like 2024-01-15 07:30")
         chosen.append(by_column[column])
     reader = StampReader(layout, form.timezone or site_zone, form.date_order, telling_days=3)
     try:
@@ -132,11 +134,10 @@ def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Fl
 
 
 def _factor(key: str, texts: list[str | None]) -> float:
-    units = (unit for text in texts if text and (unit := find_unit(text)))
-    fitting = (
-        unit for unit in units if (unit.quantity == "share" if key == "arrival_soc" else unit.is_energy)
-    )
-    return next((unit.factor for unit in fitting), 1.0)
+    for unit in (unit for text in texts if text and (unit := find_unit(text))):
+        if unit.quantity == "share" if key == "arrival_soc" else unit.is_energy:
+            return unit.factor
+    return 1.0
 
 
 def _sessions(layout: Layout, fields: dict[str, Floats], rows: list[int]) -> list[Session]:

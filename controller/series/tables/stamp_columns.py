@@ -4,15 +4,14 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from controller.series.tables import dates
-from controller.series.tables.clocks import offset_at_s
+from controller.series.tables.clocks import offsets_by_name_s
 from controller.series.tables.layout import Layout, is_count, words_of
 from controller.site.errors import InputError
 from controller.site.times import parse_zone
-from drivers.times import DAY_S
 
 TIME_WORDS = (
     r"date|datum|time|zeit|tijd|heure|hora|fecha|data|\bora|stamp|epoch|unix|^ts?$|start|end|arriv|depart"
@@ -24,7 +23,19 @@ END_WORDS = (
     r"\b(end|ending|ende|endzeit|endtime|bis|to|until|till|fin|fine|eind|einde|tot|hasta|slut|sluttid)\b"
 )
 START_WORDS = r"\b(start|starting|begin|beginn|beginning|von|ab|from|debut|van|desde|inizio)\b"
-ZONES_BY_NAME = {"CES?T|MES?Z": "Europe/Brussels", "EES?T": "Europe/Athens", "WET": "Europe/Lisbon"}
+ZONE_WORDS = r"(time ?zone|zeitzone|tijdzone|fuseau horaire)( \w+)?"
+ZONES_BY_NAME = {
+    "(?i:CES?T|MES?Z)": ("Europe/Brussels", "Etc/GMT-1"),
+    "(?i:EES?T)": ("Europe/Athens", "Etc/GMT-2"),
+    "(?i:WET)": ("Europe/Lisbon", "UTC"),
+    "E[SDP]T": ("America/New_York", "Etc/GMT+5"),
+    "C[SDP]T": ("America/Chicago", "Etc/GMT+6"),
+    "M[SDP]T": ("America/Denver", "Etc/GMT+7"),
+    "P[SDP]T": ("America/Los_Angeles", "Etc/GMT+8"),
+    "AE[SD]T": ("Australia/Sydney", "Etc/GMT-10"),
+}
+"""A name may mean the clock with its summer time, or the one without."""
+PERIODS_A_DAY = (24, 48, 96)
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,11 @@ class StampColumns:
     def names_the_end(self, layout: Layout) -> bool:
         words = words_of(self.words(layout))
         return bool(re.search(END_WORDS, words)) and not re.search(START_WORDS, words)
+
+    def stated_order(self, layout: Layout) -> str | None:
+        """Where the header spells out the format, as in `dd/MM/yyyy`."""
+        found = re.search(r"\b(dd\Wmm|mm\Wdd)\Wyy", self.words(layout).lower())
+        return found and ("dmy" if found[0].startswith("d") else "mdy")
 
     def is_satellite(self, layout: Layout) -> bool:
         """`20230325:0011` is by convention UTC, and names the minute at which its hour was observed."""
@@ -72,9 +88,6 @@ def find_stamp_columns(layout: Layout) -> list[StampColumns]:
         for at, name in enumerate(names)
         if mostly(dates.is_clock, at) or (re.search(TIME_WORDS, name) and mostly(_is_packed_clock, at))
     ]
-    periods = [
-        at for at, name in enumerate(names) if re.search(PERIOD_WORDS, name) and _counts_on(samples[at])
-    ]
     found = []
     bare = [at for at in days if not any(_has_time_of_day(cell) for cell in samples[at])]
     for day in days:
@@ -82,11 +95,28 @@ def find_stamp_columns(layout: Layout) -> list[StampColumns]:
             found.append(StampColumns(day))
         elif clocks and len(clocks) == len(bare):
             found.append(StampColumns(day, clocks[bare.index(day)]))
-        elif clocks or not periods or len(set(samples[day])) == len(samples[day]) > 1:
-            found += [StampColumns(day, clock) for clock in clocks] or [StampColumns(day)]
+        elif clocks:
+            found += [StampColumns(day, clock) for clock in clocks]
         else:
-            found.append(StampColumns(day, periods[0], counts_periods=True))
+            is_daily = len(set(samples[day])) == len(samples[day]) > 1
+            period = None if is_daily else _period_column(layout, samples, names)
+            found.append(StampColumns(day, period, counts_periods=period is not None))
     return found
+
+
+def _period_column(layout: Layout, samples: list[list[str]], names: list[str]) -> int | None:
+    """The finest column that numbers a day's parts, known by its name or by counting a whole day."""
+
+    def counts_a_day(at: int) -> bool:
+        numbers = {int(cell) for cell in set(layout.column(at)) if cell.isdecimal() and len(cell) < 4}
+        return any(
+            count <= len(numbers) <= max(numbers) + 1 <= count * 25 / 24 + 1 for count in PERIODS_A_DAY
+        )
+
+    counting = [at for at, cells in enumerate(samples) if _counts_on(cells)]
+    named = [at for at in counting if re.search(PERIOD_WORDS, names[at])]
+    periods = named or [at for at in counting if samples[at][0] in ("0", "1") and counts_a_day(at)][:1]
+    return max(periods, key=lambda at: len(set(samples[at])), default=None)
 
 
 def _counts_on(cells: list[str]) -> bool:
@@ -106,17 +136,25 @@ def _is_packed_clock(cell: str) -> bool:
 
 def stated_zones(layout: Layout, columns: StampColumns, site_zone: ZoneInfo) -> Iterator[tzinfo]:
     """The zones that stamps without an offset may be in, the likeliest first."""
-    for text in (columns.words(layout), *layout.stated("time ?zone|zeitzone|fuseau horaire|tz")):
-        if found := re.search(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
-            with suppress(InputError):
-                yield parse_zone(found[0])
-        words = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
-        if found := re.search(r"\b(UTC|GMT)\b ?([-+]\d\d?(:\d\d)?)?", words):
-            yield timezone(timedelta(seconds=dates.offset_s(found[0].strip()) or 0))
-        for pattern, name in ZONES_BY_NAME.items():
-            if re.search(rf"\b({pattern})\b", words):
-                yield ZoneInfo(name)
-                yield timezone(timedelta(seconds=offset_at_s(DAY_S * 15_000, ZoneInfo(name))))
+    beside = [at for at, name in enumerate(layout.names) if re.fullmatch(ZONE_WORDS, words_of(name))]
+    in_cells = [text for at in beside[:1] for text in sorted(set(layout.sample(at)))]
+    for text in (columns.words(layout), *in_cells, *layout.stated(f"{ZONE_WORDS}|tz")):
+        yield from _zones_in(text, site_zone)
     if columns.is_satellite(layout):
-        yield timezone(timedelta(0))
+        yield UTC
     yield site_zone
+
+
+def _zones_in(text: str, site_zone: ZoneInfo) -> Iterator[tzinfo]:
+    if found := re.search(r"[A-Z][a-z]+/[A-Z][\w/-]+", text):
+        with suppress(InputError):
+            yield parse_zone(found[0])
+    words = re.sub("(?<=[a-z])(?=[A-Z])|_", " ", text)
+    if found := re.search(r"\b(UTC|GMT)\b ?([-+]\d\d?(:\d\d)?)?|^[-+]\d[\d:]*$|^0$", words.upper()):
+        yield timezone(timedelta(seconds=dates.offset_s(found[0].strip()) or 0))
+    for pattern, names in ZONES_BY_NAME.items():
+        if found := re.search(rf"\b{pattern}\b", words):
+            # CST is one zone in Chicago and another in Shanghai.
+            if found[0].upper() in offsets_by_name_s(site_zone):
+                yield site_zone
+            yield from map(ZoneInfo, names)

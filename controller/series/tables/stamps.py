@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.series.tables import dates
-from controller.series.tables.clocks import WallTimes, offset_at_s
+from controller.series.tables.clocks import WallTimes, offset_at_s, offsets_by_name_s
 from controller.series.tables.dates import INTERVAL, Day
 from controller.series.tables.layout import Layout
 from controller.series.tables.stamp_columns import StampColumns
@@ -30,6 +29,7 @@ class StampReader:
 
     def read(self, columns: StampColumns) -> tuple[WallTimes, WallTimes | None]:
         """The stamps, and the ends where the cells are spans."""
+        self._settled_order = self._settled_order or columns.stated_order(self.layout)
         cells = self.layout.column(columns.day)
         if columns.clock is None:
             starts, ends = _halves(cells, are_clocks=False)
@@ -37,7 +37,7 @@ class StampReader:
             clocks = self.layout.column(columns.clock)
             cells = _filled_down(cells, clocks)
             if columns.counts_periods:
-                return self._periods(self._parse(cells), clocks), None
+                return self._periods(self._parse(cells, has_periods=True), clocks), None
             starts, ends = _halves(clocks, are_clocks=True)
             starts = _joined(cells, starts)
         start = _with_closing_midnights(self._parse(starts))
@@ -49,7 +49,7 @@ class StampReader:
         clock = self._parse(_joined(["1970-01-01"] * len(texts), texts))
         return WallTimes(start.seconds + (clock.seconds - start.seconds - 1) % DAY_S + 1, clock.offsets_s)
 
-    def _parse(self, texts: list[str]) -> WallTimes:
+    def _parse(self, texts: list[str], has_periods: bool = False) -> WallTimes:
         day_ids: dict[str, int] = {}
         clock_ids: dict[str, int] = {}
         day_of_row, clock_of_row = np.empty((2, len(texts)), dtype=np.intp)
@@ -57,7 +57,8 @@ class StampReader:
             day_of_row[row] = day_ids.setdefault(day, len(day_ids))
             clock_of_row[row] = clock_ids.setdefault(clock, len(clock_ids))
         days = [dates.parse_day(text) for text in day_ids]
-        order = self.date_order or self._settled_order or self._order(days, len(clock_ids) > 1, texts)
+        has_clocks = has_periods or len(clock_ids) > 1
+        order = self.date_order or self._settled_order or self._order(days, has_clocks, texts)
         numbers = np.array([day and day.since_1970(order) for day in days], dtype=np.float64)
         seconds, offsets_s = np.array([self._clock(text) for text in clock_ids]).reshape(-1, 2).T
         stamps = WallTimes(numbers[day_of_row] * DAY_S + seconds[clock_of_row], offsets_s[clock_of_row])
@@ -69,12 +70,11 @@ class StampReader:
         if clock is None or not clock.zone:
             return clock.seconds if clock else np.nan, np.nan
         # An abbreviation such as IST or CST means what it means at the site.
-        seasons = (datetime(2024, month, 1, tzinfo=self.zone) for month in (1, 7))
-        own = {season.tzname(): season.utcoffset() for season in seasons}.get(clock.zone)
-        offset_s = dates.offset_s(clock.zone) if own is None else own.total_seconds()
+        offset_s = offsets_by_name_s(self.zone).get(clock.zone, dates.offset_s(clock.zone))
         return (np.nan, np.nan) if offset_s is None else (clock.seconds, offset_s)
 
     def _order(self, days: list[Day | None], has_clocks: bool, texts: list[str]) -> str:
+        """The one that makes the most dates real, or else makes the most days follow each other."""
         open_days = [day for day in days if day and len(day.orders) > 1]
         if not open_days:
             return "ymd"
@@ -94,9 +94,7 @@ class StampReader:
             self._settled_order = best if rivals or not others else None
             return best
         row = next(row for row, text in enumerate(texts) if dates.is_dated(text))
-        cause = (
-            f"the dates, such as {quoted(texts[row])}, do not show whether the day or the month comes first"
-        )
+        cause = f"the dates, such as {quoted(texts[row])}, do not show whether day or month comes first"
         raise self.layout.error(row, cause, "set date_order to dmy or mdy")
 
     def _refuse_mistyped(self, seconds: Floats, texts: list[str]) -> None:
@@ -130,11 +128,10 @@ def _halves(cells: list[str], are_clocks: bool) -> tuple[list[str], list[str] | 
     """Splits `start - end`. In `00:00-05:00` the second half is an offset unless it varies."""
     sample = [cell for cell in cells[:40] if cell[:1].isdigit() or dates.is_dated(cell)]
     halves = [INTERVAL.split(cell) for cell in sample]
+    tight_ends = {found[2] for cell in sample if (found := TIGHT_SPAN.fullmatch(cell))}
     if any(len(parts) == 2 and (":" in parts[0] or ":" not in parts[1]) for parts in halves):
         pairs = [(*INTERVAL.split(cell, maxsplit=1), "")[:2] for cell in cells]
-    elif len({found[2] for cell in sample if (found := TIGHT_SPAN.fullmatch(cell))}) > (
-        1 if are_clocks else 2
-    ):
+    elif len(tight_ends) > (1 if are_clocks else 2):
         pairs = [found.groups() if (found := TIGHT_SPAN.fullmatch(cell)) else (cell, "") for cell in cells]
     else:
         return cells, None

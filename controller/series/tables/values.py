@@ -3,24 +3,26 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.series.intervals import GAP_STEPS, intervals_s
 from controller.series.tables.counters import counted, is_counter
-from controller.series.tables.instants import Instants
-from controller.series.tables.layout import Layout, simplified
+from controller.series.tables.instants import OTHER_CLOCK, Instants
+from controller.series.tables.layout import Layout, simplified, words_of
 from controller.series.tables.numbers import is_number, read_numbers
 from controller.series.timegrid import Floats, iso
 from controller.series.track import Track
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
 from controller.site.units import Quantity, Unit, find_unit, parse_unit
+from drivers.times import HOUR_S
 
 PRICE_WORDS = r"price|preis|prix|prijs|precio|prezzo|pris|cena|cost|\brate|\beur\b|\bct\b"
 EMISSION_WORDS = "co2|carbon|emission"
-COUNTER_WORDS = r"counter|cumul|kumul|zahlerstand|zaehlerstand|meterstand|meter reading|lifetime"
+COUNTER_WORDS = r"counter|cumul|kumul|zahlerstand|zaehlerstand|meterstand|meter reading|lifetime|today|heute"
 
 
 @dataclass(frozen=True)
@@ -61,16 +63,18 @@ class ColumnReader:
         track = Track.of(starts_s, ends_s, values)
         track = track.in_units_of_emsd(unit) if unit else track
         if not len(track):
-            raise self.layout.error(
-                None, f"{self.layout.label(self.column)} has no usable values", "check it"
-            )
+            cause = f"{self.layout.label(self.column)} has no usable values"
+            raise self.layout.error(None, cause, "check it")
         self._note_gaps(track, starts_s, ends_s)
-        return ColumnReading(
-            track.bridged(self.form.fill_gaps_h * 3600), unit, self._named_quantity(), self.cautions
-        )
+        track = track.bridged(self.form.fill_gaps_h * HOUR_S)
+        return ColumnReading(track, unit, self._named_quantity(), self.cautions)
 
     def _caution(self, row: int | None, cause: str, remedy: str) -> None:
         self.cautions.append(self.layout.error(row, cause, remedy))
+
+    def _doubt(self, finding: str, remedy: str) -> None:
+        """About the column as a whole."""
+        self._caution(None, f"{self.layout.label(self.column)} {finding}", remedy)
 
     def _columns(self) -> list[int]:
         layout = self.layout
@@ -98,11 +102,8 @@ class ColumnReader:
         rows, stamps_s = self.instants.rows, self.instants.stamps_s
         values = self.numbers.values[rows]
         if len(skipped := np.flatnonzero(np.isnan(stamps_s) & (np.abs(values) > 0))):
-            raise self.layout.error(
-                rows[skipped[0]],
-                f"this time does not exist in {self.instants.zone}, where the clocks skip it",
-                "set the table's timezone: UTC, or Etc/GMT-1 for a clock that stays one hour ahead of UTC",
-            )
+            cause = f"this time does not exist in {self.instants.zone}, where the clocks skip it"
+            raise self.layout.error(rows[skipped[0]], cause, OTHER_CLOCK)
         order = np.lexsort((np.isnan(values), stamps_s))[: np.count_nonzero(np.isfinite(stamps_s))]
         is_repeat = np.diff(stamps_s[order], prepend=np.nan) == 0
         if len(clashes := np.flatnonzero(is_repeat & (np.abs(np.diff(values[order], prepend=np.nan)) > 0))):
@@ -118,10 +119,8 @@ class ColumnReader:
     def _refuse_stacked_series(self) -> None:
         """One sensor's rows below another's would be shuffled into one series."""
         rows, stamps_s = self.instants.rows, self.instants.stamps_s
-        if (
-            len(backs := np.flatnonzero(np.diff(stamps_s) < 0))
-            and np.nanmax(stamps_s[backs[0] + 1 :]) > stamps_s[0]
-        ):
+        backs = np.flatnonzero(np.diff(stamps_s) < 0)
+        if len(backs) and np.nanmax(stamps_s[backs[0] + 1 :]) > stamps_s[0]:
             last, following = rows[backs[0] : backs[0] + 2].tolist()
             for cells, remedy in self._labels_that_differ(last, following):
                 if cells.count(cells[last]) == backs[0] + 1 > 2:
@@ -133,55 +132,48 @@ class ColumnReader:
             if name and at != self.column and at not in self.instants.columns:
                 cells = self.layout.column(at)
                 if cells[first] != cells[second] and len(set(cells)) <= len(cells) / 2:
-                    yield (
-                        cells,
-                        f"choose the rows, such as with where: {{{quoted(name)}: {quoted(cells[first])}}}",
-                    )
+                    choice = f"{quoted(name)}: {quoted(cells[first])}"
+                    yield cells, f"choose the rows, such as with where: {{{choice}}}"
 
     def _named_quantity(self) -> Quantity:
         words = simplified(" ".join(self.layout.headings(self.column)))
-        return (
-            "price"
-            if re.search(PRICE_WORDS, words)
-            else "emission"
-            if re.search(EMISSION_WORDS, words)
-            else "power"
-        )
+        if re.search(PRICE_WORDS, words):
+            return "price"
+        return "emission" if re.search(EMISSION_WORDS, words) else "power"
 
     def _unit(self) -> Unit | None:
         """The one that is set. Else the one the table states, unless `scale` already sees to it."""
-        label, given = self.layout.label(self.column), self.form.unit and parse_unit(self.form.unit)
         text, stated = self._first_unit([self.numbers.unit or "", *self.layout.stated_units(self.column)])
-        if given:
+        if self.form.unit:
+            given = parse_unit(self.form.unit)
             if stated and not stated.converts_like(given):
-                self._caution(
-                    None, f"{label} is read as {self.form.unit}, but the table says {text}", "check unit"
-                )
+                self._doubt(f"is read as {self.form.unit}, but the table says {text}", "check unit")
             return given
         if self.form.scale is not None:
+            if stated and stated.is_energy:
+                self._doubt(f"is not converted from {text}, as scale is set", f"set unit to {text}, or to kW")
             return None
-        if stated and stated.converts:
-            self._caution(
-                None, f"{label} is converted from {text}, as the table says", f"confirm it with unit: {text}"
-            )
-        # The end of a name like `load_w` is too weak a hint to convert by.
-        ending = simplified(self.layout.names[self.column]).split()[
-            -1 - (self._named_quantity() != "power") :
-        ]
-        text, hinted = self._first_unit(["/".join(ending)])
-        if not stated and hinted and hinted.converts:
-            self._caution(None, f"{label} is not converted, but its name suggests {text}", "set unit")
+        if stated is None:
+            self._note_unit_in_name()
+        elif stated.converts:
+            self._doubt(f"is converted from {text}, as the table says", f"confirm it with unit: {text}")
         return stated
+
+    def _note_unit_in_name(self) -> None:
+        """Part of a name like `load_w` or `spot_eur_mwh` is too weak a hint to convert by."""
+        words = words_of(re.sub(r"\S*/\S*", "", self.layout.names[self.column])).split()
+        ratios = [f"{top}/{bottom}" for top, bottom in pairwise(words)]
+        text, hinted = self._first_unit([*ratios[-1:], *words[-1:], *(w for w in words if w.endswith("wh"))])
+        if hinted and hinted.converts:
+            self._doubt(f"is not converted, but its name suggests {text}", "set unit")
 
     def _first_unit(self, texts: list[str]) -> tuple[str, Unit | None]:
         """One letter is no temperature unit, and the `kWh` in `Price (kWh)` is no energy."""
+        is_power = self._named_quantity() == "power"
         for text in texts:
             unit = find_unit(text)
-            if (
-                unit
-                and text.lower() not in "cfk"
-                and not (unit.is_energy and self._named_quantity() != "power")
-            ):
+            is_misleading = text.lower() in "cfk" or (unit and unit.is_energy and not is_power)
+            if unit and not is_misleading:
                 return text, unit
         return "", None
 
@@ -194,17 +186,13 @@ class ColumnReader:
         verdict = is_counter(values)
         if not is_energy:
             if verdict and len(values) > 48 and (unit is None or unit.quantity == "power"):
-                self._caution(
-                    None, f"{label} only rises, like a meter's total", "set unit to kWh, or counter to false"
-                )
+                self._doubt("only rises, like a meter's total", "set unit to kWh, or counter to false")
             return False
         if verdict is None and re.search(COUNTER_WORDS, simplified(label)):
             verdict = True
         if verdict is not False:
             reading = "a meter's running total" if verdict else "energy per interval"
-            self._caution(
-                None, f"{label} mostly rises, and is read as {reading}", "set counter to true or false"
-            )
+            self._doubt(f"mostly rises, and is read as {reading}", "set counter to true or false")
         return bool(verdict)
 
     def _counted(self, stamps_s: Floats, readings: Floats) -> tuple[Floats, Floats, Floats]:
@@ -232,30 +220,22 @@ class ColumnReader:
 
     def _note_gaps(self, track: Track, starts_s: Floats, ends_s: Floats) -> None:
         """`starts_s` and `ends_s` include the rows without a value."""
-        label, longest_s = self.layout.label(self.column), self.form.fill_gaps_h * 3600
-        opens_s, closes_s = track.gaps()
-        is_short = closes_s - opens_s <= longest_s
-        outer_s = np.array([[starts_s[0], track.ends_s[-1]], [track.starts_s[0], ends_s[-1]]])
-        unfilled_s = np.hstack(
-            ([opens_s[~is_short], closes_s[~is_short]], outer_s[:, outer_s[1] > outer_s[0]])
+        inner_s = np.column_stack(track.gaps())
+        is_short = inner_s[:, 1] - inner_s[:, 0] <= self.form.fill_gaps_h * HOUR_S
+        open_s = np.vstack(
+            [[starts_s[0], track.starts_s[0]], inner_s[~is_short], [track.ends_s[-1], ends_s[-1]]]
         )
-        for (froms_s, tos_s), fate, remedy in (
-            (
-                (opens_s[is_short], closes_s[is_short]),
-                "filled by a straight line",
-                "fill_gaps_h sets how long a filled gap may be",
-            ),
-            (unfilled_s, "left without a value", "add the rows; fill_gaps_h bridges gaps between values"),
+        open_s = open_s[open_s[:, 1] > open_s[:, 0]]
+        for gaps_s, fate, remedy in (
+            (inner_s[is_short], "filled by a straight line", "fill_gaps_h sets how long a filled gap may be"),
+            (open_s, "left without a value", "add the rows; fill_gaps_h bridges gaps between values"),
         ):
-            if len(froms_s):
-                first = np.argmin(froms_s)
-                row = self.rows[min(np.searchsorted(starts_s, froms_s[first]), len(starts_s) - 1)]
-                self._caution(
-                    row,
-                    f"{label} has {_count(len(froms_s), 'gap')} of {_span((tos_s - froms_s).sum())} in all, "
-                    f"{fate}, first from {iso(froms_s[first])} to {iso(tos_s[first])}",
-                    remedy,
-                )
+            if len(gaps_s):
+                from_s, to_s = gaps_s[0]
+                size = f"{_count(len(gaps_s), 'gap')} of {_span(np.diff(gaps_s).sum())} in all"
+                cause = f"{self.layout.label(self.column)} has {size}, {fate}"
+                row = self.rows[min(np.searchsorted(starts_s, from_s), len(starts_s) - 1)]
+                self._caution(row, f"{cause}, first from {iso(from_s)} to {iso(to_s)}", remedy)
 
 
 def _count(number: int, thing: str) -> str:

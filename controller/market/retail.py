@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.forecast.outlook import Outlook
 from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
@@ -17,6 +18,8 @@ from controller.site.assets.grid import GRID_FACTORS, Grid
 MARGIN = 1e-5
 """By how much resale is made a loss, as a share of the import price."""
 
+Mask = NDArray[np.bool_]
+
 
 class Retail:
     """Public arrays and orders cover the market's steps. An island has no retailer, and all is zero."""
@@ -24,6 +27,7 @@ class Retail:
     def __init__(self, problem: Problem, first_step: int) -> None:
         self._outlook, self._open = problem.outlook, np.s_[..., first_step:]
         self._name, grid = next(iter(problem.site.of(Grid).items()), ("", None))
+        self._random = np.random.default_rng(0)
         self._weights = self._outlook.probabilities / self._outlook.probabilities.sum()
         self._buy, self._sell = self._series("import_price"), self._series("export_price")
         weights = emission_weights(problem.site.planning)
@@ -86,11 +90,8 @@ class Retail:
         below = np.where(selling, bottom - others.price, 0).max(axis=0).clip(min=0)
         tempting = np.maximum(above, below) > 100 * margin + 1e-6
         meter_kw = self._expected(self._meter_kw(standing))
-        guesses = [np.where(np.abs(meter_kw) > NEGLIGIBLE_KW, meter_kw < 0, above > below)]
-        if tempting.any():
-            guesses += [above > below, above < below]
-        if tempting.any() and thorough:
-            guesses += [np.arange(len(meter_kw)) % 2 == turn for turn in (0, 1)]
+        as_is = np.where(np.abs(meter_kw) > NEGLIGIBLE_KW, meter_kw < 0, above > below)
+        guesses = [as_is, *self._other_ways(as_is, above - below, tempting, thorough)]
         for exports in {(guess & tempting).tobytes(): guess for guess in guesses}.values():
             price = np.where(buying & ~exports, np.minimum(others.price, top), others.price)
             price = np.where(selling & exports, np.maximum(price, bottom), price)
@@ -99,6 +100,17 @@ class Retail:
             sell[self._open] -= below * ~exports
             tariff = {(self._name, "import_price"): buy, (self._name, "export_price"): sell}
             yield replace(self._outlook, series={**self._outlook.series, **tariff}), Orders(others.kw, price)
+
+    def _other_ways(self, exports: Mask, lure: Floats, tempting: Mask, thorough: bool) -> Iterator[Mask]:
+        """Other steps to export in: by where prices `lure`, as before but for a step or two, and in turns."""
+        if not tempting.any():
+            return
+        steps, random = np.arange(len(exports)), self._random
+        by_price = [lure > 0, lure < 0]
+        yield from by_price if thorough else [by_price[random.integers(2)]]
+        yield exports ^ np.isin(steps, random.choice(steps[tempting], random.integers(1, 3)))
+        if thorough:
+            yield from (steps % 2 == 0, steps % 2 == 1)
 
     def _firm_kw(self, plan: Plan, excess_kg: float) -> Floats:
         """As much of the plan's purchases as keeps `excess_kg` from being emitted."""

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from drivers.base import encoding_of
 from drivers.points import Point, Step, spelled
 from drivers.profile import Model, Profile
+from drivers.text import decode, foreign_line
 
 PACKAGED = Path(__file__).parent / "profiles"
 MAX_BYTES = 200_000
@@ -87,12 +87,12 @@ def _parse(text: str) -> Any:
 
 
 def _decoded(file: Path, content: bytes) -> str:
-    """A legacy code page does no harm in prose, but would change a topic unnoticed."""
-    text = content.decode(encoding_of(content), "replace")
-    if garbled := re.search(r"(?m)^(?!description:|source:)[^#\n]*\ufffd", text):
-        line = text.count("\n", 0, garbled.start()) + 1
-        raise ValueError(f"{file}:{line} is not UTF-8; save the file as UTF-8")
-    return text.replace("\xa0", " ")
+    if line := foreign_line(content):
+        raise ValueError(f"{file}:{line} is in an old code page; save the file as UTF-8")
+    try:
+        return decode(content).replace("\xa0", " ")
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
 
 
 def _filled(node: Any, parameters: Parameters, visits: Iterator[int]) -> Any:

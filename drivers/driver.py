@@ -119,8 +119,10 @@ class Driver(ABC):
     async def write(self, point: str, value: float) -> bool:
         """False if there was no need."""
 
-    async def release(self) -> None:
+    async def release(self) -> bool:
+        """False if nothing had to be written."""
         self.forget_writes()
+        return False
 
     async def feed_watchdog(self) -> None:
         raise DeviceError("it has no watchdog")
@@ -170,9 +172,9 @@ class SteppedDriver(Driver, Generic[Write]):
             self._enabled = True
         return await self._run(self._steps.get(point, ()), point, value)
 
-    async def release(self) -> None:
+    async def release(self) -> bool:
         self.forget_writes()
-        await self._run(self.layout.release)
+        return await self._run(self.layout.release)
 
     async def feed_watchdog(self) -> None:
         await self._run(self.layout.watchdog)

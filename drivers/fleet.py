@@ -6,13 +6,13 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import Self
 
 from drivers.driver import Clock, Connections, Driver, Reading, Timing
 from drivers.modbus.device import ModbusDriver
 from drivers.modbus.framing import open_link
-from drivers.modbus.link import Urgency
+from drivers.modbus.sharing import Urgency
+from drivers.modbus.sunspec_device import SunSpecDriver
 from drivers.mqtt.connection import MqttConnection
 from drivers.mqtt.device import MqttDriver
 from drivers.settings import DeviceSettings
@@ -38,7 +38,9 @@ class Fleet:
         stale_after_s: float,
         read_only: bool = False,
         monotonic: Clock = time.monotonic,
+        spent: dict[str, float] | None = None,
     ) -> None:
+        """`spent` is kept up to date with the use of write budgets. Store it, or a restart refills them."""
         self.writes: Counter[str] = Counter()
         """How many setpoints each device has been sent."""
         self._timing = Timing(period_s, stale_after_s, monotonic)
@@ -48,7 +50,7 @@ class Fleet:
         self._polled = {name: each for name, each in self._drivers.items() if isinstance(each, ModbusDriver)}
         self._brokers = self._connections.of(MqttConnection)
         self._writers = {
-            device_id: Writer(driver, period_s, partial(self.writes.update, [device_id]))
+            device_id: Writer(device_id, driver, period_s, self.writes, {} if spent is None else spent)
             for device_id, driver in self._drivers.items()
             if not read_only
         }
@@ -155,7 +157,7 @@ class Fleet:
         if modbus := device.modbus:
             line = modbus.line, device.unit if modbus.own_connection else None
             link = self._connections.shared(line, lambda: open_link(modbus, self._timing.monotonic))
-            return ModbusDriver(device, self._timing, link)
+            return (SunSpecDriver if device.layout.sunspec else ModbusDriver)(device, self._timing, link)
         if mqtt := device.mqtt:
             broker = self._connections.shared(mqtt, lambda: MqttConnection(mqtt))
             return MqttDriver(device, self._timing, broker)

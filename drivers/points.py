@@ -28,6 +28,7 @@ Type = Literal["uint16", "int16", "uint32", "int32", "uint64", "int64", "float32
 Raw = float | str
 Values = Mapping[str, float]
 
+BIT_TABLES = ("coil", "discrete")
 MODBUS_KEYS = frozenset(
     {"address", "table", "type", "length", "word_order", "unit", "scale_factor", "function", "add", "stored"}
 )
@@ -80,7 +81,7 @@ class Place(Settings):
     @property
     def size(self) -> int:
         """In registers, or bits of a table of bits."""
-        if self.table in ("coil", "discrete"):
+        if self.table in BIT_TABLES:
             return 1
         return self.length if self.type == "string" else int(self.type[-2:]) // 16
 
@@ -162,7 +163,7 @@ class Step(Place):
             "unlimited": setpoint == math.inf,
         }[self.when]
 
-    def raw(self, setpoint: float, readings: Values) -> Raw:
+    def raw(self, point: str, setpoint: float, readings: Values) -> Raw:
         """Raises KeyError for a reading that it needs and does not find."""
         if self.value is not None:
             value = self.value if isinstance(self.value, float) else 0.0
@@ -175,7 +176,10 @@ class Step(Place):
                     raise KeyError(self.percent_of)
                 value = max(-100.0, min(100.0, 100 * value / readings[self.percent_of]))
         if self.map:
-            return min(self.map, key=lambda raw: abs(self.map[raw] - value))
+            levels = self.map
+            if point in LIMITS and self.carries_setpoint:
+                levels = {raw: level for raw, level in levels.items() if level <= value + 1e-6} or levels
+            return min(levels, key=lambda raw: abs(levels[raw] - value))
         return (value - self.offset) / self.scale
 
     def setpoint(self, raw: Raw, readings: Values) -> float | None:

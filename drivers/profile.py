@@ -1,6 +1,6 @@
 """A profile: all that emsd knows about a kind of device, and how it is fitted to an asset."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -98,28 +98,42 @@ class Profile(Behaviour):
     def readings(self) -> dict[str, Point]:
         return {name: point for name, point in self.points.items() if name not in WRITTEN}
 
-    def fitted(self, asset_type: str | None, *, invert: bool) -> Self:
+    def readings_by_topic(self) -> dict[str, dict[str, Point]]:
+        by_topic: dict[str, dict[str, Point]] = {}
+        for name, point in self.readings().items():
+            by_topic.setdefault(point.topic or "", {})[name] = point
+        return by_topic
+
+    def steps(self) -> list[Step]:
+        """Every write that the device may get."""
+        of_setpoints = (step for steps in self.setpoints().values() for step in steps)
+        return [*self.enable, *self.watchdog, *self.release, *of_setpoints]
+
+    def with_points(self, change: Callable[[Mapping[str, Point]], dict[str, Point]]) -> Self:
+        """A copy with its own points, and those of each SunSpec model, changed alike."""
+        models = tuple(model.model_copy(update={"points": change(model.points)}) for model in self.sunspec)
+        return self.model_copy(update={"points": change(self.points), "sunspec": models})
+
+    def inverted(self) -> Self:
+        """With the sign of the measured power turned."""
+        return self.with_points(
+            lambda points: {name: each.negated() if name in FLOWS else each for name, each in points.items()}
+        )
+
+    def fitted(self, asset_type: str | None) -> Self:
         """With the names and signs that an asset of that type expects."""
         if asset_type and asset_type not in SUITED_ASSETS.get(self.kind, (asset_type,)):
             raise ValueError(
                 f"a profile of kind {self.kind} cannot drive a {asset_type} asset; "
                 f"use it on {' or '.join(SUITED_ASSETS[self.kind])}"
             )
-        names = {}
-        if self.kind in ("meter", "switch", "load_switch"):
-            if asset_type in CONSUMED_AS:
-                names["power_kw"] = CONSUMED_AS[asset_type]
-            elif asset_type not in (None, "grid"):
-                invert = not invert
-            if asset_type in STARTED_ASSETS:
-                names["on"] = "run"
-
-        def fit(points: Mapping[str, Point]) -> dict[str, Point]:
-            points = inverted(points) if invert else points
-            return {names.get(name, name): point for name, point in points.items()}
-
-        models = tuple(model.model_copy(update={"points": fit(model.points)}) for model in self.sunspec)
-        return self.model_copy(update={"points": fit(self.points), "sunspec": models})
+        if self.kind not in ("meter", "switch", "load_switch") or asset_type in (None, "grid"):
+            return self
+        names = {"on": "run"} if asset_type in STARTED_ASSETS else {}
+        if asset_type in CONSUMED_AS:
+            names["power_kw"] = CONSUMED_AS[asset_type]
+        profile = self if asset_type in CONSUMED_AS else self.inverted()
+        return profile.with_points(lambda points: {names.get(name, name): points[name] for name in points})
 
     def check(self) -> None:
         """Raises ValueError for a point or step that could not be read or written as it stands."""
@@ -153,11 +167,6 @@ class Profile(Behaviour):
     def _is_usable(self) -> Self:
         self.check()
         return self
-
-
-def inverted(points: Mapping[str, Point]) -> dict[str, Point]:
-    """With the sign of the measured power turned."""
-    return {name: point.negated() if name in FLOWS else point for name, point in points.items()}
 
 
 def _check_place(name: str, place: Place, protocol: str) -> None:

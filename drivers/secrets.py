@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SecretStr, ValidationInfo
 
-from drivers.base import encoding_of, folder_of
+from drivers.base import folder_of
+from drivers.text import decode
 
 MAX_BYTES = 65536
 
@@ -15,13 +16,14 @@ def _read(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
-            raise ValueError(f"{path} is too large for a secret; name a file that holds nothing else")
-        return content.decode(encoding_of(content)).strip()
     except OSError as error:
         raise ValueError(f"cannot read {path} ({error.strerror}); check its path and permissions") from None
-    except UnicodeError:
-        raise ValueError(f"{path} is not text; save it as UTF-8") from None
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"{path} is too large for a secret; name a file that holds nothing else")
+    try:
+        return decode(content).strip()
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _fetch(given: object, info: ValidationInfo) -> str:

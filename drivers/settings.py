@@ -13,7 +13,7 @@ from drivers.mqtt.settings import MqttEndpoint
 from drivers.ocpp import settings as ocpp_settings
 from drivers.ocpp.settings import OcppEndpoint
 from drivers.points import WRITTEN, Point, charging_current_a
-from drivers.profile import Behaviour, Profile, inverted
+from drivers.profile import Behaviour, Profile
 
 SUNSPEC_PROFILES = {"pv": "sunspec-inverter", "wind": "sunspec-inverter", "battery": "sunspec-battery"}
 
@@ -61,7 +61,7 @@ class DeviceSettings(Behaviour):
     @property
     def written_as(self) -> frozenset[str]:
         """The names typed under `points`, but for those that adjust or remove one of the profile's."""
-        return frozenset(name for name, point in self.points.items() if point and _stands_alone(point))
+        return frozenset(self._own_points)
 
     @property
     def can_release(self) -> bool:
@@ -76,6 +76,10 @@ class DeviceSettings(Behaviour):
         endpoint = self.modbus or self.mqtt or self.ocpp
         assert endpoint
         return is_loopback(endpoint.host or "") if self.simulated is None else self.simulated
+
+    @property
+    def _own_points(self) -> dict[str, Point]:
+        return {name: point for name, point in self.points.items() if point and _stands_alone(point)}
 
     @property
     def _names(self) -> frozenset[str]:
@@ -109,24 +113,20 @@ class DeviceSettings(Behaviour):
 
     def _laid_out(self, asset_type: str | None) -> Profile:
         profile = self._profile(asset_type)
-        own = {name: point for name, point in self.points.items() if point and _stands_alone(point)}
-        if self.invert:
-            own = inverted(own)
+        own = self._own_points
         offered = {name for name, _ in profile.all_points()}
         if (asset_type or not self.profile) and (strays := sorted(self.points.keys() - own.keys() - offered)):
             raise ValueError(f"{strays[0]} has no {'address' if self.modbus else 'topic'}; add one")
-        points = self._adjusted(profile.points) | own
+        profile = profile.with_points(self._adjusted)
+        points = profile.points | own
         if self.on_change:
             points = {name: point.model_copy(update={"on_change": True}) for name, point in points.items()}
-        models = tuple(
-            model.model_copy(update={"points": self._adjusted(model.points)}) for model in profile.sunspec
-        )
         stated = {key: getattr(self, key) for key in self.model_fields_set & Behaviour.model_fields.keys()}
-        layout = profile.model_copy(update={"points": points, "sunspec": models, **stated})
+        layout = profile.model_copy(update={"points": points, **stated})
         if self.modbus and (self.on_change or layout.availability):
             raise ValueError("Modbus devices are polled; remove on_change and availability")
         layout.check()
-        return layout
+        return layout.inverted() if self.invert else layout
 
     def _profile(self, asset_type: str | None) -> Profile:
         protocol = "modbus" if self.modbus else "mqtt"
@@ -142,7 +142,7 @@ class DeviceSettings(Behaviour):
             raise ValueError(
                 f"profile {name} speaks {profile.protocol}; reach the device by {profile.protocol}"
             )
-        return profile.fitted(asset_type, invert=self.invert)
+        return profile.fitted(asset_type)
 
     def _adjusted(self, points: Mapping[str, Point]) -> dict[str, Point]:
         """A profile's points without those that the site removes or replaces, and with its changes."""
@@ -160,35 +160,37 @@ def _stands_alone(point: Point) -> bool:
     return point.address is not None or point.topic is not None or bool(point.write)
 
 
-def _written_places(device: DeviceSettings) -> Iterator[str]:
+def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
+    """Raises ValueError where devices disagree about what they share, or share what they cannot."""
+    set_up: dict[str, tuple[str, object]] = {}
+    owners: dict[str, str] = {}
+    for device_id, device in devices.items():
+        for what, settings in _shared(device):
+            other_id, other_settings = set_up.setdefault(what, (device_id, settings))
+            if other_settings != settings:
+                raise ValueError(f"{other_id} and {device_id} set up {what} differently; make them agree")
+        for what in _owned(device):
+            if owners.setdefault(what, device_id) != device_id:
+                raise ValueError(f"{owners[what]} and {device_id} both use {what}; give each its own")
+
+
+def _shared(device: DeviceSettings) -> Iterator[tuple[str, object]]:
+    if device.modbus:
+        yield f"the line {device.modbus.line}", device.modbus.line_settings
+    if ocpp := device.ocpp:
+        yield f"port {ocpp.port}", (ocpp.host, ocpp.tls)
+        yield f"station {ocpp.station}", (ocpp.port, ocpp.password, ocpp.id_tags, ocpp.stack_levels)
+
+
+def _owned(device: DeviceSettings) -> Iterator[str]:
     """Two assets that write to one place are nearly always a copied line with its unit unchanged."""
+    if device.ocpp:
+        yield f"connector {device.ocpp.connector} of station {device.ocpp.station}"
     for steps in device.layout.setpoints().values():
         for step in steps:
             if device.mqtt and step.payload is None:
                 yield f"topic {step.topic} at {device.mqtt.host}:{device.mqtt.address[1]}"
             elif device.modbus and step.carries_setpoint and not step.bits:
-                kind, unit = "coil" if step.table == "coil" else "register", step.unit or device.unit
+                kind = "coil" if step.table == "coil" else "register"
+                unit = device.unit if step.unit is None else step.unit
                 yield f"{kind} {step.address} of unit {unit} at {device.modbus.line}"
-
-
-def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
-    """Raises ValueError where devices that share a connection disagree about it."""
-    seen: dict[str, tuple[str, object]] = {}
-    for device_id, device in devices.items():
-        claims: dict[str, object] = {}
-        if device.modbus:
-            claims[f"the line {device.modbus.line}"] = device.modbus.line_settings
-        if ocpp := device.ocpp:
-            claims[f"port {ocpp.port}"] = ocpp.host, ocpp.tls
-            claims[f"station {ocpp.station}"] = ocpp.port, ocpp.password, ocpp.id_tags, ocpp.stack_levels
-            claims[f"connector {ocpp.connector} of station {ocpp.station}"] = device_id
-        claims |= dict.fromkeys(_written_places(device), device_id)
-        for what, claim in claims.items():
-            other_id, other_claim = seen.setdefault(what, (device_id, claim))
-            if other_claim != claim:
-                fault = (
-                    "both use {}; give each its own"
-                    if claim == device_id
-                    else "set up {} differently; make them agree"
-                )
-                raise ValueError(f"{other_id} and {device_id} {fault.format(what)}")

@@ -3,13 +3,15 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Mapping
 
 from drivers.driver import DeviceError, Driver, Unreachable
 from drivers.points import LIMITS, SWITCHES, charging_current_a
 from drivers.times import DAY_S
 
 RELEASE, WATCHDOG = "the release", "the watchdog"
+"""Scheduled like setpoints, under these names."""
 URGENT_CUT = 0.9
 """A limit cut to less than this share may be protecting a fuse, and does not wait."""
 
@@ -19,18 +21,21 @@ log = logging.getLogger(__name__)
 class Budget:
     """Spreads a day's writes evenly. The last one is kept for bringing the device to rest."""
 
-    def __init__(self, writes_per_day: int, now_s: float) -> None:
+    def __init__(self, writes_per_day: int, now_s: float, spent: dict[str, float], key: str) -> None:
         self._burst = max(2.0, writes_per_day / 24)
         self._per_s = (writes_per_day - self._burst) / DAY_S
-        self._left, self._counted_s = self._burst, now_s
+        self._counted_s, self._spent, self._key = now_s, spent, key
+        spent[key] = min(spent.get(key, 0.0), self._burst)
 
-    def allows(self, now_s: float, *, rests: bool) -> bool:
-        self._left = min(self._burst, self._left + (now_s - self._counted_s) * self._per_s)
+    def refill(self, now_s: float) -> None:
+        self._spent[self._key] = max(self._spent[self._key] - (now_s - self._counted_s) * self._per_s, 0.0)
         self._counted_s = now_s
-        return self._left >= (1 if rests else 2)
 
-    def spend(self, writes: int = 1) -> None:
-        self._left -= writes
+    def allows(self, *, rests: bool) -> bool:
+        return self._spent[self._key] + (1 if rests else 2) <= self._burst
+
+    def spend(self) -> None:
+        self._spent[self._key] += 1
 
 
 def _as_sent(point: str, value: float) -> float:
@@ -49,10 +54,12 @@ def _rests(point: str, value: float) -> bool:
 class Writer:
     """Works off the latest command once. Nothing is queued, so nothing old is ever sent."""
 
-    def __init__(self, driver: Driver, period_s: float, on_written: Callable[[], None]) -> None:
-        self._driver, self._period_s, self._on_written = driver, period_s, on_written
+    def __init__(
+        self, device_id: str, driver: Driver, period_s: float, writes: Counter[str], spent: dict[str, float]
+    ) -> None:
+        self._device_id, self._driver, self._period_s, self._writes = device_id, driver, period_s, writes
         self._budgets = {
-            name: Budget(point.writes_per_day, driver.now_s())
+            name: Budget(point.writes_per_day, driver.now_s(), spent, f"{device_id}.{name}")
             for name, point in driver.layout.all_points()
             if point.writes_per_day
         }
@@ -60,8 +67,10 @@ class Writer:
         self._wanted: dict[str, float] = {}
         self._pending: dict[str, float] = {}
         self._sent: dict[str, Hashable] = {}
+        """What the device is known to hold, as it went on the wire."""
         self._sent_s: dict[str, float] = {}
         self._tried: dict[str, float] = {}
+        """The last value that was sent, whether or not it arrived."""
         self.problems: dict[str, str] = {}
         self.task: asyncio.Task[None] | None = None
 
@@ -83,6 +92,8 @@ class Writer:
         self._driver.forget_writes()
 
     def _want(self, wanted: dict[str, float]) -> None:
+        for budget in self._budgets.values():
+            budget.refill(self._driver.now_s())
         for point in self._wanted.keys() - wanted.keys():
             self.problems.pop(point, None)
             self._tried.pop(point, None)
@@ -114,7 +125,7 @@ class Writer:
         if not changed and (not repeats or point in self._budgets or point == RELEASE):
             self.problems.pop(point, None)
             return False
-        if point in self._budgets and not self._budgets[point].allows(now_s, rests=_rests(point, value)):
+        if point in self._budgets and not self._budgets[point].allows(rests=_rests(point, value)):
             self.problems[point] = f"the write budget of {point} is spent"
             return False
         if point == WATCHDOG and self.problems.keys() - self._budgets.keys() - {WATCHDOG}:
@@ -141,21 +152,11 @@ class Writer:
             self.task = None
 
     async def _write(self, point: str, value: float) -> None:
-        driver, started_s = self._driver, self._driver.now_s()
-        encoded = self._encode(point, value)
+        started_s, encoded = self._driver.now_s(), self._encode(point, value)
         self._sent.pop(point, None)
         self._tried[point] = value
         try:
-            if point == RELEASE:
-                await driver.release()
-                for budget in self._budgets.values():
-                    budget.spend(1 if driver.layout.release else 0)
-            elif point == WATCHDOG:
-                await driver.feed_watchdog()
-            elif await driver.write(point, value):
-                self._on_written()
-                if point in self._budgets:
-                    self._budgets[point].spend()
+            await self._send(point, value)
         except Exception as error:
             if not isinstance(error, DeviceError) and point not in self.problems:
                 log.exception("Writing %s failed", point)
@@ -168,6 +169,18 @@ class Writer:
         self.problems.pop(point, None)
         if point in self._wanted:
             self._sent[point] = encoded
+
+    async def _send(self, point: str, value: float) -> None:
+        if point == WATCHDOG:
+            await self._driver.feed_watchdog()
+        elif point == RELEASE:
+            if await self._driver.release():
+                for budget in self._budgets.values():
+                    budget.spend()
+        elif await self._driver.write(point, value):
+            self._writes[self._device_id] += 1
+            if point in self._budgets:
+                self._budgets[point].spend()
 
     def _is_first_rest(self, point: str, value: float) -> bool:
         return _rests(point, value) and self._tried.get(point) != value

@@ -12,9 +12,7 @@ STARTER = Path(__file__).with_name("starter.yaml")
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="The file to write, or a folder for site.yaml.")] = Path(
-        "site.yaml"
-    ),
+    file: Annotated[Path, typer.Argument(help="The file to write, or a folder for it.")] = Path("site.yaml"),
     timezone: Annotated[
         str | None, typer.Option(help="Such as Europe/Berlin. Defaults to this computer's.")
     ] = None,

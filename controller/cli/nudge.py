@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SitePath, on_signals, print_json
 from controller.cli.read import fleet_of, look, read_once
 from controller.site.errors import InputError
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     asset: Annotated[str, typer.Argument(help="An asset, or a charger such as cars.1.", show_default=False)],
     kw: Annotated[float | None, typer.Option(help="How far to move it. Defaults to about a fifth.")] = None,
     hold: Annotated[
@@ -83,8 +83,7 @@ async def _try(site: "Site", nudge: "Nudge", meter: "Meter", hold_s: float) -> "
         if not task.cancelling():  # A second signal must not cut short putting the device back.
             task.cancel()
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
+    on_signals(stop, signal.SIGHUP)
     async with fleet_of(site, read_only=False) as fleet:
         await look(fleet, site)
         await fleet.wait_connected(5)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, print_json
+from controller.cli.common import AsJson, SitePath, console, print_json
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     watch: Annotated[bool, typer.Option("--watch", help="Keep reading until Ctrl-C.")] = False,
     wait: Annotated[
         float | None,
@@ -41,8 +41,6 @@ def command(
 ) -> None:
     """Read every device, and say why a value is missing. Writes nothing."""
     import asyncio
-
-    from rich.console import Console
 
     from controller.site.loading import load_site
 
@@ -63,7 +61,7 @@ def command(
             {name: {row.point: row.value for row in rows if row.device == name} for name in site.devices}
         )
     elif rows:
-        Console().print(_table(rows))
+        console().print(_table(rows))
 
 
 def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
@@ -100,7 +98,7 @@ async def _watch(site: "Site") -> None:
 
     period_s = max(site.control.period_s, 0.5)
     async with fleet_of(site, read_only=True) as fleet:
-        with Live(auto_refresh=False, vertical_overflow="crop") as live:
+        with Live(console=console(), auto_refresh=False, vertical_overflow="crop") as live:
             while True:
                 await fleet.refresh(period_s)
                 table = _table(list(_rows(fleet, site, fleet.readings())))
@@ -121,15 +119,13 @@ def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
     believed, problems = Screen(site).filter(values, 0.0, Decision()), fleet.problems()
     for name, device in site.devices.items():
         for point in sorted(device.readable):
-            if reading := readings[name].get(point):
-                doubt = (
-                    ""
-                    if point in believed[name]
-                    else f"{point} is impossible; check scale, sign and word order"
-                )
-                yield Row(name, point, round(reading.value, 9), reading.age_s, doubt)
-            else:
+            if not (reading := readings[name].get(point)):
                 why = problems.get(name) or fleet.gaps(name).get(point) or f"{point} is not reported"
+                yield Row(name, point, None, None, why)
+            elif point in believed[name]:
+                yield Row(name, point, round(believed[name][point], 9), reading.age_s, "")
+            else:
+                why = f"{point} of {reading.value:g} is impossible; check scale, sign and word order"
                 yield Row(name, point, None, None, why)
 
 

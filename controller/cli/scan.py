@@ -16,7 +16,13 @@ if TYPE_CHECKING:
     from drivers.modbus.settings import ModbusEndpoint
 
 TIMEOUT_S = 2.0
-NAMES = {"inverter": "pv", "meter": "grid", "battery": "battery"}
+ASSET_TYPES = {"inverter": "pv", "meter": "grid", "battery": "battery"}
+REQUIRED_KEYS = {
+    "pv": ["rated_kw: {rating}"],
+    "grid": ["import_max_kw: 30  # fill in", "export_max_kw: 30  # fill in", "import_price: 0.3  # fill in"],
+    "battery": ["capacity_kwh: 10  # fill in", "charge_max_kw: {rating}", "discharge_max_kw: {rating}"],
+    "load": [],
+}
 
 
 def command(
@@ -76,36 +82,26 @@ def _rounded(value: float | None) -> float | None:
 
 def _assets(devices: "list[FoundDevice]", endpoint: "ModbusEndpoint") -> Iterator[str]:
     yield "assets:"
-    host = json.dumps(endpoint.host)
     counts: Counter[str] = Counter()
     for device in devices:
         counts[device.kind] += 1
         number = counts[device.kind]
         # A site has one grid, so a further meter is offered as a load's.
-        asset_type = "load" if device.kind == "meter" and number > 1 else NAMES[device.kind]
-        power = f"{device.values['power_kw']:g} kW now" if "power_kw" in device.values else "no power reading"
+        asset_type = "load" if device.kind == "meter" and number > 1 else ASSET_TYPES[device.kind]
         name = f"{asset_type}{number}" if number > 1 else asset_type
+        power = f"{device.values['power_kw']:g} kW now" if "power_kw" in device.values else "no power reading"
         yield f"  {name}:  # {device.manufacturer} {device.product}, {power}"
-        yield f"    type: {asset_type}"
-        rating = f"{device.values['rated_kw']:g}" if device.values.get("rated_kw") else "10  # fill in"
-        for line in {
-            "pv": [f"rated_kw: {rating}"],
-            "grid": [
-                "import_max_kw: 30  # fill in",
-                "export_max_kw: 30  # fill in",
-                "import_price: 0.3  # fill in",
-            ],
-            "battery": [
-                "capacity_kwh: 10  # fill in",
-                f"charge_max_kw: {rating}",
-                f"discharge_max_kw: {rating}",
-            ],
-        }.get(asset_type, []):
-            yield f"    {line}"
-        if asset_type == "pv" and "limit_kw" not in device.writable:
-            yield "    curtailable: false  # it has no SunSpec power limit"
-        yield "    device:"
-        yield f"      modbus: {{host: {host}, port: {endpoint.port}, unit: {device.unit}}}"
-        yield f"      profile: sunspec-{device.kind}"
-        if device.instance > 1:
-            yield f"      parameters: {{instance: {device.instance}}}"
+        yield from (f"    {line}" for line in _settings(asset_type, device, endpoint))
+
+
+def _settings(asset_type: str, device: "FoundDevice", endpoint: "ModbusEndpoint") -> Iterator[str]:
+    rating = f"{device.values['rated_kw']:g}" if device.values.get("rated_kw") else "10  # fill in"
+    yield f"type: {asset_type}"
+    yield from (line.format(rating=rating) for line in REQUIRED_KEYS[asset_type])
+    if asset_type == "pv" and "limit_kw" not in device.writable:
+        yield "curtailable: false  # it has no SunSpec power limit"
+    yield "device:"
+    yield f"  modbus: {{host: {json.dumps(endpoint.host)}, port: {endpoint.port}, unit: {device.unit}}}"
+    yield f"  profile: sunspec-{device.kind}"
+    if device.instance > 1:
+        yield f"  parameters: {{instance: {device.instance}}}"

@@ -117,11 +117,8 @@ class _Trial:
     def _renewable(self, asset: Renewable) -> Nudge:
         power_kw = min(self._reading("power_kw"), asset.rated_kw)
         cut_kw = self._size_kw(power_kw, asset.rated_kw)
-        rest = {
-            "limit_kw": math.inf
-            if self.export_max_kw >= asset.rated_kw
-            else max(power_kw, self.export_max_kw)
-        }
+        needs_limit = self.export_max_kw < asset.rated_kw
+        rest = {"limit_kw": max(power_kw, self.export_max_kw) if needs_limit else math.inf}
         return Nudge(self.name, rest, {"limit_kw": power_kw - cut_kw}, -cut_kw, "power_kw", rest)
 
     def _charger(self, asset: EvChargers) -> Nudge:

@@ -23,12 +23,7 @@ class Block:
 
 def plan_blocks(layout: Profile) -> list[Block]:
     spans = {span for point in layout.readings().values() for span in _spans(point, layout.max_registers)}
-    steps = (
-        *layout.enable,
-        *layout.release,
-        *(step for each in layout.setpoints().values() for step in each),
-    )
-    spans.update(_exponent(step) for step in steps if step.scale_factor is not None)
+    spans.update(_exponent(step) for step in layout.steps() if step.scale_factor is not None)
     ordered = sorted(spans, key=lambda span: (str(span.bank), span.start, span.end))
     if layout.max_gap < 0:
         return ordered

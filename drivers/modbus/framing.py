@@ -9,13 +9,13 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.driver import Clock
-from drivers.modbus.link import Link, UnitRecord, Urgency
-from drivers.modbus.requests import READS, Request, read_request
+from drivers.modbus.link import Link
+from drivers.modbus.requests import TABLES, Request, read_request
 from drivers.modbus.settings import ModbusEndpoint
+from drivers.modbus.sharing import Urgency
 
 TCP_FRAMER = FramerSocket(DecodePDU(is_server=False))
 RTU_FRAMER = FramerRTU(DecodePDU(is_server=False))
-TABLES = {message.function_code: table for table, message in READS.items()}
 MAX_FRAME_BYTES = 260
 BITS_PER_BYTE = 11
 
@@ -30,11 +30,6 @@ class TcpLink(Link):
     def _default_timeout_s(self, request: Request) -> float:
         return 3.0
 
-    def _patience_s(self, record: UnitRecord) -> float:
-        if self._overtakes:
-            return 0.0 if record.is_silent or record.reply_s > 0.05 else 0.05
-        return 0.1 if record.is_silent or record.reply_s > 0.1 else 0.1 + record.reply_s
-
     def _frame(self, number: int, unit: int, request: Request) -> bytes:
         return TCP_FRAMER.encode(request.pdu, unit, number)
 
@@ -47,13 +42,9 @@ class TcpLink(Link):
             if not used:
                 return
             self._received = self._received[used:]
-            exchange = self._open.get(number)
+            exchange, _ = self._open.get(number, (None, None))
             if exchange and exchange.unit == unit and exchange.request.is_answered_by(reply):
-                oldest = next(
-                    each for each in self._open.values() if each is exchange or not each.reply.done()
-                )
-                self._overtakes |= oldest.unit != unit
-                self._finish(exchange, reply)
+                self._answer(number, reply)
 
 
 class RtuLink(Link):
@@ -100,17 +91,18 @@ class RtuLink(Link):
 
     def _marker(self, unit: int, owed: Request) -> Request:
         """A read whose reply, or exception, cannot be taken for data."""
-        markers = (read_request(TABLES[owed.pdu[0]], owed.address, size) for size in count(1))
+        markers = (read_request(TABLES[owed.function], owed.address, size) for size in count(1))
         return next(marker for marker in markers if marker.reply_start not in self._reply_starts[unit])
 
     def _match_replies(self) -> None:
         self._busy_s = time.monotonic()
         self._received = self._received[-4 * MAX_FRAME_BYTES :]
-        for exchange in self._open.values():
+        for number, (exchange, _) in list(self._open.items()):
             request = exchange.request
             for start, size in ((request.reply_start, request.reply_size), (request.exception_start, 2)):
                 if reply := _find_reply(self._received, exchange.unit, start, size):
-                    self._finish(exchange, reply)
+                    self._answer(number, reply)
+                    return
 
 
 def _find_reply(data: bytes, unit: int, start: bytes, size: int) -> bytes | None:

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from drivers.points import LIMITS, Place, Point, Raw, Step, Table, Values
+from drivers.points import BIT_TABLES, LIMITS, Place, Point, Raw, Step, Table, Values
 
 FORMATS = {
     "uint16": ">H",
@@ -23,10 +23,14 @@ RANGES = {
 }
 FLOAT32_MAX = 3.4e38
 MAX_EXPONENT = 10
-BIT_TABLES = ("coil", "discrete")
 
-Bank = tuple[int | None, Table]
-"""A unit, or None for the device's own, and one of its tables."""
+
+class Bank(NamedTuple):
+    unit: int | None
+    """None for the device's own."""
+    table: Table
+
+
 Words = Mapping[Bank, Mapping[int, int]]
 
 
@@ -37,11 +41,11 @@ class RegisterWrite(NamedTuple):
 
 
 def bank_of(place: Place) -> Bank:
-    return place.unit, place.table
+    return Bank(place.unit, place.table)
 
 
 def exponent_bank(place: Place) -> Bank:
-    return place.unit, "holding" if place.table in BIT_TABLES else place.table
+    return Bank(place.unit, "holding" if place.table in BIT_TABLES else place.table)
 
 
 def no_value_markers(point: Point) -> tuple[float, ...]:
@@ -51,7 +55,7 @@ def no_value_markers(point: Point) -> tuple[float, ...]:
         return ()
     low, high = RANGES[point.type]
     markers = (low, high) if low else (high,)
-    return tuple(raw for raw in markers if str(raw) not in point.map) if point.map else markers
+    return tuple(raw for raw in markers if str(raw) not in point.map)
 
 
 def unpack(place: Place, words: Sequence[int]) -> Raw:
@@ -132,7 +136,7 @@ def encode_step(step: Step, point: str, value: float, readings: Values, words: W
     target = bank_of(step), step.address, step.mask
     if isinstance(step.value, tuple):
         return RegisterWrite(target, step.value)
-    raw = step.raw(value, readings)
+    raw = step.raw(point, value, readings)
     if not isinstance(raw, str):
         raw /= factor(step, words)
         if step.type in RANGES and step.carries_setpoint:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from drivers.driver import DeviceError, Unreachable
-from drivers.points import Table
+from drivers.points import BIT_TABLES, Table
 
 READS: dict[Table, type[ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
@@ -16,21 +16,28 @@ READS: dict[Table, type[ModbusPDU]] = {
     "holding": register_message.ReadHoldingRegistersRequest,
     "input": register_message.ReadInputRegistersRequest,
 }
+TABLES = {message.function_code: table for table, message in READS.items()}
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
-NO_PATH, NO_ANSWER = 10, 11
-EXCEPTIONS = {
-    ILLEGAL_FUNCTION: "illegal function",
-    ILLEGAL_ADDRESS: "illegal address",
-    ILLEGAL_VALUE: "illegal value",
-    DEVICE_FAILURE: "device failure",
-    6: "device busy",
-    NO_PATH: "the gateway has no path to the unit",
-    NO_ANSWER: "the unit does not answer the gateway",
-}
+BUSY, NO_PATH, NO_ANSWER = 6, 10, 11
 
 
 class Refused(DeviceError):
     """The device is there, and has no such register or takes no such value."""
+
+
+class Unsupported(Refused):
+    """The device does not know the function."""
+
+
+EXCEPTIONS: dict[int, tuple[type[DeviceError], str]] = {
+    ILLEGAL_FUNCTION: (Unsupported, "illegal function"),
+    ILLEGAL_ADDRESS: (Refused, "illegal address"),
+    ILLEGAL_VALUE: (Refused, "illegal value"),
+    DEVICE_FAILURE: (DeviceError, "device failure"),
+    BUSY: (Unreachable, "device busy"),
+    NO_PATH: (Unreachable, "the gateway has no path to the unit"),
+    NO_ANSWER: (Unreachable, "the unit does not answer the gateway"),
+}
 
 
 class Request(NamedTuple):
@@ -39,16 +46,20 @@ class Request(NamedTuple):
     reply_size: int
 
     @property
+    def function(self) -> int:
+        return self.pdu[0]
+
+    @property
     def address(self) -> int:
         return int.from_bytes(self.pdu[1:3])
 
     @property
     def is_read(self) -> bool:
-        return self.pdu[0] <= 4
+        return self.function in TABLES
 
     @property
     def exception_start(self) -> bytes:
-        return bytes([self.pdu[0] | 0x80])
+        return bytes([self.function | 0x80])
 
     def is_answered_by(self, reply: bytes) -> bool:
         if reply.startswith(self.reply_start):
@@ -58,8 +69,13 @@ class Request(NamedTuple):
     def raise_for(self, reply: bytes) -> None:
         if reply[0] & 0x80:
             code = reply[1]
-            kind = Refused if code <= ILLEGAL_VALUE else Unreachable if code >= NO_PATH else DeviceError
-            raise kind(f"exception {code} ({EXCEPTIONS.get(code, 'unknown')}) at register {self.address}")
+            error, words = EXCEPTIONS.get(code, (DeviceError, "unknown"))
+            raise error(f"exception {code} ({words}) at register {self.address}")
+
+
+def is_from_gateway(reply: bytes) -> bool:
+    """Whether a gateway says, in the unit's place, that it cannot reach it."""
+    return bool(reply[0] & 0x80) and reply[1] in (NO_PATH, NO_ANSWER)
 
 
 def _bytes_of(message: ModbusPDU) -> bytes:
@@ -69,7 +85,7 @@ def _bytes_of(message: ModbusPDU) -> bytes:
 @lru_cache(maxsize=4096)
 def read_request(table: Table, address: int, count: int) -> Request:
     pdu = _bytes_of(READS[table](address=address, count=count))
-    size = (count + 7) // 8 if table in ("coil", "discrete") else 2 * count
+    size = (count + 7) // 8 if table in BIT_TABLES else 2 * count
     return Request(pdu, bytes([pdu[0], size]), 2 + size)
 
 

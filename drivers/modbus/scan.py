@@ -1,24 +1,25 @@
 """Lists the SunSpec devices behind one Modbus unit."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from drivers.driver import DeviceError, Timing, Unreachable
 from drivers.modbus import sunspec
-from drivers.modbus.device import ModbusDriver
 from drivers.modbus.framing import open_link
-from drivers.modbus.link import Link, Urgency
+from drivers.modbus.link import Link
 from drivers.modbus.requests import read_request, words_of
 from drivers.modbus.settings import ModbusEndpoint
+from drivers.modbus.sharing import Urgency
+from drivers.modbus.sunspec_device import SunSpecDriver
 from drivers.settings import DeviceSettings
 
 USUAL_UNITS = (1, 126, 2, 3, 200, 240)
 """126 is SMA's, and Fronius keeps its meter at 200 or 240."""
 HURRIED_S = 0.6
 """The timeout once a unit has proved silent."""
-DEFINING_POINTS = {"battery": "soc", "inverter": "power_kw", "meter": "power_kw"}
+DEFINING_POINTS = {"inverter": "power_kw", "meter": "power_kw", "battery": "soc"}
 ONE_LOOK = Timing(period_s=1.0, stale_after_s=3600.0, monotonic=time.monotonic)
 
 
@@ -32,6 +33,7 @@ class FoundDevice:
     values: dict[str, float]
     """Its points, a meter's as on the grid."""
     writable: frozenset[str]
+    power_address: int | None
 
 
 async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
@@ -49,7 +51,7 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
                 if found := await _scan_unit(link, endpoint.model_copy(update=changes), unit):
                     return found
             except Unreachable as error:
-                if not (link.is_open or link.losses):
+                if not link.has_connected:
                     raise
                 silences.append(error)
             except DeviceError:
@@ -67,30 +69,38 @@ async def _scan_unit(link: Link, endpoint: ModbusEndpoint, unit: int) -> list[Fo
         return words_of(await link.request(unit, request, Urgency.READ, endpoint.timeout_s), size)
 
     chain = await sunspec.discover(read)
-    found: list[FoundDevice] = []
-    powers = set()
-    for kind, defining in DEFINING_POINTS.items():
-        for instance in count(1):
-            device = DeviceSettings(
-                modbus=endpoint, profile=f"sunspec-{kind}", parameters={"instance": instance}
-            )
-            models = [
-                at for model, at in sunspec.present_models(device.layout, chain) if defining in model.points
-            ]
-            if not models:
-                break
-            driver = ModbusDriver(device, ONE_LOOK, link)
-            if not await driver.poll():
-                await read(models[0].address, 1)  # Raises if it has gone, and not merely refused.
-                continue
-            values = {point: reading.value for point, reading in driver.readings().items()}
-            power = driver.layout.points.get("power_kw")
-            # An inverter that sleeps is still one, but a storage model without a charge is only listed.
-            if (kind != "battery" or defining in values) and not (power and power.address in powers):
-                powers.add(power and power.address)
-                names, writable = (
-                    (models[0].manufacturer, models[0].product),
-                    frozenset(driver.layout.setpoints()),
-                )
-                found.append(FoundDevice(kind, *names, unit, instance, values, writable))
-    return sorted(found, key=lambda device: ("inverter", "meter", "battery").index(device.kind))
+    found = [
+        device for kind in DEFINING_POINTS async for device in _of_kind(kind, link, endpoint, chain, read)
+    ]
+    # An inverter that sleeps is still one, but a storage model without a charge is only listed.
+    found = [device for device in found if device.kind != "battery" or "soc" in device.values]
+    # A battery that reports through an inverter model is not an inverter besides.
+    stored = {device.power_address for device in found if device.kind == "battery"}
+    return [
+        device for device in found if device.kind == "battery" or device.power_address not in stored - {None}
+    ]
+
+
+async def _of_kind(
+    kind: str, link: Link, endpoint: ModbusEndpoint, chain: sunspec.Chain, read: sunspec.Read
+) -> AsyncIterator[FoundDevice]:
+    for instance in count(1):
+        device = DeviceSettings(modbus=endpoint, profile=f"sunspec-{kind}", parameters={"instance": instance})
+        present = sunspec.present_models(device.layout, chain)
+        if not (at := next((at for model, at in present if DEFINING_POINTS[kind] in model.points), None)):
+            return
+        driver = SunSpecDriver(device, ONE_LOOK, link)
+        if not await driver.poll():
+            await read(at.address, 1)  # Raises if it has gone, and not merely refused.
+            continue
+        power = driver.layout.points.get("power_kw")
+        yield FoundDevice(
+            kind=kind,
+            manufacturer=at.manufacturer,
+            product=at.product,
+            unit=device.unit,
+            instance=instance,
+            values={point: reading.value for point, reading in driver.readings().items()},
+            writable=frozenset(driver.layout.setpoints()),
+            power_address=power.address if power else None,
+        )

@@ -29,9 +29,13 @@ class ModbusEndpoint(Settings):
         return self.serial is not None or self.framing == "rtu"
 
     @property
+    def address(self) -> tuple[str, int]:
+        return "127.0.0.1" if self.host == "localhost" else self.host or "", self.port
+
+    @property
     def line(self) -> str:
         """Units on one line share a connection."""
-        return self.serial or f"{'127.0.0.1' if self.host == 'localhost' else self.host}:{self.port}"
+        return self.serial or "{}:{}".format(*self.address)
 
     @property
     def line_settings(self) -> tuple[object, ...]:

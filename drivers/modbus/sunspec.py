@@ -2,14 +2,15 @@
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from drivers.driver import DeviceError, Unreachable
-from drivers.modbus.registers import read_point, unpack
+from drivers.modbus.registers import Bank, read_point, unpack
 from drivers.modbus.requests import Refused
 from drivers.points import WRITTEN, Place, Point, Step
 from drivers.profile import Model, Profile
 
+BANK = Bank(None, "holding")
 BASES = (40000, 0, 50000)
 MARKER = (0x5375, 0x6E53)
 END_ID = 0xFFFF
@@ -34,43 +35,46 @@ class Found:
     product: str
 
 
-@dataclass(frozen=True)
-class Chain:
-    models: tuple[Found, ...]
+class Offer(NamedTuple):
+    """A point that one of the device's models has."""
 
-    def find(self, model: Model, instance: int) -> Found | None:
-        """The `instance`-th of the models that `model` describes, counted from 1."""
-        found = [each for each in self.models if each.id in model.ids]
-        if not found or not self.models[0].manufacturer.lower().startswith(model.manufacturer.lower()):
-            return None
-        if model.beside and all(each.id != model.beside for each in self.models):
-            return None
-        return found[instance - 1] if 0 < instance <= len(found) else None
+    name: str
+    model: Model
+    found: Found
+
+
+Chain = Sequence[Found]
 
 
 async def discover(read: Read) -> Chain:
     address = await _find_base(read) + len(MARKER)
     names = await _names(read, address)
-    models: list[Found] = []
-    while len(models) < MAX_MODELS and address < 0xFFFE:
-        try:
-            model_id, length = await _read_or_zeros(read, address, 2)
-        except Unreachable:
-            if len(models) < 2:
-                raise
-            await read(models[0].address, 2)  # Some end their chain in silence; see that it is still there.
-            break
+    chain: list[Found] = []
+    while len(chain) < MAX_MODELS and address < 0xFFFE:
+        model_id, length = await _header(read, address, chain)
         if model_id in (0, END_ID) or not 0 < length < 0xFFFF - address:
             break
-        if model_id == COMMON_ID and models:
+        if model_id == COMMON_ID and chain:
             names = await _names(read, address)
-        models.append(Found(model_id, address, length, *names))
+        chain.append(Found(model_id, address, length, *names))
         address += 2 + length
-    if all(model.id == COMMON_ID for model in models):
+    if all(model.id == COMMON_ID for model in chain):
         for address in FIXED_PLACES.get(names[0], ()):
             if (model_id := (await _read_or_zeros(read, address, 1))[0]) not in (0, END_ID):
-                models.append(Found(model_id, address, UNKNOWN_LENGTH, *names))
-    return Chain(tuple(models))
+                chain.append(Found(model_id, address, UNKNOWN_LENGTH, *names))
+    return chain
+
+
+async def _header(read: Read, address: int, before: Chain) -> Sequence[int]:
+    """A model's ID and length. Some devices end their chain in silence, but one lost reply is not that."""
+    for _ in range(2):
+        try:
+            return await _read_or_zeros(read, address, 2)
+        except Unreachable:
+            if len(before) < 2:
+                raise
+            await read(before[0].address, 2)  # Raises if the device has gone.
+    return END_ID, 0
 
 
 async def _find_base(read: Read) -> int:
@@ -94,9 +98,18 @@ async def _read_or_zeros(read: Read, address: int, count: int) -> Sequence[int]:
 
 
 async def _names(read: Read, address: int) -> tuple[str, str]:
-    words = await _read_or_zeros(read, min(address + 2, 0xFFE0), 32)
-    manufacturer, product = (str(unpack(NAME, part)) for part in (words[:16], words[16:]))
-    return "".join(filter(str.isprintable, manufacturer)), "".join(filter(str.isprintable, product))
+    first = min(address + 2, 0x10000 - 2 * NAME.size)
+    return await _name(read, first), await _name(read, first + NAME.size)
+
+
+async def _name(read: Read, address: int) -> str:
+    """Signs depend on the maker's name, so it is read in pieces from a device that takes only short reads."""
+    try:
+        words = await read(address, NAME.size)
+    except Refused:
+        pieces = [await _read_or_zeros(read, address + offset, 2) for offset in range(0, NAME.size, 2)]
+        words = [word for piece in pieces for word in piece]
+    return "".join(filter(str.isprintable, str(unpack(NAME, words))))
 
 
 def moved(place: Placed, address: int) -> Placed:
@@ -112,19 +125,24 @@ def moved(place: Placed, address: int) -> Placed:
 
 
 def present_models(layout: Profile, chain: Chain) -> Iterator[tuple[Model, Found]]:
+    """The profile's models that apply to the chain, each with the place of the instance asked for."""
     instance = int(float(layout.parameters.get("instance") or 1))
     for model in layout.sunspec:
-        if found := chain.find(model, instance):
-            yield model, found
+        found = [each for each in chain if each.id in model.ids]
+        if (
+            0 < instance <= len(found)
+            and chain[0].manufacturer.lower().startswith(model.manufacturer.lower())
+            and (not model.beside or any(each.id == model.beside for each in chain))
+        ):
+            yield model, found[instance - 1]
 
 
 def placed(layout: Profile, chain: Chain, empty: frozenset[tuple[str, int]] = frozenset()) -> Profile:
     """The profile as it applies to this chain. `empty` points, by name and model address, come last."""
     points = dict(layout.points)
     release: tuple[Step, ...] = layout.release
-    for name, model, found in sorted(
-        _offers(layout, chain), key=lambda offer: (offer[0], offer[2].address) in empty
-    ):
+    offers = sorted(_offers(layout, chain), key=lambda offer: (offer.name, offer.found.address) in empty)
+    for name, model, found in offers:
         if name not in points:
             points[name] = moved(model.points[name], found.address)
             if name in WRITTEN and not layout.release:
@@ -151,10 +169,10 @@ async def empty_points(layout: Profile, chain: Chain, read: Read) -> frozenset[t
     return frozenset(empty)
 
 
-def _offers(layout: Profile, chain: Chain) -> list[tuple[str, Model, Found]]:
+def _offers(layout: Profile, chain: Chain) -> list[Offer]:
     """A model that is shorter than the standard's does not offer what would lie in the next one."""
     return [
-        (name, model, found)
+        Offer(name, model, found)
         for model, found in present_models(layout, chain)
         for name, point in model.points.items()
         if all(_last_offset(place) < 2 + found.length for place in point.write or [point])
@@ -167,15 +185,11 @@ def _last_offset(place: Place) -> int:
 
 async def _value(point: Point, read: Read) -> float | None:
     words: dict[int, int] = {}
-    spans = [
-        (point.address, point.size),
-        *((each, point.size) for each in point.add),
-        (point.scale_factor, 1),
-    ]
+    spans = [*((each, point.size) for each in (point.address, *point.add)), (point.scale_factor, 1)]
     try:
         for address, count in spans:
             if address is not None:
                 words.update(enumerate(await read(address, count), address))
-        return read_point(point, {(None, "holding"): words})
+        return read_point(point, {BANK: words})
     except (Refused, KeyError):
         return None

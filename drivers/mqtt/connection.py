@@ -18,6 +18,7 @@ from drivers.mqtt.settings import MqttEndpoint
 
 KEEPALIVE_S = 5
 MAX_RECONNECT_S = 4
+ANSWER_S = 2.0
 UNACKNOWLEDGED_MS = 5000
 """After this the kernel gives up, rather than deliver an old setpoint once the network is back."""
 
@@ -59,6 +60,7 @@ class MqttConnection:
         self._stopped = False
         self._id = f"emsd-{secrets.token_hex(8)}"
         self._echoes: dict[bytes, asyncio.Future[None]] = {}
+        self._probe: asyncio.Future[bool] | None = None
         self._client = client = paho.Client(CallbackAPIVersion.VERSION2, self._id)
         if endpoint.username:
             password = endpoint.password.get_secret_value() if endpoint.password else None
@@ -72,6 +74,7 @@ class MqttConnection:
         client.on_connect = self._answered
         client.on_connect_fail = self._failed
         client.on_disconnect = lambda *_: self._call(self._hung_up)
+        client.on_unsubscribe = lambda *_: self._call(self._end_probe, True)
         client.on_message = lambda _, __, message: self._call(self._dispatch, message)
 
     @property
@@ -106,6 +109,16 @@ class MqttConnection:
             self.connected and self._client.publish(topic, payload, retain=retain).rc == paho.MQTT_ERR_SUCCESS
         )
 
+    async def is_answering(self) -> bool:
+        """Whether the broker is at work now. Unsubscribing is always answered, and needs no permission."""
+        if not self.connected:
+            return False
+        if not (probe := self._probe):
+            self._probe = probe = self._loop.create_future()
+            self._client.unsubscribe(f"emsd/probe/{self._id}")
+        await asyncio.wait([probe], timeout=ANSWER_S)
+        return probe.done() and probe.result()
+
     async def round_trip(self, timeout_s: float) -> None:
         """Waits until the broker has passed on what was published before, by and to this client."""
         topic, token = f"emsd/sync/{self._id}", secrets.token_hex(4).encode()
@@ -117,6 +130,11 @@ class MqttConnection:
                 await asyncio.wait([echo], timeout=timeout_s)
         finally:
             self._echoes.pop(token, None)
+
+    def _end_probe(self, answered: bool) -> None:
+        if self._probe:
+            self._probe.set_result(answered)
+            self._probe = None
 
     def _echoed(self, message: Message) -> None:
         if echo := self._echoes.pop(message.payload, None):
@@ -147,6 +165,7 @@ class MqttConnection:
     def _set_down(self, problem: str) -> None:
         self.problem, self.has_failed = problem, True
         self._changed.set()
+        self._end_probe(False)
         while self._echoes:
             self._echoes.popitem()[1].set_result(None)
 

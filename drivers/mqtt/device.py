@@ -2,13 +2,12 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Hashable
 
 from drivers.driver import Reading, SteppedDriver, Timing, Unreachable
 from drivers.mqtt import payloads
 from drivers.mqtt.connection import Message, MqttConnection
-from drivers.points import Point, Step
+from drivers.points import Step
 from drivers.settings import DeviceSettings
 
 DEADLINE_REPEATS = 3
@@ -18,9 +17,7 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
     def __init__(self, device: DeviceSettings, timing: Timing, connection: MqttConnection) -> None:
         super().__init__(device, timing)
         self._connection = connection
-        self._points: defaultdict[str, dict[str, Point]] = defaultdict(dict)
-        for name, point in self.layout.readings().items():
-            self._points[point.topic or ""][name] = point
+        self._points = self.layout.readings_by_topic()
         self._held_since = 0
         """The connection on which the values that hold until changed were heard."""
         self._offline = False
@@ -78,14 +75,14 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
             elif (value := payloads.read_point(point, part)) is not None:
                 self._record(name, value, math.inf if point.on_change else self.now_s())
             else:
-                self.gaps[name] = f"the last message on {message.topic} held no usable value"
+                hint = "; name its field" if isinstance(document, dict) and not point.field else ""
+                self.gaps[name] = f"the last message on {message.topic} held no usable value{hint}"
                 if point.on_change:
                     self._samples.pop(name, None)
 
     def _receive_availability(self, message: Message) -> None:
         assert self.layout.availability
-        text = message.payload.decode(errors="replace").strip().casefold()
-        offline = text in (word.casefold() for word in self.layout.availability.offline)
+        offline = payloads.says(message.payload, self.layout.availability.offline)
         self._drop_what_may_have_changed()
         if offline:
             self._samples.clear()
@@ -96,10 +93,14 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
     def _encode_step(self, step: Step, point: str, value: float) -> tuple[str, str]:
         template = payloads.template_of(step)
         if step.value != "counter":
-            template = template.replace("{value}", payloads.number_text(step.raw(value, self._values(step))))
+            raw = step.raw(point, value, self._values(step))
+            template = template.replace("{value}", payloads.number_text(raw))
         return step.topic or "", template
 
     async def _send(self, step: Step, write: tuple[str, str]) -> bool:
+        # A frozen broker would pass on, when it thaws, whatever had been sent to it meanwhile.
+        if not await self._connection.is_answering():
+            raise Unreachable(self._connection.problem or f"{self._connection.name} does not answer")
         topic, payload = write
         self._counter += step.value == "counter"
         deadline = math.ceil(time.time() + DEADLINE_REPEATS * self.repeat_s)

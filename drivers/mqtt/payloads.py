@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from drivers.points import Point, Raw, Step, spelled
@@ -57,6 +58,15 @@ def as_raw(part: Any, *, mapped: bool) -> Raw | None:
 def read_point(point: Point, part: Any) -> float | None:
     raw = as_raw(part, mapped=bool(point.map))
     return None if raw is None else point.value(raw)
+
+
+def says(payload: bytes, words: Iterable[str]) -> bool:
+    """Whether the message is one of the words, in any case, or JSON with nothing else in it."""
+    document = parse(payload)
+    if isinstance(document, dict) and len(document) == 1:
+        [document] = document.values()
+    spellings = {payload.decode(errors="replace").strip().casefold(), spelled(document).casefold()}
+    return any(word.casefold() in spellings for word in words)
 
 
 def number_text(raw: Raw) -> str:

@@ -105,10 +105,8 @@ def _is_authentic(endpoint: OcppEndpoint, request: Request) -> bool:
         return True
     password = endpoint.password.get_secret_value()
     keys = [password.encode()]
-    with suppress(ValueError):
-        keys.append(
-            bytes.fromhex(password)
-        )  # Some chargers send the bytes that a hexadecimal key stands for.
+    with suppress(ValueError):  # Some chargers send the bytes that a hexadecimal key stands for.
+        keys.append(bytes.fromhex(password))
     expected = [base64.b64encode(endpoint.station.encode() + b":" + key) for key in keys]
     for header in request.headers.get_all("Authorization"):
         scheme, _, given = header.encode(errors="replace").partition(b" ")

@@ -9,9 +9,9 @@ from ocpp.v16 import call
 
 from drivers.driver import DeviceError, Driver, Reading, Timing, Unreachable
 from drivers.ocpp.central import CentralSystem
-from drivers.ocpp.metering import PHASES, VOLTAGE_V, Backlog, points_of, unix_s_of
+from drivers.ocpp.metering import PHASES, VOLTAGE_V, Backlog, EnergyCounter, points_of, unix_s_of
 from drivers.ocpp.schedules import DEFAULT, TRANSACTION, Schedules, tenths
-from drivers.ocpp.session import INTERVAL, RATE_UNIT, STACK_LEVEL, Session
+from drivers.ocpp.session import INTERVAL, RATE_UNIT, STACK_LEVEL
 from drivers.settings import DeviceSettings
 
 IN_TRANSACTION = ("Charging", "SuspendedEV", "SuspendedEVSE")
@@ -34,7 +34,7 @@ class OcppDriver(Driver):
         self._status = ""
         self._transaction_id: int | None = None
         self._backlog = Backlog()
-        self._last_energy: tuple[float, float] | None = None
+        self._counter = EnergyCounter()
         self._can_stack: bool | None = None
         """None until the permanent profile has been offered."""
         self._is_at_safe = False
@@ -59,20 +59,19 @@ class OcppDriver(Driver):
             self.stale_after_s = max(self._least_stale_s, 2.5 * min(float(interval), 300))
         if self._status:
             self._record("fault", self._status == "Faulted" or self._station.faulted)
-        return super().readings()
+        # A connector that is not charging need not send meter values.
+        idle = dict.fromkeys(FLOWS, Reading(0.0, 0.0)) if self._is_idle else {}
+        return idle | super().readings()
 
     def take_status(self, status: str) -> None:
-        changed, self._status = status != self._status, str(status)
+        was_idle, self._status = self._is_idle, str(status)
         if status != "Faulted":
             self._record("plugged", status in PLUGGED)
-        if status != "Charging":
-            for point in FLOWS:
-                self._record(point, 0.0)
-        elif changed:
-            # The zeros that held while it was not charging now age like any reading.
-            for point in FLOWS:
-                if self._samples.get(point, (0.0, 0.0))[1] == math.inf:
-                    self._record(point, 0.0, self.now_s())
+        for point in FLOWS:
+            if self._is_idle:
+                self._samples.pop(point, None)
+            elif was_idle and not super().readings().get(point, Reading(0.0, 0.0)).value:
+                self._record(point, 0.0, self.now_s())  # From now on the zero ages like any reading.
         if status == "Available":
             for point in ("session", "phases", "soc"):
                 self._samples.pop(point, None)
@@ -88,21 +87,13 @@ class OcppDriver(Driver):
             return
         points = points_of(meter_value.get("sampled_value", ()))
         if "import_kwh" in points and taken_s is not None:
-            before, self._last_energy = self._last_energy, (points["import_kwh"], taken_s)
-            if (
-                before
-                and taken_s > before[1]
-                and points["import_kwh"] >= before[0]
-                and self._status == "Charging"
-            ):
-                points.setdefault(
-                    "charge_kw", (points["import_kwh"] - before[0]) * 3600 / (taken_s - before[1])
-                )
+            power_kw = self._counter.power_kw(points["import_kwh"], taken_s)
+            if power_kw is not None and self._status == "Charging":
+                points.setdefault("charge_kw", power_kw)
         if not self._status and points.get("charge_kw", 0) > 0:
             self.take_status("Charging")  # It ignores the request for its status.
         for point, value in points.items():
-            is_idle = point in FLOWS and abs(value) < 0.1 and self._status not in ("", "Charging")
-            self._record(point, value, math.inf if is_idle or point == "phases" else now_s)
+            self._record(point, value, math.inf if point == "phases" else now_s)
 
     def lose_contact(self) -> None:
         self._status = ""
@@ -121,18 +112,23 @@ class OcppDriver(Driver):
             endpoint.connector, self._unit, safe, endpoint.valid_s, endpoint.relative_profiles
         )
         if self._can_stack is None:
-            self._can_stack = await self._offer(session, schedules.permanent()) and self._has_levels
+            permanent = call.SetChargingProfile(endpoint.connector, schedules.permanent())
+            self._can_stack = await session.accepts(permanent) and self._has_levels
         if self._is_at_safe and period["limit"] == safe and self._transaction_id is None:
             return False  # Its expiry changes nothing, so renewing it would only wear the flash.
         self._is_at_safe = False
         for profile in self._profiles(schedules, period):
-            if await self._offer(session, profile):
+            if await session.accepts(call.SetChargingProfile(endpoint.connector, profile)):
                 self._is_at_safe = period["limit"] == safe and profile["charging_profile_purpose"] == DEFAULT
                 return True
         raise DeviceError(f"{endpoint.station} rejects the charging profile")
 
     def forget_writes(self) -> None:
         self._can_stack, self._is_at_safe = None, False
+
+    @property
+    def _is_idle(self) -> bool:
+        return self._status not in ("", "Charging")
 
     @property
     def _unit(self) -> str:
@@ -162,12 +158,3 @@ class OcppDriver(Driver):
             if self._can_stack:
                 yield schedules.expiring(purpose, 1, period, time.time()) | whose
             yield schedules.ending_safe(purpose, period, time.time()) | whose
-
-    async def _offer(self, session: Session, profile: dict[str, Any]) -> bool:
-        try:
-            reply = await session.ask(call.SetChargingProfile(self._endpoint.connector, profile))
-        except Unreachable:
-            raise
-        except DeviceError:
-            return False
-        return bool(reply.status == "Accepted")

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from drivers.times import HOUR_S
+
 VOLTAGE_V = 230.0
 IN_USE_A = 1.0
 PHASES = ("L1", "L2", "L3")
@@ -47,6 +49,18 @@ def points_of(samples: Iterable[Mapping[str, Any]]) -> dict[str, float]:
         "soc": (measured.get(("SoC", "")), 100),
     }
     return points | {name: value / per for name, (value, per) in scaled.items() if value is not None}
+
+
+class EnergyCounter:
+    """Gives the power of a charger that reports only its energy."""
+
+    def __init__(self) -> None:
+        self._last = (math.nan, math.nan)
+
+    def power_kw(self, energy_kwh: float, taken_s: float) -> float | None:
+        added_kwh, took_s = energy_kwh - self._last[0], taken_s - self._last[1]
+        self._last = energy_kwh, taken_s
+        return added_kwh * HOUR_S / took_s if took_s > 0 and added_kwh >= 0 else None
 
 
 class Backlog:

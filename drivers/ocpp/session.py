@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, Protocol
 
-from ocpp import messages, routing
-from ocpp.exceptions import OCPPError, UnknownCallErrorCodeError, ValidationError
+from ocpp import routing
+from ocpp.exceptions import OCPPError, UnknownCallErrorCodeError
 from ocpp.v16 import ChargePoint, call, call_result
 from websockets.exceptions import ConnectionClosed
 
@@ -29,7 +29,6 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 on: Callable[..., Decorator] = routing.on
 after: Callable[..., Decorator] = routing.after
 
-messages.ASYNC_VALIDATION = False
 wire_log = logging.getLogger(f"{__name__}.wire")
 wire_log.disabled = True  # The libraries would log every frame, with card numbers and keys.
 
@@ -100,7 +99,7 @@ class Session(ChargePoint):  # type: ignore[misc]
 
     async def ask(self, request: object) -> Any:
         """Raises DeviceError unless the charger answers properly."""
-        asking = asyncio.create_task(self.call(request, suppress=False))
+        asking = asyncio.create_task(self.call(request, suppress=False, skip_schema_validation=True))
         try:
             await asyncio.wait([asking, self._closed], return_when=asyncio.FIRST_COMPLETED)
             if not asking.done():
@@ -108,14 +107,17 @@ class Session(ChargePoint):  # type: ignore[misc]
             return asking.result()
         except (TimeoutError, ConnectionClosed):
             raise Unreachable(f"{self.id} does not answer") from None
-        except (OCPPError, UnknownCallErrorCodeError, ValidationError, TypeError) as error:
+        except (OCPPError, UnknownCallErrorCodeError, TypeError) as error:
             raise DeviceError(f"{self.id} answered with {type(error).__name__}") from None
         finally:
             asking.cancel()
 
-    async def _accepts(self, request: object) -> bool:
+    async def accepts(self, request: object) -> bool:
+        """Raises Unreachable if the charger does not answer."""
         try:
             return (await self.ask(request)).status in ("Accepted", "RebootRequired")
+        except Unreachable:
+            raise
         except DeviceError:
             return False
 
@@ -124,26 +126,36 @@ class Session(ChargePoint):  # type: ignore[misc]
             await asyncio.wait_for(self._booted.wait(), BOOT_WAIT_S)
         while True:
             self._booted.clear()
-            with suppress(DeviceError):
-                reply = await self.ask(call.GetConfiguration([RATE_UNIT, STACK_LEVEL, SAMPLED, INTERVAL]))
-                entries = reply.configuration_key or ()
-                self._station.configuration = {entry["key"]: entry.get("value", "") for entry in entries}
+            await self._read_configuration()
             self.is_set_up = True
             self._station.setups += 1
-            if not self._read_only:
-                await self._configure(SAMPLED, [",".join(MEASURANDS[:count]) for count in (4, 3, 2, 1)])
-                await self._configure(INTERVAL, [str(seconds) for seconds in (SAMPLE_S, 10, 30)])
-            for connector_id in self._station.connectors:
-                for message in ("StatusNotification", "MeterValues"):
-                    await self._accepts(call.TriggerMessage(message, connector_id))
+            # A call that goes unanswered holds up the next limit, so its like is not sent again.
+            with suppress(Unreachable):
+                if not self._read_only:
+                    await self._configure(SAMPLED, [",".join(MEASURANDS[:count]) for count in (4, 3, 2, 1)])
+                    await self._configure(INTERVAL, [str(seconds) for seconds in (SAMPLE_S, 10, 30)])
+            with suppress(Unreachable):
+                for connector_id in self._station.connectors:
+                    for message in ("StatusNotification", "MeterValues"):
+                        await self.accepts(call.TriggerMessage(message, connector_id))
             await self._booted.wait()
+
+    async def _read_configuration(self) -> None:
+        with suppress(DeviceError):
+            request = call.GetConfiguration([RATE_UNIT, STACK_LEVEL, SAMPLED, INTERVAL])
+            entries = (await self.ask(request)).configuration_key
+            self._station.configuration = {
+                str(entry.get("key")): str(entry.get("value", ""))
+                for entry in (entries if isinstance(entries, list) else ())
+                if isinstance(entry, dict)
+            }
 
     async def _configure(self, key: str, choices: list[str]) -> None:
         """Takes the first choice that the charger has or accepts."""
         configuration = self._station.configuration
         for value in choices:
             is_set = set(value.split(",")) <= set(configuration.get(key, "").replace(" ", "").split(","))
-            if is_set or await self._accepts(call.ChangeConfiguration(key, value)):
+            if is_set or await self.accepts(call.ChangeConfiguration(key, value)):
                 configuration[key] = value
                 return
 
@@ -160,6 +172,7 @@ class Session(ChargePoint):  # type: ignore[misc]
 
     @after("BootNotification")
     def _after_boot(self, **_: Any) -> None:
+        self._station.faulted = False
         self._booted.set()
 
     @_lenient("Heartbeat")
@@ -184,7 +197,8 @@ class Session(ChargePoint):  # type: ignore[misc]
     async def _start_charging(self, connector_id: int, status: str, **_: Any) -> None:
         tag = self._station.endpoint.start_tag
         if tag and status == "Preparing" and connector_id in self._station.connectors and not self._read_only:
-            await self._accepts(call.RemoteStartTransaction(tag, connector_id))
+            with suppress(Unreachable):
+                await self.accepts(call.RemoteStartTransaction(tag, connector_id))
 
     @_lenient("StartTransaction")
     def _on_start(self, connector_id: int, id_tag: str, **_: Any) -> Any:

@@ -1,5 +1,5 @@
-description: Carlo Gavazzi EM24 with RS-485; the import total may be at 62, not 66
-source: volkszaehler/mbmd alone
+description: Carlo Gavazzi EM24 with RS-485
+source: volkszaehler/mbmd; two other public clients for the import total, as 66 is the partial counter
 tested_on_hardware: false
 kind: meter
 protocol: modbus
@@ -11,5 +11,5 @@ points:
   current_l3_a: {address: 16, table: input, type: int32, word_order: little, scale: 0.001, max: 2000000}
   power_kw: {address: 40, table: input, type: int32, word_order: little, scale: 0.0001, max: 200000}
   frequency_hz: {address: 55, table: input, scale: 0.1}
-  import_kwh: {address: 66, table: input, type: int32, word_order: little, scale: 0.1}
+  import_kwh: {address: 62, table: input, type: int32, word_order: little, scale: 0.1}
   export_kwh: {address: 92, table: input, type: int32, word_order: little, scale: 0.1}

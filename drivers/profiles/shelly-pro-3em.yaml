@@ -1,5 +1,5 @@
 description: Shelly Pro 3EM meter, with generic status updates switched on
-source: evcc; public clients
+source: evcc; messages published by other public clients
 tested_on_hardware: false
 kind: meter
 protocol: mqtt

@@ -1,9 +1,10 @@
-description: Victron ESS in mode 2, Venus OS 3.50 or later; no timeout is known
+description: Victron ESS in mode 2, Venus OS 3.50 or later
 source: Victron's GX Modbus register list and ESS guide; evcc
 tested_on_hardware: false
 kind: battery
 protocol: modbus
 unit: 100
+repeat_s: 5  # Public clients report that the setpoint lapses, after anything from 10 s to 3 minutes.
 points:
   grid_kw: {address: 820, add: [821, 822], type: int16, scale: 0.001}
   power_kw: {address: 842, type: int16, scale: -0.001}

@@ -15,9 +15,8 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
 from drivers.modbus import requests
-from drivers.modbus.framing import TABLES
 from drivers.modbus.settings import ModbusEndpoint
-from drivers.points import Table
+from drivers.points import BIT_TABLES, Table
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide
 from drivers.simulators.faults import ProtocolFault
@@ -50,9 +49,8 @@ class ModbusLine:
         if self._endpoint.serial:
             self._open_terminal(Path(self._endpoint.serial))
         else:
-            host = "127.0.0.1" if self._endpoint.host == "localhost" else self._endpoint.host
-            loop = asyncio.get_running_loop()
-            self._server = await loop.create_server(lambda: _Client(self), host, self._endpoint.port)
+            host, port = self._endpoint.address
+            self._server = await asyncio.get_running_loop().create_server(lambda: _Client(self), host, port)
 
     async def stop(self) -> None:
         if self._server:
@@ -90,7 +88,7 @@ class ModbusLine:
         if unit not in self._devices:
             return None if self._endpoint.is_rtu else _exception(pdu, requests.NO_ANSWER), None
         devices = self._devices[unit]
-        table = TABLES.get(pdu[0]) or WRITTEN_TABLES.get(pdu[0])
+        table = requests.TABLES.get(pdu[0]) or WRITTEN_TABLES.get(pdu[0])
         cell = unit, table, int.from_bytes(pdu[1:3])
         device = next((each for each in devices if cell in each.cells), devices[0])
         if device.fault in MUTE:
@@ -111,13 +109,10 @@ class ModbusLine:
 
     def _read(self, unit: int, table: Table, request: ModbusPDU) -> bytes:
         memory = self._memory[unit, table]
-        words = [
-            memory.get(address, 0) for address in range(request.address, request.address + request.count)
-        ]
-        if table in ("coil", "discrete"):
-            data = sum(bit << index for index, bit in enumerate(words)).to_bytes(
-                (len(words) + 7) // 8, "little"
-            )
+        words = [memory.get(request.address + offset, 0) for offset in range(request.count)]
+        if table in BIT_TABLES:
+            bits = sum(bit << index for index, bit in enumerate(words))
+            data = bits.to_bytes((len(words) + 7) // 8, "little")
         else:
             data = struct.pack(f">{len(words)}H", *words)
         return bytes([request.function_code, len(data)]) + data

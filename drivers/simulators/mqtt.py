@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-from collections import defaultdict
 from collections.abc import Container
 from typing import Any
 
@@ -48,14 +47,10 @@ class TopicDevice(ProfiledDevice):
     def __init__(self, device: DeviceSettings, plant: PlantSide, connection: MqttConnection) -> None:
         super().__init__(device, plant, device.layout)
         self._connection = connection
-        self._points: defaultdict[str, dict[str, Point]] = defaultdict(dict)
-        for name, point in self.layout.readings().items():
-            self._points[point.topic or ""][name] = point
+        self._points = self.layout.readings_by_topic()
         self._published: dict[str, str] = {}
         self._heard: dict[str | None, str] = {}
-        steps = [*self.layout.watchdog, *self.layout.release]
-        steps += [step for each in self._setpoints.values() for step in each]
-        for topic in {step.topic or "" for step in steps}:
+        for topic in {step.topic or "" for step in self.layout.steps()}:
             connection.subscribe(topic, self._receive)
 
     def announce(self) -> None:
@@ -98,9 +93,8 @@ class TopicDevice(ProfiledDevice):
             branch = document
             for parent in parents:
                 branch = branch.setdefault(parent, {})
-            branch[key] = (
-                bool(raw) if name in SWITCHES and not (point.map or point.bits) and raw in (0, 1) else raw
-            )
+            is_boolean = name in SWITCHES and not (point.map or point.bits) and raw in (0, 1)
+            branch[key] = bool(raw) if is_boolean else raw
         return json.dumps(document)
 
     def _raw(self, name: str, point: Point, points: dict[str, Point]) -> Raw:
@@ -126,5 +120,5 @@ class TopicDevice(ProfiledDevice):
     def _holds(self, step: Step, point: str, value: float) -> bool:
         if (held := self._held(step)) is None:
             return False
-        expected = payloads.number_text(step.raw(value, self.values))
+        expected = payloads.number_text(step.raw(point, value, self.values))
         return held == "" or step.value == "counter" or spelled(held) == expected

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
-from ocpp import v16
+from ocpp import messages, v16
 from ocpp.exceptions import InternalError, OCPPError
 from ocpp.v16 import call, call_result
 from websockets.asyncio.client import connect
@@ -35,6 +35,8 @@ TALKING = (
     ProtocolFault.EXCEPTION,
 )
 ChargingProfile = Mapping[str, Any]
+
+messages.ASYNC_VALIDATION = False
 
 
 def limit_of(profiles: Iterable[ChargingProfile], now_s: float, started_s: float) -> float:
@@ -74,11 +76,8 @@ class Outlet(SimulatedDevice):
         return "SuspendedEV" if self._limit_a else "SuspendedEVSE"
 
     def set_transaction(self, transaction_id: int | None) -> None:
-        self.transaction_id, self.car, self._started_s = (
-            transaction_id,
-            self.values.get("session"),
-            time.time(),
-        )
+        self.transaction_id, self.car = transaction_id, self.values.get("session")
+        self._started_s = time.time()
         self.profiles = {
             n: p for n, p in self.profiles.items() if p["charging_profile_purpose"] != TRANSACTION
         }

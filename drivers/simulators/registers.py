@@ -8,7 +8,6 @@ from importlib.resources import files
 
 from drivers.modbus import sunspec
 from drivers.modbus.registers import (
-    BIT_TABLES,
     RANGES,
     Bank,
     bank_of,
@@ -22,7 +21,7 @@ from drivers.modbus.registers import (
     unpack,
     words_at,
 )
-from drivers.points import Place, Point, Raw, Step, Table
+from drivers.points import BIT_TABLES, Place, Point, Raw, Step, Table
 from drivers.profile import Profile
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide, ProfiledDevice, enumerated
@@ -61,7 +60,7 @@ def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
             found.append(sunspec.Found(model.ids[0], address, words[1], MANUFACTURER, layout.kind))
             address += len(words)
     holding.update({address: sunspec.END_ID, address + 1: 0})
-    return sunspec.placed(layout.model_copy(update={"parameters": {}}), sunspec.Chain(tuple(found)))
+    return sunspec.placed(layout.model_copy(update={"parameters": {}}), found)
 
 
 class RegisterDevice(ProfiledDevice):
@@ -71,12 +70,11 @@ class RegisterDevice(ProfiledDevice):
             layout = _extend_chain(layout, memory[device.unit, "holding"])
         super().__init__(device, plant, layout)
         self._points = layout.readings()
-        steps = [*layout.enable, *layout.watchdog, *layout.release]
-        steps += [step for each in self._setpoints.values() for step in each]
+        steps = layout.steps()
         places = [*self._points.values(), *steps]
         banks = {bank for place in places for bank in (bank_of(place), exponent_bank(place))}
-        self._units = {bank: device.unit if bank[0] is None else bank[0] for bank in banks}
-        self._words = {bank: memory[unit, bank[1]] for bank, unit in self._units.items()}
+        self._units = {bank: device.unit if bank.unit is None else bank.unit for bank in banks}
+        self._words = {bank: memory[unit, bank.table] for bank, unit in self._units.items()}
         self.units = {device.unit, *self._units.values()}
         self.writable = {cell for step in steps for cell in self._cells(step)}
         self.cells = self.writable | {cell for point in self._points.values() for cell in self._cells(point)}

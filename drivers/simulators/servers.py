@@ -71,6 +71,5 @@ class DeviceServers:
 
         ocpp = device.ocpp
         assert ocpp
-        return self._connections.shared((ocpp.port, ocpp.station), lambda: ChargePoint(ocpp)).add(
-            device, plant
-        )
+        station = self._connections.shared((ocpp.port, ocpp.station), lambda: ChargePoint(ocpp))
+        return station.add(device, plant)

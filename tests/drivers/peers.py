@@ -90,6 +90,11 @@ class RawModbus:
     `mischief[unit]` is a coroutine that gets each reply frame and returns what to send instead.
     """
 
+    hangs_up = False
+    """After every reply."""
+    lacks_function = None
+    max_registers = 125
+
     def __init__(self, words, *, rtu=False, one_at_a_time=False, fill=None):
         self.words, self.rtu, self.one_at_a_time, self.fill = words, rtu, one_at_a_time, fill
         self.reads, self.writes, self.mischief = [], [], {}
@@ -142,9 +147,15 @@ class RawModbus:
             frame = await self.mischief[unit](frame)
         if frame and not writer.is_closing():
             writer.write(frame)
+        if self.hangs_up:
+            writer.close()
 
     def _answer(self, unit, request):
         function, address, count = struct.unpack_from(">BHH", request)
+        if function == self.lacks_function:
+            return bytes([function | 0x80, 1])
+        if function in (3, 4) and count > self.max_registers:
+            return bytes([function | 0x80, 3])
         if function in (5, 6, 16):
             words = list(struct.unpack(f">{count}H", request[6:])) if function == 16 else [count]
             self.writes.append((unit, function, address, words))
@@ -182,6 +193,9 @@ class Mosquitto:
     def stop(self):
         self._process.kill()
         self._process.wait()
+
+    def signal(self, number):
+        self._process.send_signal(number)
 
     def publish(self, topic, payload, retain=False):
         command = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(self.port), "-q", "1"]

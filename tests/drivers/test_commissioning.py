@@ -180,8 +180,10 @@ async def test_read_gives_null_and_a_reason_for_what_is_missing(tmp_path, broker
         done = await asyncio.to_thread(emsd, "read", site, "--json", "--wait", 3)
     read = json.loads(done.stdout)
     assert (done.returncode, read.pop("grid")["power_kw"], peer.writes) == (0, -12.5, [])
-    assert read == {"dead": {"soc": None}, "tank": {"soc": 650}, "old": {"demand_kw": None}}
-    assert all(words in done.stderr for words in ("Connection refused", "retained", "soc is impossible"))
+    assert read == {"dead": {"soc": None}, "tank": {"soc": None}, "old": {"demand_kw": None}}
+    assert all(
+        words in done.stderr for words in ("Connection refused", "retained", "soc of 650 is impossible")
+    )
 
 
 def test_init_writes_a_site_that_can_be_simulated_and_watched_and_never_overwrites(tmp_path):

@@ -397,3 +397,70 @@ async def test_after_the_whole_line_was_down_no_unit_is_kept_waiting():
             clock.now_s += 2
             await polled(fleet, "b1")
             assert {unit for unit, *_ in peer.reads} == {1, 2}
+
+
+APART = {"soc": {"address": 0}, "power_kw": {"address": 100}, "setpoint_kw": {"address": 10}}
+
+
+@pytest.mark.parametrize("answer", ["late", "exception 11", "none"])
+async def test_slow_units_behind_a_gateway_take_turns_and_let_the_rest_in_between(answer):
+    asked = bytearray()
+
+    async def slowly(frame):
+        asked.extend(b"s")
+        await asyncio.sleep(0.8)
+        failure = frame[:4] + bytes([0, 3, frame[6], frame[7] | 0x80, 11])
+        return {"late": frame, "exception 11": failure, "none": None}[answer]
+
+    async def promptly(frame):
+        asked.extend(b"p")
+        return frame
+
+    def at(unit):
+        return peer.at(unit, timeout_s=2 if answer == "none" and unit < 3 else 30)
+
+    async with RawModbus({}, fill=1, one_at_a_time=True) as peer:
+        peer.mischief = {1: slowly, 2: slowly, 3: promptly}
+        async with fleet_of(**{f"b{u}": device(modbus=at(u), points=APART) for u in (1, 2, 3)}) as fleet:
+            await until(lambda: asked.count(b"s") >= 4, lambda: fleet.refresh(0.05))
+    # Once each has shown itself slow, a whole poll of the prompt unit fits between two of their requests.
+    assert asked.split(b"s")[3].startswith(b"pp")
+
+
+async def test_a_device_that_hangs_up_after_every_reply_is_read_and_written():
+    async with RawModbus({}, fill=7) as peer, fleet_of(it=device(modbus=peer.at(), points=APART)) as fleet:
+        peer.hangs_up = True
+        assert await polled(fleet, "it") == {"soc": 7, "power_kw": 7}
+        await sent(fleet, "it", setpoint_kw=3)
+        assert (peer.writes, fleet.problems()) == ([(1, 6, 10, [3])], {})
+
+
+async def test_a_reply_that_comes_byte_by_byte_is_put_together():
+    async def dribble(reader, writer):
+        for byte in (await reader.readexactly(12))[:4] + b"\0\x05\x01\x03\x02\x01\x02":
+            writer.write(bytes([byte]))
+            await asyncio.sleep(0.01)
+
+    at = {"host": "127.0.0.1", "port": free_port(), "timeout_s": 30}
+    async with (
+        await asyncio.start_server(dribble, at["host"], at["port"]),
+        fleet_of(it=device(modbus=at, points={"soc": {"address": 0}})) as fleet,
+    ):
+        assert await polled(fleet, "it") == {"soc": 258}
+
+
+@pytest.mark.parametrize(("function", "writes"), [(None, [(1, 16, 10, [3]), (1, 16, 10, [4])]), (6, [])])
+async def test_a_device_without_function_6_is_written_with_16_unless_the_site_insists(function, writes):
+    points = {"setpoint_kw": {"address": 10, "function": function}}
+    async with RawModbus({}) as peer, fleet_of(it=device(modbus=peer.at(), points=points)) as fleet:
+        peer.lacks_function = 6
+        for value in (3, 4):
+            await sent(fleet, "it", setpoint_kw=value)
+    assert peer.writes == writes
+
+
+async def test_a_busy_device_is_not_asked_piece_by_piece():
+    async with RawModbus(units(1)) as peer, fleet_of(it=device(modbus=peer.at(), points=BATTERY)) as fleet:
+        peer.mischief[1] = changed(lambda frame: frame[:4] + b"\0\x03\x01\x83\x06")
+        assert await polled(fleet, "it") == {}
+    assert peer.reads == [(1, 3, 0, 4)]

@@ -1,5 +1,6 @@
 import json
 import math
+import signal
 import subprocess
 import time
 from contextlib import asynccontextmanager
@@ -176,6 +177,37 @@ async def test_no_setpoint_is_replayed_after_an_outage_and_the_present_one_is_se
             assert peer.heard == []
             await sent(fleet, "it", setpoint_kw=1)
             assert await until(lambda: peer.heard) == [("set", "1")]
+
+
+async def test_a_frozen_broker_is_sent_nothing_that_it_could_deliver_when_it_thaws(broker, monkeypatch):
+    points = {"setpoint_kw": {"topic": "set"}}
+    async with listener(broker) as peer, connected(broker.endpoint, points=points) as fleet:
+        await sent(fleet, "it", setpoint_kw=1)
+        await until(lambda: peer.heard)
+        broker.signal(signal.SIGSTOP)
+        with monkeypatch.context() as hurried:
+            hurried.setattr("drivers.mqtt.connection.ANSWER_S", 0.1)
+            for value in (2, 3):
+                await sent(fleet, "it", setpoint_kw=value)
+        broker.signal(signal.SIGCONT)
+        assert "does not answer" in fleet.problems()["it"]
+        await sent(fleet, "it", setpoint_kw=4)
+        await until(lambda: ("set", "4") in peer.heard)
+        assert peer.heard == [("set", "1"), ("set", "4")]
+
+
+@pytest.mark.parametrize(
+    ("payload", "is_gone"),
+    [
+        *(
+            (text, True)
+            for text in (b"Offline\n", b'"offline"', b"0", b'{"state": "offline"}', b'{"on":false}')
+        ),
+        *((text, False) for text in (b"online", b"1", b"", b'{"state": "online", "errors": 0}')),
+    ],
+)
+def test_what_says_that_a_device_is_gone(payload, is_gone):
+    assert payloads.says(payload, ("offline", "false", "0")) == is_gone
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from drivers.fleet import Fleet
-from drivers.ocpp.metering import Backlog, points_of
+from drivers.ocpp.metering import Backlog, EnergyCounter, points_of
 from drivers.simulators.ocpp import limit_of
 from tests.drivers.peers import (
     Clock,
@@ -271,6 +271,90 @@ async def test_malformed_frames_do_not_end_the_session():
         await link.send('[2,"c","MeterValues",{"connectorId":1,"meterValue":[7]}]')
         await link.send('[2,"d","StatusNotification",{"connectorId":1,"status":"Faulted","extra":1}]')
         await until(lambda: values(fleet, "it").get("fault") == 1)
+
+
+class SloppyCharger:
+    """Answers each call with what `replies` has for it: `Accepted` by default, and nothing for None."""
+
+    def __init__(self, link, replies):
+        self.link, self.replies, self.asked, self._results = link, replies, [], asyncio.Queue()
+
+    async def listen(self):
+        async for frame in self.link:
+            kind, number, *rest = json.loads(frame)
+            if kind != 2:
+                self._results.put_nowait(rest)
+                continue
+            self.asked.append(rest)
+            if (reply := self.replies.get(rest[0], {"status": "Accepted"})) is not None:
+                await self.link.send(json.dumps([3, number, reply]))
+
+    async def call(self, action, **payload):
+        await self.link.send(json.dumps([2, "1", action, payload]))
+        await asyncio.wait_for(self._results.get(), 60)
+
+    async def power(self, watts):
+        sample = {"measurand": "Power.Active.Import", "value": watts}
+        await self.call("MeterValues", connectorId=1, meterValue=[{"sampledValue": [sample]}])
+
+
+@asynccontextmanager
+async def sloppy(clock, **replies):
+    it = charger(station="CP1", password=None)
+    async with (
+        fleet_of(clock, it=it) as fleet,
+        connect(f"ws://127.0.0.1:{it.ocpp.port}/CP1", subprotocols=["ocpp1.6"], proxy=None) as link,
+    ):
+        peer = SloppyCharger(link, replies)
+        listening = asyncio.create_task(peer.listen())
+        await peer.call("BootNotification")
+        await until(lambda: any(action == "TriggerMessage" for action, _ in peer.asked))
+        yield fleet, peer
+        listening.cancel()
+
+
+async def test_a_meter_value_that_trails_the_end_of_charging_gives_way_to_zero():
+    clock = Clock()
+    async with sloppy(clock) as (fleet, peer):
+        await peer.call("StatusNotification", connectorId=1, status="SuspendedEV")
+        await peer.power(7000)
+        assert values(fleet, "it")["charge_kw"] == 7
+        clock.now_s += 60
+        assert values(fleet, "it")["charge_kw"] == 0
+        await peer.call("StatusNotification", connectorId=1, status="Charging")
+        assert values(fleet, "it")["charge_kw"] == 0
+        clock.now_s += 60
+        assert "charge_kw" not in values(fleet, "it")
+
+
+async def test_a_reboot_ends_a_fault_of_the_whole_station():
+    async with sloppy(Clock()) as (fleet, peer):
+        await peer.call("StatusNotification", connectorId=0, status="Faulted")
+        await peer.call("StatusNotification", connectorId=1, status="Available")
+        assert values(fleet, "it")["fault"] == 1
+        await peer.call("BootNotification")
+        await until(lambda: values(fleet, "it")["fault"] == 0, timeout_s=10)
+
+
+async def test_a_configuration_that_bends_the_schema_still_counts():
+    keys = {"ChargingScheduleAllowedChargingRateUnit": "Power", "ChargeProfileMaxStackLevel": 0}
+    entries = [{"key": key, "value": value} for key, value in keys.items()]
+    async with sloppy(Clock(), GetConfiguration={"configurationKey": [*entries, 7]}) as (fleet, peer):
+        await sent(fleet, "it", limit_a=10)
+        profile = [each for action, each in peer.asked if action == "SetChargingProfile"][-1]
+        assert outline(profile["csChargingProfiles"]) == ("TxDefaultProfile", 0, [6900, 0], False)
+
+
+async def test_a_charger_that_ignores_a_setting_is_not_sent_the_rest(monkeypatch):
+    monkeypatch.setattr("drivers.ocpp.session.RESPONSE_S", 0.3)
+    async with sloppy(Clock(), ChangeConfiguration=None) as (_, peer):
+        assert sum(action == "ChangeConfiguration" for action, _ in peer.asked) == 1
+
+
+def test_power_is_worked_out_from_an_energy_counter_unless_that_runs_backwards():
+    counter = EnergyCounter()
+    readings = [(10, 0), (10.1, 60), (10.1, 60), (0, 120), (0.05, 180)]
+    assert [counter.power_kw(*each) for each in readings] == [None, approx(6), None, None, approx(3)]
 
 
 async def test_a_port_that_is_taken_is_a_problem_until_it_is_free():

@@ -30,7 +30,7 @@ READS = {
     "eastron-sdm630": ({(1, INPUT): {52: MINUS_12500, 70: FIFTY, 72: THOUSAND}}, METERED),
     "janitza-umg": ({(1, HOLDING): {19026: MINUS_12500, 19050: FIFTY, 19068: MILLION}}, METERED),
     "gavazzi-em24-ethernet": ({(1, INPUT): {40: EM24_POWER, 51: 500, 52: [10000, 0]}}, METERED),
-    "gavazzi-em24-rs485": ({(1, INPUT): {40: EM24_POWER, 55: 500, 66: [10000, 0]}}, METERED),
+    "gavazzi-em24-rs485": ({(1, INPUT): {40: EM24_POWER, 55: 500, 62: [10000, 0]}}, METERED),
     "schneider-iem3000": ({(1, HOLDING): {3059: MINUS_12_5, 3109: FIFTY, 3203: [0, 0, 15, 16960]}}, METERED),
     "victron-gx-grid": ({(100, HOLDING): {820: [1000, 65036, 2000]}}, {"power_kw": 2.5}),
     **{

@@ -93,6 +93,14 @@ def test_points_on_top_of_a_profile_change_replace_add_and_remove():
     assert pickle.loads(pickle.dumps(it)) == it
 
 
+@pytest.mark.parametrize(
+    "points", [{"power_kw": {"scale": 0.04}}, {"power_kw": {"address": 7, "scale": 0.04}}]
+)
+def test_invert_also_turns_a_scale_that_the_site_gives(points):
+    it = device("grid", **MODBUS, profile="eastron-sdm630", points=points, invert=True)
+    assert it.layout.points["power_kw"].value(1000) == -40
+
+
 @pytest.mark.parametrize("placeholder", ["{value}", "{{value}}", "{{ value }}", "${value}"])
 def test_the_usual_spellings_of_a_placeholder_mean_the_same(placeholder):
     it = device(**MQTT, points={"run": {"topic": "t", "payload": '{"a": {"b": ' + placeholder + "}}"}})
@@ -160,9 +168,9 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for 
         (OWN_PROFILE.replace("source", "# source"), "source is missing"),
         (OWN_PROFILE + "kind: meter\n", "own.yaml:8 is not YAML"),
         (OWN_PROFILE + "parameters: [a]\n", "own.yaml:8: parameters is not a mapping"),
-        (OWN_PROFILE.replace("power_kw", "wärme"), "own.yaml:7 is not UTF-8"),
+        (OWN_PROFILE.replace("power_kw", "ìîùíîñòü"), "own.yaml:7 is in an old code page"),
         ("", "holds no profile"),
-        ("\0\1", "is not YAML"),
+        ("\2\1", "not a text file"),
         (BOMB, "use fewer aliases"),
         ("#" * 300_000, "larger than 200 kB"),
     ],

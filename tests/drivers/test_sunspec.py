@@ -301,7 +301,7 @@ async def test_pysunspec2_reads_the_simulator():
 
 
 async def test_the_command_prints_json_or_a_site_that_loads(tmp_path):
-    words = chain(INVERTER, RATED, METER, METER, STORAGE, maker='A: "b"\n#')
+    words = chain(INVERTER, RATED, METER, (203, {"W": 2, "W_SF": 3}), STORAGE, maker='A: "b"\n#')
     async with RawModbus({(7, 3): words}) as peer:
         address = f"127.0.0.1:{peer.port}"
         as_json = await asyncio.to_thread(emsd, "scan", address, "--unit", 7, "--json")
@@ -312,7 +312,7 @@ async def test_the_command_prints_json_or_a_site_that_loads(tmp_path):
     assert (first["kind"], first["manufacturer"], first["power_kw"]) == ("inverter", 'A: "b"#', 12.34)
     assert load_site(tmp_path / "site.yaml").assets["pv"].rated_kw == 20
     read = json.loads(read.stdout)
-    assert (read["grid"]["power_kw"], read["load2"]["demand_kw"], read["battery"]["soc"]) == (-7.5, -7.5, 0.5)
+    assert (read["grid"]["power_kw"], read["load2"]["demand_kw"], read["battery"]["soc"]) == (-7.5, 2, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -357,3 +357,41 @@ async def test_a_limit_that_was_not_found_is_looked_for_again():
         await polled(fleet, "it")
         await sent(fleet, "it", limit_kw=2)
         assert ("WMaxLimPct", 10) in by_name(peer, 123)
+
+
+async def test_a_makers_sign_is_turned_even_if_it_takes_only_short_reads():
+    async with (
+        RawModbus({(1, 3): chain(METER, maker="SolarEdge")}) as peer,
+        fleet_of(it=device("grid", modbus=peer.at(), profile="sunspec")) as fleet,
+    ):
+        peer.max_registers = 8
+        assert await polled(fleet, "it") == {"power_kw": 7.5}
+
+
+async def test_one_lost_reply_does_not_end_the_chain():
+    lost = []
+
+    async def lose_the_meters_header(frame):
+        if frame[9:11] == (203).to_bytes(2) and not lost:
+            return lost.append(frame)
+        return frame
+
+    async with RawModbus({(1, 3): chain(INVERTER, METER)}) as peer:
+        peer.mischief[1] = lose_the_meters_header
+        found = await scan(ModbusEndpoint(**peer.at(1, timeout_s=1)))
+    assert ([each.kind for each in found], len(lost)) == (["inverter", "meter"], 1)
+
+
+async def test_a_site_can_add_the_heartbeat_of_model_802():
+    clock, words = Clock(), chain((802, {"SoC": 55, "SoC_SF": 0}), STORAGE)
+    keys = {"profile": "sunspec", "repeat_s": 1, "watchdog": [{"address": 40089, "value": "counter"}]}
+    async with (
+        RawModbus({(1, 3): words}) as peer,
+        fleet_of(clock, it=device("battery", modbus=peer.at(), **keys)) as fleet,
+    ):
+        for _ in range(3):
+            clock.now_s += 1
+            await polled(fleet, "it")
+            await sent(fleet, "it", setpoint_kw=1)
+    peer.writes = [write for write in peer.writes if write[2] == 40089]
+    assert by_name(peer, 802) == [("CtrlHb", 1), ("CtrlHb", 2), ("CtrlHb", 3)]

@@ -12,12 +12,12 @@ SETPOINT = {"setpoint_kw": {"address": 10, "type": "int16"}}
 
 
 @asynccontextmanager
-async def bench(period_s=1, read_only=False, **keys):
+async def bench(period_s=1, read_only=False, spent=None, **keys):
     clock = Clock()
     async with RawModbus({}, fill=0) as peer:
         devices = {"it": device(modbus=peer.at(), **keys)}
         async with Fleet(
-            devices, period_s=period_s, stale_after_s=10, read_only=read_only, monotonic=clock
+            devices, period_s=period_s, stale_after_s=10, read_only=read_only, monotonic=clock, spent=spent
         ) as fleet:
             await polled(fleet, "it")
             yield fleet, peer, clock
@@ -146,6 +146,25 @@ async def test_flash_is_neither_repeated_nor_rewritten_with_what_it_holds():
             fleet.resend("it")
             clock.now_s += 7200
         assert (written(peer), fleet.writes["it"]) == ([(10, 5)], 1)
+
+
+async def test_a_restart_does_not_refill_the_budget():
+    spent, writes = {}, []
+    for restart in range(3):
+        async with bench(points=FLASH, spent=spent) as (fleet, peer, _):
+            await sent(fleet, "it", setpoint_kw=1 + restart)
+            writes += written(peer)
+    assert (writes, spent) == ([(10, 1)], {"it.setpoint_kw": 1})
+
+
+async def test_a_release_that_writes_nothing_costs_no_budget():
+    spent, release = {}, [{"address": 10, "value": 0, "stored": True}]
+    async with bench(points=FLASH, release=release, spent=spent) as (fleet, peer, _):
+        for setpoint_kw in (0, 0, 0, 5):
+            await sent(fleet, "it", setpoint_kw=setpoint_kw)
+            fleet.release("it")
+            await fleet.flush(30)
+        assert (written(peer), spent) == ([(10, 5), (10, 0)], {"it.setpoint_kw": 2})
 
 
 async def test_a_refused_write_is_reported_and_tried_again():

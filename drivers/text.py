@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,6 +39,14 @@ def foreign_line(content: bytes) -> int | None:
             if re.search(FOREIGN, line.partition(b"#")[0].decode(errors="surrogateescape")):
                 return number
     return None
+
+
+def tidy_yaml(text: str) -> str:
+    """Without the no-break spaces and code fences that pasting from a web page brings."""
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text)
+    # YAML allows tabs after a colon and after a value, but the parser does not.
+    return re.sub(r"(?m)(?<=:)[ \t]+|(?<=\S)[ \t]+(?=#|$)", lambda gap: gap[0].replace("\t", " "), text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

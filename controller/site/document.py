@@ -1,7 +1,6 @@
 """YAML 1.2 as plain data that remembers its lines, read within the limits."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from controller.site import limits
 from controller.site.errors import InputError, quoted, raise_all
 from controller.site.files import read_bytes, text_of
-from drivers.text import foreign_line
+from drivers.text import foreign_line, tidy_yaml
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -63,13 +62,9 @@ def holds(value: object, part: str | int) -> bool:
 
 def read_document(path: Path) -> Node:
     content = read_bytes(path, limits.SITE_BYTES)
-    text = unicodedata.normalize("NFC", text_of(content, path))
+    text = tidy_yaml(text_of(content, path))
     if foreign := foreign_line(content):
         raise InputError("this line is in an old code page", "save the file as UTF-8", path, foreign)
-    # Pasting from a web page brings no-break spaces and code fences.
-    text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text.replace("\xa0", " "))
-    # YAML allows a tab after a colon and after a value, but the parser does not.
-    text = re.sub(r"(?m)(?<=:)[ \t]+|(?<=\S)[ \t]+(?=#|$)", lambda gap: gap[0].replace("\t", " "), text)
     builder = _Builder(path, YAML(typ="safe", pure=True).parse(text))
     # Parsing is slow, and the punctuation already shows a file that is far too long.
     builder.check_limits(max(text.count(","), text.count("- "), 2 * text.count(": ")), 1, 1)

@@ -165,7 +165,7 @@ class MarketMember:
         session = contract.session
         if session == self._session:
             self._closing = asyncio.create_task(self._close_session())
-        due = [each for each in _deliveries(contract) if each.end_s > time_s]
+        due = [each for each in deliveries_of(contract) if each.end_s > time_s]
         if not due or self._has_traded(session):
             return
         if not (self._promise and self._promise.covers(contract)):
@@ -183,7 +183,7 @@ class MarketMember:
         await self._bidder.stop()
 
 
-def _deliveries(contract: Contract) -> list[Delivery]:
+def deliveries_of(contract: Contract) -> list[Delivery]:
     session = contract.session
     steps = zip(session.edges_s.tolist(), contract.kw.tolist(), contract.price.tolist(), strict=False)
     return [

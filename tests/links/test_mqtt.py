@@ -8,6 +8,7 @@ import pytest
 
 from controller.links import link
 from controller.links.mqtt import broker as broker_link
+from controller.links.mqtt.home_assistant import point_config
 from drivers.mqtt.connection import MqttConnection
 from drivers.times import utc_stamp
 from tests.links.rig import LOAD_KW, START_S, Rig, adr, eventually, listening, on
@@ -55,6 +56,20 @@ async def test_home_assistant_sees_values_or_nothing_but_never_stale_ones(tmp_pa
             await rig.until(lambda: entities(messages)["farm", "Problem"] == "ON")
             assert entities(messages)["grid", "Power"] != "unavailable"
         await eventually(lambda: set(entities(messages).values()) == {"unavailable"})
+
+
+@pytest.mark.parametrize(
+    ("point", "classes"),
+    [
+        ("import_kwh", ("energy", "total_increasing", "kWh")),
+        ("capacity_kwh", ("energy_storage", "measurement", "kWh")),
+        ("power_kw", ("power", "measurement", "kW")),
+        ("plugged", ("plug", None, None)),
+    ],
+)
+def test_classes_and_units_go_together_as_home_assistant_demands(point, classes):
+    config = point_config("topic", "readings", point)
+    assert tuple(map(config.get, ("device_class", "state_class", "unit_of_measurement"))) == classes
 
 
 async def test_discovery_is_repeated_and_removed_assets_are_withdrawn(tmp_path, broker):

@@ -70,6 +70,18 @@ async def test_a_repeating_limit_goes_on_after_a_restart_without_the_server(tmp_
         )
 
 
+async def test_a_delayed_event_runs_to_its_end_although_the_server_hides_it(tmp_path, server):
+    server.events = [adr("a", LIMIT, 30)]
+    server.events[0]["intervalPeriod"]["randomizeStart"] = "PT50M"
+    async with Rig(tmp_path, events={"openadr": server.openadr | {"version": "3.0"}}).running() as rig:
+        (event,) = await eventually(lambda: list(rig.daemon.pilot.ledger.events))
+        assert event.end_s > START_S + HOUR_S + 60
+        rig.plant.time_s = START_S + HOUR_S
+        server.events = [adr("next", LIMIT, 20, start_s=START_S + 3 * HOUR_S)]
+        await eventually(lambda: 20 in rig.limits())
+        assert rig.limits() == [20, 30]
+
+
 @pytest.mark.parametrize("version", ["3.0.1", "3.1"])
 async def test_the_site_keeps_an_import_limit_and_reports_on_it(tmp_path, server, version):
     wishes = [{"payloadType": "USAGE"}, {"payloadType": "DEMAND", "aggregate": True}]

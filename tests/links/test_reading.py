@@ -11,7 +11,7 @@ from controller.links.openadr.reading import Terms, timeline_of
 from controller.links.openadr.reports import due_reports, report_body
 from controller.links.timeline import FOREVER_S, winners
 from drivers.times import utc_stamp
-from tests.links.rig import START_S, adr
+from tests.links.rig import START_S, adr, site_with
 
 TERMS = Terms("farm", "EUR", (0.25, 0.5, 1.0))
 LIMIT = "IMPORT_CAPACITY_LIMIT"
@@ -92,7 +92,13 @@ def test_the_lower_priority_wins_only_where_events_conflict():
         (120, 180, "import_max_kw", 10),
     ]
     assert meaning(adr("shed", "SIMPLE", 3), adr("normal", "SIMPLE", 0, priority=9)) == []
-    assert meaning(adr("a", LIMIT, 20), adr("b", LIMIT, 10)) == [(0, 60, "import_max_kw", 10)]
+
+
+def test_in_a_tie_the_stricter_limit_or_shed_wins_and_the_newer_price():
+    old, new = ({"createdDateTime": utc_stamp(START_S - ago_s)} for ago_s in (600, 60))
+    for kind, loser, winner, value in ((LIMIT, 20, 10, 10), ("SIMPLE", 1, 2, 0.5), ("PRICE", 1, 2, 2)):
+        rivals = adr("a", kind, loser, **old), adr("b", kind, winner, **new), adr("c", kind, loser, **old)
+        assert [found for *_, found in meaning(*rivals)] == [value]
 
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(1, 10), st.integers(0, 3), st.integers(0, 9))))
@@ -116,6 +122,13 @@ def test_a_random_start_is_bounded_steady_and_differs_between_sites():
     assert 50 <= min(starts) < 55 < 65 < max(starts) <= 70
     assert all(first[1] == second[0] == pytest.approx(first[0] + 60) for first, second in spans)
     assert meaning(event, terms=replace(TERMS, name="0"))[0][0] == starts[0]
+
+
+def test_in_3_0_a_random_start_only_delays():
+    event = adr("a", LIMIT, 1)
+    event["intervalPeriod"]["randomizeStart"] = "PT10M"
+    terms = Terms.of(site_with(events={"openadr": {"url": "http://127.0.0.1", "version": "3.0.1"}}))
+    assert all(0 <= meaning(event, terms=replace(terms, name=str(site)))[0][0] <= 10 for site in range(20))
 
 
 @pytest.mark.parametrize(

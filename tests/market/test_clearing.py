@@ -110,6 +110,31 @@ def test_a_generator_starts_for_a_load_that_a_third_site_must_store():
     assert_fair(result, homes)
 
 
+@pytest.mark.parametrize(("cheapest_tariff", "price", "make_whole"), [(0.3, 0.25, 0), (0.1, 0.1, 0.45)])
+def test_a_minimum_output_is_paid_for_by_the_price_or_else_on_top(cheapest_tariff, price, make_whole):
+    """The generator costs 0.80 and gets 0.05 for the kWh left over, so the other three must bring 0.75."""
+    generator = {"type": "generator", "min_kw": 4, "max_kw": 4, "cost": {"power": 0.2}}
+    homes = [
+        site("maker", {"grid": grid(), "generator": generator}, 1),
+        site("user", {"grid": grid(), "use": load(3)}, 1),
+        site("away", {"grid": grid(cheapest_tariff), "use": load(0)}, 1),
+    ]
+    result = cleared(homes, 6)
+    user = result["sites"]["user"]
+    found = (result["prices"]["power"][0], user["make_whole"], user["cost"])
+    assert found == pytest.approx((price, make_whole, 0.75), abs=1e-5)
+    assert_fair(result, homes)
+
+
+def test_nobody_goes_short_to_sell_however_much_is_offered():
+    homes = [
+        site("maker", {"grid": grid(0.01, 0, import_max_kw=0), "pv": pv(2), "use": load(2)}, 1),
+        site("desperate", {"grid": grid(1e6), "use": load(2)}, 1),
+    ]
+    maker = cleared(homes, 4)["sites"]["maker"]
+    assert (maker["bought_kw"], maker["shortfalls"]) == ([0], [])
+
+
 def test_a_cheap_tariff_is_not_resold_and_an_island_stays_alone():
     diesel = {"type": "generator", "max_kw": 9, "cost": {"power": 0.01}}
     homes = [

@@ -99,6 +99,18 @@ def test_one_member_alone_makes_no_deal(port, tmp_path):
     assert market.next_session().steps == 2
 
 
+def test_a_deal_that_comes_after_its_first_step_has_begun_is_dropped(port, tmp_path):
+    times_s = [NOW_S]
+
+    def dawdle(answer):
+        times_s.append(NOW_S + 3600)
+        return answer
+
+    market = Market(settings(port), 0.0, tmp_path, lambda: times_s[-1])
+    assert asyncio.run(clear(market, settings(port).mqtt, {"odd"}, "consent", dawdle)) is None
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("now", "first", "steps"),
     [

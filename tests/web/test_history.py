@@ -7,9 +7,11 @@ from math import isnan
 
 import pytest
 
+from controller.planning.once import plan_site
 from controller.runtime.store import Store
 from controller.site.loading import site_from_data
 from controller.web.history import read_history
+from controller.web.timeline import outlook_of
 
 STORE = {"capacity_kwh": 100, "charge_max_kw": 50, "discharge_max_kw": 50}
 ASSETS = {
@@ -87,6 +89,12 @@ def test_a_chp_saves_power_and_heat_less_fuel_and_its_start(read):
     assert total.emissions_saved_kg == pytest.approx(30 * 0.5 + 60 * 0.2)
 
 
+def test_the_baseline_heats_with_the_cheapest_boiler(read):
+    spare = {"type": "boiler", "max_kw": 100, "cost": {"heat": 0.15}}
+    total = read([row() | {"spare": {"heat_kw": 0}}], assets={"spare": spare} | ASSETS).total
+    assert total.savings == pytest.approx(0)
+
+
 def test_the_baseline_exports_no_more_than_the_grid_takes(read):
     # 40 kW are left over. The baseline sells 10 and loses 30, which in store are worth the mean price.
     assert read([row(), row(roof=90, battery=-30, soc=0.8)]).total.savings == pytest.approx(30 * 0.3)
@@ -136,6 +144,16 @@ def test_an_island_has_a_cost_but_no_baseline(read):
     running["chp"]["planned_kw"] = 30
     total = read([running], assets={name: ASSETS[name] for name in ("hall", "chp", "heating")}).total
     assert (total.cost, total.savings) == (30 * 0.25, None)
+
+
+def test_the_band_of_a_plan_runs_from_its_tenth_to_its_ninetieth_percentile():
+    hall = {"type": "load", "demand_kw": {"by_scenario": [10, 20, 30, 40]}}
+    data = {"name": "works", "timezone": "UTC", "assets": {"grid": ASSETS["grid"], "hall": hall}}
+    data |= {"planning": {"horizon_h": 1, "step_min": 60}}
+    data |= {"scenarios": {"method": "given", "probabilities": [0.05, 0.6, 0.3, 0.05]}}
+    outlook = outlook_of(plan_site(site_from_data(data), NOON_S))
+    drawn = [side["grid"]["power_kw"] for side in (outlook.low, outlook.assets, outlook.high)]
+    assert drawn == [[20], [23.5], [30]]
 
 
 def test_no_records_are_no_error(read):

@@ -69,7 +69,7 @@ class Discovery:
                 for group, names in points.items():
                     # A point's name goes into templates, which Home Assistant runs.
                     for point in sorted(each for each in names if re.fullmatch(r"\w+", each, re.ASCII)):
-                        config = _point_config(self._topics.device(device_id), group, point)
+                        config = point_config(self._topics.device(device_id), group, point)
                         component = "binary_sensor" if point in SWITCHES else "sensor"
                         yield self._entity(f"{device_id}/{point}", component, config | {"device": device})
 
@@ -109,7 +109,7 @@ def identifier(name: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60].strip('_')}_{digest}".lstrip("_")
 
 
-def _point_config(topic: str, group: str, point: str) -> Config:
+def point_config(topic: str, group: str, point: str) -> Config:
     value = f"value_json['{group}']['{point}']"
     shown, words = value, point
     config: Config = {"state_class": "measurement"}

@@ -19,8 +19,8 @@ TANK_CORRECTION_H = 0.5
 
 
 class Bus:
-    def __init__(self, carrier: Carrier, members: Sequence[AssetControl[Any]]) -> None:
-        self.carrier, self.members = carrier, members
+    def __init__(self, carrier: Carrier, members: Sequence[AssetControl[Any]], settle_s: float) -> None:
+        self.carrier, self.members, self._settle_s = carrier, members, settle_s
         self.grid = next((member for member in members if isinstance(member, GridControl)), None)
         self.loads = [member for member in members if isinstance(member, LoadControl)]
         self.units = [member for member in members if isinstance(member, UnitControl)]
@@ -81,33 +81,46 @@ class Bus:
         return sum(load.natural_kw or 0.0 for load in self.loads) + self._probe_kw(frame) - unsteered_kw
 
     def preview(self, frame: Frame, demand_kw: float) -> Clearing:
-        levers = [lever for member in self.members for lever in member.levers(frame, self.carrier)]
-        return self._explained(clear(levers, demand_kw), None)
+        """How it would clear. A unit that has to stop does so now, before the other bus counts on it."""
+        clearing = self._clear(frame, self._levers(frame), demand_kw)
+        if self._stop_for_surplus(frame, clearing):
+            return self._clear(frame, self._levers(frame), demand_kw)
+        return clearing
 
     def dispatch(self, frame: Frame, demand_kw: float) -> None:
-        """Settles the levers stage by stage, then starts or stops a unit if that was not enough."""
-        levers = [
-            lever for m in self.members if m is not self.grid for lever in m.levers(frame, self.carrier)
-        ]
-        first: Clearing | None = None
+        """Starts or stops a unit if the levers cannot balance, then settles them stage by stage."""
+        levers = self._levers(frame)
+        clearing = self._clear(frame, levers, demand_kw)
+        switched = self._start_for_shortage(frame, clearing) | self._stop_for_surplus(frame, clearing)
+        self._surplus_s = self._surplus_s + frame.elapsed_s if self._surplus_kw(frame, clearing) else 0.0
+        if switched:
+            levers = self._levers(frame)
+            clearing = self._clear(frame, levers, demand_kw)
+        self.last = frame.latest[self.carrier] = clearing
         for stage in Stage:
             if stage is not Stage.SMOOTH and all(lever.stage is not stage for lever in levers):
                 continue
-            # The grid's room shrinks by what slow units still have to do, so it is asked anew.
-            exchange = self.grid.levers(frame, self.carrier) if self.grid else []
-            clearing = clear(levers + exchange, demand_kw)
-            self._explained(clearing, exchange[0] if exchange else None)
-            first = first or clearing
-            for lever in levers + exchange:
+            if any(lever.stage < stage for lever in clearing.shares_kw):
+                clearing = self._clear(frame, levers, demand_kw)
+            for lever, share_kw in clearing.shares_kw.items():
                 if lever.stage is stage:
-                    demand_kw -= lever.commit(clearing.shares_kw[lever], clearing)
+                    demand_kw -= lever.commit(share_kw, clearing)
             levers = [lever for lever in levers if lever.stage > stage]
-        assert first
-        self.last = first
-        # A heat pump is on the power bus too, but is no source of power.
-        sources = [u for u in self.units if u.usable and self.carrier in (u.asset.carrier, "heat")]
-        self._start_for_shortage(frame, first, sources)
-        self._stop_for_surplus(frame, first, sources)
+
+    def _levers(self, frame: Frame) -> list[Lever]:
+        return [lever for m in self.members if m is not self.grid for lever in m.levers(frame, self.carrier)]
+
+    def _clear(self, frame: Frame, levers: list[Lever], demand_kw: float) -> Clearing:
+        # The grid's room shrinks by what slow units still have to do, so it is asked anew each time.
+        exchange = self.grid.levers(frame, self.carrier) if self.grid else []
+        clearing = clear(levers + exchange, demand_kw)
+        if self.carrier == "heat":
+            clearing.cause = "the heat balance"
+        elif self.grid and exchange:
+            clearing.cause = self.grid.cause(clearing.shares_kw[exchange[0]]) or "the cheapest way to balance"
+        else:
+            clearing.cause = "the island's balance"
+        return clearing
 
     def _shows_balance(self, frame: Frame) -> bool:
         """Whether all that takes up a change in demand is metered. A setpoint only echoes the last guess."""
@@ -147,38 +160,45 @@ class Bus:
         )
         return behind_kwh / TANK_CORRECTION_H
 
-    def _explained(self, clearing: Clearing, exchange: Lever | None) -> Clearing:
-        held_at = self.grid.cause(clearing.shares_kw[exchange]) if self.grid and exchange else None
-        if self.carrier == "heat":
-            clearing.cause = "the heat balance"
-        elif not self.on_grid:
-            clearing.cause = "the island's balance"
-        else:
-            clearing.cause = held_at or "the cheapest way to balance"
-        return clearing
+    @property
+    def _sources(self) -> list[UnitControl]:
+        """A heat pump is on the power bus too, but is no source of power."""
+        return [unit for unit in self.units if unit.usable and self.carrier in (unit.asset.carrier, "heat")]
 
-    def _start_for_shortage(self, frame: Frame, clearing: Clearing, units: Sequence[UnitControl]) -> None:
+    def _start_for_shortage(self, frame: Frame, clearing: Clearing) -> bool:
+        """Whether it switched a unit."""
         short_kw = -clearing.spare_kw(SHED if self.carrier == "power" else 2 * RESERVE)
         if any(load.asset.lost_load_price is not None for load in self.loads) and frame.guide.plan:
             short_kw = clearing.unmet_kw
-        for unit in units:
+        sources, switched = self._sources, False
+        for unit in sources:
             if unit.switch.helping and -short_kw < unit.flow_kw(frame, self.carrier, unit.asset.max_kw):
                 unit.switch.start_for(frame, clearing.cause)
-        for unit in units:
-            if (
-                short_kw > 0.01 * unit.asset.max_kw
-                and not unit.switch.run
-                and unit.switch.start_for(frame, clearing.cause)
-            ):
-                short_kw -= unit.asset.max_kw
+        for unit in sources:
+            needed = short_kw > 0.01 * unit.asset.max_kw and not unit.switch.run
+            fits = needed and not any(unit.misfit(frame, bus) for bus in unit.carriers if bus != self.carrier)
+            if fits and unit.switch.start_for(frame, clearing.cause):
+                short_kw, switched = short_kw - unit.flow_kw(frame, self.carrier, unit.asset.max_kw), True
+        for unit in self.units:
+            draw_kw = -unit.least_kw(frame, self.carrier)
+            if short_kw > 0.02 * draw_kw > 0 and unit.usable and unit.switch.run:
+                unit.switch.stop_for(clearing.cause)
+                short_kw, switched = short_kw - draw_kw, True
+        return switched
 
-    def _stop_for_surplus(self, frame: Frame, clearing: Clearing, units: Sequence[UnitControl]) -> None:
-        surplus_kw = -clearing.unmet_kw if self.carrier == "power" or frame.heat_is_known else 0.0
-        self._surplus_s = self._surplus_s + frame.elapsed_s if surplus_kw > 1e-3 else 0.0
+    def _surplus_kw(self, frame: Frame, clearing: Clearing) -> float:
+        known = self.carrier == "power" or frame.heat_is_known
+        return -clearing.unmet_kw if known and clearing.unmet_kw < -1e-3 else 0.0
+
+    def _stop_for_surplus(self, frame: Frame, clearing: Clearing) -> bool:
+        """Whether it stopped a unit."""
         # Water takes a short surplus; a grid limit does not.
-        if self.on_grid or self._surplus_s > self.members[0].site.control.settle_s:
-            for unit in reversed(units):
-                least_kw = unit.least_kw(frame, self.carrier)
-                if surplus_kw > 0.02 * least_kw > 0 and unit.switch.run and not unit.stays_on(frame):
-                    unit.switch.stop_for(f"nothing can take its {self.carrier}")
-                    surplus_kw -= least_kw
+        if not self.on_grid and self._surplus_s + frame.elapsed_s <= self._settle_s:
+            return False
+        surplus_kw, stopped = self._surplus_kw(frame, clearing), False
+        for unit in reversed(self._sources) if surplus_kw else ():
+            least_kw = unit.least_kw(frame, self.carrier)
+            if surplus_kw > 0.02 * least_kw > 0 and unit.switch.run and not unit.stays_on(frame):
+                unit.switch.stop_for(f"nothing can take its {self.carrier}")
+                surplus_kw, stopped = surplus_kw - least_kw, True
+        return stopped

@@ -8,6 +8,7 @@ from controller.control.guide import Guide
 from controller.control.ledger import Ledger
 from controller.control.merit import Clearing
 from controller.control.tick import Decision, Readings, Tick
+from controller.site.assets.base import Carrier
 
 
 @dataclass(slots=True)
@@ -23,6 +24,8 @@ class Frame:
     decision: Decision
     heat: Clearing | None = None
     """The heat bus as it would clear before power is decided."""
+    latest: dict[Carrier, Clearing] = field(default_factory=dict)
+    """How each bus whose demand is known last cleared, in this step or the one before."""
     heat_is_known: bool = True
     """If not, heat that seems to have nowhere to go may be going to a load that nobody measures."""
     rising_kw: float = 0.0

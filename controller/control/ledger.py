@@ -127,6 +127,8 @@ class Ledger:
     tallies: dict[str, EventTally] = field(default_factory=dict)
     deliveries: list[Delivery] = field(default_factory=list)
     paused_until_s: float | None = None
+    writes_spent: dict[str, float] = field(default_factory=dict)
+    """Of each write budget, by `device.point`. The drivers keep it up to date."""
 
     def copy(self) -> "Ledger":
         """One that later ticks do not change."""
@@ -141,6 +143,8 @@ class Ledger:
         for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s):
             for name in [name for name in books if name not in names]:
                 del books[name]
+        for key in [key for key in self.writes_spent if key.rpartition(".")[0] not in names]:
+            del self.writes_spent[key]
 
     def pass_time(self, away_s: float) -> None:
         """Accounts for the time in which the daemon was not running."""

@@ -4,8 +4,8 @@ The rules know no tariff. Their prices only rank the options: own power first, t
 then the grid.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from controller.control.assets.base import AssetControl
 from controller.control.assets.loads import LoadControl
@@ -25,8 +25,21 @@ IMPORT_PRICE, STORED_VALUE, EXPORT_PRICE = 1.0, 0.5, 0.2
 # Where a tank starts a CHP unit, where it is steered to, and where it stops it, as shares of its band.
 TANK_START, TANK_AIM, TANK_STOP = 0.4, 0.65, 0.95
 TANK_FILL_H = 2.0
+# Likewise for an island's batteries and its generator.
+BATTERY_START, BATTERY_STOP = 0.15, 0.7
+BATTERY_FILL_H = 3.0
 PEAK_RESERVE = 0.5
 """Where a peak is charged, this share of a battery is kept for shaving it."""
+
+Target = dict[str, float]
+
+
+class Stock(NamedTuple):
+    """Several stores as one."""
+
+    fill: float | None
+    """The share of their bands that is filled; None without a store."""
+    room_kwh: float
 
 
 def blank_guide(site: Site) -> Guide:
@@ -42,13 +55,11 @@ def blank_guide(site: Site) -> Guide:
 
 def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_kw: float) -> Guide:
     """`power_kw` is the demand that units, stores and the grid must cover together."""
-    targets: dict[str, dict[str, float]] = {}
+    targets: dict[str, Target] = {}
     stores = [asset for asset in assets.values() if isinstance(asset, StoreControl) and asset.usable]
     tanks = [store for store in stores if store.asset.carrier == "heat"]
-    room_kwh = sum((t.asset.max_soc - t.asset.min_soc) * t.asset.capacity_kwh for t in tanks)
-    fill = (
-        sum((t.soc - t.asset.min_soc) * t.asset.capacity_kwh for t in tanks) / room_kwh if room_kwh else None
-    )
+    batteries = [store for store in stores if store not in tanks]
+    heat, charge = _stock_of(tanks), _stock_of(batteries)
     heat_kw = sum(
         asset.natural_kw or 0.0
         for asset in assets.values()
@@ -60,19 +71,18 @@ def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_
     ):
         running = unit.switch.book(frame).running
         if isinstance(unit.asset, Chp):
-            target = _heat_led(unit.asset, running, heat_kw, power_kw, fill, room_kwh)
+            target = _heat_led(unit.asset, running, heat_kw, power_kw, heat)
         elif unit.asset.carrier == "heat":
-            target = _topping_up(unit, running, heat_kw, fill, room_kwh)
+            target = _topping_up(unit, running, heat_kw, heat)
         else:
-            # A generator is started by a shortage, and then carries the load.
-            target = {"on": 0.0, "power_kw": power_kw * (frame.ledger.islanded or not unit.site.of(Grid))}
+            target = _backing_up(frame, unit, running, power_kw, charge)
         if frame.tick.awaiting_plan and (unit.asset.min_kw or unit.asset.carrier == "power"):
             target["on"] = float(running)
         targets[unit.name] = target
         heat_kw -= target["on"] * target.get("heat_kw", 0.0)
         power_kw -= target["on"] * target.get("power_kw", 0.0)
-    for store in stores:
-        if store not in tanks and any(grid.peak_price_per_kw for grid in store.site.of(Grid).values()):
+    for store in batteries:
+        if not frame.ledger.islanded and any(grid.peak_price_per_kw for grid in store.site.of(Grid).values()):
             band = store.asset.max_soc - store.asset.min_soc
             floor_soc = store.asset.min_soc + PEAK_RESERVE * band
             refill_kw = (floor_soc - store.soc) * store.asset.capacity_kwh
@@ -80,9 +90,27 @@ def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_
     return Guide(targets, frame.guide.series, frame.guide.marginal_prices, frame.guide.energy_values)
 
 
-def _heat_led(
-    chp: Chp, running: bool, heat_kw: float, power_kw: float, fill: float | None, room_kwh: float
-) -> dict[str, float]:
+def _stock_of(stores: Sequence[StoreControl]) -> Stock:
+    room_kwh = sum((s.asset.max_soc - s.asset.min_soc) * s.asset.capacity_kwh for s in stores)
+    held_kwh = sum((s.soc - s.asset.min_soc) * s.asset.capacity_kwh for s in stores)
+    return Stock(held_kwh / room_kwh if room_kwh else None, room_kwh)
+
+
+def _backing_up(frame: Frame, unit: UnitControl, running: bool, power_kw: float, charge: Stock) -> Target:
+    """On the grid, only a shortage starts a generator. In an island it also refills the batteries."""
+    if unit.site.grid_name and not frame.ledger.islanded:
+        return {"on": 0.0, "power_kw": 0.0}
+    # Once stopped it cannot help for a while, which the batteries must bridge.
+    bridged = power_kw * unit.asset.min_down_h <= (charge.fill or 0.0) * charge.room_kwh
+    if charge.fill is None or charge.fill > (BATTERY_STOP if running else BATTERY_START):
+        return {"on": float(running and not bridged), "power_kw": power_kw}
+    refill_kw = (1 - charge.fill) * charge.room_kwh / BATTERY_FILL_H
+    on = power_kw > 0 or (running and charge.fill < 2 * BATTERY_START)
+    return {"on": float(on), "power_kw": min(power_kw + refill_kw, unit.asset.max_kw)}
+
+
+def _heat_led(chp: Chp, running: bool, heat_kw: float, power_kw: float, tanks: Stock) -> Target:
+    fill, room_kwh = tanks
     least_heat_kw = min(heat_kw for _, heat_kw in chp.region)
     if fill is None:
         on = heat_kw > least_heat_kw * (0.95 if running else 1.15)
@@ -102,11 +130,9 @@ def _heat_led(
     return {"on": float(on), "power_kw": output_kw, "heat_kw": region.heat_at(chp.region, output_kw, heat_kw)}
 
 
-def _topping_up(
-    unit: UnitControl, running: bool, heat_kw: float, fill: float | None, room_kwh: float
-) -> dict[str, float]:
+def _topping_up(unit: UnitControl, running: bool, heat_kw: float, tanks: Stock) -> Target:
     """A boiler or heat pump keeps a tank from running empty, and leaves the rest of it to the CHP."""
-    if fill is not None:
-        heat_kw += (TANK_START / 2 - fill) * room_kwh / (TANK_FILL_H / 4)
+    if tanks.fill is not None:
+        heat_kw += (TANK_START / 2 - tanks.fill) * tanks.room_kwh / (TANK_FILL_H / 4)
     on = heat_kw > unit.asset.min_kw * (0.3 if running else 0.8)
     return {"on": float(on), "heat_kw": clamp(heat_kw, 0.0, unit.asset.max_kw)}

@@ -127,7 +127,8 @@ class Controller:
         return next((name for name, asset in self.assets.items() if frame and asset.drifted(frame)), None)
 
     def _bus(self, carrier: Carrier) -> Bus:
-        return Bus(carrier, [asset for asset in self.assets.values() if carrier in asset.carriers])
+        members = [asset for asset in self.assets.values() if carrier in asset.carriers]
+        return Bus(carrier, members, self.site.control.settle_s)
 
     def _freeze(self, tick: Tick) -> Frame:
         ledger, decision, grid = self.ledger, Decision(), self._power.grid
@@ -205,8 +206,10 @@ class Controller:
             )
             frame.guide = guide_by_rules(frame, self.assets, power_kw - own_kw)
         frame.decision.mode = "plan" if frame.guide.plan else "rules"
+        known = (power, heat) if frame.heat_is_known else (power,)
+        frame.latest = {bus.carrier: bus.last for bus in known if bus.last}
         for unit in dict.fromkeys(power.units + heat.units):
-            unit.decide_running(frame, heat.last if frame.heat_is_known else None)
+            unit.decide_running(frame)
         heat_kw = heat.demand_kw(frame)
         if any(unit in power.units for unit in heat.units):
             frame.heat = heat.preview(frame, heat_kw)

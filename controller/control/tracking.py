@@ -56,19 +56,21 @@ class Estimate:
 
 
 class Probe:
-    """Finds a demand that is hidden by a lack of supply: the extra doubles for as long as it is taken up."""
+    """Finds a flow that is hidden by its own limit: the extra doubles for as long as it is taken up."""
 
-    def __init__(self, rated_kw: float) -> None:
-        self._rated_kw = rated_kw
+    def __init__(self, rated_kw: float, pause_s: float = 0.0) -> None:
+        """`pause_s` passes between two tries that come to nothing."""
+        self._rated_kw, self._pause_s = rated_kw, pause_s
         self._extra_kw = self._shown_kw = 0.0
         self._raised_s = -inf
 
     def extra_kw(self, shown_kw: float, since_s: float, clock_s: float) -> float:
         if self._extra_kw and shown_kw > self._shown_kw + self._extra_kw / 2:
             self._extra_kw = min(2 * self._extra_kw, self._rated_kw / 4)
-        elif self._raised_s < since_s:
+        elif self._raised_s + self._pause_s < since_s:
             self._extra_kw = 0.02 * shown_kw + 0.002 * self._rated_kw
         else:
+            self._extra_kw = self._extra_kw if self._raised_s >= since_s else 0.0
             return self._extra_kw
         self._shown_kw, self._raised_s = shown_kw, clock_s
         return self._extra_kw

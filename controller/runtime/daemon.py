@@ -192,6 +192,7 @@ class Daemon:
             stale_after_s=control.stale_after_s,
             read_only=self.dry_run,
             monotonic=self.clock.monotonic,
+            spent=memory.ledger.writes_spent,
         )
         self._source = SeriesSource(site, self.cache_dir)
         self._planner = self._make_planner(as_wired(site, self.wiring), self.cache_dir)

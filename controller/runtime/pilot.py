@@ -46,7 +46,7 @@ class Pilot:
         self.clock_stepped = False
         self.finished: list[Period] = []
         """The history that the last tick completed."""
-        self._planning, self._grid_name = planning, next(iter(site.of(Grid)), None)
+        self._planning, self._grid_name = planning, site.grid_name
         self._chronicle, self._replanning = Chronicle(site), Replanning(self.controller, self._grid_name)
         self._tick: Tick | None = None
         self._started_s = -inf

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from controller.site.assets.base import Carrier
 from controller.site.assets.loads import Demand, Load
 from controller.site.assets.renewables import Renewable
 from controller.site.model import Site
+from controller.site.times import midnight_s
 
 COARSE_AFTER_H = 3.0
 """Where the site names no `coarse_after_h`. Later steps are replanned several times before they come."""
@@ -41,17 +42,15 @@ def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:
     """From now, on the edges of the site's steps; a day-ahead plan reaches the end of tomorrow."""
     planning, step_s = site.planning, site.planning.step_min * 60
     local = datetime.fromtimestamp(time_s, site.timezone)
-    midnight_s = datetime.combine(local.date(), time(0), site.timezone).timestamp()
-    first_s = time_s - (time_s - midnight_s) % step_s
+    today_s = midnight_s(local.date(), site.timezone)
+    first_s = time_s - (time_s - today_s) % step_s
     end_s = first_s + planning.horizon_h * 3600
     if day_ahead and local.time() >= planning.day_ahead_at:
-        end_s = max(
-            end_s, datetime.combine(local.date() + timedelta(days=2), time(0), site.timezone).timestamp()
-        )
+        end_s = max(end_s, midnight_s(local.date() + timedelta(days=2), site.timezone))
     edges_s = np.arange(first_s, max(end_s, first_s + 2 * step_s) + step_s - 1, step_s)
     fine_h = COARSE_AFTER_H if planning.coarse_after_h is None else planning.coarse_after_h
     keep = edges_s <= first_s + max(fine_h * 3600, planning.replan_min * 60 + step_s)
-    keep |= ((edges_s - midnight_s) % 3600 == 0) | (3600 % step_s != 0)
+    keep |= ((edges_s - today_s) % 3600 == 0) | (3600 % step_s != 0)
     keep[-1] = True
     if time_s - first_s >= SHORTEST_STEP_S:
         edges_s[0] = min(np.floor(time_s), edges_s[1] - SHORTEST_STEP_S)

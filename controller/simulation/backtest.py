@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from math import ceil, gcd
 from typing import Any, TextIO
 
@@ -24,7 +24,7 @@ from controller.site.assets.stores import Store
 from controller.site.assets.units import Boiler
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
-from controller.site.times import parse_time
+from controller.site.times import midnight_s, parse_time
 
 TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 NOTICEABLE_KWH = 0.05
@@ -94,9 +94,7 @@ def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
     day = parse_time(str(start), site.timezone).astimezone(site.timezone).date()
     if not 1 <= days <= MOST_DAYS:
         raise InputError(f"a backtest cannot last {days} days", f"Give 1 to {MOST_DAYS}.")
-    start_s, end_s = (
-        datetime.combine(d, time(0), site.timezone).timestamp() for d in (day, day + timedelta(days))
-    )
+    start_s, end_s = midnight_s(day, site.timezone), midnight_s(day + timedelta(days), site.timezone)
     step_s = site.planning.step_min * 60
     return TimeGrid(
         np.minimum(start_s + step_s * np.arange(ceil((end_s - start_s) / step_s) + 1.0), end_s), site.timezone

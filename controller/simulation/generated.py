@@ -7,7 +7,7 @@ import math
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.sessions import Session
+from controller.site.times import midnight_s
 from drivers.times import DAY_S, HOUR_S
 
 YEAR_S = 365.2425 * DAY_S
@@ -109,9 +110,8 @@ class Climate:
             commuters = math.ceil(chargers * (0.7 if day.weekday() < 5 else 0.2))
             stays = [(dice.uniform(7, 10), dice.uniform(5, 8)) for _ in range(commuters)]
             stays += [(dice.uniform(18, 20), dice.uniform(9, 11)) for _ in range(math.ceil(chargers / 4))]
-            midnight_s = datetime.combine(day, time(0), self.zone).timestamp()
             for arrival_h, stay_h in sorted(stays):
-                arrival_s = midnight_s + 60 * round(arrival_h * 60)
+                arrival_s = midnight_s(day, self.zone) + 60 * round(arrival_h * 60)
                 departure_s = arrival_s + 60 * round(stay_h * 60)
                 energy_kwh = round(min(dice.uniform(8, 30), 0.6 * max_kw * stay_h), 1)
                 if departure_s > after_s:

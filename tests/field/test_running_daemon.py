@@ -50,20 +50,7 @@ def reading(rig, asset, point):
 def test_setpoints_arrive_over_both_protocols_and_mbpoll_agrees(rig):
     wait_for(lambda: rig.true("chp", "power_kw") > 14)
     assert rig.received("chp", "run") == 1
-    options = [
-        "-0",
-        "-1",
-        "-p",
-        str(rig.modbus_port),
-        "-a",
-        "3",
-        "-t",
-        "4:int",
-        "-B",
-        "-r",
-        "10",
-        "127.0.0.1",
-    ]
+    options = f"-0 -1 -p {rig.modbus_port} -a 3 -t 4:int -B -r 10 127.0.0.1".split()
     said = subprocess.run([program("mbpoll"), *options], capture_output=True, text=True).stdout
     assert re.search(r"\[10\]:\s+-20000\b", said), said
 

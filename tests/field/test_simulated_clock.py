@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.tick import Points
+from controller.control.tick import wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop
@@ -32,7 +32,7 @@ class Run:
         site = site_from_data(data, folder)
         source = SeriesSource(site)
         self.plant = Plant(site, source, datetime.fromisoformat(start).timestamp(), noise=0.002)
-        wiring = {name: Points(device.readable, device.writable) for name, device in site.devices.items()}
+        wiring = wiring_of(site)
         self.loop = ClosedLoop(site, source, self.plant, strategy, wiring if wired else None)
         self.pilot, self.rows, self.decisions = self.loop.pilot, [], []
 

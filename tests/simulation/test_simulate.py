@@ -206,3 +206,22 @@ def test_verdicts(keys, values, passes):
 
 def test_the_example_scenario_fits_the_example_site():
     assert load_scenario(ROOT / "config/faults.yaml", load_site(ROOT / "config/site.yaml")).expect
+
+
+def test_a_simulated_ocpp_charger_takes_its_limit_from_the_daemon(simulate, site_file, tmp_path):
+    charger = f"{{ocpp: {{port: {free_port()}, station: bay-1}}}}"
+    keys = "type: ev_chargers, count: 1, max_kw: 11, total_max_kw: 6.9, sessions: []"
+    cars = f"  cars: {{{keys}, devices: [{charger}]}}"
+    site_file.write_text(f"{site_file.read_text()}{cars}\nweb: {{port: {free_port()}}}\n")
+    (scenario := tmp_path / "scenario.yaml").write_text("""
+        duration_s: 25
+        faults: [{fault: car_arrives, device: cars.1, energy_kwh: 50, stay_h: 1}]
+        expect: [{device: cars.1, point: charge_kw, min: 6.8, max: 7, holds: sometime}]
+    """)
+    simulator = simulate(site_file, "--scenario", scenario)
+    with subprocess.Popen([*EMSD, "run", site_file, "--state-dir", tmp_path / "state"]) as daemon:
+        try:
+            said, _ = simulator.communicate(timeout=200)
+        finally:
+            daemon.terminate()
+    assert "1 of 1 expectations met" in said

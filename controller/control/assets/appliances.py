@@ -108,6 +108,7 @@ class ThermostatControl(AssetControl[Thermostat]):
     def finish(self, frame: Frame) -> None:
         if not self._steerable and self.trouble != BY_HAND:
             self.make_safe(frame, "its own thermostat decides")
+            self.send_overrides(frame, "on")
 
     def safe_values(self) -> Mapping[str, float]:
         return {"on": 1.0}

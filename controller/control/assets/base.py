@@ -76,6 +76,12 @@ class AssetControl(Generic[Settings]):
         if point in self.points.writable:
             frame.decision.setpoints.setdefault(self.name, {})[point] = Setpoint(value, reason)
 
+    def send_overrides(self, frame: Frame, *points: str) -> None:
+        """As they are, for a device that is not being steered."""
+        for point in points:
+            if (value := frame.overrides.get((self.name, point))) is not None:
+                self.send(frame, point, value, "override")
+
     def read(self, frame: Frame, *essential: str) -> Mapping[str, float]:
         """The device's readings; sets `trouble`, and raises the alarm that goes with it."""
         values = frame.values(self.name)

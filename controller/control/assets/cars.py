@@ -132,8 +132,7 @@ class CarsControl(AssetControl[EvChargers]):
             claim.charger.offer(frame, claim.given_kw, claim.reason(reason))
         expected_a = sum(claim.expected_kw / claim.charger.kw_per_a for claim in claims)
         self._moves_a.add(frame.tick.clock_s, self._draw_a, expected_a)
-        draws_kw = (c.charger.charge_kw if c.charger.follower.lagging else c.expected_kw for c in claims)
-        return self.expect(frame, "power", -sum(draws_kw))
+        return self.expect(frame, "power", -sum(c.charger.draw_kw(frame, c.given_kw) for c in claims))
 
     def _prices(self, frame: Frame, claims: Sequence[Claim]) -> tuple[float, float]:
         """What a kWh costs if it is put off, and what it saves if it is charged ahead of the plan."""

@@ -98,7 +98,7 @@ class Charger:
         assumed_kw = (self.sent_kw or 0.0) if self.stay else 0.0
         self.charge_kw = values.get("charge_kw", 0.0 if self.trouble else assumed_kw)
         if self.stay:
-            self._book(self.stay, frame.elapsed_s / 3600)
+            self._book(self.stay, frame.elapsed_s / 3600, values.get("requested_kwh"))
         plugged = values.get("plugged", None if "plugged" in self.points.readable else 1.0)
         if self.stay and (plugged == 0 or self._has_ended(frame, self.stay)):
             frame.decision.departed.append((self.park, frame.ledger.stays.pop(self.device)))
@@ -152,6 +152,16 @@ class Charger:
         arrival_s = min(stay.arrival_s, time_s)
         return Car(stay.id, arrival_s, departure_s, owed_kwh, stay.capacity_kwh, self.soc, slower_kw)
 
+    def draw_kw(self, frame: Frame, offered_kw: float) -> float:
+        """Its mean draw until the next step. A car that has named its need stops once that is met."""
+        if self.follower.lagging:
+            return self.charge_kw
+        requested_kwh = frame.values(self.device).get("requested_kwh")
+        if self.stay and requested_kwh and frame.elapsed_s and not self.asset.discharge_max_kw:
+            left_kwh = requested_kwh - self.stay.delivered_kwh
+            offered_kw = min(offered_kw, left_kwh * 3600 / frame.elapsed_s if left_kwh > 0 else inf)
+        return min(offered_kw, self.takes_kw)
+
     def discharge_max_kw(self, frame: Frame) -> float:
         asset, stay = self.asset, self.stay
         if (
@@ -169,10 +179,16 @@ class Charger:
             point: Setpoint(value, reason) for point, value in values.items() if point in self.points.writable
         }
 
-    def _book(self, stay: Stay, hours: float) -> None:
-        stay.delivered_kwh += hours * (
-            self.charge_kw if self.charge_kw > 0 else self.charge_kw / self.round_trip
-        )
+    def _book(self, stay: Stay, hours: float, requested_kwh: float | None) -> None:
+        gain_kw = self.charge_kw if self.charge_kw > 0 else self.charge_kw / self.round_trip
+        stay.delivered_kwh += hours * gain_kw
+        if (
+            requested_kwh
+            and not gain_kw
+            and 0 < requested_kwh - stay.delivered_kwh <= hours * (self.sent_kw or 0)
+        ):
+            # It took the last of its request since the reading before.
+            stay.delivered_kwh = requested_kwh
 
     def _has_ended(self, frame: Frame, stay: Stay) -> bool:
         """A new session is another car. Without a plug contact, each stay simply follows the last."""

@@ -28,7 +28,7 @@ class ChpControl(UnitControl):
         self._previewed: Lever | None = None
 
     def observe(self, frame: Frame) -> None:
-        self._heat_kw = None
+        self._heat_kw = self._previewed = None
         super().observe(frame)
 
     def measure_flow(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
@@ -124,8 +124,9 @@ class HeatPumpControl(UnitControl):
     def lever(self, frame: Frame, carrier: Carrier) -> Lever:
         if carrier == "power":
             return self._draw_lever(frame)
-        if self.target_kw is not None:
-            return Lever(self.target_kw, [], [], lambda share_kw, _: share_kw)
+        if frame.heat:
+            # Power has settled its output. If it is started only now, that is its least.
+            return Lever(self.target_kw or self.asset.min_kw, [], [], lambda share_kw, _: share_kw)
         self._previewed = super().lever(frame, carrier)
         return self._previewed
 

@@ -96,7 +96,7 @@ class LoadControl(AssetControl[Demand]):
             self.counted_kw[carrier] = 0.0
             return []
         can_limit, can_switch = "limit_kw" in writable, "on" in writable
-        relief = Flexibility(frame, self.name, self.asset, self.natural_kw).relief(
+        relief = Flexibility(frame, self.name, self.asset, self.natural_kw, self.site.timezone).relief(
             can_shift="shift_kw" in writable, can_cut=can_limit or can_switch, cap_kw=self._cap_kw(frame)
         )
 
@@ -123,9 +123,7 @@ class LoadControl(AssetControl[Demand]):
             self.forget()
             return
         self.make_safe(frame, "its demand is unknown")
-        for point in ("on", "limit_kw"):
-            if (value := frame.overrides.get((self.name, point))) is not None:
-                self.send(frame, point, value, "override")
+        self.send_overrides(frame, "on", "limit_kw")
 
     def safe_values(self) -> Mapping[str, float]:
         return {"on": 1.0, "limit_kw": inf, "shift_kw": 0.0}

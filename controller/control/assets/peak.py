@@ -8,6 +8,7 @@ from controller.control.merit import clamp
 from controller.planning.plan import Plan
 from controller.site.assets.grid import Grid
 from controller.site.model import Site
+from controller.site.times import midnight_s
 
 MONTHS_KEPT = 14
 BURST_SHARE = 0.2
@@ -42,7 +43,7 @@ class Peak:
         ledger, time_s = frame.ledger, frame.tick.time_s
         if not ledger.peaks_kw:
             ledger.peaks_kw[month_of(frame.local)] = self._grid.initial.peak_kw
-        step_start_s = time_s - time_s % self._step_s
+        step_start_s = time_s - (time_s - midnight_s(frame.local.date(), self._zone)) % self._step_s
         within_s = frame.elapsed_s
         if step_start_s != ledger.step_start_s:
             within_s = clamp(time_s - step_start_s, 0.0, frame.elapsed_s)

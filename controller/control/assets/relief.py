@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import timedelta
 from math import inf
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from controller.control.frame import Frame
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, clamp
 from controller.site.assets.loads import Demand
+from controller.site.times import midnight_s
 
 # Shifted energy is paid back at full rate once less than this many times the needed time is left.
 PAYBACK_SAFETY = 1.3
@@ -57,6 +59,7 @@ class Flexibility:
     name: str
     asset: Demand
     natural_kw: float
+    zone: ZoneInfo
 
     def relief(self, can_shift: bool, can_cut: bool, cap_kw: float) -> Relief:
         """`cap_kw` is the most that an operator lets it draw."""
@@ -95,14 +98,14 @@ class Flexibility:
         """The planned shift, and what it takes on top to owe nothing at midnight."""
         frame, plan = self.frame, self.frame.guide.plan
         owed_kwh = frame.ledger.shift_owed_kwh.get(self.name, 0.0)
-        midnight = datetime.combine(frame.local.date() + timedelta(days=1), time(0), frame.local.tzinfo)
-        left_h = max((midnight.timestamp() - frame.tick.time_s) / 3600, frame.reach_h)
+        day_end_s = midnight_s(frame.local.date() + timedelta(days=1), self.zone)
+        left_h = max((day_end_s - frame.tick.time_s) / 3600, frame.reach_h)
         if plan is None:
             return owed_kwh / min(left_h, 2.0)
         columns = plan.expected[self.name]
         if "shifted_kw" not in columns:
             return 0.0
-        hours = plan.grid.overlap(frame.tick.time_s, midnight.timestamp()) * plan.grid.hours
+        hours = plan.grid.overlap(frame.tick.time_s, day_end_s) * plan.grid.hours
         movable_kwh = float(hours @ columns["demand_kw"]) * self._series("shift.share")
         if left_h < 3 and abs(owed_kwh) * PAYBACK_SAFETY > min(movable_kwh, most_kw * left_h):
             return owed_kwh / frame.reach_h

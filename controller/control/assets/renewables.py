@@ -7,12 +7,14 @@ from controller.control.assets.base import BY_HAND, AssetControl
 from controller.control.frame import Frame
 from controller.control.merit import RESERVE, Band, Clearing, Lever, Stage
 from controller.control.tick import Wiring
-from controller.control.tracking import Follower
+from controller.control.tracking import Follower, Probe
 from controller.planning.state import Pin
 from controller.site.assets.base import Carrier
 from controller.site.assets.grid import Grid
 from controller.site.assets.renewables import Renewable
 from controller.site.model import Site
+
+PROBE_PAUSE_S = 30.0
 
 
 class RenewableControl(AssetControl[Renewable]):
@@ -21,6 +23,7 @@ class RenewableControl(AssetControl[Renewable]):
         self._follower = Follower(site.control, asset.rated_kw, is_limit=True)
         self._limitable = asset.curtailable and "limit_kw" in self.points.writable
         self._available_kw = 0.0
+        self._probe = Probe(asset.rated_kw, PROBE_PAUSE_S)
         peers = [other for other in site.of(Renewable).values() if other.carrier == asset.carrier]
         self._share = asset.rated_kw / (sum(other.rated_kw for other in peers if other.curtailable) or 1.0)
         self._export_share = asset.rated_kw / (sum(other.rated_kw for other in peers) or 1.0)
@@ -36,7 +39,10 @@ class RenewableControl(AssetControl[Renewable]):
         measured = frame.decision.measured[self.name] = {f"{carrier}_kw": output_kw}
         self._available_kw = max(values.get("available_kw", output_kw), 0.0)
         held_back = limit_kw is not None and output_kw > limit_kw - self._follower.tolerance_kw / 4
-        if not self.trouble and ("available_kw" in values or not held_back):
+        if held_back and "available_kw" not in values:
+            # Units settle before it does, so they give way only to power that it is believed to have.
+            self._available_kw += self._probe.extra_kw(output_kw, frame.since_s, frame.tick.clock_s)
+        elif not self.trouble:
             measured["natural_kw"] = self._available_kw
         steered = self._limitable and not self.trouble
         # Counting a small excess over the limit as load regulates it away.
@@ -73,6 +79,9 @@ class RenewableControl(AssetControl[Renewable]):
     def finish(self, frame: Frame) -> None:
         if self._limitable and self.name not in frame.decision.setpoints and self.trouble != BY_HAND:
             self.make_safe(frame, f"it {self.trouble or 'has no meter'}")
+            sent = frame.decision.setpoints[self.name]["limit_kw"]
+            if frame.overrides.get((self.name, "limit_kw"), inf) < sent.value:
+                self.send_overrides(frame, "limit_kw")
 
     def safe_values(self) -> Mapping[str, float]:
         grids = self.site.of(Grid).values()

@@ -71,7 +71,8 @@ class Switch:
                 f"{self._name} failed to start or stopped by itself"
             )
 
-    def decide(self, frame: Frame, forced: bool | None, heat_fits: bool) -> None:
+    def decide(self, frame: Frame, forced: bool | None, misfit: str | None) -> None:
+        """`misfit` is why it cannot start now."""
         self._forced = forced is not None
         if forced is not None:
             wanted = forced, "override"
@@ -83,8 +84,8 @@ class Switch:
             wanted = frame.guide.target(self._name, "on") > 0.5, frame.guide.name
             if self._hold_s > 0:
                 wanted = self._hold
-        if wanted[0] and not heat_fits and not self.book(frame).running:
-            wanted = False, "nothing can take its heat"
+        if wanted[0] and misfit:
+            wanted = False, misfit
         self.run, self.reason = self._within_limits(frame, *wanted)
         if self._hold_s > 0 and not self._hold[0]:
             self.run, self.reason = self._hold

@@ -5,7 +5,7 @@ from math import inf
 from controller.control.assets.base import AssetControl, why
 from controller.control.assets.switching import Switch
 from controller.control.frame import Frame
-from controller.control.merit import COMFORT, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
+from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, Clearing, Lever, Stage, clamp
 from controller.control.tick import Wiring
 from controller.control.tracking import Follower
 from controller.planning.state import Pin, State, UnitState
@@ -83,13 +83,23 @@ class UnitControl(AssetControl[AnyUnit]):
         """Whether it runs even into a surplus. A burner that is told to has its own thermostat to stop it."""
         return self.holds_island or (self.asset.carrier == "heat" and self.is_overridden(frame))
 
-    def decide_running(self, frame: Frame, heat: Clearing | None) -> None:
+    def misfit(self, frame: Frame, carrier: Carrier) -> str | None:
+        """Why a bus could not bear its start."""
+        if (clearing := frame.latest.get(carrier)) is None:
+            return None
+        least_kw = self.least_kw(frame, carrier)
+        if least_kw < 0:
+            return f"there is no {carrier} for it" if clearing.spare_kw(SHED) < -least_kw else None
+        fits = not least_kw or clearing.room_kw(-OVERRIDE) >= 0.98 * least_kw - 1e-3
+        return None if fits or self.stays_on(frame) else f"nothing can take its {carrier}"
+
+    def decide_running(self, frame: Frame) -> None:
         if not self.usable:
             return
         forced = [frame.overrides.get((self.name, p)) for p in ("run", "setpoint_kw", "heat_setpoint_kw")]
         told = next((value > 0 for value in forced if value is not None), None)
-        heat_fits = heat is None or heat.room_kw(-OVERRIDE) >= 0.98 * self.least_kw(frame, "heat") - 1e-3
-        self.switch.decide(frame, True if self.holds_island else told, heat_fits or self.stays_on(frame))
+        misfits = (self.misfit(frame, bus) for bus in self.carriers if not self.switch.book(frame).running)
+        self.switch.decide(frame, True if self.holds_island else told, next(filter(None, misfits), None))
 
     def levers(self, frame: Frame, carrier: Carrier) -> list[Lever]:
         if not self.usable:
@@ -169,12 +179,14 @@ class UnitControl(AssetControl[AnyUnit]):
         within_tick = frame.elapsed_s > self.site.control.settle_s and not follower.lagging
         if within_tick and (not flow_kw or (self.switch.warm and self.asset.ramp_kw_per_h is None)):
             return flow_kw
-        if carrier == "power":
-            self.moves.add(frame.tick.clock_s, self._moving_from_kw, present_kw)
-            self._moving_from_kw = present_kw
-            if not follower.ignoring and abs(flow_kw - present_kw) > follower.tolerance_kw / 4:
-                frame.rising_kw += max(flow_kw - present_kw, 0.0)
-                frame.falling_kw += max(present_kw - flow_kw, 0.0)
+        if carrier == "heat":
+            # Water bears a little too much heat, where too little is missed.
+            return present_kw if follower.ignoring else min(present_kw, flow_kw)
+        self.moves.add(frame.tick.clock_s, self._moving_from_kw, present_kw)
+        self._moving_from_kw = present_kw
+        if not follower.ignoring and abs(flow_kw - present_kw) > follower.tolerance_kw / 4:
+            frame.rising_kw += max(flow_kw - present_kw, 0.0)
+            frame.falling_kw += max(present_kw - flow_kw, 0.0)
         return present_kw
 
     def finish(self, frame: Frame) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
 from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
 from controller.site.assets.renewables import Renewable
 from controller.site.assets.stores import Store
 from controller.site.assets.units import AnyUnit
@@ -42,7 +41,7 @@ class Bench:
         self.servers = DeviceServers(self.served, self._write, self._release, monotonic)
         self.received: defaultdict[str, Values] = defaultdict(dict)
         """Each device's latest setpoints, whether or not it follows them, and whether it is `released`."""
-        self._grid = next(iter(site.of(Grid)), None)
+        self._grid = site.grid_name
         self._extras = {
             device_id: _nameplate(asset) | {"import_kwh": 0.0, "export_kwh": 0.0}
             for name, asset in site.assets.items()

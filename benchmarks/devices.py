@@ -1,17 +1,20 @@
-"""What polling costs, and what one bad unit does to the others, beside pymodbus's own client.
+"""What polling costs, and what bad units do to the others, beside pymodbus's own client.
 
-The far end runs in a second process on loopback.
+The far end runs in a second process on loopback. Each unit takes two reads and a write a second.
 
-    python -m benchmarks.devices
+    python -m benchmarks.devices [--seconds 30]
 """
 
+import argparse
 import asyncio
 import logging
 import multiprocessing
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from itertools import pairwise
+from multiprocessing.synchronize import Event
+from statistics import median
+from typing import NamedTuple
 
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
@@ -22,30 +25,43 @@ from tests.drivers.peers import RawModbus
 
 POINTS = {
     "soc": {"address": 0, "scale": 0.001},
-    "power_kw": {"address": 2, "type": "int32", "scale": 0.001},
+    "power_kw": {"address": 100, "type": "int32", "scale": 0.001},
     "setpoint_kw": {"address": 10, "type": "int32", "scale": 0.001},
 }
-BAD_UNIT, WATCHED_UNIT = 1, 2
+Tick = Callable[[int], Awaitable[float | None]]
+"""Reads and writes every unit, and gives the time at which the last unit's reading was asked for."""
+
+
+class Case(NamedTuple):
+    name: str
+    units: int = 5
+    bad_units: int = 0
+    delay_s: float = 0.0
+    in_turn: bool = False
+    """Whether the server takes one request at a time."""
+    gives_up: bool = False
+    """Whether the delay ends in exception 11, as a gateway's timeout does."""
+
+
 CASES = [
-    # Name, units, seconds, whether the server takes one request at a time, the bad unit's delay.
-    ("20 units", 20, 10, False, 0.0),
-    ("100 units", 100, 10, False, 0.0),
-    ("one of 5 silent", 5, 20, False, 600.0),
-    ("one of 5 takes 2 s", 5, 20, False, 2.0),
-    ("one of 5 takes 2 s and blocks the server", 5, 30, True, 2.0),
+    Case("20 units", units=20),
+    Case("100 units", units=100),
+    Case("one of 5 is silent", bad_units=1, delay_s=600),
+    Case("one of 5 takes 2 s", bad_units=1, delay_s=2),
+    Case("in turn: one of 5 takes 2 s", bad_units=1, delay_s=2, in_turn=True),
+    Case("in turn: 3 of 5 are dead, and each takes 1 s", bad_units=3, delay_s=1, in_turn=True, gives_up=True),
 ]
-Tick = Callable[[int], Awaitable[bool]]
-"""Reads and writes every unit, and says whether the watched one has given a new reading."""
 
 
-def serve(peer: RawModbus, delay_s: float) -> None:
+def serve(peer: RawModbus, case: Case, listening: Event) -> None:
     async def delayed(frame: bytes) -> bytes:
-        await asyncio.sleep(delay_s)
-        return frame
+        await asyncio.sleep(case.delay_s)
+        return frame[:4] + bytes([0, 3, frame[6], frame[7] | 0x80, 11]) if case.gives_up else frame
 
     async def run() -> None:
-        peer.mischief = {BAD_UNIT: delayed} if delay_s else {}
+        peer.mischief = dict.fromkeys(range(1, case.bad_units + 1), delayed)
         async with peer:
+            listening.set()
             await asyncio.Event().wait()
 
     asyncio.run(run())
@@ -54,16 +70,20 @@ def serve(peer: RawModbus, delay_s: float) -> None:
 async def measure(tick: Tick, seconds: int) -> str:
     """Ticks once a second. Every setpoint changes each time, which is the worst case."""
     started_s, cpu_s = time.monotonic(), time.process_time()
-    heard_s, ticks_s = [started_s], []
+    read_s, ages_s, ticks_s = started_s, [], []
     while (tick_s := time.monotonic()) < started_s + seconds:
-        if await tick(len(ticks_s)):
-            heard_s.append(time.monotonic())
+        newest_s = await tick(len(ticks_s))
         ticks_s.append(time.monotonic() - tick_s)
+        # A reading is in use until the tick that replaces it has ended.
+        ages_s.append(time.monotonic() - read_s)
+        read_s = newest_s or read_s
         await asyncio.sleep(max(tick_s + 1 - time.monotonic(), 0))
     share = (time.process_time() - cpu_s) / (time.monotonic() - started_s)
-    gap_s = max(later - earlier for earlier, later in pairwise([*heard_s, time.monotonic()]))
-    median_ms = 1000 * sorted(ticks_s)[len(ticks_s) // 2]
-    return f"{share:6.2%} of a core, median tick {median_ms:6.0f} ms, a good unit unread for {gap_s:4.1f} s"
+    return (
+        f"{share:6.2%} of a core, median tick {1000 * median(ticks_s):6.0f} ms, "
+        f"a good unit's reading up to {max(ages_s):4.1f} s old, "
+        f"and {max(ages_s[len(ages_s) // 2 :]):4.1f} s in the second half"
+    )
 
 
 async def with_emsd(port: int, units: int, seconds: int) -> str:
@@ -72,45 +92,47 @@ async def with_emsd(port: int, units: int, seconds: int) -> str:
         for unit in range(1, units + 1)
     }
 
-    latest_s = [0.0]
-
-    async def tick(number: int) -> bool:
-        await fleet.refresh(0.5)
-        reading = fleet.readings()[str(WATCHED_UNIT)].get("soc")
+    async def tick(number: int) -> float | None:
+        await fleet.refresh(0.3)
+        reading = fleet.readings()[str(units)].get("soc")
         for device_id in devices:
             fleet.command(device_id, {"setpoint_kw": number})
-        taken_s = time.monotonic() - reading.age_s if reading else 0.0
-        is_new, latest_s[0] = taken_s > latest_s[0] + 0.1, taken_s
-        return is_new
+        return time.monotonic() - reading.age_s if reading else None
 
-    async with Fleet(devices, period_s=1, stale_after_s=10) as fleet:
+    async with Fleet(devices, period_s=1, stale_after_s=60) as fleet:
         return await measure(tick, seconds)
 
 
 async def with_pymodbus(port: int, units: int, seconds: int) -> str:
-    async def tick(number: int) -> bool:
-        answered = set()
-        for unit in range(1, units + 1):
-            with suppress(ModbusException):
-                await client.read_holding_registers(0, count=4, device_id=unit)
-                answered.add(unit)
+    async def serve_unit(unit: int, number: int) -> float | None:
+        asked_s = time.monotonic()
+        with suppress(ModbusException):
+            if not (await client.read_holding_registers(0, count=1, device_id=unit)).isError():
+                await client.read_holding_registers(100, count=2, device_id=unit)
                 await client.write_registers(10, [0, number], device_id=unit)
-        return WATCHED_UNIT in answered
+                return asked_s
+        return None
+
+    async def tick(number: int) -> float | None:
+        return [await serve_unit(unit, number) for unit in range(1, units + 1)][-1]
 
     async with AsyncModbusTcpClient("127.0.0.1", port=port, timeout=3, retries=0) as client:
         return await measure(tick, seconds)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=30, help="for each case and client")
+    seconds = parser.parse_args().seconds
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-    for name, units, seconds, one_at_a_time, delay_s in CASES:
-        print(name)
+    for case in CASES:
+        print(case.name)
         for label, client in (("emsd", with_emsd), ("pymodbus", with_pymodbus)):
-            peer = RawModbus({}, one_at_a_time=one_at_a_time, fill=0)
-            server = multiprocessing.Process(target=serve, args=(peer, delay_s), daemon=True)
+            peer, listening = RawModbus({}, one_at_a_time=case.in_turn, fill=0), multiprocessing.Event()
+            server = multiprocessing.Process(target=serve, args=(peer, case, listening), daemon=True)
             server.start()
-            time.sleep(0.5)
-            print(f"  {label:9}{asyncio.run(client(peer.port, units, seconds))}", flush=True)
+            listening.wait()
+            print(f"  {label:9}{asyncio.run(client(peer.port, case.units, seconds))}", flush=True)
             server.terminate()
 
 

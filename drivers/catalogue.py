@@ -14,7 +14,7 @@ from ruamel.yaml.error import YAMLError
 
 from drivers.points import Point, Step, spelled
 from drivers.profile import Model, Profile
-from drivers.text import decode, foreign_line
+from drivers.text import decode, foreign_line, tidy_yaml
 
 PACKAGED = Path(__file__).parent / "profiles"
 MAX_BYTES = 200_000
@@ -90,7 +90,7 @@ def _decoded(file: Path, content: bytes) -> str:
     if line := foreign_line(content):
         raise ValueError(f"{file}:{line} is in an old code page; save the file as UTF-8")
     try:
-        return decode(content).replace("\xa0", " ")
+        return tidy_yaml(decode(content))
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
 

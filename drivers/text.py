@@ -13,8 +13,10 @@ BYTE_ORDER_MARKS = (
 )
 CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp850", "mac_roman", "cp1251", "cp1253", "cp932", "gbk", "cp949")
 """What a file without a mark may be in, likeliest first."""
-FOREIGN = "[\\udc80-\\udcff]{3}|[\\udc81-\\udc90\\udc98].?[\\udc80-\\udcff]"
-"""Bytes that are not UTF-8, in runs that no Western word has."""
+FOREIGN = (
+    "[\\udc80-\\udcff]{3}|[\\udc81-\\udc90\\udc98].?[\\udc80-\\udcff]|[\\u0100-\\u1fff][\\udc80-\\udcff]"
+)
+"""Bytes that are not UTF-8, in runs that no Western word has, or beside some that are UTF-8 by chance."""
 
 
 def decode(content: bytes, encoding: str | None = None, holding: str = "") -> str:

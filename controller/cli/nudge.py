@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from controller.site.model import Site
     from drivers.nudge import Meter, Nudge, Response
 
+DIALLING_S = 120.0
+"""A charger that has lost its central system tries again only now and then."""
+
 
 def command(
     site_file: SitePath,
@@ -38,9 +41,13 @@ def command(
     if not math.isfinite(hold) or (kw is not None and not 0 < kw < math.inf):
         raise InputError("--kw and --hold are sizes", "give numbers above 0; the direction is chosen for you")
     site = narrowed(load_site(site_file), asset)
+    wait_s = None
+    if site.devices[asset].ocpp:
+        wait_s = DIALLING_S
+        _tell(f"Waiting up to {wait_s:g} s for {asset} to dial in.")
     try:
         meter = meter_of(site)
-        nudge = plan_nudge(site, asset, asyncio.run(read_once(site)), kw)
+        nudge = plan_nudge(site, asset, asyncio.run(read_once(site, wait_s)), kw)
         end = "is released" if nudge.final is None else f"gets {_listed(nudge.final)}"
         _tell(
             f"{asset} will get {_listed(nudge.rest)}, then {_listed(nudge.moved)}, then the first again, "
@@ -50,7 +57,7 @@ def command(
         )
         if not (yes or _confirmed()):
             sys.exit("Nothing was written.")
-        response = asyncio.run(_try(site, nudge, meter, hold))
+        response = asyncio.run(_try(site, nudge, meter, hold, wait_s))
     except Aborted as error:
         sys.exit(f"The test was given up: {error}")
     except asyncio.CancelledError:
@@ -63,7 +70,9 @@ def _tell(text: str) -> None:
 
 
 def _listed(setpoints: Mapping[str, float]) -> str:
-    return ", ".join(f"no {p}" if value == math.inf else f"{p} {value:.4g}" for p, value in setpoints.items())
+    return ", ".join(
+        f"{point} {value:.4g}".replace(" inf", " unlimited") for point, value in setpoints.items()
+    )
 
 
 def _confirmed() -> bool:
@@ -71,7 +80,9 @@ def _confirmed() -> bool:
     return sys.stdin is not None and sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
-async def _try(site: "Site", nudge: "Nudge", meter: "Meter", hold_s: float) -> "Response":
+async def _try(
+    site: "Site", nudge: "Nudge", meter: "Meter", hold_s: float, wait_s: float | None
+) -> "Response":
     import asyncio
 
     from drivers.nudge import try_nudge
@@ -85,7 +96,7 @@ async def _try(site: "Site", nudge: "Nudge", meter: "Meter", hold_s: float) -> "
 
     on_signals(stop, signal.SIGHUP)
     async with fleet_of(site, read_only=False) as fleet:
-        await look(fleet, site)
+        await look(fleet, site, wait_s)
         await fleet.wait_connected(5)
         return await try_nudge(fleet, nudge, meter, hold_s, _tell)
 

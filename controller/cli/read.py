@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 OCPP_POINTS = ("plugged", "charge_kw")
 """What every charger reports. It may leave out the rest."""
+MAX_WAIT_S = 60.0
+"""For a device whose own `stale_after_s` is long."""
 
 
 class Row(NamedTuple):
@@ -62,6 +64,8 @@ def command(
         )
     elif rows:
         console().print(_table(rows))
+    if any(site.devices[row.device].is_simulated and row.note.startswith("cannot reach") for row in rows):
+        print("For devices on loopback, leave `emsd simulate` running on the same site.", file=sys.stderr)
 
 
 def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
@@ -83,7 +87,10 @@ async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Re
         for device_id, device in asset.device_settings(name).items()
         if device
     }
-    return await fleet.look(wanted, site.control.stale_after_s if wait_s is None else wait_s)
+    if wait_s is None:
+        own_s = (min(device.layout.stale_after_s or 0.0, MAX_WAIT_S) for device in site.devices.values())
+        wait_s = max([site.control.stale_after_s, *own_s])
+    return await fleet.look(wanted, wait_s)
 
 
 async def read_once(site: "Site", wait_s: float | None = None) -> list[Row]:

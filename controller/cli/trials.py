@@ -30,7 +30,9 @@ def _owner(site: Site, device_id: str) -> tuple[str, Asset]:
 def narrowed(site: Site, device_id: str) -> Site:
     """The site with only the grid and the asset under test, so that nothing else is spoken to."""
     if device_id not in site.devices:
-        remedy = suggestion(device_id, site.devices) if site.devices else "give it a device section"
+        if device_id in site.assets and not any(site.assets[device_id].device_settings(device_id).values()):
+            raise InputError(f"{quoted(device_id)} has no device", "give it a device section", site.file)
+        remedy = suggestion(device_id, site.devices) if site.devices else "give an asset a device section"
         raise InputError(f"there is no device {quoted(device_id)}", remedy, site.file)
     name, asset = _owner(site, device_id)
     is_movable = isinstance(asset, Battery | Renewable | Load | Thermostat | EvChargers | Chp | Generator)

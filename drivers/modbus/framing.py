@@ -42,7 +42,7 @@ class TcpLink(Link):
             if not used:
                 return
             self._received = self._received[used:]
-            exchange, _ = self._open.get(number, (None, None))
+            exchange = self._open.get(number)
             if exchange and exchange.unit == unit and exchange.request.is_answered_by(reply):
                 self._answer(number, reply)
 
@@ -97,7 +97,7 @@ class RtuLink(Link):
     def _match_replies(self) -> None:
         self._busy_s = time.monotonic()
         self._received = self._received[-4 * MAX_FRAME_BYTES :]
-        for number, (exchange, _) in list(self._open.items()):
+        for number, exchange in self._open.items():
             request = exchange.request
             for start, size in ((request.reply_start, request.reply_size), (request.exception_start, 2)):
                 if reply := _find_reply(self._received, exchange.unit, start, size):

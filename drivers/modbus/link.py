@@ -7,7 +7,7 @@ import asyncio
 import math
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count, takewhile
 
 from drivers.driver import Clock, Unreachable, reason_of
@@ -29,9 +29,20 @@ class Exchange:
     request: Request
     timeout_s: float
     holds_turn: bool = True
-    started_s: float = 0.0
-    """When it was sent or, where requests are answered in turn, when the one before was answered."""
     is_overtaken: bool = False
+    started_s: float = field(init=False)
+    """When it was sent or, where requests are answered in turn, when the one before was answered."""
+    reply: "asyncio.Future[bytes]" = field(init=False)
+    timer: asyncio.TimerHandle = field(init=False)
+
+    def end(self, outcome: bytes | Unreachable) -> None:
+        self.timer.cancel()
+        if self.reply.cancelled():
+            return
+        if isinstance(outcome, bytes):
+            self.reply.set_result(outcome)
+        else:
+            self.reply.set_exception(outcome)
 
 
 class Link(ABC):
@@ -49,7 +60,7 @@ class Link(ABC):
         self._has_answered = False
         self._may_be_busy = False
         """Whether the far end may still be working on a request that has timed out."""
-        self._open: dict[int, tuple[Exchange, asyncio.Future[bytes]]] = {}
+        self._open: dict[int, Exchange] = {}
         """By transaction number, oldest first."""
         self._numbers = count(1)
 
@@ -100,25 +111,17 @@ class Link(ABC):
 
     async def _attempt(self, exchange: Exchange) -> bytes:
         await self._before_sending()
-        number, reply = next(self._numbers) % 0xFFFF + 1, asyncio.get_running_loop().create_future()
-        self._open[number], exchange.started_s = (exchange, reply), time.monotonic()
+        loop, number = asyncio.get_running_loop(), next(self._numbers) % 0xFFFF + 1
+        patience_s = math.inf if self.endpoint.is_rtu else self.sharing.patience_s(exchange.unit)
+        exchange.started_s, exchange.reply = time.monotonic(), loop.create_future()
+        exchange.timer = loop.call_later(min(patience_s, exchange.timeout_s), self._overdue, number)
+        self._open[number] = exchange
         try:
             self._send(self._frame(number, exchange.unit, exchange.request))
-            if not self.endpoint.is_rtu:
-                await asyncio.wait([reply], timeout=self.sharing.patience_s(exchange.unit))
-                if not reply.done():
-                    self._pass_turn(exchange)
-            while not reply.done() and (left_s := exchange.timeout_s - _since(exchange.started_s)) > 0:
-                await asyncio.wait([reply], timeout=left_s)
-            if reply.done():
-                return bytes(reply.result())
-            self._give_up(number)
-            where = f"unit {exchange.unit} at {self.endpoint.line}"
-            raise Unreachable(f"no answer from {where} within {round(exchange.timeout_s, 2):g} s")
+            return await exchange.reply
         finally:
             self._open.pop(number, None)
-            if reply.done():
-                reply.exception()  # Nobody else will look at it, if this task was cancelled.
+            exchange.timer.cancel()
 
     async def _before_sending(self) -> None:
         if self._port:
@@ -148,33 +151,46 @@ class Link(ABC):
         self._received += data
         self._match_replies()
 
-    def _take_out(self, number: int) -> list[Exchange]:
-        """Closes an exchange, and gives the open ones that were sent before it."""
-        ahead = [self._open[each][0] for each in takewhile(lambda each: each != number, self._open)]
-        del self._open[number]
-        return ahead
+    def _take_out(self, number: int) -> tuple[Exchange, list[Exchange]]:
+        """The exchange, which is then no longer open, and the open ones that were sent before it."""
+        ahead = [self._open[each] for each in takewhile(lambda each: each != number, self._open)]
+        return self._open.pop(number), ahead
 
-    def _answer(self, number: int, pdu: bytes) -> None:
-        exchange, reply = self._open[number]
-        ahead = self._take_out(number)
+    def _may_delay(self, ahead: list[Exchange]) -> bool:
+        """Whether the far end may have been at work on an earlier request."""
+        return self._may_be_busy or not all(each.is_overtaken for each in ahead)
+
+    def _answer(self, number: int, reply: bytes) -> None:
+        exchange, ahead = self._take_out(number)
+        exchange.end(reply)
         took_s = _since(exchange.started_s) - self._wire_s(exchange.request)
-        if is_from_gateway(pdu):
+        if is_from_gateway(reply):
             self.sharing.note_silence(exchange.unit, took_s)
         else:
-            was_queued = self._may_be_busy or not all(each.is_overtaken for each in ahead)
-            self.sharing.note_answer(exchange.unit, took_s, overtook=bool(ahead), was_queued=was_queued)
+            self.sharing.note_answer(
+                exchange.unit, took_s, overtook=bool(ahead), was_queued=self._may_delay(ahead)
+            )
         self._heard_s, self._has_answered, self._may_be_busy = time.monotonic(), True, False
-        for other, _ in self._open.values():
+        for other in self._open.values():
             if other in ahead:
                 other.is_overtaken = True
             elif not self.sharing.is_parallel:
                 other.started_s = self._heard_s
-        reply.set_result(pdu)
+
+    def _overdue(self, number: int) -> None:
+        """Lets the next request go out beside this one, or gives it up once its time is over."""
+        exchange = self._open[number]
+        if (left_s := exchange.timeout_s - _since(exchange.started_s)) > 0.001:
+            self._pass_turn(exchange)
+            exchange.timer = asyncio.get_running_loop().call_later(left_s, self._overdue, number)
+        else:
+            self._give_up(number)
 
     def _give_up(self, number: int) -> None:
-        exchange = self._open[number][0]
-        is_first = all(each.is_overtaken for each in self._take_out(number)) and not self._may_be_busy
-        is_to_blame = is_first or exchange.is_overtaken or self.sharing.is_parallel
+        exchange, ahead = self._take_out(number)
+        where = f"unit {exchange.unit} at {self.endpoint.line}"
+        exchange.end(Unreachable(f"no answer from {where} within {round(exchange.timeout_s, 2):g} s"))
+        is_to_blame = exchange.is_overtaken or self.sharing.is_parallel or not self._may_delay(ahead)
         if is_to_blame:
             self.sharing.note_silence(exchange.unit, _since(exchange.started_s))
         self._may_be_busy |= not (self.endpoint.is_rtu or exchange.is_overtaken)
@@ -197,8 +213,7 @@ class Link(ABC):
             self._port = None
             self.losses += 1
         while self._open:
-            _, reply = self._open.popitem()[1]
-            reply.set_exception(error(f"{self.endpoint.line}: {reason}"))
+            self._open.popitem()[1].end(error(f"{self.endpoint.line}: {reason}"))
 
 
 def _since(time_s: float) -> float:

@@ -85,6 +85,7 @@ class Service(Settings):
     url: Url | None = None
     """Replaces the service's address, for a proxy or a test."""
     refresh_min: Annotated[float, Field(ge=1, le=1440)] = 20.0
+    """The time between requests."""
     timeout_s: Annotated[float, Field(gt=0, le=300)] = 30.0
     """For one reply, from the request to its last byte."""
     published_at: time | None = None
@@ -161,6 +162,7 @@ class JsonUrl(Service, JsonShape):
     url: Url
     """`{start}` and `{end}` in it become the span that is wanted, in ISO 8601."""
     headers: dict[Word, Token] = {}
+    """Sent with each request, such as `Authorization`."""
     next_field: str | None = None
     """The path of the next page's address."""
 

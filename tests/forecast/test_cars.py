@@ -60,3 +60,8 @@ def test_many_cars_make_few_lumps_and_none_make_none(tmp_path):
     assert len(lumps) == 6
     assert sum(lump.energy_kwh for lump in lumps) == pytest.approx(24 * 8)
     assert expected(tmp_path, "2024-10-01", listed=[]) == []
+
+
+def test_no_car_is_expected_to_take_more_than_its_charger_gives(tmp_path):
+    (lump,) = expected(tmp_path, "2024-10-01", [visit(day, 8, 2, 50) for day in DAYS])
+    assert lump.energy_kwh == pytest.approx(22)

@@ -104,3 +104,23 @@ def test_a_pv_forecast_that_leaves_out_the_night_is_dark_then(tmp_path):
     made = forecaster(tmp_path, {"roof": roof}, location={"latitude": 50, "longitude": 10})
     ahead = look(made, "2024-06-05").series["roof", "available_kw"][0]
     assert ahead == pytest.approx(np.nan_to_num(sun_kw[:24]), abs=0.01)
+
+
+@pytest.mark.parametrize(("keys", "highest"), [({}, 0.25), ({"max": 0.12}, 0.12)])
+def test_estimated_prices_stay_below_their_cap_and_a_single_spike(tmp_path, keys, highest):
+    grid = span("2024-05-01", 36)
+    prices = 0.1 + 0.02 * wander(grid, 1)
+    prices[30 * 24 + 6] = 4.0
+    price = table(tmp_path, grid, price=prices)["price"] | keys
+    made = forecaster(tmp_path, {"grid": GRID | {"import_price": price}, "load": {"type": "load"}})
+    scenarios = look(made, "2024-06-06", "stochastic").series[IMPORT]
+    assert scenarios.std(axis=0).max() > 0.003
+    assert scenarios.max() <= highest + 1e-9
+
+
+def test_a_bright_moment_does_not_light_up_the_night(tmp_path):
+    roof = {"type": "pv", "rated_kw": 10, "available_kw": {"daily": {"07:00": 2, "19:00": 0}}}
+    outlook = look(
+        forecaster(tmp_path, {"roof": roof}), "2024-06-05T18:00", observations=Observations({"roof": 6})
+    )
+    assert outlook.series["roof", "available_kw"][0, :2].tolist() == [6, 0]

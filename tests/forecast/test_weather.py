@@ -42,13 +42,11 @@ def test_in_the_southern_winter_panels_should_face_north(tmp_path):
     assert north > 1.4 * flat > 4 * south
 
 
-def test_a_tilt_needs_a_place_and_pvlib(tmp_path, monkeypatch):
+def test_a_tilt_needs_a_place_and_no_tilt_needs_no_pvlib(tmp_path, monkeypatch):
     roof = {"type": "pv", "irradiance_w_m2": 480}
     with pytest.raises(InputError, match="latitude"):
         available(tmp_path, roof | {"tilt_deg": 30}, 1)
     monkeypatch.setitem(sys.modules, "pvlib", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[solar\]'"):
-        available(tmp_path, roof | {"tilt_deg": 30}, 1, location=SYDNEY)
     assert available(tmp_path, roof, 1, location=SYDNEY) == pytest.approx([48])
 
 

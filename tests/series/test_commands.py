@@ -14,6 +14,10 @@ time;spot;Price [EUR/MWh];hall_total;co2
 15.01.2024 00:30;;80;51000;380
 15.01.2024 00:45;90,5;80;50000;390
 """
+TWO_CARS_AT_ONE_CHARGER = (
+    "  cars: {type: ev_chargers, count: 1, max_kw: 11, "
+    "sessions: [&car {arrival: 2024-01-15, departure: 2024-01-16, energy_kwh: 5}, *car]}"
+)
 NEWER_LIST_LAST = (
     "{daily: {0:00: 1}, exceptions: "
     "[{since: 2024-01-01, daily: {0:00: 2}}, {since: 2025-01-01, daily: {0:00: 3}}]}"
@@ -85,6 +89,7 @@ def test_check_names_every_bad_file(site_file):
         ),
         ({"top": "  gen: {type: generator, max_kw: 9, fuel_price: 0.1}"}, "both fuel and fuel_price"),
         ({"top": "location: {country: Germany}"}, ":6: location.country: the holidays of 'Germany'"),
+        ({"top": TWO_CARS_AT_ONE_CHARGER}, "1 cars find all 1 chargers taken"),
         ({"demand": "-10"}, "mostly negative"),
         ({"top": "  roof: {type: pv, rated_kw: 30, available_kw: 0.8}"}, "per unit"),
         ({"price": "{value: 0.3, unit: EUR/MWh}"}, "per kWh before"),

@@ -9,6 +9,7 @@ from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.errors import InputError
 from controller.site.loading import site_from_data
+from controller.site.series import Constant
 from controller.site.times import parse_time
 
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -45,6 +46,21 @@ def test_rows_hold_for_their_interval_and_finer_ones_are_averaged(priced):
     source, form = priced({"file": "prices.csv"}, hourly([0.1, 0.3, 0.5]))
     assert source.values(form, grid("2024-01-15", 3, 0.5)).tolist() == [[0.1, 0.1, 0.3]]
     np.testing.assert_allclose(source.values(form, grid("2024-01-14 22:00", 4, 2)), [[NAN, 0.2, 0.5, NAN]])
+
+
+def test_a_step_needs_half_of_its_time_covered(priced):
+    source, form = priced({"file": "prices.csv"}, hourly([1, 3]))
+    assert source.values(form, grid("2024-01-15", 1, 4)) == 2
+    assert np.isnan(source.values(form, grid("2024-01-15", 1, 5)))
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "converted"),
+    [(68, "°F", 20), (293.15, "K", 20), (36, "km/h", 10), (10, "EUR/GJ", 0.036), (2.93071, "EUR/therm", 0.1)],
+)
+def test_a_constant_in_another_unit(priced, value, unit, converted):
+    source, _ = priced(0)
+    assert source.values(Constant(value=value, unit=unit), grid("2024-01-15", 1)) == pytest.approx(converted)
 
 
 def test_spot_price_with_fees_and_tax(priced):
@@ -95,6 +111,13 @@ def test_time_of_use(priced, moment, price):
     assert source.values(form, grid(moment, 1))[0, 0] == pytest.approx(price)
 
 
+@pytest.mark.parametrize(("day", "price"), [("11-14", 1), ("11-15", 2), ("03-14", 2), ("03-15", 1)])
+def test_a_season_over_new_year(priced, day, price):
+    winter = {"season": ["11-15", "03-14"], "daily": {"00:00": 2}}
+    source, form = priced({"daily": {"00:00": 1}, "exceptions": [winter]})
+    assert source.values(form, grid(f"2024-{day}", 1)) == price
+
+
 def test_a_tariff_follows_the_clock_through_its_changes(priced):
     source, form = priced({"daily": {"00:00": 1, "02:30": 2, "03:00": 3, "04:00": 4}})
     assert source.values(form, grid("2024-03-31", 4)).tolist() == [[1, 1, 3, 4]]
@@ -123,6 +146,17 @@ def test_measurements_never_lean_on_later_rows(priced, now, seen):
     np.testing.assert_equal(source.measured(form, grid("2024-01-15", 4), at(f"2024-01-15 {now}")), [seen])
 
 
+def test_a_months_price_is_published_with_its_first_day(priced):
+    source, form = priced({"file": "prices.csv", "published_at": "13:00"}, ["2024-01,1", "2024-02,2"])
+    known = source.values(form, grid("2024-01-31", 2, 24), at("2024-01-02"))
+    np.testing.assert_equal(known, [[1, NAN]])
+
+
+def test_a_pattern_given_as_history_is_not_known_ahead(priced):
+    source, form = priced({"daily": {"00:00": 1}})
+    np.testing.assert_equal(source.measured(form, grid("2024-01-15", 2), at("2024-01-15 01:00")), [[1, NAN]])
+
+
 def test_a_file_is_read_again_when_it_changes_and_kept_when_it_breaks(priced, tmp_path, caplog):
     source, form = priced({"file": "prices.csv"}, hourly([1, 2]))
     assert source.values(form, grid("2024-01-15", 1)) == 1
@@ -135,12 +169,14 @@ def test_a_file_is_read_again_when_it_changes_and_kept_when_it_breaks(priced, tm
 
 @pytest.fixture
 def sessions(tmp_path):
-    def sessions(text, **keys):
+    def sessions(text, field="energy_kwh", **keys):
         (tmp_path / "cars.csv").write_text(text)
         park = {"type": "ev_chargers", "count": 2, "max_kw": 11, "sessions": {"file": "cars.csv", **keys}}
         site = site_from_data({"name": "a", "timezone": "Europe/Berlin", "assets": {"cars": park}}, tmp_path)
         found = SeriesSource(site).sessions("cars")
-        return [(each.arrival.timestamp(), each.departure.timestamp(), each.energy_kwh) for each in found]
+        return [
+            (each.arrival.timestamp(), each.departure.timestamp(), getattr(each, field)) for each in found
+        ]
 
     return sessions
 
@@ -178,6 +214,11 @@ def test_sessions_are_sorted_and_unfinished_ones_reported(sessions, caplog):
     ]
     assert [energy for *_, energy in sessions("\n".join(["arrival,departure,energy_kwh", *rows]))] == [1, 2]
     assert "cars.csv:2: 1 of the sessions" in caplog.text
+
+
+def test_a_state_of_charge_in_per_cent(sessions):
+    text = "arrival,departure,kWh,Start SoC (%)\n2024-01-15 08:00,2024-01-15 09:00,7,40"
+    assert sessions(text, "arrival_soc")[0][2] == 0.4
 
 
 def test_a_failed_start_is_no_session(sessions):

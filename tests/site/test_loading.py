@@ -228,9 +228,10 @@ def test_a_plan_past_the_limit_is_refused(load):
         load(SITE.replace("2, step_min: 60", "720, step_min: 1"))
 
 
-def test_a_code_page_that_cannot_be_told_is_refused(load):
+@pytest.mark.parametrize(("name", "encoding"), [("Завод", "cp1251"), ("挂编揣磁", "gbk")])
+def test_a_code_page_that_cannot_be_told_is_refused(load, name, encoding):
     with pytest.raises(InputError, match=r":1: .*code page"):
-        load(SITE.replace("Büro", "Завод").encode("cp1251"))
+        load(SITE.replace("Büro", name).encode(encoding))
 
 
 @pytest.mark.parametrize(

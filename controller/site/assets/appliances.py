@@ -22,6 +22,7 @@ class Appliance(SingleDeviceAsset):
     cycle_kw: Annotated[list[Amount], Field(min_length=1)]
     """The power of each stage of the cycle."""
     stage_min: Positive = 15.0
+    """How long each stage lasts."""
     earliest_start: time = time(0)
     """Local time."""
     latest_end: time = time(0)
@@ -73,6 +74,7 @@ class Thermostat(SingleDeviceAsset):
     min_c: float
     max_c: float
     capacity_kwh_per_k: Positive
+    """The heat that changes its temperature by one kelvin."""
     loss_kw_per_k: Amount = 0.0
     """Towards `ambient_c`."""
     ambient_c: Series = Constant(value=20.0)

@@ -29,6 +29,7 @@ class EvChargers(Asset):
 
     type: Literal["ev_chargers"]
     count: Annotated[int, Field(ge=1, le=1000)]
+    """Of chargers."""
     min_kw: Amount = 0.0
     """A charger gives nothing, or at least this."""
     max_kw: Positive
@@ -40,6 +41,7 @@ class EvChargers(Asset):
     phases: Literal[1, 3] = 3
     """With `voltage_v`, turns kW into amperes. Defaults to 1 where `max_kw` is below 4.14."""
     voltage_v: Positive = 230.0
+    """From phase to neutral."""
     discharge_max_kw: Amount = 0.0
     """For each charger; above 0 it allows vehicle-to-grid."""
     charge_efficiency: Efficiency = 1.0

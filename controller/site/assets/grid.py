@@ -24,6 +24,7 @@ class Grid(SingleDeviceAsset):
     import_max_kw: Amount
     """Never exceeded while anything can give way."""
     export_max_kw: Amount = 0.0
+    """Without it, nothing is exported."""
     margin_kw: Amount = 0.0
     """Kept clear of both limits."""
     phase_max_a: Positive | None = None

@@ -34,6 +34,7 @@ class Solar(Renewable):
     irradiance_w_m2: Series | None = None
     """A forecast of irradiance: on the panels, or on the horizontal when `tilt_deg` is given."""
     tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    """From the horizontal."""
     azimuth_deg: Annotated[float, Field(ge=0, le=360)] = 180.0
     """Clockwise from north."""
 
@@ -56,8 +57,10 @@ class Wind(Renewable):
     wind_speed_m_s: Series | None = None
     """A forecast of wind speed at the hub."""
     cut_in_m_s: Amount = 3.0
+    """From this speed, output rises in a straight line up to `rated_m_s`."""
     rated_m_s: Positive = 12.0
     cut_out_m_s: Positive = 25.0
+    """Above this speed it stops."""
 
     @model_validator(mode="after")
     def _speeds_rise(self) -> Self:

@@ -23,7 +23,9 @@ class Store(SingleDeviceAsset):
     discharge_max_kw: Amount
     """At the bus."""
     charge_efficiency: Efficiency = 1.0
+    """The share of what the bus gives that is stored."""
     discharge_efficiency: Efficiency = 1.0
+    """The share of what leaves the store that reaches the bus."""
     min_soc: Share = 0.0
     max_soc: Share = 1.0
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0

@@ -18,10 +18,15 @@ class Curve(Settings):
     fixed: float = 0.0
     """Counts only while the unit is on."""
     power: float = 0.0
+    """Per kWh of power."""
     power2: float = 0.0
+    """Times the square of the power in kW."""
     heat: float = 0.0
+    """Per kWh of heat."""
     heat2: float = 0.0
+    """Times the square of the heat in kW."""
     power_heat: float = 0.0
+    """Times power times heat."""
 
     def per_h(self, power_kw: Any, heat_kw: Any, on: Any = 1.0) -> Any:
         """Takes numbers or arrays."""
@@ -76,10 +81,12 @@ class Unit(SingleDeviceAsset):
     min_up_h: Amount = 0.0
     """Counted from the run command."""
     min_down_h: Amount = 0.0
+    """The least time between a stop and the next start."""
     max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
     ramp_kw_per_h: Positive | None = None
     """Between two running steps."""
     must_run: bool = False
+    """No plan switches it off."""
     start_delay_s: Amount = 30.0
     """From the run command to the first output."""
     start_heat_loss_kwh: Amount = 0.0

@@ -11,6 +11,7 @@ import pytest
 from paho.mqtt.publish import single
 
 from controller.series.feeds import Feeds
+from controller.series.feeds.cache import feed_id
 from controller.series.feeds.keeper import Pace
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
@@ -62,6 +63,33 @@ def test_late_prices_are_a_problem_until_they_come(keep, server):
     assert "late" in wait_for(feeds.problems)["feed energy-charts DE-LU"]
     server.replies = [prices(*[10] * 24)]
     wait_for(lambda: not feeds.problems())
+
+
+def test_a_feed_without_values_for_the_present_is_a_problem(keep, server):
+    server.replies = [{"t": [HOUR_S - 7200, HOUR_S - 3600], "v": [1, 2]}]
+    assert "no values for the present" in str(wait_for(keep(feed="json", time_field="t", field="v").problems))
+
+
+def test_the_cache_forgets_what_is_older_than_90_days(keep, server, tmp_path):
+    server.replies = [{"unix_seconds": [HOUR_S - days * 86400 for days in range(100)], "price": [1] * 100}]
+    feeds = keep()
+    wait_for(lambda: feeds.news)
+    assert len(json.loads(next((tmp_path / "cache").glob("*.json")).read_text())["rows"]) == 91
+
+
+def test_feeds_share_a_cache_only_if_they_deliver_the_same(fed):
+    keys = ({"zone": "AT"}, {"zone": "AT", "tax": 0.2}, {"zone": "DE"})
+    plain, taxed, other = (feed_id(*reversed(fed(feed="awattar", **each))) for each in keys)
+    assert plain == taxed != other
+
+
+def test_what_a_feed_has_delivered_is_known_before_its_usual_hour(keep, fed, server, tmp_path):
+    server.replies = [prices(*[10] * 72)]
+    feeds = keep()
+    wait_for(lambda: feeds.news)
+    site, form = fed(feed="energy-charts", zone="DE-LU")
+    grid = TimeGrid.regular(HOUR_S, 72, 3600, site.timezone)
+    assert SeriesSource(site, tmp_path / "cache").values(form, grid, HOUR_S).tolist() == [[0.01] * 72]
 
 
 def test_the_cache_outlives_a_restart_and_an_outage(keep, server, caplog):

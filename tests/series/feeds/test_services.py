@@ -80,6 +80,26 @@ def test_entsoe_fills_only_omitted_repeats(get, curve, prices):
     assert get("entsoe", reply.encode()).values == pytest.approx(prices)
 
 
+def test_entsoe_prefers_quarter_hours_since_the_market_trades_them(get):
+    quarters = entsoe_series(1, "A03", [(1, 100), (3, 20)])
+    hour = entsoe_series(1, "A03", [(1, 60)]).replace("PT15M", "PT60M")
+    reply = f'<Publication_MarketDocument xmlns="urn:a">{quarters}{hour}</Publication_MarketDocument>'
+    assert get("entsoe", reply.encode()).values == pytest.approx([0.1, 0.1, 0.02, 0.02])
+
+
+def test_octopus_takes_the_rate_for_direct_debit(get):
+    rates = [
+        {
+            "value_inc_vat": pence,
+            "valid_from": "2024-10-01T00:00Z",
+            "valid_to": None,
+            "payment_method": method,
+        }
+        for pence, method in ((26, "NON_DIRECT_DEBIT"), (25, "DIRECT_DEBIT"))
+    ]
+    assert get("octopus", {"results": rates}).values.tolist() == [0.25]
+
+
 def test_every_named_zone_passes_the_check_of_its_code():
     assert len({eic_code(zone) for zone in BIDDING_ZONES}) == len(BIDDING_ZONES)
 
@@ -211,6 +231,14 @@ def test_a_plan_fetches_once_retries_and_adds_the_tariff(fed, server, real):
     assert source.values(form, grid)[0, 0] == pytest.approx((0.09285 + 0.1) * 1.2)
     assert np.isfinite(source.values(form, grid, known_at_s=grid.start_s)).sum() == 24
     assert len(server.requests) == 2
+
+
+def test_a_plan_fetches_the_past_once_a_forecast_asks_for_it(fed, server):
+    site, form = fed(feed="energy-charts", zone="DE-LU")
+    days_s, source = [at("2024-06-02T00:00Z"), at("2024-06-01T00:00Z")], SeriesSource(site)
+    server.replies = [{"unix_seconds": [day_s], "price": [50]} for day_s in days_s]
+    for day_s in days_s:
+        assert source.values(form, TimeGrid.regular(day_s, 1, 3600, site.timezone)) == 0.05
 
 
 def test_a_plan_goes_on_without_a_feed_that_fails(fed, server, caplog):

@@ -1,12 +1,13 @@
-"""Times a front of 20 points beside two single solves by PyPSA, and prints a Markdown table.
+"""Times a front of 20 points beside two single solves by PyPSA, then backtests the compromise.
 
-Each front is the first of a fresh process, as the peer's solves are.
+Prints Markdown tables. Each front is the first of a fresh process, as the peer's solves are.
 """
 
 import argparse
 import json
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 from planner import ENVIRONMENT, run
@@ -59,6 +60,21 @@ def report(shared: Path, peers_python: Path, prove: bool) -> None:
         )
 
 
+def report_operation(shared: Path) -> None:
+    """Two days of the campus in closed loop, under each objective."""
+    from controller.series.inspection import site_for_planning
+    from controller.simulation.backtest import run_backtest, span_of
+
+    campus = site_for_planning(shared / "sites/campus.yaml")
+    print("\n| `objective` | Cost, EUR | Emissions, kg |\n|---|--:|--:|")
+    for objective in ("cost", "compromise", "emissions"):
+        site = campus.model_copy(
+            update={"planning": campus.planning.model_copy(update={"objective": objective})}
+        )
+        totals = run_backtest(site, span_of(site, date(2023, 5, 16), 2), "stochastic").document()
+        print(f"| `{objective}` | {totals['cost']:.2f} | {totals['emissions_kg']:,.0f} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers-python", type=Path, required=True, help="an interpreter with PyPSA")
@@ -68,3 +84,4 @@ if __name__ == "__main__":
     parser.add_argument("--prove", action="store_true", help="also bound each AUGMECON point; takes minutes")
     options = parser.parse_args()
     report(options.shared.resolve(), options.peers_python, options.prove)
+    report_operation(options.shared.resolve())

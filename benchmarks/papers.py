@@ -38,38 +38,37 @@ def site_of(comparison: dict, row: dict) -> Site:
     return replace(file, document=None).site()
 
 
-def run(site: Site, row: dict) -> tuple[Plan, float, str]:
-    """The row's plan, its seconds, and a remark."""
+def run(site: Site, row: dict) -> tuple[Plan, str]:
+    """The row's plan, and a remark."""
     problem = problem_of(site)
     if "search" in row:
         plan, searched = search_plan(problem, row["search"], Budget())
-        return plan, plan.seconds, f"{searched.distance:+z.1%} against the planner"
+        return plan, f"{searched.distance:+z.1%} against the planner"
     if "method" not in row:
-        plan = make_plan(problem)
-        return plan, plan.seconds, ""
+        return make_plan(problem), ""
     front = trace_front(problem, row["method"])
     remark = f"point {front.chosen + 1} of {len(front.plans)}"
     if other := front.comparison:
         share = other.hypervolume / other.exact_hypervolume
         remark += f"; distance {other.distance:.3f}, {share:.0%} of the exact hypervolume"
-    return front.plans[front.chosen], front.seconds, remark
+    return front.plans[front.chosen], remark
 
 
 def report(comparison: dict) -> None:
     print(f"\n### {comparison['title']}\n\n`{comparison['site']}`. Published: {comparison['source']}.\n")
-    print("| Case | Our cost | Our kg | Published cost | Published kg | Seconds | Remark |")
-    print("|---|--:|--:|--:|--:|--:|---|")
+    print("| Case | Our cost | Our kg | Published cost | Published kg | Remark |")
+    print("|---|--:|--:|--:|--:|---|")
     for row in comparison["rows"]:
         try:
-            plan, seconds, remark = run(site_of(comparison, row), row)
+            plan, remark = run(site_of(comparison, row), row)
         except InputError as error:
-            print(f"| {row['name']} | | | | | | not run: {error.cause}; {error.remedy} |")
+            print(f"| {row['name']} | | | | | not run: {error.cause}; {error.remedy} |")
             continue
         shortfalls = [f"{one.amount:,.1f} {one.unit} {one.what}" for one in plan.shortfalls]
         figures = plan.cost, plan.emissions_kg, *row.get("published", (None, None))
         cells = " | ".join("" if figure is None else f"{figure:,.2f}" for figure in figures)
         remarks = "; ".join(filter(None, [remark, *shortfalls]))
-        print(f"| {row['name']} | {cells} | {seconds:.1f} | {remarks} |", flush=True)
+        print(f"| {row['name']} | {cells} | {remarks} |", flush=True)
 
 
 if __name__ == "__main__":

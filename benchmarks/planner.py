@@ -29,6 +29,7 @@ class Run:
     cost: float
     seconds: float
     megabytes: float
+    bound: float | None = None
 
 
 def run(*command: object) -> Run:
@@ -41,7 +42,7 @@ def run(*command: object) -> Run:
     if status:
         sys.exit(f"failed: {' '.join(map(str, command))}")
     result = json.loads(output.splitlines()[-1])
-    return Run(result["cost"], result["seconds"], usage.ru_maxrss / 1024)
+    return Run(result["cost"], result["seconds"], usage.ru_maxrss / 1024, result.get("bound"))
 
 
 class Bench:
@@ -52,6 +53,9 @@ class Bench:
     def ours(self, site: Path, repeats: int = 3) -> Run:
         runs = [run(sys.executable, "-m", "controller.cli", "plan", site, "--json") for _ in range(repeats)]
         return sorted(runs, key=lambda one: one.seconds)[repeats // 2]
+
+    def once(self, site: dict) -> Run:
+        return self.ours(self.written(site), 1)
 
     def peer(self, name: str, site: Path) -> Run:
         return run(self.peers_python, "-B", self.shared / f"peers/peer_{name}.py", site)
@@ -165,24 +169,16 @@ def report(bench: Bench) -> None:
         site = bench.written(bench.on_day(day, ""))
         theirs = bench.peer("pypsa", site)
         row(f"{day}, 1 scenario", bench.ours(site, 1), "PyPSA", theirs, theirs.cost)
-        row(
-            f"{day}, 27 scenarios",
-            bench.ours(bench.written(bench.on_day(day, "history")), 1),
-            "PyPSA, 1 scenario",
-            theirs,
-        )
-    row(
-        "270 scenarios",
-        bench.ours(bench.written(bench.with_tenfold_scenarios()), 1),
-        "emsd, 27",
-        ours["campus-27x96"],
-    )
-    hundred = bench.ours(bench.written(bench.with_cars(10)), 1)
+        row(f"{day}, 27 scenarios", bench.once(bench.on_day(day, "history")), "PyPSA, 1 scenario", theirs)
+    row("270 scenarios", bench.once(bench.with_tenfold_scenarios()), "emsd, 27", ours["campus-27x96"])
+    hundred = bench.once(bench.with_cars(10))
     row("100 cars", hundred, "emsd, 10", ours["campus-1x96"])
-    row("1,000 cars", bench.ours(bench.written(bench.with_cars(100)), 1), "emsd, 100", hundred)
+    row("1,000 cars", bench.once(bench.with_cars(100)), "emsd, 100", hundred)
     seconds = bench.warm_seconds("2023-05-16")
     for label, pick in (("median", statistics.median), ("slowest", max)):
         row(f"Warm hourly plan, {label} of 24", Run(0, pick(seconds), 0), "PyPSA, 1 scenario", pypsa)
+    gaps = (f"{1 - one.bound / one.cost:z.1%} (`{name}`)" for name, one in ours.items())
+    print(f"\nThe bound lies below the cost by {', '.join(gaps)}.")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, output_file, print_json, progress_bar
+from controller.cli.common import AsJson, SitePath, console, output_file, print_json, progress_bar
 from controller.cli.plan import Evaluations, Html, Seed, Start, read_problem, show_plan
 from controller.site.errors import InputError
 
@@ -46,7 +46,7 @@ Point = Annotated[
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     method: Annotated[Method, typer.Option(help="How the points are found.")] = Method.augmecon,
     points: Points = None,
     rule: Choice = None,
@@ -59,8 +59,6 @@ def command(
 ) -> None:
     """Trace cost against emissions, and choose a compromise."""
     problem = read_problem(site_file, start)
-
-    from rich.console import Console
 
     from controller.planning.tradeoff.front import trace_front
     from controller.planning.tradeoff.report import print_front
@@ -92,4 +90,4 @@ def command(
     elif as_json:
         print_json(front.document())
     else:
-        print_front(Console(markup=False, highlight=False, emoji=False), site, front)
+        print_front(console(), site, front)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SiteFile, output_file, print_json
+from controller.cli.common import AsJson, SitePath, console, output_file, print_json
 
 if TYPE_CHECKING:
     from controller.planning.plan import Plan
@@ -44,7 +44,7 @@ SearchName = Annotated[
 
 
 def command(
-    site_file: SiteFile,
+    site_file: SitePath,
     start: Start = None,
     search: SearchName = None,
     seed: Seed = 0,
@@ -89,11 +89,9 @@ def read_problem(site_file: Path, start: str | None) -> "Problem":
 
 
 def show_plan(site: "Site", plan: "Plan", as_json: bool) -> None:
-    from rich.console import Console
-
     from controller.planning.report import print_plan
 
     if as_json:
         print_json(plan.document())
     else:
-        print_plan(Console(markup=False, highlight=False, emoji=False), site, plan)
+        print_plan(console(), site, plan)

@@ -3,12 +3,20 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.planning.assets import appliances, cars, grid, loads, renewables, stores, units
+from controller.planning.assets import (
+    appliances,
+    cars,
+    grid,
+    loads,
+    renewables,
+    reserve,
+    stores,
+    trades,
+    units,
+)
 from controller.planning.emissions import cap_each_step
 from controller.planning.model import Model
 from controller.planning.problem import Problem
-from controller.planning.reserve import hold_reserve
-from controller.planning.trades import state_trades
 
 EQUATIONS: dict[str, Callable[[Model, str, Any], None]] = {
     "grid": grid.state_grid,
@@ -25,13 +33,13 @@ EQUATIONS: dict[str, Callable[[Model, str, Any], None]] = {
 
 def build_model(problem: Problem) -> Model:
     model = Model(problem)
-    state_trades(model)
+    trades.state_trades(model)
     for name, asset in problem.site.assets.items():
         EQUATIONS[asset.type](model, name, asset)
     for carrier in list(model.flows):
         model.balance(carrier)
     if model.holds_reserve:
-        hold_reserve(model)
+        reserve.hold_reserve(model)
     if (most_kg_per_h := problem.site.planning.emission_max_kg_per_h) is not None:
         cap_each_step(model, most_kg_per_h)
     return model

@@ -1,18 +1,18 @@
 """A problem compiled for the solver, and the way back from a solution to a checked plan."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from controller.planning.build import build_model
 from controller.planning.check import check_plan
-from controller.planning.emissions import emission_price, emission_weights
+from controller.planning.emissions import emission_weights
 from controller.planning.model import POLLUTANTS
 from controller.planning.objective import Ledger, goal_of
 from controller.planning.plan import Plan, Shortfall
 from controller.planning.problem import Problem
 from controller.planning.program import Indices
+from controller.planning.rates import emission_price
 from controller.planning.results import Results
 from controller.planning.solving.dispatch import Solution
 from controller.planning.solving.goal import Effort
@@ -24,11 +24,6 @@ def effort_for(problem: Problem) -> Effort:
     """Its clock starts now."""
     planning = problem.site.planning
     return Effort(planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.hurried)
-
-
-def with_planning(problem: Problem, **settings: object) -> Problem:
-    planning = problem.site.planning.model_copy(update=settings)
-    return replace(problem, site=problem.site.model_copy(update={"planning": planning}))
 
 
 class Formulation:

@@ -21,6 +21,8 @@ from controller.site.assets.grid import Grid
 
 Pollutant = Literal["co2", "so2", "nox"]
 Account = Literal["cost", "worth", "penalty", "sharing", "nudge"] | Pollutant
+"""Only `cost` is paid. `worth` is what is left for after the horizon, `penalty` weighs shortfalls,
+`sharing` departures from shared setpoints, and `nudge` breaks ties."""
 POLLUTANTS: tuple[Pollutant, ...] = ("co2", "so2", "nox")
 Reader = Callable[[Floats], Floats]
 """Works a result out from the values of the watched expressions."""
@@ -70,9 +72,11 @@ class Model(Statement):
         self.class_reports: list[tuple[str, slice]] = []
         self.missing: list[Missing] = []
         self.reserves: dict[str, Expression] = {}
+        """What each asset offers. The outputs of units and renewables size what is needed."""
         self.unit_outputs: dict[str, Expression] = {}
         self.renewable_outputs: list[Expression] = []
         self.balance_rows: dict[str, slice] = {}
+        """Their duals are the marginal prices, as those of `level_rows` are the stores' energy values."""
         self.level_rows: dict[str, slice] = {}
         self.imbalances: dict[Carrier, slice] = {}
         self.traded: dict[Carrier, Expression] = {}
@@ -86,15 +90,30 @@ class Model(Statement):
         values = np.broadcast_to(self.series(asset, path), (len(self.probabilities), self.steps))
         return float(np.average(self.probabilities @ values, weights=self.hours))
 
+    def by_day(self, weights: Data) -> Matrix:
+        """The matrix that sums the weighted steps of each local day, today first."""
+        days, day_of_step = np.unique(self.grid.days, return_inverse=True)
+        return summing(day_of_step, len(days), weights)
+
     def pin(self, asset: str) -> tuple[Pin, Flags]:
         """The asset's pin, and the steps in which it holds."""
         pin = self.state.pins.get(asset, Pin(-np.inf))
         return pin, self.grid.starts_s < pin.until_s
 
+    def steerable(self, most_kw: Data, pinned: Flags, pinned_kw: Data) -> Expression:
+        """A flow of up to `most_kw`, except where it is pinned. `pinned_kw` is zero elsewhere."""
+        return self.variable(np.where(pinned, pinned_kw, most_kw), pinned_kw, len(pinned))
+
     @cached_property
     def holds_reserve(self) -> bool:
         reserve = self.site.reserve
         return bool(reserve.share_of_load or reserve.largest_unit or reserve.renewable_error)
+
+    @cached_property
+    def shares_of_day(self) -> Floats:
+        """Weighs a level that stays out of its band for a day, or all of a shorter plan, as one kWh."""
+        shares: Floats = self.hours / min(self.hours.sum(), 24.0)
+        return shares
 
     @cached_property
     def is_island(self) -> bool:
@@ -125,7 +144,7 @@ class Model(Statement):
                 self.emitted.append((account, amounts, rates))
 
     def nudge(self, kw: Expression, weight: Data) -> None:
-        """Breaks ties against a flow."""
+        """Breaks ties against a flow. Of two flows that would do as well, the lighter is used."""
         self.book("nudge", "", "", kw, weight)
 
     def slack(self, rank: Data, high: Data = np.inf, low: Data = 0.0, size: int | None = None) -> Expression:

@@ -6,9 +6,10 @@ from statistics import median
 
 import numpy as np
 
-from controller.planning.emissions import emission_price, emission_weights
+from controller.planning.emissions import emission_weights
 from controller.planning.model import POLLUTANTS, Model, Term
 from controller.planning.program import Affine
+from controller.planning.rates import account_weights
 from controller.planning.shortfalls import Rank
 from controller.planning.solving.goal import Cap, Goal
 from controller.planning.statement import Data, Watched
@@ -16,18 +17,12 @@ from controller.site.planning import Risk
 
 NUDGE = 2e-5
 """A tie-break of weight 1, as a share of a typical price."""
+SECOND_OBJECTIVE = 5 * NUDGE
+"""The weight of cost or emissions where it only decides between plans that are equal in the other."""
 SHARING = 10.0
 """Leaving a shared setpoint, in typical prices: dearer than any trade, cheaper than any shortfall."""
 DOMINANCE = 100.0
 """The lowest penalty, in multiples of the dearest price."""
-
-
-def account_weights(model: Model, asset: str) -> dict[str, float]:
-    """How an asset's cost and pollutants add up to the objective that the site states."""
-    planning = model.site.planning
-    if planning.objective == "emissions":
-        return {"cost": 0.0, **emission_weights(planning)}
-    return {"cost": 1.0, **emission_weights(planning, emission_price(model, asset))}
 
 
 class Ledger:
@@ -76,11 +71,8 @@ def goal_of(model: Model, ledger: Ledger) -> Goal:
     penalty = max(DOMINANCE * max(prices), 4 * lump)
     tie_breaks = {"nudge": NUDGE * typical}
     if not by_cost:
-        # Of equally clean plans, the cheapest.
-        tie_breaks = {
-            "nudge": NUDGE * typical / 10,
-            "cost": NUDGE * 5 * typical / median(ledger.prices({"cost": 1})),
-        }
+        kg_per_cost = typical / median(ledger.prices({"cost": 1}))
+        tie_breaks = {"nudge": NUDGE * typical / 10, "cost": SECOND_OBJECTIVE * kg_per_cost}
     cap = None
     if planning.emission_max_kg is not None:
         per_kg = emission_weights(planning)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
 from controller.planning.state import Car, State
 from controller.series.source import SeriesSource
-from controller.series.timegrid import TimeGrid
+from controller.series.timegrid import Floats, TimeGrid
 from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
+from controller.site.sessions import Session
 
 
 def plan_site(site: Site, start_s: float | None = None) -> Plan:
@@ -24,23 +26,29 @@ def problem_of(site: Site, start_s: float | None = None) -> Problem:
     grid, source = _grid(site, start_s), SeriesSource(site)
     source.list_start_s = grid.start_s
     outlook = Forecaster(site, source).outlook(grid, grid.start_s, "stochastic")
-    cars = {
-        name: [
-            Car(
-                f"{name} session {number}",
-                arrival_s,
-                departure_s,
-                one.energy_kwh,
-                one.capacity_kwh,
-                one.arrival_soc,
-            )
-            for number, one in enumerate(source.sessions(name), start=1)
-            if (arrival_s := one.arrival.timestamp()) < grid.end_s
-            and (departure_s := one.departure.timestamp()) > grid.start_s
-        ]
-        for name in site.of(EvChargers)
-    }
+    cars = {name: _cars(name, source.sessions(name), grid) for name in site.of(EvChargers)}
     return Problem(site, outlook, State(cars=cars))
+
+
+def clock_hours_s(grid: TimeGrid) -> Floats:
+    """The start of the local hour in which each step begins."""
+    return np.array([moment.replace(minute=0, second=0).timestamp() for moment in grid.local])
+
+
+def _cars(park: str, sessions: Iterable[Session], grid: TimeGrid) -> list[Car]:
+    return [
+        Car(
+            f"{park} session {number}",
+            arrival_s,
+            departure_s,
+            one.energy_kwh,
+            one.capacity_kwh,
+            one.arrival_soc,
+        )
+        for number, one in enumerate(sessions, start=1)
+        if (arrival_s := one.arrival.timestamp()) < grid.end_s
+        and (departure_s := one.departure.timestamp()) > grid.start_s
+    ]
 
 
 def _grid(site: Site, start_s: float | None) -> TimeGrid:
@@ -50,13 +58,11 @@ def _grid(site: Site, start_s: float | None) -> TimeGrid:
     if start_s is None:
         start_s = time.time() // min(step_s, 3600) * min(step_s, 3600)
     steps = math.ceil(planning.horizon_h * 3600 / step_s - 1e-9)
-    grid = TimeGrid(
-        start_s + np.minimum(step_s * np.arange(steps + 1.0), planning.horizon_h * 3600), site.timezone
-    )
+    edges_s = start_s + np.minimum(step_s * np.arange(steps + 1.0), planning.horizon_h * 3600)
+    grid = TimeGrid(edges_s, site.timezone)
     if planning.coarse_after_h is None or step_s >= 3600:
         return grid
     # Merged steps follow the local clock, so that none straddles a change of tariff or of day.
     first_merged = np.searchsorted(grid.starts_s, start_s + planning.coarse_after_h * 3600)
-    hours = np.array([moment.replace(minute=0, second=0).timestamp() for moment in grid.local])
-    begins = (np.arange(steps) <= first_merged) | (np.diff(hours, prepend=0) != 0)
+    begins = (np.arange(steps) <= first_merged) | (np.diff(clock_hours_s(grid), prepend=0) != 0)
     return TimeGrid(grid.edges_s[np.append(begins, True)], site.timezone)

@@ -22,7 +22,3 @@ def make_plan(problem: Problem) -> Plan:
         case "compromise":
             plan = plan_compromise(problem, effort)
     return replace(plan, seconds=time.perf_counter() - began_s)
-
-
-class Planner:
-    plan = staticmethod(make_plan)

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from controller.planning.once import clock_hours_s
 from controller.planning.plan import Plan, Shortfall
 from controller.series.timegrid import Floats
 from controller.site.model import Site
@@ -35,9 +36,8 @@ def print_plan(console: Console, site: Site, plan: Plan) -> None:
     )
     periods = _periods(plan)
     for carrier in ("power", "heat"):
-        for table in _fitted(
-            carrier.capitalize(), periods, dict(_columns(site, plan, carrier, periods)), console.width
-        ):
+        columns = dict(_columns(site, plan, carrier, periods))
+        for table in _fitted(carrier.capitalize(), periods, columns, console.width):
             console.print()
             console.print(table)
     console.print()
@@ -52,10 +52,7 @@ def _periods(plan: Plan) -> list[Period]:
     if len(grid) <= FEW_STEPS:
         keys, form = grid.starts_s, "%a %H:%M"
     elif grid.hours.sum() <= HOURLY_UP_TO_H:
-        keys, form = (
-            np.array([moment.replace(minute=0, second=0).timestamp() for moment in grid.local]),
-            "%a %H:%M",
-        )
+        keys, form = clock_hours_s(grid), "%a %H:%M"
     else:
         keys, form = grid.days.astype(np.float64), "%a %m-%d"
     firsts = [0, *(np.flatnonzero(np.diff(keys)) + 1).tolist()]
@@ -77,19 +74,11 @@ def _columns(site: Site, plan: Plan, carrier: str, periods: list[Period]) -> Ite
     decimals = 0 if largest_kw >= 100 else 1 if largest_kw >= 10 else 2
     for name, columns in flows.items():
         if site.assets[name].type == "grid":
-            yield (
-                f"price\n{site.currency}",
-                [f"{price:.3f}" for price in means(plan.series[name, "import_price"])],
-            )
+            prices = means(plan.series[name, "import_price"])
+            yield f"price\n{site.currency}", [f"{price:.3f}" for price in prices]
         running = means(columns["on"]) > 0 if "on" in columns else np.full(len(periods), True)
-        kws = means(columns[f"{carrier}_kw"])
-        yield (
-            f"{name}\nkW",
-            [
-                f"{kw:z.{decimals}f}" if on or abs(kw) > 1e-6 else "off"
-                for kw, on in zip(kws, running, strict=True)
-            ],
-        )
+        steps = zip(means(columns[f"{carrier}_kw"]), running, strict=True)
+        yield f"{name}\nkW", [f"{kw:z.{decimals}f}" if on or abs(kw) > 1e-6 else "off" for kw, on in steps]
         for level, unit, factor in (("soc", "%", 100), ("temperature_c", "°C", 1)):
             if level in columns:
                 yield f"{name}\n{unit}", [f"{factor * columns[level][one.steps][-1]:z.0f}" for one in periods]

@@ -38,12 +38,17 @@ class Planning(Settings):
     start: datetime | None = None
     """Defaults to now. Without an offset it is the site's local time."""
     horizon_h: Annotated[float, Field(gt=0, le=24 * 32)] = 24.0
+    """How far a plan looks ahead."""
     step_min: Annotated[int, Field(ge=1, le=1440)] = 15
+    """The length of a plan's steps."""
     coarse_after_h: Amount | None = None
     """Later steps may be merged into hours."""
     gap: Share = 0.005
+    """How close to the optimum, as a share of the objective. Below 0.002 the planner goes on to prove it."""
     time_limit_s: Positive = 60.0
+    """After this long the best plan so far is used."""
     objective: Literal["cost", "emissions", "compromise"] = "cost"
+    """What is minimised. `compromise` is a point between the other two."""
     compromise: Preference = Preference()
     emission_max_kg: Amount | None = None
     """A cap on the expected emissions over the horizon."""
@@ -59,12 +64,14 @@ class Planning(Settings):
     day_ahead_at: time = time(14)
     """Local time at which the plan up to the end of tomorrow is made."""
     replan_min: Annotated[int, Field(ge=1, le=1440)] = 60
+    """How often the daemon plans again from what it measures."""
 
 
 class Reserve(Settings):
     """Upward spinning reserve. The largest of the sizes given is held."""
 
     share_of_load: Amount = 0.0
+    """Of the electric loads' demand, before shifting and curtailment."""
     largest_unit: bool = False
     """Enough to replace the output of any one running unit."""
     renewable_error: Share = 0.0

@@ -8,6 +8,7 @@ from pytest import approx
 
 from controller.forecast.outlook import ExpectedCars
 from controller.planning.planner import make_plan
+from controller.planning.solving.highs import Highs
 from controller.planning.state import Car, GridLimit, Pin, StoreState, UnitState
 from tests.planning.problems import (
     at,
@@ -151,6 +152,14 @@ def test_a_rolling_plan_corrects_a_poor_earlier_one():
     prices = [0.1] * 7 + [0.6] * 4 + [0.1]
     made = rolling(prices, previous=rolling(prices[::-1]))
     assert expected(made, "unit", "on") == [0] * 7 + [1] * 4 + [0]
+
+
+def test_a_concave_cost_does_not_hold_up_a_rolling_plan(monkeypatch):
+    monkeypatch.delattr(Highs, "branch")
+    unit = generator(0, 15, 80, cost={"power": 0.28, "power2": -0.001})
+    assets = {"grid": grid([0.1, 0.4]), "load": load(40), "unit": unit}
+    made = plan(2, assets, planning={"gap": 0.005}, options=ROLLING)
+    assert (expected(made, "unit"), made.cost) == (approx([0, 40]), approx(4 + 9.6))
 
 
 def test_the_marginal_price_is_that_of_one_more_kwh_even_at_a_kink():

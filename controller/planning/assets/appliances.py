@@ -96,22 +96,19 @@ def state_thermostat(model: Model, name: str, load: Thermostat) -> None:
     """Power is the mean of a duty cycle. The state is the heat held above the band's bottom, in kWh."""
     pin, pinned = model.pin(name)
     fixed_kw = min(abs(pin.power_kw), load.max_kw) * pinned
-    power = model.variable(np.where(pinned, fixed_kw, load.max_kw), fixed_kw)
+    power = model.steerable(load.max_kw, pinned, fixed_kw)
     kwh_per_k, sign = load.capacity_kwh_per_k, 1 if load.mode == "heat" else -1
     band_kwh = (load.max_c - load.min_c) * kwh_per_k
     inside = model.variable(band_kwh)
-    below, above = (
-        model.slack(Rank.TEMPERATURE * model.hours / min(model.hours.sum(), 24.0)) for _ in range(2)
-    )
+    below, above = (model.slack(Rank.TEMPERATURE * model.shares_of_day) for _ in range(2))
     held = inside - below + above
 
     rate_per_h = load.loss_kw_per_k / kwh_per_k
     kept = np.exp(-rate_per_h * model.hours)
     lasting_h = -np.expm1(-rate_per_h * model.hours) / rate_per_h if rate_per_h else model.hours
     start_kwh = (model.state.temperatures_c.get(name, load.initial_c) - load.min_c) * kwh_per_k
-    gained_kw = load.loss_kw_per_k * (model.series(name, "ambient_c") - load.min_c) - sign * model.series(
-        name, "draw_kw"
-    )
+    leaking_in_kw = load.loss_kw_per_k * (model.series(name, "ambient_c") - load.min_c)
+    gained_kw = leaking_in_kw - sign * model.series(name, "draw_kw")
     unsteered = model.given(lasting_h * gained_kw + at_first(kept[0] * start_kwh, model.steps))
     model.require(change(kept) @ held == multiply(sign * load.cop * lasting_h, power) + unsteered)
 

@@ -58,10 +58,10 @@ def state_car_park(model: Model, name: str, park: EvChargers) -> None:
         if visitors.cars:
             _owe(model, name, park, visitors, np.zeros(len(visitors.cars)))
         return
-    most_kw = visitors.max_kw[car] * visitors.presence[car, step] * steerable
-    charge = model.variable(np.where(steerable, most_kw, pinned_kw), pinned_kw, len(car))
+    charge = model.steerable(visitors.max_kw[car] * visitors.presence[car, step], ~steerable, pinned_kw)
     delay_h = (model.grid.starts_s[step] - np.array([one.arrival_s for one in visitors.cars])[car]) / 3600
     model.book_each("nudge", name, "", charge, NUDGE_PER_HOUR_OF_DELAY * delay_h * model.hours[step])
+    # `net` passes the meter, `credited` counts towards a car's energy, and `busy` is a share of the step.
     net = credited = charge
     busy = multiply(1 / np.maximum(visitors.max_kw[car], 1e-9), charge)
     of_real_cars = summing(step, model.steps, 1.0 * visitors.is_real[car] * steerable)
@@ -92,25 +92,21 @@ def _at_once(park: EvChargers) -> int:
 
 
 def _lending_max_kw(park: EvChargers) -> float:
-    return min(
-        _at_once(park) * park.discharge_max_kw, np.inf if park.total_max_kw is None else park.total_max_kw
-    )
+    feeder_kw = np.inf if park.total_max_kw is None else park.total_max_kw
+    return min(_at_once(park) * park.discharge_max_kw, feeder_kw)
 
 
 def _visitors(model: Model, name: str, park: EvChargers) -> Visitors:
     grid = model.grid
     real = [car for car in model.state.cars.get(name, ()) if car.arrival_s < grid.end_s]
     real = [car for car in real if car.departure_s > grid.start_s]
-    lumps = [
-        lump for lump in model.problem.outlook.expected_cars.get(name, ()) if lump.arrival_s < grid.end_s
-    ]
+    expected = model.problem.outlook.expected_cars.get(name, ())
+    lumps = [lump for lump in expected if lump.arrival_s < grid.end_s]
     cars = real + [Car("", lump.arrival_s, lump.departure_s, lump.energy_kwh) for lump in lumps]
     chargers = np.array([1.0] * len(real) + [lump.count for lump in lumps])
     each_kw = [park.max_kw if car.max_kw is None else min(car.max_kw, park.max_kw) for car in cars]
-    presence = np.array([grid.overlap(car.arrival_s, car.departure_s) for car in cars]).reshape(
-        -1, model.steps
-    )
-    return Visitors(cars, len(real), chargers * each_kw, chargers, presence)
+    presence = np.array([grid.overlap(car.arrival_s, car.departure_s) for car in cars])
+    return Visitors(cars, len(real), chargers * each_kw, chargers, presence.reshape(-1, model.steps))
 
 
 def _pins(model: Model, park: EvChargers, visitors: Visitors, park_pinned: Flags) -> tuple[Flags, Floats]:
@@ -120,9 +116,8 @@ def _pins(model: Model, park: EvChargers, visitors: Visitors, park_pinned: Flags
         if car.id in model.state.pins:
             pin, steps = model.pin(car.id)
             pinned[index] |= steps
-            drawn_kwh = np.cumsum(
-                abs(pin.power_kw) * steps * ~park_pinned * visitors.presence[index] * model.hours
-            )
+            drawing_h = steps * ~park_pinned * visitors.presence[index] * model.hours
+            drawn_kwh = abs(pin.power_kw) * drawing_h.cumsum()
             most_kwh = min(max(car.owed_kwh, 0), _room_kwh(park, car))
             fixed_kw[index] = np.diff(np.minimum(drawn_kwh, most_kwh), prepend=0) / model.hours
     return ~pinned[visitors.slots], fixed_kw[visitors.slots]

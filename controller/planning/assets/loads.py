@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from controller.planning.model import Model, at_first, summing, total
+from controller.planning.model import Model, at_first, total
 from controller.planning.shortfalls import PRIORITY_SPAN, Rank
 from controller.planning.statement import Expression
 from controller.series.timegrid import Floats
@@ -64,14 +64,12 @@ def _shift(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expre
     model.nudge(taken, 1.5)
     model.exclude(added, taken)
 
-    _, days = np.unique(model.grid.days, return_inverse=True)
-    count, owed_kwh = int(days.max()) + 1, model.state.shift_owed_kwh.get(name, 0.0)
-    settled = summing(days, count, model.hours) @ shifted
+    settled, owed_kwh = model.by_day(model.hours) @ shifted, model.state.shift_owed_kwh.get(name, 0.0)
     if owed_kwh:
         unsettled = model.slack(Rank.SHIFT, abs(owed_kwh), size=1)
         model.report_missing(name, "shifted energy not evened out today", unsettled)
-        settled = settled + at_first(np.sign(owed_kwh), count)[:, None] @ unsettled
-    model.require(settled == at_first(owed_kwh, count))
+        settled = settled + at_first(np.sign(owed_kwh), settled.size)[:, None] @ unsettled
+    model.require(settled == at_first(owed_kwh, settled.size))
     model.report(name, "shifted_kw", shifted)
     if load.carrier == "power":
         model.share(shifted)

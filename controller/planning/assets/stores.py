@@ -22,13 +22,10 @@ def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
     )
     start_kwh, kept = now.soc * store.capacity_kwh, (1 - store.loss_per_h) ** model.hours
     pinned, pinned_kw, idle_kwh = _unsteered(model, name, store, start_kwh, kept)
-    charge, discharge = (
-        model.variable(np.where(pinned, fixed_kw, max(most_kw, 0.0)), fixed_kw)
-        for most_kw, fixed_kw in (
-            (min(now.charge_max_kw, store.charge_max_kw), np.maximum(-pinned_kw, 0)),
-            (min(now.discharge_max_kw, store.discharge_max_kw), np.maximum(pinned_kw, 0)),
-        )
-    )
+    charge_max_kw = np.clip(now.charge_max_kw, 0, store.charge_max_kw)
+    discharge_max_kw = np.clip(now.discharge_max_kw, 0, store.discharge_max_kw)
+    charge = model.steerable(charge_max_kw, pinned, np.maximum(-pinned_kw, 0))
+    discharge = model.steerable(discharge_max_kw, pinned, np.maximum(pinned_kw, 0))
     model.exclude(charge, discharge)
     inside, level = _level(model, store, idle_kwh, charge, discharge)
     stored = multiply(model.hours * store.charge_efficiency, charge)
@@ -49,8 +46,7 @@ def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
             model.share(output)
         if store.offers_reserve and model.holds_reserve:
             reserve = model.reserves[name] = model.variable(np.where(pinned, 0, np.inf))
-            most_kw = np.where(pinned, np.abs(pinned_kw), min(now.discharge_max_kw, store.discharge_max_kw))
-            model.require(reserve + output <= most_kw)
+            model.require(reserve + output <= np.where(pinned, np.abs(pinned_kw), discharge_max_kw))
             lasting_h = model.site.reserve.duration_h / store.discharge_efficiency
             model.require(lasting_h * reserve <= inside - store.min_soc * store.capacity_kwh)
 
@@ -85,10 +81,9 @@ def _level(
     """The level held within the band, and the true one. Only the start or losses put it outside."""
     low_kwh, high_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
     level = inside = model.variable(high_kwh, low_kwh)
-    rank = Rank.STORE_BAND * model.hours / min(model.hours.sum(), 24.0)
     for sign, beyond_kwh, further in ((-1, low_kwh - idle_kwh, discharge), (1, idle_kwh - high_kwh, charge)):
         if (beyond_kwh > 0).any():
-            beyond = model.slack(rank, np.maximum(beyond_kwh, 0))
+            beyond = model.slack(Rank.STORE_BAND * model.shares_of_day, np.maximum(beyond_kwh, 0))
             level = level + sign * beyond
             model.choices.append(yielding(model, further, beyond))
     return inside, level
@@ -114,9 +109,8 @@ def _value_the_end(
         shares = np.array(SLICE_WORTH[store.carrier])
         wear = store.discharge_cost * (model.site.planning.objective != "emissions")
         worth = np.maximum(shares * later_price(model, store.carrier) - wear, 0) * store.discharge_efficiency
-        slices = model.variable(
-            (store.max_soc - store.min_soc) * store.capacity_kwh / len(shares), size=len(shares)
-        )
+        band_kwh = (store.max_soc - store.min_soc) * store.capacity_kwh
+        slices = model.variable(band_kwh / len(shares), size=len(shares))
         model.require(slices.sum() <= inside[-1] - store.min_soc * store.capacity_kwh)
         model.book_each("worth", name, "", slices, -worth)
         model.book_each("nudge", name, "", slices, -3.0)
@@ -125,7 +119,7 @@ def _value_the_end(
 def state_dump(model: Model, name: str, dump: HeatDump) -> None:
     pin, pinned = model.pin(name)
     fixed_kw = pinned * abs(pin.heat_kw)
-    dumped = model.variable(np.where(pinned, fixed_kw, dump.max_kw), fixed_kw)
+    dumped = model.steerable(dump.max_kw, pinned, fixed_kw)
     model.feed(name, "heat", -dumped, forced=bool(fixed_kw.any()))
     # Heat is dumped only once the store is full, not to make room beforehand.
     model.nudge(dumped, 4.0 - np.linspace(0, 1, model.steps))

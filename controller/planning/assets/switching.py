@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
-from controller.planning.model import Model, at_first, change, summing
+from controller.planning.model import Model, at_first, change
 from controller.planning.program import Flags, Indices, Matrix
 from controller.planning.state import LONG_H, UnitState
 from controller.planning.statement import Expression
@@ -42,31 +42,34 @@ def state_switching(model: Model, name: str, unit: Unit) -> Switching:
     model.rule(_recent(times_h, unit.min_up_h - SLACK_H, pinned) @ start <= on)
     model.rule(_recent(times_h, unit.min_down_h - SLACK_H, pinned) @ stop <= 1 - on)
     if unit.max_starts_per_day is not None and not unit.must_run:
-        _, days = np.unique(model.grid.days, return_inverse=True)
-        left = np.full(days.max() + 1, float(unit.max_starts_per_day))
-        left[0] = max(left[0] - now.starts_today - (pinned[0] and low[0] and not now.running), 0)
-        model.rule(summing(days, len(left), 1.0 * ~pinned) @ start <= left)
+        used_today = now.starts_today + bool(pinned[0] and low[0] and not now.running)
+        by_day = model.by_day(1.0 * ~pinned)
+        left = np.maximum(unit.max_starts_per_day - at_first(used_today, by_day.shape[0]), 0)
+        model.rule(by_day @ start <= left)
     model.book_each("cost", name, "starts", start, unit.start_cost, lump=unit.start_cost)
     model.book_each("cost", name, "stops", stop, unit.stop_cost, lump=unit.stop_cost)
     model.book_each("nudge", name, "", start, 1.0)
     model.nudge(on, 1.0)
+    _hint(model, name, on)
 
+    variables, warmth = [on, start, stop], None
+    if unit.cold_start:
+        warmth = Warmth(times_h, unit.cold_start.after_h, now)
+        extra_cost = unit.cold_start.cost - unit.start_cost
+        variables.append(_cold_starts(model, name, extra_cost, warmth, start, stop))
+    if (low < high).any():
+        columns = np.concatenate([model.columns(variable) for variable in variables])
+        model.switches.append(Runs(columns, times_h, now.running, (unit.min_down_h, unit.min_up_h), warmth))
+    return Switching(on, start, stop)
+
+
+def _hint(model: Model, name: str, on: Expression) -> None:
+    """What the previous plan had in the middle of each step."""
     if (before := model.problem.previous) and "on" in before.assets.get(name, {}):
         middles_s = model.grid.starts_s + model.hours * 1800
         steps = np.searchsorted(before.grid.edges_s, middles_s, side="right") - 1
         known = (steps >= 0) & (steps < len(before.grid))
         model.hints.append((model.columns(on)[known], before.assets[name]["on"][0, steps[known]]))
-
-    variables, warmth = [on, start, stop], None
-    if unit.cold_start:
-        warmth = Warmth(times_h, unit.cold_start.after_h, now)
-        variables.append(
-            _cold_starts(model, name, unit.cold_start.cost - unit.start_cost, warmth, start, stop)
-        )
-    if (low < high).any():
-        columns = np.concatenate([model.columns(variable) for variable in variables])
-        model.switches.append(Runs(columns, times_h, now.running, (unit.min_down_h, unit.min_up_h), warmth))
-    return Switching(on, start, stop)
 
 
 def _limits(

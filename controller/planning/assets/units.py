@@ -6,52 +6,42 @@ from cvxpy.atoms.affine.binary_operators import multiply
 from controller.planning.assets.curves import Curves
 from controller.planning.assets.pieces import convex_pieces, distances
 from controller.planning.assets.switching import Switching, initial_state, state_switching
-from controller.planning.emissions import unit_corners
 from controller.planning.model import POLLUTANTS, Account, Model, at_first, change, total
 from controller.planning.program import IN_USE, Choice
+from controller.planning.rates import unit_corners
 from controller.planning.statement import Data, Expression
 from controller.series.timegrid import Floats
 from controller.site.assets.units import UNIT_CURVES, AnyUnit, Chp, Curve, Generator, HeatPump
 from controller.site.region import Point
 
 LOWEST_COP = 0.1
+Operation = tuple[Expression, Expression, Expression]
+"""1 where the unit is on and not pinned, and the power and heat that it puts out there."""
 
 
 def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
     pin, pinned = model.pin(name)
-    region = unit_corners(unit)
     switching = state_switching(model, name, unit) if pinned.any() or is_switched(unit) else None
-    if switching:
-        on = steered = switching.on
-        if pinned.any():
-            steered = model.variable(1.0)
-            model.require(steered == multiply(1.0 * ~pinned, on))
-        power, heat = _operate(model, region, steered)
-        model.report(name, "on", on)
-    else:
-        steered, output = model.variable(1.0, 1.0), model.variable(unit.max_kw)
-        power, heat = (output, 0 * output) if isinstance(unit, Generator) else (0 * output, output)
-        _report_on_by_output(model, name, unit, output)
-
-    fixed_kw = np.outer(
-        [pin.power_kw * (unit.carrier == "power"), pin.heat_kw * (unit.type != "generator")], pinned
+    steered, power, heat = (
+        _switched(model, name, unit, switching) if switching else _idling(model, name, unit)
     )
-    curves = Curves(model, name, np.array(region), steered, power, heat)
+    output = power if unit.carrier == "power" else heat
+    pinned_power_kw = pinned * pin.power_kw * (unit.carrier == "power")
+    pinned_heat_kw = pinned * pin.heat_kw * (unit.type != "generator")
+
+    curves = Curves(model, name, np.array(unit_corners(unit)), steered, power, heat)
     for account, what, curve, price in _curves(model, name, unit):
         curves.book(account, what, curve, price)
-        if fixed_kw.any():
-            model.book_each(
-                account, name, what, curve.per_h(fixed_kw[0], fixed_kw[1], pinned), price * model.hours
-            )
-    model.nudge(power if unit.carrier == "power" else heat, 3.0)
+        if pinned_power_kw.any() or pinned_heat_kw.any():
+            pinned_per_h = curve.per_h(pinned_power_kw, pinned_heat_kw, pinned)
+            model.book_each(account, name, what, pinned_per_h, price * model.hours)
+    model.nudge(output, 3.0)
     if isinstance(unit, Generator | Chp) and unit.offers_reserve and model.holds_reserve:
         model.reserves[name] = unit.max_kw * steered - power
     if switching and unit.ramp_kw_per_h:
-        _limit_ramp(
-            model, name, unit, unit.ramp_kw_per_h, power if unit.carrier == "power" else heat, switching
-        )
+        _limit_ramp(model, name, unit, unit.ramp_kw_per_h, output, switching)
     if pinned.any():
-        power, heat = power + fixed_kw[0], heat + fixed_kw[1]
+        power, heat = power + pinned_power_kw, heat + pinned_heat_kw
     _connect(model, name, unit, power, heat, switching)
 
 
@@ -68,7 +58,19 @@ def is_switched(unit: AnyUnit) -> bool:
     )
 
 
-def _report_on_by_output(model: Model, name: str, unit: AnyUnit, output: Expression) -> None:
+def _switched(model: Model, name: str, unit: AnyUnit, switching: Switching) -> Operation:
+    steered, (_, pinned) = switching.on, model.pin(name)
+    if pinned.any():
+        steered = model.variable(1.0)
+        model.require(steered == multiply(1.0 * ~pinned, switching.on))
+    power, heat = _operate(model, unit_corners(unit), steered)
+    model.report(name, "on", switching.on)
+    return steered, power, heat
+
+
+def _idling(model: Model, name: str, unit: AnyUnit) -> Operation:
+    """Always ready, and reported as on where some scenario uses it."""
+    steered, output = model.variable(1.0, 1.0), model.variable(unit.max_kw)
     rows = model.watch(output)
     spins = isinstance(unit, Generator) and (
         (unit.offers_reserve and model.holds_reserve) or (unit.grid_forming and model.is_island)
@@ -76,6 +78,7 @@ def _report_on_by_output(model: Model, name: str, unit: AnyUnit, output: Express
     model.reports[name]["on"] = lambda values: np.tile(
         1.0 * ((values[:, rows] > IN_USE).any(axis=0) | spins), (len(values), 1)
     )
+    return (steered, output, 0 * output) if isinstance(unit, Generator) else (steered, 0 * output, output)
 
 
 def _curves(model: Model, name: str, unit: AnyUnit) -> list[tuple[Account, str, Curve, Data]]:

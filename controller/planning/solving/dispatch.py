@@ -11,6 +11,9 @@ from controller.planning.solving.goal import Effort, Goal, Score
 from controller.planning.solving.repair import release, repair
 from controller.series.timegrid import Floats
 
+EXACT, FINE, ROUGH = 1e-11, 1e-8, 1e-4
+"""How close the tangents come to a square, relative to its largest value."""
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -35,9 +38,8 @@ class Dispatch:
 
     def __init__(self, program: Program, goal: Goal, ties: bool, like: Block | None = None) -> None:
         self.program, self.goal = program, goal
-        self._groups = groups(program, goal)
-        self.probabilities = program.probabilities if len(self._groups) > 1 else np.ones(1)
-        self.blocks = [Block(program, goal, group, ties) for group in self._groups]
+        self.blocks = [Block(program, goal, group, ties) for group in groups(program, goal)]
+        self.probabilities = program.probabilities if len(self.blocks) > 1 else np.ones(1)
         self._ties = ties
         self._warm: set[int] = set()
         self._like = like
@@ -75,21 +77,20 @@ class Dispatch:
         priced: Sequence[tuple[Indices, Floats]],
         guide: Floats | None = None,
     ) -> Solution | None:
-        """`priced` gives groups of rows, and the kWh that one unit of each row stands for."""
+        """The true dispatch of a commitment, with the choices made as in `guide` if there is one.
+
+        `priced` gives groups of rows, and the kWh that one unit of each row stands for.
+        """
         program, goal, blocks = self.program, self.goal, self.blocks
         values = np.array([self.solve(index, commitment) for index in range(len(blocks))])
         if not np.isfinite(values).all():
             return None
         if len(blocks) > 1 and (program.common.size or not goal.risk_separates):
-            whole = Block(program, goal, range(program.scenarios), self._ties)
-            whole.commit(commitment)
-            whole.start_from(blocks)
-            whole.solve()
-            blocks = [whole]
+            blocks = [self._joined(commitment)]
         linear = goal.score(np.vstack([block.point() for block in blocks]), program.probabilities)
         noticeable = effort.tolerance(linear.stated) / 10
         # An emission cap holds for the true squares only once the tangents are exact.
-        precision = 1e-11 if effort.is_exact or goal.cap else 1e-4 if effort.hurried else 1e-8
+        precision = EXACT if effort.is_exact or goal.cap else ROUGH if effort.hurried else FINE
         guides = [None if guide is None else guide[block.scenarios] for block in blocks]
         points = [repair(*pair, noticeable, precision) for pair in zip(blocks, guides, strict=True)]
         solution = None
@@ -102,11 +103,20 @@ class Dispatch:
             release(block)
         return solution
 
+    def _joined(self, commitment: Floats) -> Block:
+        """All scenarios in one block, solved from where the separate ones stand."""
+        whole = Block(self.program, self.goal, range(self.program.scenarios), self._ties)
+        whole.commit(commitment)
+        whole.start_from(self.blocks)
+        whole.solve()
+        return whole
+
     def _expected_prices(self, blocks: Sequence[Block], rows: Indices, kwh: Floats) -> Floats:
-        prices = np.vstack([block.row_prices(rows) for block in blocks]) / kwh
-        expected: Floats = self.program.probabilities @ np.clip(
-            prices, -self.goal.price_ceiling, self.goal.price_ceiling
+        prices, ceiling = (
+            np.vstack([block.row_prices(rows) for block in blocks]) / kwh,
+            self.goal.price_ceiling,
         )
+        expected: Floats = self.program.probabilities @ prices.clip(-ceiling, ceiling)
         return expected
 
 

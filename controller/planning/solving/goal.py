@@ -75,9 +75,8 @@ class Goal:
             return mean
         order = np.argsort(-values, axis=-1)
         tail = max(1 - self.risk.level, 1e-12)
-        shares = (
-            np.diff(np.minimum(np.cumsum(probabilities[order], axis=-1), tail), prepend=0, axis=-1) / tail
-        )
+        within_tail = np.minimum(np.cumsum(probabilities[order], axis=-1), tail)
+        shares = np.diff(within_tail, prepend=0, axis=-1) / tail
         worst: Floats = (np.take_along_axis(values, order, axis=-1) * shares).sum(axis=-1)
         return (1 - self.risk.weight) * mean + self.risk.weight * worst
 

@@ -98,9 +98,8 @@ class Solver:
         self._offer(search.run([*starts, *relaxation.starts()], self._bound))
         if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self._is_proven):
             # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
-            open_gaps = (self._best.score.total - self._bound) / self._effort.tolerance(
-                self._best.score.stated
-            )
+            score = self._best.score
+            open_gaps = (score.total - self._bound) / self._effort.tolerance(score.stated)
             if open_gaps < 3 or open_gaps == np.inf or self._goal.at_risk:
                 self._bound = max(self._bound, relaxation.bound_of_each(self._effort, self._blends_bound()))
 
@@ -128,6 +127,9 @@ class Solver:
     def _is_worth_branching(self, best: Solution) -> bool:
         program = self._program
         size, hurried = program.scenarios * program.steps, self._effort.hurried
+        if hurried and not all(square.convex for square in program.squares):
+            # Its segments take a binary each, and then even the first node can take minutes.
+            return False
         if best.repair_loss > self._effort.tolerance(best.score.stated):
             caused_shortfall = best.repair_loss > best.score.penalty / 100 > 0
             return size <= (LARGE if caused_shortfall and not hurried else MEDIUM)

@@ -40,12 +40,16 @@ class Front:
     seconds: float
     comparison: Comparison | None = None
 
+    @property
+    def status(self) -> str:
+        return "optimal" if self.proven else "feasible"
+
     def document(self) -> dict[str, Any]:
         return {
             "points": _listed(self.plans),
             "chosen": self.chosen,
             "method": self.method,
-            "status": "optimal" if self.proven else "feasible",
+            "status": self.status,
             "solves": self.solves,
             "seconds": self.seconds,
             "shortfalls": [vars(shortfall) for shortfall in self.plans[self.chosen].shortfalls],

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.planning.emissions import emission_weights, emitted_kg
 from controller.planning.formulation import Formulation, effort_for
-from controller.planning.objective import DOMINANCE, NUDGE
+from controller.planning.objective import DOMINANCE, SECOND_OBJECTIVE
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.program import IN_USE
@@ -18,10 +18,8 @@ from controller.planning.solving.solve import Solver
 from controller.series.timegrid import Floats
 from controller.site.planning import Risk
 
-TIE_BREAK = 5 * NUDGE
-"""The weight of the objective that only decides between equals."""
-CURVED_TIE_BREAK = NUDGE / 10
-"""On a curved front a tie-break moves the end along it, in proportion to its weight."""
+CURVED_SECOND_OBJECTIVE = SECOND_OBJECTIVE / 50
+"""On a curved front the second objective moves the end along it, in proportion to its weight."""
 AUGMENTATION = 1e-3
 """AUGMECON's reward for emissions below the cap, as a share of the front's mean slope."""
 STEEPEST = 1e3
@@ -43,7 +41,8 @@ class Outcome:
     """On the cost of any plan that emits no more."""
 
 
-def values_of(outcomes: Sequence[Outcome]) -> Floats:
+def values_of(outcomes: Sequence[Outcome | Plan]) -> Floats:
+    """A row of cost and emissions for each."""
     return np.array([(outcome.cost, outcome.emissions_kg) for outcome in outcomes])
 
 
@@ -66,7 +65,7 @@ class TradeModel:
         self._most_kg_per_kwh = max(*form.ledger.prices(per_kg), form.ledger.largest_lump(per_kg))
         self._dearest = max(form.ledger.prices({"cost": 1.0}))
         self._solvers: dict[tuple[bool, bool], Solver] = {}
-        self._tie_break = CURVED_TIE_BREAK if self.program.squares else TIE_BREAK
+        self._tie_break = CURVED_SECOND_OBJECTIVE if self.program.squares else SECOND_OBJECTIVE
         self.solves = 0
         self.emits = bool(self._emissions.slopes.any())
         scenarios = self.program.scenarios

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from controller.planning.report import shortfall_line
 from controller.planning.tradeoff.front import Front
+from controller.planning.tradeoff.model import values_of
 from controller.planning.tradeoff.searches import Searched
 from controller.planning.tradeoff.selection import memberships
 from controller.site.model import Site
@@ -18,7 +19,7 @@ PLOT_WIDTH, PLOT_HEIGHT = 56, 12
 
 
 def print_front(console: Console, site: Site, front: Front) -> None:
-    values = np.array([(plan.cost, plan.emissions_kg) for plan in front.plans])
+    values = values_of(front.plans)
     console.print(Text(f"{site.name}: cost against emissions, by {front.method}", "bold"))
     console.print()
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -43,7 +44,7 @@ def _plot(front: Front, currency: str) -> Iterator[str]:
     if len(front.plans) == 1:
         yield "There is nothing to trade: no plan was found that emits less than the cheapest."
         return
-    values = np.array([(plan.cost, plan.emissions_kg) for plan in front.plans])
+    values = values_of(front.plans)
     places = ((1 - memberships(values)) * (PLOT_WIDTH - 1, PLOT_HEIGHT - 1)).round().astype(int)
     canvas = np.full((PLOT_HEIGHT, PLOT_WIDTH), " ")
     canvas[places[:, 1], places[:, 0]] = "o"
@@ -58,8 +59,7 @@ def _plot(front: Front, currency: str) -> Iterator[str]:
 
 
 def _summary(front: Front) -> Iterator[Text]:
-    status = "optimal" if front.proven else "feasible"
-    yield Text(f"Status: {status} after {front.solves} solves in {front.seconds:.2f} s")
+    yield Text(f"Status: {front.status} after {front.solves} solves in {front.seconds:.2f} s")
     if other := front.comparison:
         yield Text(
             f"Against the exact front ({other.exact_seconds:.2f} s): distance {other.distance:.4f}, "

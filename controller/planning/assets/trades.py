@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.planning.model import Model, summing
-from controller.planning.state import NEIGHBOURS as NEIGHBOURS
+from controller.planning.state import NEIGHBOURS
 
 
 def state_trades(model: Model) -> None:

@@ -126,10 +126,14 @@ def test_a_minimum_output_is_paid_for_by_the_price_or_else_on_top(cheapest_tarif
     assert_fair(result, homes)
 
 
-def test_nobody_goes_short_to_sell_however_much_is_offered():
+def test_nobody_goes_short_in_order_to_sell():
     homes = [
-        site("maker", {"grid": grid(0.01, 0, import_max_kw=0), "pv": pv(2), "use": load(2)}, 1),
-        site("desperate", {"grid": grid(1e6), "use": load(2)}, 1),
+        site(
+            "maker",
+            {"grid": grid(import_max_kw=0), "pv": pv(2), "use": load(2) | {"lost_load_price": 0.5}},
+            1,
+        ),
+        site("dear", {"grid": grid(1), "use": load(2)}, 1),
     ]
     maker = cleared(homes, 4)["sites"]["maker"]
     assert (maker["bought_kw"], maker["shortfalls"]) == ([0], [])

@@ -16,6 +16,8 @@ from controller.site.assets.base import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
 TANK_CORRECTION_H = 0.5
+# An island's holder keeps this share of its power free. At its limit, an overload would show on no meter.
+HOLDER_HEADROOM = 0.1
 
 
 class Bus:
@@ -108,7 +110,11 @@ class Bus:
             levers = [lever for lever in levers if lever.stage > stage]
 
     def _levers(self, frame: Frame) -> list[Lever]:
-        return [lever for m in self.members if m is not self.grid for lever in m.levers(frame, self.carrier)]
+        levers = {m: m.levers(frame, self.carrier) for m in self.members if m is not self.grid}
+        if self.carrier == "power" and self._all_measured(frame):
+            for holder in (member for member in self.plant if member.holds_island):
+                levers[holder] = [lever.sparing(HOLDER_HEADROOM * holder.most_kw) for lever in levers[holder]]
+        return [lever for own in levers.values() for lever in own]
 
     def _clear(self, frame: Frame, levers: list[Lever], demand_kw: float) -> Clearing:
         # The grid's room shrinks by what slow units still have to do, so it is asked anew each time.

@@ -58,6 +58,14 @@ class Lever:
                     self.segments.append((sign * floor, width_kw))
         self.low_kw = edge_kw
 
+    def sparing(self, headroom_kw: float) -> "Lever":
+        """With the top of its range held back: half of that as reserve, and half for good."""
+        top_kw = self.low_kw + sum(width_kw for _, width_kw in self.segments)
+        free_kw = max(top_kw - headroom_kw, self.low_kw)
+        up = [Band(min(to_kw, free_kw), price) for to_kw, price in self.up]
+        up.append(Band(top_kw - headroom_kw / 2, RESERVE))
+        return Lever(min(self.rest_kw, free_kw), up, self.down, self.commit, self.stage)
+
 
 @dataclass(slots=True)
 class Clearing:

@@ -99,6 +99,15 @@ def test_by_the_rules_an_islands_generator_refills_the_battery_and_nothing_is_sh
     )
 
 
+@pytest.mark.parametrize("helper", [BATTERY, DIESEL])
+def test_an_overloaded_island_holder_gets_help_though_the_meters_show_only_what_arrives(helper):
+    holder = BATTERY | {"capacity_kwh": 5000, "grid_forming": True}
+    run = Run({"hall": load(20), "holder": holder, "helper": helper}, "deterministic", ["natural_kw"])
+    run.go(5, 1).plant.set_fault(Fault("load_step", "hall", kw=110))
+    assert run.go(120, 1)["hall.power_kw"][-20:] == approx(-130)
+    assert run["holder.power_kw"][-1] <= 72.1
+
+
 def test_a_car_that_becomes_full_within_a_tick_sends_nothing_into_the_grid():
     session = {"arrival": START, "departure": START + timedelta(hours=3), "energy_kwh": 1.13}
     cars = {"type": "ev_chargers", "count": 1, "min_kw": 4.14, "max_kw": 11, "sessions": [session]}

@@ -18,6 +18,7 @@ from controller.site.model import Site
 OFF_AT_LEAST_S = 60.0
 UNLIMITED_KW = 1e9
 CUTTING_KW = 1e-3
+PEEK_SHARE = 0.05
 
 
 class LoadControl(AssetControl[Demand]):
@@ -168,7 +169,9 @@ class LoadControl(AssetControl[Demand]):
             limit_kw = inf
         else:
             # Behind a limit the true demand is hidden, so the limit rises only as far as the bus can follow.
-            limit_kw = draw_kw + max(spare_kw, 0.0)
+            # Units have settled by now, and follow only a demand that they have seen.
+            slow_spare_kw = min(frame.latest[self.asset.carrier].spare_kw(SHED), PEEK_SHARE * draw_kw)
+            limit_kw = draw_kw + max(spare_kw, slow_spare_kw, 0.0)
         self._limit_kw, self._cut_kw = min(limit_kw, self._cap_kw(frame)), cut_kw
         self.send(frame, "limit_kw", self._limit_kw, reason)
         self.send(frame, "on", float(not self._is_forced_off(frame)), reason)

@@ -32,6 +32,10 @@ class StoreControl(AssetControl[Store]):
         steerable = "setpoint_kw" in self.points.writable or not self._is_battery or self.holds_island
         return self.wired and steerable and not self.trouble
 
+    @property
+    def most_kw(self) -> float:
+        return self.discharge_max_kw
+
     def observe(self, frame: Frame) -> None:
         asset, values = self.asset, self.read(frame, "soc")
         measured_kw = values.get("power_kw")
@@ -73,7 +77,7 @@ class StoreControl(AssetControl[Store]):
         def commit(share_kw: float, clearing: Clearing) -> float:
             if self.holds_island:
                 self._follower.forget()
-                return self.expect(frame, carrier, share_kw)
+                return share_kw
             self.send(frame, "setpoint_kw", share_kw, why(share_kw, rest_kw, at_rest, clearing))
             self._follower.command(frame.tick.clock_s, share_kw)
             return self.expect_of(self._follower, frame, share_kw)

@@ -39,6 +39,10 @@ class UnitControl(AssetControl[AnyUnit]):
         steered = bool(self.points.writable) or isinstance(self.asset, Boiler)
         return steered and not self.trouble and not self.left_alone
 
+    @property
+    def most_kw(self) -> float:
+        return self.asset.max_kw
+
     def observe(self, frame: Frame) -> None:
         asset, values = self.asset, self.read(frame, "power_kw", "heat_kw", "running")
         self.output_kw, self.target_kw = self.measure_output(frame), None
@@ -175,7 +179,7 @@ class UnitControl(AssetControl[AnyUnit]):
         if carrier == "heat" == self.asset.carrier:
             return flow_kw
         if self.holds_island and self.switch.warm:
-            return self.expect(frame, carrier, flow_kw)
+            return flow_kw
         within_tick = frame.elapsed_s > self.site.control.settle_s and not follower.lagging
         if within_tick and (not flow_kw or (self.switch.warm and self.asset.ramp_kw_per_h is None)):
             return flow_kw

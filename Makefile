@@ -3,8 +3,9 @@ BIN := .venv/bin
 
 .PHONY: demo test lint
 
+# Where nobody can press Ctrl+C, the demo ends after one simulated day.
 demo: .venv/installed
-	$(BIN)/emsd demo
+	$(BIN)/emsd demo $$(test -t 0 || echo --hours 24)
 
 test: lint build/peers/node_modules/ocpp-rpc
 	$(BIN)/pytest -n 4 --dist worksteal

@@ -1,4 +1,4 @@
-"""Each strategy against perfect foresight, over the campus's year and a month of the factory.
+"""Each strategy against perfect foresight, over the campus's year and three months of the factory.
 
 usage: python benchmarks/strategies.py SHARED_FOLDER [--workers N]
 """
@@ -13,7 +13,8 @@ from controller.api import backtest
 
 STRATEGIES = ("perfect", "stochastic", "deterministic", "rules")
 OTHER_WEEKS = ("2023-02-20", "2023-04-17", "2023-09-04", "2023-11-27")
-"""Mondays that played no part in tuning the control step."""
+OTHER_MONTHS = ("2024-06-01", "2024-11-01")
+"""Like those weeks, they played no part in tuning the control step."""
 
 
 def timed(site_file, day, days, strategy):
@@ -34,6 +35,7 @@ def main():
     options = parser.parse_args()
     spans = json.loads((options.shared / "sites/weeks.json").read_text())
     spans += [{"site": "campus", "day": day, "days": 7} for day in OTHER_WEEKS]
+    spans += [{"site": "factory", "day": day, "days": 30} for day in OTHER_MONTHS]
     with ProcessPoolExecutor(options.workers) as pool:
         futures = {
             (span["day"], strategy): pool.submit(

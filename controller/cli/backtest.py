@@ -36,7 +36,7 @@ def command(
 
     chosen = [each for each in STRATEGIES if strategy in (each, "all")]
     if trace and len(chosen) > 1:
-        raise InputError("a trace holds one run", "Name one --strategy, or leave out --trace.")
+        raise InputError("a trace holds one run", "name one --strategy, or leave out --trace")
     site = site_for_planning(site_file)
     grid = span_of(site, start, days)
     with ExitStack() as stack:

@@ -76,7 +76,7 @@ def output_file(path: Path) -> Iterator[TextIO]:
         if is_new:
             path.unlink()
     except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}", "Give another path.", path) from None
+        raise InputError(f"it cannot be written: {error.strerror}", "give another path", path) from None
     text = io.StringIO(newline="")
     yield text
     path.write_text(text.getvalue(), encoding="utf-8", newline="")

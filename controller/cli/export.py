@@ -46,9 +46,9 @@ def command(
     from controller.site.times import parse_time
 
     if site_file is None and state_dir is None:
-        raise InputError("it is not clear whose state to export", "Give the site file, or --state-dir.")
+        raise InputError("it is not clear whose state to export", "give the site file, or --state-dir")
     if step_min not in (1, 15, 60):
-        raise InputError(f"no history is kept in steps of {step_min} minutes", "Use --step-min 1, 15 or 60.")
+        raise InputError(f"no history is kept in steps of {step_min} minutes", "use --step-min 1, 15 or 60")
     site = load_site(site_file, devices=False) if site_file else None
     zone = site.timezone if site else ZoneInfo("UTC")
     from_s, to_s = (
@@ -57,7 +57,7 @@ def command(
     archive = Archive(state_dir_of(site.name if site else "", state_dir))
     if not archive.path.is_file():
         raise InputError(
-            "there is no state here", "Give the --state-dir that `emsd run` was given.", archive.path
+            "there is no state here", "give the --state-dir that `emsd run` was given", archive.path
         )
     try:
         if what in JOURNALS:
@@ -66,5 +66,5 @@ def command(
             export_history(archive, step_min * 60, from_s, to_s, sys.stdout)
     except sqlite3.Error as error:
         raise InputError(
-            f"the state cannot be read: {error}", "Check the file and its permissions.", archive.path
+            f"the state cannot be read: {error}", "check the file and its permissions", archive.path
         ) from None

@@ -38,7 +38,7 @@ def command(
     from controller.simulation.study.parts import load_study
 
     if scheduler is not None and workers:
-        raise InputError("--workers counts local processes", "Leave it out: the cluster has its own.")
+        raise InputError("--workers counts local processes", "leave it out: the cluster has its own")
     jobs, contents = jobs_of(load_study(file))
     with ExitStack() as stack:
         csv_file = csv and stack.enter_context(output_file(csv))

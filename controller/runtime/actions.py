@@ -32,14 +32,14 @@ class Actions:
         if points is None:
             raise InputError(f"{device!r} takes no setpoints", suggestion(device, self.overridable()))
         if point not in points:
-            raise InputError(f"{device} has no setpoint {point!r}", f"It has: {', '.join(sorted(points))}.")
+            raise InputError(f"{device} has no setpoint {point!r}", f"it has: {', '.join(sorted(points))}")
         if (
             not isfinite(value)
             or (value < 0 and point not in SIGNED)
             or (point in SWITCHES and value not in (0, 1))
         ):
             allowed = "0 or 1" if point in SWITCHES else "a number" if point in SIGNED else "0 or more"
-            raise InputError(f"{point} cannot be {value:g}", f"Give {allowed}.")
+            raise InputError(f"{point} cannot be {value:g}", f"give {allowed}")
         override = Override(device, point, value, self._until_s(minutes))
         self._drop_overrides(device, point)
         self._daemon.pilot.ledger.overrides.append(override)
@@ -57,7 +57,7 @@ class Actions:
 
     def cancel_override(self, device: str, point: str | None, actor: str) -> None:
         if not self._drop_overrides(device, point):
-            raise InputError(f"{device!r} has no such override", "It may have run out already.")
+            raise InputError(f"{device!r} has no such override", "it may have run out already")
         self._done("cancel override", actor, {"device": device, "point": point})
 
     def pause(self, minutes: float, actor: str) -> None:
@@ -76,11 +76,11 @@ class Actions:
     def set_car(self, charger: str, departure_s: float | None, energy_kwh: float | None, actor: str) -> None:
         """`energy_kwh` is for the whole stay, what has been charged included."""
         if (stay := self._daemon.pilot.ledger.stays.get(charger)) is None:
-            raise InputError(f"no car is plugged in at {charger!r}", "Name a charger, such as car_park.1.")
+            raise InputError(f"no car is plugged in at {charger!r}", "name a charger, such as car_park.1")
         if departure_s is not None:
             self._until_s((departure_s - self._daemon.clock.time()) / 60)
         if energy_kwh is not None and not 0 <= energy_kwh <= 2000:
-            raise InputError(f"a car cannot want {energy_kwh:g} kWh", "Give 0 to 2000.")
+            raise InputError(f"a car cannot want {energy_kwh:g} kWh", "give 0 to 2000")
         stay.departure_s = stay.departure_s if departure_s is None else departure_s
         stay.wanted_kwh = stay.wanted_kwh if energy_kwh is None else energy_kwh
         stay.set_by_operator = True
@@ -98,7 +98,7 @@ class Actions:
             if event.end_s > time_s
         ]
         if len(new) > MOST_EVENTS:
-            raise InputError(f"there are {len(new)} events", f"Send at most {MOST_EVENTS}.")
+            raise InputError(f"there are {len(new)} events", f"send at most {MOST_EVENTS}")
         if set(new) != set(old.values()):
             ledger.events = [event for event in ledger.events if event.source != source] + new
             self._daemon.pilot.ask("a demand-response event")
@@ -110,7 +110,7 @@ class Actions:
     def _until_s(self, minutes: float) -> float:
         if not 0 < minutes <= LONGEST_MIN:
             raise InputError(
-                f"{minutes:g} minutes from now is out of range", "Give a time within the next 7 days."
+                f"{minutes:g} minutes from now is out of range", "give a time within the next 7 days"
             )
         return self._daemon.clock.time() + minutes * 60
 

@@ -55,7 +55,7 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
     if version > len(MIGRATIONS):
         raise InputError(
             f"the state has format {version}, and this emsd knows formats up to {len(MIGRATIONS)}",
-            "Install the newer emsd again, or use another --state-dir.",
+            "install the newer emsd again, or use another --state-dir",
             path,
         )
     return version

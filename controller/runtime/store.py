@@ -165,13 +165,13 @@ def _lock(folder: Path) -> int:
         descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
         raise InputError(
-            f"the state folder cannot be used: {error.strerror}", "Give another --state-dir.", folder
+            f"the state folder cannot be used: {error.strerror}", "give another --state-dir", folder
         ) from None
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
         raise InputError(
-            "another emsd is already running on this state", "Stop it, or give another --state-dir.", folder
+            "another emsd is already running on this state", "stop it, or give another --state-dir", folder
         ) from None
     return descriptor

@@ -93,7 +93,7 @@ def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
     """Whole local days."""
     day = parse_time(str(start), site.timezone).astimezone(site.timezone).date()
     if not 1 <= days <= MOST_DAYS:
-        raise InputError(f"a backtest cannot last {days} days", f"Give 1 to {MOST_DAYS}.")
+        raise InputError(f"a backtest cannot last {days} days", f"give 1 to {MOST_DAYS}")
     start_s, end_s = midnight_s(day, site.timezone), midnight_s(day + timedelta(days), site.timezone)
     step_s = site.planning.step_min * 60
     return TimeGrid(

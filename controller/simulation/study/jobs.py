@@ -56,7 +56,7 @@ def jobs_of(parts: list[Part]) -> tuple[list[Job], dict[str, bytes]]:
                 content = file.read(TABLE_BYTES + 1)
         except OSError as error:
             raise InputError(
-                f"it cannot be read: {error.strerror}", "Check the site's `file`.", path
+                f"it cannot be read: {error.strerror}", "check the site's `file`", path
             ) from None
         contents[found := hashlib.sha256(content).hexdigest()] = content
         return found
@@ -115,7 +115,7 @@ class Shelf:
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(
-            f"results cannot be kept here: {error.strerror}", "Give other --results.", self._folder
+            f"results cannot be kept here: {error.strerror}", "give other --results", self._folder
         )
 
 

@@ -41,15 +41,13 @@ def run_on_cluster(jobs: Sequence[Job], contents: Mapping[str, bytes], address: 
     try:
         import distributed
     except ImportError:
-        remedy = "In your clone of emsd, run: pip install '.[cluster]'"
+        remedy = "in your clone of emsd, run: pip install '.[cluster]'"
         raise InputError("--scheduler needs Dask, which is not installed", remedy) from None
     try:
         client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         cause = f"no Dask scheduler answers at {quoted(address)}: {error}"
-        raise InputError(
-            cause, "Give the address that `dask scheduler` prints, as tcp://HOST:8786."
-        ) from None
+        raise InputError(cause, "give the address that `dask scheduler` prints, as tcp://HOST:8786") from None
     with client:
         if not client.nthreads():
             log.warning("The scheduler has no worker yet; waiting for one")

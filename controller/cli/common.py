@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
-SiteFile = SitePath
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 StateDir = Annotated[
     Path | None,

@@ -141,6 +141,17 @@ def test_a_store_outside_its_band_returns_to_it(soc, wanted):
     assert (first(made, "battery", "soc"), made.shortfalls) == (approx(wanted), [])
 
 
+def test_a_store_below_its_band_waits_for_room_under_the_peak():
+    supply = grid(0.3, peak_price_per_kw=10, initial={"peak_kw": 10})
+    assets = {
+        "grid": supply,
+        "load": load([10, 8, 8, 10, 4], lost_load_price=5),
+        "battery": battery(0, min_soc=0.2),
+    }
+    made = plan(5, assets)
+    assert (first(made, "battery"), made.shortfalls) == (approx([0, -2, -2, 0, 0]), [])
+
+
 def test_load_comes_before_a_final_level():
     assert shortfalls(plan(1, {"load": load(4), "battery": battery()})) == {"battery": 4}
 

@@ -10,10 +10,13 @@ from controller.planning.state import StoreState
 from controller.planning.statement import Expression
 from controller.planning.worth import later_price
 from controller.series.timegrid import Floats
+from controller.site.assets.grid import Grid
+from controller.site.assets.loads import Demand
 from controller.site.assets.stores import Battery, HeatDump, HeatStore, Store
 
 SLICE_WORTH = {"power": (1.0, 0.85, 0.7, 0.5), "heat": (0.9, 0.65, 0.4, 0.15)}
 """What each quarter of the band is worth after the horizon, fullest last, as a share of the later price."""
+RETURN_H = 4.0
 
 
 def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
@@ -27,7 +30,7 @@ def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
     charge = model.steerable(charge_max_kw, pinned, np.maximum(-pinned_kw, 0))
     discharge = model.steerable(discharge_max_kw, pinned, np.maximum(pinned_kw, 0))
     model.exclude(charge, discharge)
-    inside, level = _level(model, store, idle_kwh, charge, discharge)
+    inside, level = _level(model, store, now.soc, idle_kwh, charge, discharge)
     stored = multiply(model.hours * store.charge_efficiency, charge)
     released = multiply(model.hours / store.discharge_efficiency, discharge)
     carried_kwh = at_first(kept[0] * start_kwh, model.steps)
@@ -76,17 +79,32 @@ def _unsteered(
 
 
 def _level(
-    model: Model, store: Store, idle_kwh: Floats, charge: Expression, discharge: Expression
+    model: Model, store: Store, start_soc: float, idle_kwh: Floats, charge: Expression, discharge: Expression
 ) -> tuple[Expression, Expression]:
     """The level held within the band, and the true one. Only the start or losses put it outside."""
     low_kwh, high_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
     level = inside = model.variable(high_kwh, low_kwh)
+    patient = _patient_steps(model, store, start_soc)
+    rank = Rank.STORE_BAND * model.shares_of_day * ~patient
     for sign, beyond_kwh, further in ((-1, low_kwh - idle_kwh, discharge), (1, idle_kwh - high_kwh, charge)):
         if (beyond_kwh > 0).any():
-            beyond = model.slack(Rank.STORE_BAND * model.shares_of_day, np.maximum(beyond_kwh, 0))
+            beyond = model.slack(rank, np.maximum(beyond_kwh, 0))
+            model.nudge(beyond, 5.0 * patient)
             level = level + sign * beyond
             model.choices.append(yielding(model, further, beyond))
     return inside, level
+
+
+def _patient_steps(model: Model, store: Store, start_soc: float) -> Flags:
+    """Where a store that starts too low may stay so, because haste could set a peak or shed priced load."""
+    site = model.site
+    peak_prices = [grid.peak_price_per_kw for grid in site.of(Grid).values() if store.carrier == "power"]
+    lost_load_prices = [
+        one.lost_load_price for one in site.of(Demand).values() if one.carrier == store.carrier
+    ]
+    may_wait = start_soc < store.min_soc and any([*peak_prices, *lost_load_prices])
+    back_by_s = min(model.grid.start_s + RETURN_H * 3600 * may_wait, model.grid.end_s)
+    return model.grid.edges_s[1:] < back_by_s
 
 
 def yielding(model: Model, flow: Expression, state: Expression) -> Choice:

@@ -75,7 +75,7 @@ class Estimator:
         if np.isnan(values).all():
             raise nothing_near(self.source, label, timeline)
         usual: Floats | float = float(np.nanmean(values))
-        lowest, highest = np.nanmin(values), np.full(len(values), np.nanmax(values))
+        lowest, highest = float(np.nanmin(values)), np.full(len(values), np.nanmax(values))
         if nature.kind == "solar":
             # Forecasts of sunlight often leave out the night.
             clear = clear_sky_share(timeline, self.source.site.location)

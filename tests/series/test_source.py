@@ -191,6 +191,7 @@ def sessions(tmp_path):
             {},
         ),
         ("Start Date,Start Time,End Date,End Time,kWh\n1/15/2024,10:00 PM,1/16/2024,6:30 AM,12.5", {}),
+        ("Start,End,Start energy,Green energy,Energy total\n2024-01-15 22:00,2024-01-16 06:30,90,1,12.5", {}),
         ("Date,From,To,Energy\n2024-01-15,22:00,06:30,12.5 kWh", {}),
         (
             "connectionTime (UTC),disconnectTime (UTC),kWhDelivered\n2024-01-15 21:00,2024-01-16 05:30,12.5",
@@ -219,6 +220,11 @@ def test_sessions_are_sorted_and_unfinished_ones_reported(sessions, caplog):
 def test_a_state_of_charge_in_per_cent(sessions):
     text = "arrival,departure,kWh,Start SoC (%)\n2024-01-15 08:00,2024-01-15 09:00,7,40"
     assert sessions(text, "arrival_soc")[0][2] == 0.4
+
+
+def test_a_choice_between_columns_of_energy_is_told(sessions, caplog):
+    sessions("arrival,departure,Energy day,Energy night\n2024-01-15 08:00,2024-01-15 09:00,7,2")
+    assert "taken from 'Energy day', and not from 'Energy night'" in caplog.text
 
 
 def test_a_failed_start_is_no_session(sessions):

@@ -187,6 +187,11 @@ def test_where_picks_rows_of_a_long_table(read):
     assert_is_the_series(read(text, "load", where={"Register": "afname*"}))
 
 
+def test_where_picks_one_of_many_areas_with_numbered_hours(read):
+    text = "Date,Hour,Area,load\n" + rows("\n".join(f"2024-01-15,{{n}},z{area},{{v}}" for area in range(70)))
+    assert_is_the_series(read(text, "load", where={"Area": "z3"}))
+
+
 @pytest.mark.parametrize(
     "names",
     [

@@ -261,6 +261,11 @@ def test_a_counter_that_starts_anew_each_day(read):
     assert found.values == [2] * 71
 
 
+@pytest.mark.parametrize(("readings", "power_kw"), [([5000, 5002], [2]), ([5000] * 3, [0, 0])])
+def test_a_header_tells_a_counter_that_hardly_moves(read, readings, power_kw):
+    assert read(table(readings, header="Zählerstand (kWh)")).values == power_kw
+
+
 def test_a_short_rise_is_not_taken_for_a_counter(read):
     found = read(table([1, 2, 3, 4]), unit="kWh")
     assert (found.values, "set counter" in found.warnings) == ([1, 2, 3, 4], True)
@@ -287,6 +292,7 @@ REFUSED = {
         7,
         "where: {'id': 'a'}",
     ),
+    "mixed units": (table(["900,W", "1.2,kW"], header="load,Unit"), 1, "several units"),
     "open quote": (table([1, '"2', 3, 4]), 3, "quotation mark"),
     "misspelt column": (table([1, 2], header="laod"), 1, "did you mean 'laod'"),
     "no values": (table(["", ""]), 1, "has no values"),

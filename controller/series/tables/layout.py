@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
 
 from controller.series.tables.dates import LIKE_A_DATE, is_dated, plain
-from controller.series.tables.sheet import Sheet
+from controller.series.tables.sheet import HEAD_ROWS, Sheet
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.units import find_unit
 
@@ -62,13 +62,7 @@ class Layout:
 
     def sample(self, number: int) -> list[str]:
         """The column's first cells that hold anything."""
-        rows = self.sheet.head[self._start :]
-        return [row[number] for row in rows if number < len(row) and row[number]][:SAMPLE_ROWS]
-
-    def only_text(self, number: int) -> set[str]:
-        """The one text that a column holds, or nothing if it holds several."""
-        texts = set(self.column(number)) - {""}
-        return texts if len(texts) == 1 else set()
+        return [row[number] for row in self._first_rows if number < len(row) and row[number]][:SAMPLE_ROWS]
 
     def line(self, row: int | None) -> int:
         """Of a data row, or of the header."""
@@ -119,12 +113,23 @@ class Layout:
                 yield bracketed.split(",")[0].strip()
             yield re.split(r" in | / |, | (?=\S\S+$)", PER.sub("/", heading))[-1]
             yield from UNIT_IN_A_NAME.findall(PER.sub("/", heading))
-        # Of several columns of units, each follows its values.
+        if len(units := self.units_beside(number)) == 1:
+            yield from units
+        yield from self.stated(UNIT_WORD)
+
+    def units_beside(self, number: int) -> set[str]:
+        """The texts in the nearest column of units. Of two as near, the one after the values counts."""
         for at in sorted(range(len(self.names)), key=lambda at: (abs(at - number), at < number)):
             is_named = re.fullmatch(UNIT_WORD, simplified(self.names[at]))
             if is_named or any(map(UNIT_IN_A_NAME.fullmatch, self.sample(at)[:1])):
-                yield from self.only_text(at)
-        yield from self.stated(UNIT_WORD)
+                return {text for text in set(self.column(at)) if find_unit(text)}
+        return set()
+
+    @cached_property
+    def _first_rows(self) -> Sequence[Sequence[str]]:
+        if self._kept is None:
+            return self.sheet.head[self._start :]
+        return list(zip(*(self.column(at)[:HEAD_ROWS] for at in range(self.sheet.width)), strict=True))
 
     @cached_property
     def _has_row_of_groups(self) -> bool:

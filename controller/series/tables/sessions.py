@@ -1,6 +1,7 @@
 """A table of charging sessions, as a charge point's back end exports it."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
@@ -37,7 +38,7 @@ USUAL_NAMES = {
     "arrival_soc": ("^(arrival|start|initial) soc|^soc (at )?(arrival|start)",),
 }
 """Patterns for each column, the most telling first."""
-NOT_ENERGY = "cost|kosten|price|preis|prix|capacity|meter|zahler|tarif|fee"
+NOT_ENERGY = r"cost|kosten|price|preis|prix|capacity|meter|zahler|tarif|fee|\b(start|stop|end|green|solar)\b"
 LARGEST_CAR_KWH = 300
 FAILED_START_KWH = 0.5
 
@@ -53,15 +54,17 @@ def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> Ses
         raise too_large(layout.path, SESSIONS, "sessions")
     cautions: list[InputError] = []
     every_column = range(len(layout.names))
-    _required(layout, form, "energy_kwh", every_column)
+    energy, *rivals = _required(layout, form, "energy_kwh", every_column)
+    if rivals:
+        cause = f"the energy is taken from {layout.label(energy)}, and not from {layout.label(rivals[0])}"
+        cautions.append(layout.error(None, cause, "name it with columns: {energy_kwh: NAME}"))
     if not len(layout):
         return SessionReading([], [layout.error(None, "the table has no sessions", "export it again")])
     arrivals_s, departures_s = _stays_s(layout, form, site_zone)
     is_stamped = np.isfinite(arrivals_s) | np.isfinite(departures_s)
     fields = {"arrival": arrivals_s, "departure": departures_s}
     for key in ("energy_kwh", "capacity_kwh", "arrival_soc"):
-        column = _column(layout, form, key, every_column)
-        if column is not None:
+        for column in _columns(layout, form, key, every_column)[:1]:
             numbers = read_numbers(layout, column, is_stamped, form.decimal, cautions)
             given = [form.unit] if key == "energy_kwh" else []
             fields[key] = numbers.values * _factor(key, [*given, numbers.unit, *layout.stated_units(column)])
@@ -87,23 +90,23 @@ def _usable_rows(
     return sorted(rows.tolist(), key=arrivals_s.__getitem__)
 
 
-def _column(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int | None:
+def _columns(layout: Layout, form: SessionFile, key: str, among: Iterable[int]) -> list[int]:
+    """The one that is named, or else all that fit the most telling pattern."""
     if (given := getattr(form.columns, key)) is not None:
-        return layout.require(given)[0]
+        return layout.require(given)[:1]
     names = {at: words_of(layout.names[at]) for at in among}
     if key == "energy_kwh":
         names = {at: name for at, name in names.items() if not re.search(NOT_ENERGY, name)}
-    return next(
-        (at for words in USUAL_NAMES[key] for at, name in names.items() if re.search(words, name)), None
-    )
+    fitting = ([at for at, name in names.items() if re.search(words, name)] for words in USUAL_NAMES[key])
+    return next(filter(None, fitting), [])
 
 
-def _required(layout: Layout, form: SessionFile, key: str, among: range | list[int]) -> int:
-    if (column := _column(layout, form, key, among)) is None:
+def _required(layout: Layout, form: SessionFile, key: str, among: Iterable[int]) -> list[int]:
+    if not (columns := _columns(layout, form, key, among)):
         remedy = f"call it {key}, or name it with columns: {{{key}: NAME}}"
         kind = "numbers" if key == "energy_kwh" else "times"
         raise layout.error(None, f"no column with {kind} is found for {key}", remedy)
-    return column
+    return columns
 
 
 def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Floats, Floats]:
@@ -113,7 +116,7 @@ def _stays_s(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> tuple[Fl
         by_column.setdefault(columns.day if columns.clock is None else columns.clock, columns)
     chosen = []
     for key in ("arrival", "departure"):
-        if (column := _required(layout, form, key, sorted(by_column))) not in by_column:
+        if (column := _required(layout, form, key, sorted(by_column))[0]) not in by_column:
             cause = f"{layout.label(column)} does not hold times"
             raise layout.error(0, cause, "write them like 2024-01-15 07:30")
         chosen.append(by_column[column])

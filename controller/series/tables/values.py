@@ -154,10 +154,16 @@ class ColumnReader:
                 self._doubt(f"is not converted from {text}, as scale is set", f"set unit to {text}, or to kW")
             return None
         if stated is None:
+            self._refuse_mixed_units()
             self._note_unit_in_name()
         elif stated.converts:
             self._doubt(f"is converted from {text}, as the table says", f"confirm it with unit: {text}")
         return stated
+
+    def _refuse_mixed_units(self) -> None:
+        if len(units := sorted(self.layout.units_beside(self.column))) > 1:
+            cause = f"the rows are in several units, such as {quoted(units[0])} and {quoted(units[1])}"
+            raise self.layout.error(None, cause, "choose the rows of one unit with where")
 
     def _note_unit_in_name(self) -> None:
         """Part of a name like `load_w` or `spot_eur_mwh` is too weak a hint to convert by."""
@@ -188,7 +194,8 @@ class ColumnReader:
             if verdict and len(values) > 48 and (unit is None or unit.quantity == "power"):
                 self._doubt("only rises, like a meter's total", "set unit to kWh, or counter to false")
             return False
-        if verdict is None and re.search(COUNTER_WORDS, simplified(label)):
+        may_be_one = verdict is None or (len(values) > 1 and np.all(np.diff(values) >= 0))
+        if may_be_one and re.search(COUNTER_WORDS, simplified(label)):
             verdict = True
         if verdict is not False:
             reading = "a meter's running total" if verdict else "energy per interval"

@@ -69,16 +69,12 @@ async def _scan_unit(link: Link, endpoint: ModbusEndpoint, unit: int) -> list[Fo
         return words_of(await link.request(unit, request, Urgency.READ, endpoint.timeout_s), size)
 
     chain = await sunspec.discover(read)
-    found = [
-        device for kind in DEFINING_POINTS async for device in _of_kind(kind, link, endpoint, chain, read)
-    ]
+    found = [each for kind in DEFINING_POINTS async for each in _of_kind(kind, link, endpoint, chain, read)]
     # An inverter that sleeps is still one, but a storage model without a charge is only listed.
     found = [device for device in found if device.kind != "battery" or "soc" in device.values]
     # A battery that reports through an inverter model is not an inverter besides.
-    stored = {device.power_address for device in found if device.kind == "battery"}
-    return [
-        device for device in found if device.kind == "battery" or device.power_address not in stored - {None}
-    ]
+    taken = {device.power_address for device in found if device.kind == "battery"} - {None}
+    return [device for device in found if device.kind == "battery" or device.power_address not in taken]
 
 
 async def _of_kind(

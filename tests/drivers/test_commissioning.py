@@ -7,10 +7,11 @@ import subprocess
 import pytest
 
 from controller.cli.read import Row
-from controller.cli.trials import plan_nudge
+from controller.cli.trials import narrowed, plan_nudge
+from controller.site.errors import InputError
 from controller.site.loading import site_from_data
-from drivers.nudge import Aborted, Nudge, Response, fault_in
-from tests.drivers.peers import RawModbus, until
+from drivers.nudge import Aborted, Meter, Nudge, Response, fault_in, try_nudge
+from tests.drivers.peers import RawModbus, device, fleet_of, until
 from tests.support import EMSD, emsd, free_port, wait_for
 
 WATTS = {"type": "int32", "scale": 0.001}
@@ -66,6 +67,23 @@ async def test_a_nudge_finds_a_wrong_sign_and_puts_the_device_back(tmp_path, wir
     assert (done.returncode, result["passed"], result["expected_kw"]) == (int(bool(words)), not words, 10)
     assert (words or "") in (result["fault"] or "")
     assert [words for *_, words in bench.writes] == [[0, 0], [0, 10_000], [0, 0]]
+
+
+async def test_a_consumer_that_draws_more_takes_that_from_the_bus():
+    grid, load = {0: 20}, {0: 0}
+
+    class Site(RawModbus):
+        def _answer(self, unit, request):
+            grid[0] = 20 + load[0]
+            return super()._answer(unit, request)
+
+    nudge = Nudge("it", {"shift_kw": 0}, {"shift_kw": 5}, -5, "demand_kw", {"shift_kw": 0})
+    async with Site({(1, 3): grid, (2, 3): load}) as peer:
+        meter = device(modbus=peer.at(1), points={"power_kw": {"address": 0}})
+        it = device(modbus=peer.at(2), points={"demand_kw": {"address": 0}, "shift_kw": {"address": 0}})
+        async with fleet_of(grid=meter, it=it) as fleet:
+            response = await try_nudge(fleet, nudge, Meter("grid", -50, 50), 1, print)
+    assert (response.device_kw, response.grid_kw) == pytest.approx((-5, -5), rel=0.3)
 
 
 @pytest.mark.parametrize("answer", ["", "n\n"])
@@ -147,6 +165,18 @@ def test_each_kind_of_asset_gets_a_small_move_that_it_can_make():
 
 
 @pytest.mark.parametrize(
+    ("name", "words"), [("house", "has no device"), ("grd", "did you mean"), ("grid", "no setpoint")]
+)
+def test_what_cannot_be_nudged_is_named(name, words):
+    grid = GRID | {"device": {"mqtt": {"host": "127.0.0.1"}, "points": {"power_kw": {"topic": "t"}}}}
+    site = site_from_data(
+        {"name": "x", "timezone": "UTC", "assets": {"grid": grid, "house": {"type": "load"}}}
+    )
+    with pytest.raises(InputError, match=words):
+        narrowed(site, name)
+
+
+@pytest.mark.parametrize(
     ("asset", "point", "state", "words"),
     [
         (BATTERY, "setpoint_kw", {"soc": 0.5, "grid_kw": 100}, "no room"),
@@ -182,7 +212,8 @@ async def test_read_gives_null_and_a_reason_for_what_is_missing(tmp_path, broker
     assert (done.returncode, read.pop("grid")["power_kw"], peer.writes) == (0, -12.5, [])
     assert read == {"dead": {"soc": None}, "tank": {"soc": None}, "old": {"demand_kw": None}}
     assert all(
-        words in done.stderr for words in ("Connection refused", "retained", "soc of 650 is impossible")
+        words in done.stderr
+        for words in ("Connection refused", "emsd simulate", "retained", "soc of 650 is impossible")
     )
 
 

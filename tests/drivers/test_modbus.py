@@ -464,3 +464,30 @@ async def test_a_busy_device_is_not_asked_piece_by_piece():
         peer.mischief[1] = changed(lambda frame: frame[:4] + b"\0\x03\x01\x83\x06")
         assert await polled(fleet, "it") == {}
     assert peer.reads == [(1, 3, 0, 4)]
+
+
+async def test_a_device_that_is_polled_seldom_has_its_own_limit_of_age():
+    clock, keys = Clock(), {"points": BATTERY, "poll_s": 60, "stale_after_s": 30}
+    async with RawModbus(units(1)) as peer, fleet_of(clock, it=device(modbus=peer.at(), **keys)) as fleet:
+        for after_s, expected, reads in [(0, READ, 1), (29, READ, 1), (2, {}, 1), (29, READ, 2)]:
+            clock.now_s += after_s
+            assert (await polled(fleet, "it"), len(peer.reads)) == (expected, reads)
+
+
+async def test_a_phase_that_the_device_lacks_adds_nothing():
+    points = {"power_kw": {"address": 0, "add": [1, 2], "type": "int16"}}
+    async with (
+        RawModbus({(1, 3): {0: 5, 1: 0x8000, 2: 2}}) as peer,
+        fleet_of(it=device(modbus=peer.at(), points=points)) as fleet,
+    ):
+        assert await polled(fleet, "it") == {"power_kw": 7}
+
+
+async def test_where_the_far_end_answers_in_parallel_a_silent_unit_is_not_rested():
+    async with RawModbus(units(1, 2)) as peer:
+        devices = {f"b{unit}": device(modbus=peer.at(unit, timeout_s=1), points=BATTERY) for unit in (1, 2)}
+        peer.mischief[1] = silence
+        async with fleet_of(Clock(), **devices) as fleet:
+            await until(lambda: "b1" in fleet.problems(), lambda: fleet.refresh(0.05))
+            peer.mischief.clear()
+            await until(lambda: values(fleet, "b1") == READ, lambda: fleet.refresh(0.05), timeout_s=20)

@@ -324,3 +324,12 @@ async def test_lockstep_through_the_embedded_broker():
             await servers.settled()
             assert servers.told["it"] == {"setpoint_kw": tick}
     await embedded.stop()
+
+
+async def test_a_device_that_is_back_online_gets_its_setpoint_at_once(broker):
+    keys = {"points": {"setpoint_kw": {"topic": "set"}}, "availability": {"topic": "lwt"}}
+    async with connected(broker.endpoint, Clock(), **keys) as fleet:
+        for state, writes in (("online", 1), ("online", 1), ("offline", 1), ("online", 2)):
+            await after(broker, fleet, "lwt", state)
+            await sent(fleet, "it", setpoint_kw=1)
+            assert fleet.writes["it"] == writes

@@ -15,6 +15,7 @@ from websockets.exceptions import InvalidStatus
 
 from drivers.fleet import Fleet
 from drivers.ocpp.metering import Backlog, EnergyCounter, points_of
+from drivers.ocpp.schedules import Schedules
 from drivers.simulators.ocpp import limit_of
 from tests.drivers.peers import (
     Clock,
@@ -423,6 +424,13 @@ def test_the_simulated_charger_falls_to_the_safe_profile_and_without_one_to_full
 )
 def test_meter_values(samples, expected):
     assert points_of(samples) == approx(expected)
+
+
+def test_a_limit_holds_for_its_time_and_then_the_safe_current_does():
+    schedules, period = Schedules(1, "A", 6, 180, relative=False), {"limit": 16}
+    stacked = [schedules.permanent(), schedules.expiring("TxProfile", 1, period, 5000)]
+    for profiles in (stacked, [schedules.ending_safe("TxDefaultProfile", period, 5000)]):
+        assert [limit_of(profiles, now_s, 0) for now_s in (4950, 5179, 5180, 99_000)] == [16, 16, 6, 6]
 
 
 def test_a_backlog_is_told_from_a_clock_that_is_behind():

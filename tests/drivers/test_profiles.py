@@ -137,6 +137,28 @@ async def test_raw_words_read_right(name, fill):
     assert max(count for *_, count in peer.reads) <= {"eastron-sdm630": 60, "keba-p30": 2}.get(name, 125)
 
 
+FLOAT_AMPERES = [0x4120, 0, 0x41A0, 0, 0x41F0, 0]
+CURRENTS = {
+    "eastron-sdm630": {(1, INPUT): {6: FLOAT_AMPERES}},
+    "janitza-umg": {(1, HOLDING): {19012: FLOAT_AMPERES}},
+    "schneider-iem3000": {(1, HOLDING): {2999: FLOAT_AMPERES}},
+    "alfen-eve": {(1, HOLDING): {320: FLOAT_AMPERES}},
+    "gavazzi-em24-ethernet": {(1, INPUT): {12: [10000, 0, 20000, 0, 30000, 0]}},
+    "gavazzi-em24-rs485": {(1, INPUT): {12: [10000, 0, 20000, 0, 30000, 0]}},
+    "keba-p30": {(255, HOLDING): {1008: [0, 10000, 0, 20000, 0, 30000]}},
+}
+
+
+@pytest.mark.parametrize("name", CURRENTS)
+async def test_phase_currents_read_right(name):
+    async with (
+        RawModbus({key: spread(words) for key, words in CURRENTS[name].items()}, fill=0) as peer,
+        fleet_of(it=device(modbus=peer.at(), profile=name)) as fleet,
+    ):
+        read = await polled(fleet, "it")
+    assert [read[f"current_l{phase}_a"] for phase in (1, 2, 3)] == approx([10, 20, 30])
+
+
 @pytest.mark.parametrize(("name", "setpoints", "expected"), WRITES)
 async def test_setpoints_become_the_right_words(name, setpoints, expected):
     # The Victron charges with 1.5 kW and takes nothing from the grid.

@@ -240,6 +240,7 @@ async def test_control_writes_timer_then_value_then_switch(asset_type, models, m
     [
         ([INVERTER], "cannot write limit_kw: the device has no limit_kw"),
         ([INVERTER, (123, {"WMaxLimPct_SF": 0})], "cannot write limit_kw: it has not reported rated_kw"),
+        ([INVERTER, (120, {"WRtg": 0, "WRtg_SF": 0}), (123, {"WMaxLimPct_SF": 0})], "not reported rated_kw"),
         ([INVERTER, RATED, (123, {})], "has not reported the scale factor"),
         ([METER], "none of its SunSpec models (1, 203) describes"),
     ],

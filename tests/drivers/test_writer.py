@@ -215,3 +215,35 @@ async def test_the_watchdog_is_left_to_expire_while_a_setpoint_is_refused():
         peer.mischief[1] = refuse_the_setpoint
         await sent(fleet, "it", setpoint_kw=5)
         assert written(peer) == [(10, 5)]
+
+
+TIMER = {
+    "setpoint_kw": {"write": [{"address": 1, "value": 60, "optional": True, "once": True}, {"address": 10}]}
+}
+
+
+@pytest.mark.parametrize(
+    ("code", "writes"), [(2, [(1, 60), (10, 5)]), (6, [(1, 60)])], ids=["refused", "busy"]
+)
+async def test_an_optional_step_may_be_refused_but_not_lost(code, writes):
+    async def fail_the_timer(frame):
+        return frame[:4] + bytes([0, 3, 1, 0x86, code]) if frame[9] == 1 else frame
+
+    async with bench(points=TIMER) as (fleet, peer, _):
+        peer.mischief[1] = fail_the_timer
+        await sent(fleet, "it", setpoint_kw=5)
+        assert written(peer) == writes
+
+
+async def test_a_device_that_was_away_behind_its_gateway_is_told_everything_again():
+    async def no_answer(frame):
+        return frame[:4] + b"\0\x03\x01\x83\x0b"
+
+    keys = {"points": TIMER | {"soc": {"address": 0}}, "enable": [{"address": 2, "value": 1}]}
+    async with bench(**keys) as (fleet, peer, _):
+        await sent(fleet, "it", setpoint_kw=5)
+        for mischief in ({1: no_answer}, {}):
+            peer.mischief = mischief
+            await polled(fleet, "it")
+        await sent(fleet, "it", setpoint_kw=5)
+        assert (written(peer), peer.connections) == (2 * [(2, 1), (1, 60), (10, 5)], 1)

@@ -48,7 +48,7 @@ def command(
     from controller.site.web import Web
 
     if site_file and url:
-        raise InputError("both a site and --url are given", "Keep one.")
+        raise InputError("both a site and --url are given", "keep one")
     web = load_site(site_file).web if site_file else Web()
     token = web.token.get_secret_value() if web.token else os.environ.get(TOKEN_VARIABLE, "").strip()
     status = _fetch((url or web.url).partition("#")[0].rstrip("/"), token)
@@ -64,7 +64,7 @@ def _fetch(url: str, token: str) -> dict[str, Any]:
     import httpx
 
     if not (token.isascii() and token.isprintable()):
-        raise InputError(f"{TOKEN_VARIABLE} is not one line of ASCII", "Set it to web.token.")
+        raise InputError(f"{TOKEN_VARIABLE} is not one line of ASCII", "set it to web.token")
     try:
         # A proxy from the environment would be handed the token.
         reply = httpx.get(
@@ -74,7 +74,7 @@ def _fetch(url: str, token: str) -> dict[str, Any]:
             trust_env=False,
         )
         if reply.status_code == 401:
-            raise InputError("the token is missing or wrong", f"Name the site file, or set {TOKEN_VARIABLE}.")
+            raise InputError("the token is missing or wrong", f"name the site file, or set {TOKEN_VARIABLE}")
         if not reply.is_success:
             cause = f"HTTP {reply.status_code} {reply.text[:200]}"
         elif isinstance(status := reply.json(), dict) and status.keys() >= {"state", "stale", "assets"}:
@@ -83,7 +83,7 @@ def _fetch(url: str, token: str) -> dict[str, Any]:
             cause = "something else answers there"
     except (httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise InputError(
-            f"{quoted(url)} is not an address", "Give one such as http://127.0.0.1:8080."
+            f"{quoted(url)} is not an address", "give one such as http://127.0.0.1:8080"
         ) from None
     except httpx.HTTPError as error:
         cause = str(error) or "no reply in time"

@@ -79,7 +79,7 @@ class Books:
                 raise PermissionError(0, "Permission denied")
         except OSError as error:
             cause = f"it cannot be used: {error.strerror}"
-            raise InputError(cause, "Give another --state-dir.", folder) from None
+            raise InputError(cause, "give another --state-dir", folder) from None
 
     def since(self, time_s: float) -> list[Record]:
         """The deals that start at this time or later, oldest first."""
@@ -102,7 +102,7 @@ def _read(path: Path) -> Record:
     try:
         return Record.model_validate_json(path.read_bytes())
     except (OSError, ValueError):
-        raise InputError("this deal cannot be read", "Restore it, or move it away.", path) from None
+        raise InputError("this deal cannot be read", "restore it, or move it away", path) from None
 
 
 def _stem(time_s: float) -> str:

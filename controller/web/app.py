@@ -77,13 +77,13 @@ async def _explain(_: Request, error: Exception) -> Response:
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"][1:]))
             if first["type"] == "json_invalid" or (not place and first["type"] != "value_error"):
-                return refusal(422, "the body is not a JSON object", "See /openapi.json.")
+                return refusal(422, "the body is not a JSON object", "see /openapi.json")
             cause, _semicolon, remedy = first["msg"].removeprefix("Value error, ").partition("; ")
             return refusal(
-                422, f"{quoted(place)}: {cause}" if place else cause, remedy or "See /openapi.json."
+                422, f"{quoted(place)}: {cause}" if place else cause, remedy or "see /openapi.json"
             )
         case HTTPException():
             refused = refusal(error.status_code, error.detail)
             refused.headers.update(error.headers or {})
             return refused
-    return refusal(503, f"the history cannot be read: {error}", "See the alarms.")
+    return refusal(503, f"the history cannot be read: {error}", "see the alarms")

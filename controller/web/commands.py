@@ -109,7 +109,7 @@ def replan(operator: Acting) -> Done:
 def set_car(wish: CarWish, operator: Acting) -> Done:
     """Says when a plugged-in car leaves, how much energy it needs, or both."""
     if wish.departure is None and wish.energy_kwh is None:
-        raise InputError("nothing is asked for", "Give departure, energy_kwh or both.")
+        raise InputError("nothing is asked for", "give departure, energy_kwh or both")
     departure_s = wish.departure.timestamp() if wish.departure else None
     operator.do(lambda act, who: act.set_car(wish.asset, departure_s, wish.energy_kwh, who))
     return Done()
@@ -120,7 +120,7 @@ def add_event(wish: PlainEvent, operator: Acting) -> ActiveEvent:
     """Adds a demand-response event, or replaces the operator's event with the same id."""
     event = wish.as_event(SOURCE, now_s := operator.daemon.clock.time())
     if event.end_s <= now_s:
-        raise InputError("the event is already over", "Give an end that lies ahead.")
+        raise InputError("the event is already over", "give an end that lies ahead")
     operator.do(
         lambda act, who: act.set_events(SOURCE, [*_events_but(operator.daemon, event.id), event], who)
     )
@@ -133,7 +133,7 @@ def cancel_event(id: Name, operator: Acting) -> Done:
 
     def cancel(act: Actions, who: str) -> None:
         if not any((e.source, e.id) == (SOURCE, id) for e in operator.daemon.pilot.ledger.events):
-            raise InputError(f"the operator has no event {quoted(id)}", "It may be over already.")
+            raise InputError(f"the operator has no event {quoted(id)}", "it may be over already")
         act.set_events(SOURCE, _events_but(operator.daemon, id), who)
 
     operator.do(cancel)

@@ -45,7 +45,7 @@ class Guard:
         except ClientDisconnect:
             return None
         if body is None:
-            refused = refusal(413, "the request is too large", f"Send at most {LARGEST_BODY_BYTES} bytes.")
+            refused = refusal(413, "the request is too large", f"send at most {LARGEST_BODY_BYTES} bytes")
             return await refused(scope, receive, send_guarded)
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
@@ -61,7 +61,7 @@ class Guard:
         name = _host_name("//" + request.headers.get("host", "localhost"))
         if is_loopback(self._web.host) and not is_loopback(name) and name not in self._web.proxy_names:
             return refusal(
-                403, "this host name is not served", "Use 127.0.0.1, or list it in web.proxy_names."
+                403, "this host name is not served", "use 127.0.0.1, or list it in web.proxy_names"
             )
         return None
 
@@ -70,16 +70,16 @@ class Guard:
         if reading and (path in ("/", "/healthz") or path.startswith("/static/")):
             return None  # These tell nothing about the site.
         if self._is_cross_site(request):
-            return refusal(403, "another site's page may not call this API", "Call it directly.")
+            return refusal(403, "another site's page may not call this API", "call it directly")
         if reading and self._web.is_private:
             return None
         if self._web.token is None:
             return refusal(
-                403, "no token is set, so nothing can be changed", "Set web.token in the site file."
+                403, "no token is set, so nothing can be changed", "set web.token in the site file"
             )
         if not carries_token(request, self._web):
             refused = refusal(
-                401, "the token is missing or wrong", "Send Authorization: Bearer with web.token."
+                401, "the token is missing or wrong", "send Authorization: Bearer with web.token"
             )
             refused.headers["WWW-Authenticate"] = "Bearer"
             return refused

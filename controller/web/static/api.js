@@ -1,12 +1,16 @@
 // Talks to the daemon. The token stays in this tab, and is never sent as a cookie or in an address.
 
+import { capital } from "./format.js";
+
 const TOKEN_KEY = "emsd-token";
 const PATIENCE_MS = 15e3;
 const HISTORY_PATIENCE_MS = 120e3;
 
+const sentence = (text) => capital(text) + (/[.?]$/.test(text) ? "" : ".");
+
 export class Refused extends Error {
   constructor(status, { error, remedy }) {
-    super([error?.replace(/\.?$/, "."), remedy].filter(Boolean).join(" ") || `HTTP ${status}`);
+    super([error, remedy].filter(Boolean).map(sentence).join(" ") || `HTTP ${status}`);
     this.status = status;
   }
 }
@@ -34,7 +38,7 @@ async function call(method, path, { body, query } = {}) {
   }).catch(() => null);
   const answer = await reply?.json().catch(() => null);
   if (reply?.ok && answer) return answer;
-  throw new Refused(reply?.status, answer ?? { error: "emsd does not answer" });
+  throw new Refused(reply?.status, answer ?? { error: "the daemon does not answer" });
 }
 
 export const get = (path, query) => call("GET", path, { query });

@@ -2,13 +2,12 @@
 
 import { explain } from "./api.js";
 import { byId, h } from "./dom.js";
-import { capital } from "./format.js";
 
 const TOAST_MS = 5000;
 let toastTimer;
 
 export function toast(text) {
-  byId("toast").textContent = capital(text);
+  byId("toast").textContent = text;
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => byId("toast").replaceChildren(), TOAST_MS);
 }
@@ -49,7 +48,7 @@ export function ask({ title, text, fields, verb, submit }) {
       await submit(Object.fromEntries(new FormData(form)));
       dialog.close("done");
     } catch (error) {
-      problem.textContent = capital(explain(error));
+      problem.textContent = explain(error);
     }
     form.ariaBusy = null;
   };

@@ -48,6 +48,8 @@ OFFSETS_H = {
 LOCAL_MARKS = ("A", "B", "DST")
 """Marks for the two passes of the repeated hour, which the order of the rows tells apart anyway."""
 
+USUAL_STAMP = re.compile(r"(\d[\d./-]{7,9})[ T](\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?)", re.ASCII)
+"""Most stamps, found in a fraction of the time that a search takes."""
 AM_OR_PM = r" ?[AaPp]\.? ?[Mm]\b"
 CLOCK_TEXT = re.compile(
     rf"(?<![\d:])(?:\d\d?[AB]?[:h]\d\d[\d:.]*(?:,\d+)?|\d\d?(?={AM_OR_PM}))(?:{AM_OR_PM}\.?)?"
@@ -104,6 +106,8 @@ def plain(text: str) -> str:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The text of the day and the text of the clock. Either may be empty."""
+    if found := USUAL_STAMP.fullmatch(text):
+        return found[1], found[2]
     if len(text) > 80:
         return "?", ""
     if not text.isascii():

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from controller.planning.assets.pieces import convex_pieces, distances
+from controller.planning.solving import solve
 from controller.site.region import contains
 from tests.planning.problems import (
     battery,
@@ -228,6 +229,14 @@ def test_a_cars_minimum_is_placed_where_it_costs_least_in_the_end():
     supply = grid([0.4, 0.4, 0.1, 0], [0.1, 0.1, 0, -0.1])
     made = plan(4, {"grid": supply, "roof": roof, "cars": car_park((0, 4, 11), min_kw=4)})
     assert (made.cost, made.status) == (approx(-1.8), "optimal")
+
+
+def test_a_minimum_leaves_no_car_short_on_a_site_otherwise_too_large_to_branch(monkeypatch):
+    monkeypatch.setattr(solve, "MEDIUM", 0)
+    cars = car_park((0, 3, 12), (0, 3, 6), min_kw=4)
+    assets = {"grid": grid([0.2, 0.4, 0.4], import_max_kw=12), "load": load([4, 7, 3]), "cars": cars}
+    made = plan(3, assets, planning={"gap": 0.005})
+    assert (made.cost, made.shortfalls) == (approx(10.4), [])
 
 
 def test_a_car_is_not_promised_less_than_its_minimum():

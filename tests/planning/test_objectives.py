@@ -65,6 +65,12 @@ def test_of_equally_clean_hours_a_car_takes_the_cheapest_and_not_the_first(gap):
     )
 
 
+def test_the_cleanest_plan_sheds_no_load_however_cheap_that_is():
+    assets = {"grid": grid(0.3, emission_kg_per_kwh=0.5), "load": load(10, lost_load_price=0.1)}
+    made = plan(1, assets, planning={"objective": "emissions"})
+    assert (made.emissions_kg, made.shortfalls) == (approx(5), [])
+
+
 def test_of_equally_clean_plans_the_cheapest_is_taken():
     units = {
         f"unit{number}": generator(0.1, min_kw=5, start_cost=cost) for number, cost in enumerate([3, 1, 2])

@@ -46,6 +46,27 @@ def test_stored_energy_is_still_used_when_it_is_dear():
     assert expected(made, "battery")[-1] == approx(10)
 
 
+@pytest.mark.parametrize(("prices", "soc"), [([0.3, 0.3], 0), ([0.24, 0.36], 0.25)])
+def test_stored_heat_is_worth_what_a_heat_pump_would_pay_for_it(prices, soc):
+    pump = {"type": "heat_pump", "max_kw": 50, "cop": 4}
+    assets = {"grid": grid(prices), "pump": pump, "tank": battery(0) | {"type": "heat_store"}}
+    assert expected(plan(2, assets, options=ROLLING), "tank", "soc")[-1] == approx(soc)
+
+
+def test_an_unproven_bound_is_the_relaxations_whatever_falls_short():
+    """On for a fifth, the unit would cost 1 and its power 1."""
+    unit = generator(0, cost={"fixed": 5, "power": 0.1})
+    assets = {"grid": grid(1), "load": load(10), "unit": unit, "heat": heat_load(3)}
+    made = plan(1, assets, planning={"gap": 0.005}, options=ROLLING)
+    assert (made.cost, made.bound, made.status) == (approx(6), approx(2), "feasible")
+
+
+def test_the_mean_scenario_gives_no_bound_where_prices_differ():
+    assets = {"grid": grid(by_scenario(0.1, 0.5)), "load": load(10), "unit": generator(0.3, start_cost=0.1)}
+    made = plan(1, assets, probabilities=[0.5, 0.5], planning={"gap": 0.005}, options=ROLLING)
+    assert (made.cost, made.bound, made.status) == (approx(2.1), None, "feasible")
+
+
 def test_ramps_follow_the_length_of_uneven_steps():
     assets = {"grid": grid(1), "load": load(50), "unit": generator(0.1, min_kw=5, ramp_kw_per_h=8)}
     state = {"units": {"unit": UnitState(True, 1, output_kw=10)}}
@@ -76,9 +97,9 @@ def test_the_peak_charge_restarts_with_the_month():
 
 
 def test_outside_limits_and_islanding_hold():
-    assets = {"grid": grid(0.1), "load": load(10), "unit": generator(0.5)}
+    assets = {"grid": grid(0.1, margin_kw=1), "load": load(10), "unit": generator(0.5)}
     limited = plan(3, assets, state={"grid_limits": [GridLimit(at(1.5), at(2), import_max_kw=4)]})
-    assert expected(limited, "grid") == approx([10, 4, 10])
+    assert expected(limited, "grid") == approx([10, 3, 10])
     assert expected(plan(3, assets, state={"islanded": True}), "grid") == approx([0, 0, 0])
 
 

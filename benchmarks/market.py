@@ -32,13 +32,13 @@ def speed(label, homes, **market):
 
 
 def distance(seed, joint_seconds, count=3, heat=False, **options):
-    """The shares by which the market lies above the joint plan and above its bound, and its seconds."""
+    """The shares by which the market lies above the joint plan and above its bound."""
     homes = random_homes(seed, count, 24, **options)
     market = {"fee_per_kwh": 0.01 * (seed % 2), "heat_network": linked(homes) if heat else {}}
     best, bound = joint_optimum(homes, seconds=joint_seconds, **market)
     result, kg_price = cleared(homes, **market), options.get("emission_price", 0)
     total = sum(site["cost"] + kg_price * site["emissions_kg"] for site in result["sites"].values())
-    return total / best - 1, total / bound - 1, result["seconds"]
+    return total / best - 1, total / bound - 1
 
 
 def main():
@@ -49,7 +49,7 @@ def main():
     parser.add_argument(
         "--seeds", type=int, nargs="*", default=range(200, 204), help="to compare with the joint optimum"
     )
-    parser.add_argument("--joint-seconds", type=float, default=20)
+    parser.add_argument("--joint-seconds", type=float, default=10)
     given = parser.parse_args()
 
     print("| Homes | Seconds | CPU seconds | Cost alone | Together |\n|---|--:|--:|--:|--:|")
@@ -59,13 +59,12 @@ def main():
         homes = example_homes(0, count, given.steps)
         speed(f"{count} like the example", homes, fee_per_kwh=0.01, heat_network=linked(homes))
 
-    print("\n| Neighbourhood | Mean above the joint plan | Worst | Worst above its bound | Most seconds |")
-    print("|---|--:|--:|--:|--:|")
+    print("\n| Neighbourhood | Worst above the joint plan | Worst above its bound |")
+    print("|---|--:|--:|")
     for kind, options in KINDS.items() if given.seeds else ():
         cases = [distance(seed, given.joint_seconds, **options) for seed in given.seeds]
-        above, above_bound, seconds = zip(*cases, strict=True)
-        shares = f"{sum(above) / len(above):.2%} | {max(above):.2%} | {max(above_bound):.2%}"
-        print(f"| {kind} | {shares} | {max(seconds):.0f} |", flush=True)
+        above, above_bound = map(max, zip(*cases, strict=True))
+        print(f"| {kind} | {above:.2%} | {above_bound:.2%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from controller.control.assets.units import UnitControl
 from controller.control.frame import Frame
 from controller.control.guide import level_at
 from controller.control.merit import RESERVE, SHED, Clearing, Lever, Stage, clear
-from controller.control.tracking import Estimate, Probe
+from controller.control.tracking import Estimate, Probe, Recent
 from controller.site.assets.base import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
@@ -31,6 +31,7 @@ class Bus:
         self.last: Clearing | None = None
         self._estimate = Estimate()
         self._probe = Probe(sum(unit.asset.max_kw for unit in self.units))
+        self._arrived = Recent()
         self._surplus_s = 0.0
 
     @property
@@ -43,32 +44,39 @@ class Bus:
         return any(load.natural_kw is None for load in self.loads)
 
     def compare_meters(self, frame: Frame) -> None:
+        """A setpoint alone proves no meter wrong, but it may explain why the meter has not moved."""
         if self.grid:
-            metered = [m for m in self.members if m is not self.grid and m.is_metered(frame)]
-            flows_kw = {member.name: member.flows_kw.get(self.carrier) for member in metered}
-            self.grid.cross_check(frame, {name: kw for name, kw in flows_kw.items() if kw is not None})
+            others = [member for member in self.members if member is not self.grid]
+            flows_kw = {m: kw for m in others if (kw := m.flows_kw.get(self.carrier)) is not None}
+            metered_kw = {member.name: kw for member, kw in flows_kw.items() if member.is_metered(frame)}
+            self.grid.cross_check(frame, metered_kw, {member.name: kw for member, kw in flows_kw.items()})
 
     def infer_loads(self, frame: Frame) -> None:
-        """One load without a meter is what the balance leaves. Several follow their forecasts."""
+        """Loads without a meter draw what the balance leaves, or else their forecasts."""
         unmetered = [load for load in self.loads if not load.metered]
         if not unmetered:
             return
         flows_kw = [m.flows_kw.get(self.carrier) for m in self.members if m.wired and m not in unmetered]
         left_kw = max(sum(flow_kw or 0.0 for flow_kw in flows_kw), 0.0)
-        balanced = self._shows_balance(frame)
-        if balanced and len(unmetered) == 1 and None not in flows_kw:
+        balanced, alone, complete = self._shows_balance(frame), len(unmetered) == 1, None not in flows_kw
+        if balanced and alone and (complete or self.carrier == "power"):
             unmetered[0].take_demand(frame, left_kw)
-            return
+            if not complete:
+                # With a silent device in it, the figure will do to steer by, but is no measurement.
+                del frame.decision.measured[unmetered[0].name]
+        elif balanced and self.carrier == "power":
+            _share_out(frame, unmetered, left_kw)
+        else:
+            self._follow_forecasts(frame, unmetered)
+
+    def _follow_forecasts(self, frame: Frame, loads: Sequence[LoadControl]) -> None:
         correction_kw = self._tank_correction_kw(frame)
-        for load in unmetered:
+        for load in loads:
             forecast_kw = load.forecast_kw(frame)
-            if forecast_kw is not None or correction_kw is not None:
-                load.natural_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(unmetered), 0.0)
-            elif balanced and self.carrier == "power":
-                # A rough size is enough to shed it by.
-                load.assume_share(frame, left_kw / len(unmetered))
-            else:
+            if forecast_kw is None and correction_kw is None:
                 load.natural_kw = None
+            else:
+                load.natural_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(loads), 0.0)
 
     def demand_kw(self, frame: Frame) -> float:
         """What the levers must put in together."""
@@ -146,15 +154,20 @@ class Bus:
         return not told and bool(holders) and all("power_kw" in frame.values(h.name) for h in holders)
 
     def _probe_kw(self, frame: Frame) -> float:
-        """A heat meter shows only what arrives. With no stock in a tank, some extra reveals the demand."""
-        if self.carrier != "heat" or any(t.usable and t.soc > t.asset.min_soc + 0.01 for t in self.stores):
+        """A heat meter shows only what arrives. If no tank can give more, some extra reveals the demand."""
+        if self.carrier != "heat" or any(tank.can_give_more for tank in self.stores):
             return 0.0
         shown_kw = [
             load.natural_kw or 0.0
             for load in self.loads
             if load.flows_kw["heat"] is not None and "natural_kw" not in frame.values(load.name)
         ]
-        return self._probe.extra_kw(sum(shown_kw), frame.since_s, frame.tick.clock_s) if shown_kw else 0.0
+        if not shown_kw:
+            return 0.0
+        # A dip may be only the late echo of a setpoint that was too low.
+        self._arrived.add(frame.tick.clock_s, 0.0, sum(shown_kw))
+        _, high_kw = self._arrived.span(frame.since_s, sum(shown_kw))
+        return high_kw - sum(shown_kw) + self._probe.extra_kw(high_kw, frame.since_s, frame.tick.clock_s)
 
     def _tank_correction_kw(self, frame: Frame) -> float | None:
         plan, tanks = frame.guide.plan, [store for store in self.stores if store.usable]
@@ -208,3 +221,11 @@ class Bus:
                 unit.switch.stop_for(f"nothing can take its {self.carrier}")
                 surplus_kw, stopped = surplus_kw - least_kw, True
         return stopped
+
+
+def _share_out(frame: Frame, loads: Sequence[LoadControl], left_kw: float) -> None:
+    """In proportion to their forecasts, if all have one. A rough size is enough to shed a load by."""
+    weights = [load.forecast_kw(frame) or 0.0 for load in loads]
+    weights = weights if all(weights) else [1.0] * len(loads)
+    for load, weight in zip(loads, weights, strict=True):
+        load.assume_share(frame, left_kw * weight / sum(weights))

@@ -1,7 +1,7 @@
 """Judging by meters that lag behind setpoints, without chasing one's own tail."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 
 from controller.control.merit import clamp
@@ -91,25 +91,36 @@ class Patience:
 
 
 class FreezeWatch:
-    """A meter is frozen if it shows the very same power for long, though the other meters have moved."""
+    """A meter is frozen if it shows the very same power for long, though the other flows have moved."""
 
-    def __init__(self, noticeable_kw: float) -> None:
-        self._noticeable_kw = noticeable_kw
+    def __init__(self, noticeable_kw: float, settle_s: float) -> None:
+        self._noticeable_kw, self._settle_s = noticeable_kw, settle_s
+        self._disagreement = Patience(settle_s)
         self._shown_kw: float | None = None
-        self._others_kw: Mapping[str, float] = {}
-        self._unchanged_s, self._contradictions = 0.0, 0
+        self._others_kw: Sequence[Mapping[str, float]] = ()
+        self._unchanged_s, self._contradicted = 0.0, False
 
     def is_frozen_at(self, power_kw: float | None) -> bool:
-        return power_kw == self._shown_kw and self._unchanged_s > FROZEN_AFTER_S and self._contradictions > 1
+        return power_kw == self._shown_kw and self._unchanged_s > FROZEN_AFTER_S and self._contradicted
 
-    def compare(self, power_kw: float | None, others_kw: Mapping[str, float], elapsed_s: float) -> None:
+    def compare(
+        self, power_kw: float | None, others_kw: Sequence[Mapping[str, float]], elapsed_s: float
+    ) -> None:
+        """`others_kw` are accounts of the other flows. It takes all of them to contradict the meter."""
         if power_kw is None or power_kw != self._shown_kw:
             self._shown_kw, self._others_kw = power_kw, others_kw
-            self._unchanged_s, self._contradictions = 0.0, 0
+            self._unchanged_s, self._contradicted = 0.0, False
+            self._disagreement.renew()
             return
         self._unchanged_s += elapsed_s
-        moved_kw = sum(flow_kw - self._others_kw.get(name, flow_kw) for name, flow_kw in others_kw.items())
-        self._contradictions += abs(moved_kw) > self._noticeable_kw
+        if self._unchanged_s <= self._settle_s:
+            # Slower meters may still be catching up with its last change.
+            self._others_kw = others_kw
+        moved_kw = min(
+            abs(sum(flow_kw - before.get(name, flow_kw) for name, flow_kw in now.items()))
+            for before, now in zip(self._others_kw, others_kw, strict=True)
+        )
+        self._contradicted |= self._disagreement.runs_out(moved_kw > self._noticeable_kw, elapsed_s)
 
 
 class Follower:

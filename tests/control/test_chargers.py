@@ -1,12 +1,14 @@
 """Currents, phases, discharge, and chargers that cannot be steered."""
 
-from itertools import pairwise
+from dataclasses import replace
+from itertools import groupby, pairwise
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from controller.control.ledger import Override
-from tests.control.rig import CARS, GRID, START_S, Rig
+from tests.control.rig import CARS, GRID, START_S, Rig, flat_plan
 
 IN_AMPERES = {"ev_chargers": ("plugged charge_kw", "limit_a")}
 BY_HAND = {"plugged": 1, "charge_kw": 11.0, "remote": 0}
@@ -91,3 +93,15 @@ def test_discharge_keeps_to_the_feeder_and_above_min_soc(soc, expected_kw):
     rig.ledger.overrides = [Override("park", "discharge_kw", 11, START_S + 60)]
     rig.run(2)
     assert sum(rig.sent(charger, "discharge_kw") for charger in rig.cars) == approx(expected_kw)
+
+
+def test_a_car_that_is_a_little_behind_an_idle_plan_catches_up_in_one_turn():
+    rig = Rig({"cars": CARS | {"count": 1}})
+    rig.cars["cars.1"] = (0.5, 5)
+    rig.run(1)
+    rig.plan = replace(
+        flat_plan(rig.site, {}), cars={"cars": {rig.ledger.stays["cars.1"].id: np.zeros((1, 24))}}
+    )
+    drawn_kw = rig.run(600)
+    assert [on for on, _ in groupby(kw > 0 for kw in drawn_kw)] == [True, False]
+    assert sum(drawn_kw) / 3600 == approx(0.5, abs=0.01)

@@ -147,3 +147,33 @@ def test_moves_that_nobody_asks_for_do_not_pile_up():
     for second in range(3 * MOVES_KEPT):
         recent.add(second, second, second + 1)
     assert recent.span(0, 3 * MOVES_KEPT) == (2 * MOVES_KEPT, 3 * MOVES_KEPT)
+
+
+@pytest.mark.parametrize("meter_lag", [0, 2])
+def test_a_load_without_a_meter_is_held_at_the_limit_while_another_device_is_silent(meter_lag):
+    assets = {"hall": LOAD | {"demand_kw": 20}, "roof": {"type": "pv", "rated_kw": 50}}
+    rig = Rig(assets, points={"load": ("", "limit_kw")}, meter_lag=meter_lag)
+    rig.told, rig.natural["hall"] = {"roof": {}}, 150
+    assert rig.run(40)[10:] == approx([100] * 30, abs=0.5)
+    assert "hall" not in rig.decision.measured
+
+
+@pytest.mark.parametrize(("last_kw", "expected"), [(0.1, 30), (20, None)])
+def test_the_load_is_still_learnt_while_an_inverter_sleeps(last_kw, expected):
+    rig = Rig({"hall": LOAD, "roof": {"type": "pv", "rated_kw": 50}}, points={"load": ("", "")})
+    rig.natural = {"hall": 30, "roof": last_kw}
+    rig.run(3)
+    rig.told, rig.natural["roof"] = {"roof": {}}, 0
+    rig.run(3)
+    assert rig.decision.measured.get("hall", {}).get("natural_kw") == approx(expected)
+
+
+@pytest.mark.parametrize("readable", ["soc", "soc power_kw"])
+def test_a_grid_meter_that_is_held_steady_is_not_taken_for_frozen(readable):
+    points = {"battery": (readable, "setpoint_kw")}
+    rig = Rig({"hall": LOAD, "battery": BATTERY}, points=points, reading_lag=2)
+    for demand_kw in (10, 50):
+        rig.natural["hall"] = demand_kw
+        for _ in range(200):
+            rig.run(1)
+            assert rig.decision.mode == "rules"

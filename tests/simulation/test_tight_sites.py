@@ -108,6 +108,14 @@ def test_an_overloaded_island_holder_gets_help_though_the_meters_show_only_what_
     assert run["holder.power_kw"][-1] <= 72.1
 
 
+def test_heat_is_covered_while_a_tank_gives_all_that_it_can():
+    tank = {"type": "heat_store", "capacity_kwh": 9000, "charge_max_kw": 50, "discharge_max_kw": 50}
+    assets = {"grid": GRID, "heating": load(20, "heat_load"), "tank": tank, "gas": BOILER}
+    run = Run(assets, lacking=["natural_kw"]).go(5, 1)
+    run.plant.set_fault(Fault("load_step", "heating", kw=100))
+    assert run.go(60, 1)["heating.heat_kw"][-20:] == approx(-120)
+
+
 def test_a_car_that_becomes_full_within_a_tick_sends_nothing_into_the_grid():
     session = {"arrival": START, "departure": START + timedelta(hours=3), "energy_kwh": 1.13}
     cars = {"type": "ev_chargers", "count": 1, "min_kw": 4.14, "max_kw": 11, "sessions": [session]}

@@ -132,8 +132,8 @@ def _catching_up_kw(charger: Charger, planned_kw: float, behind_kwh: float) -> f
         return max(wanted_kw, 0.0)
     # Less than the minimum is given as turns at the minimum.
     band_kwh = charger.min_kw * TURN_H
-    its_turn = (behind_kwh > -band_kwh and planned_kw > 1e-3) if charger.sent_kw else behind_kwh > band_kwh
-    return charger.min_kw if its_turn else 0.0
+    stop_at_kwh = -band_kwh if planned_kw > 1e-3 else DONE_KWH
+    return charger.min_kw if behind_kwh > (stop_at_kwh if charger.sent_kw else band_kwh) else 0.0
 
 
 def _hurry(claims: Sequence[Claim], together_kw: float) -> None:

@@ -27,7 +27,7 @@ class GridControl(AssetControl[Grid]):
         self.worst_phase_a: float | None = None
         self.islanded = self.heard = False
         self._peak = Peak(name, asset, site)
-        self._freezing = FreezeWatch(0.05 * asset.import_max_kw + 0.1)
+        self._freezing = FreezeWatch(0.05 * asset.import_max_kw + 0.1, site.control.settle_s)
         self._beyond_limit = Patience(site.control.response_s)
         self._expected_kw: float | None = None
         self._edges_kw: dict[str, float] = {}
@@ -60,10 +60,9 @@ class GridControl(AssetControl[Grid]):
             frame.decision.measured[self.name] = {"power_kw": self.power_kw}
             self._watch_limits(frame, self.power_kw)
 
-    def cross_check(self, frame: Frame, flows_kw: Mapping[str, float]) -> None:
-        """`flows_kw` are what the other meters show."""
+    def cross_check(self, frame: Frame, *others_kw: Mapping[str, float]) -> None:
         power_kw = None if self.islanded else frame.values(self.name).get("power_kw")
-        self._freezing.compare(power_kw, flows_kw, frame.elapsed_s)
+        self._freezing.compare(power_kw, others_kw, frame.elapsed_s)
 
     def span_kw(self, frame: Frame) -> Span:
         return self.counted_kw["power"], self.counted_kw["power"]

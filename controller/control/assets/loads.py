@@ -89,7 +89,7 @@ class LoadControl(AssetControl[Demand]):
         if self._cut_kw:
             self._limited_clock_s = frame.tick.clock_s
         if self.natural_kw is None or self._limited_clock_s < frame.since_s:
-            self.natural_kw = share_kw
+            self.natural_kw = max(share_kw - self._shift_kw, 0.0)
 
     def levers(self, frame: Frame, carrier: Carrier) -> list[Lever]:
         writable = self.points.writable

@@ -15,6 +15,8 @@ from controller.site.assets.renewables import Renewable
 from controller.site.model import Site
 
 PROBE_PAUSE_S = 30.0
+LONGEST_SLEEP_S = 18 * 3600.0
+"""An inverter that falls silent at no output is taken to sleep, for a night at most."""
 
 
 class RenewableControl(AssetControl[Renewable]):
@@ -23,6 +25,7 @@ class RenewableControl(AssetControl[Renewable]):
         self._follower = Follower(site.control, asset.rated_kw, is_limit=True)
         self._limitable = asset.curtailable and "limit_kw" in self.points.writable
         self._available_kw = 0.0
+        self._sleeps_until_s = -inf
         self._probe = Probe(asset.rated_kw, PROBE_PAUSE_S)
         peers = [other for other in site.of(Renewable).values() if other.carrier == asset.carrier]
         self._share = asset.rated_kw / (sum(other.rated_kw for other in peers if other.curtailable) or 1.0)
@@ -35,10 +38,13 @@ class RenewableControl(AssetControl[Renewable]):
         self.judge(frame, self._follower, output_kw)
         if output_kw is None:
             self.counted_kw[carrier] = self._available_kw = 0.0
+            self.flows_kw[carrier] = 0.0 if frame.tick.clock_s < self._sleeps_until_s else None
             return
         measured = frame.decision.measured[self.name] = {f"{carrier}_kw": output_kw}
         self._available_kw = max(values.get("available_kw", output_kw), 0.0)
         held_back = limit_kw is not None and output_kw > limit_kw - self._follower.tolerance_kw / 4
+        is_dark = output_kw < 0.01 * self.asset.rated_kw and not held_back
+        self._sleeps_until_s = frame.tick.clock_s + LONGEST_SLEEP_S if is_dark else -inf
         if held_back and "available_kw" not in values:
             # Units settle before it does, so they give way only to power that it is believed to have.
             self._available_kw += self._probe.extra_kw(output_kw, frame.since_s, frame.tick.clock_s)

@@ -36,6 +36,11 @@ class StoreControl(AssetControl[Store]):
     def most_kw(self) -> float:
         return self.discharge_max_kw
 
+    @property
+    def can_give_more(self) -> bool:
+        flow_kw = self._follower.trusted_kw(self.flows_kw[self.asset.carrier])
+        return self.usable and self.soc > self.asset.min_soc + 0.01 and flow_kw < 0.95 * self.most_kw
+
     def observe(self, frame: Frame) -> None:
         asset, values = self.asset, self.read(frame, "soc")
         measured_kw = values.get("power_kw")

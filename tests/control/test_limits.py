@@ -216,3 +216,12 @@ def test_on_a_restless_site_no_limit_stays_broken(seed):
         settled_kw = rig.run(40)[15:]
         assert -50.01 <= min(settled_kw) <= max(settled_kw) <= 100.01
         assert reversals(settled_kw[10:]) == 0
+
+
+def test_a_limited_load_whose_demand_falls_is_believed_at_once():
+    rig = Rig({"hall": {"type": "load"}})
+    rig.natural["hall"] = 150
+    rig.run(10)
+    rig.natural["hall"] = 20
+    rig.run(1)
+    assert rig.decision.measured["hall"]["natural_kw"] == 20

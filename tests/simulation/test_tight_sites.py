@@ -116,6 +116,13 @@ def test_heat_is_covered_while_a_tank_gives_all_that_it_can():
     assert run.go(60, 1)["heating.heat_kw"][-20:] == approx(-120)
 
 
+def test_heat_is_not_cut_while_a_chp_is_still_starting():
+    chp = {"type": "chp", "region": [[20, 30], [80, 120]], "min_up_h": 1}
+    run = Run({"grid": GRID, "hall": load(80), "heating": load(60, "heat_load"), "chp": chp}).go(60, 1)
+    assert not run["heating.curtailed_kw"].any()
+    assert run["heating.heat_kw"][-1] == approx(-60, abs=0.1)
+
+
 def test_a_car_that_becomes_full_within_a_tick_sends_nothing_into_the_grid():
     session = {"arrival": START, "departure": START + timedelta(hours=3), "energy_kwh": 1.13}
     cars = {"type": "ev_chargers", "count": 1, "min_kw": 4.14, "max_kw": 11, "sessions": [session]}

@@ -29,11 +29,15 @@ class LoadControl(AssetControl[Demand]):
         self.natural_kw: float | None = None
         self.metered = False
         self._natural = Estimate()
-        self._shifts = Recent()
+        self._shifts, self._ceilings = Recent(), Recent()
         self._shift_kw, self._limit_kw, self._cut_kw = 0.0, inf, 0.0
         self._off_s: float | None = None
         self._limited_clock_s = -inf
         self._follower = Follower(site.control, 0.0, is_limit=True)
+
+    @property
+    def _ceiling_kw(self) -> float:
+        return 0.0 if self._off_s is not None else self._limit_kw
 
     def observe(self, frame: Frame) -> None:
         values = self.read(frame, "demand_kw")
@@ -53,10 +57,12 @@ class LoadControl(AssetControl[Demand]):
     def take_demand(self, frame: Frame, demand_kw: float) -> None:
         """Works out the natural level from what the load draws, metered or from the balance."""
         carrier, told_kw = self.asset.carrier, frame.values(self.name).get("natural_kw")
-        ceiling_kw = 0.0 if self._off_s is not None else self._limit_kw
-        if demand_kw > 0.97 * ceiling_kw - 0.05:
+        ceiling_kw = self._ceiling_kw
+        if demand_kw > _pressing_kw(ceiling_kw):
             self._limited_clock_s = frame.tick.clock_s
         hidden = self._limited_clock_s >= frame.since_s and self.natural_kw is not None
+        if self.metered and demand_kw < _pressing_kw(self._ceilings.span(frame.since_s, ceiling_kw)[0]):
+            hidden = False  # No recent limit explains so little, so the demand itself has fallen.
         low_kw, high_kw = self._shifts.span(frame.since_s, self._shift_kw)
         if told_kw is not None:
             self.natural_kw = self._natural.value = told_kw
@@ -105,17 +111,20 @@ class LoadControl(AssetControl[Demand]):
             at_rest = "override" if self.is_overridden(frame) else frame.guide.name
             reason = why(share_kw, relief.rest_kw, at_rest, clearing)
             shift_kw, cut_kw = relief.split(share_kw)
+            ceiling_kw = self._ceiling_kw
             self._send_shift(frame, shift_kw, reason)
             if can_limit:
-                self._send_limit(frame, cut_kw, clearing.spare_kw(SHED), reason)
+                self._send_limit(frame, cut_kw, self._room_kw(frame, clearing, lever), reason)
             elif can_switch:
                 self._send_switch(frame, cut_kw, clearing.spare_kw(SHED), reason)
+            self._ceilings.add(frame.tick.clock_s, ceiling_kw, self._ceiling_kw)
             return self.expect_of(self._follower, frame, self._cut_kw - self._shift_kw)
 
         stage = Stage.STEPPED if can_switch and not can_limit else Stage.SMOOTH
-        return [
-            Lever(relief.rest_kw, *relief.bands(), commit, Stage.SLOW if self._follower.lagging else stage)
-        ]
+        # Heat is not cut for a unit that is only late: the water bears that.
+        slow = self._follower.lagging or carrier == "heat"
+        lever = Lever(relief.rest_kw, *relief.bands(), commit, Stage.SLOW if slow else stage)
+        return [lever]
 
     def finish(self, frame: Frame) -> None:
         if not self.points.writable or self.name in frame.decision.setpoints:
@@ -161,7 +170,13 @@ class LoadControl(AssetControl[Demand]):
         self._shift_kw = shift_kw
         self.send(frame, "shift_kw", shift_kw, reason)
 
-    def _send_limit(self, frame: Frame, cut_kw: float, spare_kw: float, reason: str) -> None:
+    def _room_kw(self, frame: Frame, clearing: Clearing, own: Lever) -> float:
+        """How much more others would supply. Units have settled by now, and follow only what they see."""
+        with_units_kw = frame.latest[self.asset.carrier].spare_kw(SHED, without=own)
+        peek_kw = min(with_units_kw, PEEK_SHARE * (self.natural_kw or 0.0))
+        return max(clearing.spare_kw(SHED, without=own), peek_kw, 0.0)
+
+    def _send_limit(self, frame: Frame, cut_kw: float, room_kw: float, reason: str) -> None:
         draw_kw = (self.natural_kw or 0.0) + self._shift_kw - cut_kw
         if cut_kw > CUTTING_KW:
             limit_kw = max(draw_kw, 0.0)
@@ -169,9 +184,7 @@ class LoadControl(AssetControl[Demand]):
             limit_kw = inf
         else:
             # Behind a limit the true demand is hidden, so the limit rises only as far as the bus can follow.
-            # Units have settled by now, and follow only a demand that they have seen.
-            slow_spare_kw = min(frame.latest[self.asset.carrier].spare_kw(SHED), PEEK_SHARE * draw_kw)
-            limit_kw = draw_kw + max(spare_kw, slow_spare_kw, 0.0)
+            limit_kw = draw_kw + room_kw
         self._limit_kw, self._cut_kw = min(limit_kw, self._cap_kw(frame)), cut_kw
         self.send(frame, "limit_kw", self._limit_kw, reason)
         self.send(frame, "on", float(not self._is_forced_off(frame)), reason)
@@ -189,3 +202,8 @@ class LoadControl(AssetControl[Demand]):
             frame, "on", float(not off), "waiting for room" if off and not (needed or cutting) else reason
         )
         self._follower.command(frame.tick.clock_s, 0.0 if off else UNLIMITED_KW)
+
+
+def _pressing_kw(ceiling_kw: float) -> float:
+    """A load that draws more than this is held back by that ceiling."""
+    return 0.97 * ceiling_kw - 0.05

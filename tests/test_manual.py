@@ -55,7 +55,8 @@ def desk(tmp_path, monkeypatch):
 
 
 def write_site(with_history):
-    site = example() | {"planning": {"horizon_h": 4, "step_min": 60}, "scenarios": {"count": 2}}
+    planning = {"start": "2024-03-04T06:00", "horizon_h": 4, "step_min": 60}
+    site = example() | {"planning": planning, "scenarios": {"count": 2}}
     if with_history:
         times = (datetime.fromisoformat("2024-03-02T00:00Z") + timedelta(hours=hour) for hour in range(72))
         rows = (f"{time},{60 + 20 * math.sin(time.hour / 4):.1f}\n" for time in times)

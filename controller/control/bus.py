@@ -92,20 +92,16 @@ class Bus:
 
     def preview(self, frame: Frame, demand_kw: float) -> Clearing:
         """How it would clear. A unit that has to stop does so now, before the other bus counts on it."""
-        clearing = self._clear(frame, self._levers(frame), demand_kw)
-        if self._stop_for_surplus(frame, clearing):
-            return self._clear(frame, self._levers(frame), demand_kw)
-        return clearing
+        _, clearing = self._offers(frame, demand_kw)
+        return self._offers(frame, demand_kw)[1] if self._stop_for_surplus(frame, clearing) else clearing
 
     def dispatch(self, frame: Frame, demand_kw: float) -> None:
         """Starts or stops a unit if the levers cannot balance, then settles them stage by stage."""
-        levers = self._levers(frame)
-        clearing = self._clear(frame, levers, demand_kw)
+        levers, clearing = self._offers(frame, demand_kw)
         switched = self._start_for_shortage(frame, clearing) | self._stop_for_surplus(frame, clearing)
         self._surplus_s = self._surplus_s + frame.elapsed_s if self._surplus_kw(frame, clearing) else 0.0
         if switched:
-            levers = self._levers(frame)
-            clearing = self._clear(frame, levers, demand_kw)
+            levers, clearing = self._offers(frame, demand_kw)
         self.last = frame.latest[self.carrier] = clearing
         for stage in Stage:
             if stage is not Stage.SMOOTH and all(lever.stage is not stage for lever in levers):
@@ -116,6 +112,18 @@ class Bus:
                 if lever.stage is stage:
                     demand_kw -= lever.commit(share_kw, clearing)
             levers = [lever for lever in levers if lever.stage > stage]
+
+    def _offers(self, frame: Frame, demand_kw: float) -> tuple[list[Lever], Clearing]:
+        """Units must not make power for a taker whose share falls into a gap of its range."""
+        levers = self._levers(frame)
+        clearing = self._clear(frame, levers, demand_kw)
+        for at, lever in enumerate(levers):
+            if lever.attainable and any(unit.switch.available for unit in self.units):
+                share_kw = clearing.shares_kw[lever]
+                if (attained_kw := lever.attainable(share_kw)) > share_kw + 1e-3:
+                    levers[at] = lever.from_kw(attained_kw)
+                    clearing = self._clear(frame, levers, demand_kw)
+        return levers, clearing
 
     def _levers(self, frame: Frame) -> list[Lever]:
         levers = {m: m.levers(frame, self.carrier) for m in self.members if m is not self.grid}

@@ -43,6 +43,8 @@ class Lever:
     commit: Callable[[float, "Clearing"], float]
     """Turns the lever's share into setpoints, and returns what the bus can count on."""
     stage: Stage = Stage.SMOOTH
+    attainable: Callable[[float], float] | None = None
+    """Where its range has gaps: what it would put in, given a share. Never less than that share."""
     low_kw: float = field(init=False)
     segments: list[tuple[float, float]] = field(init=False)
     """Price and width of each stretch."""
@@ -57,6 +59,11 @@ class Lever:
                     edge_kw, floor = to_kw, max(floor, sign * price)
                     self.segments.append((sign * floor, width_kw))
         self.low_kw = edge_kw
+
+    def from_kw(self, low_kw: float) -> "Lever":
+        """Without the range below a flow."""
+        down = [Band(max(to_kw, low_kw), price) for to_kw, price in self.down]
+        return Lever(max(self.rest_kw, low_kw), self.up, down, self.commit, self.stage)
 
     def sparing(self, headroom_kw: float) -> "Lever":
         """With the top of its range held back: half of that as reserve, and half for good."""

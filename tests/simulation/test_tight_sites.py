@@ -116,11 +116,27 @@ def test_heat_is_covered_while_a_tank_gives_all_that_it_can():
     assert run.go(60, 1)["heating.heat_kw"][-20:] == approx(-120)
 
 
-def test_heat_is_not_cut_while_a_chp_is_still_starting():
-    chp = {"type": "chp", "region": [[20, 30], [80, 120]], "min_up_h": 1}
-    run = Run({"grid": GRID, "hall": load(80), "heating": load(60, "heat_load"), "chp": chp}).go(60, 1)
+def test_heat_is_not_cut_for_a_chp_that_is_slow_to_ramp():
+    chp = {"type": "chp", "region": [[20, 30], [80, 120]], "must_run": True, "ramp_kw_per_h": 60}
+    chp["initial"] = {"power_kw": 20}
+    run = Run({"grid": GRID, "hall": load(80), "heating": load(60, "heat_load"), "chp": chp}).go(30, 1)
     assert not run["heating.curtailed_kw"].any()
-    assert run["heating.heat_kw"][-1] == approx(-60, abs=0.1)
+
+
+def test_a_unit_makes_no_power_for_a_car_that_cannot_take_so_little():
+    session = {"arrival": START, "departure": START + timedelta(hours=9), "energy_kwh": 30}
+    cars = {"type": "ev_chargers", "count": 1, "min_kw": 4.14, "max_kw": 11, "sessions": [session]}
+    diesel = DIESEL | {"min_kw": 5, "max_kw": 12, "must_run": True}
+    run = Run({"grid": GRID | {"import_max_kw": 0}, "hall": load(10), "diesel": diesel, "cars": cars}).go(6)
+    assert run["grid.power_kw"][1:] == approx(0, abs=1e-6)
+    assert run["diesel.power_kw"][-1] == approx(10)
+
+
+def test_an_island_does_not_drain_its_battery_while_wind_is_curtailed():
+    wind = {"type": "wind", "rated_kw": 100, "available_kw": 90}
+    diesel, battery = DIESEL | {"cost": {"power": 40}}, BATTERY | {"grid_forming": True}
+    run = Run({"hall": load(60), "wind": wind, "diesel": diesel, "battery": battery}, "deterministic").go(20)
+    assert run["battery.power_kw"].max() < 1e-6 and run["wind.power_kw"].min() > 60 - 1e-6
 
 
 def test_a_car_that_becomes_full_within_a_tick_sends_nothing_into_the_grid():

@@ -63,6 +63,9 @@ class CarsControl(AssetControl[EvChargers]):
             room.discharge(frame, claims, discharge_kw)
             return self._offer(frame, claims, why(share_kw, rest_kw, frame.guide.name, clearing))
 
+        def attainable(share_kw: float) -> float:
+            return share_kw if share_kw >= 0 else -room.charge(claims, bus_kw=-share_kw)
+
         defer_price, early_price = self._prices(frame, claims)
         up = [
             Band(giving_kw - must_kw, defer_price),
@@ -70,11 +73,8 @@ class CarsControl(AssetControl[EvChargers]):
             Band(giving_kw - forced_kw + standby_kw, DEADLINE),
             Band(giving_kw + standby_kw, OVERRIDE),
         ]
-        return [
-            Lever(
-                rest_kw, up, [Band(-most_kw, frame.guide.down("power", early_price))], commit, Stage.STEPPED
-            )
-        ]
+        down = [Band(-most_kw, frame.guide.down("power", early_price))]
+        return [Lever(rest_kw, up, down, commit, Stage.STEPPED, None if giving_kw else attainable)]
 
     def finish(self, frame: Frame) -> None:
         for charger in self.chargers:

@@ -61,7 +61,7 @@ class RenewableControl(AssetControl[Renewable]):
         guide = frame.guide
         cap_kw = max(frame.overrides.get((self.name, "limit_kw"), inf), 0.0)
         high_kw = min(self._available_kw, cap_kw)
-        price = self.series(frame, "price") - guide.margin / 2 if guide.plan else 0.0
+        price = self._price(frame) if guide.plan else 0.0
 
         def commit(share_kw: float, clearing: Clearing) -> float:
             # What the source could give beyond its limit is unknown, so the limit is set to
@@ -105,6 +105,13 @@ class RenewableControl(AssetControl[Renewable]):
 
     def pin(self, frame: Frame) -> Pin | None:
         return self.as_it_is(frame, self._follower.retry_in_s) if self._follower.retry_in_s else None
+
+    def _price(self, frame: Frame) -> float:
+        price, guide = self.series(frame, "price"), frame.guide
+        if self.site.grid_name:
+            return price - guide.margin / 2
+        # With no tariff the margin may be smaller than the plan's tie-breaks, and a store would undercut it.
+        return guide.down(self.asset.carrier, price, reluctance=0.5)
 
     def _limit(self, frame: Frame, limit_kw: float, reason: str) -> None:
         self.send(frame, "limit_kw", limit_kw, reason)

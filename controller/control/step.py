@@ -17,6 +17,7 @@ from controller.control.assets.renewables import RenewableControl
 from controller.control.assets.stores import DumpControl, StoreControl
 from controller.control.assets.units import UnitControl
 from controller.control.bus import Bus
+from controller.control.dispatch import Dispatcher
 from controller.control.frame import Frame
 from controller.control.guide import Guide, from_plan
 from controller.control.ledger import Ledger
@@ -62,6 +63,7 @@ class Controller:
             if isinstance(asset, kind)
         }
         self._power, self._heat = self._bus("power"), self._bus("heat")
+        self._dispatchers = {bus: Dispatcher(bus, site.control.settle_s) for bus in (self._power, self._heat)}
         self._screen = Screen(site)
         self._rules = self._planned = blank_guide(site)
         self._frame: Frame | None = None
@@ -127,8 +129,7 @@ class Controller:
         return next((name for name, asset in self.assets.items() if frame and asset.drifted(frame)), None)
 
     def _bus(self, carrier: Carrier) -> Bus:
-        members = [asset for asset in self.assets.values() if carrier in asset.carriers]
-        return Bus(carrier, members, self.site.control.settle_s)
+        return Bus(carrier, [asset for asset in self.assets.values() if carrier in asset.carriers])
 
     def _freeze(self, tick: Tick) -> Frame:
         ledger, decision, grid = self.ledger, Decision(), self._power.grid
@@ -207,15 +208,14 @@ class Controller:
             frame.guide = guide_by_rules(frame, self.assets, power_kw - own_kw)
         frame.decision.mode = "plan" if frame.guide.plan else "rules"
         known = (power, heat) if frame.heat_is_known else (power,)
-        frame.latest = {bus.carrier: bus.last for bus in known if bus.last}
+        frame.latest = {bus.carrier: last for bus in known if (last := self._dispatchers[bus].last)}
         for unit in dict.fromkeys(power.units + heat.units):
             unit.decide_running(frame)
         heat_kw = heat.demand_kw(frame)
         if any(unit in power.units for unit in heat.units):
-            frame.heat = heat.preview(frame, heat_kw)
-        if power.members:
-            power.dispatch(frame, power_kw)
-        if heat.members:
-            heat.dispatch(frame, heat_kw)
+            frame.heat = self._dispatchers[heat].preview(frame, heat_kw)
+        for bus, demand_kw in ((power, power_kw), (heat, heat_kw)):
+            if bus.members:
+                self._dispatchers[bus].settle(frame, demand_kw)
         for asset in self.assets.values():
             asset.finish(frame)

@@ -67,6 +67,9 @@ class Bus:
     def demand_kw(self, frame: Frame) -> float:
         """What the levers must put in together."""
         if self.on_grid or (self.carrier == "power" and self.shows_imbalance(frame)):
+            if self._estimate.value is not None:
+                # A load's lever starts from its natural demand, so the two must move together.
+                self._estimate.value += sum(load.revised_kw for load in self.loads)
             return self._estimate.update(member.span_kw(frame) for member in self.members)
         self._estimate.value = None
         unsteered_kw = sum(

@@ -139,6 +139,14 @@ def test_an_island_does_not_drain_its_battery_while_wind_is_curtailed():
     assert run["battery.power_kw"].max() < 1e-6 and run["wind.power_kw"].min() > 60 - 1e-6
 
 
+def test_demand_that_grew_behind_a_limit_is_served_by_a_unit_without_breaking_the_grids():
+    diesel = DIESEL | {"cost": {"power": 0.9}, "start_delay_s": 10}
+    run = Run({"grid": GRID, "hall": load(150), "diesel": diesel}, lacking=["natural_kw"]).go(5, 1)
+    run.plant.set_fault(Fault("load_step", "hall", kw=100))
+    assert run.go(150, 1)["hall.power_kw"][-10:] == approx(-250, abs=0.1)
+    assert (run["grid.power_kw"] > 100.1).sum() <= 2
+
+
 def test_a_car_that_becomes_full_within_a_tick_sends_nothing_into_the_grid():
     session = {"arrival": START, "departure": START + timedelta(hours=3), "energy_kwh": 1.13}
     cars = {"type": "ev_chargers", "count": 1, "min_kw": 4.14, "max_kw": 11, "sessions": [session]}

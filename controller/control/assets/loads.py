@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from controller.control.assets.base import BY_HAND, AssetControl, why
-from controller.control.assets.relief import Flexibility
+from controller.control.assets.relief import Flexibility, Relief
 from controller.control.frame import Frame
 from controller.control.merit import SHED, Clearing, Lever, Stage
 from controller.control.tick import Wiring
@@ -28,11 +28,13 @@ class LoadControl(AssetControl[Demand]):
         super().__init__(name, asset, site, wiring)
         self.natural_kw: float | None = None
         self.metered = False
+        self.revised_kw = 0.0
+        """By how much this step has changed the natural demand that a limit hides."""
         self._natural = Estimate()
         self._shifts, self._ceilings = Recent(), Recent()
         self._shift_kw, self._limit_kw, self._cut_kw = 0.0, inf, 0.0
         self._off_s: float | None = None
-        self._limited_clock_s = -inf
+        self._limited_clock_s, self._peek_kw = -inf, 0.0
         self._follower = Follower(site.control, 0.0, is_limit=True)
 
     @property
@@ -41,7 +43,7 @@ class LoadControl(AssetControl[Demand]):
 
     def observe(self, frame: Frame) -> None:
         values = self.read(frame, "demand_kw")
-        self.metered = "demand_kw" in values
+        self.metered, self.revised_kw = "demand_kw" in values, 0.0
         self.flows_kw[self.asset.carrier] = None
         frame.ledger.shift_owed_kwh[self.name] = (
             self._owed_kwh(frame) - self._shift_kw * frame.elapsed_s / 3600
@@ -61,15 +63,18 @@ class LoadControl(AssetControl[Demand]):
         if demand_kw > _pressing_kw(ceiling_kw):
             self._limited_clock_s = frame.tick.clock_s
         hidden = self._limited_clock_s >= frame.since_s and self.natural_kw is not None
+        believed_kw = self.natural_kw if hidden and told_kw is None else None
         if self.metered and demand_kw < _pressing_kw(self._ceilings.span(frame.since_s, ceiling_kw)[0]):
             hidden = False  # No recent limit explains so little, so the demand itself has fallen.
         low_kw, high_kw = self._shifts.span(frame.since_s, self._shift_kw)
         if told_kw is not None:
             self.natural_kw = self._natural.value = told_kw
         elif hidden:
-            self.natural_kw = self._natural.value = max(self.natural_kw or 0.0, demand_kw - high_kw)
+            least_kw = demand_kw - high_kw + (self._peek_kw if demand_kw > _pressing_kw(ceiling_kw) else 0.0)
+            self.natural_kw = self._natural.value = max(self.natural_kw or 0.0, least_kw)
         else:
             self.natural_kw = max(self._natural.update([(demand_kw - high_kw, demand_kw - low_kw)]), 0.0)
+        self.revised_kw = 0.0 if believed_kw is None else self.natural_kw - believed_kw
         cut_kw = max(self.natural_kw + self._shift_kw - demand_kw, 0.0) if hidden else 0.0
         if self.metered:
             self.counted_kw[carrier] = (
@@ -114,7 +119,9 @@ class LoadControl(AssetControl[Demand]):
             ceiling_kw = self._ceiling_kw
             self._send_shift(frame, shift_kw, reason)
             if can_limit:
-                self._send_limit(frame, cut_kw, self._room_kw(frame, clearing, lever), reason)
+                spare_kw = clearing.spare_kw(SHED, without=lever)
+                self._send_limit(frame, cut_kw, spare_kw, reason)
+                self._peek_kw = self._worth_peeking_kw(frame, relief, lever, spare_kw)
             elif can_switch:
                 self._send_switch(frame, cut_kw, clearing.spare_kw(SHED), reason)
             self._ceilings.add(frame.tick.clock_s, ceiling_kw, self._ceiling_kw)
@@ -170,13 +177,14 @@ class LoadControl(AssetControl[Demand]):
         self._shift_kw = shift_kw
         self.send(frame, "shift_kw", shift_kw, reason)
 
-    def _room_kw(self, frame: Frame, clearing: Clearing, own: Lever) -> float:
-        """How much more others would supply. Units have settled by now, and follow only what they see."""
-        with_units_kw = frame.latest[self.asset.carrier].spare_kw(SHED, without=own)
-        peek_kw = min(with_units_kw, PEEK_SHARE * (self.natural_kw or 0.0))
-        return max(clearing.spare_kw(SHED, without=own), peek_kw, 0.0)
+    def _worth_peeking_kw(self, frame: Frame, relief: Relief, own: Lever, spare_kw: float) -> float:
+        """Units settle first, and follow only a demand that is counted. So some is, before it is let in."""
+        with_units = frame.latest[self.asset.carrier]
+        peek_kw = min(with_units.spare_kw(SHED, without=own), PEEK_SHARE * relief.natural_kw)
+        _, cut_kw = relief.split(with_units.shares_kw[own])
+        return peek_kw if cut_kw <= CUTTING_KW and peek_kw > max(spare_kw, 0.0) else 0.0
 
-    def _send_limit(self, frame: Frame, cut_kw: float, room_kw: float, reason: str) -> None:
+    def _send_limit(self, frame: Frame, cut_kw: float, spare_kw: float, reason: str) -> None:
         draw_kw = (self.natural_kw or 0.0) + self._shift_kw - cut_kw
         if cut_kw > CUTTING_KW:
             limit_kw = max(draw_kw, 0.0)
@@ -184,7 +192,7 @@ class LoadControl(AssetControl[Demand]):
             limit_kw = inf
         else:
             # Behind a limit the true demand is hidden, so the limit rises only as far as the bus can follow.
-            limit_kw = draw_kw + room_kw
+            limit_kw = draw_kw + max(spare_kw, 0.0)
         self._limit_kw, self._cut_kw = min(limit_kw, self._cap_kw(frame)), cut_kw
         self.send(frame, "limit_kw", self._limit_kw, reason)
         self.send(frame, "on", float(not self._is_forced_off(frame)), reason)

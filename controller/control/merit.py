@@ -29,8 +29,9 @@ class Stage(IntEnum):
     """Levers are settled in this order, so that later ones make up for what earlier ones cannot do."""
 
     SLOW = 0
-    STEPPED = 1
-    SMOOTH = 2
+    LAGGING = 1
+    STEPPED = 2
+    SMOOTH = 3
 
 
 @dataclass(eq=False, slots=True)

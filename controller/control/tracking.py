@@ -138,10 +138,18 @@ class Follower:
         self._recent = Recent()
         self._astray_s = self._astray_at_kw = 0.0
         self._pause_s = FIRST_RETRY_S
+        self._stalled_kw = self._stalled_towards = 0.0
 
     @property
     def lagging(self) -> bool:
-        return self.ignoring or self._astray_s > self._control.settle_s
+        """Also as soon as it is sent past a power at which it has stalled, and not been seen beyond since."""
+        doubtful = (
+            self.commanded_kw is not None and self._past_stall_kw(self.commanded_kw) > self.tolerance_kw
+        )
+        return doubtful or self.ignoring or self._astray_s > self._control.settle_s
+
+    def _past_stall_kw(self, power_kw: float) -> float:
+        return (power_kw - self._stalled_kw) * self._stalled_towards
 
     def command(self, clock_s: float, power_kw: float) -> None:
         if self.commanded_kw is not None:
@@ -165,6 +173,8 @@ class Follower:
         self.resend = False
         self.retry_in_s = max(self.retry_in_s - elapsed_s, 0.0)
         low_kw, high_kw = self._recent.span(since_s, self.commanded_kw or 0.0)
+        if measured_kw is None or self._past_stall_kw(measured_kw) > self.tolerance_kw / 2:
+            self._stalled_towards = 0.0
         if measured_kw is None or self.commanded_kw is None:
             self._astray_s = 0.0
             return
@@ -181,6 +191,8 @@ class Follower:
         # A device that has rebooted only needs to be told again.
         self.resend = not self._astray_s
         self._astray_s += min(elapsed_s, LONG_TICK_SHARE * self._control.response_s)
+        if self._astray_s > self._control.settle_s:
+            self._stalled_kw, self._stalled_towards = measured_kw, 1.0 if too_low else -1.0
         if self._astray_s > self._control.response_s + grace_s and not self.retry_in_s:
             self.give_up()
 

@@ -178,3 +178,25 @@ def test_an_override_reaches_a_device_that_cannot_be_steered(asset, point, lacki
     run.plant.set_fault(Fault("wrong_reading", "it", point=lacking, value=1e6))
     run.loop.pilot.ledger.overrides.append(Override("it", point, 0, run.plant.time_s + 3600))
     assert run.go(3).loop.decision.setpoints["it"][point] == (0, "override")
+
+
+def test_a_battery_that_falls_short_gives_what_it_can_until_a_starting_unit_delivers():
+    assets = {"grid": GRID, "hall": load(160), "battery": BATTERY, "diesel": DIESEL}
+    run = Run(assets, "deterministic", lacking=["charge_max_kw", "discharge_max_kw"])
+    run.plant.set_fault(Fault("derated", "battery", kw=20))
+    run.loop.pilot.ledger.overrides.append(Override("diesel", "run", 0, run.plant.time_s + 25))
+    run.go(20, 1).go(70, 1)
+    assert (run["diesel.power_kw"][0], run["diesel.power_kw"][-1] > 60) == (0, True)
+    assert run["grid.power_kw"].max() < 100.1
+
+
+def test_a_battery_is_not_counted_on_where_it_fell_short_before_until_it_gets_there():
+    assets = {"grid": GRID, "hall": load(160), "battery": BATTERY}
+    run = Run(assets, lacking=["charge_max_kw", "discharge_max_kw"])
+    derated, lull = Fault("derated", "battery", kw=20), Fault("load_step", "hall", kw=-150)
+    run.plant.set_fault(derated)
+    run.go(20, 1).plant.set_fault(lull)
+    run.go(20, 1).plant.set_fault(lull, False)
+    assert (run.go(20, 1)["grid.power_kw"] > 100.1).sum() <= 2
+    run.plant.set_fault(derated, False)
+    assert run.go(20, 1)["hall.power_kw"][-1] == approx(-160)

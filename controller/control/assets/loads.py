@@ -128,9 +128,9 @@ class LoadControl(AssetControl[Demand]):
             return self.expect_of(self._follower, frame, self._cut_kw - self._shift_kw)
 
         stage = Stage.STEPPED if can_switch and not can_limit else Stage.SMOOTH
+        stage = Stage.LAGGING if self._follower.lagging else stage
         # Heat is not cut for a unit that is only late: the water bears that.
-        slow = self._follower.lagging or carrier == "heat"
-        lever = Lever(relief.rest_kw, *relief.bands(), commit, Stage.SLOW if slow else stage)
+        lever = Lever(relief.rest_kw, *relief.bands(), commit, Stage.SLOW if carrier == "heat" else stage)
         return [lever]
 
     def finish(self, frame: Frame) -> None:

@@ -79,7 +79,7 @@ class RenewableControl(AssetControl[Renewable]):
             self._limit(frame, limit_kw, reason)
             return self.expect_of(self._follower, frame, share_kw)
 
-        stage = Stage.SLOW if self._follower.lagging else Stage.SMOOTH
+        stage = Stage.LAGGING if self._follower.lagging else Stage.SMOOTH
         return [Lever(high_kw, [], [Band(0.0, price)], commit, stage)]
 
     def finish(self, frame: Frame) -> None:

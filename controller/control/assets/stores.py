@@ -87,7 +87,7 @@ class StoreControl(AssetControl[Store]):
             self._follower.command(frame.tick.clock_s, share_kw)
             return self.expect_of(self._follower, frame, share_kw)
 
-        stage = Stage.SLOW if self._follower.lagging else Stage.SMOOTH
+        stage = Stage.LAGGING if self._follower.lagging else Stage.SMOOTH
         if forced_kw is not None:
             return [Lever(rest_kw, [Band(high_kw, OVERRIDE)], [Band(low_kw, -OVERRIDE)], commit, stage)]
         return [Lever(rest_kw, *self._bands(frame, low_kw, high_kw), commit, stage)]

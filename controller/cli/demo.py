@@ -65,8 +65,7 @@ def command(
             f"{count} over {name}" for name, count in result.setpoints_by_protocol.items()
         )
         moved = ", ".join(f"{name} {kwh:.0f}" for name, kwh in result.energy_kwh.items())
-        typer.echo(
-            f"{result.hours:.1f} simulated hours. Setpoints: {by_protocol}.\nkWh moved: {moved}.", err=True
-        )
+        typer.echo(f"{result.hours:.1f} simulated hours. Setpoints: {by_protocol}.", err=True)
+        typer.echo(f"kWh moved (by a flexible load: shifted): {moved}.", err=True)
         document = {key: document[key] for key in ("replans", "setpoints_written", "cost")}
     print_json(document)

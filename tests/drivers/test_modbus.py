@@ -438,8 +438,9 @@ async def test_a_device_that_hangs_up_after_every_reply_is_read_and_written():
 async def test_a_reply_that_comes_byte_by_byte_is_put_together():
     async def dribble(reader, writer):
         for byte in (await reader.readexactly(12))[:4] + b"\0\x05\x01\x03\x02\x01\x02":
-            writer.write(bytes([byte]))
+            # The pause comes first, so that this ends with the last byte and is never cancelled.
             await asyncio.sleep(0.01)
+            writer.write(bytes([byte]))
 
     at = {"host": "127.0.0.1", "port": free_port(), "timeout_s": 30}
     async with (

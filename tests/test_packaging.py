@@ -11,7 +11,9 @@ from zipfile import ZipFile
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
+from typer.testing import CliRunner
 
+from controller.cli.main import COMMANDS, app
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -37,6 +39,13 @@ def loaded_by(*modules):
 
 def test_help_loads_nothing_heavy():
     assert not loaded_by("controller.cli.main") & {"numpy", "pydantic", "asyncio", *SOLVERS, *EXTRAS}
+
+
+def test_help_describes_each_command_in_a_whole_sentence():
+    text = CliRunner().invoke(app, ["--help"], terminal_width=78).output
+    summaries = text.partition("Commands:")[2].strip().splitlines()
+    assert len(summaries) == len(COMMANDS)
+    assert [line for line in summaries if line.endswith("...")] == []
 
 
 def test_the_control_process_loads_no_solver_and_no_extra():

@@ -25,7 +25,7 @@ def command(
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with plots.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the scheduler and the control step against the simulated plant, on recorded data."""
+    """Replay recorded data. The scheduler and the control step run against the simulated plant."""
     from contextlib import ExitStack
     from functools import partial
 

@@ -12,7 +12,7 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The neighbourhood file.", show_default=False)],
     state_dir: StateDir = None,
 ) -> None:
-    """Clear each day among running daemons over MQTT, and settle it from their meters."""
+    """Clear each day among running daemons over MQTT. Their meters settle it."""
     import asyncio
     import logging
     from contextlib import suppress

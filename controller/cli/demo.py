@@ -17,7 +17,7 @@ def command(
     ] = 8080,
     as_json: AsJson = False,
 ) -> None:
-    """Run the real daemon against simulated devices, faster than real time."""
+    """Run the daemon on simulated devices, faster than real time."""
     import asyncio
     import secrets
     import socket

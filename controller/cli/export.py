@@ -34,7 +34,7 @@ def command(
     start: Annotated[str | None, typer.Option(metavar="TIME", help=TIME_HELP)] = None,
     end: Annotated[str | None, typer.Option(metavar="TIME", help=TIME_HELP)] = None,
 ) -> None:
-    """Print the stored history, or a part of the audit trail, as CSV. The daemon may be running."""
+    """Print the stored history or audit trail as CSV. The daemon may be running."""
     import sqlite3
     import sys
     from math import inf

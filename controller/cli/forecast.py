@@ -17,7 +17,7 @@ Days = Annotated[int, typer.Option(min=1, max=731, help="How many days to score.
 
 
 def command(site_file: SitePath, start: Start, days: Days = 7, as_json: AsJson = False) -> None:
-    """Score the forecasts against persistence, by series and lead time."""
+    """Score the forecasts against persistence. Errors are given by series and lead time."""
     from rich.console import Console
     from rich.progress import track
 

@@ -17,7 +17,7 @@ def command(
         str | None, typer.Option(help="Such as Europe/Berlin. Defaults to this computer's.")
     ] = None,
 ) -> None:
-    """Write a commented site file that runs as it is against the simulator. Never overwrites."""
+    """Write a commented site file. It runs as it is against the simulator. Never overwrites."""
     from controller.site.times import parse_zone
 
     zone = parse_zone(timezone).key if timezone else _local_zone()

@@ -20,6 +20,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Loading rich would double the time that help takes.
 )
 for name in COMMANDS:
     app.command(name)(import_module(f"controller.cli.{name}").command)

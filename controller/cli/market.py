@@ -18,7 +18,7 @@ def command(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Let sites trade power and heat for a day, before they turn to their retailers."""
+    """Let sites trade power and heat for a day. What is left goes to their retailers."""
     from controller.market.files import load_neighbourhood
     from controller.market.neighbourhood import clear
     from controller.market.report import print_result

@@ -31,7 +31,7 @@ def command(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask before writing.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Move one device a little, once you confirm, and check sign and scale against the grid meter."""
+    """Check a device's sign and scale against the grid meter. Moves it a little, once you confirm."""
     import asyncio
 
     from controller.cli.trials import meter_of, narrowed, plan_nudge

@@ -33,7 +33,7 @@ def command(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the SunSpec devices at one address, and print YAML to paste. Only reads."""
+    """Find the SunSpec devices at one address. Prints YAML to paste, and only reads."""
     import asyncio
 
     from drivers.driver import Unreachable

@@ -29,7 +29,7 @@ def command(
     encoding: Annotated[str | None, _option("The code page, such as cp1250.", "NAME")] = None,
     fill_gaps_h: Annotated[float | None, _option("The longest gap to bridge (2).", "HOURS")] = None,
 ) -> None:
-    """Show how a table is read: CSV `time,value`, in UTC and in kW or currency per kWh."""
+    """Show how a table is read. Prints CSV `time,value`, in UTC and in kW or currency per kWh."""
     import numpy as np
     from pydantic import ValidationError
 

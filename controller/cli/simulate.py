@@ -27,7 +27,7 @@ def command(
     noise: Annotated[float, typer.Option(help="Relative standard deviation of metered readings.")] = 0.002,
     as_json: AsJson = False,
 ) -> None:
-    """Serve the site's devices on loopback, for `emsd run` or any other controller."""
+    """Serve the site's devices on loopback. `emsd run` or any other controller can drive them."""
     import asyncio
 
     from controller.simulation.bench.realtime import SimulationError, Simulator

@@ -1,22 +1,18 @@
 import asyncio
 import json
 import math
-import os
 import socket
 import time
-from contextlib import asynccontextmanager
-from datetime import UTC, datetime
-from pathlib import Path
+from datetime import datetime
 
 import pytest
-from pytest import approx
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from drivers.fleet import Fleet
-from drivers.ocpp.metering import Backlog, EnergyCounter, points_of
 from drivers.ocpp.schedules import Schedules
 from drivers.simulators.ocpp import limit_of
+from tests.drivers.chargers import charger, dialled, now, sloppy
 from tests.drivers.peers import (
     Clock,
     RawModbus,
@@ -28,83 +24,11 @@ from tests.drivers.peers import (
     until,
     values,
 )
-from tests.support import EMSD, ROOT, free_port, program, require
-
-MODULES = ROOT / "build/peers/node_modules"
-BOOT = {"chargePointVendor": "v", "chargePointModel": "m"}
-
-
-def now(offset_s=0):
-    return datetime.fromtimestamp(time.time() + offset_s, UTC).isoformat(timespec="seconds")
+from tests.support import EMSD, free_port
 
 
 def seconds_from_now(text):
     return datetime.fromisoformat(text).timestamp() - time.time()
-
-
-def charger(safe_a=0, **keys):
-    endpoint = {"port": free_port(), "station": "CP 1", "password": "hunter2"} | keys
-    return device(ocpp=endpoint).serving("ev_chargers", safe_a)
-
-
-class StrictCharger:
-    def __init__(self, process):
-        self.process, self.lines = process, []
-        self._replies = asyncio.Queue()
-        self.reading = asyncio.create_task(self._read())
-
-    async def _read(self):
-        async for text in self.process.stdout:
-            line = json.loads(text)
-            self._replies.put_nowait(line["reply"]) if "reply" in line else self.lines.append(line)
-
-    async def call(self, method, **params):
-        self.process.stdin.write(json.dumps([method, params]).encode() + b"\n")
-        return await asyncio.wait_for(self._replies.get(), 60)
-
-    async def status(self, status):
-        await self.call("StatusNotification", connectorId=1, errorCode="NoError", status=status)
-
-    async def start(self, tag="card"):
-        return await self.call("StartTransaction", connectorId=1, idTag=tag, meterStart=0, timestamp=now())
-
-    async def meter(self, samples, age_s=0, **more):
-        values = [{"timestamp": now(-age_s), "sampledValue": samples}]
-        await self.call("MeterValues", connectorId=1, meterValue=values, **more)
-
-    def asked(self, method):
-        return [line["params"] for line in self.lines if line.get("method") == method]
-
-    async def profiles(self, fleet, **setpoints):
-        """Those that a command leads to."""
-        before = len(self.asked("SetChargingProfile"))
-        await sent(fleet, "it", **setpoints)
-        await self.call("Heartbeat")
-        return [params["csChargingProfiles"] for params in self.asked("SetChargingProfile")[before:]]
-
-
-@asynccontextmanager
-async def dialled(it, configuration=(), rejects=(), boots=True, **link):
-    require((MODULES / "ocpp-rpc").is_dir(), "ocpp-rpc is not installed; make test does that")
-    settings = {"endpoint": f"ws://127.0.0.1:{it.ocpp.port}/ocpp", "identity": "CP 1", "password": "hunter2"}
-    settings |= {"configuration": dict(configuration), "rejects": list(rejects)} | link
-    process = await asyncio.create_subprocess_exec(
-        *(program("node"), Path(__file__).with_name("strict_charger.js"), json.dumps(settings)),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        env=os.environ | {"NODE_PATH": str(MODULES)},
-    )
-    peer = StrictCharger(process)
-    try:
-        if boots:
-            assert (await peer.call("BootNotification", **BOOT))["status"] == "Accepted"
-            await until(lambda: len(peer.asked("TriggerMessage")) == 2)
-        yield peer
-    finally:
-        process.stdin.close()
-        await process.wait()
-        await peer.reading
-    assert not [line for line in peer.lines if "invalid" in line]
 
 
 def outline(profile):
@@ -274,46 +198,6 @@ async def test_malformed_frames_do_not_end_the_session():
         await until(lambda: values(fleet, "it").get("fault") == 1)
 
 
-class SloppyCharger:
-    """Answers each call with what `replies` has for it: `Accepted` by default, and nothing for None."""
-
-    def __init__(self, link, replies):
-        self.link, self.replies, self.asked, self._results = link, replies, [], asyncio.Queue()
-
-    async def listen(self):
-        async for frame in self.link:
-            kind, number, *rest = json.loads(frame)
-            if kind != 2:
-                self._results.put_nowait(rest)
-                continue
-            self.asked.append(rest)
-            if (reply := self.replies.get(rest[0], {"status": "Accepted"})) is not None:
-                await self.link.send(json.dumps([3, number, reply]))
-
-    async def call(self, action, **payload):
-        await self.link.send(json.dumps([2, "1", action, payload]))
-        await asyncio.wait_for(self._results.get(), 60)
-
-    async def power(self, watts):
-        sample = {"measurand": "Power.Active.Import", "value": watts}
-        await self.call("MeterValues", connectorId=1, meterValue=[{"sampledValue": [sample]}])
-
-
-@asynccontextmanager
-async def sloppy(clock, **replies):
-    it = charger(station="CP1", password=None)
-    async with (
-        fleet_of(clock, it=it) as fleet,
-        connect(f"ws://127.0.0.1:{it.ocpp.port}/CP1", subprotocols=["ocpp1.6"], proxy=None) as link,
-    ):
-        peer = SloppyCharger(link, replies)
-        listening = asyncio.create_task(peer.listen())
-        await peer.call("BootNotification")
-        await until(lambda: any(action == "TriggerMessage" for action, _ in peer.asked))
-        yield fleet, peer
-        listening.cancel()
-
-
 async def test_a_meter_value_that_trails_the_end_of_charging_gives_way_to_zero():
     clock = Clock()
     async with sloppy(clock) as (fleet, peer):
@@ -350,12 +234,6 @@ async def test_a_charger_that_ignores_a_setting_is_not_sent_the_rest(monkeypatch
     monkeypatch.setattr("drivers.ocpp.session.RESPONSE_S", 0.3)
     async with sloppy(Clock(), ChangeConfiguration=None) as (_, peer):
         assert sum(action == "ChangeConfiguration" for action, _ in peer.asked) == 1
-
-
-def test_power_is_worked_out_from_an_energy_counter_unless_that_runs_backwards():
-    counter = EnergyCounter()
-    readings = [(10, 0), (10.1, 60), (10.1, 60), (0, 120), (0.05, 180)]
-    assert [counter.power_kw(*each) for each in readings] == [None, approx(6), None, None, approx(3)]
 
 
 async def test_a_port_that_is_taken_is_a_problem_until_it_is_free():
@@ -404,39 +282,11 @@ def test_the_simulated_charger_falls_to_the_safe_profile_and_without_one_to_full
     assert limit_of([expiring], 100, 0) == math.inf
 
 
-@pytest.mark.parametrize(
-    ("samples", "expected"),
-    [
-        ([{"value": "1500"}], {"import_kwh": 1.5}),
-        ([{"measurand": "SoC", "value": "55"}, {"measurand": "SoC"}, {"value": "NaN"}], {"soc": 0.55}),
-        (
-            [
-                {"measurand": "Power.Active.Import", "value": "1000", "phase": each}
-                for each in ("L1-N", "L2", "N")
-            ],
-            {"charge_kw": 2},
-        ),
-        (
-            [{"measurand": "Current.Import", "value": "10", "phase": "L1"}],
-            {"current_l1_a": 10, "phases": 1, "charge_kw": 2.3},
-        ),
-    ],
-)
-def test_meter_values(samples, expected):
-    assert points_of(samples) == approx(expected)
-
-
 def test_a_limit_holds_for_its_time_and_then_the_safe_current_does():
     schedules, period = Schedules(1, "A", 6, 180, relative=False), {"limit": 16}
     stacked = [schedules.permanent(), schedules.expiring("TxProfile", 1, period, 5000)]
     for profiles in (stacked, [schedules.ending_safe("TxDefaultProfile", period, 5000)]):
         assert [limit_of(profiles, now_s, 0) for now_s in (4950, 5179, 5180, 99_000)] == [16, 16, 6, 6]
-
-
-def test_a_backlog_is_told_from_a_clock_that_is_behind():
-    burst, behind = Backlog(), Backlog()
-    assert [burst.is_live(taken_s, 500 + taken_s / 1000, 10) for taken_s in (0, 5, 10, 499)] == [0, 0, 0, 1]
-    assert [behind.is_live(taken_s, 3600 + taken_s, 10) for taken_s in (0, 5, 10)] == [0, 1, 1]
 
 
 async def test_the_daemon_holds_an_ocpp_charger_to_the_grid_limit_and_leaves_it_safe(tmp_path):

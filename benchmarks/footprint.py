@@ -23,14 +23,14 @@ import httpx
 import numpy as np
 import psutil
 
+from controller.assets.converter.settings import Unit
+from controller.assets.ev.settings import EvChargers
+from controller.assets.load.settings import Demand
 from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
 from controller.simulation.demo.run import free_ports
-from controller.site.assets.base import STATUS_POINTS, Asset
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.loads import Demand
-from controller.site.assets.units import Unit
+from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.document import read_document
 from controller.site.loading import load_site
 
@@ -47,7 +47,7 @@ def modbus_endpoints() -> Iterator[dict]:
 
 
 def device_for(name: str, asset: Asset, broker: dict, endpoints: Iterator[dict]) -> dict:
-    reads = [point for point in (*asset.reads, *STATUS_POINTS) if point not in UNWIRED]
+    reads = [point for point in (*asset.readable, *STATUS_POINTS) if point not in UNWIRED]
     writes = [point for point in asset.writes if point not in UNWIRED]
     if isinstance(asset, Demand | Unit):
         points = {point: {"topic": f"{name}/state", "field": point} for point in reads}

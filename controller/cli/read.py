@@ -79,10 +79,10 @@ def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
 
 async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Readings":
     """Waits for the points that the control step would use."""
-    from controller.site.assets.base import STATUS_POINTS
+    from controller.site.asset import STATUS_POINTS
 
     wanted = {
-        device_id: OCPP_POINTS if device.ocpp else device.readable & {*asset.reads, *STATUS_POINTS}
+        device_id: OCPP_POINTS if device.ocpp else device.readable & {*asset.readable, *STATUS_POINTS}
         for name, asset in site.assets.items()
         for device_id, device in asset.device_settings(name).items()
         if device

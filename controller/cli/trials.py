@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+from controller.assets.converter.settings import Chp, Generator
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Load
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Battery
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.cli.read import Row
-from controller.site.assets.appliances import Thermostat
-from controller.site.assets.base import Asset
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Load
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import Battery
-from controller.site.assets.units import Chp, Generator
+from controller.site.asset import Asset
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.model import Site
 from drivers.nudge import Aborted, Meter, Nudge
@@ -36,7 +36,7 @@ def narrowed(site: Site, device_id: str) -> Site:
         raise InputError(f"there is no device {quoted(device_id)}", remedy, site.file)
     name, asset = _owner(site, device_id)
     is_movable = isinstance(asset, Battery | Renewable | Load | Thermostat | EvChargers | Chp | Generator)
-    if not is_movable or asset.carrier != "power" or not site.devices[device_id].writable:
+    if not is_movable or asset.main_bus != "power" or not site.devices[device_id].writable:
         cause = f"{quoted(device_id)} takes no setpoint that the grid meter would show"
         raise InputError(cause, "nudge a battery, PV, a load, a charger or a running generator", site.file)
     return site.model_copy(update={"assets": {**site.of(Grid), name: asset}})

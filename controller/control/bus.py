@@ -11,7 +11,7 @@ from controller.control.assets.units import UnitControl
 from controller.control.frame import Frame
 from controller.control.guide import level_at
 from controller.control.tracking import Estimate, Probe, Recent
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 # With heat unmetered, a tank's distance from its plan is made up over this time.
 TANK_CORRECTION_H = 0.5
@@ -92,7 +92,7 @@ class Bus:
         if self.carrier == "power":
             takers = [member for member in self.plant if member.holds_island]
         else:
-            takers = [member for member in self.plant if member.asset.carrier == "heat"]
+            takers = [member for member in self.plant if member.asset.main_bus == "heat"]
         wired = all(member.wired for member in self.plant)
         return wired and bool(takers) and all(member.is_metered(frame) for member in takers)
 

@@ -76,7 +76,7 @@ class Dispatcher:
     def _sources(self) -> list[UnitControl]:
         """A heat pump is on the power bus too, but is no source of power."""
         return [
-            unit for unit in self._bus.units if unit.usable and self._carrier in (unit.asset.carrier, "heat")
+            unit for unit in self._bus.units if unit.usable and self._carrier in (unit.asset.main_bus, "heat")
         ]
 
     def _start_for_shortage(self, frame: Frame, clearing: Clearing) -> bool:

@@ -8,7 +8,7 @@ from controller.control.guide import Guide
 from controller.control.ledger import Ledger
 from controller.control.merit import Clearing
 from controller.control.tick import Decision, Readings, Tick
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 
 @dataclass(slots=True)

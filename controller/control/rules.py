@@ -7,6 +7,9 @@ then the grid.
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from controller.assets.converter.settings import Chp, HeatPump
+from controller.assets.grid.settings import Grid
+from controller.assets.storage.settings import Store
 from controller.control.assets.base import AssetControl
 from controller.control.assets.loads import LoadControl
 from controller.control.assets.stores import StoreControl
@@ -15,9 +18,6 @@ from controller.control.frame import Frame
 from controller.control.guide import Guide
 from controller.control.merit import clamp
 from controller.site import region
-from controller.site.assets.grid import Grid
-from controller.site.assets.stores import Store
-from controller.site.assets.units import Chp, HeatPump
 from controller.site.model import SeriesKey, Site
 from controller.site.series import Constant
 
@@ -57,13 +57,13 @@ def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_
     """`power_kw` is the demand that units, stores and the grid must cover together."""
     targets: dict[str, Target] = {}
     stores = [asset for asset in assets.values() if isinstance(asset, StoreControl) and asset.usable]
-    tanks = [store for store in stores if store.asset.carrier == "heat"]
+    tanks = [store for store in stores if store.asset.main_bus == "heat"]
     batteries = [store for store in stores if store not in tanks]
     heat, charge = _stock_of(tanks), _stock_of(batteries)
     heat_kw = sum(
         asset.natural_kw or 0.0
         for asset in assets.values()
-        if isinstance(asset, LoadControl) and asset.asset.carrier == "heat"
+        if isinstance(asset, LoadControl) and asset.asset.main_bus == "heat"
     )
     units = [asset for asset in assets.values() if isinstance(asset, UnitControl) and asset.usable]
     for unit in sorted(
@@ -72,11 +72,11 @@ def guide_by_rules(frame: Frame, assets: Mapping[str, AssetControl[Any]], power_
         running = unit.switch.book(frame).running
         if isinstance(unit.asset, Chp):
             target = _heat_led(unit.asset, running, heat_kw, power_kw, heat)
-        elif unit.asset.carrier == "heat":
+        elif unit.asset.main_bus == "heat":
             target = _topping_up(unit, running, heat_kw, heat)
         else:
             target = _backing_up(frame, unit, running, power_kw, charge)
-        if frame.tick.awaiting_plan and (unit.asset.min_kw or unit.asset.carrier == "power"):
+        if frame.tick.awaiting_plan and (unit.asset.min_kw or unit.asset.main_bus == "power"):
             target["on"] = float(running)
         targets[unit.name] = target
         heat_kw -= target["on"] * target.get("heat_kw", 0.0)

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.converter.settings import Chp, Generator, HeatPump, RangedUnit
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Store
 from controller.control.assets.grid import KW_PER_A
 from controller.control.merit import clamp
 from controller.control.tick import Decision, Readings
-from controller.site.assets.base import Asset
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import PHASE_CURRENTS, Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import Store
-from controller.site.assets.units import Chp, Generator, HeatPump, RangedUnit
+from controller.network.topology import PHASE_CURRENTS
+from controller.site.asset import Asset
 from controller.site.model import Site
 
 Ranges = Mapping[str, tuple[float, float]]

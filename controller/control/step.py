@@ -7,6 +7,15 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.converter.settings import Boiler, Chp, Generator, HeatPump
+from controller.assets.dump.settings import HeatDump
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Store
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.control.assets.appliances import ApplianceControl, ThermostatControl
 from controller.control.assets.base import SILENT, AssetControl
 from controller.control.assets.cars import CarsControl
@@ -26,14 +35,7 @@ from controller.control.screen import Screen
 from controller.control.tick import Decision, Tick, Wiring
 from controller.planning.plan import Plan
 from controller.planning.state import State
-from controller.site.assets.appliances import Appliance, Thermostat
-from controller.site.assets.base import Asset, Carrier
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import HeatDump, Store
-from controller.site.assets.units import Boiler, Chp, Generator, HeatPump
+from controller.site.asset import Asset, Carrier
 from controller.site.model import Site
 
 FAMILIES: dict[type[Asset], type[AssetControl[Any]]] = {
@@ -198,7 +200,9 @@ class Controller:
         power_kw = power.demand_kw(frame)
         frame.heat_is_known = not heat.is_blind or any(tank.usable for tank in heat.stores)
         for unit in heat.units:
-            unit.left_alone = heat.is_blind and unit.asset.carrier == "heat" and not unit.is_overridden(frame)
+            unit.left_alone = (
+                heat.is_blind and unit.asset.main_bus == "heat" and not unit.is_overridden(frame)
+            )
         if frame.guide.plan is None:
             own_kw = sum(
                 m.counted_kw.get("power", 0.0)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.natures import level_key
 from controller.forecast.outlook import Observations, Outlook
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
 from controller.site.model import SeriesKey, Site
 from controller.site.series import SeriesForm
 from drivers.times import DAY_S

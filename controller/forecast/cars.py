@@ -6,10 +6,10 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
 from controller.forecast.outlook import ExpectedCars
 from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.cars import EvChargers
 from controller.site.sessions import Session
 from controller.site.times import midnight_s
 from drivers.times import DAY_S

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable, Solar
 from controller.forecast import weather
 from controller.forecast.given import with_older
 from controller.forecast.natures import TEMPERATURE, nature_of
@@ -14,8 +16,6 @@ from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.plausibility import largest_kw
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable, Solar
 
 HEATING_BELOW_C, COOLING_ABOVE_C = 16.0, 18.0
 USUAL_CLEARNESS, USUAL_WIND_SHARE = 0.55, 0.25
@@ -112,7 +112,7 @@ class Learner:
         if (air_c := self.known_air_c) is None:
             return []
         heating, cooling = np.maximum(HEATING_BELOW_C - air_c, 0.0), np.maximum(air_c - COOLING_ABOVE_C, 0.0)
-        degrees = [heating] if asset.carrier == "heat" else [heating, cooling]
+        degrees = [heating] if asset.main_bus == "heat" else [heating, cooling]
         return [driver for driver in degrees if (driver > 0).any()]
 
     def _modelled_kw(self, name: str, asset: Renewable) -> Floats | None:

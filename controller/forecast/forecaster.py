@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
 from controller.forecast import cars, weather
 from controller.forecast.evidence import ENOUGH_DAYS, Learner
 from controller.forecast.given import Estimator, due_until_s, nothing_near
@@ -15,9 +18,6 @@ from controller.forecast.scenarios import Uncertain, assumed_errors, completed, 
 from controller.forecast.timeline import DAY, Calendar, Timeline
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
 from controller.site.model import SeriesKey, Site
 from controller.site.scenarios import Scenarios
 from controller.site.series import SeriesForm

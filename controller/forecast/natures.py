@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable, Solar, Wind
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable, Solar, Wind
 from controller.site.model import SeriesKey
 
 Kind = Literal["load", "heat", "solar", "wind", "other"]
@@ -38,7 +38,7 @@ MARKET = Nature("other", weekly=True, half_life_days=14, memory_h=12, proportion
 def nature_of(asset: Demand | Renewable) -> Nature:
     if isinstance(asset, Solar | Wind):
         return SOLAR if isinstance(asset, Solar) else WIND
-    return HEAT if asset.carrier == "heat" else LOAD
+    return HEAT if asset.main_bus == "heat" else LOAD
 
 
 def level_key(name: str, asset: Demand | Renewable) -> SeriesKey:

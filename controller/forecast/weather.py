@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from controller.assets.source.settings import Pv, Renewable, Solar, Wind
 from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.renewables import Pv, Renewable, Solar, Wind
 from controller.site.model import Location, Site
 from controller.site.series import SeriesForm
 from drivers.times import DAY_S

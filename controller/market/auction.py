@@ -16,7 +16,7 @@ from controller.market.bids import Bid, Call, Entry, Member, NoAnswerError, Orde
 from controller.market.book import Book
 from controller.market.maker import Maker
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 GROUP = 25
 """Sites that take their turns against one summary of all the others, which keeps the work linear."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controller.assets.converter.settings import AnyUnit
 from controller.market.bids import FIRM, Award, Bid, Call, Consent, Entry, Orders, Terms
 from controller.market.book import Book
 from controller.market.heat import HeatLink
@@ -17,8 +18,7 @@ from controller.planning.problem import Problem
 from controller.planning.solving.goal import EXACT_GAP
 from controller.planning.state import NEIGHBOURS, Offer, Trade
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
-from controller.site.assets.units import AnyUnit
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 HAIR = 1e-7
@@ -192,7 +192,7 @@ def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:
     """The mean of what passes through the site's bus, or the largest lump that a unit adds to it."""
     flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
     units = [
-        asset for asset in site.assets.values() if isinstance(asset, AnyUnit) and asset.carrier == carrier
+        asset for asset in site.assets.values() if isinstance(asset, AnyUnit) and asset.main_bus == carrier
     ]
     return max([sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2, *(unit.min_kw for unit in units)])
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 LARGEST = 1e9
 MOST_ORDERS = 18

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from controller.market.auction import Auction, Standing, book_of
 from controller.market.bids import NEGLIGIBLE_KW, Award, NoAnswerError, Terms
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 MOST_TRIES = 40
 LOSS_WEIGHT = 1e4

@@ -78,5 +78,7 @@ def _bad_heat_links(file: SiteFile, settings: Neighbourhood, sites: list[Site]) 
     for name in settings.heat_network:
         if name not in named:
             yield file.error(("heat_network", name), "no site has this name", suggestion(name, named))
-        elif not any(asset.carrier == "heat" or asset.type == "chp" for asset in named[name].assets.values()):
+        elif not any(
+            asset.main_bus == "heat" or asset.type == "chp" for asset in named[name].assets.values()
+        ):
             yield file.error(("heat_network", name), "the site neither makes nor uses heat", "leave it out")

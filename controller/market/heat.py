@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from controller.assets.converter.settings import UNIT_CURVES, Boiler
+from controller.assets.dump.settings import HeatDump
 from controller.market.bids import Orders
 from controller.market.book import Book
 from controller.planning.assets.units import is_switched
@@ -9,8 +11,6 @@ from controller.planning.emissions import emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
-from controller.site.assets.stores import HeatDump
-from controller.site.assets.units import UNIT_CURVES, Boiler
 
 UNMATCHED_KW = 1e-4
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.market.bids import Orders, Terms
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 RUNGS = 3.0 ** np.arange(-5, 2)
 EDGES = np.concatenate([-RUNGS[::-1], [0.0], RUNGS])[:, None]

@@ -16,7 +16,7 @@ from controller.market.clearing import Deal, strike_deal
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 from controller.site.market import Neighbourhood
 
 

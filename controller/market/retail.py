@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.assets.grid.settings import Grid
 from controller.forecast.outlook import Outlook
 from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
 from controller.market.book import Book
@@ -13,7 +14,7 @@ from controller.planning.emissions import emission_weights
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import GRID_FACTORS, Grid
+from controller.site.roles import GRID_FACTORS
 
 MARGIN = 1e-5
 """By how much resale is made a loss, as a share of the import price."""

@@ -10,14 +10,14 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from controller.assets.grid.settings import Grid
 from controller.planning.problem import Problem
 from controller.planning.program import Flags, Indices, Matrix
 from controller.planning.shortfalls import Rank
 from controller.planning.state import Pin
 from controller.planning.statement import Data, Expression, Statement
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
-from controller.site.assets.grid import Grid
+from controller.site.asset import Carrier
 
 Pollutant = Literal["co2", "so2", "nox"]
 Account = Literal["cost", "worth", "penalty", "sharing", "nudge"] | Pollutant

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
 from controller.forecast.forecaster import Forecaster
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
@@ -13,7 +14,6 @@ from controller.planning.problem import Problem
 from controller.planning.state import Car, State
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
 from controller.site.sessions import Session
 

@@ -1,10 +1,11 @@
 """What a source costs and emits when it runs, and how that counts in the site's objective."""
 
+from controller.assets.converter.settings import UNIT_CURVES, AnyUnit, Chp, Generator
+from controller.assets.grid.settings import Grid
 from controller.planning.emissions import emission_weights
 from controller.planning.model import Model
-from controller.site.assets.grid import GRID_FACTORS, Grid
-from controller.site.assets.units import UNIT_CURVES, AnyUnit, Chp, Generator
 from controller.site.region import Point
+from controller.site.roles import GRID_FACTORS
 
 
 def unit_corners(unit: AnyUnit) -> list[Point]:

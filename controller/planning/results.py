@@ -9,7 +9,7 @@ from controller.planning.plan import Shortfall
 from controller.planning.program import IN_USE
 from controller.planning.statement import Data
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 NEGLIGIBLE_KWH = 1e-5
 

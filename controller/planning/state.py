@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 
 LONG_H = 1e6
 NEIGHBOURS = "neighbours"
@@ -40,6 +40,10 @@ class Car:
     """At the plan's start, or on arrival."""
     max_kw: float | None = None
     """Where it is known to take less than the charger gives."""
+    charger: int | None = None
+    """Where it is plugged in, counted from 0."""
+    phases: int | None = None
+    """How many it charges on, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,19 @@ class Pin:
     """
 
     until_s: float
-    power_kw: float = 0.0
-    heat_kw: float = 0.0
+    flows_kw: Mapping[str, float] = field(default_factory=dict)
+    """Into each bus. A bus that is left out gets nothing."""
+
+    def kw(self, bus: str) -> float:
+        return self.flows_kw.get(bus, 0.0)
+
+    @property
+    def power_kw(self) -> float:
+        return self.kw("power")
+
+    @property
+    def heat_kw(self) -> float:
+        return self.kw("heat")
 
 
 @dataclass(frozen=True)
@@ -107,4 +122,6 @@ class State:
     grid_schedule_kw: Floats | None = None
     """The day-ahead exchange for each step of the plan, NaN where there is none."""
     pins: Mapping[str, Pin] = field(default_factory=dict)
+    by_kind: Mapping[str, object] = field(default_factory=dict)
+    """By asset, whatever else a kind's control wants its plan to start from. It must pickle."""
     trades: Mapping[Carrier, Trade] = field(default_factory=dict)

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+from controller.assets.converter.settings import AnyUnit, Boiler, Chp, HeatPump
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
 from controller.planning.model import Model
 from controller.planning.rates import (
     account_weights,
@@ -9,10 +12,7 @@ from controller.planning.rates import (
     unit_amounts_per_h,
     unit_corners,
 )
-from controller.site.assets.base import Carrier
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.units import AnyUnit, Boiler, Chp, HeatPump
+from controller.site.asset import Carrier
 
 
 def later_price(model: Model, carrier: Carrier) -> float:
@@ -24,7 +24,7 @@ def later_price(model: Model, carrier: Carrier) -> float:
     lost_load = [
         load.lost_load_price
         for load in model.site.of(Demand).values()
-        if load.carrier == carrier and load.lost_load_price
+        if load.main_bus == carrier and load.lost_load_price
     ]
     return max(min([*_unit_prices(model, carrier), *lost_load], default=0.0), 0.0)
 
@@ -34,7 +34,7 @@ def _unit_prices(model: Model, carrier: Carrier) -> Iterator[float]:
     for name, unit in model.site.assets.items():
         if not isinstance(unit, AnyUnit) or not unit.max_kw:
             continue
-        if unit.carrier == carrier or (isinstance(unit, Chp) and not model.site.of(Boiler)):
+        if unit.main_bus == carrier or (isinstance(unit, Chp) and not model.site.of(Boiler)):
             full = max(unit_corners(unit))
             price = _weighed(model, name, unit_amounts_per_h(model, name, unit, full)) / sum(full)
             if isinstance(unit, HeatPump):

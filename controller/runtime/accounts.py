@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.assets.converter.settings import UNIT_CURVES, Unit
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Store
 from controller.planning.state import LONG_H
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import GRID_FACTORS, Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import Store
-from controller.site.assets.units import UNIT_CURVES, Unit
 from controller.site.model import SeriesKey, Site
+from controller.site.roles import GRID_FACTORS
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Accountant:
     def accounts(self) -> Accounts:
         accounts = self._accounts = Accounts()
         for name, asset in self._site.assets.items():
-            flow_kw = self._column(name, f"{asset.carrier}_kw")
+            flow_kw = self._column(name, f"{asset.main_bus}_kw")
             given_kw, taken_kw = flow_kw.clip(min=0), (-flow_kw).clip(min=0)
             match asset:
                 case Grid():

@@ -40,6 +40,6 @@ class Chronicle:
             if key.endswith(("price", "kg_per_kwh")) and name in row and values.any():
                 row[name][key] = float(values[step])
         for name, columns in plan.expected.items():
-            column = f"{self._site.assets[name].carrier}_kw"
+            column = f"{self._site.assets[name].main_bus}_kw"
             if name in row and column in columns:
                 row[name]["planned_kw"] = float(columns[column][step])

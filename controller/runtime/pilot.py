@@ -9,6 +9,8 @@ from math import inf, isnan
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
 from controller.control.step import Controller
 from controller.control.tick import Decision, Readings, Tick, Wiring
 from controller.planning.plan import Plan
@@ -19,8 +21,6 @@ from controller.runtime.replanning import Replanning
 from controller.runtime.request import PlanRequest, agreed_trades, rolling_grid
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
 from controller.site.model import Site
 from controller.site.sessions import Session
 

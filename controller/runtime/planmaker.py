@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.assets.grid.settings import Grid
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.outlook import Foresight, Outlook
 from controller.planning.plan import Plan
@@ -12,7 +13,6 @@ from controller.planning.problem import Problem
 from controller.planning.state import State
 from controller.runtime.request import PlanRequest
 from controller.series.source import SeriesSource
-from controller.site.assets.grid import Grid
 from controller.site.model import Site
 
 PEAK_MARGIN = 0.1

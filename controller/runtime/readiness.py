@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from controller.assets.grid.settings import Grid
 from controller.series.inspection import inspected_site
-from controller.site.assets.grid import Grid
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 

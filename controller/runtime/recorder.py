@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from controller.assets.grid.settings import Grid
 from controller.control.ledger import EventTally, Ledger, Stay
 from controller.control.tick import Decision
 from controller.runtime.audit import Audit
@@ -15,7 +16,6 @@ from controller.runtime.experience import KEPT_S, QUARTER_S
 from controller.runtime.memory import Memory, Schedule
 from controller.runtime.pilot import Pilot
 from controller.runtime.store import Store
-from controller.site.assets.grid import Grid
 
 SAVE_EVERY_S = 30.0
 COMMITMENTS = {"events", "deliveries"}

@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from controller.assets.load.settings import Demand, Load
+from controller.assets.source.settings import Renewable
 from controller.control.ledger import Delivery, Event
 from controller.control.tick import Points, Wiring
 from controller.forecast.outlook import Observations
@@ -13,9 +15,7 @@ from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State, Trade
 from controller.series.timegrid import TimeGrid
-from controller.site.assets.base import Carrier
-from controller.site.assets.loads import Demand, Load
-from controller.site.assets.renewables import Renewable
+from controller.site.asset import Carrier
 from controller.site.model import Site
 from controller.site.times import midnight_s
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
+from controller.assets.source.settings import Renewable
 from controller.series.plausibility import largest_kw, mix_up
 from controller.series.source import SeriesSource
 from controller.series.tariffs import public_holidays
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.renewables import Renewable
 from controller.site.consistency import all_forms, all_series, plan_steps, unit_mismatch
 from controller.site.document import Place
 from controller.site.doubts import doubts

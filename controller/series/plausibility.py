@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
 from controller.series.timegrid import Floats
-from controller.site.assets.base import Asset
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
+from controller.site.asset import Asset
 from controller.site.model import Site
 from controller.site.units import Quantity, currency_code
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
 from controller.series.feeds.cache import Cache, feed_id
 from controller.series.files import Files
 from controller.series.tariffs import adjusted, published_until_s, tariff_track
 from controller.series.timegrid import Floats, TimeGrid
 from controller.series.track import NOTHING, Track
-from controller.site.assets.cars import EvChargers
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.series import Adjustable, ByScenario, Constant, Daily, Feed, SeriesForm, Steps, Table

@@ -9,6 +9,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from controller.assets.converter.settings import Boiler
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand, Load
+from controller.assets.storage.settings import Store
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant, Accounts, bids
 from controller.runtime.averaging import Row
@@ -18,10 +22,6 @@ from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
 from controller.simulation.plant.plant import Plant
 from controller.simulation.trace import Columns, Trace, expected_series
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand, Load
-from controller.site.assets.stores import Store
-from controller.site.assets.units import Boiler
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
 from controller.site.times import midnight_s, parse_time
@@ -55,7 +55,7 @@ class Backtest:
     def cycles(self) -> dict[str, float]:
         """What each store gave out, in multiples of its capacity."""
         return {
-            name: float(self.columns[name][f"{store.carrier}_kw"].clip(min=0) @ self.grid.hours)
+            name: float(self.columns[name][f"{store.main_bus}_kw"].clip(min=0) @ self.grid.hours)
             / store.capacity_kwh
             for name, store in self.site.of(Store).items()
         }
@@ -172,7 +172,7 @@ def _settle(
     prices = {"power": min(power_prices, default=0.0), "heat": min(heat_prices, default=0.0)}
     for name, store in site.of(Store).items():
         used_kwh = (store.initial_soc - float(columns[name]["soc"][-1])) * store.capacity_kwh
-        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices[store.carrier]
+        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices[store.main_bus]
 
 
 def _shortfalls_kwh(

@@ -14,7 +14,7 @@ from controller.runtime.request import PlanRequest, as_wired
 from controller.runtime.timetable import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
-from controller.site.assets.base import STATUS_POINTS
+from controller.site.asset import STATUS_POINTS
 from controller.site.model import Site
 from drivers.times import HOUR_S
 
@@ -26,7 +26,7 @@ TICK_S = 60.0
 def full_wiring(site: Site) -> Wiring:
     """Every device offers every point of its asset."""
     return {
-        device: Points(frozenset((*asset.reads, *STATUS_POINTS)), frozenset(asset.writes))
+        device: Points(frozenset((*asset.readable, *STATUS_POINTS)), frozenset(asset.writes))
         for name, asset in site.assets.items()
         for device in asset.device_settings(name)
     }

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from itertools import groupby
 
+from controller.assets.grid.settings import Grid
 from controller.control.assets.peak import month_of
 from controller.forecast.forecaster import Forecaster
 from controller.planning.once import problem_of
 from controller.planning.planner import make_plan
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
-from controller.site.assets.grid import Grid
 from controller.site.model import Site
 
 MONTH_GAP = 0.01

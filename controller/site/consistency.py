@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from importlib.util import find_spec
 
-from controller.site.assets.renewables import Solar
+from controller.assets.source.settings import Solar
 from controller.site.document import Place
 from controller.site.limits import PLAN_STEPS, SCENARIO_STEPS
 from controller.site.model import Site

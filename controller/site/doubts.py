@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from controller.site.assets.grid import Grid
-from controller.site.assets.units import Chp, Curve, Unit
+from controller.assets.converter.settings import Chp, Curve, Unit
+from controller.assets.grid.settings import Grid
 from controller.site.consistency import Finding, all_forms, plan_steps
 from controller.site.document import Place
 from controller.site.model import Site
@@ -42,11 +42,11 @@ def _costs_without_effect(place: Place, unit: Unit) -> Iterator[Finding]:
         yield place, "fuel costs nothing unless both fuel and fuel_price are given", "add the other one"
     if isinstance(unit, Chp):
         return
-    absent = "heat" if unit.carrier == "power" else "power"
+    absent = "heat" if unit.main_bus == "power" else "power"
     for key, curve in unit:
         if isinstance(curve, Curve) and any(size and absent in term for term, size in curve):
             yield (
                 (*place, key),
                 f"this unit puts out no {absent}",
-                f"give the amount per kWh of {unit.carrier}",
+                f"give the amount per kWh of {unit.main_bus}",
             )

@@ -2,43 +2,30 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Self, TypeVar, Union
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from controller.site.assets.appliances import Appliance, Thermostat
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import HeatLoad, Load
-from controller.site.assets.renewables import Pv, SolarHeat, Wind
-from controller.site.assets.stores import Battery, HeatDump, HeatStore
-from controller.site.assets.units import AnyUnit
+from controller.network.registry import asset_types
+from controller.network.topology import HEAT, POWER, ROOT, Carrier, Circuit, Network
+from controller.site.asset import Asset
 from controller.site.base import Settings
 from controller.site.links import AlarmLinks, EventLinks, Mqtt
 from controller.site.market import Membership
+from controller.site.network import BusSettings, CircuitSettings
 from controller.site.operation import Control
 from controller.site.planning import Planning, Reserve
+from controller.site.roles import Connection
 from controller.site.scenarios import Scenarios
 from controller.site.series import Series, SeriesForm
 from controller.site.web import Web
 from drivers.settings import DeviceSettings, check_lines
 
-AnyAsset = (
-    Grid
-    | Load
-    | HeatLoad
-    | Pv
-    | Wind
-    | SolarHeat
-    | AnyUnit
-    | Battery
-    | HeatStore
-    | HeatDump
-    | EvChargers
-    | Appliance
-    | Thermostat
-)
+if TYPE_CHECKING:
+    AnyAsset = Asset
+else:
+    AnyAsset = Union[*asset_types().values()]
 SeriesKey = tuple[str, str]
 """An asset's name and the dotted path of a series in it, such as `("offices", "curtail.0.price")`."""
 Kind = TypeVar("Kind")
@@ -78,6 +65,10 @@ class Site(Settings):
     alarms: AlarmLinks = AlarmLinks()
     events: EventLinks = EventLinks()
     market: Membership | None = None
+    buses: dict[str, BusSettings] = {}
+    """By name, beside `power` and `heat`, which always exist."""
+    circuits: dict[str, CircuitSettings] = {}
+    """By name: limits on parts of the power bus. They may nest."""
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
     """By name. Any number of each `type` but `grid`."""
 
@@ -94,12 +85,28 @@ class Site(Settings):
     @property
     def grid_name(self) -> str | None:
         """None for an island."""
-        return next(iter(self.of(Grid)), None)
+        return next(iter(self.of(Connection)), None)
+
+    @property
+    def grid(self) -> Connection | None:
+        return next(iter(self.of(Connection).values()), None)
+
+    @property
+    def network(self) -> Network:
+        """Build the network. Whoever needs it often keeps it."""
+        grid = self.grid
+        carriers: dict[str, Carrier] = {POWER: "power", HEAT: "heat"}
+        carriers |= {name: bus.carrier for name, bus in self.buses.items()}
+        circuits = {ROOT: Circuit(None, None, grid.phase_max_a if grid else None)}
+        circuits |= {
+            name: Circuit(it.parent, it.max_kw, it.phase_max_a) for name, it in self.circuits.items()
+        }
+        return Network(carriers, circuits, grid.voltage_v if grid else Network.voltage_v)
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:
-        """Every device that is wired up, by id: the asset's name, or `name.1` for a first charger."""
-        return {
+        """Every device that is wired up, by id: an asset's or circuit's name, or `name.1` for a charger."""
+        return {name: circuit.device for name, circuit in self.circuits.items() if circuit.device} | {
             device_id: device
             for name, asset in self.assets.items()
             for device_id, device in asset.device_settings(name).items()
@@ -113,7 +120,7 @@ class Site(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if len(grids := self.of(Grid)) > 1:
+        if len(grids := self.of(Connection)) > 1:
             raise ValueError(f"there are several grids ({', '.join(grids)}); keep one")
         if self.events.mqtt and not self.mqtt:
             raise ValueError("events.mqtt needs a broker; add mqtt: {host: ...}")
@@ -121,8 +128,8 @@ class Site(Settings):
             raise ValueError("events speak of the grid, and the site has none; remove events")
         if self.market and not grids:
             raise ValueError("trades flow through the grid, and the site has none; remove market")
-        for name, park in self.of(EvChargers).items():
-            for taken in park.device_settings(name).keys() & self.assets.keys():
+        for name, asset in self.assets.items():
+            for taken in (asset.device_settings(name).keys() - {name}) & self.assets.keys():
                 raise ValueError(f"{taken} names both an asset and a charger of {name}; rename the asset")
         check_lines(self.devices)
         return self

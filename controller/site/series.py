@@ -23,6 +23,17 @@ class SeriesForm(Settings):
     def bounds(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """Return the lowest and highest value, or the bounds where the site file does not list the values."""
+        listed = getattr(self, "value", None)
+        if isinstance(self, Daily):
+            listed = [value for day in (self, *self.exceptions) for value in day.daily.values()]
+        if listed is None or any(getattr(self, key, None) for key in ("unit", "scale", "add", "tax")):
+            return self.bounds
+        (floor, cap), values = self.bounds, listed if isinstance(listed, list) else [listed]
+        return min(max(min(values), floor), cap), min(max(max(values), floor), cap)
+
     def parts(self) -> Iterator[tuple[tuple[str | int, ...], "SeriesForm"]]:
         """This form and those within it, each with the keys that lead to it."""
         yield (), self

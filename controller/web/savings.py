@@ -9,12 +9,13 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.assets.converter.settings import Boiler, Chp, Generator, HeatPump, Unit
+from controller.assets.dump.settings import HeatDump
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand, HeatLoad, Load
+from controller.assets.storage.settings import Battery, HeatStore, Store
 from controller.runtime.accounts import Accountant
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand, HeatLoad, Load
-from controller.site.assets.stores import Battery, HeatDump, HeatStore, Store
-from controller.site.assets.units import Boiler, Chp, Generator, HeatPump, Unit
 from controller.site.model import Site
 from controller.web.replies import Document
 from controller.web.timeline import Columns, Recording
@@ -66,7 +67,7 @@ class Books:
             for name, each in recording.columns.items()
         }
         for name, load in site.of(Demand).items():
-            drawn_kw = -self.get(name, f"{load.carrier}_kw")
+            drawn_kw = -self.get(name, f"{load.main_bus}_kw")
             self.columns[name]["demand_kw"] = (
                 drawn_kw - self.get(name, "shifted_kw") + self.get(name, "curtailed_kw")
             )
@@ -77,7 +78,7 @@ class Books:
 
     def per_kwh(self, name: str) -> Floats:
         """The mean cost and emissions of one more kWh from the grid or a boiler."""
-        one_kw = {f"{self._site.assets[name].carrier}_kw": np.ones_like(self.hours)}
+        one_kw = {f"{self._site.assets[name].main_bus}_kw": np.ones_like(self.hours)}
         return self.cost_and_kg({name: one_kw}) / float(self.hours.sum())
 
     def cost_and_kg(self, flows: Columns) -> Floats:
@@ -105,7 +106,7 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
         figures.export_kwh = float((-books.get(grid, "power_kw")).clip(min=0) @ books.hours)
         # A silent unit would seem to burn no fuel, and a silent heat meter to need no heat.
         needed = [(name, asset) for name, asset in site.assets.items() if isinstance(asset, Unit | HeatLoad)]
-        seen = [known(name, f"{asset.carrier}_kw") for name, asset in needed]
+        seen = [known(name, f"{asset.main_bus}_kw") for name, asset in needed]
         if (complete := np.all([priced, *seen], axis=0)).any():
             figures.savings, figures.emissions_saved_kg = _saved(site, recording, steps[complete], grid)
     return figures
@@ -125,7 +126,7 @@ def _saved(site: Site, recording: Recording, steps: Steps, grid: str) -> list[fl
             gained_kwh[name] = float(np.nansum(rises[steps])) * store.capacity_kwh
     for carrier, source in (("power", grid), ("heat", boiler)):
         if source:
-            kwh = sum(kwh for name, kwh in gained_kwh.items() if site.assets[name].carrier == carrier)
+            kwh = sum(kwh for name, kwh in gained_kwh.items() if site.assets[name].main_bus == carrier)
             saved += kwh * books.per_kwh(source)
     return [float(amount) for amount in saved]
 
@@ -140,8 +141,8 @@ def _baseline(site: Site, columns: Columns, grid: str, boiler: str | None) -> Co
     for name, asset in site.assets.items():
         if isinstance(asset, idle):
             flows[name] = {}
-        elif isinstance(asset, Demand) and (boiler or asset.carrier == "power"):
-            flows[name] = {f"{asset.carrier}_kw": -columns[name]["demand_kw"]}
+        elif isinstance(asset, Demand) and (boiler or asset.main_bus == "power"):
+            flows[name] = {f"{asset.main_bus}_kw": -columns[name]["demand_kw"]}
 
     def total_kw(of: Columns, column: str) -> Floats:
         return sum((each.get(column, zero) for each in of.values()), zero)

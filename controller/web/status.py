@@ -4,13 +4,13 @@ import time
 from collections.abc import Iterator
 from typing import Literal, Self
 
+from controller.assets.ev.settings import EvChargers
 from controller.control.ledger import Event
 from controller.links.events import ASKS
 from controller.planning.plan import Plan
 from controller.runtime.daemon import Daemon
 from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
-from controller.site.assets.cars import EvChargers
 from controller.site.model import Site
 from controller.web.replies import Document
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.assets.converter.settings import Unit
+from controller.assets.storage.settings import Store
 from controller.forecast.outlook import ExpectedCars
 from controller.planning.state import GridLimit, Pin, StoreState, UnitState
-from controller.site.assets.stores import Store
-from controller.site.assets.units import Unit
 from tests.planning.problems import at, by_scenario, car_park, problem
 
 REGIONS = [
@@ -208,7 +208,7 @@ class Dice(random.Random):
             kw = self.choice([0, 8]) * (
                 -1 if getattr(site.assets.get(name), "type", "ev_chargers") in drawing else 1
             )
-            return Pin(at(self.number(0, 2 * self.hours)), kw, abs(kw))
+            return Pin(at(self.number(0, 2 * self.hours)), {"power": kw, "heat": abs(kw)})
 
         unit = UnitState(
             self.random() < 0.5, self.number(0, 3), self.choice([None, 0, 12, 80]), self.randint(0, 3)

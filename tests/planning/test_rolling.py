@@ -106,7 +106,7 @@ def test_outside_limits_and_islanding_hold():
 def test_pinned_assets_are_planned_around():
     assets = {"grid": grid(1), "load": load(30), "unit": generator(0.1, must_run=True), "battery": battery()}
     made = plan(
-        3, assets, state={"pins": {"unit": Pin(at(2)), "battery": Pin(at(3), power_kw=7)}}, options=ROLLING
+        3, assets, state={"pins": {"unit": Pin(at(2)), "battery": Pin(at(3), {"power": 7})}}, options=ROLLING
     )
     assert expected(made, "unit") == approx([0, 0, 30])
     assert expected(made, "battery") == approx([7, 3, 0])

@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
 from controller.site import region
-from controller.site.assets.appliances import Appliance
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
 
 L_SHAPE = [(0, 0), (4, 0), (4, 2), (2, 2), (2, 4), (0, 4)]
 

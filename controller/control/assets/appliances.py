@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.control.assets.base import BY_HAND, AssetControl
 from controller.control.frame import Frame
 from controller.control.guide import level_at
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, Band, Clearing, Lever, Stage, clamp
 from controller.control.tick import Wiring
 from controller.planning.state import Pin, State
-from controller.site.assets.appliances import Appliance, Thermostat
-from controller.site.assets.base import Carrier
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 # A compressor or a relay stays as it is at least this long, limits aside.
@@ -129,11 +130,14 @@ class ThermostatControl(AssetControl[Thermostat]):
         assert temperature_c is not None
         if (forced := frame.overrides.get((self.name, "on"))) is not None:
             return bool(forced), OVERRIDE, "override"
+        cop, min_c, max_c = (
+            self.series(frame, key, getattr(asset, key).extremes[0]) for key in ("cop", "min_c", "max_c")
+        )
         sign = 1 if asset.mode == "heat" else -1
         # What one tick at full power does, so that the band holds at any period.
-        tick_k = asset.max_kw * asset.cop * frame.elapsed_s / 3600 / asset.capacity_kwh_per_k
-        half_k = (asset.max_c - asset.min_c) / 2
-        middle_c, swing_k = asset.min_c + half_k, max(half_k - tick_k, 0.0)
+        tick_k = asset.max_kw * cop * frame.elapsed_s / 3600 / asset.capacity_kwh_per_k
+        half_k = (max_c - min_c) / 2
+        middle_c, swing_k = min_c + half_k, max(half_k - tick_k, 0.0)
         aim_c, free_k = middle_c, swing_k
         if plan is not None:
             swing_k = min(2 * SWING * half_k, swing_k)

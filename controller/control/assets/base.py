@@ -8,7 +8,7 @@ from controller.control.merit import Clearing, Lever
 from controller.control.tick import Points, Setpoint, Wiring
 from controller.control.tracking import Follower, Recent, Span
 from controller.planning.state import Pin, State
-from controller.site.assets.base import Asset, Carrier
+from controller.site.asset import Asset, Carrier
 from controller.site.model import Site
 
 Settings = TypeVar("Settings", bound=Asset)
@@ -24,7 +24,7 @@ class AssetControl(Generic[Settings]):
         self.name, self.asset, self.site = name, asset, site
         self.points = wiring.get(name, Points())
         self.wired = name in wiring
-        self.carriers: tuple[Carrier, ...] = (asset.carrier,)
+        self.carriers: tuple[Carrier, ...] = (asset.main_bus,)
         self.trouble: str | None = None
         """Why the device cannot be steered."""
         self.flows_kw: dict[Carrier, float | None] = {}
@@ -110,7 +110,7 @@ class AssetControl(Generic[Settings]):
 
     def expect_of(self, follower: Follower, frame: Frame, flow_kw: float) -> float:
         """As `expect`; but a device that lags is counted on only for what it does."""
-        carrier = self.asset.carrier
+        carrier = self.asset.main_bus
         return self.counted_kw[carrier] if follower.lagging else self.expect(frame, carrier, flow_kw)
 
     def expect(self, frame: Frame, carrier: Carrier, flow_kw: float) -> float:
@@ -122,7 +122,7 @@ class AssetControl(Generic[Settings]):
     def as_it_is(self, frame: Frame, for_s: float = OUTAGE_S) -> Pin:
         """A pin of the present flows."""
         power_kw, heat_kw = self.flows_kw.get("power"), self.flows_kw.get("heat")
-        return Pin(frame.tick.time_s + for_s, power_kw or 0.0, heat_kw or 0.0)
+        return Pin(frame.tick.time_s + for_s, {"power": power_kw or 0.0, "heat": heat_kw or 0.0})
 
     def override_left_s(self, frame: Frame) -> float:
         ends_s = [override.until_s for override in frame.ledger.overrides if override.device == self.name]

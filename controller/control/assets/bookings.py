@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from controller.assets.ev.settings import DefaultSession
 from controller.control.frame import Frame
 from controller.control.ledger import Stay
 from controller.planning.state import Car
-from controller.site.assets.cars import DefaultSession
 from controller.site.sessions import Session
 
 EARLY_S = 1800.0

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from math import inf
 
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
 from controller.control.assets.base import BY_HAND, OUTAGE_S, AssetControl, why
 from controller.control.assets.bookings import expected_cars
 from controller.control.assets.charger import Charger
@@ -12,10 +14,9 @@ from controller.control.frame import Frame
 from controller.control.merit import COMFORT, DEADLINE, OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.tick import Wiring
 from controller.control.tracking import Estimate, Recent
+from controller.network.topology import PHASE_CURRENTS
 from controller.planning.state import Pin, State
-from controller.site.assets.base import Carrier
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import PHASE_CURRENTS, Grid
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 
@@ -102,7 +103,7 @@ class CarsControl(AssetControl[EvChargers]):
             if car := charger.car(time_s):
                 cars.append(car)
                 if not charger.steerable:
-                    pins[car.id] = Pin(time_s + OUTAGE_S, -charger.charge_kw)
+                    pins[car.id] = Pin(time_s + OUTAGE_S, {"power": -charger.charge_kw})
         cars += expected_cars(frame, self.name) if self.wired else []
         return State(cars={self.name: cars}, pins=pins)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import floor, inf
 
+from controller.assets.ev.settings import EvChargers
 from controller.control.assets.base import SILENT, find_trouble, judge
 from controller.control.assets.bookings import admit
 from controller.control.frame import Frame
@@ -10,9 +11,8 @@ from controller.control.ledger import Stay
 from controller.control.merit import clamp
 from controller.control.tick import Points, Setpoint
 from controller.control.tracking import Follower, Patience
+from controller.network.topology import PHASE_CURRENTS
 from controller.planning.state import Car
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.operation import Control
 from drivers.points import MIN_CHARGE_A
 

@@ -4,14 +4,14 @@ The heat bus is previewed first, which tells them what heat is needed and what c
 Power then settles their output, and heat is cleared again around that.
 """
 
+from controller.assets.converter.settings import Chp, HeatPump
 from controller.control.assets.base import why
 from controller.control.assets.units import UnitControl
 from controller.control.frame import Frame
 from controller.control.merit import OVERRIDE, RESERVE, Band, Clearing, Lever, Stage, clamp
 from controller.control.tick import Wiring
 from controller.site import region
-from controller.site.assets.base import Carrier
-from controller.site.assets.units import Chp, HeatPump
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 TYPICAL_COP = 3.0

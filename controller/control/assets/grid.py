@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.grid.settings import Grid
 from controller.control.assets.base import AssetControl
 from controller.control.assets.peak import Peak
 from controller.control.frame import Frame
@@ -10,10 +11,11 @@ from controller.control.ledger import Event
 from controller.control.merit import DEADLINE, RESERVE, Band, Clearing, Lever
 from controller.control.tick import Wiring
 from controller.control.tracking import FreezeWatch, Patience, Span
+from controller.network.topology import PHASE_CURRENTS
 from controller.planning.state import GridLimit, State
-from controller.site.assets.base import Carrier
-from controller.site.assets.grid import GRID_FACTORS, PHASE_CURRENTS, Grid
+from controller.site.asset import Carrier
 from controller.site.model import Site
+from controller.site.roles import GRID_FACTORS
 
 KW_PER_A = 3 * 230 / 1000
 # A shed event is served by all that can give way without anyone going short.

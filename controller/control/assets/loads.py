@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.load.settings import Demand
 from controller.control.assets.base import BY_HAND, AssetControl, why
 from controller.control.assets.relief import Flexibility, Relief
 from controller.control.frame import Frame
@@ -10,8 +11,7 @@ from controller.control.merit import SHED, Clearing, Lever, Stage
 from controller.control.tick import Wiring
 from controller.control.tracking import Estimate, Follower, Recent
 from controller.planning.state import Pin, State
-from controller.site.assets.base import Carrier
-from controller.site.assets.loads import Demand
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 # A shed load stays off at least this long, so that its contactor does not chatter.
@@ -44,13 +44,13 @@ class LoadControl(AssetControl[Demand]):
     def observe(self, frame: Frame) -> None:
         values = self.read(frame, "demand_kw")
         self.metered, self.revised_kw = "demand_kw" in values, 0.0
-        self.flows_kw[self.asset.carrier] = None
+        self.flows_kw[self.asset.main_bus] = None
         frame.ledger.shift_owed_kwh[self.name] = (
             self._owed_kwh(frame) - self._shift_kw * frame.elapsed_s / 3600
         )
         if self._off_s is not None:
             self._off_s += frame.elapsed_s
-        self.counted_kw[self.asset.carrier] = self._cut_kw - self._shift_kw
+        self.counted_kw[self.asset.main_bus] = self._cut_kw - self._shift_kw
         if self.metered:
             self.take_demand(frame, values["demand_kw"])
             self._follower.tolerance_kw = max(0.08 * (self.natural_kw or 0.0), 0.05)
@@ -58,7 +58,7 @@ class LoadControl(AssetControl[Demand]):
 
     def take_demand(self, frame: Frame, demand_kw: float) -> None:
         """Works out the natural level from what the load draws, metered or from the balance."""
-        carrier, told_kw = self.asset.carrier, frame.values(self.name).get("natural_kw")
+        carrier, told_kw = self.asset.main_bus, frame.values(self.name).get("natural_kw")
         ceiling_kw = self._ceiling_kw
         if demand_kw > _pressing_kw(ceiling_kw):
             self._limited_clock_s = frame.tick.clock_s
@@ -179,7 +179,7 @@ class LoadControl(AssetControl[Demand]):
 
     def _worth_peeking_kw(self, frame: Frame, relief: Relief, own: Lever, spare_kw: float) -> float:
         """Units settle first, and follow only a demand that is counted. So some is, before it is let in."""
-        with_units = frame.latest[self.asset.carrier]
+        with_units = frame.latest[self.asset.main_bus]
         peek_kw = min(with_units.spare_kw(SHED, without=own), PEEK_SHARE * relief.natural_kw)
         _, cut_kw = relief.split(with_units.shares_kw[own])
         return peek_kw if cut_kw <= CUTTING_KW and peek_kw > max(spare_kw, 0.0) else 0.0

@@ -3,10 +3,10 @@
 from datetime import datetime
 from math import inf
 
+from controller.assets.grid.settings import Grid
 from controller.control.frame import Frame
 from controller.control.merit import clamp
 from controller.planning.plan import Plan
-from controller.site.assets.grid import Grid
 from controller.site.model import Site
 from controller.site.times import midnight_s
 

@@ -7,9 +7,9 @@ from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from controller.assets.load.settings import Demand
 from controller.control.frame import Frame
 from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, clamp
-from controller.site.assets.loads import Demand
 from controller.site.times import midnight_s
 
 # Shifted energy is paid back at full rate once less than this many times the needed time is left.
@@ -63,7 +63,7 @@ class Flexibility:
 
     def relief(self, can_shift: bool, can_cut: bool, cap_kw: float) -> Relief:
         """`cap_kw` is the most that an operator lets it draw."""
-        guide, carrier = self.frame.guide, self.asset.carrier
+        guide, carrier = self.frame.guide, self.asset.main_bus
         shift_kw, more, less = self._shifting() if can_shift else (0.0, [], [])
         cut_kw = 0.0
         if can_cut:
@@ -113,7 +113,7 @@ class Flexibility:
         return frame.guide.target(self.name, "shifted_kw") + unplanned_kwh / left_h
 
     def _shift_price(self) -> float:
-        guide, carrier = self.frame.guide, self.asset.carrier
+        guide, carrier = self.frame.guide, self.asset.main_bus
         if guide.plan is None:
             return RESERVE
         tariff = max(

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.grid.settings import Grid
+from controller.assets.source.settings import Renewable
 from controller.control.assets.base import BY_HAND, AssetControl
 from controller.control.frame import Frame
 from controller.control.merit import RESERVE, Band, Clearing, Lever, Stage
 from controller.control.tick import Wiring
 from controller.control.tracking import Follower, Probe
 from controller.planning.state import Pin
-from controller.site.assets.base import Carrier
-from controller.site.assets.grid import Grid
-from controller.site.assets.renewables import Renewable
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 PROBE_PAUSE_S = 30.0
@@ -27,12 +27,12 @@ class RenewableControl(AssetControl[Renewable]):
         self._available_kw = 0.0
         self._sleeps_until_s = -inf
         self._probe = Probe(asset.rated_kw, PROBE_PAUSE_S)
-        peers = [other for other in site.of(Renewable).values() if other.carrier == asset.carrier]
+        peers = [other for other in site.of(Renewable).values() if other.main_bus == asset.main_bus]
         self._share = asset.rated_kw / (sum(other.rated_kw for other in peers if other.curtailable) or 1.0)
         self._export_share = asset.rated_kw / (sum(other.rated_kw for other in peers) or 1.0)
 
     def observe(self, frame: Frame) -> None:
-        carrier, limit_kw = self.asset.carrier, self._follower.commanded_kw
+        carrier, limit_kw = self.asset.main_bus, self._follower.commanded_kw
         values = self.read(frame, f"{carrier}_kw")
         output_kw = self.flows_kw[carrier] = values.get(f"{carrier}_kw")
         self.judge(frame, self._follower, output_kw)
@@ -91,7 +91,7 @@ class RenewableControl(AssetControl[Renewable]):
 
     def safe_values(self) -> Mapping[str, float]:
         grids = self.site.of(Grid).values()
-        if self.asset.carrier != "power" or not self.asset.curtailable or not grids:
+        if self.asset.main_bus != "power" or not self.asset.curtailable or not grids:
             return {"limit_kw": inf}
         limit_kw = sum(grid.export_limit_kw for grid in grids) * self._export_share
         return {"limit_kw": limit_kw if limit_kw < self.asset.rated_kw else inf}
@@ -111,7 +111,7 @@ class RenewableControl(AssetControl[Renewable]):
         if self.site.grid_name:
             return price - guide.margin / 2
         # With no tariff the margin may be smaller than the plan's tie-breaks, and a store would undercut it.
-        return guide.down(self.asset.carrier, price, reluctance=0.5)
+        return guide.down(self.asset.main_bus, price, reluctance=0.5)
 
     def _limit(self, frame: Frame, limit_kw: float, reason: str) -> None:
         self.send(frame, "limit_kw", limit_kw, reason)

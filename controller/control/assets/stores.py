@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.dump.settings import HeatDump
+from controller.assets.storage.settings import Battery, Store
 from controller.control.assets.base import BY_HAND, AssetControl, why
 from controller.control.frame import Frame
 from controller.control.guide import level_at
@@ -10,8 +12,7 @@ from controller.control.merit import OVERRIDE, RESERVE, Band, Clearing, Lever, S
 from controller.control.tick import Wiring
 from controller.control.tracking import Follower
 from controller.planning.state import Pin, State, StoreState
-from controller.site.assets.base import Carrier
-from controller.site.assets.stores import Battery, HeatDump, Store
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 DRIFT_SOC = 0.15
@@ -38,7 +39,7 @@ class StoreControl(AssetControl[Store]):
 
     @property
     def can_give_more(self) -> bool:
-        flow_kw = self._follower.trusted_kw(self.flows_kw[self.asset.carrier])
+        flow_kw = self._follower.trusted_kw(self.flows_kw[self.asset.main_bus])
         return self.usable and self.soc > self.asset.min_soc + 0.01 and flow_kw < 0.95 * self.most_kw
 
     def observe(self, frame: Frame) -> None:
@@ -55,12 +56,12 @@ class StoreControl(AssetControl[Store]):
             asset.discharge_max_kw, values.get("discharge_max_kw", asset.discharge_max_kw)
         )
         obeys = self._is_battery and self._follower.commanded_kw is not None
-        self.flows_kw[asset.carrier] = counted_kw if measured_kw is None and obeys else measured_kw
+        self.flows_kw[asset.main_bus] = counted_kw if measured_kw is None and obeys else measured_kw
         counted_kw = counted_kw if self._is_battery else measured_kw or 0.0
-        self.counted_kw[asset.carrier] = counted_kw if self.usable else 0.0
+        self.counted_kw[asset.main_bus] = counted_kw if self.usable else 0.0
         measured = frame.decision.measured[self.name] = {"soc": self.soc} if "soc" in values else {}
-        if (flow_kw := self.flows_kw[asset.carrier]) is not None:
-            measured[f"{asset.carrier}_kw"] = flow_kw
+        if (flow_kw := self.flows_kw[asset.main_bus]) is not None:
+            measured[f"{asset.main_bus}_kw"] = flow_kw
 
     def levers(self, frame: Frame, carrier: Carrier) -> list[Lever]:
         if not self.usable:
@@ -94,7 +95,7 @@ class StoreControl(AssetControl[Store]):
 
     def _bands(self, frame: Frame, low_kw: float, high_kw: float) -> tuple[list[Band], list[Band]]:
         """A kWh at the bus is worth its stored energy, with losses and wear."""
-        asset, guide, carrier = self.asset, frame.guide, self.asset.carrier
+        asset, guide, carrier = self.asset, frame.guide, self.asset.main_bus
         value = guide.energy_values.get(self.name, 0.0)
         taking_in, giving_out = value * asset.charge_efficiency, value / asset.discharge_efficiency
         if guide.plan:  # The rules' prices are ranks, not money.
@@ -148,8 +149,8 @@ class StoreControl(AssetControl[Store]):
             return self.as_it_is(frame, self._follower.retry_in_s)
         if (forced_kw := frame.overrides.get((self.name, "setpoint_kw"))) is None:
             return None
-        flow = {f"{self.asset.carrier}_kw": clamp(forced_kw, -self.charge_max_kw, self.discharge_max_kw)}
-        return Pin(frame.tick.time_s + self.override_left_s(frame), **flow)
+        flow = {self.asset.main_bus: clamp(forced_kw, -self.charge_max_kw, self.discharge_max_kw)}
+        return Pin(frame.tick.time_s + self.override_left_s(frame), flow)
 
     def _count_soc(self, frame: Frame, flow_kw: float) -> None:
         """For a store that reports none."""

@@ -1,10 +1,10 @@
 """Starting and stopping one unit: minimum times, failed starts, and stepping in unplanned."""
 
+from controller.assets.converter.settings import AnyUnit
 from controller.control.frame import Frame
 from controller.control.ledger import UnitBook
 from controller.control.tracking import Follower, Patience
 from controller.planning.state import LONG_H
-from controller.site.assets.units import AnyUnit
 from controller.site.operation import Control
 
 # How long an unplanned start or stop stands, and how long an idle burner stays enabled.

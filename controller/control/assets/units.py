@@ -2,6 +2,7 @@
 
 from math import inf
 
+from controller.assets.converter.settings import UNIT_CURVES, AnyUnit, Boiler
 from controller.control.assets.base import AssetControl, why
 from controller.control.assets.switching import Switch
 from controller.control.frame import Frame
@@ -9,8 +10,7 @@ from controller.control.merit import COMFORT, OVERRIDE, RESERVE, SHED, Band, Cle
 from controller.control.tick import Wiring
 from controller.control.tracking import Follower
 from controller.planning.state import Pin, State, UnitState
-from controller.site.assets.base import Carrier
-from controller.site.assets.units import UNIT_CURVES, AnyUnit, Boiler
+from controller.site.asset import Carrier
 from controller.site.model import Site
 
 # The planner works in whole steps; a few seconds short of a minimum time must not cost one.
@@ -52,7 +52,7 @@ class UnitControl(AssetControl[AnyUnit]):
         self.switch.observe(frame, running, steered=self.usable and "run" in self.points.writable)
         ramp_s = 3600 * self.follower.tolerance_kw / asset.ramp_kw_per_h if asset.ramp_kw_per_h else 0.0
         # A heat source turns itself down when its water is hot, which is no disobedience.
-        judged = asset.carrier == "power" and "setpoint_kw" in self.points.writable and not self.holds_island
+        judged = asset.main_bus == "power" and "setpoint_kw" in self.points.writable and not self.holds_island
         self.judge(frame, self.follower, self.output_kw if judged and self.switch.warm else None, ramp_s)
 
         output_kw = self.output_kw
@@ -68,14 +68,14 @@ class UnitControl(AssetControl[AnyUnit]):
                 measured |= {f"{carrier}_kw": flow_kw, "on": float(self.switch.book(frame).running)}
 
     def measure_output(self, frame: Frame) -> float | None:
-        return frame.values(self.name).get(f"{self.asset.carrier}_kw")
+        return frame.values(self.name).get(f"{self.asset.main_bus}_kw")
 
     def measure_flow(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         return self.flow_kw(frame, carrier, output_kw)
 
     def flow_kw(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         """What goes into a bus at some output."""
-        return output_kw if carrier == self.asset.carrier else 0.0
+        return output_kw if carrier == self.asset.main_bus else 0.0
 
     def least_kw(self, frame: Frame, carrier: Carrier) -> float:
         return self.flow_kw(frame, carrier, self.asset.min_kw)
@@ -85,7 +85,7 @@ class UnitControl(AssetControl[AnyUnit]):
 
     def stays_on(self, frame: Frame) -> bool:
         """Whether it runs even into a surplus. A burner that is told to has its own thermostat to stop it."""
-        return self.holds_island or (self.asset.carrier == "heat" and self.is_overridden(frame))
+        return self.holds_island or (self.asset.main_bus == "heat" and self.is_overridden(frame))
 
     def misfit(self, frame: Frame, carrier: Carrier) -> str | None:
         """Why a bus could not bear its start."""
@@ -118,18 +118,18 @@ class UnitControl(AssetControl[AnyUnit]):
     def asked(self, frame: Frame) -> tuple[float, str]:
         """The output that is asked for, and by whom."""
         asset = self.asset
-        points = ("setpoint_kw", "heat_setpoint_kw") if asset.carrier == "heat" else ("setpoint_kw",)
+        points = ("setpoint_kw", "heat_setpoint_kw") if asset.main_bus == "heat" else ("setpoint_kw",)
         for point in points:
             if (forced_kw := frame.overrides.get((self.name, point))) is not None:
                 return clamp(forced_kw, asset.min_kw, asset.max_kw), "override"
-        planned_kw = frame.guide.target(self.name, f"{asset.carrier}_kw")
+        planned_kw = frame.guide.target(self.name, f"{asset.main_bus}_kw")
         return clamp(planned_kw, asset.min_kw, asset.max_kw), frame.guide.name
 
     def output_lever(
         self, frame: Frame, rest_kw: float, at_rest: str, needed_kw: float, high_kw: float
     ) -> Lever:
         """`needed_kw` is the output below which the other bus would go short."""
-        asset, guide, carrier = self.asset, frame.guide, self.asset.carrier
+        asset, guide, carrier = self.asset, frame.guide, self.asset.main_bus
 
         def commit(share_kw: float, clearing: Clearing) -> float:
             self.target_kw, self.reason = share_kw, why(share_kw, rest_kw, at_rest, clearing)
@@ -154,7 +154,7 @@ class UnitControl(AssetControl[AnyUnit]):
 
     def net_cost(self, frame: Frame, output_kw: float) -> float:
         """The cost of one more kWh of output, with the other bus at its planned price."""
-        return self.marginal_cost(frame, self.asset.carrier, output_kw)
+        return self.marginal_cost(frame, self.asset.main_bus, output_kw)
 
     def marginal_cost(self, frame: Frame, carrier: Carrier, output_kw: float) -> float:
         asset = self.asset
@@ -176,7 +176,7 @@ class UnitControl(AssetControl[AnyUnit]):
     def count(self, frame: Frame, carrier: Carrier, flow_kw: float) -> float:
         """What the faster levers can count on until the next step."""
         present_kw, follower = self.counted_kw[carrier], self.follower
-        if carrier == "heat" == self.asset.carrier:
+        if carrier == "heat" == self.asset.main_bus:
             return flow_kw
         if self.holds_island and self.switch.warm:
             return flow_kw
@@ -231,6 +231,6 @@ class UnitControl(AssetControl[AnyUnit]):
         if self.follower.retry_in_s:
             return self.as_it_is(frame, self.follower.retry_in_s)
         if for_s := self.override_left_s(frame):
-            flows = {f"{carrier}_kw": self.planned_kw(frame, carrier) for carrier in self.carriers}
-            return Pin(frame.tick.time_s + for_s, **flows)
+            flows = {carrier: self.planned_kw(frame, carrier) for carrier in self.carriers}
+            return Pin(frame.tick.time_s + for_s, flows)
         return None

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.planning.model import Model, at_first, change, total
 from controller.planning.program import Flags, Indices, Matrix
 from controller.planning.shortfalls import Rank
 from controller.planning.statement import Expression
 from controller.planning.worth import later_price
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.assets.appliances import Appliance, Thermostat
 
 LATER_USE = 0.7
 """The share of the warmth or cold left at the end of a rolling plan that later saves energy."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.ev.settings import EvChargers
 from controller.planning.assets.stores import yielding
 from controller.planning.model import Model, change, summing
 from controller.planning.program import Choice, Flags, Indices, Matrix
@@ -15,7 +16,6 @@ from controller.planning.state import Car
 from controller.planning.statement import Expression
 from controller.planning.worth import later_price
 from controller.series.timegrid import Floats
-from controller.site.assets.cars import EvChargers
 
 NUDGE_PER_HOUR_OF_DELAY = 2.0
 

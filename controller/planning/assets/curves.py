@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.assets.converter.settings import Curve
 from controller.planning.model import Account, Model, total
 from controller.planning.program import Choice, Square
 from controller.planning.statement import Data, Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.units import Curve
 
 LARGEST_ROOT = 50.0
 """Squares are scaled to one size, so that the solver's tolerances suit a unit of any rating."""

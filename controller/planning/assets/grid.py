@@ -3,10 +3,11 @@
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.grid.settings import Grid
 from controller.planning.model import POLLUTANTS, Model, summing
 from controller.planning.statement import Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import GRID_FACTORS, Grid
+from controller.site.roles import GRID_FACTORS
 
 
 def state_grid(model: Model, name: str, grid: Grid) -> None:

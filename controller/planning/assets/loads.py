@@ -5,11 +5,11 @@ from itertools import chain
 
 import numpy as np
 
+from controller.assets.load.settings import Demand, Load, Offer
 from controller.planning.model import Model, at_first, total
 from controller.planning.shortfalls import PRIORITY_SPAN, Rank
 from controller.planning.statement import Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.loads import Demand, Load, Offer
 
 
 def state_load(model: Model, name: str, load: Demand) -> None:
@@ -25,7 +25,7 @@ def state_load(model: Model, name: str, load: Demand) -> None:
     if load.curtail:
         reliefs.append(_curtail(model, name, load, steerable_kw))
     relief = total(reliefs)
-    model.feed(name, load.carrier, relief - demand, forced=bool((demand_kw < 0).any()))
+    model.feed(name, load.main_bus, relief - demand, forced=bool((demand_kw < 0).any()))
     model.report(name, "demand_kw", demand)
     if isinstance(load, Load) and load.reserve and offers_reserve:
         model.reserves[name] = model.variable(_size_kw(model, name, "reserve", load.reserve, steerable_kw))
@@ -40,7 +40,7 @@ def _shed(model: Model, name: str, load: Demand, most_kw: Floats) -> Expression:
         lost = model.variable(most_kw)
         model.nudge(lost, 3.0 * _weight(model, load))
     else:
-        rank = Rank.POWER_LOAD if load.carrier == "power" else Rank.HEAT_LOAD
+        rank = Rank.POWER_LOAD if load.main_bus == "power" else Rank.HEAT_LOAD
         lost = model.slack(rank * _weight(model, load) * model.hours, most_kw)
     model.book("cost", name, "lost load", lost, load.lost_load_price or 0.0)
     model.report(name, "lost_kw", lost)
@@ -50,7 +50,7 @@ def _shed(model: Model, name: str, load: Demand, most_kw: Floats) -> Expression:
 
 def _weight(model: Model, load: Demand) -> float:
     levels = sorted(
-        {other.priority for other in model.site.of(Demand).values() if other.carrier == load.carrier}
+        {other.priority for other in model.site.of(Demand).values() if other.main_bus == load.main_bus}
     )
     return float(PRIORITY_SPAN ** (levels.index(load.priority) / max(len(levels) - 1, 1)))
 
@@ -71,7 +71,7 @@ def _shift(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Expre
         settled = settled + at_first(np.sign(owed_kwh), settled.size)[:, None] @ unsettled
     model.require(settled == at_first(owed_kwh, settled.size))
     model.report(name, "shifted_kw", shifted)
-    if load.carrier == "power":
+    if load.main_bus == "power":
         model.share(shifted)
     return shifted
 
@@ -99,7 +99,7 @@ def _curtail(model: Model, name: str, load: Demand, steerable_kw: Floats) -> Exp
             model.exclude(untaken, later)
     curtailed = total([taken for _, taken in chain(*ordered)])
     model.report(name, "curtailed_kw", curtailed)
-    if load.carrier == "power":
+    if load.main_bus == "power":
         model.share(curtailed)
     return curtailed
 

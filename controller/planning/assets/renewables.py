@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from controller.assets.source.settings import Renewable
 from controller.planning.model import Model
-from controller.site.assets.renewables import Renewable
 
 
 def state_renewable(model: Model, name: str, source: Renewable) -> None:
@@ -12,9 +12,9 @@ def state_renewable(model: Model, name: str, source: Renewable) -> None:
     available = model.given(available_kw)
     curtailed = model.variable(np.maximum(available_kw, 0) * steerable)
     used = available - curtailed
-    model.feed(name, source.carrier, used, forced=not steerable.all())
+    model.feed(name, source.main_bus, used, forced=not steerable.all())
     model.report(name, "available_kw", available)
     model.book("cost", name, "energy", used, model.series(name, "price"))
     model.nudge(curtailed, 2.0)
-    if source.carrier == "power":
+    if source.main_bus == "power":
         model.renewable_outputs.append(used)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from controller.assets.load.settings import Load
 from controller.planning.model import Model, total
 from controller.planning.shortfalls import Rank
-from controller.site.assets.loads import Load
 
 
 def hold_reserve(model: Model) -> None:

@@ -3,6 +3,10 @@
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.dump.settings import HeatDump
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.storage.settings import Battery, HeatStore, Store
 from controller.planning.model import Model, at_first, change
 from controller.planning.program import Choice, Flags
 from controller.planning.shortfalls import Rank
@@ -10,9 +14,6 @@ from controller.planning.state import StoreState
 from controller.planning.statement import Expression
 from controller.planning.worth import later_price
 from controller.series.timegrid import Floats
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.stores import Battery, HeatDump, HeatStore, Store
 
 SLICE_WORTH = {"power": (1.0, 0.85, 0.7, 0.5), "heat": (0.9, 0.65, 0.4, 0.15)}
 """What each quarter of the band is worth after the horizon, fullest last, as a share of the later price."""
@@ -37,7 +38,7 @@ def state_store(model: Model, name: str, store: Battery | HeatStore) -> None:
     model.level_rows[name] = model.require(change(kept) @ level + released - stored == carried_kwh)
 
     output = discharge - charge
-    model.feed(name, store.carrier, output, forced=bool(pinned_kw.any()))
+    model.feed(name, store.main_bus, output, forced=bool(pinned_kw.any()))
     rows = model.watch(level)
     model.reports[name]["soc"] = lambda values: values[:, rows] / store.capacity_kwh
     model.book("cost", name, "charging", charge, store.charge_cost)
@@ -59,7 +60,7 @@ def _unsteered(
 ) -> tuple[Flags, Floats, Floats]:
     """The pinned steps, and the output and level of the store if the planner leaves it alone."""
     pin, pinned = model.pin(name)
-    wanted_kw = pin.power_kw or (pin.heat_kw if store.carrier == "heat" else 0.0)
+    wanted_kw = pin.power_kw or (pin.heat_kw if store.main_bus == "heat" else 0.0)
     output_kw, levels_kwh = np.zeros(model.steps), level_kwh * np.cumprod(kept)
     if wanted_kw:
         kwh_per_kw = model.hours * (
@@ -98,9 +99,9 @@ def _level(
 def _patient_steps(model: Model, store: Store, start_soc: float) -> Flags:
     """Where a store that starts too low may stay so, because haste could set a peak or shed priced load."""
     site = model.site
-    peak_prices = [grid.peak_price_per_kw for grid in site.of(Grid).values() if store.carrier == "power"]
+    peak_prices = [grid.peak_price_per_kw for grid in site.of(Grid).values() if store.main_bus == "power"]
     lost_load_prices = [
-        one.lost_load_price for one in site.of(Demand).values() if one.carrier == store.carrier
+        one.lost_load_price for one in site.of(Demand).values() if one.main_bus == store.main_bus
     ]
     may_wait = start_soc < store.min_soc and any([*peak_prices, *lost_load_prices])
     back_by_s = min(model.grid.start_s + RETURN_H * 3600 * may_wait, model.grid.end_s)
@@ -124,9 +125,9 @@ def _value_the_end(
         model.require(level[-1:] + missing >= final_soc * store.capacity_kwh)
         model.report_missing(name, "final level not reached", missing)
     if model.problem.rolling:
-        shares = np.array(SLICE_WORTH[store.carrier])
+        shares = np.array(SLICE_WORTH[store.main_bus])
         wear = store.discharge_cost * (model.site.planning.objective != "emissions")
-        worth = np.maximum(shares * later_price(model, store.carrier) - wear, 0) * store.discharge_efficiency
+        worth = np.maximum(shares * later_price(model, store.main_bus) - wear, 0) * store.discharge_efficiency
         band_kwh = (store.max_soc - store.min_soc) * store.capacity_kwh
         slices = model.variable(band_kwh / len(shares), size=len(shares))
         model.require(slices.sum() <= inside[-1] - store.min_soc * store.capacity_kwh)

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.converter.settings import Unit
 from controller.planning.model import Model, at_first, change
 from controller.planning.program import Flags, Indices, Matrix
 from controller.planning.state import LONG_H, UnitState
 from controller.planning.statement import Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.units import Unit
 
 SLACK_H = 1e-6
 REACHES = (1, 2, 3, 4, 6, 8, 12, 16, 24)

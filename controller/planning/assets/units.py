@@ -3,6 +3,7 @@
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.converter.settings import UNIT_CURVES, AnyUnit, Chp, Curve, Generator, HeatPump
 from controller.planning.assets.curves import Curves
 from controller.planning.assets.pieces import convex_pieces, distances
 from controller.planning.assets.switching import Switching, initial_state, state_switching
@@ -11,7 +12,6 @@ from controller.planning.program import IN_USE, Choice
 from controller.planning.rates import unit_corners
 from controller.planning.statement import Data, Expression
 from controller.series.timegrid import Floats
-from controller.site.assets.units import UNIT_CURVES, AnyUnit, Chp, Curve, Generator, HeatPump
 from controller.site.region import Point
 
 LOWEST_COP = 0.1
@@ -25,8 +25,8 @@ def state_unit(model: Model, name: str, unit: AnyUnit) -> None:
     steered, power, heat = (
         _switched(model, name, unit, switching) if switching else _idling(model, name, unit)
     )
-    output = power if unit.carrier == "power" else heat
-    pinned_power_kw = pinned * pin.power_kw * (unit.carrier == "power")
+    output = power if unit.main_bus == "power" else heat
+    pinned_power_kw = pinned * pin.power_kw * (unit.main_bus == "power")
     pinned_heat_kw = pinned * pin.heat_kw * (unit.type != "generator")
 
     curves = Curves(model, name, np.array(unit_corners(unit)), steered, power, heat)
@@ -124,7 +124,7 @@ def _limit_ramp(
     reach_kw = kw_per_h * (model.hours + np.append(model.hours[0], model.hours[:-1])) / 2
     before_kw, first = now.output_kw if now.running else None, int(pinned.sum())
     if first:
-        before_kw = (pin.power_kw if unit.carrier == "power" else pin.heat_kw) or None
+        before_kw = (pin.power_kw if unit.main_bus == "power" else pin.heat_kw) or None
     steps = np.arange(first + (before_kw is None), model.steps)
     if steps.size:
         known_kw = np.roll(at_first(np.clip(before_kw or 0.0, unit.min_kw, unit.max_kw), model.steps), first)

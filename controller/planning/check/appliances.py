@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.planning.check.audit import Audit, before
 from controller.series.timegrid import Floats
-from controller.site.assets.appliances import Appliance, Thermostat
 
 
 def check_appliance(audit: Audit, name: str, appliance: Appliance) -> None:

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from controller.assets.ev.settings import EvChargers
 from controller.planning.check.audit import Audit, before
 from controller.planning.state import Car
 from controller.series.timegrid import Floats
-from controller.site.assets.cars import EvChargers
 
 
 def check_car_park(audit: Audit, name: str, park: EvChargers) -> None:

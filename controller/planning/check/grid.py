@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from controller.assets.grid.settings import Grid
 from controller.planning.check.audit import Audit
-from controller.site.assets.grid import Grid
 
 
 def check_grid(audit: Audit, name: str, grid: Grid) -> None:

@@ -4,13 +4,13 @@ from itertools import permutations
 
 import numpy as np
 
+from controller.assets.load.settings import Demand, Load, Offer
 from controller.planning.check.audit import Audit
 from controller.series.timegrid import Floats
-from controller.site.assets.loads import Demand, Load, Offer
 
 
 def check_load(audit: Audit, name: str, load: Demand) -> None:
-    demand_kw, served_kw = audit.series(name, "demand_kw"), -audit.output_kw(name, load.carrier)
+    demand_kw, served_kw = audit.series(name, "demand_kw"), -audit.output_kw(name, load.main_bus)
     shifted_kw, curtailed_kw, lost_kw, reserve_kw = (
         audit.column(name, f"{column}_kw") for column in ("shifted", "curtailed", "lost", "reserve")
     )

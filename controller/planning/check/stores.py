@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from controller.assets.dump.settings import HeatDump
+from controller.assets.storage.settings import Store
 from controller.planning.check.audit import TOLERANCE, Audit, before
-from controller.site.assets.stores import HeatDump, Store
 
 
 def check_store(audit: Audit, name: str, store: Store) -> None:
     now, (pin, pinned) = audit.state.stores.get(name), audit.pin(name)
     start_soc = now.soc if now else store.initial_soc
-    kw, level_kwh = audit.output_kw(name, store.carrier), audit.plan.assets[name]["soc"] * store.capacity_kwh
+    kw, level_kwh = audit.output_kw(name, store.main_bus), audit.plan.assets[name]["soc"] * store.capacity_kwh
     charge_kw, discharge_kw = np.maximum(-kw, 0), np.maximum(kw, 0)
     charge_max_kw = max(min(store.charge_max_kw, (now or store).charge_max_kw), 0)
     discharge_max_kw = max(min(store.discharge_max_kw, (now or store).discharge_max_kw), 0)

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
+from controller.assets.converter.settings import AnyUnit, Chp, Generator, HeatPump
 from controller.planning.check.audit import TOLERANCE, Audit, before
 from controller.planning.state import LONG_H, UnitState
 from controller.series.timegrid import Floats
-from controller.site.assets.units import AnyUnit, Chp, Generator, HeatPump
 from controller.site.region import Point, edges
 
 
@@ -20,7 +20,7 @@ def check_unit(audit: Audit, name: str, unit: AnyUnit) -> None:
 
     switched = on - before(on, now.running)
     switching_kwh = unit.stop_heat_gain_kwh * (switched < 0) - unit.start_heat_loss_kwh * (switched > 0)
-    power_kw = audit.output_kw(name, "power") if unit.carrier == "power" else np.zeros(audit.shape)
+    power_kw = audit.output_kw(name, "power") if unit.main_bus == "power" else np.zeros(audit.shape)
     heat_kw = (
         audit.column(name, "heat_kw") + audit.column(name, "excess_heat_kw") - switching_kwh / audit.hours
     )
@@ -28,7 +28,7 @@ def check_unit(audit: Audit, name: str, unit: AnyUnit) -> None:
         cop = np.maximum(audit.series(name, "cop"), 0.1)
         audit.equal(name, "its power does not match its heat", -audit.output_kw(name, "power") * cop, heat_kw)
     _check_output(audit, name, unit, on == 1, power_kw, heat_kw)
-    _check_ramp(audit, name, unit, now, on, power_kw if unit.carrier == "power" else heat_kw)
+    _check_ramp(audit, name, unit, now, on, power_kw if unit.main_bus == "power" else heat_kw)
     offers = isinstance(unit, Generator | Chp) and unit.offers_reserve
     headroom_kw = (unit.max_kw * on - power_kw) * ~audit.pin(name)[1] * offers
     audit.within(name, "cannot deliver its reserve", audit.column(name, "reserve_kw"), 0, headroom_kw)
@@ -67,7 +67,7 @@ def _check_output(
     pin, pinned = audit.pin(name)
     steered = on & ~pinned
     for kw, fixed_kw in (
-        (power_kw, pin.power_kw * (unit.carrier == "power")),
+        (power_kw, pin.power_kw * (unit.main_bus == "power")),
         (heat_kw, pin.heat_kw * (unit.type != "generator")),
     ):
         audit.equal(name, "its output ignores off or a pin", np.where(steered, 0, kw - fixed_kw * pinned), 0)

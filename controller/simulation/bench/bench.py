@@ -5,12 +5,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
+from controller.assets.converter.settings import AnyUnit
+from controller.assets.ev.settings import EvChargers
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Store
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import Store
-from controller.site.assets.units import AnyUnit
 from controller.site.model import AnyAsset, Site
 from drivers.simulators.servers import DeviceServers
 

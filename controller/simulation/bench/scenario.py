@@ -6,14 +6,14 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.converter.settings import Unit
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.storage.settings import Store
 from controller.simulation.plant.faults import FaultKind
-from controller.site.assets.appliances import Appliance
-from controller.site.assets.base import STATUS_POINTS, Asset
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.stores import Store
-from controller.site.assets.units import Unit
+from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.document import Place
 from controller.site.errors import quoted, raise_all, suggestion
@@ -138,7 +138,11 @@ def _misfits(scenario: Scenario, site: Site) -> Iterator[Finding]:
             elif isinstance(entry, Event):
                 findings = _event_misfits(entry, scenario, asset, site)
             else:
-                points = (*asset.reads, *STATUS_POINTS, *(LOAD_COLUMNS if isinstance(asset, Demand) else ()))
+                points = (
+                    *asset.readable,
+                    *STATUS_POINTS,
+                    *(LOAD_COLUMNS if isinstance(asset, Demand) else ()),
+                )
                 # Only a device that the simulator serves shows what it was sent.
                 if (device := site.devices.get(entry.device)) and device.is_simulated:
                     points += (*sorted(device.writable), "released")
@@ -158,7 +162,7 @@ def _event_misfits(
         yield "device", f"{event.fault} needs a connection", "give the asset a device"
     if not isinstance(asset, SUITED_ASSETS.get(event.fault, Asset)):
         yield "fault", f"{event.fault} cannot happen to a {asset.type}", "choose another device or fault"
-    if event.point is not None and event.point not in (points := (*asset.reads, *STATUS_POINTS)):
+    if event.point is not None and event.point not in (points := (*asset.readable, *STATUS_POINTS)):
         yield "point", f"the device reads no {quoted(event.point)}", suggestion(event.point, points)
 
 

@@ -112,7 +112,7 @@ class Demo:
                 result.setpoints_by_protocol.get(protocol, 0) + writes[device_id]
             )
         for name, asset in site.assets.items():
-            column = "shifted_kw" if getattr(asset, "shift", None) else f"{asset.carrier}_kw"
+            column = "shifted_kw" if getattr(asset, "shift", None) else f"{asset.main_bus}_kw"
             result.energy_kwh[name] = round(float(abs(columns[name][column]) @ grid.hours), 1)
         return result
 

@@ -3,9 +3,10 @@
 import math
 from zoneinfo import ZoneInfo
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.thermal_mass.settings import Thermostat
 from controller.simulation.plant.base import Machine, Values, rate_kw
 from controller.simulation.plant.playback import Playback
-from controller.site.assets.appliances import Appliance, Thermostat
 
 CUT_OUT_K = 0.5
 """How far beyond the band the built-in thermostat overrules the switch."""

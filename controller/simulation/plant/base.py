@@ -8,7 +8,7 @@ import math
 
 from controller.control.merit import clamp
 from controller.simulation.plant.faults import Fault
-from controller.site.assets.base import Asset
+from controller.site.asset import Asset
 
 Values = dict[str, float]
 TINY_KW = 1e-9
@@ -85,8 +85,8 @@ class Model:
 
     def __init__(self, asset: Asset) -> None:
         self.power, self.heat = Port(), Port()
-        self.port = self.heat if asset.carrier == "heat" else self.power
-        self.column = f"{asset.carrier}_kw"
+        self.port = self.heat if asset.main_bus == "heat" else self.power
+        self.column = f"{asset.main_bus}_kw"
 
     def devices(self, name: str) -> dict[str, Device]:
         raise NotImplementedError

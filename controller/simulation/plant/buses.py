@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
+from controller.assets.load.settings import Demand
+from controller.assets.storage.settings import Battery
 from controller.simulation.plant.base import TINY_KW, Model
 from controller.simulation.plant.grid import Connection
 from controller.simulation.plant.renewables import Harvester
 from controller.simulation.plant.stores import Cooler, Storage
 from controller.simulation.plant.units import Engine, Heater
-from controller.site.assets.loads import Demand
-from controller.site.assets.stores import Battery
 from controller.site.model import Site
 
 Remedy = Callable[[float], float]
@@ -41,7 +41,7 @@ def _share_by_headroom(excess_kw: float, regulators: Sequence[Storage | Engine])
 class Buses:
     def __init__(self, site: Site, models: Mapping[str, Model]) -> None:
         def of(kind: type[Kind], carrier: str) -> list[Kind]:
-            named = (model for name, model in models.items() if site.assets[name].carrier == carrier)
+            named = (model for name, model in models.items() if site.assets[name].main_bus == carrier)
             return [model for model in named if isinstance(model, kind)]
 
         self._models = list(models.values())

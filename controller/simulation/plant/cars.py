@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from controller.assets.ev.settings import EvChargers
 from controller.control.merit import clamp
+from controller.network.topology import PHASE_CURRENTS
 from controller.simulation.plant.base import Device, Model, Values, approach, rate_kw
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.playback import Playback
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import PHASE_CURRENTS
 from controller.site.sessions import Session
 
 ROUNDING_KW = 1e-3

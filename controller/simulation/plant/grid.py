@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from controller.assets.grid.settings import Grid
+from controller.network.topology import PHASE_CURRENTS
 from controller.simulation.plant.base import Machine, Values
 from controller.simulation.plant.cars import CarPark
-from controller.site.assets.grid import PHASE_CURRENTS, Grid
 
 VOLTAGE_V = 230.0
 

@@ -2,10 +2,10 @@
 
 import math
 
+from controller.assets.load.settings import Demand
 from controller.control.merit import clamp
 from controller.simulation.plant.base import Machine, Values, approach
 from controller.simulation.plant.playback import Playback
-from controller.site.assets.loads import Demand
 
 
 class Consumer(Machine):

@@ -3,6 +3,16 @@
 import math
 import random
 
+from controller.assets.appliance.settings import Appliance
+from controller.assets.converter.settings import Boiler, Chp, Generator, HeatPump
+from controller.assets.dump.settings import HeatDump
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable
+from controller.assets.storage.settings import Store
+from controller.assets.thermal_mass.settings import Thermostat
+from controller.network.topology import PHASE_CURRENTS
 from controller.runtime.averaging import LEVELS
 from controller.series.source import SeriesSource
 from controller.simulation.plant.appliances import Cycler, Vessel
@@ -16,13 +26,6 @@ from controller.simulation.plant.playback import RESOLUTION_S, Playback
 from controller.simulation.plant.renewables import Harvester
 from controller.simulation.plant.stores import Cooler, Storage
 from controller.simulation.plant.units import Engine, Heater
-from controller.site.assets.appliances import Appliance, Thermostat
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import PHASE_CURRENTS, Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable
-from controller.site.assets.stores import HeatDump, Store
-from controller.site.assets.units import Boiler, Chp, Generator, HeatPump
 from controller.site.model import Site
 
 METERED_POINTS = frozenset(("power_kw", "heat_kw", "demand_kw", "charge_kw", *PHASE_CURRENTS))

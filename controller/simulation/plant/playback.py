@@ -6,16 +6,16 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from controller.assets.converter.settings import AnyUnit, Chp
+from controller.assets.ev.settings import EvChargers
+from controller.assets.grid.settings import Grid
+from controller.assets.load.settings import Demand
+from controller.assets.source.settings import Renewable, Wind
+from controller.assets.storage.settings import Battery
 from controller.forecast import weather
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.generated import Climate
-from controller.site.assets.cars import EvChargers
-from controller.site.assets.grid import Grid
-from controller.site.assets.loads import Demand
-from controller.site.assets.renewables import Renewable, Wind
-from controller.site.assets.stores import Battery
-from controller.site.assets.units import AnyUnit, Chp
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.series import SeriesForm
@@ -129,15 +129,15 @@ class Playback:
         asset, climate = self._site.assets[name], self._climate
         if isinstance(asset, Renewable):
             return asset.rated_kw * (climate.wind(grid) if isinstance(asset, Wind) else climate.sun(grid))
-        share = climate.heat_demand if asset.carrier == "heat" else climate.power_demand
-        peers = sum(load.carrier == asset.carrier for load in self._site.of(Demand).values())
-        return 0.6 * self._supply_kw(asset.carrier) / peers * share(grid, name)
+        share = climate.heat_demand if asset.main_bus == "heat" else climate.power_demand
+        peers = sum(load.main_bus == asset.main_bus for load in self._site.of(Demand).values())
+        return 0.6 * self._supply_kw(asset.main_bus) / peers * share(grid, name)
 
     def _supply_kw(self, carrier: str) -> float:
         """What the site is built to supply, which is the only hint at the size of its demand."""
         site = self._site
         units = [asset for asset in site.assets.values() if isinstance(asset, AnyUnit)]
-        units_kw = sum(unit.max_kw for unit in units if unit.carrier == carrier)
+        units_kw = sum(unit.max_kw for unit in units if unit.main_bus == carrier)
         if carrier == "heat":
             return units_kw or sum(max(heat for _, heat in chp.region) for chp in site.of(Chp).values())
         grid_kw = sum(grid.import_max_kw for grid in site.of(Grid).values())

@@ -1,9 +1,9 @@
 """PV, wind and solar heat: what the weather gives, up to a limit."""
 
+from controller.assets.source.settings import Renewable
 from controller.control.merit import clamp
 from controller.simulation.plant.base import Machine, Values, approach
 from controller.simulation.plant.playback import Playback
-from controller.site.assets.renewables import Renewable
 
 
 class Harvester(Machine):

@@ -1,8 +1,9 @@
 """Batteries, heat stores and the heat dump."""
 
+from controller.assets.dump.settings import HeatDump
+from controller.assets.storage.settings import Store
 from controller.control.merit import clamp
 from controller.simulation.plant.base import Machine, Values, approach, rate_kw
-from controller.site.assets.stores import HeatDump, Store
 
 
 class Storage(Machine):

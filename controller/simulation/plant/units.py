@@ -2,10 +2,10 @@
 
 import math
 
+from controller.assets.converter.settings import AnyUnit, Boiler, Chp, Generator, HeatPump
 from controller.control.merit import clamp
 from controller.simulation.plant.base import TINY_KW, Machine, Values, approach, rate_kw
 from controller.simulation.plant.playback import Playback
-from controller.site.assets.units import AnyUnit, Boiler, Chp, Generator, HeatPump
 from controller.site.region import heat_at
 
 GOVERNOR_LAG_S = 1.5

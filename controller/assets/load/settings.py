@@ -1,11 +1,11 @@
-"""Demand for power or heat, and how far it may be moved or bought off."""
+"""Settings of a demand, and how far it may be moved or bought off."""
 
 from typing import Literal, Self
 
 from pydantic import model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
 from controller.site.base import Amount, Settings
+from controller.site.roles import Forecasted
 from controller.site.series import ZERO, Series
 
 
@@ -38,14 +38,13 @@ class Bid(Offer):
     """A label, such as `industrial`, under which curtailed energy is reported."""
 
 
-class Demand(SingleDeviceAsset):
+class Demand(Forecasted):
+    level_key, consumes = "demand_kw", True
     reads = ("demand_kw", "natural_kw")
     writes = ("shift_kw", "limit_kw", "on")
 
     demand_kw: Series | None = None
     """A forecast. A running daemon needs neither this nor `history`."""
-    history: Series | None = None
-    """Measured demand, from which emsd forecasts."""
     shift: Shift | None = None
     curtail: list[Bid] = []
     """Bids to use less."""
@@ -53,12 +52,6 @@ class Demand(SingleDeviceAsset):
     """Per kWh not served. Without it, load is shed only as a last resort, at no `cost`."""
     priority: int = 0
     """Of loads shed as a last resort, the one with the lowest number goes first."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.demand_kw is not None and self.history is not None:
-            raise ValueError("both demand_kw and history are given; keep the forecast or the measurements")
-        return self
 
 
 class Load(Demand):
@@ -68,6 +61,5 @@ class Load(Demand):
 
 
 class HeatLoad(Demand):
-    carrier = "heat"
-
     type: Literal["heat_load"]
+    bus: str = "heat"

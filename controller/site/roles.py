@@ -1,15 +1,15 @@
-"""The connection to the public grid."""
+"""The roles in which the rest of emsd knows assets. A kind takes a role by deriving its settings from it."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
+from controller.site.asset import Asset, OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.series import ZERO, Series
+from controller.site.sessions import Sessions
 
 GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
-PHASE_CURRENTS = ("current_l1_a", "current_l2_a", "current_l3_a")
 
 
 class GridInitial(Settings):
@@ -17,10 +17,10 @@ class GridInitial(Settings):
     """The month's highest step of import so far."""
 
 
-class Grid(SingleDeviceAsset):
-    reads = ("power_kw", "connected", *PHASE_CURRENTS)
+class Connection(SingleDeviceAsset):
+    """Joins the root circuit to the public grid. A site has at most one."""
 
-    type: Literal["grid"]
+    bus: Literal["power"] = "power"
     import_max_kw: Amount
     """Never exceeded while anything can give way."""
     export_max_kw: Amount = 0.0
@@ -28,7 +28,9 @@ class Grid(SingleDeviceAsset):
     margin_kw: Amount = 0.0
     """Kept clear of both limits."""
     phase_max_a: Positive | None = None
-    """The fuse of each phase; needs the meter's phase currents."""
+    """The fuse of each phase, for import and export. The meter should give the phase currents."""
+    voltage_v: Positive = 230.0
+    """From phase to neutral."""
     import_price: Series
     """Per kWh, with all fees."""
     export_price: Series = ZERO
@@ -60,3 +62,40 @@ class Grid(SingleDeviceAsset):
         if self.import_max_kw:
             self.require_order("margin_kw", "import_max_kw")
         return self
+
+
+class Forecasted(SingleDeviceAsset, OnOneBus):
+    """Has a level that people or the weather set, and that is forecast."""
+
+    level_key: ClassVar[str]
+    """The series that holds the level."""
+    consumes: ClassVar[bool]
+    """Whether the level is a demand, and not an available output."""
+
+    history: Series | None = None
+    """What was measured, from which emsd forecasts."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if getattr(self, self.level_key) is not None and self.history is not None:
+            raise ValueError(
+                f"both {self.level_key} and history are given; keep the forecast or the measurements"
+            )
+        return self
+
+
+class Storing(SingleDeviceAsset, OnOneBus):
+    """Holds energy, and reports how much as `soc`."""
+
+    capacity_kwh: Positive
+
+    @property
+    def initial_soc(self) -> float:
+        raise NotImplementedError
+
+
+class Visited(Asset):
+    """Serves visits that each want some energy by a departure."""
+
+    sessions: Sessions = []
+    """Known to a plan and to the daemon; a backtest learns of each on arrival."""

@@ -4,30 +4,23 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
 from controller.site.base import Amount, Positive
+from controller.site.roles import Forecasted
 from controller.site.series import ZERO, Series
 
 
-class Renewable(SingleDeviceAsset):
+class Renewable(Forecasted):
+    level_key, consumes, meters_its_buses = "available_kw", False, True
     reads = ("power_kw", "available_kw")
     writes = ("limit_kw",)
 
     rated_kw: Amount
     available_kw: Series | None = None
     """A forecast."""
-    history: Series | None = None
-    """Measured output, from which emsd forecasts."""
     curtailable: bool = True
     """Whether its output may be limited."""
     price: Series = ZERO
     """Per kWh used."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.available_kw is not None and self.history is not None:
-            raise ValueError("both available_kw and history are given; keep the forecast or the measurements")
-        return self
 
 
 class Solar(Renewable):
@@ -46,10 +39,10 @@ class Pv(Solar):
 
 
 class SolarHeat(Solar):
-    carrier = "heat"
     reads = ("heat_kw", "available_kw")
 
     type: Literal["solar_heat"]
+    bus: str = "heat"
 
 
 class Wind(Renewable):

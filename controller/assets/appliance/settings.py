@@ -1,4 +1,4 @@
-"""Small loads with rules of their own: a daily cycle, and a temperature kept within a band."""
+"""Settings of an appliance with a daily cycle."""
 
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
@@ -7,12 +7,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
-from controller.site.base import Amount, Positive, Settings
-from controller.site.series import ZERO, Constant, Series
+from controller.site.asset import OnOneBus, SingleDeviceAsset
+from controller.site.base import Amount, Positive
 
 
-class Appliance(SingleDeviceAsset):
+class Appliance(SingleDeviceAsset, OnOneBus):
     """Runs one uninterruptible cycle in each day's window."""
 
     reads = ("demand_kw", "running")
@@ -51,43 +50,4 @@ class Appliance(SingleDeviceAsset):
                 f"the cycle takes {self.cycle_s / 60:g} minutes but the window has {window_min}; "
                 "move earliest_start or latest_end"
             )
-        return self
-
-
-class ThermostatInitial(Settings):
-    temperature_c: float | None = None
-    """Defaults to the middle of the band."""
-
-
-class Thermostat(SingleDeviceAsset):
-    """A fridge or a hot-water tank on a switch."""
-
-    reads = ("temperature_c", "demand_kw")
-    writes = ("on",)
-
-    type: Literal["thermostat"]
-    mode: Literal["heat", "cool"] = "heat"
-    max_kw: Positive
-    """Electric power while on."""
-    cop: Positive = 1.0
-    """Heat moved per unit of power."""
-    min_c: float
-    max_c: float
-    capacity_kwh_per_k: Positive
-    """The heat that changes its temperature by one kelvin."""
-    loss_kw_per_k: Amount = 0.0
-    """Towards `ambient_c`."""
-    ambient_c: Series = Constant(value=20.0)
-    draw_kw: Series = ZERO
-    """Heat that use takes out of a tank, or brings into a fridge."""
-    initial: ThermostatInitial = ThermostatInitial()
-
-    @property
-    def initial_c(self) -> float:
-        given_c = self.initial.temperature_c
-        return (self.min_c + self.max_c) / 2 if given_c is None else given_c
-
-    @model_validator(mode="after")
-    def _band_is_not_empty(self) -> Self:
-        self.require_order("min_c", "max_c")
         return self

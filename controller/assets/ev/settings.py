@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.site.assets.base import STATUS_POINTS, Asset
-from controller.site.assets.grid import PHASE_CURRENTS
+from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Phase, Phases
+from controller.site.asset import STATUS_POINTS, OnOneBus
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
-from controller.site.sessions import Sessions
+from controller.site.roles import Visited
 from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
 
@@ -20,7 +20,7 @@ class DefaultSession(Settings):
     energy_kwh: Amount = 20.0
 
 
-class EvChargers(Asset):
+class EvChargers(Visited, OnOneBus):
     reads = (
         *("plugged", "charge_kw", "phases", *PHASE_CURRENTS),
         *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
@@ -41,7 +41,9 @@ class EvChargers(Asset):
     phases: Literal[1, 3] = 3
     """With `voltage_v`, turns kW into amperes. Defaults to 1 where `max_kw` is below 4.14."""
     voltage_v: Positive = 230.0
-    """From phase to neutral."""
+    """From phase to neutral. Defaults to the grid's."""
+    on_phases: list[Phase] | None = None
+    """For each charger, the phase that feeds a car on one phase. Without it, such a car counts on all."""
     discharge_max_kw: Amount = 0.0
     """For each charger; above 0 it allows vehicle-to-grid."""
     charge_efficiency: Efficiency = 1.0
@@ -52,8 +54,6 @@ class EvChargers(Asset):
     """No car is discharged below this."""
     max_soc: Share = 1.0
     offers_reserve: bool = False
-    sessions: Sessions = []
-    """Known to a plan and to the daemon; a backtest learns of each on arrival."""
     default_session: DefaultSession = DefaultSession()
     """For a car that plugs in unannounced."""
     devices: list[DeviceSettings] = []
@@ -75,6 +75,14 @@ class EvChargers(Asset):
     def safe_kw(self) -> float:
         return self.safe.get("limit_kw", self.safe_a * self.phases * self.voltage_v / 1000)
 
+    def phases_at(self, charger: int | None, count: int, direction: int = IMPORT) -> Phases:
+        """Return the phases that a car on `count` phases loads at a charger, which counts from 0."""
+        if count >= len(PHASES):
+            return EVEN
+        if self.on_phases is None or charger is None or count > 1:
+            return Phases.unknown(count, direction)
+        return Phases.on([self.on_phases[charger]])
+
     def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
         devices: Sequence[DeviceSettings | None] = self.devices or [None] * self.count
         return {f"{name}.{number}": device for number, device in enumerate(devices, start=1)}
@@ -94,6 +102,10 @@ class EvChargers(Asset):
         if self.devices and len(self.devices) != self.count:
             raise ValueError(
                 f"count is {self.count} but there are {len(self.devices)} devices; list one for each charger"
+            )
+        if self.on_phases is not None and len(self.on_phases) != self.count:
+            raise ValueError(
+                f"count is {self.count} but on_phases has {len(self.on_phases)}; name one for each charger"
             )
         for device in self.devices:
             self.check_points(device.written_as, (*self.reads, *self.writes, *STATUS_POINTS))

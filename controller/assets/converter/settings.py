@@ -1,14 +1,17 @@
 """Machines that are switched on and off: generators, boilers, CHP units and heat pumps."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from controller.site.assets.base import Carrier, SingleDeviceAsset
-from controller.site.base import Amount, Positive, Settings
+from controller.site.asset import Asset, OnOneBus, SingleDeviceAsset
+from controller.site.base import Amount, Efficiency, Positive, Settings
 from controller.site.region import check_region
 from controller.site.series import ZERO, Series
 
+Axis = Literal["power", "heat"]
+"""The two outputs that curves and regions speak of."""
 UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
 
 
@@ -27,6 +30,8 @@ class Curve(Settings):
     """Times the square of the heat in kW."""
     power_heat: float = 0.0
     """Times power times heat."""
+    output: float = 0.0
+    """Per kWh of the unit's main output. A converter has only this term and `fixed`."""
 
     def per_h(self, power_kw: Any, heat_kw: Any, on: Any = 1.0) -> Any:
         """Takes numbers or arrays."""
@@ -36,9 +41,9 @@ class Curve(Settings):
             + (self.heat + self.heat2 * heat_kw) * heat_kw
         )
 
-    def slope(self, carrier: Carrier, power_kw: float, heat_kw: float) -> float:
+    def slope(self, axis: Axis, power_kw: float, heat_kw: float) -> float:
         """The amount for one more kWh of power or of heat."""
-        if carrier == "power":
+        if axis == "power":
             return self.power + 2 * self.power2 * power_kw + self.power_heat * heat_kw
         return self.heat + 2 * self.heat2 * heat_kw + self.power_heat * power_kw
 
@@ -57,8 +62,11 @@ class UnitInitial(Settings):
 
 
 class Unit(SingleDeviceAsset):
-    """`carrier` is the output that `ramp_kw_per_h` and `initial.power_kw` speak of."""
+    """`ramp_kw_per_h` and `initial.power_kw` speak of the output into its main bus."""
 
+    axis: ClassVar[Axis] = "power"
+    """Which of a curve's two outputs the main one is."""
+    meters_its_buses = True
     reads = ("power_kw", "heat_kw", "running")
     writes = ("run", "setpoint_kw", "heat_setpoint_kw")
 
@@ -95,9 +103,28 @@ class Unit(SingleDeviceAsset):
     """Heat that it gives back in the step in which it stops."""
     initial: UnitInitial = UnitInitial()
 
+    @field_validator("cost", "fuel", *UNIT_CURVES.values())
+    @classmethod
+    def _fold_output_into_axis(cls, curve: Curve) -> Curve:
+        """Move the term `output` to the unit's axis, so that nothing else needs to know of it."""
+        if cls.model_fields.keys() >= {"output"}:
+            for term in sorted(curve.model_fields_set - {"fixed", "output"}):
+                raise ValueError(f"a converter has no term {term}; give the amount per kWh as output")
+        return curve.model_copy(update={cls.axis: getattr(curve, cls.axis) + curve.output, "output": 0.0})
+
+    @property
+    def heat_side(self) -> str | None:
+        """Return the bus that takes its heat, with that of starts and stops."""
+        return self.main_bus if self.axis == "heat" else getattr(self, "heat_bus", None)
+
     @property
     def initially_running(self) -> bool:
         return self.must_run if self.initial.running is None else self.initial.running
+
+
+class OnTwoBuses(OnOneBus):
+    heat_bus: str = "heat"
+    """The bus that takes its heat."""
 
 
 class RangedUnit(Unit):
@@ -111,7 +138,7 @@ class RangedUnit(Unit):
         return self
 
 
-class Generator(RangedUnit):
+class Generator(RangedUnit, OnOneBus):
     type: Literal["generator"]
     offers_reserve: bool = True
     """Counts its headroom as reserve."""
@@ -119,25 +146,30 @@ class Generator(RangedUnit):
     """It holds the balance of an island, and gets no setpoint there."""
 
 
-class Boiler(RangedUnit):
-    carrier = "heat"
+class Boiler(RangedUnit, OnOneBus):
+    axis = "heat"
 
     type: Literal["boiler"]
+    bus: str = "heat"
     start_delay_s: Amount = 0.0
 
 
-class HeatPump(RangedUnit):
+class HeatPump(RangedUnit, OnTwoBuses):
     """`min_kw` and `max_kw` are heat. It draws `heat / cop` of power; its curves see heat alone."""
 
-    carrier = "heat"
+    axis = "heat"
 
     type: Literal["heat_pump"]
     cop: Series
     """Heat per unit of power."""
     start_delay_s: Amount = 0.0
 
+    @classmethod
+    def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
+        return keys.get("heat_bus", "heat"), keys.get("bus", "power")
 
-class Chp(Unit):
+
+class Chp(Unit, OnTwoBuses):
     """Also a fuel cell whose heat is used."""
 
     type: Literal["chp"]
@@ -147,6 +179,10 @@ class Chp(Unit):
     """Counts its headroom as reserve."""
     grid_forming: bool = False
     """It holds the balance of an island, and gets no setpoint there."""
+
+    @classmethod
+    def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
+        return keys.get("bus", "power"), keys.get("heat_bus", "heat")
 
     @property
     def min_kw(self) -> float:
@@ -161,6 +197,61 @@ class Chp(Unit):
     def _edges_do_not_cross(cls, region: list[tuple[float, float]]) -> list[tuple[float, float]]:
         check_region(region)
         return region
+
+
+class Reverse(Settings):
+    max_kw: Amount
+    """The most that it takes from the output bus."""
+    efficiency: Efficiency = 1.0
+    """The share of that which reaches the input bus."""
+
+
+class BetweenBuses(Asset):
+    input: str
+    """The bus that it takes from."""
+    output: str
+    """The bus that it feeds."""
+    by_products: dict[str, float] = {}
+    """By bus, the kW that go with each kW of output; negative for what it takes."""
+
+
+class Converter(Unit, BetweenBuses):
+    """Turns what one bus carries into what another does, such as a chiller or an inverter."""
+
+    reads = ("running",)
+    writes = ("run", "setpoint_kw")
+
+    type: Literal["converter"]
+    efficiency: Series
+    """Output per input, so a COP may exceed 1."""
+    min_kw: Amount = 0.0
+    """Of the output, while it runs."""
+    max_kw: Series
+    """Of the output."""
+    reverse: Reverse | None = None
+    """Lets it also run from the output bus to the input bus, never both ways at once."""
+    start_delay_s: Amount = 0.0
+    offers_reserve: bool = False
+    """Counts its headroom as reserve, if its output is the power bus."""
+    grid_forming: bool = False
+    """It holds the balance of an island, and gets no setpoint there."""
+
+    @classmethod
+    def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
+        named = keys.get("output"), keys.get("input"), *keys.get("by_products", ())
+        return tuple(dict.fromkeys(bus for bus in named if bus is not None))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.input == self.output:
+            raise ValueError(f"input and output are both {self.input}; name two buses")
+        if self.output in self.by_products:
+            raise ValueError(f"{self.output} is both the output and a by-product; count it in efficiency")
+        if self.min_kw > (highest_kw := self.max_kw.extremes[1]):
+            raise ValueError(
+                f"min_kw ({self.min_kw:g}) is above max_kw ({highest_kw:g}); lower min_kw or raise max_kw"
+            )
+        return self
 
 
 AnyUnit = Generator | Boiler | HeatPump | Chp

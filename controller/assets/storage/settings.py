@@ -1,11 +1,11 @@
-"""Batteries and heat stores, and the dump that takes heat nobody wants."""
+"""Settings of batteries, tanks and other stores."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.site.assets.base import SingleDeviceAsset
-from controller.site.base import Amount, Efficiency, Positive, Settings, Share
+from controller.site.base import Amount, Efficiency, Settings, Share
+from controller.site.roles import Storing
 
 
 class StoreInitial(Settings):
@@ -13,11 +13,11 @@ class StoreInitial(Settings):
     """Defaults to the middle of the band."""
 
 
-class Store(SingleDeviceAsset):
+class Store(Storing):
+    meters_its_buses = True
     reads = ("soc", "power_kw", "charge_max_kw", "discharge_max_kw")
     writes = ("setpoint_kw",)
 
-    capacity_kwh: Positive
     charge_max_kw: Amount
     """At the bus."""
     discharge_max_kw: Amount
@@ -48,24 +48,25 @@ class Store(SingleDeviceAsset):
         return self
 
 
-class Battery(Store):
-    type: Literal["battery"]
+class SupportingStore(Store):
+    """May support the power bus."""
+
     offers_reserve: bool = False
     """Counts unused discharge as reserve."""
     grid_forming: bool = False
     """It holds the balance of an island, and gets no setpoint there."""
 
 
+class Battery(SupportingStore):
+    type: Literal["battery"]
+
+
+class EnergyStore(SupportingStore):
+    """A battery by a name that suits any bus."""
+
+    type: Literal["store"]
+
+
 class HeatStore(Store):
-    carrier = "heat"
-
     type: Literal["heat_store"]
-
-
-class HeatDump(SingleDeviceAsset):
-    carrier = "heat"
-    reads = ("demand_kw",)
-    writes = ("setpoint_kw",)
-
-    type: Literal["heat_dump"]
-    max_kw: Amount
+    bus: str = "heat"

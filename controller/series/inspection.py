@@ -127,10 +127,10 @@ class Inspection:
         return None
 
     def _judge_values(self, place: Place, values: Floats, quantity: Quantity | None) -> None:
-        is_unsigned = quantity in ("power", "share") and place[-1] != "schedule_kw"
+        asset = self.site.assets[str(place[1])] if place[0] == "assets" else None
+        is_unsigned = quantity in ("power", "share") and not (asset and place[-1] in asset.signed_keys)
         if is_unsigned and np.sum(values < 0) > 4 * np.sum(values > 0):
             self._warn(place, "the values are mostly negative", "turn their sign with scale: -1")
-        asset = self.site.assets[str(place[1])] if place[0] == "assets" else None
         rated_kw = asset.rated_kw if isinstance(asset, Renewable) else None
         if finding := mix_up(values, quantity, self.site.currency, largest_kw(self.site, asset), rated_kw):
             self._warn(place, *finding)

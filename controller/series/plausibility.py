@@ -18,7 +18,6 @@ DEAREST_PER_KWH = {
 }
 """Above this, a typical price per kWh is not believable. Other currencies are not judged."""
 LARGEST_SITE_KW = 20_000
-SUPPLY_KEYS = ("import_max_kw", "max_kw", "rated_kw", "discharge_max_kw")
 
 
 def largest_kw(site: Site, asset: Asset | None) -> float | None:
@@ -26,9 +25,8 @@ def largest_kw(site: Site, asset: Asset | None) -> float | None:
     if isinstance(asset, Renewable):
         return 1.5 * asset.rated_kw or None
     if isinstance(asset, Demand):
-        return (
-            5 * sum(getattr(other, key, 0) for other in site.assets.values() for key in SUPPLY_KEYS) or None
-        )
+        supply_kw = sum(other.supply_kw for other in site.assets.values())
+        return 5 * supply_kw if 0 < supply_kw < np.inf else None
     return None
 
 

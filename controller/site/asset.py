@@ -19,6 +19,8 @@ class Asset(Settings):
     writes: ClassVar[tuple[str, ...]] = ()
     meters_its_buses: ClassVar[bool] = False
     """Whether it also reads its flow into each bus `X` as the point `X_kw`."""
+    signed_keys: ClassVar[tuple[str, ...]] = ()
+    """The series in kW that may well be negative."""
 
     type: str
     circuit: str = ROOT
@@ -57,6 +59,11 @@ class Asset(Settings):
     def forms_grid(self) -> bool:
         """Say whether it can hold an island's voltage and frequency."""
         return bool(getattr(self, "grid_forming", False))
+
+    @property
+    def supply_kw(self) -> float:
+        """Return the most that it can give to its main bus. It is infinite where the site file cannot tell."""
+        return 0.0
 
     def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
         """Return the asset's devices by id, with None for one that is not wired up."""

@@ -20,6 +20,8 @@ class GridInitial(Settings):
 class Connection(SingleDeviceAsset):
     """Joins the root circuit to the public grid. A site has at most one."""
 
+    signed_keys = ("schedule_kw",)
+
     bus: Literal["power"] = "power"
     import_max_kw: Amount
     """Never exceeded while anything can give way."""
@@ -48,6 +50,10 @@ class Connection(SingleDeviceAsset):
     offers_reserve: bool = False
     """Counts unused import as reserve."""
     initial: GridInitial = GridInitial()
+
+    @property
+    def supply_kw(self) -> float:
+        return self.import_max_kw
 
     @property
     def import_limit_kw(self) -> float:

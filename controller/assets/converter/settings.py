@@ -132,6 +132,10 @@ class RangedUnit(Unit):
     """While it runs."""
     max_kw: Amount
 
+    @property
+    def supply_kw(self) -> float:
+        return self.max_kw
+
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
         self.require_order("min_kw", "max_kw")
@@ -192,6 +196,10 @@ class Chp(Unit, OnTwoBuses):
     def max_kw(self) -> float:
         return max(power_kw for power_kw, _ in self.region)
 
+    @property
+    def supply_kw(self) -> float:
+        return self.max_kw
+
     @field_validator("region")
     @classmethod
     def _edges_do_not_cross(cls, region: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -240,6 +248,10 @@ class Converter(Unit, BetweenBuses):
     def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
         named = keys.get("output"), keys.get("input"), *keys.get("by_products", ())
         return tuple(dict.fromkeys(bus for bus in named if bus is not None))
+
+    @property
+    def supply_kw(self) -> float:
+        return self.max_kw.extremes[1]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

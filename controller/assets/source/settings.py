@@ -22,6 +22,10 @@ class Renewable(Forecasted):
     price: Series = ZERO
     """Per kWh used."""
 
+    @property
+    def supply_kw(self) -> float:
+        return self.rated_kw
+
 
 class Solar(Renewable):
     irradiance_w_m2: Series | None = None

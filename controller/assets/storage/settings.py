@@ -39,6 +39,10 @@ class Store(Storing):
     """The least that is left at the end of a plan."""
 
     @property
+    def supply_kw(self) -> float:
+        return self.discharge_max_kw
+
+    @property
     def initial_soc(self) -> float:
         return (self.min_soc + self.max_soc) / 2 if self.initial.soc is None else self.initial.soc
 

@@ -19,6 +19,7 @@ class Thermostat(SingleDeviceAsset, OnOneBus):
 
     reads = ("temperature_c", "demand_kw")
     writes = ("on",)
+    signed_keys = ("draw_kw",)
 
     type: Literal["thermostat"]
     mode: Literal["heat", "cool"] = "heat"

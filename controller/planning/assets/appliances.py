@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.assets.appliance.settings import Appliance
 from controller.assets.thermal_mass.settings import Thermostat
@@ -94,33 +93,42 @@ def _running(grid: TimeGrid, appliance: Appliance, starts_s: Floats) -> Floats:
 
 
 def state_thermostat(model: Model, name: str, load: Thermostat) -> None:
-    """Power is the mean of a duty cycle. The state is the heat held above the band's bottom, in kWh."""
+    """Add a first-order thermal model. Its power is the mean of a duty cycle.
+
+    The state is the heat held above the band's lowest point, in kWh.
+    """
     pin, pinned = model.pin(name)
-    fixed_kw = min(abs(pin.power_kw), load.max_kw) * pinned
+    fixed_kw = min(abs(pin.kw(load.bus)), load.max_kw) * pinned
     power = model.steerable(load.max_kw, pinned, fixed_kw)
     kwh_per_k, sign = load.capacity_kwh_per_k, 1 if load.mode == "heat" else -1
-    band_kwh = (load.max_c - load.min_c) * kwh_per_k
-    inside = model.variable(band_kwh)
+    min_c = model.series(name, "min_c")
+    max_c, base_c = np.maximum(model.series(name, "max_c"), min_c), float(min_c.min())
+    low_kwh, high_kwh = (min_c - base_c) * kwh_per_k, (max_c - base_c) * kwh_per_k
+    inside = model.variable(high_kwh, low_kwh)
     below, above = (model.slack(Rank.TEMPERATURE * model.shares_of_day) for _ in range(2))
     held = inside - below + above
 
     rate_per_h = load.loss_kw_per_k / kwh_per_k
     kept = np.exp(-rate_per_h * model.hours)
     lasting_h = -np.expm1(-rate_per_h * model.hours) / rate_per_h if rate_per_h else model.hours
-    start_kwh = (model.state.temperatures_c.get(name, load.initial_c) - load.min_c) * kwh_per_k
-    leaking_in_kw = load.loss_kw_per_k * (model.series(name, "ambient_c") - load.min_c)
+    start_c = model.state.temperatures_c.get(name, load.initial_c(min_c[0, 0], max_c[0, 0]))
+    start_kwh = (start_c - base_c) * kwh_per_k
+    leaking_in_kw = load.loss_kw_per_k * (model.series(name, "ambient_c") - base_c)
     gained_kw = leaking_in_kw - sign * model.series(name, "draw_kw")
     unsteered = model.given(lasting_h * gained_kw + at_first(kept[0] * start_kwh, model.steps))
-    model.require(change(kept) @ held == multiply(sign * load.cop * lasting_h, power) + unsteered)
+    moved = model.scaled(sign * np.maximum(model.series(name, "cop"), 0) * lasting_h, power)
+    model.require(change(kept) @ held == moved + unsteered)
 
     if model.problem.rolling:
-        worth = LATER_USE * later_price(model, "power") / load.cop
+        worth = LATER_USE * later_price(model, load.bus) / max(model.mean(name, "cop"), 0.1)
         model.book_each("worth", name, "", inside[-1:], -sign * worth)
     else:
         missing = model.slack(Rank.FINAL_LEVEL, size=1)
-        model.require(sign * (inside[-1:] - np.clip(start_kwh, 0, band_kwh)) + missing >= 0)
-    model.feed(name, "power", -power, forced=bool(fixed_kw.any()))
+        final_kwh = model.given(np.clip(start_kwh, low_kwh[:, -1:], high_kwh[:, -1:]))
+        model.require(sign * (inside[-1:] - final_kwh) + missing >= 0)
+    model.feed(name, load.bus, -power, forced=bool(fixed_kw.any()))
     model.nudge(power, 3.0)
-    model.share(power)
-    model.report(name, "temperature_c", held / kwh_per_k + load.min_c)
+    if load.bus == "power":
+        model.share(power)
+    model.report(name, "temperature_c", held / kwh_per_k + base_c)
     model.report_worst(name, "temperature outside its band", below + above)

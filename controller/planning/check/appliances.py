@@ -41,10 +41,13 @@ def _cycle_kw(audit: Audit, appliance: Appliance, start_s: float) -> Floats:
 
 
 def check_thermostat(audit: Audit, name: str, load: Thermostat) -> None:
-    kw, temperature_c = -audit.output_kw(name, "power"), audit.plan.assets[name]["temperature_c"]
+    kw, temperature_c = -audit.output_kw(name, load.bus), audit.plan.assets[name]["temperature_c"]
     audit.within(name, "beyond its power limit", kw, 0, load.max_kw)
-    earlier_c = before(temperature_c, audit.state.temperatures_c.get(name, load.initial_c))
-    heating_kw = (load.cop * kw - audit.series(name, "draw_kw")) * (1 if load.mode == "heat" else -1)
+    min_c, cop = audit.series(name, "min_c"), audit.series(name, "cop").clip(min=0)
+    max_c = audit.series(name, "max_c").clip(min=min_c)
+    start_c = audit.state.temperatures_c.get(name, load.initial_c(min_c[0, 0], max_c[0, 0]))
+    earlier_c = before(temperature_c, start_c)
+    heating_kw = (cop * kw - audit.series(name, "draw_kw")) * (1 if load.mode == "heat" else -1)
     if load.loss_kw_per_k:
         settled_c = audit.series(name, "ambient_c") + heating_kw / load.loss_kw_per_k
         reached = -np.expm1(-audit.hours * load.loss_kw_per_k / load.capacity_kwh_per_k)
@@ -52,5 +55,5 @@ def check_thermostat(audit: Audit, name: str, load: Thermostat) -> None:
     else:
         wanted_c = earlier_c + heating_kw * audit.hours / load.capacity_kwh_per_k
     audit.equal(name, "its temperature does not follow its power", temperature_c, wanted_c)
-    outside_k = np.maximum(load.min_c - temperature_c, temperature_c - load.max_c).max(axis=1)
+    outside_k = np.maximum(min_c - temperature_c, temperature_c - max_c).max(axis=1)
     audit.owns_up(name, outside_k * load.capacity_kwh_per_k)

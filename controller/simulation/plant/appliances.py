@@ -68,8 +68,9 @@ class Vessel(Machine):
         self._ambient, self._draw = playback.series(name, "ambient_c"), playback.series(name, "draw_kw")
         self._sign = 1.0 if asset.mode == "heat" else -1.0
         # The machine drives the temperature from the near end of the band towards the far end.
-        self._near_c, self._far_c = (asset.min_c, asset.max_c)[:: int(self._sign)]
-        self.temperature_c = asset.initial_c
+        self._band = playback.series(name, "min_c"), playback.series(name, "max_c")
+        self._cop_series = playback.series(name, "cop")
+        self.temperature_c = self._near_c = self._far_c = self._cop = math.nan
         self._on = False
         self._ambient_c = self._draw_kw = self._idle_c = 0.0
 
@@ -78,6 +79,11 @@ class Vessel(Machine):
 
     def reach(self, time_s: float) -> None:
         self._ambient_c, self._draw_kw = self._ambient.at(time_s), self._draw.at(time_s)
+        band_c = [edge.at(time_s) for edge in self._band]
+        self._near_c, self._far_c = band_c[:: int(self._sign)]
+        self._cop = max(self._cop_series.at(time_s), 0.1)
+        if math.isnan(self.temperature_c):
+            self.temperature_c = self._asset.initial_c(*band_c)
 
     def obey(self, time_s: float) -> float:
         if "on" in self.setpoints:
@@ -95,11 +101,11 @@ class Vessel(Machine):
         self._idle_c = self._ambient_c + (self.temperature_c - self._ambient_c) * kept - self._sign * used_k
         room_kwh = (self._sign * (self._far_c - self._idle_c) + CUT_OUT_K) * asset.capacity_kwh_per_k
         is_on = self._on and not self.tripped
-        self.power.kw = -min(asset.max_kw, rate_kw(room_kwh / asset.cop, seconds)) if is_on else 0.0
+        self.power.kw = -min(asset.max_kw, rate_kw(room_kwh / self._cop, seconds)) if is_on else 0.0
 
     def commit(self, seconds: float) -> Values:
         asset = self._asset
-        moved_kwh = -self.power.kw * asset.cop * seconds / 3600
+        moved_kwh = -self.power.kw * self._cop * seconds / 3600
         self.temperature_c = self._idle_c + self._sign * moved_kwh / asset.capacity_kwh_per_k
         on = abs(self.power.kw) / asset.max_kw
         return {"power_kw": self.power.kw, "on": on, "temperature_c": self.temperature_c}

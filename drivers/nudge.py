@@ -8,27 +8,12 @@ from dataclasses import dataclass
 from statistics import fmean, pstdev
 
 from drivers.fleet import Fleet
+from drivers.trial import Aborted, Nudge
 
 SAMPLE_S = 0.25
+CONSUMED = ("demand_kw", "charge_kw")
 TOLERANCE = 0.3
 """Wide enough for losses and loads that wander, and far below any mistake of scale."""
-
-
-class Aborted(Exception):
-    pass
-
-
-@dataclass(frozen=True)
-class Nudge:
-    device: str
-    rest: Mapping[str, float]
-    moved: Mapping[str, float]
-    expected_kw: float
-    """What the move should add to the site's bus."""
-    point: str
-    """Where the device reports its own power."""
-    final: Mapping[str, float] | None
-    """What it is left with. None releases it."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +55,7 @@ async def try_nudge(
     grid = [grid_kw for grid_kw, _ in stages]
     own = [own_kw for _, own_kw in stages]
     noise_kw = max(abs(fmean(grid[0]) - fmean(grid[2])) / 2, *map(pstdev, grid))
-    device_kw = _step(own) * (1 if nudge.point == "power_kw" else -1) if all(own) else None
+    device_kw = _step(own) * (-1 if nudge.point in CONSUMED else 1) if all(own) else None
     return Response(nudge.expected_kw, device_kw, -_step(grid), noise_kw)
 
 

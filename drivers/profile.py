@@ -1,6 +1,7 @@
 """A profile: all that emsd knows about a kind of device, and how it is fitted to an asset."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,20 +11,29 @@ from drivers.mqtt.settings import Topic
 from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step, spelled
 
 Kind = Literal["meter", "switch", "load_switch", "inverter", "battery", "charger", "unit"]
-SUITED_ASSETS: dict[Kind, tuple[str, ...]] = {
-    "load_switch": ("load", "heat_load", "thermostat"),
-    "inverter": ("pv", "wind"),
-    "battery": ("battery",),
-    "charger": ("ev_chargers",),
-    "unit": ("generator", "chp", "boiler", "heat_pump"),
-}
-"""A meter or a switch suits any asset."""
-CONSUMED_AS = {
-    **dict.fromkeys(("load", "heat_load", "heat_dump", "appliance", "thermostat"), "demand_kw"),
-    "ev_chargers": "charge_kw",
-}
 FLOWS = ("power_kw", "demand_kw", "charge_kw")
-STARTED_ASSETS = (*SUITED_ASSETS["unit"], "appliance")
+METERING_KINDS: tuple[Kind, ...] = ("meter", "switch", "load_switch")
+"""These count `power_kw` as positive away from the grid."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What an asset needs of a profile. The default takes a meter as it is."""
+
+    subject: str = "a circuit"
+    """Names the asset in messages."""
+    kinds: tuple[Kind, ...] = ("meter",)
+    metered_as: str = "power_kw"
+    """The name under which it reads a meter's power."""
+    meter_sign: Literal[1, -1] = 1
+    """-1 for an asset that counts its flow as positive towards the grid."""
+    switched_as: str = "on"
+    output_as: str = "power_kw"
+    """The name under which it reads a unit's output."""
+
+    @property
+    def sunspec_profile(self) -> str:
+        return "sunspec-" + next((kind for kind in self.kinds if kind in ("inverter", "battery")), "meter")
 
 
 class Availability(Settings):
@@ -120,19 +130,19 @@ class Profile(Behaviour):
             lambda points: {name: each.negated() if name in FLOWS else each for name, each in points.items()}
         )
 
-    def fitted(self, asset_type: str | None) -> Self:
-        """With the names and signs that an asset of that type expects."""
-        if asset_type and asset_type not in SUITED_ASSETS.get(self.kind, (asset_type,)):
+    def fitted(self, fit: Fit) -> Self:
+        """Return a copy with the names and signs that an asset expects."""
+        if self.kind not in fit.kinds:
             raise ValueError(
-                f"a profile of kind {self.kind} cannot drive a {asset_type} asset; "
-                f"use it on {' or '.join(SUITED_ASSETS[self.kind])}"
+                f"a profile of kind {self.kind} cannot drive {fit.subject}; "
+                f"give it one of kind {' or '.join(fit.kinds)}, or move this device to another asset"
             )
-        if self.kind not in ("meter", "switch", "load_switch") or asset_type in (None, "grid"):
-            return self
-        names = {"on": "run"} if asset_type in STARTED_ASSETS else {}
-        if asset_type in CONSUMED_AS:
-            names["power_kw"] = CONSUMED_AS[asset_type]
-        profile = self if asset_type in CONSUMED_AS else self.inverted()
+        profile, names = self, {}
+        if self.kind in METERING_KINDS:
+            names = {"on": fit.switched_as, "power_kw": fit.metered_as}
+            profile = self.inverted() if fit.meter_sign < 0 else self
+        elif self.kind == "unit" and fit.output_as not in self.points:
+            names = {"power_kw": fit.output_as}
         return profile.with_points(lambda points: {names.get(name, name): points[name] for name in points})
 
     def check(self) -> None:

@@ -13,9 +13,7 @@ from drivers.mqtt.settings import MqttEndpoint
 from drivers.ocpp import settings as ocpp_settings
 from drivers.ocpp.settings import OcppEndpoint
 from drivers.points import WRITTEN, Point, charging_current_a
-from drivers.profile import Behaviour, Profile
-
-SUNSPEC_PROFILES = {"pv": "sunspec-inverter", "wind": "sunspec-inverter", "battery": "sunspec-battery"}
+from drivers.profile import Behaviour, Fit, Profile
 
 
 class DeviceSettings(Behaviour):
@@ -87,11 +85,11 @@ class DeviceSettings(Behaviour):
             return frozenset((*ocpp_settings.READS, *ocpp_settings.WRITES))
         return frozenset(name for name, _ in self._layout.all_points())
 
-    def serving(self, asset_type: str, safe_a: float = 0.0) -> Self:
-        """This device on an asset of that type, which decides a meter's names and signs."""
+    def serving(self, fit: Fit, safe_a: float = 0.0) -> Self:
+        """Return this device as fitted to an asset, which decides a meter's names and signs."""
         device = self.model_copy()
         device._safe_a = charging_current_a(safe_a)
-        device._layout = device._laid_out(asset_type)
+        device._layout = device._laid_out(fit)
         return device
 
     @model_validator(mode="after")
@@ -111,11 +109,11 @@ class DeviceSettings(Behaviour):
         self._layout = self._laid_out(None)
         return self
 
-    def _laid_out(self, asset_type: str | None) -> Profile:
-        profile = self._profile(asset_type)
+    def _laid_out(self, fit: Fit | None) -> Profile:
+        profile = self._profile(fit)
         own = self._own_points
         offered = {name for name, _ in profile.all_points()}
-        if (asset_type or not self.profile) and (strays := sorted(self.points.keys() - own.keys() - offered)):
+        if (fit or not self.profile) and (strays := sorted(self.points.keys() - own.keys() - offered)):
             raise ValueError(f"{strays[0]} has no {'address' if self.modbus else 'topic'}; add one")
         profile = profile.with_points(self._adjusted)
         points = profile.points | own
@@ -128,7 +126,7 @@ class DeviceSettings(Behaviour):
         layout.check()
         return layout.inverted() if self.invert else layout
 
-    def _profile(self, asset_type: str | None) -> Profile:
+    def _profile(self, fit: Fit | None) -> Profile:
         protocol = "modbus" if self.modbus else "mqtt"
         if (name := self.profile) is None:
             if self.parameters:
@@ -136,13 +134,13 @@ class DeviceSettings(Behaviour):
             blank = {"description": "", "source": "", "tested_on_hardware": False, "kind": "meter"}
             return Profile.model_validate(blank | {"protocol": protocol})
         if name == "sunspec":
-            name = SUNSPEC_PROFILES.get(asset_type or "", "sunspec-meter")
+            name = (fit or Fit()).sunspec_profile
         profile = load_profile(find_profile(name, self._folder), self.parameters, {"safe_a": self._safe_a})
         if profile.protocol != protocol:
             raise ValueError(
                 f"profile {name} speaks {profile.protocol}; reach the device by {profile.protocol}"
             )
-        return profile.fitted(asset_type)
+        return profile.fitted(fit) if fit else profile
 
     def _adjusted(self, points: Mapping[str, Point]) -> dict[str, Point]:
         """A profile's points without those that the site removes or replaces, and with its changes."""

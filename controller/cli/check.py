@@ -31,6 +31,8 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
     rows = [
         ("site", f"{site.name}, {site.timezone}, {site.currency}"),
         ("assets", ", ".join(f"{count} {kind}" for kind, count in kinds.items())),
+        *([("buses", ", ".join(site.buses_in_use))] if site.buses else []),
+        *(("circuit", f"{name}, fed by {circuit.parent}") for name, circuit in site.circuits.items()),
         ("devices", str(len(site.devices))),
         ("plan", f"{plan_steps(site)} steps of {site.planning.step_min} min"),
         *(("feed", f"{label.removeprefix('feed ')}, not contacted") for label in feeds),

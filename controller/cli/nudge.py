@@ -14,7 +14,8 @@ from controller.site.errors import InputError
 
 if TYPE_CHECKING:
     from controller.site.model import Site
-    from drivers.nudge import Meter, Nudge, Response
+    from drivers.nudge import Meter, Response
+    from drivers.trial import Nudge
 
 DIALLING_S = 120.0
 """A charger that has lost its central system tries again only now and then."""
@@ -36,7 +37,8 @@ def command(
 
     from controller.cli.trials import meter_of, narrowed, plan_nudge
     from controller.site.loading import load_site
-    from drivers.nudge import Aborted, fault_in
+    from drivers.nudge import fault_in
+    from drivers.trial import Aborted
 
     if not math.isfinite(hold) or (kw is not None and not 0 < kw < math.inf):
         raise InputError("--kw and --hold are sizes", "give numbers above 0; the direction is chosen for you")

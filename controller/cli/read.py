@@ -80,6 +80,7 @@ def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
 async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Readings":
     """Waits for the points that the control step would use."""
     from controller.site.asset import STATUS_POINTS
+    from controller.site.network import METER_POINTS
 
     wanted = {
         device_id: OCPP_POINTS if device.ocpp else device.readable & {*asset.readable, *STATUS_POINTS}
@@ -87,6 +88,9 @@ async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Re
         for device_id, device in asset.device_settings(name).items()
         if device
     }
+    for name, circuit in site.circuits.items():
+        if circuit.device:
+            wanted[name] = circuit.device.readable & {*METER_POINTS, *STATUS_POINTS}
     if wait_s is None:
         own_s = (min(device.layout.stale_after_s or 0.0, MAX_WAIT_S) for device in site.devices.values())
         wait_s = max([site.control.stale_after_s, *own_s])

@@ -16,13 +16,6 @@ if TYPE_CHECKING:
     from drivers.modbus.settings import ModbusEndpoint
 
 TIMEOUT_S = 2.0
-ASSET_TYPES = {"inverter": "pv", "meter": "grid", "battery": "battery"}
-REQUIRED_KEYS = {
-    "pv": ["rated_kw: {rating}"],
-    "grid": ["import_max_kw: 30  # fill in", "export_max_kw: 30  # fill in", "import_price: 0.3  # fill in"],
-    "battery": ["capacity_kwh: 10  # fill in", "charge_max_kw: {rating}", "discharge_max_kw: {rating}"],
-    "load": [],
-}
 
 
 def command(
@@ -86,20 +79,28 @@ def _assets(devices: "list[FoundDevice]", endpoint: "ModbusEndpoint") -> Iterato
     for device in devices:
         counts[device.kind] += 1
         number = counts[device.kind]
-        # A site has one grid, so a further meter is offered as a load's.
-        asset_type = "load" if device.kind == "meter" and number > 1 else ASSET_TYPES[device.kind]
+        asset_type, keys = _draft(device, is_first=number == 1)
         name = f"{asset_type}{number}" if number > 1 else asset_type
         power = f"{device.values['power_kw']:g} kW now" if "power_kw" in device.values else "no power reading"
         yield f"  {name}:  # {device.manufacturer} {device.product}, {power}"
-        yield from (f"    {line}" for line in _settings(asset_type, device, endpoint))
+        yield from (f"    {line}" for line in (f"type: {asset_type}", *keys, *_device(device, endpoint)))
 
 
-def _settings(asset_type: str, device: "FoundDevice", endpoint: "ModbusEndpoint") -> Iterator[str]:
+def _draft(device: "FoundDevice", is_first: bool) -> tuple[str, list[str]]:
+    """Return the first type that suits the device, and its keys. Only the first meter is the grid's."""
+    from controller.network.registry import asset_types
+    from controller.site.roles import Connection
+
     rating = f"{device.values['rated_kw']:g}" if device.values.get("rated_kw") else "10  # fill in"
-    yield f"type: {asset_type}"
-    yield from (line.format(rating=rating) for line in REQUIRED_KEYS[asset_type])
-    if asset_type == "pv" and "limit_kw" not in device.writable:
-        yield "curtailable: false  # it has no SunSpec power limit"
+    return next(
+        (name, keys)
+        for name, kind in asset_types().items()
+        if (is_first or not issubclass(kind, Connection))
+        and (keys := kind.draft_for(device.kind, rating, device.writable)) is not None
+    )
+
+
+def _device(device: "FoundDevice", endpoint: "ModbusEndpoint") -> Iterator[str]:
     yield "device:"
     yield f"  modbus: {{host: {json.dumps(endpoint.host)}, port: {endpoint.port}, unit: {device.unit}}}"
     yield f"  profile: sunspec-{device.kind}"

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable
 from controller.forecast.forecaster import Forecaster
-from controller.forecast.natures import level_key
 from controller.forecast.outlook import Observations, Outlook
+from controller.forecast.priors import level_key
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import SeriesKey, Site
+from controller.site.roles import Forecasted
 from controller.site.series import SeriesForm
 from drivers.times import DAY_S
 
@@ -49,7 +48,7 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
     levels = {
         level_key(name, asset): asset.history
         for name, asset in site.assets.items()
-        if isinstance(asset, Demand | Renewable) and asset.history is not None
+        if isinstance(asset, Forecasted) and asset.history is not None
     }
     samples: dict[tuple[str, str], list[Floats]] = defaultdict(list)
     for now_s in origins_s:

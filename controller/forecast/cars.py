@@ -6,10 +6,10 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
 from controller.forecast.outlook import ExpectedCars
 from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
 from controller.series.timegrid import Floats, TimeGrid
+from controller.site.roles import Visited
 from controller.site.sessions import Session
 from controller.site.times import midnight_s
 from drivers.times import DAY_S
@@ -53,7 +53,7 @@ def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -
 
 
 def expected_cars(
-    park: EvChargers, past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar
+    park: Visited, past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar
 ) -> list[ExpectedCars]:
     """Replays each earlier day's arrivals on the coming days, weighted, and lumps them."""
     if not len(past):
@@ -113,7 +113,7 @@ def _grouped(cars: Floats) -> list[Floats]:
     return groups
 
 
-def _lump(group: Floats, park: EvChargers) -> ExpectedCars:
+def _lump(group: Floats, park: Visited) -> ExpectedCars:
     count = float(group[:, 3].sum())
     arrival_s, departure_s, each_kwh = (group[:, 3] @ group[:, :3] / count).tolist()
     departure_s = max(departure_s, arrival_s + SLOT_S)
@@ -122,7 +122,7 @@ def _lump(group: Floats, park: EvChargers) -> ExpectedCars:
 
 
 def _within_free_chargers(
-    lumps: Sequence[ExpectedCars], departures_s: Floats, park: EvChargers
+    lumps: Sequence[ExpectedCars], departures_s: Floats, park: Visited
 ) -> list[ExpectedCars]:
     """Cars that are here already hold their chargers: the one car of a home does not come twice."""
     kept: list[ExpectedCars] = []

@@ -5,17 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable, Solar
 from controller.forecast import weather
 from controller.forecast.given import with_older
-from controller.forecast.natures import TEMPERATURE, nature_of
 from controller.forecast.outlook import Observations
+from controller.forecast.priors import TEMPERATURE, prior_of
 from controller.forecast.regression import Evidence, Prediction, predict
 from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.plausibility import largest_kw
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
+from controller.site.roles import Forecasted
 
 HEATING_BELOW_C, COOLING_ABOVE_C = 16.0, 18.0
 USUAL_CLEARNESS, USUAL_WIND_SHARE = 0.55, 0.25
@@ -35,7 +34,7 @@ class Learner:
         self.source, self.site, self.timeline = source, source.site, timeline
         self.now_s, self.seen, self.peek = now_s, seen, peek
 
-    def measured(self, name: str, asset: Demand | Renewable) -> Floats:
+    def measured(self, name: str, asset: Forecasted) -> Floats:
         """The history, then the daemon's own quarter-hours, then the present level."""
         grid = self.timeline.grid
         values = np.full(len(grid), np.nan)
@@ -53,7 +52,7 @@ class Learner:
             values[self.timeline.now] = present_kw
         return np.asarray(values.clip(min=0.0))
 
-    def with_older_history(self, asset: Demand | Renewable, values: Floats) -> Floats:
+    def with_older_history(self, asset: Forecasted, values: Floats) -> Floats:
         history = asset.history
         if history is None or np.count_nonzero(np.isfinite(values)) >= ENOUGH_DAYS * DAY:
             return values
@@ -65,25 +64,25 @@ class Learner:
         return with_older(values, read, self.timeline, OLDEST_YEARS)
 
     def forecast(
-        self, name: str, asset: Demand | Renewable, values: Floats, with_errors: bool
+        self, name: str, asset: Forecasted, values: Floats, with_errors: bool
     ) -> tuple[Prediction, Floats]:
         """The prediction, and the most that each quarter-hour ahead can reach."""
         known = values[np.isfinite(values)]
-        if isinstance(asset, Demand):
+        if asset.consumes:
             usual_kw = float(known.mean()) if len(known) else 0.0
             evidence = Evidence(values, usual_kw, drivers=self._degrees(asset))
             highest = np.full(len(values), 1.5 * known.max(initial=0.0))
         else:
             modelled = self._modelled_kw(name, asset)
-            highest = np.full(len(values), known.max(initial=asset.rated_kw))
-            if isinstance(asset, Solar):
-                usual = USUAL_CLEARNESS * asset.rated_kw * self._clear_sky
+            highest = np.full(len(values), known.max(initial=asset.supply_kw))
+            if asset.follows_sun:
+                usual = USUAL_CLEARNESS * asset.supply_kw * self._clear_sky
                 evidence = Evidence(values, usual, modelled)
                 highest = np.minimum(highest, self._sunniest_kw(asset, values, modelled))
             else:
-                usual_kw = (known.sum() + DAY * USUAL_WIND_SHARE * asset.rated_kw) / (len(known) + DAY)
+                usual_kw = (known.sum() + DAY * USUAL_WIND_SHARE * asset.supply_kw) / (len(known) + DAY)
                 evidence = Evidence(values, usual_kw, modelled)
-        prediction = predict(self.timeline, evidence, nature_of(asset), with_errors)
+        prediction = predict(self.timeline, evidence, prior_of(self.site, asset), with_errors)
         highest = highest[self.timeline.now :]
         return replace(prediction, mean=np.clip(prediction.mean, 0.0, highest)[None], stream=name), highest
 
@@ -108,14 +107,15 @@ class Learner:
         ahead = predict(self.timeline, Evidence(air_c, float(np.nanmean(air_c))), TEMPERATURE, False)
         return np.concatenate([air_c[:now], ahead.mean])
 
-    def _degrees(self, asset: Demand) -> list[Floats]:
+    def _degrees(self, asset: Forecasted) -> list[Floats]:
         if (air_c := self.known_air_c) is None:
             return []
         heating, cooling = np.maximum(HEATING_BELOW_C - air_c, 0.0), np.maximum(air_c - COOLING_ABOVE_C, 0.0)
-        degrees = [heating] if asset.main_bus == "heat" else [heating, cooling]
+        by_carrier = {"heat": [heating], "cold": [cooling]}
+        degrees = by_carrier.get(self.site.carriers[asset.main_bus], [heating, cooling])
         return [driver for driver in degrees if (driver > 0).any()]
 
-    def _modelled_kw(self, name: str, asset: Renewable) -> Floats | None:
+    def _modelled_kw(self, name: str, asset: Forecasted) -> Floats | None:
         if (driver := weather.driver_of(asset)) is None:
             return None
         grid = self.timeline.grid
@@ -126,10 +126,10 @@ class Learner:
     def _clear_sky(self) -> Floats:
         return weather.clear_sky_share(self.timeline, self.site.location)
 
-    def _sunniest_kw(self, asset: Solar, values: Floats, modelled: Floats | None) -> Floats:
+    def _sunniest_kw(self, asset: Forecasted, values: Floats, modelled: Floats | None) -> Floats:
         """Somewhat above the best that each time of day has shown or that a clear sky promises."""
         best = self.timeline.highest_so_far(values)
-        clear = asset.rated_kw * self._clear_sky
+        clear = asset.supply_kw * self._clear_sky
         if None in (self.site.location.latitude, self.site.location.longitude):
             clear = np.where(best == 0, 0.0, clear)
         # Panels that face a low sun get several times what the ground does.

@@ -5,26 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable
 from controller.forecast import cars, weather
 from controller.forecast.evidence import ENOUGH_DAYS, Learner
 from controller.forecast.given import Estimator, due_until_s, nothing_near
-from controller.forecast.natures import MARKET, Kind, Nature, level_key, nature_of
 from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
+from controller.forecast.priors import MARKET, Kind, SeriesPrior, level_key, prior_of
 from controller.forecast.regression import Prediction
 from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of, sd_of
 from controller.forecast.timeline import DAY, Calendar, Timeline
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import SeriesKey, Site
+from controller.site.roles import Forecasted, Visited
 from controller.site.scenarios import Scenarios
 from controller.site.series import SeriesForm
 
 NOTHING_SEEN = Observations()
-LEVELS = ("demand_kw", "available_kw", "history", "irradiance_w_m2", "wind_speed_m_s")
-"""The series from which the level of a load or a renewable is worked out."""
 LIVE_YEARS = 20
 """A running site would rather have prices this old than no plan."""
 
@@ -35,7 +31,12 @@ class Forecaster:
     def __init__(self, site: Site, source: SeriesSource) -> None:
         self.site, self.source = site, source
         self.calendar = Calendar(site.location.country)
-        self._series = site.series
+        levels = {
+            (name, key)
+            for name, asset in site.of(Forecasted).items()
+            for key in (asset.level_key, asset.weather_key, "history")
+        }
+        self._given = {key: form for key, form in site.series.items() if key not in levels}
 
     def outlook(
         self,
@@ -47,21 +48,19 @@ class Forecaster:
     ) -> Outlook:
         now_s = float(now_s)
         draft = _Draft(self, grid, now_s, foresight, observations)
-        for name, asset in self.site.assets.items():
-            if isinstance(asset, Demand | Renewable):
-                draft.add_level(name, asset)
-        for key, form in self._series.items():
-            if key[1] not in LEVELS:
-                draft.add_given(key, form)
+        for name, asset in self.site.of(Forecasted).items():
+            draft.add_level(name, asset)
+        for key, form in self._given.items():
+            draft.add_given(key, form)
         outlook = draft.finish()
         if not expect_cars or foresight == "perfect":
             return outlook
-        expected = {name: self._cars(name, grid, now_s, observations) for name in self.site.of(EvChargers)}
+        expected = {name: self._cars(name, grid, now_s, observations) for name in self.site.of(Visited)}
         return replace(outlook, expected_cars=expected)
 
     def _cars(self, name: str, grid: TimeGrid, now_s: float, seen: Observations) -> list[ExpectedCars]:
         past = cars.arrived(self.source.sessions(name), seen.sessions.get(name, ()), now_s)
-        return cars.expected_cars(self.site.of(EvChargers)[name], past, grid, now_s, self.calendar)
+        return cars.expected_cars(self.site.of(Visited)[name], past, grid, now_s, self.calendar)
 
 
 class _Draft:
@@ -105,16 +104,16 @@ class _Draft:
         lowest, highest = form.bounds
         self._add_errors(key, "other", prediction, lowest, np.full(len(self.grid), highest))
 
-    def add_level(self, name: str, asset: Demand | Renewable) -> None:
+    def add_level(self, name: str, asset: Forecasted) -> None:
         key = level_key(name, asset)
         given = getattr(asset, key[1])
-        driver = None if isinstance(asset, Demand) else weather.driver_of(asset)
+        driver = weather.driver_of(asset)
         has_readings = name in self.seen.past_kw and not self.is_perfect and self.settings.method != "given"
         is_measured = asset.history is not None or has_readings
         if given is not None and not self._has_run_out(key, given):
-            self._add_stated(key, asset, self._carried_on(key, given, nature_of(asset))[0])
+            self._add_stated(key, asset, self._carried_on(key, given, prior_of(self.site, asset))[0])
         elif driver and not self._has_run_out((name, driver[0]), driver[1]) and not is_measured:
-            values = self._carried_on((name, driver[0]), driver[1], nature_of(asset))[0]
+            values = self._carried_on((name, driver[0]), driver[1], prior_of(self.site, asset))[0]
             self._add_stated(key, asset, weather.power_kw(self.site, name, self.grid, values, self._air_c))
         elif self.is_perfect and asset.history is not None:
             actual = self.series[key] = np.maximum(self.source.values(asset.history, self.grid), 0.0)
@@ -149,39 +148,39 @@ class _Draft:
         return True
 
     def _carried_on(
-        self, key: SeriesKey, form: SeriesForm, nature: Nature
+        self, key: SeriesKey, form: SeriesForm, prior: SeriesPrior
     ) -> tuple[Floats, Prediction | None]:
         values = self.source.values(form, self.grid, self.known_at_s)
         missing = np.isnan(values)
         if not missing.any():
             return values, None
         self.estimated[key] = float(self.grid.starts_s[missing.any(axis=0)][0])
-        prediction = self.estimator.estimate(".".join(key), form, nature)
+        prediction = self.estimator.estimate(".".join(key), form, prior)
         return np.where(missing, self.timeline.onto(self.grid, prediction.mean), values), prediction
 
-    def _add_stated(self, key: SeriesKey, asset: Demand | Renewable, values: Floats) -> None:
+    def _add_stated(self, key: SeriesKey, asset: Forecasted, values: Floats) -> None:
         """A level that the site file forecasts itself, bent towards the present reading."""
-        nature, grid = nature_of(asset), self.grid
-        highest_kw = np.inf if isinstance(asset, Demand) else values.max(initial=asset.rated_kw)
+        prior, grid = prior_of(self.site, asset), self.grid
+        highest_kw = np.inf if asset.consumes else values.max(initial=asset.supply_kw)
         highest = np.full(len(grid), highest_kw)
         present_kw = np.nan if self.is_perfect else self.seen.present_kw.get(key[0], np.nan)
         lead_h = np.maximum(grid.starts_s - self.now_s, 0.0) / 3600
         if np.isfinite(present_kw):
-            surprise = (present_kw - values[:, :1]) * np.exp(-4 * lead_h / nature.memory_h)
-            if nature.kind == "solar":
+            surprise = (present_kw - values[:, :1]) * np.exp(-4 * lead_h / prior.memory_h)
+            if prior.kind == "solar":
                 surprise *= (values > 0) | (lead_h == 0)
             values = np.clip(values + surprise, np.minimum(values, 0.0), highest)
         self.series[key] = values
         if self.wants_errors and self.site.scenarios:
-            share = getattr(self.settings.errors, nature.kind)
+            share = getattr(self.settings.errors, prior.kind)
             sd = share * np.abs(values[0]) * (lead_h > 0 if np.isfinite(present_kw) else 1.0)
             # All panels see the same clouds and all turbines the same wind.
-            stream = key[0] if isinstance(asset, Demand) else nature.kind
+            stream = key[0] if asset.consumes else prior.kind
             errors = self.timeline.onto(grid, assumed_errors(self.timeline, stream))
             errors *= sd / sd_of(errors)
-            self.uncertain[key] = Uncertain(nature.kind, values[0], errors, min(values.min(), 0.0), highest)
+            self.uncertain[key] = Uncertain(prior.kind, values[0], errors, min(values.min(), 0.0), highest)
 
-    def _add_learnt(self, key: SeriesKey, asset: Demand | Renewable) -> None:
+    def _add_learnt(self, key: SeriesKey, asset: Forecasted) -> None:
         name, timeline = key[0], self.timeline
         recent = self.learner.measured(name, asset)
         values = self.learner.with_older_history(asset, recent)
@@ -189,12 +188,10 @@ class _Draft:
         prediction, highest = self.learner.forecast(name, asset, values, self.wants_errors)
         self.series[key] = np.maximum(timeline.onto(self.grid, prediction.mean), 0.0)
         highest = np.maximum(timeline.onto(self.grid, highest), self.series[key][0])
-        self._add_errors(key, nature_of(asset).kind, prediction, 0.0, highest)
+        self._add_errors(key, prior_of(self.site, asset).kind, prediction, 0.0, highest)
         self.has_learnt = True
 
-    def _tell_of_scant_history(
-        self, name: str, asset: Demand | Renewable, recent: Floats, used: Floats
-    ) -> None:
+    def _tell_of_scant_history(self, name: str, asset: Forecasted, recent: Floats, used: Floats) -> None:
         recent_days, days = (np.count_nonzero(np.isfinite(values)) / DAY for values in (recent, used))
         if days > recent_days:
             self.warnings.append(
@@ -203,14 +200,14 @@ class _Draft:
         elif days >= 1:
             if np.isnan(recent[self.timeline.now - 7 * DAY :]).all():
                 self.warnings.append(f"{name} has no history of the last week")
-        elif days or (isinstance(asset, Renewable) and self._may_start_blind(asset)):
+        elif days or (not asset.consumes and self._may_start_blind(asset)):
             self.warnings.append(f"{name} has under a day of history, so its forecast is rough")
         elif self._may_start_blind(asset):
             self.warnings.append(f"{name} has neither history nor a reading, and is planned as 0 kW")
         else:
             raise nothing_near(self.source, f"{name}.history", self.timeline)
 
-    def _may_start_blind(self, asset: Demand | Renewable) -> bool:
+    def _may_start_blind(self, asset: Forecasted) -> bool:
         """False for a single plan on a date far from the history file, which is a mistake in the date."""
         if self.is_live or asset.history is None:
             return True

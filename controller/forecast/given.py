@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.forecast.natures import Nature
+from controller.forecast.priors import SeriesPrior
 from controller.forecast.regression import Evidence, Prediction, predict
 from controller.forecast.timeline import DAY, Timeline
 from controller.forecast.weather import clear_sky_share
@@ -40,16 +40,16 @@ class Estimator:
         self.years, self.with_errors = years, with_errors
         self._done: list[tuple[SeriesForm, Prediction]] = []
 
-    def estimate(self, label: str, form: SeriesForm, nature: Nature) -> Prediction:
+    def estimate(self, label: str, form: SeriesForm, prior: SeriesPrior) -> Prediction:
         """The mean has a row for each given scenario."""
         if isinstance(form, ByScenario):
             return Prediction(
-                np.vstack([self.estimate(label, part, nature).mean for part in form.by_scenario])
+                np.vstack([self.estimate(label, part, prior).mean for part in form.by_scenario])
             )
         if not isinstance(form, Adjustable):
-            return self._of_source(label, form, nature)
-        plain = self._of_source(label, form.model_copy(update=UNADJUSTED), nature)
-        estimate = partial(self.estimate, label, nature=nature)
+            return self._of_source(label, form, prior)
+        plain = self._of_source(label, form.model_copy(update=UNADJUSTED), prior)
+        estimate = partial(self.estimate, label, prior=prior)
         mean = adjusted(form, plain.mean, lambda part: estimate(part).mean)
         if len(mean) > 1:
             return Prediction(mean)
@@ -58,7 +58,7 @@ class Estimator:
         scale = 1.0 if form.scale is None else estimate(form.scale).mean
         return replace(plain.scaled(scale * (1 + form.tax)), mean=mean)
 
-    def _of_source(self, label: str, form: SeriesForm, nature: Nature) -> Prediction:
+    def _of_source(self, label: str, form: SeriesForm, prior: SeriesPrior) -> Prediction:
         for earlier, prediction in self._done:
             if earlier == form:
                 return prediction
@@ -76,13 +76,13 @@ class Estimator:
             raise nothing_near(self.source, label, timeline)
         usual: Floats | float = float(np.nanmean(values))
         lowest, highest = float(np.nanmin(values)), np.full(len(values), np.nanmax(values))
-        if nature.kind == "solar":
+        if prior.kind == "solar":
             # Forecasts of sunlight often leave out the night.
             clear = clear_sky_share(timeline, self.source.site.location)
             usual = np.nansum(values) / max(clear[np.isfinite(values)].sum(), 1.0) * clear
             best = timeline.highest_so_far(values)
             lowest, highest = 0.0, np.minimum(highest, 1.2 * np.where(np.isnan(best), usual, best))
-        prediction = predict(timeline, Evidence(values, usual), nature, self.with_errors)
+        prediction = predict(timeline, Evidence(values, usual), prior, self.with_errors)
         mean, errors = np.clip(prediction.mean, lowest, highest[timeline.now :]), prediction.errors
         if errors is not None:
             # One day's price spike must not become scenarios of prices that the market has never shown.

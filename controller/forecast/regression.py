@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.forecast.natures import Nature
+from controller.forecast.priors import SeriesPrior
 from controller.forecast.timeline import DAY, HOUR, PAST_DAYS, Ints, Timeline
 from controller.forecast.typical import LAGS_DAYS, Typical, likeness_of_days, surprise_of_today
 from controller.series.timegrid import Floats
@@ -61,11 +61,11 @@ class Prediction:
         return replace(self, errors=self.errors * factor, assumed_sd=self.assumed_sd * factor)
 
 
-def predict(timeline: Timeline, evidence: Evidence, nature: Nature, with_errors: bool) -> Prediction:
+def predict(timeline: Timeline, evidence: Evidence, prior: SeriesPrior, with_errors: bool) -> Prediction:
     values = evidence.values
     known = np.flatnonzero(np.isfinite(values))
     last = int(known[-1]) if len(known) else timeline.now - 1
-    model = _Model(timeline if nature.weekly else timeline.by_the_sun, evidence, nature, last)
+    model = _Model(timeline if prior.weekly else timeline.by_the_sun, evidence, prior, last)
 
     targets = np.arange(timeline.now, len(timeline))
     leads = np.maximum(targets - last, 1)
@@ -77,25 +77,25 @@ def predict(timeline: Timeline, evidence: Evidence, nature: Nature, with_errors:
     if not with_errors:
         return Prediction(mean)
     errors = (model.actual(origins, leads) - forecasts) * np.minimum(scales[0] / scales, 4.0)
-    growth = np.sqrt(1 - np.exp(-2 * leads / (nature.memory_h * HOUR))) if len(known) else 1.0
-    level = np.abs(model.expected[0, targets]) if nature.proportional else scales[0]
-    return Prediction(mean, errors[1:] * is_open, nature.error * level * growth * is_open)
+    growth = np.sqrt(1 - np.exp(-2 * leads / (prior.memory_h * HOUR))) if len(known) else 1.0
+    level = np.abs(model.expected[0, targets]) if prior.proportional else scales[0]
+    return Prediction(mean, errors[1:] * is_open, prior.error * level * growth * is_open)
 
 
 class _Model:
-    def __init__(self, timeline: Timeline, evidence: Evidence, nature: Nature, last: int) -> None:
-        self.values, self.nature, self.last = evidence.values, nature, last
+    def __init__(self, timeline: Timeline, evidence: Evidence, prior: SeriesPrior, last: int) -> None:
+        self.values, self.prior, self.last = evidence.values, prior, last
         values = evidence.values
-        likeness = likeness_of_days(timeline, values) if nature.weekly else np.ones(1)
-        typical = Typical(timeline, likeness, nature.half_life_days)
+        likeness = likeness_of_days(timeline, values) if prior.weekly else np.ones(1)
+        typical = Typical(timeline, likeness, prior.half_life_days)
         usual = typical(values, np.nan)
         is_new = np.isnan(usual)
         if evidence.modelled is None and not is_new[0, min(last + 1, len(values) - 1)]:
             # The first day's distance from the fallback is no anomaly once that day is the typical one.
             self.values = values = np.where(is_new[0], np.nan, values)
-        self.expected = usual = _smoothed(np.where(is_new, evidence.fallback, usual), nature.smoothing)
-        if nature.kind == "load":
-            usual += surprise_of_today(timeline, values, usual[0], nature.half_life_days)
+        self.expected = usual = _smoothed(np.where(is_new, evidence.fallback, usual), prior.smoothing)
+        if prior.kind == "load":
+            usual += surprise_of_today(timeline, values, usual[0], prior.half_life_days)
         if evidence.modelled is not None:
             calibrated = evidence.modelled * _calibration(values, evidence.modelled, typical)
             self.expected = np.where(np.isnan(calibrated), usual, calibrated)
@@ -107,18 +107,18 @@ class _Model:
         anomaly = np.where(np.isnan(anomaly), 0.0, anomaly)
         self.offsets = anomaly[None]
         self.ahead = [np.array([_delayed(anomaly, lag * DAY) for lag in LAGS_DAYS])]
-        if nature.weekly:
+        if prior.weekly:
             self.ahead.append(np.array([_delayed(anomaly, 7 * DAY)] * 2))
         if evidence.modelled is not None:
             self.ahead.append(usual - self.expected)
         for driver in evidence.drivers:
             self._add_driver(driver, typical)
-        like_today = likeness[timeline.day[last], timeline.day] if nature.weekly else np.ones(len(values))
+        like_today = likeness[timeline.day[last], timeline.day] if prior.weekly else np.ones(len(values))
         self.coefficients = self._fit(np.maximum(like_today, 0.3))
 
     def _scale(self) -> Floats:
         """The size of a likely anomaly, up to a factor."""
-        if self.nature.proportional:
+        if self.prior.proportional:
             level = np.abs(self.expected)
             return np.asarray(level + (SCALE_FLOOR * level.mean() or 1.0))
         seen = self.values[np.isfinite(self.values)]
@@ -164,7 +164,7 @@ class _Model:
         anomaly = self.actual(origins, LEADS).T - self.expected.take(self._places(origins, LEADS))
         known = np.isfinite(anomaly)
         assumed = np.zeros(features.shape[:2])
-        assumed[:, 0] = np.exp(-LEADS / (self.nature.memory_h * HOUR))
+        assumed[:, 0] = np.exp(-LEADS / (self.prior.memory_h * HOUR))
         weights = known * nearness * relevance[origins]
         latest = self._features(np.array([self.last]), LEADS)[:, :, 0].T
         return _robust_ridge(features, np.where(known, anomaly, 0.0), weights, assumed, latest)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.forecast.natures import Kind
+from controller.forecast.priors import Kind
 from controller.forecast.reduction import reduce_backward
 from controller.forecast.regression import Prediction
 from controller.forecast.timeline import DAY, PAST_DAYS, SLOT_S, Timeline

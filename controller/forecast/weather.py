@@ -1,4 +1,4 @@
-"""Power from the weather: the sun's course, panels, collectors and turbines."""
+"""Power from the weather: the sun's course, and the light that reaches a tilted plane."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -6,38 +6,29 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.assets.source.settings import Pv, Renewable, Solar, Wind
 from controller.forecast.timeline import DAY, SLOT_S, Timeline
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import Location, Site
+from controller.site.roles import Forecasted
 from controller.site.series import SeriesForm
 from drivers.times import DAY_S
 
-STANDARD_W_M2 = 1000.0
-LOW_LIGHT_W_M2 = 120.0
-"""Below this, a panel's efficiency falls in proportion to the light."""
-CELL_HEATING_K_PER_W_M2 = 25 / 800
-"""A cell at its nominal operating temperature: 45 °C in air of 20 °C under 800 W/m²."""
 ASSUMED_LATITUDE = 40.0
 
 
-def driver_of(asset: Renewable) -> tuple[str, SeriesForm] | None:
-    """The key and the series of the weather forecast that the asset has."""
-    key = "wind_speed_m_s" if isinstance(asset, Wind) else "irradiance_w_m2"
-    form = getattr(asset, key)
-    return None if form is None else (key, form)
+def driver_of(asset: Forecasted) -> tuple[str, SeriesForm] | None:
+    """Return the key and the series of the asset's weather forecast, if it has one."""
+    return (asset.weather_key, asset.weather) if asset.weather_key and asset.weather is not None else None
 
 
 def power_kw(
     site: Site, name: str, grid: TimeGrid, given: Floats, air_c: Callable[[], Floats | None]
 ) -> Floats:
-    """What an asset makes of the rows of its weather forecast."""
-    asset = site.assets[name]
-    if isinstance(asset, Wind):
-        return wind_kw(asset, given)
-    assert isinstance(asset, Solar)
-    light_w_m2 = np.array([on_panels_w_m2(site, name, grid, row) for row in given])
-    return solar_kw(asset, light_w_m2, air_c() if isinstance(asset, Pv) else None)
+    """Return what an asset makes of the rows of its weather forecast."""
+    asset = site.of(Forecasted)[name]
+    if plane_deg := asset.plane_deg:
+        given = np.array([on_panels_w_m2(site.location, plane_deg, grid, row) for row in given])
+    return asset.output_kw(given, air_c)
 
 
 def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats]:
@@ -81,29 +72,10 @@ def _clear_day(day: int, latitude: float | None, longitude: float) -> Floats:
     return np.where(height > 0, 1.098 * height * np.exp(-0.059 / np.maximum(height, 1e-6)), 0.0)
 
 
-def solar_kw(asset: Solar, irradiance_w_m2: Floats, air_c: Floats | None) -> Floats:
-    """From the irradiance on the panels. A collector's heat is in proportion to it."""
-    light_w_m2 = np.maximum(irradiance_w_m2, 0.0)
-    share = light_w_m2 / STANDARD_W_M2
-    if isinstance(asset, Pv):
-        share = share * np.minimum(light_w_m2 / LOW_LIGHT_W_M2, 1.0)
-        if air_c is not None:
-            above_standard_k = np.nan_to_num(air_c + CELL_HEATING_K_PER_W_M2 * light_w_m2 - 25.0)
-            share = share * (1 + asset.temperature_coefficient_per_k * above_standard_k)
-    return asset.rated_kw * np.clip(share, 0.0, 1.0)
-
-
-def wind_kw(asset: Wind, speed_m_s: Floats) -> Floats:
-    """Rises in a straight line from the cut-in speed to the rated one, and stops past the cut-out speed."""
-    share = (speed_m_s - asset.cut_in_m_s) / max(asset.rated_m_s - asset.cut_in_m_s, 1e-9)
-    return asset.rated_kw * np.where(speed_m_s > asset.cut_out_m_s, 0.0, np.clip(share, 0.0, 1.0))
-
-
-def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) -> Floats:
-    """With a tilt, splits horizontal irradiance into beam and diffuse (Erbs) and turns it (Hay-Davies)."""
-    asset, location = site.of(Solar)[name], site.location
-    if asset.tilt_deg is None:
-        return given_w_m2
+def on_panels_w_m2(
+    location: Location, plane_deg: tuple[float, float], grid: TimeGrid, given_w_m2: Floats
+) -> Floats:
+    """Split horizontal irradiance into beam and diffuse (Erbs), and transpose it (Hay-Davies)."""
     from pvlib import irradiance
 
     assert location.latitude is not None and location.longitude is not None
@@ -113,8 +85,7 @@ def on_panels_w_m2(site: Site, name: str, grid: TimeGrid, given_w_m2: Floats) ->
     horizontal = np.maximum(given_w_m2, 0.0)
     parts = irradiance.erbs(horizontal, zenith, day_of_year)
     turned = irradiance.get_total_irradiance(
-        asset.tilt_deg,
-        asset.azimuth_deg,
+        *plane_deg,
         zenith,
         azimuth,
         dni=parts["dni"],

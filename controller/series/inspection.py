@@ -9,20 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
-from controller.assets.source.settings import Renewable
 from controller.series.plausibility import largest_kw, mix_up
+from controller.series.ranges import RangeCheck
 from controller.series.source import SeriesSource
 from controller.series.tariffs import public_holidays
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.consistency import all_forms, all_series, plan_steps, unit_mismatch
 from controller.site.document import Place
-from controller.site.doubts import doubts
 from controller.site.errors import InputError, raise_all
 from controller.site.loading import SiteFile
 from controller.site.model import Site
+from controller.site.roles import Forecasted, Visited
 from controller.site.series import Daily, Feed, SeriesForm, Table
 from controller.site.units import Quantity
+from controller.site.warnings import warnings_of
 from drivers.times import HOUR_S
 
 SAMPLED_STEPS = 5_000
@@ -50,16 +50,21 @@ class Inspection:
 
     def __init__(self, file: SiteFile) -> None:
         self._file, self.site = file, file.site()
-        self.warnings = [file.error(*finding) for finding in doubts(self.site)]
+        self.warnings = [file.error(*finding) for finding in warnings_of(self.site)]
         self.spans_s: dict[str, tuple[float, float]] = {}
         """What each table covers, by its name."""
         self._errors: list[InputError] = []
         self._source = SeriesSource(self.site, warn=self.warnings.append)
         self._read_all()
         raise_all(self._errors)
+        plan = self._plan_grid()
+        self._source.list_start_s = plan.start_s
+        ranges = RangeCheck(self._source, plan)
+        raise_all(file.error(*finding) for finding in ranges.mistakes())
+        self.warnings += [file.error(*finding) for finding in ranges.warnings()]
         for place, form, quantity in all_series(self.site):
             if not any(isinstance(part, Feed) for _, part in form.parts()):
-                self._judge_series(place, form, quantity)
+                self._judge_series(place, form, quantity, plan)
         self.warnings = list({str(warning): warning for warning in self.warnings}.values())
 
     def _warn(self, place: Place, cause: str, remedy: str) -> None:
@@ -81,7 +86,7 @@ class Inspection:
             if isinstance(form, Table):
                 with self._errors_noted(place):
                     self._read_table(place, form, quantity)
-        for name, park in self.site.of(EvChargers).items():
+        for name, park in self.site.of(Visited).items():
             with self._errors_noted(("assets", name, "sessions")):
                 self._judge_sessions(name, park)
 
@@ -105,13 +110,16 @@ class Inspection:
             findings = unit_mismatch(self.site, place, form, reading.unit, quantity)
             self._errors += [self._file.error(*finding) for finding in findings]
 
-    def _judge_series(self, place: Place, form: SeriesForm, quantity: Quantity | None) -> None:
+    def _plan_grid(self) -> TimeGrid:
         planning = self.site.planning
         start_s = planning.start.timestamp() if planning.start else time.time() // HOUR_S * HOUR_S
-        self._source.list_start_s = start_s
-        plan = TimeGrid.regular(start_s, plan_steps(self.site), planning.step_min * 60, self.site.timezone)
+        return TimeGrid.regular(start_s, plan_steps(self.site), planning.step_min * 60, self.site.timezone)
+
+    def _judge_series(
+        self, place: Place, form: SeriesForm, quantity: Quantity | None, plan: TimeGrid
+    ) -> None:
         missing = np.isnan(self._source.values(form, plan)).any(axis=0).sum()
-        if missing and planning.start and place[-1] != "history":
+        if missing and self.site.planning.start and place[-1] != "history":
             cause = f"there is no value for {missing} of the plan's {len(plan)} steps"
             self._warn(place, cause, "check planning.start and the table's span")
         if not (quantity == "price" and PRICES_WITH_NO_USUAL_SIZE.intersection(place[2:])):
@@ -128,14 +136,16 @@ class Inspection:
 
     def _judge_values(self, place: Place, values: Floats, quantity: Quantity | None) -> None:
         asset = self.site.assets[str(place[1])] if place[0] == "assets" else None
+        if asset and place[-1] in asset.any_size_keys:
+            return
         is_unsigned = quantity in ("power", "share") and not (asset and place[-1] in asset.signed_keys)
         if is_unsigned and np.sum(values < 0) > 4 * np.sum(values > 0):
             self._warn(place, "the values are mostly negative", "turn their sign with scale: -1")
-        rated_kw = asset.rated_kw if isinstance(asset, Renewable) else None
+        rated_kw = asset.supply_kw if isinstance(asset, Forecasted) and not asset.consumes else None
         if finding := mix_up(values, quantity, self.site.currency, largest_kw(self.site, asset), rated_kw):
             self._warn(place, *finding)
 
-    def _judge_sessions(self, name: str, park: EvChargers) -> None:
+    def _judge_sessions(self, name: str, park: Visited) -> None:
         leaving_s: list[float] = []
         crowded_s = []
         for session in self._source.sessions(name):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable
 from controller.series.timegrid import Floats
 from controller.site.asset import Asset
 from controller.site.model import Site
+from controller.site.roles import Forecasted
 from controller.site.units import Quantity, currency_code
 
 DEAREST_PER_KWH = {
@@ -22,12 +21,12 @@ LARGEST_SITE_KW = 20_000
 
 def largest_kw(site: Site, asset: Asset | None) -> float | None:
     """The most that a load or a renewable can plausibly reach, where the site gives a measure for it."""
-    if isinstance(asset, Renewable):
-        return 1.5 * asset.rated_kw or None
-    if isinstance(asset, Demand):
-        supply_kw = sum(other.supply_kw for other in site.assets.values())
-        return 5 * supply_kw if 0 < supply_kw < np.inf else None
-    return None
+    if not isinstance(asset, Forecasted):
+        return None
+    if not asset.consumes:
+        return 1.5 * asset.supply_kw or None
+    supply_kw = sum(other.supply_kw for other in site.assets.values())
+    return 5 * supply_kw if 0 < supply_kw < np.inf else None
 
 
 def mix_up(

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
 from controller.series.feeds.cache import Cache, feed_id
 from controller.series.files import Files
 from controller.series.tariffs import adjusted, published_until_s, tariff_track
@@ -18,6 +17,7 @@ from controller.series.timegrid import Floats, TimeGrid
 from controller.series.track import NOTHING, Track
 from controller.site.errors import InputError
 from controller.site.model import Site
+from controller.site.roles import Visited
 from controller.site.series import Adjustable, ByScenario, Constant, Daily, Feed, SeriesForm, Steps, Table
 from controller.site.sessions import Session
 from controller.site.units import parse_unit
@@ -55,7 +55,7 @@ class SeriesSource:
 
     def sessions(self, asset_name: str) -> list[Session]:
         """In order of arrival."""
-        given = self.site.of(EvChargers)[asset_name].sessions
+        given = self.site.of(Visited)[asset_name].sessions
         if isinstance(given, list):
             return sorted(given, key=lambda session: session.arrival.timestamp())
         return list(self.files.sessions(given).sessions)

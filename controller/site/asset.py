@@ -1,26 +1,54 @@
 """What every asset has: its place in the network, its devices, and the points that they may offer."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from controller.network.topology import EVEN, POWER, ROOT, Phase, Phases
 from controller.site.base import Settings
-from controller.site.errors import quoted, suggestion
+from controller.site.errors import Finding, quoted, suggestion
+from controller.site.look import Look
+from controller.site.series import SeriesForm
+from drivers.profile import Fit, Kind
 from drivers.settings import DeviceSettings
+from drivers.trial import Move
+
+if TYPE_CHECKING:
+    from controller.site.model import Site
 
 Carrier = Literal["power", "heat"]
 STATUS_POINTS = ("fault", "remote")
+Conversion = dict[str, float]
+"""The kW into each bus, negative for what is taken, in the proportion in which they flow together."""
+ValueOf = Callable[[SeriesForm], float]
 
 
 class Asset(Settings):
+    # The class variables and methods are the hooks by which a kind describes itself. Each has a default.
+    look: ClassVar[Look] = Look()
+    also_called: ClassVar[tuple[str, ...]] = ()
+    """Words that a user may try as its `type`."""
+    consumes: ClassVar[bool] = False
+    """Whether it is a demand, which its main bus must be able to supply."""
     reads: ClassVar[tuple[str, ...]] = ()
     writes: ClassVar[tuple[str, ...]] = ()
     meters_its_buses: ClassVar[bool] = False
     """Whether it also reads its flow into each bus `X` as the point `X_kw`."""
+    profile_kinds: ClassVar[tuple[Kind, ...]] = ()
+    """The kinds of device profile that suit it, beside a meter and a switch."""
+    columns: ClassVar[tuple[str, ...]] = ()
+    """What plans and traces hold in kW beside its flows and points, as patterns such as `bid_*_kw`."""
     signed_keys: ClassVar[tuple[str, ...]] = ()
     """The series in kW that may well be negative."""
+    any_size_keys: ClassVar[tuple[str, ...]] = ()
+    """The series whose size says nothing about their unit."""
+    positive_keys: ClassVar[tuple[str, ...]] = ()
+    """The series that must be above zero at all times."""
+    usually_positive_keys: ClassVar[tuple[str, ...]] = ()
+    """The series that earn a warning if they are not."""
+    ordered_keys: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """The pairs of series of which the first may never be above the second."""
 
     type: str
     circuit: str = ROOT
@@ -37,6 +65,23 @@ class Asset(Settings):
     def readable_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
         flows = (f"{bus}_kw" for bus in cls.buses_in(keys) if cls.meters_its_buses)
         return tuple(dict.fromkeys((*cls.reads, *flows)))
+
+    @classmethod
+    def fit_in(cls, keys: Mapping[str, Any]) -> Fit:
+        """Return what an asset with these settings needs of a device profile."""
+        consumed_as = next((point for point in ("demand_kw", "charge_kw") if point in cls.reads), None)
+        return Fit(
+            subject=f"a {keys['type']} asset",
+            kinds=(*cls.profile_kinds, "meter", "switch"),
+            metered_as=consumed_as or "power_kw",
+            meter_sign=1 if consumed_as else -1,
+            switched_as="run" if "run" in cls.writes else "on",
+        )
+
+    @classmethod
+    def draft_for(cls, kind: str, rating: str, writable: Iterable[str]) -> list[str] | None:
+        """Return its keys as lines of YAML, if it suits a device of this kind that `emsd scan` found."""
+        return None
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -62,8 +107,34 @@ class Asset(Settings):
 
     @property
     def supply_kw(self) -> float:
-        """Return the most that it can give to its main bus. It is infinite where the site file cannot tell."""
+        """Return the most that it can give to its main bus. It is infinite where only a table tells."""
         return 0.0
+
+    @property
+    def source_buses(self) -> tuple[str, ...]:
+        """Return the buses that it feeds with energy from outside the site."""
+        return (self.main_bus,) if self.supply_kw and not self.conversions(lambda _: 1.0) else ()
+
+    @property
+    def trial_move(self) -> Move | None:
+        """Return how `emsd nudge` moves it, if it can."""
+        return None
+
+    def conversions(self, value_of: ValueOf) -> list[Conversion]:
+        """Return each way in which it passes energy between buses, given the values of its series."""
+        return []
+
+    def at_voltage(self, voltage_v: float) -> Self:
+        """Return it as it is at the grid's voltage."""
+        return self
+
+    def mistakes(self, site: "Site") -> Iterator[Finding]:
+        """Yield what is wrong with it in this site. A finding's keys start within the asset."""
+        yield from ()
+
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        """Yield its settings that are allowed, but have no effect or not the one they seem to have."""
+        yield from ()
 
     def device_settings(self, name: str) -> dict[str, DeviceSettings | None]:
         """Return the asset's devices by id, with None for one that is not wired up."""
@@ -102,4 +173,4 @@ class SingleDeviceAsset(Asset):
     def _fit_to_asset(cls, device: DeviceSettings | None, info: ValidationInfo) -> DeviceSettings | None:
         if device:
             cls.check_points(device.written_as, (*cls.readable_in(info.data), *cls.writes, *STATUS_POINTS))
-        return device and device.serving(info.data["type"])
+        return device and device.serving(cls.fit_in(info.data))

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from importlib.util import find_spec
 
-from controller.assets.source.settings import Solar
+from controller.site.asset import Asset
+from controller.site.connectivity import network_mistakes
 from controller.site.document import Place
+from controller.site.errors import Finding, within
 from controller.site.limits import PLAN_STEPS, SCENARIO_STEPS
 from controller.site.model import Site
 from controller.site.series import (
@@ -22,9 +23,6 @@ from controller.site.series import (
 from controller.site.units import Quantity, Unit, currency_code, parse_unit, quantity_of
 from drivers.mqtt.settings import MqttEndpoint
 
-Finding = tuple[Place, str, str]
-"""Where, the cause and the remedy."""
-
 
 def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
     """Every series with its place in the site file and what it measures."""
@@ -39,8 +37,8 @@ def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]
 def all_forms(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
     """As `all_series`, and also the series within them."""
     for place, series, quantity in all_series(site):
-        for within, form in series.parts():
-            yield (*place, *within), form, None if "scale" in within else quantity
+        for keys, form in series.parts():
+            yield (*place, *keys), form, None if "scale" in keys else quantity
 
 
 def plan_steps(site: Site) -> int:
@@ -53,7 +51,9 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
     probabilities = site.scenarios.probabilities if site.scenarios else None
     scenarios = len(probabilities or (given[0].by_scenario if given else ()))
     yield from _size(steps, scenarios or (site.scenarios.count if site.scenarios else 1))
-    yield from _tilt_needs(site)
+    yield from network_mistakes(site)
+    for name, asset in site.assets.items():
+        yield from within(name, [*asset.mistakes(site), *_listed_not_positive(asset)])
     for place, form, quantity in all_forms(site):
         if isinstance(form, Steps) and len(form.value) < steps:
             cause = f"the list has {len(form.value)} values but the plan has {steps} steps"
@@ -79,17 +79,16 @@ def _size(steps: int, scenarios: int) -> Iterator[Finding]:
         yield ("scenarios",), cause, f"use fewer scenarios, {remedy}"
 
 
-def _tilt_needs(site: Site) -> Iterator[Finding]:
-    for name, asset in site.of(Solar).items():
-        if asset.tilt_deg is None or asset.irradiance_w_m2 is None:
-            continue
-        place = ("assets", name, "tilt_deg")
-        if site.location.latitude is None or site.location.longitude is None:
-            remedy = "give location: {latitude, longitude}, or no tilt and the irradiance on the panels"
-            yield place, "a tilt needs the site's place", remedy
-        if find_spec("pvlib") is None:
-            remedy = "in your clone of emsd, run: pip install '.[solar]'"
-            yield place, "a tilt needs pvlib, which is not installed", remedy
+def _listed_not_positive(asset: Asset) -> Iterator[Finding]:
+    """Judge the values that the site file lists. Those of tables are judged when they are read."""
+    for key in asset.positive_keys:
+        form = getattr(asset, key)
+        if form.extremes != form.bounds and form.extremes[0] <= 0:
+            yield not_positive(key, form.extremes[0])
+
+
+def not_positive(key: str, lowest: float) -> Finding:
+    return (key,), f"{lowest:g} is too small", "give a value above 0 for all times"
 
 
 def broker_of(form: TopicFeed, site: Site) -> MqttEndpoint | None:

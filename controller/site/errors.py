@@ -5,6 +5,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 MAX_LISTED = 20
+Finding = tuple[tuple[str | int, ...], str, str]
+"""The keys that lead to a mistake, its cause and its remedy."""
 
 
 class InputError(Exception):
@@ -41,17 +43,23 @@ def raise_all(errors: Iterable[InputError]) -> None:
         raise distinct[0] if len(distinct) == 1 else SeveralErrors(distinct)
 
 
+def within(asset: str, findings: Iterable[Finding]) -> list[Finding]:
+    """Place an asset's own findings in the site file."""
+    return [(("assets", asset, *keys), cause, remedy) for keys, cause, remedy in findings]
+
+
 def quoted(text: object, longest: int = 60) -> str:
     """A user's text for a message: short, and with no control characters."""
     shown = str(text)
     return repr(shown if len(shown) <= longest else shown[: longest - 3] + "...")
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
+def suggestion(word: object, known: Iterable[str], likeness: float = 0.6) -> str:
     """A remedy for an unknown word: the nearest known one, or else the choice."""
     names = {name.casefold(): name for name in known}
     wanted = str(word).casefold()[:100]
-    near = get_close_matches(wanted, names, n=1) or [name for name in names if wanted and wanted in name]
+    near = get_close_matches(wanted, names, 1, likeness)
+    near = near or [name for name in names if wanted and wanted in name]
     if near:
         return f"did you mean {quoted(names[near[0]], 100)}?"
     listed = [name if name.isidentifier() else quoted(name) for name in names.values()]

@@ -18,6 +18,7 @@ from controller.site.times import parse_zone
 
 Model = TypeVar("Model", bound=BaseModel)
 DEVICE_KEYS = ("device", "devices")
+WIRED_SECTIONS = ("assets", "circuits")
 DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
 MAX_FINDINGS = 500
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")
@@ -48,11 +49,13 @@ class SiteFile:
         """For planning away from the gateway, where the daemon's secrets and certificates are absent."""
         if not isinstance(self.data, dict) or not isinstance(self.data.get("assets"), dict):
             return self
-        assets = {name: _without(asset, DEVICE_KEYS) for name, asset in self.data["assets"].items()}
-        data = _without(self.data, DAEMON_SECTIONS) | {"assets": assets}
+        data = _without(self.data, DAEMON_SECTIONS)
+        for key in WIRED_SECTIONS:
+            if isinstance(data.get(key), dict):
+                data[key] = {name: _without(each, DEVICE_KEYS) for name, each in data[key].items()}
         if _borrows_a_broker(data):
-            lender = "mqtt" if "mqtt" in self.data else "assets"
-            data[lender] = self.data[lender]
+            lenders = ("mqtt",) if "mqtt" in self.data else WIRED_SECTIONS
+            data |= {key: self.data[key] for key in lenders if key in self.data}
         return replace(self, data=data)
 
     def site(self) -> Site:
@@ -82,11 +85,15 @@ class SiteFile:
         shown = place[:-1] if self._may_be_a_secret(place) else place
         return InputError(f"{_dotted(shown)}: {cause}" if shown else cause, remedy, self.path, line)
 
-    def _may_be_a_secret(self, place: Place) -> bool:
-        """To YAML, `{token:abc}`, `{token abc}` and the end of `{token: a,bc}` are keys without a value."""
+    def _section_around(self, place: Place) -> Any:
         section = self.data
         for part in place[:-1]:
             section = section[part] if holds(section, part) else None
+        return section
+
+    def _may_be_a_secret(self, place: Place) -> bool:
+        """To YAML, `{token:abc}`, `{token abc}` and the end of `{token: a,bc}` are keys without a value."""
+        section = self._section_around(place)
         if not (place and isinstance(section, dict) and section.get(place[-1], "") is None):
             return False
         return not str(place[-1]).isidentifier() or bool({"token", "password"} & set(section) - {place[-1]})
@@ -104,7 +111,9 @@ class SiteFile:
         for place, error in findings:
             # Of a union's members, only the one that has the value's shape has something to say.
             if place not in reading.mistakes and not (error["type"] in WRONG_SHAPES and place in within):
-                explained.setdefault(place, explain(error, place, reading.models))
+                explained.setdefault(
+                    place, explain(error, place, reading.models, self._section_around(place))
+                )
         suggested = {(place[:-1], remedy) for place, (_, remedy) in explained.items()}
         for place, (cause, remedy) in explained.items():
             # A misspelt key is one mistake, not an unknown key and a missing one.

@@ -3,13 +3,16 @@ so no secret can appear."""
 
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from controller.site.document import Place
+from controller.network.registry import asset_types
+from controller.site.document import Place, holds
 from controller.site.errors import quoted, suggestion
 
+TYPE_LIKENESS = 0.75
 BOUNDS = {
     "greater_than": ("small", "above {gt:g}"),
     "greater_than_equal": ("small", "of at least {ge:g}"),
@@ -41,12 +44,15 @@ def first_mistake(invalid: ValidationError) -> tuple[str, str, str]:
 
 
 def explain(
-    error: Mapping[str, Any], place: Place, models: Mapping[Place, type[BaseModel]]
+    error: Mapping[str, Any], place: Place, models: Mapping[Place, type[BaseModel]], section: object = None
 ) -> tuple[str, str]:
-    """The cause and the remedy of one validation error. `models` says what each section is."""
+    """Return the cause and the remedy of one validation error.
+
+    `models` says what each section is, and `section` is the one that holds the error, as it was typed.
+    """
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return "unknown key", _remedy_for_key(str(place[-1]), models.get(place[:-1]))
+        return "unknown key", _remedy_for_key(str(place[-1]), models.get(place[:-1]), section)
     if kind == "missing":
         return "this is missing", f"add {place[-1]}" if isinstance(place[-1], str) else "add a value"
     if kind in ("value_error", "assertion_error"):
@@ -72,7 +78,7 @@ def _keys(model: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _remedy_for_key(key: str, model: type[BaseModel] | None) -> str:
+def _remedy_for_key(key: str, model: type[BaseModel] | None, section: object) -> str:
     if ":" in key or "=" in key:
         return "write `key: value`, with a space after the colon"
     if model is None:
@@ -82,7 +88,20 @@ def _remedy_for_key(key: str, model: type[BaseModel] | None) -> str:
         inner = key.removeprefix(f"{name}_").removeprefix(f"{name}.")
         if isinstance(field.default, BaseModel) and inner in _keys(type(field.default)):
             return f"did you mean `{name}: {{{inner}: ...}}`?"
-    return suggestion(key, _keys(model))
+    unset = [name for name in _keys(model) if not holds(section, name)]
+    return suggestion(key, unset) if unset else "remove it"
+
+
+def _remedy_for_type(word: str) -> str:
+    types = asset_types()
+    meant = {other: name for name, kind in types.items() for other in kind.also_called}
+    spelling = re.sub(r"[\s-]+", "_", word.casefold()[:100])
+    # The bar is high, since names that look alike may be machines that do the opposite.
+    near = get_close_matches(spelling, [*types, *meant], 1, TYPE_LIKENESS)
+    near = near or [other for other in meant if other in spelling.split("_")]
+    if near and near[0] not in types:
+        return f"describe it as `type: {meant[near[0]]}`"
+    return suggestion(spelling, types, TYPE_LIKENESS)
 
 
 def _names_a_table(given: object) -> bool:
@@ -108,8 +127,7 @@ def _not_a_number(given: object) -> tuple[str, str]:
 
 def _choice(kind: str, given: object, context: Mapping[str, Any]) -> tuple[str, str] | None:
     if kind == "union_tag_invalid":
-        known = re.findall(r"'([^']*)'", context["expected_tags"])
-        return f"unknown type {quoted(context['tag'])}", suggestion(context["tag"], known)
+        return f"unknown type {quoted(context['tag'])}", _remedy_for_type(str(context["tag"]))
     if kind == "union_tag_not_found":
         return "the type is missing", f"add {context['discriminator']}, such as `type: load`"
     if kind in ("literal_error", "enum"):

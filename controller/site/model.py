@@ -11,6 +11,7 @@ from controller.network.registry import asset_types
 from controller.network.topology import HEAT, POWER, ROOT, Carrier, Circuit, Network
 from controller.site.asset import Asset
 from controller.site.base import Settings
+from controller.site.limits import BUSES, CIRCUITS
 from controller.site.links import AlarmLinks, EventLinks, Mqtt
 from controller.site.market import Membership
 from controller.site.network import BusSettings, CircuitSettings
@@ -29,6 +30,7 @@ else:
 SeriesKey = tuple[str, str]
 """An asset's name and the dotted path of a series in it, such as `("offices", "curtail.0.price")`."""
 Kind = TypeVar("Kind")
+BUILT_IN_BUSES: dict[str, Carrier] = {POWER: "power", HEAT: "heat"}
 
 
 class Location(Settings):
@@ -65,9 +67,9 @@ class Site(Settings):
     alarms: AlarmLinks = AlarmLinks()
     events: EventLinks = EventLinks()
     market: Membership | None = None
-    buses: dict[str, BusSettings] = {}
+    buses: Annotated[dict[str, BusSettings], Field(max_length=BUSES)] = {}
     """By name, beside `power` and `heat`, which always exist."""
-    circuits: dict[str, CircuitSettings] = {}
+    circuits: Annotated[dict[str, CircuitSettings], Field(max_length=CIRCUITS)] = {}
     """By name: limits on parts of the power bus. They may nest."""
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
     """By name. Any number of each `type` but `grid`."""
@@ -92,16 +94,24 @@ class Site(Settings):
         return next(iter(self.of(Connection).values()), None)
 
     @property
+    def carriers(self) -> dict[str, Carrier]:
+        """Return the carrier of every bus, used or not."""
+        return BUILT_IN_BUSES | {name: bus.carrier for name, bus in self.buses.items()}
+
+    @property
+    def buses_in_use(self) -> list[str]:
+        used = {bus for asset in self.assets.values() for bus in asset.buses}
+        return [bus for bus in self.carriers if bus in used]
+
+    @property
     def network(self) -> Network:
         """Build the network. Whoever needs it often keeps it."""
         grid = self.grid
-        carriers: dict[str, Carrier] = {POWER: "power", HEAT: "heat"}
-        carriers |= {name: bus.carrier for name, bus in self.buses.items()}
         circuits = {ROOT: Circuit(None, None, grid.phase_max_a if grid else None)}
         circuits |= {
             name: Circuit(it.parent, it.max_kw, it.phase_max_a) for name, it in self.circuits.items()
         }
-        return Network(carriers, circuits, grid.voltage_v if grid else Network.voltage_v)
+        return Network(self.carriers, circuits, grid.voltage_v if grid else Network.voltage_v)
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:
@@ -132,6 +142,20 @@ class Site(Settings):
             for taken in (asset.device_settings(name).keys() - {name}) & self.assets.keys():
                 raise ValueError(f"{taken} names both an asset and a charger of {name}; rename the asset")
         check_lines(self.devices)
+        return self
+
+    @model_validator(mode="after")
+    def _hang_on_the_grid(self) -> Self:
+        """Pass on the grid's voltage, and take the grid asset's name for the root circuit's."""
+        if (grid := self.grid) is None:
+            return self
+        alias = None if self.grid_name in (ROOT, *self.circuits) else self.grid_name
+        for name, circuit in self.circuits.items():
+            if circuit.parent == alias:
+                self.circuits[name] = circuit.model_copy(update={"parent": ROOT})
+        for name, asset in self.assets.items():
+            rooted = asset.model_copy(update={"circuit": ROOT}) if asset.circuit == alias else asset
+            self.assets[name] = rooted.at_voltage(grid.voltage_v)
         return self
 
 

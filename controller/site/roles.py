@@ -1,13 +1,23 @@
 """The roles in which the rest of emsd knows assets. A kind takes a role by deriving its settings from it."""
 
-from typing import ClassVar, Literal, Self
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from controller.network.topology import ROOT
 from controller.site.asset import Asset, OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
-from controller.site.series import ZERO, Series
+from controller.site.errors import Finding
+from controller.site.series import ZERO, Series, SeriesForm
 from controller.site.sessions import Sessions
+from drivers.profile import Fit
+
+if TYPE_CHECKING:
+    from controller.series.timegrid import Floats
+    from controller.site.model import Site
 
 GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "nox_kg_per_kwh"}
 
@@ -51,6 +61,10 @@ class Connection(SingleDeviceAsset):
     """Counts unused import as reserve."""
     initial: GridInitial = GridInitial()
 
+    @classmethod
+    def fit_in(cls, keys: Mapping[str, Any]) -> Fit:
+        return replace(super().fit_in(keys), meter_sign=1)
+
     @property
     def supply_kw(self) -> float:
         return self.import_max_kw
@@ -63,6 +77,14 @@ class Connection(SingleDeviceAsset):
     def export_limit_kw(self) -> float:
         return max(self.export_max_kw - self.margin_kw, 0.0)
 
+    def mistakes(self, site: "Site") -> Iterator[Finding]:
+        if self.circuit != ROOT:
+            yield ("circuit",), "the grid feeds every circuit, and lies in none", "remove circuit"
+
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        if self.export_price != ZERO and "export_max_kw" not in self.model_fields_set:
+            yield ("export_price",), "nothing may be exported", "set export_max_kw"
+
     @model_validator(mode="after")
     def _margin_leaves_room(self) -> Self:
         if self.import_max_kw:
@@ -71,15 +93,43 @@ class Connection(SingleDeviceAsset):
 
 
 class Forecasted(SingleDeviceAsset, OnOneBus):
-    """Has a level that people or the weather set, and that is forecast."""
+    """Has a level that people or the weather set, and that is forecast.
+
+    The level is a demand if the asset `consumes`. Otherwise it is an available output, up to `supply_kw`.
+    """
 
     level_key: ClassVar[str]
     """The series that holds the level."""
-    consumes: ClassVar[bool]
-    """Whether the level is a demand, and not an available output."""
+    follows_sun: ClassVar[bool] = False
+    """Whether its output follows the sun's course."""
+    weather_key: ClassVar[str | None] = None
+    """The series of a weather forecast from which `output_kw` works out the level."""
 
     history: Series | None = None
     """What was measured, from which emsd forecasts."""
+
+    @property
+    def weather(self) -> SeriesForm | None:
+        return getattr(self, self.weather_key) if self.weather_key else None
+
+    @property
+    def plane_deg(self) -> tuple[float, float] | None:
+        """Return the tilt and azimuth onto which a forecast of horizontal irradiance is transposed."""
+        return None
+
+    def output_kw(self, weather: "Floats", air_c: Callable[[], "Floats | None"]) -> "Floats":
+        """Return what it can give in this weather. `air_c` forecasts the temperature, if that is needed."""
+        raise NotImplementedError
+
+    def mistakes(self, site: "Site") -> Iterator[Finding]:
+        if self.plane_deg is None or self.weather is None:
+            return
+        if site.location.latitude is None or site.location.longitude is None:
+            remedy = "give location: {latitude, longitude}, or no tilt and the irradiance on the panels"
+            yield ("tilt_deg",), "a tilt needs the site's place", remedy
+        if find_spec("pvlib") is None:
+            remedy = "in your clone of emsd, run: pip install '.[solar]'"
+            yield ("tilt_deg",), "a tilt needs pvlib, which is not installed", remedy
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -96,6 +146,10 @@ class Storing(SingleDeviceAsset, OnOneBus):
     capacity_kwh: Positive
 
     @property
+    def source_buses(self) -> tuple[str, ...]:
+        return ()
+
+    @property
     def initial_soc(self) -> float:
         raise NotImplementedError
 
@@ -103,5 +157,11 @@ class Storing(SingleDeviceAsset, OnOneBus):
 class Visited(Asset):
     """Serves visits that each want some energy by a departure."""
 
+    consumes = True
+
+    count: Annotated[int, Field(ge=1, le=1000)]
+    """Of chargers."""
+    max_kw: Positive
+    """For each charger."""
     sessions: Sessions = []
     """Known to a plan and to the daemon; a backtest learns of each on arrival."""

@@ -12,6 +12,7 @@ class ForecastErrors(Settings):
 
     load: Share = 0.1
     heat: Share = 0.15
+    """Of loads on a bus that carries heat or cold."""
     solar: Share = 0.3
     wind: Share = 0.35
 

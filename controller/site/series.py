@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from controller.site import feeds
 from controller.site.base import Amount, Settings
@@ -28,7 +28,10 @@ class SeriesForm(Settings):
         """Return the lowest and highest value, or the bounds where the site file does not list the values."""
         listed = getattr(self, "value", None)
         if isinstance(self, Daily):
-            listed = [value for day in (self, *self.exceptions) for value in day.daily.values()]
+            listed = [
+                *self.daily.values(),
+                *(value for day in self.exceptions for value in day.daily.values()),
+            ]
         if listed is None or any(getattr(self, key, None) for key in ("unit", "scale", "add", "tax")):
             return self.bounds
         (floor, cap), values = self.bounds, listed if isinstance(listed, list) else [listed]
@@ -74,12 +77,17 @@ def _series(raw: Any, info: ValidationInfo) -> SeriesForm:
     return form.model_validate(raw if isinstance(raw, dict) else {"value": raw}, context=info.context)
 
 
+def _in_its_form(form: SeriesForm) -> Any:
+    """Have a dump hold the keys of the form itself, and not those of its base class."""
+    return form
+
+
 def _known_unit(text: str) -> str:
     parse_unit(text)
     return text
 
 
-Series = Annotated[SeriesForm, PlainValidator(_series)]
+Series = Annotated[SeriesForm, PlainValidator(_series), PlainSerializer(_in_its_form)]
 
 
 class Adjustable(SeriesForm):

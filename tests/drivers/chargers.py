@@ -12,6 +12,7 @@ from websockets.asyncio.client import connect
 
 from tests.drivers.peers import (
     device,
+    fit_of,
     fleet_of,
     sent,
     until,
@@ -28,7 +29,7 @@ def now(offset_s=0):
 
 def charger(safe_a=0, **keys):
     endpoint = {"port": free_port(), "station": "CP 1", "password": "hunter2"} | keys
-    return device(ocpp=endpoint).serving("ev_chargers", safe_a)
+    return device(ocpp=endpoint).serving(fit_of("ev_chargers"), safe_a)
 
 
 class StrictCharger:

@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from contextlib import asynccontextmanager, suppress
 
+from controller.network.registry import asset_types
 from drivers.fleet import Fleet
 from drivers.settings import DeviceSettings
 from drivers.simulators.servers import DeviceServers
@@ -22,9 +23,13 @@ class Clock:
         return self.now_s
 
 
+def fit_of(asset_type):
+    return asset_types()[asset_type].fit_in({"type": asset_type})
+
+
 def device(asset_type=None, **keys):
     settings = DeviceSettings.model_validate(keys)
-    return settings.serving(asset_type) if asset_type else settings
+    return settings.serving(fit_of(asset_type)) if asset_type else settings
 
 
 def fleet_of(clock=time.monotonic, **devices):

@@ -10,6 +10,7 @@ from tests.drivers.peers import (
     Clock,
     RawModbus,
     device,
+    fit_of,
     fleet_of,
     polled,
     sent,
@@ -271,7 +272,7 @@ async def test_the_simulator_serves_it(name, request):
 async def test_a_simulated_watchdog_falls_back_when_emsd_stops_commanding():
     clock = Clock()
     charger = device(modbus={"host": "127.0.0.1", "port": free_port()}, profile="keba-p30")
-    charger = charger.serving("ev_chargers", safe_a=8)
+    charger = charger.serving(fit_of("ev_chargers"), safe_a=8)
     async with simulated(clock, it=charger) as servers, fleet_of(clock, it=charger) as fleet:
         await sent(fleet, "it", limit_a=16)
         for after_s, limit_a in ((59, 16), (2, 8)):

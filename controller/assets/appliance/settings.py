@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from controller.site.asset import OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive
+from controller.site.look import Look
 
 
 class Appliance(SingleDeviceAsset, OnOneBus):
@@ -16,6 +17,8 @@ class Appliance(SingleDeviceAsset, OnOneBus):
 
     reads = ("demand_kw", "running")
     writes = ("run",)
+    consumes = True
+    look = Look("Appliance", colour=(238, 48, 70), order=30, is_switched=True)
 
     type: Literal["appliance"]
     cycle_kw: Annotated[list[Amount], Field(min_length=1)]

@@ -1,18 +1,32 @@
-"""Machines that are switched on and off: generators, boilers, CHP units and heat pumps."""
+"""Machines that are switched on and off: generators, boilers, CHP units, heat pumps and converters."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from controller.site.asset import Asset, OnOneBus, SingleDeviceAsset
+from controller.network.topology import POWER
+from controller.site.asset import Asset, Conversion, OnOneBus, SingleDeviceAsset, ValueOf
 from controller.site.base import Amount, Efficiency, Positive, Settings
+from controller.site.errors import Finding
+from controller.site.look import Look
 from controller.site.region import check_region
 from controller.site.series import ZERO, Series
+from drivers.profile import Fit, Kind
+from drivers.trial import Aborted, Move, Nudge, Trial
+
+if TYPE_CHECKING:
+    from controller.site.model import Site
 
 Axis = Literal["power", "heat"]
 """The two outputs that curves and regions speak of."""
 UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
+BOLT = "M13 2 5 14h6l-1 8 9-12h-6z"
+FAN = "M3 5h18v14H3zM10 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M17 9h1M17 12h1"
+FLAME = "M12 2c1 5 7 7 7 13a7 7 0 0 1-14 0c0-3 2-4 3-6l2 2c2-2 2-6 2-9z"
+ARROWS = "M4 8h15l-4-4M20 16H5l4 4"
 
 
 class Curve(Settings):
@@ -67,8 +81,10 @@ class Unit(SingleDeviceAsset):
     axis: ClassVar[Axis] = "power"
     """Which of a curve's two outputs the main one is."""
     meters_its_buses = True
-    reads = ("power_kw", "heat_kw", "running")
-    writes = ("run", "setpoint_kw", "heat_setpoint_kw")
+    reads: ClassVar[tuple[str, ...]] = ("power_kw", "heat_kw", "running")
+    writes: ClassVar[tuple[str, ...]] = ("run", "setpoint_kw", "heat_setpoint_kw")
+    profile_kinds: ClassVar[tuple[Kind, ...]] = ("unit",)
+    columns = ("switching_heat_kw",)
 
     cost: Curve = Curve()
     """Per hour."""
@@ -121,10 +137,20 @@ class Unit(SingleDeviceAsset):
     def initially_running(self) -> bool:
         return self.must_run if self.initial.running is None else self.initial.running
 
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        if (self.fuel == Curve()) != (self.fuel_price == ZERO):
+            yield (), "fuel costs nothing unless both fuel and fuel_price are given", "add the other one"
+
 
 class OnTwoBuses(OnOneBus):
     heat_bus: str = "heat"
     """The bus that takes its heat."""
+
+    @model_validator(mode="after")
+    def _buses_differ(self) -> Self:
+        if self.bus == self.heat_bus:
+            raise ValueError(f"its power and its heat are both on {self.bus}; change bus or heat_bus")
+        return self
 
 
 class RangedUnit(Unit):
@@ -136,6 +162,13 @@ class RangedUnit(Unit):
     def supply_kw(self) -> float:
         return self.max_kw
 
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        yield from super().warnings(site)
+        absent = "heat" if self.axis == "power" else "power"
+        for key, curve in self:
+            if isinstance(curve, Curve) and any(size and absent in term for term, size in curve):
+                yield (key,), f"this unit puts out no {absent}", f"give the amount per kWh of {self.axis}"
+
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
         self.require_order("min_kw", "max_kw")
@@ -143,15 +176,23 @@ class RangedUnit(Unit):
 
 
 class Generator(RangedUnit, OnOneBus):
+    look = Look("Generator", BOLT, (24, 36, 50), 70, is_switched=True)
+    also_called = ("diesel", "genset", "microturbine")
+
     type: Literal["generator"]
     offers_reserve: bool = True
     """Counts its headroom as reserve."""
     grid_forming: bool = False
     """It holds the balance of an island, and gets no setpoint there."""
 
+    @property
+    def trial_move(self) -> Move:
+        return lambda trial: _move_engine(trial, self)
+
 
 class Boiler(RangedUnit, OnOneBus):
     axis = "heat"
+    look = Look("Boiler", FLAME, (22, 84, 59), 90, is_switched=True)
 
     type: Literal["boiler"]
     bus: str = "heat"
@@ -162,6 +203,8 @@ class HeatPump(RangedUnit, OnTwoBuses):
     """`min_kw` and `max_kw` are heat. It draws `heat / cop` of power; its curves see heat alone."""
 
     axis = "heat"
+    usually_positive_keys = ("cop",)
+    look = Look("Heat pump", FAN, (296, 36, 56), 80, is_switched=True)
 
     type: Literal["heat_pump"]
     cop: Series
@@ -172,9 +215,15 @@ class HeatPump(RangedUnit, OnTwoBuses):
     def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:
         return keys.get("heat_bus", "heat"), keys.get("bus", "power")
 
+    def conversions(self, value_of: ValueOf) -> list[Conversion]:
+        return [{self.heat_bus: 1.0, self.bus: -1 / value_of(self.cop)}]
+
 
 class Chp(Unit, OnTwoBuses):
     """Also a fuel cell whose heat is used."""
+
+    look = Look("CHP", BOLT, (266, 48, 64), 60, is_switched=True)
+    also_called = ("cogeneration",)
 
     type: Literal["chp"]
     region: Annotated[list[tuple[Amount, Amount]], Field(min_length=1, max_length=32)]
@@ -200,11 +249,24 @@ class Chp(Unit, OnTwoBuses):
     def supply_kw(self) -> float:
         return self.max_kw
 
+    @property
+    def source_buses(self) -> tuple[str, ...]:
+        return self.buses
+
+    @property
+    def trial_move(self) -> Move:
+        return lambda trial: _move_engine(trial, self)
+
     @field_validator("region")
     @classmethod
     def _edges_do_not_cross(cls, region: list[tuple[float, float]]) -> list[tuple[float, float]]:
         check_region(region)
         return region
+
+
+def _move_engine(trial: Trial, unit: Generator | Chp) -> Nudge:
+    point = trial.flow_point(unit.bus)
+    return trial.move_running_unit(trial.reading(point), (unit.min_kw, unit.max_kw), point)
 
 
 class Reverse(Settings):
@@ -228,6 +290,13 @@ class Converter(Unit, BetweenBuses):
 
     reads = ("running",)
     writes = ("run", "setpoint_kw")
+    positive_keys = ("efficiency",)
+    profile_kinds = ("unit", "inverter", "battery")
+    look = Look("Converter", ARROWS, (282, 44, 58), 95, is_switched=True, sign_hint="of its output")
+    also_called = (
+        *("chiller", "absorber", "air_conditioner", "inverter", "rectifier", "transformer"),
+        *("electrolyser", "electrolyzer", "fuel_cell", "heat_exchanger", "electric_boiler", "orc"),
+    )
 
     type: Literal["converter"]
     efficiency: Series
@@ -249,9 +318,48 @@ class Converter(Unit, BetweenBuses):
         named = keys.get("output"), keys.get("input"), *keys.get("by_products", ())
         return tuple(dict.fromkeys(bus for bus in named if bus is not None))
 
+    @classmethod
+    def fit_in(cls, keys: Mapping[str, Any]) -> Fit:
+        fit = replace(super().fit_in(keys), output_as=f"{keys.get('output', POWER)}_kw")
+        if POWER in cls.buses_in(keys):
+            return fit
+        return replace(fit, subject=f"a converter that is not on the bus {POWER}", kinds=("unit", "switch"))
+
     @property
     def supply_kw(self) -> float:
         return self.max_kw.extremes[1]
+
+    @property
+    def trial_move(self) -> Move | None:
+        return self._move_output if POWER in self.buses else None
+
+    def conversions(self, value_of: ValueOf) -> list[Conversion]:
+        forward = self.by_products | {self.output: 1.0}
+        forward[self.input] = forward.get(self.input, 0.0) - 1 / value_of(self.efficiency)
+        if self.reverse is None or not self.reverse.max_kw:
+            return [forward]
+        return [forward, {self.output: -1.0, self.input: self.reverse.efficiency}]
+
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        yield from super().warnings(site)
+        carrier = site.carriers[self.output]
+        takes_more = any(share < 0 for share in self.by_products.values())
+        if carrier in ("power", "gas") and self.efficiency.extremes[0] > 1 and not takes_more:
+            cause = f"it would put out more {carrier} than it takes in"
+            yield ("efficiency",), cause, "give output per input: 97 % is 0.97"
+
+    def _move_output(self, trial: Trial) -> Nudge:
+        lowest, highest = self.efficiency.extremes
+        effect = self.conversions(lambda _: (lowest + highest) / 2)[0][POWER]
+        point = f"{self.output}_kw"
+        if lowest != highest and self.input == POWER:
+            # Only its own two meters tell the present efficiency.
+            effect = -abs(trial.reading("power_kw") / (trial.reading(point) or math.inf))
+        if not effect or not math.isfinite(effect):
+            raise Aborted(f"{trial.name} moves no power that the grid meter would show")
+        output_kw = trial.now[point] if point in trial.now else trial.reading("power_kw") / effect
+        span_kw = self.min_kw, max(self.max_kw.extremes[0], output_kw, self.min_kw)
+        return trial.move_running_unit(output_kw, span_kw, "power_kw", effect)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -4,6 +4,10 @@ from typing import Literal
 
 from controller.site.asset import OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount
+from controller.site.look import Look
+from drivers.trial import Move
+
+FINS = "M5 4v16M10 4v16M15 4v16M20 4v16M3 12h19"
 
 
 class AnyDump(SingleDeviceAsset, OnOneBus):
@@ -12,13 +16,23 @@ class AnyDump(SingleDeviceAsset, OnOneBus):
 
     max_kw: Amount
 
+    @property
+    def trial_move(self) -> Move:
+        return lambda trial: trial.add_demand("setpoint_kw", self.max_kw, self.max_kw, {"setpoint_kw": 0.0})
+
 
 class Dump(AnyDump):
     """Takes a surplus off any bus."""
+
+    look = Look("Dump load", FINS, (205, 18, 50), 175, is_sink=True)
+    also_called = ("dump_load", "load_bank", "flare")
 
     type: Literal["dump"]
 
 
 class HeatDump(AnyDump):
+    look = Look("Heat dump", FINS, (200, 22, 62), 170, is_sink=True)
+    also_called = ("dry_cooler", "cooling_tower")
+
     type: Literal["heat_dump"]
     bus: str = "heat"

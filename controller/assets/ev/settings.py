@@ -8,11 +8,14 @@ from pydantic import Field, model_validator
 from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Phase, Phases
 from controller.site.asset import STATUS_POINTS, OnOneBus
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
+from controller.site.look import Look
 from controller.site.roles import Visited
 from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
+from drivers.trial import Move
 
 LEAST_ON_THREE_PHASES_KW = MIN_CHARGE_A * 3 * 230 / 1000
+CAR = "M3 17v-5l3-6h12l3 6v5zM3 12h18M7 17v3M17 17v3"
 
 
 class DefaultSession(Settings):
@@ -26,14 +29,13 @@ class EvChargers(Visited, OnOneBus):
         *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
     )
     writes = ("limit_kw", "limit_a", "discharge_kw")
+    profile_kinds = ("charger",)
+    look = Look("Car chargers", CAR, (188, 64, 46), 50, part_label="Charger")
+    also_called = ("ev", "wallbox", "car_park")
 
     type: Literal["ev_chargers"]
-    count: Annotated[int, Field(ge=1, le=1000)]
-    """Of chargers."""
     min_kw: Amount = 0.0
     """A charger gives nothing, or at least this."""
-    max_kw: Positive
-    """For each charger."""
     total_max_kw: Amount | None = None
     """For all together."""
     max_active: Annotated[int, Field(ge=1)] | None = None
@@ -75,6 +77,19 @@ class EvChargers(Visited, OnOneBus):
     def safe_kw(self) -> float:
         return self.safe.get("limit_kw", self.safe_a * self.phases * self.voltage_v / 1000)
 
+    @property
+    def trial_move(self) -> Move:
+        return lambda trial: trial.charge_car(self.min_kw, self.max_kw, self.phases, self.voltage_v)
+
+    def at_voltage(self, voltage_v: float) -> Self:
+        if "voltage_v" in self.model_fields_set or voltage_v == self.voltage_v:
+            return self
+        park = self.model_copy(update={"voltage_v": voltage_v})
+        return park.model_copy(update={"devices": park._fitted_devices()})
+
+    def _fitted_devices(self) -> list[DeviceSettings]:
+        return [device.serving(self.fit_in(vars(self)), self.safe_a) for device in self.devices]
+
     def phases_at(self, charger: int | None, count: int, direction: int = IMPORT) -> Phases:
         """Return the phases that a car on `count` phases loads at a charger, which counts from 0."""
         if count >= len(PHASES):
@@ -109,5 +124,5 @@ class EvChargers(Visited, OnOneBus):
             )
         for device in self.devices:
             self.check_points(device.written_as, (*self.reads, *self.writes, *STATUS_POINTS))
-        self.devices[:] = [device.serving(self.type, self.safe_a) for device in self.devices]
+        self.devices[:] = self._fitted_devices()
         return self

@@ -1,12 +1,19 @@
 """Settings of a demand, and how far it may be moved or bought off."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import model_validator
 
 from controller.site.base import Amount, Settings
+from controller.site.look import Look
 from controller.site.roles import Forecasted
 from controller.site.series import ZERO, Series
+from drivers.trial import Move, Trial
+
+BUILDING = "M5 21V4h10v17M15 10h4v11M3 21h18M9 8h2M9 12h2M9 16h2"
+WAVES = "M7 20c-3-6 3-10 0-16M12 20c-3-6 3-10 0-16M17 20c-3-6 3-10 0-16"
+SIGN_HINT = "positive adds load"
 
 
 class Shift(Settings):
@@ -42,6 +49,8 @@ class Demand(Forecasted):
     level_key, consumes = "demand_kw", True
     reads = ("demand_kw", "natural_kw")
     writes = ("shift_kw", "limit_kw", "on")
+    profile_kinds = ("load_switch",)
+    columns = ("shifted_kw", "curtailed_kw", "lost_kw", "bid_[0-9]*_kw")
 
     demand_kw: Series | None = None
     """A forecast. A running daemon needs neither this nor `history`."""
@@ -53,13 +62,26 @@ class Demand(Forecasted):
     priority: int = 0
     """Of loads shed as a last resort, the one with the lowest number goes first."""
 
+    @property
+    def trial_move(self) -> Move:
+        return Trial.move_demand
+
 
 class Load(Demand):
+    look = Look("Load", BUILDING, (217, 66, 60), 10, sign_hint=SIGN_HINT)
+    also_called = ("demand", "consumer", "cold_load", "cooling_load")
+
     type: Literal["load"]
     reserve: Offer | None = None
     """Demand that stands ready to be dropped, priced per kW and hour."""
 
+    @classmethod
+    def draft_for(cls, kind: str, rating: str, writable: Iterable[str]) -> list[str] | None:
+        return [] if kind == "meter" else None
+
 
 class HeatLoad(Demand):
+    look = Look("Heat load", WAVES, (352, 62, 63), 20, sign_hint=SIGN_HINT)
+
     type: Literal["heat_load"]
     bus: str = "heat"

@@ -1,11 +1,18 @@
 """Settings of batteries, tanks and other stores."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from controller.site.base import Amount, Efficiency, Settings, Share
+from controller.site.look import Look
 from controller.site.roles import Storing
+from drivers.trial import Move, Nudge, Trial
+
+CELL = "M3 7h16v10H3zM22 11v2M7 10v4M11 10v4"
+TANK = "M6 7a6 4 0 0 1 12 0v10a6 4 0 0 1-12 0zM6 12c4-3 8 3 12 0"
+SIGN_HINT = "positive to discharge"
 
 
 class StoreInitial(Settings):
@@ -46,6 +53,15 @@ class Store(Storing):
     def initial_soc(self) -> float:
         return (self.min_soc + self.max_soc) / 2 if self.initial.soc is None else self.initial.soc
 
+    @property
+    def trial_move(self) -> Move:
+        def towards_the_middle(trial: Trial) -> Nudge:
+            charges = trial.now.get("soc", 0.0) < (self.min_soc + self.max_soc) / 2
+            most_kw = -self.charge_max_kw if charges else self.discharge_max_kw
+            return trial.step_from_zero(most_kw, trial.flow_point(self.bus))
+
+        return towards_the_middle
+
     @model_validator(mode="after")
     def _band_is_not_empty(self) -> Self:
         self.require_order("min_soc", "max_soc")
@@ -55,6 +71,8 @@ class Store(Storing):
 class SupportingStore(Store):
     """May support the power bus."""
 
+    profile_kinds = ("battery",)
+
     offers_reserve: bool = False
     """Counts unused discharge as reserve."""
     grid_forming: bool = False
@@ -62,15 +80,28 @@ class SupportingStore(Store):
 
 
 class Battery(SupportingStore):
+    look = Look("Battery", CELL, (153, 52, 46), 140, sign_hint=SIGN_HINT)
+    also_called = ("bess",)
+
     type: Literal["battery"]
+
+    @classmethod
+    def draft_for(cls, kind: str, rating: str, writable: Iterable[str]) -> list[str] | None:
+        keys = ["capacity_kwh: 10  # fill in", f"charge_max_kw: {rating}", f"discharge_max_kw: {rating}"]
+        return keys if kind == "battery" else None
 
 
 class EnergyStore(SupportingStore):
     """A battery by a name that suits any bus."""
 
+    look = Look("Store", TANK, (172, 46, 44), 160, sign_hint=SIGN_HINT)
+    also_called = ("storage", "tank", "ice", "ice_store", "cold_store", "flywheel")
+
     type: Literal["store"]
 
 
 class HeatStore(Store):
+    look = Look("Heat store", TANK, (45, 58, 52), 150, sign_hint=SIGN_HINT)
+
     type: Literal["heat_store"]
     bus: str = "heat"

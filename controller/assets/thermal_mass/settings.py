@@ -6,7 +6,11 @@ from pydantic import model_validator
 
 from controller.site.asset import OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
+from controller.site.look import Look
 from controller.site.series import ZERO, Constant, Series
+from drivers.trial import Move, Trial
+
+THERMOMETER = "M10 14V5a2 2 0 0 1 4 0v9a4 4 0 1 1-4 0z"
 
 
 class ThermostatInitial(Settings):
@@ -20,6 +24,13 @@ class Thermostat(SingleDeviceAsset, OnOneBus):
     reads = ("temperature_c", "demand_kw")
     writes = ("on",)
     signed_keys = ("draw_kw",)
+    any_size_keys = ("min_c", "max_c")
+    positive_keys = ("cop",)
+    ordered_keys = (("min_c", "max_c"),)
+    consumes = True
+    profile_kinds = ("load_switch",)
+    look = Look("Thermostat", THERMOMETER, (320, 44, 64), 40)
+    also_called = ("building", "room", "fridge", "freezer", "water_heater", "thermal_mass")
 
     type: Literal["thermostat"]
     mode: Literal["heat", "cool"] = "heat"
@@ -38,6 +49,10 @@ class Thermostat(SingleDeviceAsset, OnOneBus):
     draw_kw: Series = ZERO
     """Heat that use takes out of a tank, or brings into a fridge. In mode `heat`, a gain is negative."""
     initial: ThermostatInitial = ThermostatInitial()
+
+    @property
+    def trial_move(self) -> Move:
+        return Trial.move_demand
 
     def initial_c(self, min_c: float, max_c: float) -> float:
         """Return the temperature at the start, given the band that holds then."""

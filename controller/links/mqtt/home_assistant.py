@@ -56,22 +56,24 @@ class Discovery:
         for key, config in _SITE_ENTITIES.items():
             common = {"state_topic": self._topics / "state", "device": gateway}
             yield self._entity(key, "binary_sensor" if key == "problem" else "sensor", common | config)
-        wired = self._site.devices
-        for name, asset in self._site.assets.items():
-            for device_id in asset.device_settings(name).keys() & wired.keys():
-                device = {
-                    "identifiers": [f"{self._node}_{identifier(device_id)}"],
-                    "name": device_id,
-                    "model": getattr(asset, "type", "device"),
-                    "via_device": self._node,
-                }
-                points = {"readings": wired[device_id].readable, "setpoints": wired[device_id].writable}
-                for group, names in points.items():
-                    # A point's name goes into templates, which Home Assistant runs.
-                    for point in sorted(each for each in names if re.fullmatch(r"\w+", each, re.ASCII)):
-                        config = point_config(self._topics.device(device_id), group, point)
-                        component = "binary_sensor" if point in SWITCHES else "sensor"
-                        yield self._entity(f"{device_id}/{point}", component, config | {"device": device})
+        models = dict.fromkeys(self._site.circuits, "circuit") | {
+            device_id: asset.type
+            for name, asset in self._site.assets.items()
+            for device_id in asset.device_settings(name)
+        }
+        for device_id, wired in self._site.devices.items():
+            device = {
+                "identifiers": [f"{self._node}_{identifier(device_id)}"],
+                "name": device_id,
+                "model": models[device_id],
+                "via_device": self._node,
+            }
+            for group, names in {"readings": wired.readable, "setpoints": wired.writable}.items():
+                # A point's name goes into templates, which Home Assistant runs.
+                for point in sorted(each for each in names if re.fullmatch(r"\w+", each, re.ASCII)):
+                    config = point_config(self._topics.device(device_id), group, point)
+                    component = "binary_sensor" if point in SWITCHES else "sensor"
+                    yield self._entity(f"{device_id}/{point}", component, config | {"device": device})
 
     def _entity(self, key: str, component: str, config: Config) -> tuple[str, str]:
         config |= {

@@ -94,6 +94,13 @@ class Climate:
         usual = (0.25 + 0.55 * space) * (0.85 + 0.4 * _bump(hours, 7, 2) + 0.2 * _bump(hours, 18.5, 2.5))
         return np.asarray(usual * (1 + 0.05 * self._drift(grid, HOUR_S, name)))
 
+    def cold_demand(self, grid: TimeGrid, name: str) -> Floats:
+        """Return process cooling all year and space cooling when it is warm, as a share of the peak."""
+        hours, _ = self._clock(grid)
+        space = np.clip((self.temperature_c(grid) - 14) / 14, 0.0, 1.0)
+        usual = (0.25 + 0.55 * space) * (0.7 + 0.5 * _bump(hours, 14.5, 4))
+        return np.asarray(usual * (1 + 0.05 * self._drift(grid, HOUR_S, name)))
+
     def spot_price(self, grid: TimeGrid) -> Floats:
         """Per kWh: dear at breakfast and in the evening, cheap at night and when sun and wind are strong."""
         hours, working = self._clock(grid)

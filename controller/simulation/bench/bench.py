@@ -1,35 +1,13 @@
 """The plant behind real protocols, so that a controller cannot tell it from a site."""
 
-import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from controller.assets.converter.settings import AnyUnit
-from controller.assets.ev.settings import EvChargers
-from controller.assets.source.settings import Renewable
-from controller.assets.storage.settings import Store
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
-from controller.site.model import AnyAsset, Site
+from controller.site.model import Site
 from drivers.simulators.servers import DeviceServers
-
-NO_CAR = {"session": 0.0, "requested_kwh": 0.0, "departure_in_h": 0.0, "phases": 0.0}
-UNKNOWN_BATTERY = {"soc": math.nan, "capacity_kwh": math.nan}
-
-
-def _nameplate(asset: AnyAsset) -> Values:
-    """What a device shows beside the plant's readings, or in place of those that it has none of."""
-    if isinstance(asset, EvChargers):
-        return {"rated_kw": asset.max_kw} | NO_CAR | UNKNOWN_BATTERY
-    if isinstance(asset, Store):
-        return {
-            "rated_kw": max(asset.charge_max_kw, asset.discharge_max_kw),
-            "capacity_kwh": asset.capacity_kwh,
-        }
-    if isinstance(asset, AnyUnit):
-        return {"rated_kw": asset.max_kw}
-    return {"rated_kw": asset.rated_kw} if isinstance(asset, Renewable) else {}
 
 
 class Bench:
@@ -42,16 +20,16 @@ class Bench:
         self.received: defaultdict[str, Values] = defaultdict(dict)
         """Each device's latest setpoints, whether or not it follows them, and whether it is `released`."""
         self._grid = site.grid_name
+        self._meters = {self._grid, *site.circuits}
+        """Their power is positive towards the loads."""
         self._extras = {
-            device_id: _nameplate(asset) | {"import_kwh": 0.0, "export_kwh": 0.0}
-            for name, asset in site.assets.items()
-            for device_id in asset.device_settings(name)
-            if device_id in self.served
+            device_id: plant.nameplate(device_id) | {"import_kwh": 0.0, "export_kwh": 0.0}
+            for device_id in self.served
         }
         self._inflows_kw: Values = {}
 
     async def start(self) -> None:
-        """Raises OSError for a port that is taken."""
+        """Start the servers. Raise OSError for a port that is taken."""
         self.publish()
         await self.servers.start()
 
@@ -59,21 +37,21 @@ class Bench:
         await self.servers.stop()
 
     async def settled(self) -> None:
-        """For lockstep: waits until the brokers have passed on all messages, in both directions."""
+        """Wait, for lockstep, until the brokers have passed on all messages, in both directions."""
         await self.servers.settled()
 
     def publish(self) -> None:
-        """Puts the plant's present readings into registers and messages."""
+        """Put the plant's present readings into registers and messages."""
         readings = self.plant.readings()
         grid_kw = readings[self._grid]["power_kw"] if self._grid else 0.0
         for device_id, extras in self._extras.items():
             values = readings[device_id]
             self.servers.update(device_id, extras | {"grid_kw": grid_kw} | values)
             drawn_kw = values.get("demand_kw", values.get("charge_kw", -values.get("power_kw", 0.0)))
-            self._inflows_kw[device_id] = grid_kw if device_id == self._grid else drawn_kw
+            self._inflows_kw[device_id] = values["power_kw"] if device_id in self._meters else drawn_kw
 
     def advance(self, seconds: float) -> dict[str, Values]:
-        """As `Plant.advance`."""
+        """Advance the plant, and count the energy that each device has seen."""
         for device_id, inflow_kw in self._inflows_kw.items():
             counter = "import_kwh" if inflow_kw > 0 else "export_kwh"
             self._extras[device_id][counter] += abs(inflow_kw) * seconds / 3600

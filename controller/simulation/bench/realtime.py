@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
-from controller.simulation.bench.rehearsal import Rehearsal, Verdict
+from controller.simulation.bench.rehearsal import ScenarioRun, Verdict
 from controller.simulation.bench.scenario import Scenario
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
@@ -71,7 +71,7 @@ class Simulator:
             yield
 
     async def run(self) -> NoReturn:
-        """Until cancelled."""
+        """Step the plant until cancelled."""
         while True:
             await self._step()
 
@@ -86,7 +86,7 @@ class Simulator:
                         "Start the controller, or set wait_for_controller_s: 0."
                     )
                 await self._step()
-        rehearsal, started_s = Rehearsal(scenario, self.bench), self._stepped_s
+        rehearsal, started_s = ScenarioRun(scenario, self.bench), self._stepped_s
         while (at_s := self._stepped_s - started_s) < scenario.duration_s:
             rehearsal.cue(at_s)
             done = await self._step()
@@ -103,7 +103,7 @@ class Simulator:
             self._labelled.update(fresh)
         if self._stepped_s - self._summarised_s >= SUMMARY_EVERY_S:
             self._summarised_s = self._stepped_s
-            log.info("%s", _summary(done))
+            log.info("%s", _summary(self._site, done))
         return done
 
     async def _ports_without_broker(self) -> list[int]:
@@ -141,9 +141,9 @@ def _address(device: DeviceSettings) -> str:
     return f"OCPP station {device.ocpp.station}, port {device.ocpp.port}"
 
 
-def _summary(done: Mapping[str, Values]) -> str:
+def _summary(site: Site, done: Mapping[str, Values]) -> str:
     parts = []
     for name, values in done.items():
-        flow_kw = round(values.get("power_kw", values.get("heat_kw", 0.0)), 1) + 0.0
+        flow_kw = round(values.get("power_kw", values.get(f"{site.assets[name].main_bus}_kw", 0.0)), 1) + 0.0
         parts.append(f"{name} {flow_kw:g} kW" + (f" ({values['soc']:.0%})" if "soc" in values else ""))
     return ", ".join(parts)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import cast
 
 from controller.simulation.bench.bench import Bench
-from controller.simulation.bench.scenario import MOMENTARY, PROTOCOL_FAULTS, Event, Expectation, Scenario
+from controller.simulation.bench.scenario import PROTOCOL_FAULTS, Event, Expectation, Scenario
 from controller.simulation.plant.base import Values
-from controller.simulation.plant.faults import Fault, FaultKind
+from controller.simulation.plant.faults import MOMENTARY, Fault, FaultKind
 
 ROUNDING = 1e-6
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Verdict:
                 self.failure = f"at {at_s:.1f} s {seen}{stretch}"
 
 
-class Rehearsal:
+class ScenarioRun:
     def __init__(self, scenario: Scenario, bench: Bench) -> None:
         self.verdicts = [Verdict(expectation) for expectation in scenario.expect]
         self._bench, self._events = bench, scenario.faults
@@ -54,7 +54,7 @@ class Rehearsal:
         self._protocol_faults: dict[int, Event] = {}
 
     def cue(self, at_s: float) -> None:
-        """Starts and ends the faults that are due."""
+        """Start and end the faults that are due."""
         while self._cues and self._cues[0][0] <= at_s:
             _, starts, index = self._cues.popleft()
             event = self._events[index]
@@ -70,7 +70,7 @@ class Rehearsal:
                 self._bench.plant.set_fault(self._plant_faults.pop(index), active=False)
 
     def _switch_protocol_fault(self, index: int, starts: bool) -> None:
-        """A device has one at a time: of those that overlap, the latest."""
+        """Give the device the latest of its active protocol faults, since it can have only one."""
         event = self._protocol_faults[index] = self._events[index]
         if not starts:
             del self._protocol_faults[index]
@@ -78,8 +78,8 @@ class Rehearsal:
         self._bench.servers.set_fault(event.device, active[-1] if active else None)
 
     def judge(self, at_s: float, done: Mapping[str, Values]) -> None:
-        """`done` is the plant's report of the last step. No faulty or noisy reading is judged."""
-        truth = self._bench.plant.true_values()
+        """Judge the true values and `done`, the plant's report of the last step."""
+        truth = self._bench.plant.circuit_values() | self._bench.plant.true_values()
         for verdict in self.verdicts:
             device, point = verdict.expectation.device, verdict.expectation.point
             values = done.get(device, {}) | truth.get(device, {}) | self._bench.received.get(device, {})

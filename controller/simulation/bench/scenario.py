@@ -2,42 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from controller.assets.appliance.settings import Appliance
-from controller.assets.converter.settings import Unit
-from controller.assets.ev.settings import EvChargers
-from controller.assets.grid.settings import Grid
-from controller.assets.load.settings import Demand
-from controller.assets.storage.settings import Store
-from controller.simulation.plant.faults import FaultKind
-from controller.site.asset import STATUS_POINTS, Asset
+from controller.network.registry import module_of
+from controller.simulation.plant.faults import COMMON, MOMENTARY, FaultKind
+from controller.site.asset import STATUS_POINTS
 from controller.site.base import Amount, Positive, Settings
 from controller.site.document import Place
 from controller.site.errors import quoted, raise_all, suggestion
 from controller.site.loading import SiteFile
 from controller.site.model import Site
+from controller.site.network import METER_POINTS
 from drivers.simulators.faults import ProtocolFault
 
 PROTOCOL_FAULTS = tuple(fault.value for fault in ProtocolFault)
-MOMENTARY = ("reboot", "car_arrives", "car_leaves")
 NEEDED_KEYS = {"load_step": ("kw",), "derated": ("kw",), "wrong_reading": ("point", "value")}
 OPTIONAL_KEYS = {
     "local_control": ("kw",),
     "frozen_reading": ("point",),
     "car_arrives": ("kw", "energy_kwh", "stay_h", "one_phase"),
 }
-SUITED_ASSETS: dict[str, tuple[type[Asset], ...]] = {
-    "grid_lost": (Grid,),
-    "failed_start": (Unit, Appliance),
-    "derated": (Store,),
-    "load_step": (Demand,),
-    "car_arrives": (EvChargers,),
-    "car_leaves": (EvChargers,),
-}
-LOAD_COLUMNS = ("shifted_kw", "curtailed_kw", "lost_kw")
 Finding = tuple[Place, str, str]
 """A place in the file, a cause and a remedy."""
 
@@ -122,27 +108,50 @@ def load_scenario(path: Path, site: Site) -> Scenario:
     return scenario
 
 
+class Subject(NamedTuple):
+    """What a scenario may name: a device, a whole asset of several devices, or a circuit."""
+
+    type: str
+    reads: tuple[str, ...]
+    reported: tuple[str, ...] = ()
+    """What may be judged beside its readings."""
+    faults: tuple[str, ...] = ()
+    """Empty where it is no device."""
+
+
+def _subjects(site: Site) -> dict[str, Subject]:
+    subjects = {
+        name: Subject("meter", (*METER_POINTS, *STATUS_POINTS), faults=COMMON)
+        if circuit.device
+        else Subject("circuit", METER_POINTS)
+        for name, circuit in site.circuits.items()
+    }
+    for name, asset in site.assets.items():
+        kind = module_of(asset, "plant")
+        reported, faults = getattr(kind, "REPORTED", ()), (*COMMON, *getattr(kind, "FAULTS", ()))
+        subjects[name] = Subject(asset.type, tuple(f"{bus}_kw" for bus in asset.buses))
+        for device in asset.device_settings(name):
+            subjects[device] = Subject(asset.type, (*asset.readable, *STATUS_POINTS), reported, faults)
+    return subjects
+
+
 def _misfits(scenario: Scenario, site: Site) -> Iterator[Finding]:
-    assets = {device: asset for name, asset in site.assets.items() for device in asset.device_settings(name)}
+    subjects = _subjects(site)
+    devices = {name: subject for name, subject in subjects.items() if subject.faults}
     sections: dict[str, Sequence[Event | Expectation]] = {
         "faults": scenario.faults,
         "expect": scenario.expect,
     }
     for section, entries in sections.items():
         for index, entry in enumerate(entries):
-            if isinstance(entry, Expectation) and entry.device in site.of(EvChargers):
-                findings = _expectation_misfits(entry, scenario, ("power_kw",))
-            elif (asset := assets.get(entry.device)) is None:
+            known = devices if isinstance(entry, Event) else subjects
+            if (subject := known.get(entry.device)) is None:
                 cause = f"the site has no device {quoted(entry.device)}"
-                findings = iter([("device", cause, suggestion(entry.device, assets))])
+                findings = iter([("device", cause, suggestion(entry.device, known))])
             elif isinstance(entry, Event):
-                findings = _event_misfits(entry, scenario, asset, site)
+                findings = _event_misfits(entry, scenario, subject, site)
             else:
-                points = (
-                    *asset.readable,
-                    *STATUS_POINTS,
-                    *(LOAD_COLUMNS if isinstance(asset, Demand) else ()),
-                )
+                points = (*subject.reads, *subject.reported)
                 # Only a device that the simulator serves shows what it was sent.
                 if (device := site.devices.get(entry.device)) and device.is_simulated:
                     points += (*sorted(device.writable), "released")
@@ -151,7 +160,7 @@ def _misfits(scenario: Scenario, site: Site) -> Iterator[Finding]:
 
 
 def _event_misfits(
-    event: Event, scenario: Scenario, asset: Asset, site: Site
+    event: Event, scenario: Scenario, subject: Subject, site: Site
 ) -> Iterator[tuple[str, str, str]]:
     device = site.devices.get(event.device)
     if event.at_s >= scenario.duration_s:
@@ -160,10 +169,10 @@ def _event_misfits(
         yield "device", "this device is real", "break it by hand, or move it to loopback"
     elif event.fault in PROTOCOL_FAULTS and not device:
         yield "device", f"{event.fault} needs a connection", "give the asset a device"
-    if not isinstance(asset, SUITED_ASSETS.get(event.fault, Asset)):
-        yield "fault", f"{event.fault} cannot happen to a {asset.type}", "choose another device or fault"
-    if event.point is not None and event.point not in (points := (*asset.readable, *STATUS_POINTS)):
-        yield "point", f"the device reads no {quoted(event.point)}", suggestion(event.point, points)
+    if event.fault not in (*subject.faults, *PROTOCOL_FAULTS):
+        yield "fault", f"{event.fault} cannot happen to a {subject.type}", "choose another device or fault"
+    if event.point is not None and event.point not in subject.reads:
+        yield "point", f"the device reads no {quoted(event.point)}", suggestion(event.point, subject.reads)
 
 
 def _expectation_misfits(

@@ -1,1 +1,7 @@
-"""The physics of a site. It shares no equation with the planner, so each is a check on the other."""
+"""The physics of a site. It shares no equation with the planner or the control step, so it checks both.
+
+Each asset kind brings its own model, in its `plant.py`. A step of the plant has three parts. Every model
+proposes the flows that it would have if left alone, the buses move those flows until each sums to zero,
+and every model commits to what is left. A step ends at the next full minute, or earlier where a model
+changes by itself. A reading is a step of no length that is not committed.
+"""

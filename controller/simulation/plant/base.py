@@ -1,39 +1,83 @@
-"""What the plant's assets share: flows into the two buses, setpoints, and faults.
+"""What a kind's `plant.py` builds on: ports, devices, models and balancing actions.
 
-Each step has three parts. Every asset proposes the flows it would have if left alone, the buses
-move those flows until they balance, and every asset commits to what is left.
+A kind's `plant.py` has `simulate(name, asset, context) -> Model`. It may also have `FAULTS`, the faults
+beyond the common ones that suit it, and `REPORTED`, the columns of its reports that a scenario may judge.
 """
 
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum, auto
+from typing import NamedTuple
 
-from controller.control.merit import clamp
+from controller.network.topology import PHASES, POWER, Carrier
 from controller.simulation.plant.faults import Fault
+from controller.simulation.plant.playback import Playback
 from controller.site.asset import Asset
+from controller.site.model import Site
+from controller.site.sessions import Session
 
 Values = dict[str, float]
 TINY_KW = 1e-9
 ELECTRONICS_LAG_S = 0.4
 
 
+def clamp(value: float, low: float, high: float) -> float:
+    # This is quicker than min and max, and a backtest spends much of its time here.
+    value = low if value < low else value
+    return high if value > high else value
+
+
 def approach(value: float, target: float, seconds: float, lag_s: float = ELECTRONICS_LAG_S) -> float:
-    """A first-order lag over short steps. A longer step sees none, so a minute's mean is its setpoint."""
+    """Apply a first-order lag. A step longer than the lag sees none, so a minute's mean is its setpoint."""
     return target if seconds >= lag_s else value + (target - value) * seconds / lag_s
 
 
 def rate_kw(energy_kwh: float, seconds: float) -> float:
-    """The power that moves this energy in that time. For an instant, any energy allows any power."""
+    """Return the power that moves this energy in that time. For an instant, any energy allows any power."""
     if energy_kwh < 1e-9:
         return 0.0
     return energy_kwh * 3600 / seconds if seconds else math.inf
 
 
+@dataclass(eq=False)
+class BusState:
+    name: str
+    carrier: Carrier
+    islanded: bool = False
+    """Whether it is electric and has no way to the public grid."""
+
+    @property
+    def electric(self) -> bool:
+        return self.carrier == "power"
+
+
+class Departure(NamedTuple):
+    park: str
+    session: Session
+    delivered_kwh: float
+    """At the meter, less what it takes to make up for any discharge."""
+
+
+@dataclass
+class Context:
+    """What a model may know beside its own settings."""
+
+    site: Site
+    playback: Playback
+    buses: dict[str, BusState]
+    departures: list[Departure] = field(default_factory=list)
+    models: dict[str, "Model"] = field(default_factory=dict)
+    """Complete only once the plant is built."""
+
+
 class Port:
     """A flow, positive into its bus. The methods take the bus's excess and return what is left of it."""
 
-    __slots__ = ("kw",)
+    __slots__ = ("bus", "column", "kw")
 
-    def __init__(self) -> None:
-        self.kw = 0.0
+    def __init__(self, bus: BusState) -> None:
+        self.bus, self.column, self.kw = bus, f"{bus.name}_kw", 0.0
 
     def absorb(self, excess_kw: float, low_kw: float, high_kw: float) -> float:
         before_kw = self.kw
@@ -41,8 +85,38 @@ class Port:
         return excess_kw + self.kw - before_kw
 
     def cut(self, excess_kw: float) -> float:
-        """Moves towards zero, if that helps."""
+        """Move the flow towards zero, if that helps."""
         return self.absorb(excess_kw, min(self.kw, 0.0), max(self.kw, 0.0))
+
+
+class Stage(IntEnum):
+    """The order in which assets answer a bus's imbalance."""
+
+    RESTORE = auto()
+    """Demand that was cut takes back what has become free."""
+    BUFFER = auto()
+    DUMP = auto()
+    THERMOSTAT = auto()
+    SOURCE = auto()
+    STORAGE = auto()
+    THROTTLE = auto()
+    VENT = auto()
+    """From here on are the last resorts, which wait until every bus has had its turn."""
+    FLEXIBLE = auto()
+    CONVERTER = auto()
+    LOAD = auto()
+    GENERATOR = auto()
+
+
+class BalancingAction(NamedTuple):
+    port: Port
+    stage: Stage
+    absorb: Callable[[float], float]
+    """Takes the bus's excess, negative for a deficit, and returns what is left of it."""
+    rank: float = 0
+    """Within a stage, the lowest goes first."""
+    repeats: bool = True
+    """False for one that would fight an island's governors, and so acts only before they do."""
 
 
 class Device:
@@ -59,6 +133,10 @@ class Device:
     def read(self) -> Values:
         raise NotImplementedError
 
+    def nameplate(self) -> Values:
+        """Return what it shows on the wire beside its readings, or in place of those that it lacks."""
+        return {}
+
     def write(self, point: str, value: float) -> None:
         self.setpoints[point] = value
 
@@ -67,6 +145,10 @@ class Device:
 
     def reboot(self) -> None:
         self.release()
+
+    def suffer(self, fault: Fault) -> None:
+        """Undergo a momentary fault of its kind's own."""
+        raise ValueError(f"{fault.kind} cannot happen to {fault.device}")
 
     def run_by_hand(self, output_kw: float) -> None:
         self.setpoints["setpoint_kw"] = output_kw
@@ -81,52 +163,122 @@ class Device:
 
 
 class Model:
-    """One asset's physics."""
+    """One asset's physics. It has a port on each of the asset's buses, and `port` is the main one."""
 
-    def __init__(self, asset: Asset) -> None:
-        self.power, self.heat = Port(), Port()
-        self.port = self.heat if asset.main_bus == "heat" else self.power
-        self.column = f"{asset.main_bus}_kw"
+    def __init__(self, asset: Asset, context: Context) -> None:
+        self.ports = [Port(context.buses[bus]) for bus in asset.buses]
+        self.port = self.ports[0]
+        self.settings = asset
 
     def devices(self, name: str) -> dict[str, Device]:
         raise NotImplementedError
 
     def reach(self, time_s: float) -> None:
-        """Takes up the weather, demand and cars that hold from this instant."""
+        """Take up the weather, demand and cars that hold from this instant."""
 
     def obey(self, time_s: float) -> float:
-        """Switches as commanded, and returns the instant at which it next changes by itself."""
+        """Switch as commanded, and return the instant at which it next changes by itself."""
         return math.inf
 
     def propose(self, seconds: float) -> None:
-        """Sets the ports to the means over the coming time, or for 0 to the present flows. Keeps no state."""
+        """Set the ports to the means over the coming time, or for 0 to the present flows. Keep no state."""
         raise NotImplementedError
 
+    def actions(self) -> Iterable[BalancingAction]:
+        """List how it gives way to its buses. Between them, the actions can bring each port to zero."""
+        return [BalancingAction(port, Stage.FLEXIBLE, port.cut) for port in self.ports]
+
+    def black_out(self, port: Port) -> None:
+        """Stop the flow at a port whose bus has no voltage."""
+        port.kw = 0.0
+
     def commit(self, seconds: float) -> Values:
-        """Lets the time pass at the ports' flows, and reports it."""
-        return {self.column: self.port.kw}
+        """Let the time pass at the ports' flows, and report it."""
+        return self.flows()
 
-    def cut_power(self, excess_kw: float) -> float:
-        """Gives way in an island that cannot be balanced otherwise."""
-        return self.power.cut(excess_kw)
+    def finish(self, time_s: float) -> None:
+        """Close what ends at the instant to which the plant has been advanced. No series may be read."""
 
-    def black_out(self) -> None:
-        self.power.kw = 0.0
+    def flows(self) -> Values:
+        flows: Values = {}
+        for port in self.ports:
+            flows[port.column] = flows.get(port.column, 0.0) + port.kw
+        return flows
+
+    def rating_kw(self, port: Port) -> float:
+        """Return the most that it gives at a port. Generated demand is sized by it."""
+        return self.settings.supply_kw if port is self.port else 0.0
+
+    @property
+    def loads_phases_evenly(self) -> bool:
+        return not self.settings.on_phases
+
+    def uneven_kw(self) -> Iterable[tuple[int, float]]:
+        """List what it draws from single phases of the power bus, each with the phase's index."""
+        phases = set(self.settings.on_phases or ())
+        drawn_kw = -sum(port.kw for port in self.ports if port.bus.name == POWER)
+        return [(index, drawn_kw / len(phases)) for index, phase in enumerate(PHASES) if phase in phases]
 
 
 class Machine(Model, Device):
     """An asset that is one device."""
 
-    def __init__(self, asset: Asset) -> None:
-        Model.__init__(self, asset)
+    def __init__(self, asset: Asset, context: Context) -> None:
+        Model.__init__(self, asset, context)
         Device.__init__(self)
 
     def devices(self, name: str) -> dict[str, Device]:
         return {name: self}
 
     def follow_measurement(self) -> None:
+        """Take the flows that the real device in its place has measured."""
         measured = self.measured
         if "demand_kw" in measured:
             self.port.kw = -measured["demand_kw"]
-        elif "power_kw" in measured:
-            self.port.kw = measured["power_kw"]
+        elif (flow_kw := measured.get(self.port.column, measured.get("power_kw"))) is not None:
+            self.port.kw = flow_kw
+
+
+class Slack(Machine):
+    """Takes whatever its bus does not balance, while it is connected."""
+
+    @property
+    def connected(self) -> bool:
+        raise NotImplementedError
+
+
+class Regulator(Machine):
+    """Can answer the frequency of an island on its main bus."""
+
+    @property
+    def forms_grid(self) -> bool:
+        """Say whether it holds voltage and frequency now."""
+        raise NotImplementedError
+
+    @property
+    def leads(self) -> bool:
+        return "setpoint_kw" not in self.setpoints
+
+    def range_kw(self) -> tuple[float, float]:
+        """Return the least and the most that it can put into the bus."""
+        raise NotImplementedError
+
+    def regulate(self, excess_kw: float) -> float:
+        """Absorb an excess within that range, and return what is left."""
+        raise NotImplementedError
+
+
+class Link(Machine):
+    """Joins two electric buses, at its first two ports, and passes what the one further out leaves."""
+
+    def range_kw(self, port: Port) -> tuple[float, float]:
+        """Return the least and the most that it can put into the bus at one end."""
+        raise NotImplementedError
+
+    def across_kw(self, port: Port, flow_kw: float) -> float:
+        """Return the flow at the other end that goes with this one."""
+        raise NotImplementedError
+
+    def carry(self, port: Port, flow_kw: float) -> None:
+        """Set all its ports, given the flow at one end."""
+        raise NotImplementedError

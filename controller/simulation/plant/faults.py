@@ -17,6 +17,9 @@ FaultKind = Literal[
     "frozen_reading",
     "wrong_reading",
 ]
+MOMENTARY = ("reboot", "car_arrives", "car_leaves")
+COMMON = ("tripped", "local_control", "ignores_setpoints", "reboot", "frozen_reading", "wrong_reading")
+"""These can happen to any device. A kind lists the others that suit it as `FAULTS`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,29 +3,15 @@
 import math
 import random
 
-from controller.assets.appliance.settings import Appliance
-from controller.assets.converter.settings import Boiler, Chp, Generator, HeatPump
-from controller.assets.dump.settings import HeatDump
-from controller.assets.ev.settings import EvChargers
-from controller.assets.grid.settings import Grid
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable
-from controller.assets.storage.settings import Store
-from controller.assets.thermal_mass.settings import Thermostat
+from controller.network.registry import module_of
 from controller.network.topology import PHASE_CURRENTS
 from controller.runtime.averaging import LEVELS
 from controller.series.source import SeriesSource
-from controller.simulation.plant.appliances import Cycler, Vessel
-from controller.simulation.plant.base import Device, Machine, Model, Values
+from controller.simulation.plant.base import BusState, Context, Device, Machine, Model, Values
 from controller.simulation.plant.buses import Buses
-from controller.simulation.plant.cars import CarPark, Charger, Departure
-from controller.simulation.plant.faults import Fault
-from controller.simulation.plant.grid import Connection
-from controller.simulation.plant.loads import Consumer
+from controller.simulation.plant.circuits import CircuitMeter
+from controller.simulation.plant.faults import MOMENTARY, Fault
 from controller.simulation.plant.playback import RESOLUTION_S, Playback
-from controller.simulation.plant.renewables import Harvester
-from controller.simulation.plant.stores import Cooler, Storage
-from controller.simulation.plant.units import Engine, Heater
 from controller.site.model import Site
 
 METERED_POINTS = frozenset(("power_kw", "heat_kw", "demand_kw", "charge_kw", *PHASE_CURRENTS))
@@ -50,57 +36,36 @@ class Plant:
         generate: bool = False,
     ) -> None:
         self.time_s = start_s
-        self.departures: list[Departure] = []
         self.offline: set[str] = set()
         """Devices that neither report nor listen, for runs with no protocol in between."""
         self.site, self._noise, self._random = site, noise, random.Random(seed)
         self._playback = Playback(site, source, start_s, seed=seed, generate=generate)
-        self._models = {name: self._model(name) for name in site.assets}
+        network = site.network
+        states = {name: BusState(name, carrier) for name, carrier in network.carriers.items()}
+        context = Context(site, self._playback, states)
+        self.departures = context.departures
+        self._models: dict[str, Model] = context.models
         self._devices: dict[str, Device] = {}
-        for name, model in self._models.items():
-            self._devices |= model.devices(name)
-        self._parks = [model for model in self._models.values() if isinstance(model, CarPark)]
-        self._engines = [model for model in self._models.values() if isinstance(model, Engine)]
-        for model in self._models.values():
-            if isinstance(model, Connection):
-                model.parks = self._parks
-        self._buses = Buses(site, self._models)
+        for name, asset in site.assets.items():
+            self._models[name] = module_of(asset, "plant").simulate(name, asset, context)
+            self._devices |= self._models[name].devices(name)
+        models = list(self._models.values())
+        self._meters = {name: CircuitMeter(name, network, models) for name in network.circuits}
+        self._devices |= {name: self._meters[name] for name, it in site.circuits.items() if it.device}
+        self._buses = Buses(states, models)
+        self._metered = METERED_POINTS | {f"{bus}_kw" for bus in states}
         self._frozen: dict[Fault, Values] = {}
         self._real: set[Machine] = set()
         self._reached_s = math.nan
         self._reach()
 
-    def _model(self, name: str) -> Model:
-        asset, playback = self.site.assets[name], self._playback
-        match asset:
-            case Grid():
-                return Connection(asset)
-            case Demand():
-                return Consumer(name, asset, playback)
-            case Renewable():
-                return Harvester(name, asset, playback)
-            case Generator() | Chp():
-                return Engine(asset)
-            case Boiler() | HeatPump():
-                return Heater(name, asset, playback)
-            case Store():
-                return Storage(asset)
-            case HeatDump():
-                return Cooler(asset)
-            case EvChargers():
-                return CarPark(name, asset, playback, self.departures)
-            case Appliance():
-                return Cycler(asset, self.site.timezone)
-            case Thermostat():
-                return Vessel(name, asset, playback)
-
     @property
     def generated(self) -> list[str]:
-        """The assets that have so far run on generated data."""
+        """List the assets that have so far run on generated data."""
         return sorted(self._playback.generated)
 
     def true_values(self) -> dict[str, Values]:
-        """What perfect instruments would show now, by device id."""
+        """Return what perfect instruments would show now, by device id."""
         self._reach()
         self._settle(0.0)
         everything = {}
@@ -112,13 +77,22 @@ class Plant:
                 values |= device.measured
         return everything
 
+    def circuit_values(self) -> dict[str, Values]:
+        """Return the true power and phase currents of the root and every circuit, towards the loads."""
+        self._reach()
+        self._settle(0.0)
+        return {name: meter.read() for name, meter in self._meters.items()}
+
+    def nameplate(self, device_id: str) -> Values:
+        return self._devices[device_id].nameplate()
+
     def readings(self) -> dict[str, Values]:
-        """What the devices report now, with their noise and their faults."""
+        """Return what the devices report now, with their noise and their faults."""
         everything = self.true_values()
         if self._noise:
             for values in everything.values():
                 for point in values:
-                    if point in METERED_POINTS:
+                    if point in self._metered:
                         values[point] *= self._random.gauss(1.0, self._noise)
         for fault, shown in self._frozen.items():
             everything[fault.device] |= shown
@@ -127,7 +101,7 @@ class Plant:
         return everything
 
     def setpoints(self, device_id: str) -> Values:
-        """The commands that the device holds."""
+        """Return the commands that the device holds."""
         return dict(self._devices[device_id].setpoints)
 
     def write(self, device_id: str, point: str, value: float) -> None:
@@ -141,24 +115,23 @@ class Plant:
             device.release()
 
     def measure(self, device_id: str, readings: Values) -> None:
-        """Puts a real device's flows on the buses, so that the simulated meters see them."""
+        """Put a real device's flows on the buses, so that the simulated meters see them."""
         device = self._devices[device_id]
         device.measured |= readings
-        if isinstance(device, Machine) and not isinstance(device, Connection):
+        if isinstance(device, Machine):
             self._real.add(device)
 
     def set_fault(self, fault: Fault, active: bool = True) -> None:
-        """Starts a fault, or with `active` false clears that same object."""
+        """Start a fault, or with `active` false clear that same object."""
         device = self._devices[fault.device]
         if not active:
             device.faults = [other for other in device.faults if other is not fault]
             self._frozen.pop(fault, None)
         elif fault.kind == "reboot":
             device.reboot()
-        elif fault.kind in ("car_arrives", "car_leaves"):
-            assert isinstance(device, Charger)
+        elif fault.kind in MOMENTARY:
             self._reach()
-            next(park for park in self._parks if device in park.chargers).surprise(device, fault)
+            device.suffer(fault)
         elif fault.kind == "wrong_reading" and fault.point:
             self._frozen[fault] = {fault.point: fault.value}
         elif fault.kind == "frozen_reading":
@@ -169,9 +142,10 @@ class Plant:
             if fault.kind == "local_control" and fault.kw is not None:
                 device.run_by_hand(fault.kw)
         device.kinds = {each.kind: each for each in device.faults}
+        self._buses.find_islands()
 
     def advance(self, seconds: float) -> dict[str, Values]:
-        """What each asset did: means over the time, and `soc` and `temperature_c` at its end."""
+        """Let time pass, and return what each asset did: means, and `soc` and `temperature_c` at the end."""
         end_s = self.time_s + seconds
         means: dict[str, Values] = {name: {} for name in self._models}
         while end_s - self.time_s > SHORTEST_STEP_S:
@@ -185,16 +159,14 @@ class Plant:
                     is_end = column in LEVELS
                     mean[column] = value if is_end else mean.get(column, 0.0) + value * step_s / seconds
         self.time_s = end_s
-        for park in self._parks:
-            park.reach(end_s)
+        for model in self._models.values():
+            model.finish(end_s)
         return means
 
     def _step(self, end_s: float) -> tuple[float, dict[str, Values]]:
-        """Moves on to the next instant at which anything changes, or to the given one."""
+        """Move on to the next instant at which anything changes, or to the given one."""
         self._reach()
         now_s = self.time_s
-        for engine in self._engines:
-            engine.in_island = self._buses.is_island
         until_s = min(end_s, (now_s // RESOLUTION_S + 1) * RESOLUTION_S)
         for model in self._models.values():
             if now_s < (change_s := model.obey(now_s)) < until_s:

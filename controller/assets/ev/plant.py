@@ -1,28 +1,34 @@
-"""Chargers, and the cars that come and go."""
+"""Simulates chargers, and the cars that come and go."""
 
 import math
 from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
 
 from controller.assets.ev.settings import EvChargers
-from controller.control.merit import clamp
-from controller.network.topology import PHASE_CURRENTS
-from controller.simulation.plant.base import Device, Model, Values, approach, rate_kw
+from controller.network.topology import PHASE_CURRENTS, PHASES
+from controller.simulation.plant.base import (
+    BalancingAction,
+    Context,
+    Departure,
+    Device,
+    Model,
+    Port,
+    Stage,
+    Values,
+    approach,
+    clamp,
+    rate_kw,
+)
 from controller.simulation.plant.faults import Fault
-from controller.simulation.plant.playback import Playback
 from controller.site.sessions import Session
 
+FAULTS = ("car_arrives", "car_leaves")
 ROUNDING_KW = 1e-3
 NO_CURRENT = dict.fromkeys(PHASE_CURRENTS, 0.0)
-
-
-class Departure(NamedTuple):
-    park: str
-    session: Session
-    delivered_kwh: float
-    """At the meter, less what it takes to make up for any discharge."""
+NO_CAR = {"session": 0.0, "requested_kwh": 0.0, "departure_in_h": 0.0, "phases": 0.0}
+UNKNOWN_BATTERY = {"soc": math.nan, "capacity_kwh": math.nan}
 
 
 @dataclass(eq=False)
@@ -37,12 +43,18 @@ class Car:
 
 
 class Charger(Device):
-    def __init__(self, asset: EvChargers, index: int) -> None:
+    def __init__(self, asset: EvChargers, index: int, on_fault: Callable[["Charger", Fault], None]) -> None:
         super().__init__()
-        self._asset, self._index = asset, index
+        self._asset, self._index, self._on_fault = asset, index, on_fault
         self.car: Car | None = None
         self.time_s = self.charge_kw = 0.0
         self._offer_kw = self._next_offer_kw = asset.max_kw
+
+    def nameplate(self) -> Values:
+        return {"rated_kw": self._asset.max_kw} | NO_CAR | UNKNOWN_BATTERY
+
+    def suffer(self, fault: Fault) -> None:
+        self._on_fault(self, fault)
 
     def write(self, point: str, value: float) -> None:
         if point == "limit_a":
@@ -54,8 +66,14 @@ class Charger(Device):
 
     def plug(self, car: Car) -> None:
         self.car = car
-        # Installers spread one-phase chargers over the phases; a three-phase socket feeds such a car from L1.
-        car.phase = self._index % 3 if self._asset.phases == 1 else 0 if car.one_phase else None
+        asset = self._asset
+        if asset.phases == 3 and not car.one_phase:
+            car.phase = None
+        elif asset.on_phases:
+            car.phase = PHASES.index(asset.on_phases[self._index])
+        else:
+            # Installers spread one-phase chargers over the phases. A three-phase socket feeds from L1.
+            car.phase = self._index % 3 if asset.phases == 1 else 0
 
     def _soc(self, car: Car) -> float | None:
         session = car.session
@@ -64,7 +82,7 @@ class Charger(Device):
         return session.arrival_soc + car.delivered_kwh * self._asset.charge_efficiency / session.capacity_kwh
 
     def _range_kw(self, car: Car, seconds: float) -> tuple[float, float]:
-        """The most that the car gives (negative) and takes."""
+        """Return the most that the car gives (negative) and takes."""
         asset, soc = self._asset, self._soc(car)
         room_kwh, stock_kwh = car.session.energy_kwh - car.delivered_kwh, 0.0
         if soc is not None and (capacity_kwh := car.session.capacity_kwh):
@@ -121,14 +139,16 @@ class Charger(Device):
         return values
 
 
-class CarPark(Model):
+class SimCarPark(Model):
     """A car that finds every charger taken waits for one. Only the controller keeps to `total_max_kw`."""
 
-    def __init__(self, name: str, asset: EvChargers, playback: Playback, departures: list[Departure]) -> None:
-        super().__init__(asset)
-        self._name, self._asset, self._departures = name, asset, departures
-        self.chargers = [Charger(asset, index) for index in range(asset.count)]
-        self._timetable = playback.sessions(name)
+    def __init__(self, name: str, asset: EvChargers, context: Context) -> None:
+        super().__init__(asset, context)
+        self._name, self._asset, self._departures = name, asset, context.departures
+        self.chargers = [Charger(asset, index, self._swap_car) for index in range(asset.count)]
+        self._timetable = context.playback.sessions(
+            name, lambda after_s: context.playback.climate.sessions(name, asset.count, asset.max_kw, after_s)
+        )
         self._next = next(self._timetable, None)
         self._waiting: deque[Car] = deque()
         self._cars_seen = 0
@@ -147,6 +167,9 @@ class CarPark(Model):
                 self._waiting.append(self._car(self._next))
                 self._next = next(self._timetable, None)
             self._change_cars()
+
+    def finish(self, time_s: float) -> None:
+        self.reach(time_s)
 
     def _car(self, session: Session) -> Car:
         self._cars_seen += 1
@@ -170,8 +193,8 @@ class CarPark(Model):
             self._departures.append(Departure(self._name, charger.car.session, charger.car.delivered_kwh))
         charger.car = None
 
-    def surprise(self, charger: Charger, fault: Fault) -> None:
-        """The charger's car leaves before its time, and for `car_arrives` another takes its place."""
+    def _swap_car(self, charger: Charger, fault: Fault) -> None:
+        """Send the charger's car away before its time, and for `car_arrives` plug another in."""
         self._unplug(charger)
         if fault.kind == "car_arrives":
             usual, now = self._asset.default_session, datetime.fromtimestamp(self._time_s, UTC)
@@ -186,22 +209,40 @@ class CarPark(Model):
         return self._next_change_s
 
     def propose(self, seconds: float) -> None:
-        self.power.kw = 0.0 - sum([charger.propose(seconds) for charger in self.chargers])
+        self.port.kw = 0.0 - sum([charger.propose(seconds) for charger in self.chargers])
 
-    def cut_power(self, excess_kw: float) -> float:
-        before_kw = self.power.kw
-        excess_kw = self.power.cut(excess_kw)
-        if self.power.kw != before_kw:
+    def actions(self) -> Iterator[BalancingAction]:
+        yield BalancingAction(self.port, Stage.FLEXIBLE, self._cut)
+
+    def _cut(self, excess_kw: float) -> float:
+        before_kw = self.port.kw
+        excess_kw = self.port.cut(excess_kw)
+        if self.port.kw != before_kw:
             for charger in self.chargers:
-                charger.charge_kw *= self.power.kw / before_kw
+                charger.charge_kw *= self.port.kw / before_kw
         return excess_kw
 
-    def black_out(self) -> None:
-        self.power.kw = 0.0
+    def black_out(self, port: Port) -> None:
+        self.port.kw = 0.0
         for charger in self.chargers:
             charger.charge_kw = 0.0
 
     def commit(self, seconds: float) -> Values:
         for charger in self.chargers:
             charger.commit(seconds)
-        return {"power_kw": self.power.kw}
+        return {self.port.column: self.port.kw}
+
+    @property
+    def loads_phases_evenly(self) -> bool:
+        return False
+
+    def uneven_kw(self) -> list[tuple[int, float]]:
+        return [
+            (charger.car.phase, charger.charge_kw)
+            for charger in self.chargers
+            if charger.car and charger.car.phase is not None
+        ]
+
+
+def simulate(name: str, asset: EvChargers, context: Context) -> SimCarPark:
+    return SimCarPark(name, asset, context)

@@ -1,0 +1,1 @@
+"""The simulated physics of units and converters, for `plant.py` alone."""

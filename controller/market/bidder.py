@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.assets.converter.settings import AnyUnit
 from controller.market.bids import FIRM, Award, Bid, Call, Consent, Entry, Orders, Terms
 from controller.market.book import Book
 from controller.market.heat import HeatLink
 from controller.market.retail import Retail
-from controller.planning.assets.units import is_switched
 from controller.planning.check import UnsoundPlanError
+from controller.planning.kinds import switched_minimum_kw
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
-from controller.planning.solving.goal import EXACT_GAP
+from controller.planning.solving.limits import EXACT_GAP
 from controller.planning.state import NEIGHBOURS, Offer, Trade
 from controller.series.timegrid import Floats
 from controller.site.asset import Carrier
@@ -103,7 +102,7 @@ class Bidder:
 
     def _link_heat(self, alone: Plan, most_kw: float) -> HeatLink:
         """Heat is worth what the site's own costs at the margin, short of a shortfall's penalty."""
-        in_money = alone if self._most_kg == np.inf else make_plan(replace(self._problem, hurried=True))
+        in_money = alone if self._most_kg == np.inf else make_plan(replace(self._problem, fast=True))
         price = in_money.marginal_prices["heat"].clip(min=0)
         dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
         usual_kw = min(_usual_kw(self._problem.site, alone, "heat"), most_kw)
@@ -133,8 +132,8 @@ class Bidder:
 
     def _pattern(self, plan: Plan) -> int:
         assets = self._problem.site.assets.items()
-        units = [(name, asset) for name, asset in assets if isinstance(asset, AnyUnit)]
-        on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name, unit in units if is_switched(unit))
+        units = [name for name, asset in assets if switched_minimum_kw(asset) is not None]
+        on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name in units)
         return self._patterns.setdefault(on, len(self._patterns))
 
     def _cost_against(self, bid: Bid, call: Call) -> float:
@@ -147,10 +146,10 @@ class Bidder:
             carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
             for carrier, others in call.book.items()
         }
-        problem = replace(self._problem, previous=standing.plan, hurried=not call.thorough)
+        problem = replace(self._problem, previous=standing.plan, fast=not call.thorough)
         nothing = Trade(0 * problem.outlook.grid.hours)
         if self._heat and "heat" in book:
-            heat, windfall = self._heat.within_reason(book["heat"], self._hours)
+            heat, windfall = self._heat.cap_prices(book["heat"], self._hours)
             # The planner's gap is a share of the cost, which the windfall would swell.
             problem = self._offering(problem, "heat", heat, replace(nothing, cost=windfall))
         if "power" not in book:
@@ -191,10 +190,8 @@ def _in_money(problem: Problem, alone: Plan, retail: Retail, most_kg: float) -> 
 def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:
     """The mean of what passes through the site's bus, or the largest lump that a unit adds to it."""
     flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
-    units = [
-        asset for asset in site.assets.values() if isinstance(asset, AnyUnit) and asset.main_bus == carrier
-    ]
-    return max([sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2, *(unit.min_kw for unit in units)])
+    least_kw = [switched_minimum_kw(one) or 0.0 for one in site.assets.values() if one.main_bus == carrier]
+    return max([sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2, *least_kw])
 
 
 def _is_no_shorter(plan: Plan, alone: Plan) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from controller.network.topology import HEAT
 from controller.planning.once import problem_of
 from controller.planning.problem import Problem
 from controller.series.inspection import site_for_planning
@@ -78,7 +79,5 @@ def _bad_heat_links(file: SiteFile, settings: Neighbourhood, sites: list[Site]) 
     for name in settings.heat_network:
         if name not in named:
             yield file.error(("heat_network", name), "no site has this name", suggestion(name, named))
-        elif not any(
-            asset.main_bus == "heat" or asset.type == "chp" for asset in named[name].assets.values()
-        ):
+        elif not any(HEAT in asset.buses for asset in named[name].assets.values()):
             yield file.error(("heat_network", name), "the site neither makes nor uses heat", "leave it out")

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.assets.grid.settings import Grid
 from controller.forecast.outlook import Outlook
 from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
 from controller.market.book import Book
@@ -27,7 +26,7 @@ class Retail:
 
     def __init__(self, problem: Problem, first_step: int) -> None:
         self._outlook, self._open = problem.outlook, np.s_[..., first_step:]
-        self._name, grid = next(iter(problem.site.of(Grid).items()), ("", None))
+        self._name, grid = problem.site.grid_name or "", problem.site.grid
         self._random = np.random.default_rng(0)
         self._weights = self._outlook.probabilities / self._outlook.probabilities.sum()
         self._buy, self._sell = self._series("import_price"), self._series("export_price")

@@ -21,7 +21,7 @@ class Desk:
         if request:
             problem, plan = self._maker.make(request)
             # Bids compare costs, so every schedule must leave the stores alike.
-            problem = replace(problem, rolling=False, shared_until_s=None, previous=plan, hurried=True)
+            problem = replace(problem, rolling=False, shared_until_s=None, previous=plan, fast=True)
             first_step = len(request.grid) - question.session.steps
             self._bidder = Bidder(problem, question.session.fee_per_kwh, first_step=first_step)
             return Answer(id=question.id, entry=self._bidder.entry())

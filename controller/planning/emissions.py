@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from controller.network.priority import Priority
 from controller.planning.model import POLLUTANTS, Model, total
-from controller.planning.shortfalls import Rank
+from controller.planning.penalties import penalty_weight
 from controller.series.timegrid import Floats
 from controller.site.planning import Planning
 
@@ -31,6 +32,6 @@ def cap_each_step(model: Model, most_kg_per_h: float) -> None:
     if flows:
         # Ranks are per kWh, so a kg is weighed as the energy of the dirtiest source.
         kg_per_kwh = max(weights.get(term.account, 0.0) * term.per_kwh for term in model.terms)
-        beyond_kg = model.slack(Rank.EMISSIONS / (kg_per_kwh or 1.0))
+        beyond_kg = model.slack(penalty_weight(Priority.EMISSIONS) / (kg_per_kwh or 1.0))
         model.require(total(flows) - beyond_kg <= most_kg_per_h * model.hours)
-        model.report_missing("emission_max_kg_per_h", "emitted beyond the cap", beyond_kg)
+        model.report_shortfall("emission_max_kg_per_h", "emitted beyond the cap", beyond_kg)

@@ -8,35 +8,37 @@ from controller.planning.build import build_model
 from controller.planning.check import check_plan
 from controller.planning.emissions import emission_weights
 from controller.planning.model import POLLUTANTS
-from controller.planning.objective import Ledger, goal_of
+from controller.planning.objective import ObjectiveTerms, objective_of
 from controller.planning.plan import Plan, Shortfall
 from controller.planning.problem import Problem
 from controller.planning.program import Indices
 from controller.planning.rates import emission_price
 from controller.planning.results import Results
 from controller.planning.solving.dispatch import Solution
-from controller.planning.solving.goal import Effort
+from controller.planning.solving.limits import SolveLimits
 from controller.planning.solving.solve import Solver
 from controller.series.timegrid import Floats
 
 
-def effort_for(problem: Problem) -> Effort:
+def limits_for(problem: Problem) -> SolveLimits:
     """Its clock starts now."""
     planning = problem.site.planning
-    return Effort(planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.hurried)
+    return SolveLimits(
+        planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.fast
+    )
 
 
 class Formulation:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model = problem, build_model(problem)
-        self.program, self.watched = self.model.compile()
-        self.ledger = Ledger(self.model, self.watched)
-        self.goal = goal_of(self.model, self.ledger)
+        self.program, self.outputs = self.model.compile()
+        self.terms = ObjectiveTerms(self.model, self.outputs)
+        self.objective = objective_of(self.model, self.terms)
 
-    def solve(self, effort: Effort) -> Solution:
+    def solve(self, limits: SolveLimits) -> Solution:
         model = self.model
         priced = [_priced(model.balance_rows, model.hours), _priced(model.level_rows, -np.ones(model.steps))]
-        return Solver(self.program, self.goal, effort, priced).run()
+        return Solver(self.program, self.objective, limits, priced).run()
 
     def plan_of(self, solution: Solution) -> Plan:
         return self.plan(solution.point, solution.bound, solution.proven, solution.prices)
@@ -46,11 +48,11 @@ class Formulation:
     ) -> Plan:
         """Raises `UnsoundPlanError`. Without `prices`, the plan is one to read and not one to follow."""
         model, outlook = self.model, self.problem.outlook
-        results = Results(model, self.watched.at(point))
-        if excess_kg := self.goal.excess(point, model.probabilities):
+        results = Results(model, self.outputs.at(point))
+        if excess_kg := self.objective.excess(point, model.probabilities):
             results.shortfalls.append(Shortfall("emission_max_kg", excess_kg, "emitted beyond the cap"))
         bus_prices, store_values = [each.reshape(-1, model.steps) for each in prices] or ((), ())
-        no_prices = {"power": np.zeros(model.steps), "heat": np.zeros(model.steps)}
+        no_prices = {bus: np.zeros(model.steps) for bus in model.network.carriers}
         weights = emission_weights(model.site.planning)
         sources = dict.fromkeys(term.asset for term in model.terms if term.account in POLLUTANTS)
         plan = Plan(

@@ -1,7 +1,7 @@
 """What an asset states its equations in: two buses, accounts, and things to report."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -10,19 +10,19 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from controller.assets.grid.settings import Grid
+from controller.network.topology import POWER, Phases
+from controller.planning import kinds
+from controller.planning.builder import Data, Expression, ModelBuilder
 from controller.planning.problem import Problem
-from controller.planning.program import Flags, Indices, Matrix
-from controller.planning.shortfalls import Rank
+from controller.planning.program import Disjunction, Flags, Indices, Matrix
 from controller.planning.state import Pin
-from controller.planning.statement import Data, Expression, Statement
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.roles import Forecasted
 
 Pollutant = Literal["co2", "so2", "nox"]
-Account = Literal["cost", "worth", "penalty", "sharing", "nudge"] | Pollutant
+Account = Literal["cost", "terminal", "penalty", "sharing", "tie_break"] | Pollutant
 """Only `cost` is paid. `worth` is what is left for after the horizon, `penalty` weighs shortfalls,
-`sharing` departures from shared setpoints, and `nudge` breaks ties."""
+`sharing` departures from shared setpoints, and `tie_break` breaks ties."""
 POLLUTANTS: tuple[Pollutant, ...] = ("co2", "so2", "nox")
 Reader = Callable[[Floats], Floats]
 """Works a result out from the values of the watched expressions."""
@@ -30,7 +30,7 @@ Reader = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Term:
-    """`rates` times watched values, summed. `per_kwh` and `lump` say how large it can be."""
+    """`rates` times watched values, summed. `per_kwh` and `fixed_cost` say how large it can be."""
 
     account: Account
     asset: str
@@ -38,7 +38,7 @@ class Term:
     rows: slice
     rates: Data
     per_kwh: float = 0.0
-    lump: float = 0.0
+    fixed_cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,39 +47,44 @@ class Flow:
     kw: Expression
     forced: bool
     """It cannot simply be turned down, so it is to blame when the bus does not balance."""
+    parts: Sequence[tuple[Expression, Phases]]
+    """What the limits of circuits count: the parts of `kw`, each with the phases that it loads."""
 
 
 @dataclass(frozen=True)
-class Missing:
+class ShortfallTerm:
     asset: str
     what: str
     kwh: Reader
     """One amount for each scenario; kg for a cap on emissions."""
 
 
-class Model(Statement):
+class Model(ModelBuilder):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.site, self.state = problem, problem.site, problem.state
-        self.grid = problem.outlook.grid
+        self.grid, self.network = problem.outlook.grid, problem.site.network
         self.hours = self.grid.hours
         super().__init__(problem.outlook.probabilities / problem.outlook.probabilities.sum(), len(self.grid))
         self.terms: list[Term] = []
         self.emitted: list[tuple[str, Expression, Data]] = []
         """Each pollutant's amounts in each step, and the kg in one of them."""
-        self.flows: dict[Carrier, list[Flow]] = defaultdict(list)
+        self.flows: dict[str, list[Flow]] = defaultdict(list)
         self.reports: dict[str, dict[str, Reader]] = {name: {} for name in self.site.assets}
         self.car_reports: dict[str, Callable[[Floats], dict[str, Floats]]] = {}
         self.class_reports: list[tuple[str, slice]] = []
-        self.missing: list[Missing] = []
+        self.shortfalls: list[ShortfallTerm] = []
         self.reserves: dict[str, Expression] = {}
-        """What each asset offers. The outputs of units and renewables size what is needed."""
+        """What each asset offers. The outputs of units size what is needed."""
         self.unit_outputs: dict[str, Expression] = {}
-        self.renewable_outputs: list[Expression] = []
+        self.forming_units: list[tuple[Expression, Flags]] = []
+        """Each grid-forming unit's on/off variable, and a schedule that keeps it on as long as it can be."""
+        self.formed_anyway: Flags = np.zeros(self.steps, dtype=bool)
+        """The steps in which something that needs no start can hold an island."""
         self.balance_rows: dict[str, slice] = {}
         """Their duals are the marginal prices, as those of `level_rows` are the stores' energy values."""
         self.level_rows: dict[str, slice] = {}
-        self.imbalances: dict[Carrier, slice] = {}
-        self.traded: dict[Carrier, Expression] = {}
+        self.imbalances: dict[str, slice] = {}
+        self.traded: dict[str, Expression] = {}
 
     def series(self, asset: str, path: str) -> Floats:
         """Scenarios by steps, or one row."""
@@ -117,69 +122,100 @@ class Model(Statement):
 
     @cached_property
     def is_island(self) -> bool:
-        return self.state.islanded or not self.site.of(Grid)
+        return self.state.islanded or self.site.grid is None
 
-    def feed(self, asset: str, carrier: Carrier, kw: Expression, forced: bool = False) -> None:
-        """Connects a flow into a bus."""
-        self.flows[carrier].append(Flow(asset, kw, forced))
-        self.report(asset, f"{carrier}_kw", kw)
+    @cached_property
+    def supplies(self) -> dict[str, list[kinds.Supply]]:
+        """Return the ways in which each asset can feed a bus."""
+        return {name: kinds.supplies(self, name, asset) for name, asset in self.site.assets.items()}
+
+    def is_electric(self, bus: str) -> bool:
+        return self.network.carriers[bus] == "power"
+
+    def counts_reserve_on(self, bus: str) -> bool:
+        """Say whether reserve on this bus counts. Behind a converter it may not get through."""
+        return self.holds_reserve and bus == POWER
+
+    def demands_kw(self, *buses: str) -> list[Floats]:
+        """Return the demand of each load on these buses, before shifting and curtailment."""
+        return [
+            np.maximum(self.series(name, asset.level_key), 0)
+            for name, asset in self.site.of(Forecasted).items()
+            if asset.consumes and asset.bus in buses
+        ]
+
+    def inject(
+        self,
+        asset: str,
+        bus: str,
+        kw: Expression,
+        forced: bool = False,
+        parts: Sequence[tuple[Expression, Phases]] | None = None,
+    ) -> None:
+        """Add an asset's whole flow into a bus. Without `parts`, it loads the phases that it is wired to."""
+        if parts is None:
+            parts = [(kw, self.site.assets[asset].wired_phases)]
+        self.flows[bus].append(Flow(asset, kw, forced, parts))
+        self.report(asset, f"{bus}_kw", kw)
 
     def report(self, asset: str, column: str, expression: Expression) -> None:
-        rows = self.watch(expression)
+        rows = self.add_output(expression)
         self.reports[asset][column] = lambda values: values[:, rows]
 
-    def book(self, account: Account, asset: str, what: str, kw: Expression, per_kwh: Data) -> None:
+    def add_cost(self, account: Account, asset: str, what: str, kw: Expression, per_kwh: Data) -> None:
         """Enters a flow into an account."""
         if np.any(per_kwh):
             largest = float(np.abs(per_kwh).max())
-            self.book_each(account, asset, what, kw, per_kwh * self.hours, per_kwh=largest)
+            self.add_cost_each(account, asset, what, kw, per_kwh * self.hours, per_kwh=largest)
 
-    def book_each(
+    def add_cost_each(
         self, account: Account, asset: str, what: str, amounts: Expression, rates: Data, **sizes: float
     ) -> None:
         """Enters amounts that are not a flow."""
         if np.any(rates):
-            self.terms.append(Term(account, asset, what, self.watch(amounts), rates, **sizes))
+            self.terms.append(Term(account, asset, what, self.add_output(amounts), rates, **sizes))
             if account in POLLUTANTS:
                 self.emitted.append((account, amounts, rates))
 
-    def nudge(self, kw: Expression, weight: Data) -> None:
+    def tie_break(self, kw: Expression, weight: Data) -> None:
         """Breaks ties against a flow. Of two flows that would do as well, the lighter is used."""
-        self.book("nudge", "", "", kw, weight)
+        self.add_cost("tie_break", "", "", kw, weight)
 
-    def slack(self, rank: Data, high: Data = np.inf, low: Data = 0.0, size: int | None = None) -> Expression:
+    def complementary(self, flow: Expression, state: Expression) -> None:
+        """Keep a flow at zero wherever a state is not. Where both are in use, the flow gives way."""
+        columns = np.column_stack([self.columns(flow), self.columns(state)])
+        self.disjunctions.append(
+            Disjunction(columns, merit=lambda _: np.broadcast_to([0.0, 1.0], columns.shape))
+        )
+
+    def slack(
+        self, weight: Data, high: Data = np.inf, low: Data = 0.0, size: int | None = None
+    ) -> Expression:
         """A variable for what cannot be met, with a penalty of `rank` on each unit."""
         slack = self.variable(high, low, size)
-        self.book_each("penalty", "", "", slack, rank)
+        self.add_cost_each("penalty", "", "", slack, weight)
         return slack
 
-    def report_missing(self, asset: str, what: str, amounts: Expression, kwh_each: Data = 1.0) -> None:
-        rows = self.watch(amounts)
-        self.missing.append(Missing(asset, what, lambda values: (values[:, rows] * kwh_each).sum(axis=1)))
+    def report_shortfall(self, asset: str, what: str, amounts: Expression, kwh_each: Data = 1.0) -> None:
+        rows = self.add_output(amounts)
+        self.shortfalls.append(
+            ShortfallTerm(asset, what, lambda values: (values[:, rows] * kwh_each).sum(axis=1))
+        )
 
-    def report_worst(self, asset: str, what: str, missing_kwh: Expression) -> None:
+    def report_worst_shortfall(self, asset: str, what: str, missing_kwh: Expression) -> None:
         """For a level that falls short in many steps by the same energy."""
-        rows = self.watch(missing_kwh)
-        self.missing.append(Missing(asset, what, lambda values: values[:, rows].max(axis=1)))
+        rows = self.add_output(missing_kwh)
+        self.shortfalls.append(ShortfallTerm(asset, what, lambda values: values[:, rows].max(axis=1)))
 
-    def share(self, kw: Expression) -> None:
+    def non_anticipative(self, bus: str, kw: Expression) -> None:
         """Makes the setpoints that are about to be sent the same in all scenarios, wherever they can be."""
         until_s = self.problem.shared_until_s
         count = 0 if until_s is None else int((self.grid.starts_s < until_s).sum())
-        if count and len(self.probabilities) > 1:
-            setpoint = self.variable(low=-np.inf, size=count, stage="common")
+        if count and len(self.probabilities) > 1 and self.is_electric(bus):
+            setpoint = self.variable(low=-np.inf, size=count, stage="first_stage")
             above, below = self.variable(size=count), self.variable(size=count)
             self.require(kw[:count] == setpoint + above - below)
-            self.book_each("sharing", "", "", above + below, self.hours[:count])
-
-    def balance(self, carrier: Carrier) -> None:
-        surplus, deficit = (self.slack(Rank.IMBALANCE * self.hours) for _ in range(2))
-        imbalance = surplus - deficit
-        flows = [flow.kw for flow in self.flows[carrier]]
-        if carrier == "heat" and carrier in self.traded:
-            flows.append(self.traded[carrier])
-        self.balance_rows[carrier] = self.require(total(flows) == imbalance)
-        self.imbalances[carrier] = self.watch(imbalance)
+            self.add_cost_each("sharing", "", "", above + below, self.hours[:count])
 
 
 def total(expressions: list[Expression]) -> Expression:

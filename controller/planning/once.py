@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
 from controller.forecast.forecaster import Forecaster
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
@@ -15,6 +14,7 @@ from controller.planning.state import Car, State
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import Site
+from controller.site.roles import Visited
 from controller.site.sessions import Session
 
 
@@ -26,7 +26,7 @@ def problem_of(site: Site, start_s: float | None = None) -> Problem:
     grid, source = _grid(site, start_s), SeriesSource(site)
     source.list_start_s = grid.start_s
     outlook = Forecaster(site, source).outlook(grid, grid.start_s, "stochastic")
-    cars = {name: _cars(name, source.sessions(name), grid) for name in site.of(EvChargers)}
+    cars = {name: _cars(name, source.sessions(name), grid) for name in site.of(Visited)}
     return Problem(site, outlook, State(cars=cars))
 
 

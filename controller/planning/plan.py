@@ -10,17 +10,22 @@ from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.model import SeriesKey
 
 Columns = Mapping[str, Floats]
+GRID_FORMING = "grid_forming"
+"""Stands where an asset's name would, for the hours in which nothing holds an island."""
 
 
 @dataclass(frozen=True)
 class Shortfall:
     asset: str
+    """Or a circuit, or the site key that is not met."""
     amount: float
     """Expected, in `unit`."""
     what: str
 
     @property
     def unit(self) -> str:
+        if self.asset == GRID_FORMING:
+            return "h"
         return "kg" if self.asset.startswith("emission_max_kg") else "kWh"
 
 
@@ -29,22 +34,21 @@ class Plan:
     grid: TimeGrid
     probabilities: Floats
     assets: Mapping[str, Columns]
-    """Scenarios by steps. As they apply: `power_kw`, `heat_kw`, `on`, `soc`, `reserve_kw`;
+    """Scenarios by steps. As they apply: `X_kw` into each bus `X`, `on`, `soc`, `reserve_kw`;
     for loads `demand_kw` (natural), `shifted_kw`, `curtailed_kw` and `lost_kw`; for renewables
     `available_kw`; for thermostats `temperature_c`. Levels are those at the step's end.
 
     Also `bid_1_kw` and so on for a load with several bids,
     `schedule_kw` for a grid with a `deviation_price`, `expected_kw` for the cars that have not
     arrived, and `switching_heat_kw` for the part of `heat_kw` that a start or stop accounts for.
-    Where a bus cannot balance, `excess_power_kw` or `excess_heat_kw` is what the asset puts out
-    beyond its `power_kw` or `heat_kw`.
+    Where bus `X` cannot balance, `excess_X_kw` is what the asset puts out beyond its `X_kw`.
     """
     cars: Mapping[str, Columns]
     """Charging power of each car, by car park and `Car.id`; negative when it discharges."""
     series: Mapping[SeriesKey, Floats]
     """The expected value of each series in each step."""
     marginal_prices: Columns
-    """What one more kWh of demand would cost in each step, for `power` and for `heat`."""
+    """What one more kWh of demand would cost in each step, by bus."""
     energy_values: Columns
     """What one more kWh inside each store would save, in each step."""
     status: Literal["optimal", "feasible"]

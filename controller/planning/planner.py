@@ -3,22 +3,22 @@
 import time
 from dataclasses import replace
 
-from controller.planning.formulation import Formulation, effort_for
+from controller.planning.formulation import Formulation, limits_for
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.tradeoff.cleanest import plan_cleanest
-from controller.planning.tradeoff.holding import plan_compromise
+from controller.planning.tradeoff.emission_budget import plan_compromise
 
 
 def make_plan(problem: Problem) -> Plan:
     """Keeps nothing between calls. Raises `UnsoundPlanError` rather than break the site's physics."""
-    began_s, effort = time.perf_counter(), effort_for(problem)
+    began_s, limits = time.perf_counter(), limits_for(problem)
     match problem.site.planning.objective:
         case "cost":
             form = Formulation(problem)
-            plan = form.plan_of(form.solve(effort))
+            plan = form.plan_of(form.solve(limits))
         case "emissions":
-            plan = plan_cleanest(problem, effort)
+            plan = plan_cleanest(problem, limits)
         case "compromise":
-            plan = plan_compromise(problem, effort)
+            plan = plan_compromise(problem, limits)
     return replace(plan, seconds=time.perf_counter() - began_s)

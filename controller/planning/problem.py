@@ -23,7 +23,7 @@ class Problem:
     """The search starts from this plan's on and off."""
     repeatable: bool = False
     """Limits the search by work and not by the clock."""
-    hurried: bool = False
+    fast: bool = False
     """Another plan follows soon, as it does for a rolling one."""
     compromise: Compromise | None = None
     """The last plan's. A rolling plan holds it until it ends, and only then picks a new point."""

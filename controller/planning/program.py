@@ -64,7 +64,7 @@ class Entries:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Disjunction:
     """A rule that a linear program cannot state, enforced only where a solution breaks it.
 
     In each row of `columns` at most one is in use, and it reaches its `floor`.
@@ -85,7 +85,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Square:
+class QuadraticEpigraph:
     """Columns that stand for the squares of others. `root` is zero wherever `on` is."""
 
     value: Indices
@@ -117,13 +117,13 @@ class Program:
     """Rows among the commitment columns alone; the same in every scenario."""
     commitment: Indices
     """Columns that are 0 or 1, and one decision for all scenarios."""
-    decisive: Indices
+    branching: Indices
     """The commitment columns from which the others follow."""
-    common: Indices
+    first_stage: Indices
     """Continuous columns that are one decision for all scenarios."""
     switches: Sequence[Switch]
-    choices: Sequence[Choice]
-    squares: Sequence[Square]
+    disjunctions: Sequence[Disjunction]
+    squares: Sequence[QuadraticEpigraph]
     hints: Sequence[tuple[Indices, Floats]]
     """Commitment columns and the values that an earlier plan gave them."""
 
@@ -138,7 +138,7 @@ class Program:
     @cached_property
     def has_commitment(self) -> bool:
         """Whether any on or off is left to decide."""
-        return bool((self.low[0, self.decisive] < self.high[0, self.decisive]).any())
+        return bool((self.low[0, self.branching] < self.high[0, self.branching]).any())
 
     def matrix(self, scenario: int) -> Matrix:
         matrix = self.equations.matrix

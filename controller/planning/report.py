@@ -35,9 +35,9 @@ def print_plan(console: Console, site: Site, plan: Plan) -> None:
         "Mean kW into the bus" + (f", expected over {scenarios} scenarios." if scenarios > 1 else ".")
     )
     periods = _periods(plan)
-    for carrier in ("power", "heat"):
-        columns = dict(_columns(site, plan, carrier, periods))
-        for table in _fitted(carrier.capitalize(), periods, columns, console.width):
+    for bus in site.network.carriers:
+        columns = dict(_columns(site, plan, bus, periods))
+        for table in _fitted(bus.capitalize(), periods, columns, console.width):
             console.print()
             console.print(table)
     console.print()
@@ -63,21 +63,21 @@ def _periods(plan: Plan) -> list[Period]:
     ]
 
 
-def _columns(site: Site, plan: Plan, carrier: str, periods: list[Period]) -> Iterator[tuple[str, list[str]]]:
+def _columns(site: Site, plan: Plan, bus: str, periods: list[Period]) -> Iterator[tuple[str, list[str]]]:
     def means(values: Floats) -> Floats:
         return np.array(
             [np.average(values[one.steps], weights=plan.grid.hours[one.steps]) for one in periods]
         )
 
-    flows = {name: columns for name, columns in plan.expected.items() if f"{carrier}_kw" in columns}
-    largest_kw = max((np.abs(columns[f"{carrier}_kw"]).max() for columns in flows.values()), default=0)
+    flows = {name: columns for name, columns in plan.expected.items() if f"{bus}_kw" in columns}
+    largest_kw = max((np.abs(columns[f"{bus}_kw"]).max() for columns in flows.values()), default=0)
     decimals = 0 if largest_kw >= 100 else 1 if largest_kw >= 10 else 2
     for name, columns in flows.items():
-        if site.assets[name].type == "grid":
+        if name == site.grid_name:
             prices = means(plan.series[name, "import_price"])
             yield f"price\n{site.currency}", [f"{price:.3f}" for price in prices]
         running = means(columns["on"]) > 0 if "on" in columns else np.full(len(periods), True)
-        steps = zip(means(columns[f"{carrier}_kw"]), running, strict=True)
+        steps = zip(means(columns[f"{bus}_kw"]), running, strict=True)
         yield f"{name}\nkW", [f"{kw:z.{decimals}f}" if on or abs(kw) > 1e-6 else "off" for kw, on in steps]
         for level, unit, factor in (("soc", "%", 100), ("temperature_c", "°C", 1)):
             if level in columns:
@@ -97,7 +97,7 @@ def _fitted(title: str, periods: list[Period], columns: dict[str, list[str]], wi
         left -= needed
     for headings in groups:
         table = Table(box=box.SIMPLE_HEAD, padding=0, show_edge=False)
-        table.add_column(title, no_wrap=True)
+        table.add_column(Text(title), no_wrap=True)
         for heading in headings:
             table.add_column(Text(heading), justify="right", overflow="fold")
         for row, period in enumerate(periods):

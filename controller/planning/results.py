@@ -4,12 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
+from controller.planning.builder import Data
 from controller.planning.model import POLLUTANTS, Flow, Model
 from controller.planning.plan import Shortfall
 from controller.planning.program import IN_USE
-from controller.planning.statement import Data
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
 
 NEGLIGIBLE_KWH = 1e-5
 
@@ -26,12 +25,12 @@ class Results:
         self.cars: dict[str, dict[str, Floats]] = {name: {} for name in model.state.cars} | {
             name: read(values) for name, read in model.car_reports.items()
         }
-        self.traded_kw = {str(carrier): values[0, model.watch(kw)] for carrier, kw in model.traded.items()}
+        self.traded_kw = {bus: values[0, model.add_output(kw)] for bus, kw in model.traded.items()}
         self.shortfalls: list[Shortfall] = []
-        for missing in model.missing:
-            self._fall_short(missing.asset, missing.what, missing.kwh(values))
-        for carrier, rows in model.imbalances.items():
-            self._blame(carrier, model.flows[carrier], values[:, rows])
+        for short in model.shortfalls:
+            self._fall_short(short.asset, short.what, short.kwh(values))
+        for bus, rows in model.imbalances.items():
+            self._blame(bus, model.flows[bus], values[:, rows])
 
         self.cost_parts: dict[str, dict[str, float]] = {}
         self.pollutants_kg: dict[str, float] = dict.fromkeys(POLLUTANTS, 0.0)
@@ -57,14 +56,14 @@ class Results:
             amount += earlier.amount
         self.shortfalls.append(Shortfall(asset, amount, what))
 
-    def _blame(self, carrier: Carrier, flows: list[Flow], imbalance_kw: Floats) -> None:
+    def _blame(self, bus: str, flows: list[Flow], imbalance_kw: Floats) -> None:
         """Takes a bus's imbalance off the flows that cause it, forced ones first, in proportion."""
         if np.abs(imbalance_kw).max() <= IN_USE:
             return
         sign, left_kw = np.sign(imbalance_kw), np.abs(imbalance_kw)
         for forced in (True, False):
             causes_kw = {
-                flow.asset: np.maximum(sign * self.assets[flow.asset][f"{carrier}_kw"], 0)
+                flow.asset: np.maximum(sign * self.assets[flow.asset][f"{bus}_kw"], 0)
                 for flow in flows
                 if flow.forced == forced
             }
@@ -74,11 +73,11 @@ class Results:
             for name, cause_kw in causes_kw.items():
                 excess_kw, columns = sign * share * cause_kw, self.assets[name]
                 if np.abs(excess_kw).max() > 1e-9:
-                    columns[f"{carrier}_kw"] = columns[f"{carrier}_kw"] - excess_kw
-                    columns[f"excess_{carrier}_kw"] = excess_kw
+                    columns[f"{bus}_kw"] = columns[f"{bus}_kw"] - excess_kw
+                    columns[f"excess_{bus}_kw"] = excess_kw
                     self._fall_short(
-                        name, f"{carrier} with nowhere to go", np.maximum(excess_kw, 0) @ self._model.hours
+                        name, f"{bus} with nowhere to go", np.maximum(excess_kw, 0) @ self._model.hours
                     )
                     self._fall_short(
-                        name, f"{carrier} not supplied", np.maximum(-excess_kw, 0) @ self._model.hours
+                        name, f"{bus} not supplied", np.maximum(-excess_kw, 0) @ self._model.hours
                     )

@@ -16,7 +16,7 @@ class UnitState:
     running: bool
     for_h: float = LONG_H
     output_kw: float | None = None
-    """Power, or heat for a boiler or heat pump; where the first step's ramp starts."""
+    """Into its main bus. The first step's ramp starts here."""
     starts_today: int = 0
 
 
@@ -66,18 +66,10 @@ class Pin:
 
     until_s: float
     flows_kw: Mapping[str, float] = field(default_factory=dict)
-    """Into each bus. A bus that is left out gets nothing."""
+    """Into each bus. A bus that is left out gets nothing. What a converter takes follows from its output."""
 
     def kw(self, bus: str) -> float:
         return self.flows_kw.get(bus, 0.0)
-
-    @property
-    def power_kw(self) -> float:
-        return self.kw("power")
-
-    @property
-    def heat_kw(self) -> float:
-        return self.kw("heat")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.assets.grid.settings import Grid
 from controller.forecast.forecaster import Forecaster
 from controller.forecast.outlook import Foresight, Outlook
 from controller.planning.plan import Plan
@@ -54,7 +53,7 @@ class PlanMaker:
 
     def _with_event_prices(self, outlook: Outlook, request: PlanRequest) -> Outlook:
         series = dict(outlook.series)
-        for name in self._site.of(Grid):
+        if name := self._site.grid_name:
             for event in request.events:
                 share = request.grid.overlap(event.start_s, event.end_s)
                 for key, price in (

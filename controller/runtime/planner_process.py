@@ -37,7 +37,7 @@ class PlannerProcess:
         self._process: Process | None = None
 
     async def plan(self, request: PlanRequest) -> Plan:
-        return await self.ask(request, self._vetted)
+        return await self.ask(request, self._validated)
 
     async def ask(self, request: object, read: Callable[[bytes], Answer | str]) -> Answer:
         """`read` turns the reply into the answer, or into what the process gave as its failure."""
@@ -82,8 +82,8 @@ class PlannerProcess:
         return await replies.readexactly(size)
 
     @staticmethod
-    def _vetted(reply: bytes) -> Plan | str:
-        """Checked again on this side, since the process that made the plan may be the fault."""
+    def _validated(reply: bytes) -> Plan | str:
+        """Check the plan again on this side, since the process that made it may be at fault."""
         if isinstance(answer := pickle.loads(reply), str):
             return answer
         problem, plan = answer

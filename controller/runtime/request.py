@@ -6,11 +6,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from controller.assets.load.settings import Demand, Load
-from controller.assets.source.settings import Renewable
 from controller.control.ledger import Delivery, Event
 from controller.control.tick import Points, Wiring
 from controller.forecast.outlook import Observations
+from controller.network.registry import module_of
 from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State, Trade
@@ -66,16 +65,9 @@ def agreed_trades(deliveries: Sequence[Delivery], grid: TimeGrid) -> dict[Carrie
 
 
 def as_wired(site: Site, wiring: Wiring) -> Site:
-    """The site without the flexibility that no setpoint can reach."""
+    """Return the site without the flexibility that its kinds say no setpoint can reach."""
     assets = dict(site.assets)
     for name, asset in site.assets.items():
-        writable = wiring.get(name, Points()).writable
-        without: dict[str, object] = {}
-        if isinstance(asset, Demand) and "shift_kw" not in writable:
-            without["shift"] = None
-        if isinstance(asset, Demand) and writable.isdisjoint(("limit_kw", "on")):
-            without |= {"curtail": [], "reserve": None} if isinstance(asset, Load) else {"curtail": []}
-        if isinstance(asset, Renewable) and "limit_kw" not in writable:
-            without["curtailable"] = False
-        assets[name] = asset.model_copy(update=without)
+        if restrict := getattr(module_of(asset, "check"), "as_wired", None):
+            assets[name] = restrict(asset, wiring.get(name, Points()).writable)
     return site.model_copy(update={"assets": assets})

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planning.assets.pieces import convex_pieces, distances
+from controller.assets.converter.pieces import convex_pieces, distances
 from controller.planning.solving import solve
 from controller.site.region import contains
 from tests.planning.problems import (

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from controller.planning.formulation import Formulation, effort_for
+from controller.planning.formulation import Formulation, limits_for
 from controller.planning.solving.solve import Solver
 from tests.planning.problems import by_scenario, car_park, generator, grid, load, plan, problem, shortfalls
 
@@ -118,6 +118,6 @@ def test_an_agreed_schedule_is_left_only_where_that_pays():
 def test_a_warm_start_cannot_be_charged_as_a_cold_one_even_if_that_cost_nothing():
     unit = generator(0.1, 5, start_cost=1, cold_start={"after_h": 2, "cost": 9}, initial={"running": True})
     form = Formulation(problem(3, {"load": load([0, 10, 10]), "unit": unit}))
-    goal = replace(form.goal, stated=form.goal.stated * -1.0)
-    dearest = Solver(form.program, goal, effort_for(form.problem), priced=()).run()
+    goal = replace(form.objective, primary=form.objective.primary * -1.0)
+    dearest = Solver(form.program, goal, limits_for(form.problem), priced=()).run()
     assert form.plan_of(dearest).cost_parts["unit"]["starts"] == approx(1)

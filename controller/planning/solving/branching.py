@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.planning.program import IN_USE, Choice, Indices, Program
-from controller.planning.solving.block import Block
-from controller.planning.solving.goal import Goal
+from controller.planning.program import IN_USE, Disjunction, Indices, Program
+from controller.planning.solving.objective import Objective
+from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 PRECISION = 1e-8
@@ -14,28 +14,30 @@ LAZY_ROUNDS = 2
 
 
 class Branching:
-    def __init__(self, program: Program, goal: Goal, ties: bool) -> None:
+    def __init__(self, program: Program, objective: Objective, ties: bool) -> None:
         self._program = program
-        self._block = Block(program, goal, range(program.scenarios), ties, committing=True)
-        self._block.highs.make_whole(program.commitment)
+        self._subproblem = Subproblem(program, objective, range(program.scenarios), ties, committing=True)
+        self._subproblem.highs.make_whole(program.commitment)
         self._decided = [
-            np.zeros((program.scenarios, len(choice.columns)), bool) for choice in program.choices
+            np.zeros((program.scenarios, len(choice.columns)), bool) for choice in program.disjunctions
         ]
-        self._offences = np.zeros((len(program.choices), program.scenarios), np.int64)
+        self._offences = np.zeros((len(program.disjunctions), program.scenarios), np.int64)
         self._has_binaries = bool(program.commitment.size)
 
     def only_prove(self) -> None:
         """From a good start, the solver's own heuristics take most of the time and find little."""
-        self._block.highs.skip_heuristics()
+        self._subproblem.highs.skip_heuristics()
 
     def forbid(self, columns: Indices) -> None:
-        self._block.high[:, columns] = self._block.low[:, columns]
-        self._block.push_bounds(columns)
+        self._subproblem.high[:, columns] = self._subproblem.low[:, columns]
+        self._subproblem.push_bounds(columns)
 
     def tighten(self, point: Floats) -> bool:
         """Rules the point out if it breaks a choice or undercuts a square."""
-        added = self._block.add_tangents(point, PRECISION)
-        for index, (choice, decided) in enumerate(zip(self._program.choices, self._decided, strict=True)):
+        added = self._subproblem.add_tangents(point, PRECISION)
+        for index, (choice, decided) in enumerate(
+            zip(self._program.disjunctions, self._decided, strict=True)
+        ):
             for scenario, columns in enumerate(point):
                 if (broken := choice.broken(columns) & ~decided[scenario]).any():
                     self._offences[index, scenario] += 1
@@ -45,29 +47,29 @@ class Branching:
                     decided[scenario, broken] = added = self._has_binaries = True
         return added
 
-    def touch(self, point: Floats) -> None:
+    def add_tangent_cuts(self, point: Floats) -> None:
         """Makes every convex square exact at this point."""
         lowered = point.copy()
         for square in self._program.squares:
             lowered[:, square.value] = 0.0
-        self._block.add_tangents(lowered, PRECISION)
+        self._subproblem.add_tangents(lowered, PRECISION)
 
     def solve(
         self, start: Floats | None, tolerance: float, seconds: float, nodes: int
     ) -> tuple[Floats | None, float]:
         """The best point found, and a bound."""
-        block = self._block
+        subproblem = self._subproblem
         if not self._has_binaries:
-            value = block.solve()
-            return (block.point(), value) if value < np.inf else (None, -np.inf)
-        found, bound = block.highs.branch(
-            None if start is None else start.ravel(), tolerance / block.unit, seconds, nodes
+            value = subproblem.solve()
+            return (subproblem.point(), value) if value < np.inf else (None, -np.inf)
+        found, bound = subproblem.highs.branch(
+            None if start is None else start.ravel(), tolerance / subproblem.unit, seconds, nodes
         )
-        return block.point() if found else None, bound * block.unit
+        return subproblem.point() if found else None, bound * subproblem.unit
 
-    def _add_binaries(self, scenario: int, choice: Choice, rows: Indices) -> None:
-        highs, columns = self._block.highs, choice.columns[rows]
-        flat = self._block.everywhere(columns.ravel())[scenario]
+    def _add_binaries(self, scenario: int, choice: Disjunction, rows: Indices) -> None:
+        highs, columns = self._subproblem.highs, choice.columns[rows]
+        flat = self._subproblem.everywhere(columns.ravel())[scenario]
         used = highs.add_columns(np.zeros(columns.size), 0.0, 1.0)
         highs.make_whole(used)
         most = np.maximum(self._program.high[scenario, columns.ravel()], IN_USE)

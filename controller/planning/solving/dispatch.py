@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.planning.program import Indices, Program
-from controller.planning.solving.block import Block
-from controller.planning.solving.goal import Effort, Goal, Score
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.solving.objective import Objective, Score
 from controller.planning.solving.repair import release, repair
+from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 EXACT, FINE, ROUGH = 1e-11, 1e-8, 1e-4
@@ -36,44 +37,48 @@ class Dispatch:
     `like` is a solved block of one scenario, whose basis is a good start.
     """
 
-    def __init__(self, program: Program, goal: Goal, ties: bool, like: Block | None = None) -> None:
-        self.program, self.goal = program, goal
-        self.blocks = [Block(program, goal, group, ties) for group in groups(program, goal)]
-        self.probabilities = program.probabilities if len(self.blocks) > 1 else np.ones(1)
+    def __init__(
+        self, program: Program, objective: Objective, ties: bool, like: Subproblem | None = None
+    ) -> None:
+        self.program, self.objective = program, objective
+        self.subproblems = [
+            Subproblem(program, objective, group, ties) for group in groups(program, objective)
+        ]
+        self.probabilities = program.probabilities if len(self.subproblems) > 1 else np.ones(1)
         self._ties = ties
         self._warm: set[int] = set()
         self._like = like
-        self.scout = None
+        self.mean_value = None
         """The mean scenario, where a search can use it to try things cheaply."""
         if program.scenarios > 1 and program.has_commitment:
-            self.scout = Dispatch(program.mean(), goal.mean(program.probabilities), ties, like)
+            self.mean_value = Dispatch(program.mean(), objective.mean(program.probabilities), ties, like)
 
     def aim(self, ties: bool) -> None:
         self._ties = ties
-        for block in self.blocks:
-            block.aim(ties)
+        for subproblem in self.subproblems:
+            subproblem.aim(ties)
 
-    def retarget(self, goal: Goal, ties: bool) -> None:
-        self.goal, self._ties = goal, ties
-        for block in self.blocks:
-            block.retarget(goal, ties)
-        if self.scout:
-            self.scout.retarget(goal.mean(self.program.probabilities), ties)
+    def retarget(self, objective: Objective, ties: bool) -> None:
+        self.objective, self._ties = objective, ties
+        for subproblem in self.subproblems:
+            subproblem.retarget(objective, ties)
+        if self.mean_value:
+            self.mean_value.retarget(objective.mean(self.program.probabilities), ties)
 
     def solve(self, index: int, commitment: Floats) -> float:
-        block = self.blocks[index]
+        subproblem = self.subproblems[index]
         if index not in self._warm:
-            solved = self.scout or self
-            if like := solved.blocks[0] if 0 in solved._warm else self._like:
-                block.start_from([like] * len(block.scenarios))
-        block.commit(commitment)
+            solved = self.mean_value or self
+            if like := solved.subproblems[0] if 0 in solved._warm else self._like:
+                subproblem.start_from([like] * len(subproblem.scenarios))
+        subproblem.commit(commitment)
         self._warm.add(index)
-        return block.solve()
+        return subproblem.solve()
 
     def finish(
         self,
         commitment: Floats,
-        effort: Effort,
+        limits: SolveLimits,
         priced: Sequence[tuple[Indices, Floats]],
         guide: Floats | None = None,
     ) -> Solution | None:
@@ -81,46 +86,48 @@ class Dispatch:
 
         `priced` gives groups of rows, and the kWh that one unit of each row stands for.
         """
-        program, goal, blocks = self.program, self.goal, self.blocks
-        values = np.array([self.solve(index, commitment) for index in range(len(blocks))])
+        program, objective, subproblems = self.program, self.objective, self.subproblems
+        values = np.array([self.solve(index, commitment) for index in range(len(subproblems))])
         if not np.isfinite(values).all():
             return None
-        if len(blocks) > 1 and (program.common.size or not goal.risk_separates):
-            blocks = [self._joined(commitment)]
-        linear = goal.score(np.vstack([block.point() for block in blocks]), program.probabilities)
-        noticeable = effort.tolerance(linear.stated) / 10
+        if len(subproblems) > 1 and (program.first_stage.size or not objective.risk_separates):
+            subproblems = [self._joined(commitment)]
+        linear = objective.score(
+            np.vstack([subproblem.point() for subproblem in subproblems]), program.probabilities
+        )
+        noticeable = limits.tolerance(linear.primary) / 10
         # An emission cap holds for the true squares only once the tangents are exact.
-        precision = EXACT if effort.is_exact or goal.cap else ROUGH if effort.hurried else FINE
-        guides = [None if guide is None else guide[block.scenarios] for block in blocks]
-        points = [repair(*pair, noticeable, precision) for pair in zip(blocks, guides, strict=True)]
+        precision = EXACT if limits.is_exact or objective.cap else ROUGH if limits.fast else FINE
+        guides = [None if guide is None else guide[subproblem.scenarios] for subproblem in subproblems]
+        points = [repair(*pair, noticeable, precision) for pair in zip(subproblems, guides, strict=True)]
         solution = None
         if all(point is not None for point in points):
             point = program.with_true_squares(np.vstack([point for point in points if point is not None]))
-            score = goal.score(point, program.probabilities)
-            prices = [self._expected_prices(blocks, rows, kwh) for rows, kwh in priced]
+            score = objective.score(point, program.probabilities)
+            prices = [self._expected_prices(subproblems, rows, kwh) for rows, kwh in priced]
             solution = Solution(point, score, score.total - linear.total, prices)
-        for block in self.blocks:
-            release(block)
+        for subproblem in self.subproblems:
+            release(subproblem)
         return solution
 
-    def _joined(self, commitment: Floats) -> Block:
+    def _joined(self, commitment: Floats) -> Subproblem:
         """All scenarios in one block, solved from where the separate ones stand."""
-        whole = Block(self.program, self.goal, range(self.program.scenarios), self._ties)
+        whole = Subproblem(self.program, self.objective, range(self.program.scenarios), self._ties)
         whole.commit(commitment)
-        whole.start_from(self.blocks)
+        whole.start_from(self.subproblems)
         whole.solve()
         return whole
 
-    def _expected_prices(self, blocks: Sequence[Block], rows: Indices, kwh: Floats) -> Floats:
+    def _expected_prices(self, subproblems: Sequence[Subproblem], rows: Indices, kwh: Floats) -> Floats:
         prices, ceiling = (
-            np.vstack([block.row_prices(rows) for block in blocks]) / kwh,
-            self.goal.price_ceiling,
+            np.vstack([subproblem.row_prices(rows) for subproblem in subproblems]) / kwh,
+            self.objective.price_ceiling,
         )
         expected: Floats = self.program.probabilities @ prices.clip(-ceiling, ceiling)
         return expected
 
 
-def groups(program: Program, goal: Goal) -> list[list[int]]:
+def groups(program: Program, objective: Objective) -> list[list[int]]:
     """The scenarios that must be solved together."""
     scenarios = list(range(program.scenarios))
-    return [scenarios] if goal.cap else [[scenario] for scenario in scenarios]
+    return [scenarios] if objective.cap else [[scenario] for scenario in scenarios]

@@ -3,10 +3,11 @@
 import numpy as np
 
 from controller.planning.program import Program
-from controller.planning.solving.block import Block
 from controller.planning.solving.dispatch import groups
-from controller.planning.solving.goal import Effort, Goal
 from controller.planning.solving.highs import Highs
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.solving.objective import Objective
+from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 THRESHOLDS = (0.5, 0.25, 0.01)
@@ -14,38 +15,40 @@ THRESHOLDS = (0.5, 0.25, 0.01)
 
 
 class Relaxation:
-    def __init__(self, program: Program, goal: Goal) -> None:
-        self._program, self._goal = program, goal
-        self.mean = Block(program.mean(), goal.mean(program.probabilities), [0], ties=False, committing=True)
+    def __init__(self, program: Program, objective: Objective) -> None:
+        self._program, self._objective = program, objective
+        self.mean = Subproblem(
+            program.mean(), objective.mean(program.probabilities), [0], ties=False, committing=True
+        )
         self._solve()
 
-    def retarget(self, goal: Goal) -> None:
-        self._goal = goal
-        self.mean.retarget(goal.mean(self._program.probabilities), ties=False)
+    def retarget(self, objective: Objective) -> None:
+        self._objective = objective
+        self.mean.retarget(objective.mean(self._program.probabilities), ties=False)
         self._solve()
 
     def _solve(self) -> None:
         self._mean_value = self.mean.solve()
         self._fractions = self.mean.point()[0]
-        self.stated = float(self.mean.goal.stated.at(self._fractions[None])[0])
+        self.primary = float(self.mean.objective.primary.at(self._fractions[None])[0])
 
     def bound_of_mean(self) -> float:
         """Where only limits differ by scenario, the mean scenario costs no more than the mean of them."""
-        goal = self._goal
-        slopes = [goal.stated.slopes, *([goal.cap.amount.slopes] if goal.cap else [])]
+        objective = self._objective
+        slopes = [objective.primary.slopes, *([objective.cap.amount.slopes] if objective.cap else [])]
         same = not self._program.varying and all((each == each[0]).all() for each in slopes)
         return self._mean_value if same else -np.inf
 
-    def bound_of_each(self, effort: Effort, blended: bool) -> float:
+    def bound_of_each(self, limits: SolveLimits, blended: bool) -> float:
         """As if each scenario could have its own fractions."""
         program, values = self._program, []
-        for group in groups(program, self._goal):
-            if not effort.left_s:
+        for group in groups(program, self._objective):
+            if not limits.left_s:
                 return -np.inf
-            block = Block(program, self._goal, group, ties=False, committing=True)
-            block.start_from([self.mean] * len(group))
-            values.append(block.solve())
-        return least_value(program, self._goal, np.array(values), blended)
+            subproblem = Subproblem(program, self._objective, group, ties=False, committing=True)
+            subproblem.start_from([self.mean] * len(group))
+            values.append(subproblem.solve())
+        return least_value(program, self._objective, np.array(values), blended)
 
     def starts(self) -> list[Floats]:
         """Commitments that keep the rules: the earlier plan's, and the fractions rounded."""
@@ -59,11 +62,13 @@ class Relaxation:
         return [rounder.nearest(target) for target in targets]
 
 
-def least_value(program: Program, goal: Goal, values: Floats, blended: bool) -> float:
+def least_value(program: Program, objective: Objective, values: Floats, blended: bool) -> float:
     """A bound on the whole from bounds on each group. CVaR is never below the mean."""
     if len(values) == 1:
         return float(values[0])
-    return float(goal.blend(values, program.probabilities) if blended else values @ program.probabilities)
+    return float(
+        objective.blend(values, program.probabilities) if blended else values @ program.probabilities
+    )
 
 
 class Rounder:
@@ -76,12 +81,12 @@ class Rounder:
             (program.low[0, columns], program.high[0, columns]),
             (program.rules.low[0], program.rules.high[0]),
         )
-        self._is_decisive = np.isin(columns, program.decisive)
+        self._is_branching = np.isin(columns, program.branching)
 
-    def nearest(self, liking: Floats) -> Floats:
+    def nearest(self, rounding_weights: Floats) -> Floats:
         """The commitment that has the most of what is liked, given for every column."""
         # The small cost on implied columns keeps starts few.
-        self._highs.set_costs(np.where(self._is_decisive, -liking[self._program.commitment], 1e-3))
+        self._highs.set_costs(np.where(self._is_branching, -rounding_weights[self._program.commitment], 1e-3))
         self._highs.solve()
         values = self._highs.values()
         if np.abs(values - values.round()).max() > 1e-6:

@@ -2,59 +2,65 @@
 
 import numpy as np
 
-from controller.planning.program import IN_USE, Choice, Indices
-from controller.planning.solving.block import Block
+from controller.planning.program import IN_USE, Disjunction, Indices
+from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 TANGENT_ROUNDS = 40
 
-Breach = tuple[int, Choice, Indices]
+Breach = tuple[int, Disjunction, Indices]
 """A scenario of the block, a choice, and the rows in which it is broken."""
 
 
-def repair(block: Block, guide: Floats | None, noticeable: float, precision: float) -> Floats | None:
+def repair(
+    subproblem: Subproblem, guide: Floats | None, noticeable: float, precision: float
+) -> Floats | None:
     """Closes options by their bounds until no choice is broken. None if that leads nowhere.
 
     Options are kept as in `guide`, a point from branching, or else by their merit. Where merit costs a
     `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
     """
-    value, refinements = block.solve(), 0
+    value, refinements = subproblem.solve(), 0
     while value < np.inf:
-        point = block.point()
+        point = subproblem.point()
         breaches = [
             (scenario, choice, rows)
             for scenario, columns in enumerate(point)
-            for choice in block.program.choices
+            for choice in subproblem.program.disjunctions
             if (rows := np.flatnonzero(choice.broken(columns))).size
         ]
         if not breaches:
             refinements += 1
-            if refinements > TANGENT_ROUNDS or not block.add_tangents(point, precision):
+            if refinements > TANGENT_ROUNDS or not subproblem.add_tangents(point, precision):
                 return point
-            value = block.solve()
+            value = subproblem.solve()
             continue
         leading = point if guide is None else guide
-        natural, contrary = (_decided(block, breaches, leading, flag) for flag in (False, True))
+        natural, contrary = (_decided(subproblem, breaches, leading, flag) for flag in (False, True))
         touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in breaches]))
-        before, value = value, _solve_within(block, natural, touched)
+        before, value = value, _solve_within(subproblem, natural, touched)
         if value == np.inf or (guide is None and value > before + noticeable):
-            other = _solve_within(block, contrary, touched)
-            value = other if other < value else _solve_within(block, natural, touched)
+            other = _solve_within(subproblem, contrary, touched)
+            value = other if other < value else _solve_within(subproblem, natural, touched)
     return None
 
 
-def release(block: Block) -> None:
+def release(subproblem: Subproblem) -> None:
     """Opens every option again."""
-    if block.program.choices:
-        columns = np.unique(np.concatenate([choice.columns.ravel() for choice in block.program.choices]))
-        block.low[:, columns] = block.program.low[block.scenarios][:, columns]
-        block.high[:, columns] = block.program.high[block.scenarios][:, columns]
-        block.push_bounds(columns)
+    if subproblem.program.disjunctions:
+        columns = np.unique(
+            np.concatenate([choice.columns.ravel() for choice in subproblem.program.disjunctions])
+        )
+        subproblem.low[:, columns] = subproblem.program.low[subproblem.scenarios][:, columns]
+        subproblem.high[:, columns] = subproblem.program.high[subproblem.scenarios][:, columns]
+        subproblem.push_bounds(columns)
 
 
-def _decided(block: Block, breaches: list[Breach], leading: Floats, contrary: bool) -> tuple[Floats, Floats]:
+def _decided(
+    subproblem: Subproblem, breaches: list[Breach], leading: Floats, contrary: bool
+) -> tuple[Floats, Floats]:
     """Bounds that keep each row's best option. One below its floor is raised: closing would only move it."""
-    low, high = block.low.copy(), block.high.copy()
+    low, high = subproblem.low.copy(), subproblem.high.copy()
     for scenario, choice, rows in breaches:
         columns = choice.columns[rows]
         values, keep = leading[scenario, columns], np.zeros(columns.shape, dtype=bool)
@@ -66,19 +72,19 @@ def _decided(block: Block, breaches: list[Breach], leading: Floats, contrary: bo
             wanted = np.flatnonzero(values > IN_USE)
             wanted = wanted[np.argsort(-values[wanted, 0], kind="stable")]
             bounds = low[scenario], high[scenario]
-            keep[wanted, 0] = _raise(block, scenario, bounds, columns[wanted, 0], floors[wanted, 0])
+            keep[wanted, 0] = _raise(subproblem, scenario, bounds, columns[wanted, 0], floors[wanted, 0])
         high[scenario, columns[~keep]] = low[scenario, columns[~keep]] = 0.0
     return low, high
 
 
 def _raise(
-    block: Block, scenario: int, bounds: tuple[Floats, Floats], columns: Indices, floors: Floats
+    subproblem: Subproblem, scenario: int, bounds: tuple[Floats, Floats], columns: Indices, floors: Floats
 ) -> list[bool]:
     """Raises one low bound after another, except where the low bounds alone would then overfill a row."""
-    program, (low, high) = block.program, bounds
-    matrix = program.matrix(block.scenarios[scenario])
+    program, (low, high) = subproblem.program, bounds
+    matrix = program.matrix(subproblem.scenarios[scenario])
     positive, negative = matrix.maximum(0), matrix.minimum(0)
-    room = program.equations.high[block.scenarios[scenario]] - positive @ low - negative @ high
+    room = program.equations.high[subproblem.scenarios[scenario]] - positive @ low - negative @ high
     by_column, raised = positive.tocsc(), []
     for column, floor in zip(columns.tolist(), floors.tolist(), strict=True):
         entries = slice(by_column.indptr[column], by_column.indptr[column + 1])
@@ -90,7 +96,7 @@ def _raise(
     return raised
 
 
-def _solve_within(block: Block, bounds: tuple[Floats, Floats], touched: Indices) -> float:
-    block.low, block.high = bounds
-    block.push_bounds(touched)
-    return block.solve()
+def _solve_within(subproblem: Subproblem, bounds: tuple[Floats, Floats], touched: Indices) -> float:
+    subproblem.low, subproblem.high = bounds
+    subproblem.push_bounds(touched)
+    return subproblem.solve()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.planning.program import Matrix
+from controller.planning.solving.cuts import BendersCuts
 from controller.planning.solving.dispatch import Dispatch
-from controller.planning.solving.goal import Effort
+from controller.planning.solving.limits import SolveLimits
 from controller.planning.solving.neighbours import Candidates, Neighbourhood
-from controller.planning.solving.planes import Planes
 from controller.series.timegrid import Floats
 
 WINDOW_STEPS = 192
@@ -16,27 +16,27 @@ WINDOW_STEPS = 192
 
 
 @dataclass(frozen=True)
-class Patience:
+class SearchLimits:
     solves: int
-    solves_per_block: int
+    solves_per_subproblem: int
     least_gain: float
     """A move must promise this share of the gap."""
 
 
-THOROUGH, HURRIED = Patience(60, 25, 0.02), Patience(10, 4, 0.1)
+THOROUGH, FAST = SearchLimits(60, 25, 0.02), SearchLimits(10, 4, 0.1)
 
 
 class Search:
-    def __init__(self, dispatch: Dispatch, effort: Effort, tolerance: float) -> None:
+    def __init__(self, dispatch: Dispatch, limits: SolveLimits, tolerance: float) -> None:
         """`tolerance` is the gap in the objective's unit."""
         self._tolerance = tolerance
-        self._dispatch, self._effort, self._program = dispatch, effort, dispatch.program
+        self._dispatch, self._limits, self._program = dispatch, limits, dispatch.program
         columns = self._program.commitment
         self._neighbourhood = Neighbourhood(self._program)
-        self._is_decisive = 1.0 * np.isin(columns, self._program.decisive)
-        self._planes = Planes(len(dispatch.blocks), len(columns))
-        self._scouted: dict[bytes, int] = {}
-        self._surprise = np.zeros(len(dispatch.blocks))
+        self._is_branching = 1.0 * np.isin(columns, self._program.branching)
+        self._cuts = BendersCuts(len(dispatch.subproblems), len(columns))
+        self._mean_cuts: dict[bytes, int] = {}
+        self._surprise = np.zeros(len(dispatch.subproblems))
         """By how much each block last exceeded its bound. The likeliest to refute a move goes first."""
         self._solves = 0
         self.best: Floats = self._program.low[0, columns]
@@ -44,10 +44,13 @@ class Search:
 
     def run(self, starts: list[Floats], bound: float) -> Floats:
         """Stops early once the value is well within the gap of the bound."""
-        if self._dispatch.scout and not self._program.hints:
-            starts = [Search(self._dispatch.scout, self._effort, self._tolerance).run(starts, bound), *starts]
+        if self._dispatch.mean_value and not self._program.hints:
+            starts = [
+                Search(self._dispatch.mean_value, self._limits, self._tolerance).run(starts, bound),
+                *starts,
+            ]
         self._try(starts[0], np.full(len(self._surprise), -np.inf))
-        self._planes.focus(Candidates(starts[0], Matrix(np.array(starts)[1:] - starts[0])))
+        self._cuts.focus(Candidates(starts[0], Matrix(np.array(starts)[1:] - starts[0])))
         for pick in range(len(starts) - 1):
             self._consider(pick, 1e-9)
         for first in range(0, max(self._program.steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
@@ -55,19 +58,19 @@ class Search:
         return self.best
 
     def _descend(self, steps: range, bound: float) -> None:
-        planes, effort, moved = self._planes, self._effort, True
-        patience = HURRIED if effort.hurried else THOROUGH
-        least_gain = self._tolerance * patience.least_gain
-        solves = patience.solves + patience.solves_per_block * len(self._dispatch.blocks)
+        cuts, limits, moved = self._cuts, self._limits, True
+        search_limits = FAST if limits.fast else THOROUGH
+        least_gain = self._tolerance * search_limits.least_gain
+        solves = search_limits.solves + search_limits.solves_per_subproblem * len(self._dispatch.subproblems)
         last_solve = self._solves + solves * np.sqrt(len(self._program.switches))
-        while self._solves < last_solve and effort.left_s:
+        while self._solves < last_solve and limits.left_s:
             if self._value - bound <= self._tolerance / 2:
                 return
             if moved:
-                planes.focus(self._neighbourhood.around(self.best, steps))
-                sizes = np.maximum(abs(planes.candidates.changes) @ self._is_decisive, 1)
+                cuts.focus(self._neighbourhood.around(self.best, steps))
+                sizes = np.maximum(abs(cuts.candidates.changes) @ self._is_branching, 1)
                 moved = False
-            gains = self._value - self._blend(planes.guesses())
+            gains = self._value - self._blend(cuts.guesses())
             if not (gains > least_gain).any():
                 return
             # The planes flatter a large move more than a small one.
@@ -76,29 +79,29 @@ class Search:
 
     def _consider(self, pick: int, least_gain: float) -> bool:
         """Asks the scout about a candidate, and tries it if it still looks good."""
-        planes = self._planes
-        self._scout(planes.candidates[pick])
-        if self._value - self._blend(planes.guesses()[pick]) <= least_gain:
+        cuts = self._cuts
+        self._cut_from_mean(cuts.candidates[pick])
+        if self._value - self._blend(cuts.guesses()[pick]) <= least_gain:
             return False
-        return self._try(planes.candidates[pick], planes.bounds[pick].copy())
+        return self._try(cuts.candidates[pick], cuts.bounds[pick].copy())
 
     def _blend(self, values: Floats) -> Floats:
-        return self._dispatch.goal.blend(values, self._dispatch.probabilities)
+        return self._dispatch.objective.blend(values, self._dispatch.probabilities)
 
-    def _scout(self, commitment: Floats) -> int | None:
+    def _cut_from_mean(self, commitment: Floats) -> int | None:
         """The number of the scout's plane at this commitment."""
-        scout, key = self._dispatch.scout, (commitment > 0.5).tobytes()
-        if scout and key not in self._scouted:
-            value = scout.solve(0, commitment)
+        mean_value, key = self._dispatch.mean_value, (commitment > 0.5).tobytes()
+        if mean_value and key not in self._mean_cuts:
+            value = mean_value.solve(0, commitment)
             self._solves += 1
-            self._scouted[key] = self._planes.add(
-                self._planes.scout, commitment, value, scout.blocks[0].slopes()
+            self._mean_cuts[key] = self._cuts.add(
+                self._cuts.mean_value, commitment, value, mean_value.subproblems[0].slopes()
             )
-        return self._scouted.get(key)
+        return self._mean_cuts.get(key)
 
     def _try(self, commitment: Floats, values: Floats) -> bool:
         """Replaces one block's bound after another by its value, until the commitment cannot win."""
-        twin = self._scout(commitment)
+        twin = self._cut_from_mean(commitment)
         for index in np.argsort(-self._surprise, kind="stable").tolist():
             if np.isfinite(values).all() and self._blend(values) >= self._value:
                 return False
@@ -106,7 +109,7 @@ class Search:
             self._solves += 1
             if value == np.inf:
                 raise RuntimeError("HiGHS failed to dispatch a commitment that keeps the rules")
-            self._planes.add(index, commitment, value, self._dispatch.blocks[index].slopes(), twin)
+            self._cuts.add(index, commitment, value, self._dispatch.subproblems[index].slopes(), twin)
             if np.isfinite(values[index]):
                 self._surprise[index] = (value - values[index]) * self._dispatch.probabilities[index]
             values[index] = value

@@ -8,7 +8,8 @@ import numpy as np
 from controller.planning.program import IN_USE, Indices, Program
 from controller.planning.solving.branching import Branching
 from controller.planning.solving.dispatch import Dispatch, Solution
-from controller.planning.solving.goal import Effort, Goal
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.solving.objective import Objective
 from controller.planning.solving.relaxation import Relaxation, least_value
 from controller.planning.solving.search import Search
 from controller.series.timegrid import Floats
@@ -16,12 +17,12 @@ from controller.series.timegrid import Floats
 SMALL, MEDIUM, LARGE = 64, 400, 3000
 """Scenarios times steps up to which branching is tried: always, where the search is weak, and where
 making the choices may have caused a shortfall."""
-FIRMER = 1000.0
+PENALTY_FACTOR = 1000.0
 """How much dearer shortfalls become where a plan may have taken one only to save money."""
 
 
 @dataclass(frozen=True)
-class Allowance:
+class BranchLimits:
     """How much branching may do. The seconds do not bind a repeatable plan."""
 
     rounds: int
@@ -29,59 +30,63 @@ class Allowance:
     seconds: float = np.inf
 
 
-UNLIMITED, REPEATABLE, BRIEF = Allowance(100, 2**31 - 1), Allowance(20, 5000), Allowance(4, 200, 3.0)
+UNLIMITED, REPEATABLE, BRIEF = BranchLimits(100, 2**31 - 1), BranchLimits(20, 5000), BranchLimits(4, 200, 3.0)
 
 
 class Solver:
     """Holds the best solution so far, and the best bound on its score's total."""
 
     def __init__(
-        self, program: Program, goal: Goal, effort: Effort, priced: Sequence[tuple[Indices, Floats]]
+        self,
+        program: Program,
+        objective: Objective,
+        limits: SolveLimits,
+        priced: Sequence[tuple[Indices, Floats]],
     ) -> None:
-        self._program, self._goal, self._effort, self._priced = program, goal, effort, priced
-        self._relaxation = Relaxation(program, goal) if program.commitment.size else None
+        self._program, self._objective, self._limits, self._priced = program, objective, limits, priced
+        self._relaxation = Relaxation(program, objective) if program.commitment.size else None
         like = self._relaxation.mean if self._relaxation else None
-        self._dispatch = Dispatch(program, goal, program.has_commitment, like)
+        self._dispatch = Dispatch(program, objective, program.has_commitment, like)
         self._best: Solution | None = None
         self._bound = -np.inf
 
-    def retarget(self, goal: Goal, effort: Effort) -> None:
+    def retarget(self, objective: Objective, limits: SolveLimits) -> None:
         """Turns the warm linear programs to a goal of the same form."""
-        self._goal, self._effort, self._best, self._bound = goal, effort, None, -np.inf
+        self._objective, self._limits, self._best, self._bound = objective, limits, None, -np.inf
         if self._relaxation:
-            self._relaxation.retarget(goal)
-        self._dispatch.retarget(goal, self._program.has_commitment)
+            self._relaxation.retarget(objective)
+        self._dispatch.retarget(objective, self._program.has_commitment)
 
     def run(self, starts: Sequence[Floats] = ()) -> Solution:
         """`starts` are commitments that did well for a goal like this one."""
-        goal, probabilities = self._goal, self._program.probabilities
-        solution = self._attack(starts)
+        objective, probabilities = self._objective, self._program.probabilities
+        solution = self._solve(starts)
         # Penalties go by the kWh, so a very small shortfall can weigh less than a start that avoids it.
-        missed, noise = goal.missed(solution.point, probabilities), 1e-4 * goal.typical_price
-        dearest_remedy = abs(solution.score.stated) + goal.price_ceiling * self._program.steps
-        if noise < missed < dearest_remedy and self._effort.left_s and not self._effort.hurried:
-            self.retarget(goal.firmer(FIRMER), self._effort)
-            firm = self._attack([solution.point[0, self._program.commitment]])
-            if goal.missed(firm.point, probabilities) < missed - noise:
+        missed, noise = objective.missed(solution.point, probabilities), 1e-4 * objective.typical_price
+        dearest_remedy = abs(solution.score.primary) + objective.price_ceiling * self._program.steps
+        if noise < missed < dearest_remedy and self._limits.left_s and not self._limits.fast:
+            self.retarget(objective.scale_penalties(PENALTY_FACTOR), self._limits)
+            firm = self._solve([solution.point[0, self._program.commitment]])
+            if objective.missed(firm.point, probabilities) < missed - noise:
                 return firm
         return solution
 
-    def _attack(self, starts: Sequence[Floats]) -> Solution:
+    def _solve(self, starts: Sequence[Floats]) -> Solution:
         if self._relaxation and self._program.has_commitment:
             self._search(self._relaxation, starts)
         else:
             self._dispatch_only()
-        is_exact = self._effort.is_exact
-        allowance = REPEATABLE if self._effort.repeatable else UNLIMITED
+        is_exact = self._limits.is_exact
+        branch_limits = REPEATABLE if self._limits.repeatable else UNLIMITED
         if self._best is None or is_exact:
-            self._branch(allowance)
+            self._branch(branch_limits)
         elif self._is_worth_branching(self._best):
             self._branch(BRIEF)
         if self._best is None:
             raise RuntimeError("HiGHS found no plan")
-        if is_exact and self._goal.ties_need_commitment and self._program.has_commitment:
-            self._branch_on_ties(self._best, allowance)
-        bound = min(self._bound - self._best.score.penalty, self._best.score.stated)
+        if is_exact and self._objective.ties_need_commitment and self._program.has_commitment:
+            self._branch_on_ties(self._best, branch_limits)
+        bound = min(self._bound - self._best.score.penalty, self._best.score.primary)
         return replace(self._best, bound=bound if bound > -np.inf else None, proven=self._is_proven)
 
     @property
@@ -90,33 +95,33 @@ class Solver:
 
     def _is_within_gap(self, solution: Solution) -> bool:
         score = solution.score
-        return score.total - self._bound <= self._effort.tolerance(score.stated) + 1e-11 * score.penalty
+        return score.total - self._bound <= self._limits.tolerance(score.primary) + 1e-11 * score.penalty
 
     def _search(self, relaxation: Relaxation, starts: Sequence[Floats]) -> None:
         self._bound = relaxation.bound_of_mean()
-        search = Search(self._dispatch, self._effort, self._effort.tolerance(relaxation.stated))
+        search = Search(self._dispatch, self._limits, self._limits.tolerance(relaxation.primary))
         self._offer(search.run([*starts, *relaxation.starts()], self._bound))
-        if self._best and self._program.scenarios > 1 and not (self._effort.hurried or self._is_proven):
+        if self._best and self._program.scenarios > 1 and not (self._limits.fast or self._is_proven):
             # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
             score = self._best.score
-            open_gaps = (score.total - self._bound) / self._effort.tolerance(score.stated)
-            if open_gaps < 3 or open_gaps == np.inf or self._goal.at_risk:
-                self._bound = max(self._bound, relaxation.bound_of_each(self._effort, self._blends_bound()))
+            open_gaps = (score.total - self._bound) / self._limits.tolerance(score.primary)
+            if open_gaps < 3 or open_gaps == np.inf or self._objective.at_risk:
+                self._bound = max(self._bound, relaxation.bound_of_each(self._limits, self._blends_bound()))
 
     def _dispatch_only(self) -> None:
         dispatch = self._dispatch
         commitment = self._relaxation.starts()[0] if self._relaxation else np.zeros(0)
-        values = np.array([dispatch.solve(index, commitment) for index in range(len(dispatch.blocks))])
+        values = np.array([dispatch.solve(index, commitment) for index in range(len(dispatch.subproblems))])
         dispatch.aim(ties=True)
         self._offer(commitment)
-        self._bound = least_value(self._program, self._goal, values, self._blends_bound())
+        self._bound = least_value(self._program, self._objective, values, self._blends_bound())
 
     def _blends_bound(self) -> bool:
         """Penalties stand outside the CVaR, so bounds that include them blend only where there are none."""
-        return self._goal.risk_separates and self._best is not None and not self._best.score.penalty
+        return self._objective.risk_separates and self._best is not None and not self._best.score.penalty
 
     def _finish(self, commitment: Floats, guide: Floats | None = None) -> Solution | None:
-        return self._dispatch.finish(commitment.round(), self._effort, self._priced, guide)
+        return self._dispatch.finish(commitment.round(), self._limits, self._priced, guide)
 
     def _offer(self, commitment: Floats, guide: Floats | None = None) -> Solution | None:
         solution = self._finish(commitment, guide)
@@ -126,51 +131,51 @@ class Solver:
 
     def _is_worth_branching(self, best: Solution) -> bool:
         program = self._program
-        size, hurried = program.scenarios * program.steps, self._effort.hurried
-        if hurried and not all(square.convex for square in program.squares):
+        size, fast = program.scenarios * program.steps, self._limits.fast
+        if fast and not all(square.convex for square in program.squares):
             # Its segments take a binary each, and then even the first node can take minutes.
             return False
-        if best.repair_loss > self._effort.tolerance(best.score.stated):
+        if best.repair_loss > self._limits.tolerance(best.score.primary):
             caused_shortfall = best.repair_loss > best.score.penalty / 100 > 0
-            return size <= (LARGE if caused_shortfall and not hurried else MEDIUM)
-        return not hurried and size <= (MEDIUM if len(program.switches) > 1 else SMALL)
+            return size <= (LARGE if caused_shortfall and not fast else MEDIUM)
+        return not fast and size <= (MEDIUM if len(program.switches) > 1 else SMALL)
 
-    def _branch(self, allowance: Allowance) -> None:
+    def _branch(self, branch_limits: BranchLimits) -> None:
         if self._is_proven:
             return
         commitment, branching = self._program.commitment, self._branching(ties=False)
-        effort = self._effort.at_most(allowance.seconds)
-        for _ in range(allowance.rounds):
+        limits = self._limits.at_most(branch_limits.seconds)
+        for _ in range(branch_limits.rounds):
             best = self._best
-            if self._is_proven or (best and not effort.left_s):
+            if self._is_proven or (best and not limits.left_s):
                 return
-            tolerance = effort.tolerance(best.score.stated if best else 0.0) / 2
-            start, seconds = (best.point, effort.left_s) if best else (None, np.inf)
-            point, bound = branching.solve(start, tolerance, seconds, allowance.nodes)
+            tolerance = limits.tolerance(best.score.primary if best else 0.0) / 2
+            start, seconds = (best.point, limits.left_s) if best else (None, np.inf)
+            point, bound = branching.solve(start, tolerance, seconds, branch_limits.nodes)
             self._bound = max(self._bound, bound)
             if point is None:
                 return
             if found := self._offer(point[0, commitment], point):
-                branching.touch(found.point)
+                branching.add_tangent_cuts(found.point)
             if not branching.tighten(point):
                 self._drop_ties(point)
                 return
 
     def _drop_ties(self, point: Floats) -> None:
         """Tie-breaks give way where they alone keep the gap open, unless some cost rests on them."""
-        goal = self._goal
-        all_costs_count = self._program.probabilities.all() and goal.risk.weight < 1
-        if all_costs_count and not (self._is_proven or goal.ties_need_commitment):
+        objective = self._objective
+        all_costs_count = self._program.probabilities.all() and objective.risk.weight < 1
+        if all_costs_count and not (self._is_proven or objective.ties_need_commitment):
             self._dispatch.aim(ties=False)
             untied = self._finish(point[0, self._program.commitment], point)
             if untied and self._is_within_gap(untied):
                 self._best = untied
             self._dispatch.aim(ties=True)
 
-    def _branch_on_ties(self, best: Solution, allowance: Allowance) -> None:
-        tolerance = self._effort.tolerance(best.score.stated) / 100
+    def _branch_on_ties(self, best: Solution, branch_limits: BranchLimits) -> None:
+        tolerance = self._limits.tolerance(best.score.primary) / 100
         point, _ = self._branching(ties=True).solve(
-            best.point, tolerance, self._effort.left_s, allowance.nodes
+            best.point, tolerance, self._limits.left_s, branch_limits.nodes
         )
         tied = None if point is None else self._finish(point[0, self._program.commitment], point)
         if tied and self._is_within_gap(tied):
@@ -178,13 +183,13 @@ class Solver:
 
     def _branching(self, ties: bool) -> Branching:
         """Rules out shortfalls far graver than the best solution's, which would swamp the tolerances."""
-        branching = Branching(self._program, self._goal, ties)
+        branching = Branching(self._program, self._objective, ties)
         if best := self._best:
-            branching.touch(best.point)
-            if self._effort.is_exact and best.repair_loss <= 0.005 * abs(best.score.stated):
+            branching.add_tangent_cuts(best.point)
+            if self._limits.is_exact and best.repair_loss <= 0.005 * abs(best.score.primary):
                 branching.only_prove()
-            penalties = self._goal.penalty.slopes[0]
+            penalties = self._objective.penalty.slopes[0]
             gravest = penalties[(best.point > IN_USE).any(axis=0)].max(initial=0.0)
-            if not self._goal.excess(best.point, self._program.probabilities):
+            if not self._objective.excess(best.point, self._program.probabilities):
                 branching.forbid(np.flatnonzero(penalties > 8 * gravest))
         return branching

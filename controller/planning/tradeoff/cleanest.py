@@ -5,18 +5,20 @@ from dataclasses import replace
 from controller.planning.formulation import Formulation
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.planning.solving.goal import Effort
-from controller.planning.tradeoff.model import TradeModel, values_of
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.tradeoff.model import BiObjectiveModel, values_of
 from controller.planning.tradeoff.selection import resolution
 from controller.site.planning import Risk
 
 
-def plan_cleanest(problem: Problem, effort: Effort) -> Plan:
+def plan_cleanest(problem: Problem, limits: SolveLimits) -> Plan:
     """In the first solve cost only breaks ties, beside other tie-breaks. A second has it as its goal."""
     form = Formulation(problem)
-    solution = form.solve(effort)
-    if effort.left_s and not effort.hurried:
-        model = TradeModel(problem.with_planning(risk=Risk()), replace(effort, time_limit_s=effort.left_s))
+    solution = form.solve(limits)
+    if limits.left_s and not limits.fast:
+        model = BiObjectiveModel(
+            problem.with_planning(risk=Risk()), replace(limits, time_limit_s=limits.left_s)
+        )
         clean = model.outcome(solution.point)
         model.shed_no_more_than(clean)
         cheap = model.cheapest_within(clean.emissions_kg, model.typical_price_per_kg, [clean])

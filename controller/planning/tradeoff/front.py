@@ -10,7 +10,7 @@ import numpy as np
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.tradeoff.methods import METHODS, Payoff, payoff_table
-from controller.planning.tradeoff.model import Outcome, TradeModel, values_of
+from controller.planning.tradeoff.model import BiObjectiveModel, Outcome, values_of
 from controller.planning.tradeoff.searches import Budget, require_extra, swarm
 from controller.planning.tradeoff.selection import choose, distance, efficient, evenly, hypervolume
 from controller.site.planning import Risk
@@ -68,12 +68,12 @@ def trace_front(
         return _searched(problem, budget or Budget(), progress)
     began_s = time.perf_counter()
     # A CVaR cannot stand on both sides of goal attainment's comparison.
-    model = TradeModel(problem.with_planning(risk=Risk()) if method == "goal" else problem)
+    model = BiObjectiveModel(problem.with_planning(risk=Risk()) if method == "goal" else problem)
     return _front(method, model, exact_outcomes(model, method, progress), began_s)
 
 
 def exact_outcomes(
-    model: TradeModel, method: str = "augmecon", progress: Callable[[], None] = lambda: None
+    model: BiObjectiveModel, method: str = "augmecon", progress: Callable[[], None] = lambda: None
 ) -> list[Outcome]:
     """Efficient, and cheapest first."""
     payoff = payoff_table(model)
@@ -87,7 +87,7 @@ def exact_outcomes(
     return _kept(model, [payoff.cheapest, payoff.cleanest], between)
 
 
-def _kept(model: TradeModel, known: list[Outcome], more: Iterable[Outcome]) -> list[Outcome]:
+def _kept(model: BiObjectiveModel, known: list[Outcome], more: Iterable[Outcome]) -> list[Outcome]:
     """A plan that leaves more undone than the known ones is no trade-off."""
     outcomes = known + [outcome for outcome in more if model.is_as_complete(outcome, known[0])]
     return [outcomes[index] for index in efficient(values_of(outcomes))]
@@ -95,7 +95,7 @@ def _kept(model: TradeModel, known: list[Outcome], more: Iterable[Outcome]) -> l
 
 def _searched(problem: Problem, budget: Budget, progress: Callable[[], None]) -> Front:
     require_extra("pymoo")
-    began_s, model = time.perf_counter(), TradeModel(problem)
+    began_s, model = time.perf_counter(), BiObjectiveModel(problem)
     exact = exact_outcomes(model, progress=progress)
     exact_s, began_s = time.perf_counter() - began_s, time.perf_counter()
     found, evaluations = swarm(model, exact[0], exact[-1], budget)
@@ -123,7 +123,7 @@ def _searched(problem: Problem, budget: Budget, progress: Callable[[], None]) ->
 
 def _front(
     method: str,
-    model: TradeModel,
+    model: BiObjectiveModel,
     outcomes: list[Outcome],
     began_s: float,
     comparison: Comparison | None = None,

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from controller.planning.tradeoff.model import Outcome, TradeModel, values_of
+from controller.planning.tradeoff.model import BiObjectiveModel, Outcome, values_of
 from controller.planning.tradeoff.selection import efficient, resolution
 
 ROUNDING = 0.005
@@ -35,7 +35,7 @@ class Payoff:
         return (1 - share) * self.cheapest.emissions_kg + share * self.cleanest.emissions_kg
 
 
-def payoff_table(model: TradeModel) -> Payoff:
+def payoff_table(model: BiObjectiveModel) -> Payoff:
     """Lexicographic: the cleanest of the cheapest plans, and the cheapest of the cleanest."""
     cheapest = model.cheapest()
     if not model.emits:
@@ -63,14 +63,14 @@ def payoff_table(model: TradeModel) -> Payoff:
     return _ends(model, ends)
 
 
-def _ends(model: TradeModel, outcomes: list[Outcome]) -> Payoff:
+def _ends(model: BiObjectiveModel, outcomes: list[Outcome]) -> Payoff:
     fullest = min(outcomes, key=lambda outcome: outcome.missed)
     complete = [outcome for outcome in outcomes if model.is_as_complete(outcome, fullest)]
     kept = efficient(values_of(complete))
     return Payoff(complete[kept[0]], complete[kept[-1]])
 
 
-def augmecon(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
+def augmecon(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
     """A cap that the last plan already meets would only give that plan again, and is skipped."""
     sweep = Sweep(model, payoff, len(shares), augmented=True)
     for most_kg in map(payoff.cap_kg, shares):
@@ -78,14 +78,14 @@ def augmecon(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator
             yield sweep.advance(most_kg)
 
 
-def epsilon(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
+def epsilon(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
     yield from map(Sweep(model, payoff, len(shares), augmented=False).advance, map(payoff.cap_kg, shares))
 
 
 class Sweep:
     """Lowers the cap on emissions step by step."""
 
-    def __init__(self, model: TradeModel, payoff: Payoff, caps: int, augmented: bool) -> None:
+    def __init__(self, model: BiObjectiveModel, payoff: Payoff, caps: int, augmented: bool) -> None:
         self._model, self._payoff, self._augmented = model, payoff, augmented
         self._step_kg = payoff.cap_kg(0) - payoff.cap_kg(1 / (caps + 1))
         self._priced = [payoff.cheapest, payoff.cleanest]
@@ -123,7 +123,7 @@ class Sweep:
         return None
 
 
-def weighted(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
+def weighted(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
     """The greatest weighted sum of the two memberships, which is the least cost at a price per kg."""
     last = payoff.cheapest
     for share in shares:
@@ -131,7 +131,7 @@ def weighted(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator
         yield last
 
 
-def goal(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
+def goal(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
     """The goals are the least cost and the least emissions; each share turns the ray from them."""
     last, goals = payoff.cheapest, (payoff.cheapest.cost, payoff.cleanest.emissions_kg)
     for share in shares:
@@ -140,6 +140,6 @@ def goal(model: TradeModel, payoff: Payoff, shares: list[float]) -> Iterator[Out
         yield last
 
 
-METHODS: dict[str, Callable[[TradeModel, Payoff, list[float]], Iterator[Outcome]]] = {
+METHODS: dict[str, Callable[[BiObjectiveModel, Payoff, list[float]], Iterator[Outcome]]] = {
     method.__name__: method for method in (augmecon, epsilon, weighted, goal)
 }

@@ -8,12 +8,13 @@ from statistics import median
 import numpy as np
 
 from controller.planning.emissions import emission_weights, emitted_kg
-from controller.planning.formulation import Formulation, effort_for
+from controller.planning.formulation import Formulation, limits_for
 from controller.planning.objective import DOMINANCE, SECOND_OBJECTIVE
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.program import IN_USE
-from controller.planning.solving.goal import Cap, Effort, Goal
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.solving.objective import Cap, Objective
 from controller.planning.solving.solve import Solver
 from controller.series.timegrid import Floats
 from controller.site.planning import Risk
@@ -46,34 +47,34 @@ def values_of(outcomes: Sequence[Outcome | Plan]) -> Floats:
     return np.array([(outcome.cost, outcome.emissions_kg) for outcome in outcomes])
 
 
-class TradeModel:
+class BiObjectiveModel:
     """Every goal is stated in currency, so that the solver's scaling suits them all.
 
     The site's caps on emissions hold for every goal; its objective and emission prices play no part.
     """
 
-    def __init__(self, problem: Problem, effort: Effort | None = None) -> None:
-        """`effort` is that of each single solve."""
-        self._effort = effort or effort_for(problem)
+    def __init__(self, problem: Problem, limits: SolveLimits | None = None) -> None:
+        """`limits` is that of each single solve."""
+        self._limits = limits or limits_for(problem)
         self._formulation = form = Formulation(
             problem.with_planning(objective="cost", emission_price=0.0, penalty_factor=None)
         )
-        self.problem, self.program, self._base = problem, form.program, form.goal
+        self.problem, self.program, self._base = problem, form.program, form.objective
         per_kg = emission_weights(problem.site.planning)
-        self._cost, self._emissions = form.ledger.sum({"cost": 1.0}), form.ledger.sum(per_kg)
-        self.typical_price_per_kg = self._base.typical_price / median(form.ledger.prices(per_kg))
-        self._most_kg_per_kwh = max(*form.ledger.prices(per_kg), form.ledger.largest_lump(per_kg))
-        self._dearest = max(form.ledger.prices({"cost": 1.0}))
+        self._cost, self._emissions = form.terms.sum({"cost": 1.0}), form.terms.sum(per_kg)
+        self.typical_price_per_kg = self._base.typical_price / median(form.terms.prices(per_kg))
+        self._most_kg_per_kwh = max(*form.terms.prices(per_kg), form.terms.largest_fixed_cost(per_kg))
+        self._dearest = max(form.terms.prices({"cost": 1.0}))
         self._solvers: dict[tuple[bool, bool], Solver] = {}
         self._tie_break = CURVED_SECOND_OBJECTIVE if self.program.squares else SECOND_OBJECTIVE
         self.solves = 0
         self.emits = bool(self._emissions.slopes.any())
         scenarios = self.program.scenarios
-        self.is_large = scenarios > 1 and scenarios * self.program.steps > LARGE and not self._effort.is_exact
+        self.is_large = scenarios > 1 and scenarios * self.program.steps > LARGE and not self._limits.is_exact
         self.weighs_risk = self._base.at_risk is not None
 
-    def effort(self) -> Effort:
-        return replace(self._effort, began_s=time.monotonic())
+    def limits(self) -> SolveLimits:
+        return replace(self._limits, began_s=time.monotonic())
 
     def cheapest(self) -> Outcome:
         return self._solve(self._priced(0.0), (), bounds_cost=True)
@@ -81,21 +82,21 @@ class TradeModel:
     def cleanest(self, near: Sequence[Outcome]) -> Outcome:
         """The search starts from the on and off of the outcomes that are `near`, here and below."""
         base, price = self._base, self.typical_price_per_kg
-        goal = replace(
+        objective = replace(
             base,
-            stated=self._emissions * price,
+            primary=self._emissions * price,
             tie_break=base.tie_break * 0.1 + self._cost * self._tie_break,
             ties_need_commitment=True,
             risk=Risk(),
             at_risk=None,
         )
-        return self._solve(self._guarded(goal, price), near)
+        return self._solve(self._guarded(objective, price), near)
 
     def cleanest_within(self, cost: float, slope: float, near: Sequence[Outcome]) -> Outcome:
         """`slope`, here and below, is the front's mean price per kg."""
-        stated = self._emissions * slope + self._cost * AUGMENTATION
-        goal = replace(self._base, stated=stated, cap=Cap(self._cost, cost, STEEPEST))
-        return self._solve(self._guarded(goal, slope, STEEPEST), near)
+        primary = self._emissions * slope + self._cost * AUGMENTATION
+        objective = replace(self._base, primary=primary, cap=Cap(self._cost, cost, STEEPEST))
+        return self._solve(self._guarded(objective, slope, STEEPEST), near)
 
     def cheapest_within(
         self, most_kg: float, slope: float, near: Sequence[Outcome], augmented: bool = True
@@ -109,11 +110,11 @@ class TradeModel:
         self, cost: float, emissions_kg: float, price_per_kg: float, slope: float, near: Sequence[Outcome]
     ) -> Outcome:
         """Minimises the larger of the two misses, as `max(a, b) = a + max(b - a, 0)`."""
-        goal = self._priced(AUGMENTATION * slope)
+        objective = self._priced(AUGMENTATION * slope)
         difference = self._emissions * price_per_kg + self._cost * -1.0
         cap = Cap(difference, price_per_kg * emissions_kg - cost, 1.0)
-        goal = replace(goal, stated=goal.stated + self._cost * AUGMENTATION, cap=cap)
-        return self._solve(self._guarded(goal, price_per_kg), near)
+        objective = replace(objective, primary=objective.primary + self._cost * AUGMENTATION, cap=cap)
+        return self._solve(self._guarded(objective, price_per_kg), near)
 
     def paced(
         self, shares: Floats, budget_kg: float, prices: tuple[float, float, float], near: Sequence[Outcome]
@@ -123,45 +124,45 @@ class TradeModel:
         In the rest it has the middle one.
         """
         lowest, middle, highest = prices
-        early = self._formulation.ledger.sum(emission_weights(self.problem.site.planning), shares)
-        goal = self._priced(middle)
+        early = self._formulation.terms.sum(emission_weights(self.problem.site.planning), shares)
+        objective = self._priced(middle)
         cap = Cap(early, budget_kg, highest - lowest)
-        goal = replace(goal, stated=goal.stated + early * (lowest - middle), cap=cap)
-        return self._solve(self._guarded(goal, highest), near)
+        objective = replace(objective, primary=objective.primary + early * (lowest - middle), cap=cap)
+        return self._solve(self._guarded(objective, highest), near)
 
-    def capped(self, most_kg: float, slope: float, augmented: bool = True) -> Goal:
+    def capped(self, most_kg: float, slope: float, augmented: bool = True) -> Objective:
         cap = Cap(self._emissions, most_kg, STEEPEST * slope)
         return self._guarded(replace(self._priced(AUGMENTATION * slope * augmented), cap=cap), cap.penalty)
 
-    def _priced(self, price_per_kg: float) -> Goal:
+    def _priced(self, price_per_kg: float) -> Objective:
         base = self._base
         if price_per_kg:
-            return replace(base, stated=base.stated + self._emissions * price_per_kg)
+            return replace(base, primary=base.primary + self._emissions * price_per_kg)
         tie_break = base.tie_break * 0.1 + self._emissions * (self._tie_break * self.typical_price_per_kg)
         return replace(base, tie_break=tie_break, ties_need_commitment=self.emits)
 
-    def _guarded(self, goal: Goal, price_per_kg: float, cost_weight: float = 1.0) -> Goal:
+    def _guarded(self, objective: Objective, price_per_kg: float, cost_weight: float = 1.0) -> Objective:
         """Raises the penalties until no shortfall pays, however dear a kg is."""
         worth = max(price_per_kg * self._most_kg_per_kwh, cost_weight * self._dearest)
         factor = max(4 * worth / (DOMINANCE * self._dearest), 1.0)
-        return goal.firmer(factor)
+        return objective.scale_penalties(factor)
 
-    def _solve(self, goal: Goal, near: Sequence[Outcome], bounds_cost: bool = False) -> Outcome:
+    def _solve(self, objective: Objective, near: Sequence[Outcome], bounds_cost: bool = False) -> Outcome:
         """`bounds_cost` says that the goal is the cost plus something that rises with emissions."""
-        form, effort = (goal.cap is None, goal.at_risk is None), self.effort()
-        if goal.cap and self.is_large:
-            effort = replace(effort, hurried=True)
+        form, limits = (objective.cap is None, objective.at_risk is None), self.limits()
+        if objective.cap and self.is_large:
+            limits = replace(limits, fast=True)
         if solver := self._solvers.get(form):
-            solver.retarget(goal, effort)
+            solver.retarget(objective, limits)
         else:
-            solver = self._solvers[form] = Solver(self.program, goal, effort, priced=())
+            solver = self._solvers[form] = Solver(self.program, objective, limits, priced=())
         solution = solver.run([outcome.point[0, self.program.commitment] for outcome in near])
         self.solves += 1
         outcome = replace(self.outcome(solution.point), proven=solution.proven)
         if solution.bound is None or not bounds_cost:
             return outcome
-        stated = self._base.score(solution.point, self.program.probabilities).stated
-        return replace(outcome, bound=stated - (solution.score.stated - solution.bound))
+        primary = self._base.score(solution.point, self.program.probabilities).primary
+        return replace(outcome, bound=primary - (solution.score.primary - solution.bound))
 
     def outcome(self, point: Floats) -> Outcome:
         probabilities = self.program.probabilities
@@ -177,7 +178,7 @@ class TradeModel:
         form, high = self._formulation, self.program.high.copy()
         for term in form.model.terms:
             if term.what == "lost load":
-                columns = form.watched.matrix[term.rows].indices
+                columns = form.outputs.matrix[term.rows].indices
                 shed = outcome.point[:, columns]
                 high[:, columns] = np.where(shed > IN_USE, shed, 0.0)
         if not np.array_equal(high, self.program.high):
@@ -190,4 +191,4 @@ class TradeModel:
 
     def emitted_kg(self, outcome: Outcome) -> Floats:
         """In each step."""
-        return emitted_kg(self._formulation.model, self._formulation.watched.at(outcome.point))
+        return emitted_kg(self._formulation.model, self._formulation.outputs.at(outcome.point))

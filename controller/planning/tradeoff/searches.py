@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from controller.planning.formulation import Formulation, effort_for
+from controller.planning.formulation import Formulation, limits_for
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.program import Program
 from controller.planning.solving.dispatch import Dispatch, Solution
-from controller.planning.solving.goal import Effort, Goal
+from controller.planning.solving.limits import SolveLimits
+from controller.planning.solving.objective import Objective
 from controller.planning.solving.relaxation import Rounder
 from controller.planning.tradeoff.methods import Payoff
-from controller.planning.tradeoff.model import Outcome, TradeModel, values_of
+from controller.planning.tradeoff.model import BiObjectiveModel, Outcome, values_of
 from controller.planning.tradeoff.selection import efficient, evenly
 from controller.series.timegrid import Floats
 from controller.site.errors import InputError
@@ -67,7 +68,7 @@ class Genome:
         self._rounder = Rounder(program) if program.commitment.size else None
         self._genes = np.full(program.width, -1)
         for switch in program.switches:
-            columns = np.intersect1d(switch.columns, program.decisive)
+            columns = np.intersect1d(switch.columns, program.branching)
             if count := len(columns := columns[program.low[0, columns] < program.high[0, columns]]):
                 self._genes[columns] = self.size + np.arange(count) * min(count, MOST_GENES) // count
                 self.size += min(count, MOST_GENES)
@@ -87,17 +88,17 @@ def search_plan(problem: Problem, method: str, budget: Budget) -> tuple[Plan, Se
             problem.site.file,
         )
     began_s, form = time.perf_counter(), Formulation(problem)
-    exact = form.solve(effort_for(problem))
+    exact = form.solve(limits_for(problem))
     exact_s, began_s = time.perf_counter() - began_s, time.perf_counter()
-    genome, effort = Genome(form.program), effort_for(problem)
-    dispatch = Dispatch(form.program, form.goal, ties=True)
+    genome, limits = Genome(form.program), limits_for(problem)
+    dispatch = Dispatch(form.program, form.objective, ties=True)
     best: list[Solution] = []
     tried: dict[bytes, float] = {}
 
     def fitness(particle: Floats) -> float:
         commitment = genome.commitment(particle)
         if (key := (commitment > 0.5).tobytes()) not in tried:
-            solution = dispatch.finish(commitment, effort, ())
+            solution = dispatch.finish(commitment, limits, ())
             tried[key] = solution.score.total if solution else UNFIT
             if solution and (not best or tried[key] < best[0].score.total):
                 best[:] = [solution]
@@ -139,24 +140,24 @@ def _minimise(method: str, fitness: Callable[[Floats], float], genes: int, budge
 
 
 def swarm(
-    model: TradeModel, cheapest: Outcome, cleanest: Outcome, budget: Budget
+    model: BiObjectiveModel, cheapest: Outcome, cleanest: Outcome, budget: Budget
 ) -> tuple[list[Outcome], int]:
     """Efficient outcomes, cheapest first, and the number of evaluations. The ends only span the caps.
 
     On a large site the swarm flies on the mean scenario, and its best particles are then tried on all.
     """
-    program, payoff, effort = model.program, Payoff(cheapest, cleanest), model.effort()
+    program, payoff, limits = model.program, Payoff(cheapest, cleanest), model.limits()
     slope = model.typical_price_per_kg if payoff.is_one_point else payoff.slope
     genome, on_mean = Genome(program), model.is_large
 
-    def goal_of(particle: Floats) -> Goal:
+    def objective_of(particle: Floats) -> Objective:
         return model.capped(payoff.cap_kg(particle[-1]), slope)
 
-    scout = _Decoder(model, genome, goal_of, effort, on_mean)
-    flown = _fly(scout.fitness, genome.size + 1, budget)
-    particles, outcomes = _best(model, scout.found)
+    mean_value = _Decoder(model, genome, objective_of, limits, on_mean)
+    flown = _run_mopso(mean_value.fitness, genome.size + 1, budget)
+    particles, outcomes = _best(model, mean_value.found)
     if on_mean:
-        whole = _Decoder(model, genome, goal_of, effort, on_mean=False)
+        whole = _Decoder(model, genome, objective_of, limits, on_mean=False)
         for index in evenly(values_of(outcomes), model.problem.site.planning.compromise.points):
             whole.fitness(particles[index])
         _, outcomes = _best(model, whole.found)
@@ -166,26 +167,26 @@ def swarm(
 class _Decoder:
     def __init__(
         self,
-        model: TradeModel,
+        model: BiObjectiveModel,
         genome: Genome,
-        goal_of: Callable[[Floats], Goal],
-        effort: Effort,
+        objective_of: Callable[[Floats], Objective],
+        limits: SolveLimits,
         on_mean: bool,
     ) -> None:
-        self._model, self._genome, self._goal_of = model, genome, goal_of
-        self._effort, self._on_mean = effort, on_mean
+        self._model, self._genome, self._objective_of = model, genome, objective_of
+        self._limits, self._on_mean = limits, on_mean
         program = model.program.mean() if on_mean else model.program
-        self._dispatch = Dispatch(program, self._goal(np.zeros(1)), ties=True)
+        self._dispatch = Dispatch(program, self._objective(np.zeros(1)), ties=True)
         self.found: list[tuple[Floats, Outcome]] = []
 
-    def _goal(self, particle: Floats) -> Goal:
-        goal = self._goal_of(particle)
-        return goal.mean(self._model.program.probabilities) if self._on_mean else goal
+    def _objective(self, particle: Floats) -> Objective:
+        objective = self._objective_of(particle)
+        return objective.mean(self._model.program.probabilities) if self._on_mean else objective
 
     def fitness(self, particle: Floats) -> tuple[float, float]:
         """Shortfalls count against both objectives."""
-        self._dispatch.retarget(self._goal(particle), ties=True)
-        solution = self._dispatch.finish(self._genome.commitment(particle), self._effort, ())
+        self._dispatch.retarget(self._objective(particle), ties=True)
+        solution = self._dispatch.finish(self._genome.commitment(particle), self._limits, ())
         if solution is None:
             return UNFIT, UNFIT
         outcome = self._model.outcome(np.broadcast_to(solution.point, self._model.program.low.shape))
@@ -196,7 +197,7 @@ class _Decoder:
         )
 
 
-def _best(model: TradeModel, found: list[tuple[Floats, Outcome]]) -> tuple[list[Floats], list[Outcome]]:
+def _best(model: BiObjectiveModel, found: list[tuple[Floats, Outcome]]) -> tuple[list[Floats], list[Outcome]]:
     if not found:
         raise RuntimeError("mopso found no plan")
     fullest = min((outcome for _, outcome in found), key=lambda outcome: outcome.missed)
@@ -207,7 +208,7 @@ def _best(model: TradeModel, found: list[tuple[Floats, Outcome]]) -> tuple[list[
     return [particles[index] for index in kept], [outcomes[index] for index in kept]
 
 
-def _fly(fitness: Callable[[Floats], tuple[float, float]], genes: int, budget: Budget) -> int:
+def _run_mopso(fitness: Callable[[Floats], tuple[float, float]], genes: int, budget: Budget) -> int:
     """Returns the number of evaluations."""
     from pymoo.algorithms.moo.mopso_cd import MOPSO_CD
     from pymoo.config import Config

@@ -1,0 +1,131 @@
+"""Batteries, heat stores and heat dumps."""
+
+import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+
+from controller.assets.storage.settings import Store, SupportingStore
+from controller.network.priority import Priority
+from controller.planning.builder import Expression
+from controller.planning.kinds import Origin
+from controller.planning.model import Model, at_first, change
+from controller.planning.penalties import penalty_weight
+from controller.planning.program import Flags
+from controller.planning.state import StoreState
+from controller.planning.terminal_value import terminal_price
+from controller.series.timegrid import Floats
+
+_LASTING, _THERMAL = (1.0, 0.85, 0.7, 0.5), (0.9, 0.65, 0.4, 0.15)
+TERMINAL_SHARES = {"power": _LASTING, "gas": _LASTING, "heat": _THERMAL, "cold": _THERMAL}
+"""By carrier, the share of the terminal price that each quarter of the band is worth, fullest last."""
+RETURN_H = 4.0
+
+
+def add_asset(model: Model, name: str, store: Store) -> None:
+    now = model.state.stores.get(name) or StoreState(
+        store.initial_soc, store.charge_max_kw, store.discharge_max_kw
+    )
+    start_kwh, kept = now.soc * store.capacity_kwh, (1 - store.loss_per_h) ** model.hours
+    pinned, pinned_kw, idle_kwh = _unsteered(model, name, store, start_kwh, kept)
+    charge_max_kw = np.clip(now.charge_max_kw, 0, store.charge_max_kw)
+    discharge_max_kw = np.clip(now.discharge_max_kw, 0, store.discharge_max_kw)
+    charge = model.steerable(charge_max_kw, pinned, np.maximum(-pinned_kw, 0))
+    discharge = model.steerable(discharge_max_kw, pinned, np.maximum(pinned_kw, 0))
+    model.exclude(charge, discharge)
+    inside, level = _level(model, store, now.soc, idle_kwh, charge, discharge)
+    stored = multiply(model.hours * store.charge_efficiency, charge)
+    released = multiply(model.hours / store.discharge_efficiency, discharge)
+    carried_kwh = at_first(kept[0] * start_kwh, model.steps)
+    model.level_rows[name] = model.require(change(kept) @ level + released - stored == carried_kwh)
+
+    output = discharge - charge
+    model.inject(name, store.main_bus, output, forced=bool(pinned_kw.any()))
+    rows = model.add_output(level)
+    model.reports[name]["soc"] = lambda values: values[:, rows] / store.capacity_kwh
+    model.add_cost("cost", name, "charging", charge, store.charge_cost)
+    model.add_cost("cost", name, "discharging", discharge, store.discharge_cost)
+    model.tie_break(discharge, 1.0)
+    _add_end_condition(model, name, store, now.soc, level, inside)
+    if store.forms_grid and model.is_electric(store.bus) and discharge_max_kw:
+        model.formed_anyway |= ~pinned
+    if not (store.forms_grid and model.is_island):
+        model.non_anticipative(store.bus, output)
+    if isinstance(store, SupportingStore) and store.offers_reserve and model.counts_reserve_on(store.bus):
+        reserve = model.reserves[name] = model.variable(np.where(pinned, 0, np.inf))
+        model.require(reserve + output <= np.where(pinned, np.abs(pinned_kw), discharge_max_kw))
+        lasting_h = model.site.reserve.duration_h / store.discharge_efficiency
+        model.require(lasting_h * reserve <= inside - store.min_soc * store.capacity_kwh)
+
+
+def _unsteered(
+    model: Model, name: str, store: Store, level_kwh: float, kept: Floats
+) -> tuple[Flags, Floats, Floats]:
+    """The pinned steps, and the output and level of the store if the planner leaves it alone."""
+    pin, pinned = model.pin(name)
+    wanted_kw = pin.kw(store.bus)
+    output_kw, levels_kwh = np.zeros(model.steps), level_kwh * np.cumprod(kept)
+    if wanted_kw:
+        kwh_per_kw = model.hours * (
+            1 / store.discharge_efficiency if wanted_kw > 0 else store.charge_efficiency
+        )
+        for step in range(model.steps):
+            level_kwh *= kept[step]
+            if pinned[step]:
+                room_kwh = min(level_kwh - store.max_soc * store.capacity_kwh, 0.0)
+                content_kwh = max(level_kwh - store.min_soc * store.capacity_kwh, 0.0)
+                output_kw[step] = np.clip(
+                    wanted_kw, room_kwh / kwh_per_kw[step], content_kwh / kwh_per_kw[step]
+                )
+            level_kwh -= output_kw[step] * kwh_per_kw[step]
+            levels_kwh[step] = level_kwh
+    return pinned, output_kw, levels_kwh
+
+
+def _level(
+    model: Model, store: Store, start_soc: float, idle_kwh: Floats, charge: Expression, discharge: Expression
+) -> tuple[Expression, Expression]:
+    """The level held within the band, and the true one. Only the start or losses put it outside."""
+    low_kwh, high_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
+    level = inside = model.variable(high_kwh, low_kwh)
+    recovering = _recovery_steps(model, store, start_soc)
+    weight = penalty_weight(Priority.STORE_BAND) * model.shares_of_day * ~recovering
+    for sign, beyond_kwh, further in ((-1, low_kwh - idle_kwh, discharge), (1, idle_kwh - high_kwh, charge)):
+        if (beyond_kwh > 0).any():
+            beyond = model.slack(weight, np.maximum(beyond_kwh, 0))
+            model.tie_break(beyond, 5.0 * recovering)
+            level = level + sign * beyond
+            model.complementary(further, beyond)
+    return inside, level
+
+
+def _recovery_steps(model: Model, store: Store, start_soc: float) -> Flags:
+    """Where a store that starts too low may stay so, because haste could set a peak or shed priced load."""
+    grid = model.site.grid
+    sets_peak = bool(grid and grid.peak_price_per_kw and model.is_electric(store.bus))
+    supplies = (supply for each in model.supplies.values() for supply in each if supply.bus == store.bus)
+    sheds_load = any(supply.origin is Origin.LOST_LOAD for supply in supplies)
+    may_wait = start_soc < store.min_soc and (sets_peak or sheds_load)
+    back_by_s = min(model.grid.start_s + RETURN_H * 3600 * may_wait, model.grid.end_s)
+    return model.grid.edges_s[1:] < back_by_s
+
+
+def _add_end_condition(
+    model: Model, name: str, store: Store, start_soc: float, level: Expression, inside: Expression
+) -> None:
+    final_soc = store.final_soc
+    if final_soc is None and not model.problem.rolling:
+        final_soc = min(start_soc, store.max_soc)
+    if final_soc:
+        missing = model.slack(penalty_weight(Priority.FINAL_LEVEL), size=1)
+        model.require(level[-1:] + missing >= final_soc * store.capacity_kwh)
+        model.report_shortfall(name, "final level not reached", missing)
+    if model.problem.rolling:
+        shares = np.array(TERMINAL_SHARES[model.network.carriers[store.bus]])
+        wear = store.discharge_cost * (model.site.planning.objective != "emissions")
+        value = (
+            np.maximum(shares * terminal_price(model, store.main_bus) - wear, 0) * store.discharge_efficiency
+        )
+        band_kwh = (store.max_soc - store.min_soc) * store.capacity_kwh
+        slices = model.variable(band_kwh / len(shares), size=len(shares))
+        model.require(slices.sum() <= inside[-1] - store.min_soc * store.capacity_kwh)
+        model.add_cost_each("terminal", name, "", slices, -value)
+        model.add_cost_each("tie_break", name, "", slices, -3.0)

@@ -1,0 +1,169 @@
+"""Some scenarios of a program as one warm HiGHS model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from controller.planning.program import Indices, Matrix, Program
+from controller.planning.solving.highs import Highs
+from controller.planning.solving.objective import Objective
+from controller.series.timegrid import Floats
+
+LEAST_WEIGHT = 1e-2
+"""With tie-breaks on, a scenario that does not count is still dispatched sensibly."""
+
+
+class Subproblem:
+    """Columns and rows run scenario by scenario; the rows and columns that couple them come last.
+
+    A block of all scenarios is coupled by the common columns, the cap and the risk. One that is
+    `committing` holds the commitment rules too; any other is solved with the commitment fixed.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        objective: Objective,
+        scenarios: Sequence[int],
+        ties: bool,
+        committing: bool = False,
+    ) -> None:
+        self.program, self.objective, self.scenarios = program, objective, list(scenarios)
+        self.is_whole = len(scenarios) == program.scenarios
+        self.low, self.high = program.low[self.scenarios], program.high[self.scenarios]
+        # HiGHS's tolerances are absolute, so each scenario's costs are brought near 1.
+        self.unit = objective.typical_price / len(scenarios)
+        self.weights = program.probabilities if self.is_whole else np.ones(1)
+        matrices = [program.matrix(scenario) for scenario in scenarios]
+        self.highs = Highs(
+            sparse.block_diag(matrices, format="csr") if len(matrices) > 1 else matrices[0],
+            (self.low.ravel(), self.high.ravel()),
+            (program.equations.low[self.scenarios].ravel(), program.equations.high[self.scenarios].ravel()),
+        )
+        if committing:
+            self.highs.add_rows(program.rules.matrix, program.rules.low[0], program.rules.high[0])
+        self._link(np.append(program.first_stage, program.commitment) if committing else program.first_stage)
+        self._cap_place: tuple[Indices, Indices] | None = None
+        if self.is_whole:
+            self._limit_emissions()
+            self._weigh_risk()
+        self._first_tangent = self.highs.shape[0]
+        self.aim(ties)
+
+    def everywhere(self, columns: Indices) -> Indices:
+        """Scenarios by columns: where the block holds them."""
+        return self.program.width * np.arange(len(self.scenarios))[:, None] + columns
+
+    def aim(self, ties: bool) -> None:
+        objective, ours = self.objective, self.scenarios
+        parts = [(1.0, objective.primary), (1.0, objective.penalty), (1.0 * ties, objective.tie_break)]
+        if objective.at_risk and self.is_whole:
+            parts.append((-min(objective.risk.weight, 1 - LEAST_WEIGHT * ties), objective.at_risk))
+        weights = np.where(self.weights > 0, self.weights, LEAST_WEIGHT**2 * ties) / self.unit
+        slopes = sum(factor * part.slopes[ours] for factor, part in parts) * weights[:, None]
+        offset = weights @ sum(factor * part.offsets[ours] for factor, part in parts)
+        self.highs.set_costs(slopes.ravel(), float(offset))
+
+    def retarget(self, objective: Objective, ties: bool) -> None:
+        """Keeps the basis. The goal has the same risk and typical price, and a cap if the last one had."""
+        before, self.objective = self.objective.cap, objective
+        self.highs.drop_slack_rows(self._first_tangent)
+        if self._cap_place and before and (cap := objective.cap):
+            row, column = self._cap_place
+            if not np.array_equal(before.amount.slopes, cap.amount.slopes):
+                self.highs.set_row(int(row[0]), (self.weights[:, None] * cap.amount.slopes).ravel())
+            self.highs.set_sides(row, np.array([cap.limit - self.weights @ cap.amount.offsets]), upper=True)
+            self.highs.set_cost(int(column[0]), cap.penalty / self.unit)
+        self.aim(ties)
+
+    def commit(self, commitment: Floats) -> None:
+        columns = self.program.commitment
+        self.low[:, columns] = self.high[:, columns] = commitment
+        self.push_bounds(columns)
+
+    def push_bounds(self, columns: Indices) -> None:
+        self.highs.set_bounds(self.everywhere(columns), self.low[:, columns], self.high[:, columns])
+
+    def solve(self) -> float:
+        """The least value, or infinity where there is no point."""
+        return self.highs.solve() * self.unit
+
+    def point(self) -> Floats:
+        values = self.highs.values()[: self.low.size].reshape(self.low.shape)
+        return np.clip(values, self.low, self.high)
+
+    def slopes(self) -> Floats:
+        """How the value changes with each commitment column. It never changes by less."""
+        slopes: Floats = self.highs.reduced_costs()[self.everywhere(self.program.commitment)].sum(axis=0)
+        return slopes * self.unit
+
+    def row_prices(self, rows: Indices) -> Floats:
+        """Scenarios by rows: what a right-hand side larger by one would cost.
+
+        At a kink the duals may lie anywhere between the slopes on both sides. Moving the rows a
+        hair picks the slope on the far side.
+        """
+        equations, shape = self.program.equations, (len(self.scenarios), len(rows))
+        ours = equations.matrix.shape[0] * np.arange(len(self.scenarios))[:, None] + rows
+        sides = equations.high[self.scenarios][:, rows]
+        for shift in (1e-4, 0.0):
+            self.highs.set_sides(ours, sides + shift)
+            if self.solve() < np.inf:
+                break
+        duals = self.highs.duals()[ours].reshape(shape)
+        self.highs.set_sides(ours, sides)
+        prices: Floats = duals * self.unit / np.maximum(self.weights, 1e-12)[:, None]
+        return prices
+
+    def start_from(self, parts: Sequence["Subproblem"]) -> None:
+        """Takes the bases of blocks that hold the same rows for the same number of scenarios."""
+        columns, rows = self.program.width, self.program.equations.matrix.shape[0]
+        if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
+            self.highs.copy_basis(parts[0].highs)
+            return
+        bases = [part.highs.basis(part.high) for part in parts]
+        self.highs.set_basis(
+            np.concatenate([of_columns[:columns] for of_columns, _ in bases]),
+            np.concatenate([of_rows[:rows] for _, of_rows in bases]),
+        )
+
+    def add_tangents(self, point: Floats, precision: float) -> bool:
+        """Cuts off each square that lies too far below its true value, relative to its range."""
+        added = False
+        for square in self.program.squares:
+            roots, values = point[:, square.root], point[:, square.value]
+            allowed = np.maximum(precision * self.high[:, square.value], 1e-6)
+            if square.convex and (short := roots**2 - values > allowed).any():
+                columns = [self.everywhere(part)[short] for part in (square.value, square.root, square.on)]
+                touch = roots[short]
+                self.highs.add_terms(columns, [1.0, -2 * touch, touch**2], low=0.0)
+                added = True
+        return added
+
+    def _link(self, columns: Indices) -> None:
+        if len(self.scenarios) > 1 and columns.size:
+            first, *others = self.everywhere(columns)
+            self.highs.add_terms([np.concatenate(others), np.tile(first, len(others))], [1.0, -1.0], 0.0, 0.0)
+
+    def _limit_emissions(self) -> None:
+        if cap := self.objective.cap:
+            excess = self.highs.add_columns(np.array([cap.penalty / self.unit]), 0.0, np.inf)
+            self._cap_place = np.array(self.highs.shape[:1]), excess
+            row = np.append(self.weights[:, None] * cap.amount.slopes, -1.0)
+            self.highs.add_rows(Matrix(row[None]), -np.inf, cap.limit - self.weights @ cap.amount.offsets)
+
+    def _weigh_risk(self) -> None:
+        """CVaR is the least of `threshold + mean(excess over it) / (1 - level)`."""
+        at_risk, risk, count = self.objective.at_risk, self.objective.risk, len(self.scenarios)
+        if at_risk is None:
+            return
+        before = self.highs.shape[1] - self.low.size
+        shares = np.minimum(self.weights / max(1 - risk.level, 1e-12), 1.0)
+        costs = risk.weight * count * np.append(shares, 1.0)
+        self.highs.add_columns(costs, np.append(np.zeros(count), -np.inf), np.inf)
+        scale = self.objective.typical_price
+        values = sparse.block_diag([Matrix(row[None] / scale) for row in at_risk.slopes])
+        own = Matrix(np.column_stack([np.zeros((count, before)), -np.eye(count), -np.ones(count)]))
+        rows = sparse.hstack([Matrix(values), own])
+        self.highs.add_rows(Matrix(rows), -np.inf, -at_risk.offsets / scale)

@@ -12,6 +12,7 @@ import typer
 
 from controller.cli.common import AsJson, console, print_json
 from controller.cli.logs import printable
+from controller.network.topology import PHASE_CURRENTS
 from controller.site.errors import InputError, quoted
 
 if TYPE_CHECKING:
@@ -99,6 +100,10 @@ def _print(status: dict[str, Any]) -> None:
         terminal.print(_text([line], style))
     terminal.print()
     terminal.print(_devices(status))
+    circuits = status.get("circuits", {})
+    if any(each["parent"] or each["phase_max_a"] for each in circuits.values()):
+        terminal.print()
+        terminal.print(_circuits(circuits))
 
 
 def _summary(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -137,7 +142,8 @@ def _devices(status: dict[str, Any]) -> "Table":
 
     titles = ("device", "", "readings", "setpoints")
     table = Table(*(Column(title, overflow="fold") for title in titles), box=None)
-    for name, asset in status["assets"].items():
+    meters = [(name, each["meter"]) for name, each in status.get("circuits", {}).items() if each["meter"]]
+    for name, asset in [*status["assets"].items(), *meters]:
         readings = [f"{point} {_number(value, '-')}" for point, value in asset["readings"].items()]
         setpoints = [
             f"{point} {_number(asset['setpoints'][point], 'no limit')} ({reason})"
@@ -146,6 +152,22 @@ def _devices(status: dict[str, Any]) -> "Table":
         health = _text(["online"], "green") if asset["online"] else _text(["offline"], "red")
         if readings or asset["setpoints"]:
             table.add_row(_text([name], "bold"), health, _text(readings), _text(setpoints))
+    return table
+
+
+def _circuits(circuits: dict[str, Any]) -> "Table":
+    from rich.table import Column, Table
+
+    table = Table(
+        *(Column(title, overflow="fold") for title in ("circuit", "in", "kW", "A by phase")), box=None
+    )
+    for name, circuit in circuits.items():
+        measured, fuse_a = circuit["measured"], circuit["phase_max_a"]
+        limit_kw = circuit["export_max_kw" if measured.get("power_kw", 0) < 0 else "import_max_kw"]
+        power = _number(measured.get("power_kw"), "-") + ("" if limit_kw is None else f" of {limit_kw:g}")
+        currents = ", ".join(_number(measured.get(point), "-") for point in PHASE_CURRENTS)
+        cells = circuit["parent"] or "", power, f"{currents} of {fuse_a:g}" if fuse_a else ""
+        table.add_row(_text([name], "bold"), *(_text([cell]) for cell in cells))
     return table
 
 

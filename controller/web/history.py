@@ -64,7 +64,7 @@ async def read_history(archive: Archive, site: Site, now_s: float, days: int) ->
 
     if days <= MONTH_DAYS:
         edges_s = np.append(np.arange(edges_s[0], edges_s[-1], 900 if days <= 7 else 3600), edges_s[-1])
-    timeline = averaged(recording, edges_s, site.timezone)
+    timeline = averaged(recording, edges_s, site)
     total = total_of(figures.values())
     return History(**dict(timeline), days=figures, total=total, leaves_out=left_out_of_cost(site))
 

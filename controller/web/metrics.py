@@ -8,8 +8,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.network.topology import PHASE_CURRENTS, PHASES
 from controller.runtime.daemon import Daemon
-from controller.web.status import age_s, asset_statuses, is_stale
+from controller.web.status import CircuitStatus, age_s, asset_statuses, circuit_statuses, is_stale
 
 STATES = ("starting", "running", "degraded", "safe")
 BY_POINT = {
@@ -71,6 +72,29 @@ class Metrics(Collector):
                 for point, value in getattr(asset, field).items()
             }
             yield _gauge(metric, meaning, ["asset", "point"], values)
+        yield from _circuit_gauges({} if is_stale(self._daemon) else dict(circuit_statuses(snapshot)))
+
+
+def _circuit_gauges(circuits: Mapping[str, CircuitStatus]) -> Iterator[Metric]:
+    each = circuits.items()
+    power = {(name,): it.measured.get("power_kw") for name, it in each}
+    yield _gauge("circuit_power_kw", "Power towards a circuit's loads", ["circuit"], power)
+    currents = {
+        (name, phase): it.measured.get(point)
+        for name, it in each
+        for phase, point in zip(PHASES, PHASE_CURRENTS, strict=True)
+    }
+    yield _gauge(
+        "circuit_current_amperes", "Current towards a circuit's loads", ["circuit", "phase"], currents
+    )
+    limits = {(name, way): getattr(it, f"{way}_max_kw") for name, it in each for way in ("import", "export")}
+    yield _gauge(
+        "circuit_limit_kw", "The most power that a circuit may carry", ["circuit", "direction"], limits
+    )
+    fuses = {(name,): it.phase_max_a for name, it in each}
+    yield _gauge("circuit_fuse_amperes", "The most current that a phase may carry", ["circuit"], fuses)
+    online = {(name,): it.meter.online for name, it in each if it.meter}
+    yield _gauge("circuit_meter_online", "1 while a circuit's own meter answers", ["circuit"], online)
 
 
 def _gauge(

@@ -29,7 +29,7 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
     router = APIRouter(tags=["Read"])
     exporter, reader = Metrics(daemon), HistoryReader(daemon)
     plan_json = lru_cache(1)(lambda plan: as_json(plan.document()))
-    outlook_json = lru_cache(1)(lambda plan: as_json(outlook_of(plan)))
+    outlook_json = lru_cache(1)(lambda plan: as_json(outlook_of(plan, daemon.snapshot.site.carriers)))
 
     def plan_in_force() -> Plan:
         if (found := daemon.snapshot.plan) is None:

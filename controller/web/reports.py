@@ -12,6 +12,8 @@ import numpy as np
 from controller.planning.plan import Plan
 from controller.site.model import Site
 from controller.web.assets import STATIC, content_policy, fill_in, hash_source, plotly_script
+from controller.web.layout import buses_of, circuits_of, kinds_of
+from controller.web.peaks import circuit_peaks
 from controller.web.replies import as_json
 from controller.web.status import plan_warnings, site_info
 from controller.web.timeline import Recording, Timeline, averaged, outlook_of, with_series
@@ -26,7 +28,10 @@ IMPORT = re.compile(r'^import \{[^}]*\} from "\./(.+)";\n', re.MULTILINE)
 
 def plan_html(site: Site, plan: Plan) -> str:
     summary = plan.document() | {"scenarios": len(plan.probabilities)}
-    return _report(site, "plan", "Plan", plan=summary, outlook=outlook_of(plan), warnings=plan_warnings(plan))
+    outlook, peaks = outlook_of(plan, site.carriers), circuit_peaks(site, plan.expected)
+    return _report(
+        site, "plan", "Plan", plan=summary, outlook=outlook, peaks=peaks, warnings=plan_warnings(plan)
+    )
 
 
 def front_html(site: Site, front: Mapping[str, Any]) -> str:
@@ -37,7 +42,10 @@ def front_html(site: Site, front: Mapping[str, Any]) -> str:
 def backtest_html(runs: Sequence["Backtest"]) -> str:
     from controller.simulation.figures import figures_of
 
-    documents = [run.document() | {"timeline": _timeline(run)} for run in runs]
+    documents = [
+        run.document() | {"timeline": _timeline(run), "peaks": circuit_peaks(run.site, run.columns)}
+        for run in runs
+    ]
     return _report(
         runs[0].site, "backtest", "Backtest", runs=documents, figures=list(figures_of(runs).items())
     )
@@ -47,13 +55,19 @@ def _timeline(run: "Backtest") -> Timeline:
     grid = run.grid
     recording = Recording(grid.starts_s, grid.hours, with_series(run.columns, run.series))
     return averaged(
-        recording, np.append(grid.starts_s[:: ceil(len(grid) / MOST_STEPS)], grid.end_s), grid.zone
+        recording, np.append(grid.starts_s[:: ceil(len(grid) / MOST_STEPS)], grid.end_s), run.site
     )
 
 
 def _report(site: Site, kind: str, title: str, **content: object) -> str:
     types = [(name, asset.type) for name, asset in site.assets.items()]
-    report = as_json({"kind": kind, "site": site_info(site), "types": types, **content}).decode()
+    layout = {
+        "assets": {name: {"type": asset.type, "buses": asset.buses} for name, asset in site.assets.items()},
+        "kinds": kinds_of(site),
+        "buses": buses_of(site),
+        "circuits": circuits_of(site),
+    }
+    report = as_json({"kind": kind, "site": site_info(site), "types": types, **layout, **content}).decode()
     plotly, style = (path.read_text(encoding="utf-8") for path in (plotly_script(), STATIC / "style.css"))
     script = _joined("report.js", set())
     return fill_in(

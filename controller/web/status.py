@@ -4,20 +4,25 @@ import time
 from collections.abc import Iterator
 from typing import Literal, Self
 
-from controller.assets.ev.settings import EvChargers
 from controller.control.ledger import Event
 from controller.links.events import ASKS
+from controller.network.topology import ROOT
 from controller.planning.plan import Plan
 from controller.runtime.daemon import Daemon
 from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.model import Site
+from controller.site.network import METER_POINTS
+from controller.web.layout import BusInfo, CircuitInfo, KindInfo, buses_of, circuits_of, kinds_of
 from controller.web.replies import Document
 
 PATIENCE_S = 10.0
 LOCKSTEP_PATIENCE_S = 60.0
 """A simulated clock also stands still while a plan is made."""
-PLANNED = ("power_kw", "heat_kw", "soc", "on", "temperature_c")
+PLANNED = ("soc", "on", "temperature_c")
+"""Beside the flow into each bus."""
+BALANCE_ALARM = "balance"
+"""The one kind of alarm whose subject is a bus, which may share its name with an asset."""
 
 
 class Car(Document):
@@ -30,6 +35,8 @@ class Car(Document):
 
 class AssetStatus(Document):
     type: str
+    buses: list[str] = []
+    """The main one first."""
     online: bool
     """False while a device is silent. An asset without a device is never offline."""
     wired: bool
@@ -49,6 +56,18 @@ class AssetStatus(Document):
     part_of: str | None = None
     """A charger's car park."""
     car: Car | None = None
+
+
+class BusStatus(BusInfo):
+    problems: list[str]
+
+
+class CircuitStatus(CircuitInfo):
+    measured: dict[str, float]
+    """`power_kw`, and the phase currents where it has a fuse. They are positive towards its loads."""
+    problems: list[str]
+    meter: AssetStatus | None
+    """Its own meter. The root's is the grid asset's."""
 
 
 class SiteInfo(Document):
@@ -122,6 +141,12 @@ class Status(Document):
     """Demand response, running or to come."""
     assets: dict[str, AssetStatus]
     """By name. Each charger of a car park has an entry too, as `name.1`."""
+    buses: dict[str, BusStatus]
+    """Those that have an asset."""
+    circuits: dict[str, CircuitStatus]
+    """With `grid`, the root, unless the site is an island."""
+    kinds: dict[str, KindInfo]
+    """How each of the site's types is shown."""
 
 
 def age_s(snapshot: Snapshot) -> float:
@@ -163,7 +188,35 @@ def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> 
         ],
         events=[ActiveEvent.of(event) for event in ledger.events],
         assets=dict(asset_statuses(snapshot)),
+        buses={
+            name: BusStatus(**dict(bus), problems=_problems(snapshot, {name}, of_bus=True))
+            for name, bus in buses_of(snapshot.site).items()
+        },
+        circuits=dict(circuit_statuses(snapshot)),
+        kinds=kinds_of(snapshot.site),
     )
+
+
+def circuit_statuses(snapshot: Snapshot) -> Iterator[tuple[str, CircuitStatus]]:
+    site = snapshot.site
+    for name, circuit in circuits_of(site).items():
+        subject = (name == ROOT and site.grid_name) or name
+        measured = snapshot.decision.measured.get(subject, {})
+        device = None if name == ROOT else site.circuits[name].device
+        status = CircuitStatus(
+            **dict(circuit),
+            measured={point: _tidy(measured[point]) for point in METER_POINTS if point in measured},
+            problems=_problems(snapshot, {subject}),
+            meter=device and _device_status(snapshot, name, "circuit", device.readable, device.writable),
+        )
+        yield name, status
+
+
+def _problems(snapshot: Snapshot, subjects: set[str], of_bus: bool = False) -> list[str]:
+    parts = ((*key.partition(":"), alarm) for key, alarm in snapshot.alarms.items())
+    return [
+        it.message for kind, _, name, it in parts if name in subjects and (kind == BALANCE_ALARM) == of_bus
+    ]
 
 
 def asset_statuses(snapshot: Snapshot) -> Iterator[tuple[str, AssetStatus]]:
@@ -176,19 +229,22 @@ def asset_statuses(snapshot: Snapshot) -> Iterator[tuple[str, AssetStatus]]:
             if settings
         }
         whole = devices.pop(name, None) or AssetStatus(
-            type=asset.type, online=all(each.online for each in devices.values()), wired=bool(devices)
+            type=asset.type,
+            online=all(each.online for each in devices.values()),
+            wired=bool(devices),
+            problems=_problems(snapshot, {name}),
         )
+        whole.buses = list(asset.buses)
         whole.measured = {
             key: _tidy(value) for key, value in snapshot.decision.measured.get(name, {}).items()
         }
         if plan and step is not None:
             expected = plan.expected.get(name, {})
-            whole.planned = {key: _tidy(float(expected[key][step])) for key in PLANNED if key in expected}
+            keys = (*(f"{bus}_kw" for bus in snapshot.site.carriers), *PLANNED)
+            whole.planned = {key: _tidy(float(expected[key][step])) for key in keys if key in expected}
         yield name, whole
-        if isinstance(asset, EvChargers):
-            yield from (
-                (device, each.model_copy(update={"part_of": name})) for device, each in devices.items()
-            )
+        for device, part in devices.items():
+            yield device, part.model_copy(update={"part_of": name, "buses": whole.buses})
 
 
 def _device_status(
@@ -206,9 +262,7 @@ def _device_status(
         | {point: round(r.age_s + age_s(snapshot), 3) for point, r in readings.items()},
         setpoints=dict.fromkeys(sorted(writable)) | {point: _tidy(s.value) for point, s in setpoints.items()},
         reasons={point: setpoint.reason for point, setpoint in setpoints.items()},
-        problems=[
-            alarm.message for key, alarm in snapshot.alarms.items() if key.partition(":")[2] in subjects
-        ],
+        problems=_problems(snapshot, subjects),
     )
     if stay := snapshot.ledger.stays.get(device):
         status.car = Car(

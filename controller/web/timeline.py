@@ -1,22 +1,22 @@
 """One form for what the charts draw, whether it is planned, measured or backtested."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from math import nan
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.planning.plan import Plan
 from controller.runtime.averaging import LEVELS
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.site.model import SeriesKey
+from controller.site.model import BUILT_IN_BUSES, SeriesKey, Site
 from controller.web.replies import Document
 
 Columns = dict[str, dict[str, Floats]]
 Listed = dict[str, dict[str, list[float]]]
-DRAWN = ("power_kw", "heat_kw", "soc", "temperature_c", "planned_kw", "import_price", "export_price")
+DRAWN = ("soc", "temperature_c", "planned_kw", "import_price", "export_price")
+"""Beside the flow into each bus."""
 BAND = (0.1, 0.9)
 
 
@@ -53,12 +53,17 @@ def with_series(columns: Mapping[str, Mapping[str, Floats]], series: Mapping[Ser
     return merged
 
 
-def averaged(recording: Recording, edges_s: Floats, zone: ZoneInfo) -> Timeline:
-    """From the first record to the last, with null for the steps between that have none."""
+def _drawn(columns: Mapping[str, Mapping[str, Floats]], buses: Iterable[str]) -> Columns:
+    wanted = (*(f"{bus}_kw" for bus in buses), *DRAWN)
+    return {name: {key: each[key] for key in wanted if key in each} for name, each in columns.items()}
+
+
+def averaged(recording: Recording, edges_s: Floats, site: Site) -> Timeline:
+    """Average from the first record to the last, with null for the steps between that have none."""
     if not len(recording.hours):
         return Timeline(time=[], hours=[], assets={})
     first_s, end_s = recording.starts_s[0], recording.starts_s[-1] + round(recording.hours[-1] * 3600)
-    grid = TimeGrid(np.unique(edges_s.clip(first_s, end_s)), zone)
+    grid = TimeGrid(np.unique(edges_s.clip(first_s, end_s)), site.timezone)
     steps = np.searchsorted(grid.edges_s, recording.starts_s, side="right") - 1
 
     def average(column: str, values: Floats) -> Floats:
@@ -73,15 +78,16 @@ def averaged(recording: Recording, edges_s: Floats, zone: ZoneInfo) -> Timeline:
         return result
 
     columns = {
-        name: {column: average(column, values) for column, values in each.items() if column in DRAWN}
-        for name, each in recording.columns.items()
+        name: {column: average(column, values) for column, values in each.items()}
+        for name, each in _drawn(recording.columns, site.carriers).items()
     }
     return _timeline(grid, columns)
 
 
-def outlook_of(plan: Plan) -> Outlook:
-    low, high = (_listed(_quantiles(plan, share)) if len(plan.probabilities) > 1 else {} for share in BAND)
-    expected = _timeline(plan.grid, with_series(plan.expected, plan.series))
+def outlook_of(plan: Plan, buses: Collection[str] = tuple(BUILT_IN_BUSES)) -> Outlook:
+    is_uncertain = len(plan.probabilities) > 1
+    low, high = (_listed(_quantiles(plan, buses, share)) if is_uncertain else {} for share in BAND)
+    expected = _timeline(plan.grid, _drawn(with_series(plan.expected, plan.series), buses))
     return Outlook(**dict(expected), low=low, high=high, front=plan.document().get("front"))
 
 
@@ -89,19 +95,18 @@ def _timeline(grid: TimeGrid, columns: Columns) -> Timeline:
     return Timeline(time=list(map(iso, grid.starts_s)), hours=grid.hours.tolist(), assets=_listed(columns))
 
 
-def _quantiles(plan: Plan, share: float) -> Columns:
+def _quantiles(plan: Plan, buses: Iterable[str], share: float) -> Columns:
     return {
         name: {
             column: np.quantile(values, share, axis=0, weights=plan.probabilities, method="inverted_cdf")
             for column, values in columns.items()
-            if column in DRAWN
         }
-        for name, columns in plan.assets.items()
+        for name, columns in _drawn(plan.assets, buses).items()
     }
 
 
 def _listed(columns: Columns) -> Listed:
     return {
-        name: {column: (each[column].round(4) + 0.0).tolist() for column in DRAWN if column in each}
+        name: {column: (values.round(4) + 0.0).tolist() for column, values in each.items()}
         for name, each in columns.items()
     }

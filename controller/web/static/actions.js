@@ -15,12 +15,6 @@ const DURATIONS = [
   [1440, "1 day"],
   [10080, "7 days"],
 ];
-const SIGN_HINTS = {
-  battery: ", positive to discharge",
-  heat_store: ", positive to discharge",
-  load: ", positive adds load",
-  heat_load: ", positive adds load",
-};
 
 const durationField = () => field("For", choice("minutes", DURATIONS, 60));
 const timeInput = (name, time) =>
@@ -75,18 +69,18 @@ export async function pause() {
   return done && "Control is paused.";
 }
 
-function fieldFor(point, type) {
+function fieldFor(point, signHint) {
   if (isSwitch(point)) return field("Value", choice("value", [[1, "On"], [0, "Off"]]));
-  const hint = (point !== "limit_kw" && SIGN_HINTS[type]) || "";
+  const hint = point !== "limit_kw" && signHint ? `, ${signHint}` : "";
   return field(`Value in ${unitOf(point)}${hint}`, numberInput({ name: "value", autofocus: true }));
 }
 
-export async function override(asset, device) {
+export async function override(asset, device, signHint) {
   const points = Object.keys(device.setpoints);
   const labels = points.map((point) => [point, pointLabel(point)]);
   const select = choice("point", labels, points.find((point) => !isSwitch(point)));
   const valueField = h("div");
-  select.onchange = () => valueField.replaceChildren(fieldFor(select.value, device.type));
+  select.onchange = () => valueField.replaceChildren(fieldFor(select.value, signHint));
   select.onchange();
   const done = await ask({
     title: `Override ${asset}`,

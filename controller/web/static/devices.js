@@ -3,6 +3,7 @@
 import * as actions from "./actions.js";
 import { h } from "./dom.js";
 import { amount, duration, number, pointLabel, pointValue, reasonText, when } from "./format.js";
+import { CIRCUIT_METER } from "./kinds.js";
 import { badge } from "./parts.js";
 
 const MAIN_POINTS = ["power_kw", "heat_kw", "demand_kw", "charge_kw", "soc", "temperature_c"];
@@ -12,21 +13,25 @@ const OLD_S = 5;
 export function deviceRows(status, assets) {
   const looks = new Map(assets.map((asset) => [asset.name, asset]));
   const parks = new Set(Object.values(status.assets).map((device) => device.part_of));
-  return Object.entries(status.assets)
+  const ofAssets = Object.entries(status.assets)
     .filter(([name]) => !parks.has(name))
     .map(([name, device]) => deviceRow(status, name, device, looks.get(device.part_of ?? name)));
+  const ofCircuits = Object.entries(status.circuits).map(
+    ([name, { meter }]) => meter && deviceRow(status, name, meter, CIRCUIT_METER),
+  );
+  return [ofAssets, ofCircuits];
 }
 
 function deviceRow(status, name, device, asset) {
-  const kind = h("span.quiet.small", {}, device.part_of ? "Charger" : asset.label);
+  const kind = h("span.quiet.small", {}, (device.part_of && asset.part_label) || asset.label);
   const car = device.car && carLine(device.car, status.time);
   const problems = device.problems.map((text) => h("p.bad.small", {}, text));
   const setpoints = Object.keys(device.setpoints).map((point) => setpointLine(point, device));
+  const override = () => actions.override(name, device, asset.sign_hint);
   const buttons = [
     device.car &&
       actions.button(status, "Car", () => actions.setCar(name, device.car), `Set the car at ${name}`),
-    setpoints.length > 0 &&
-      actions.button(status, "Override", () => actions.override(name, device), `Override ${name}`),
+    setpoints.length > 0 && actions.button(status, "Override", override, `Override ${name}`),
   ];
   return h(
     "li.device",
@@ -48,12 +53,14 @@ function health({ wired, online, problems }) {
 const pointLine = (selector, point, text, note) =>
   h(selector, {}, h("span.quiet", {}, pointLabel(point)), " ", h("b", {}, text), note && [" ", note]);
 
-function readings({ readings, ages_s: ages }) {
+function readings({ readings, ages_s: ages, buses }) {
   const line = (selector) => (point) => {
     const age = ages[point] > OLD_S && h("span.quiet.small", {}, `${duration(ages[point])} ago`);
     return pointLine(selector, point, pointValue(point, readings[point]), age);
   };
-  const main = MAIN_POINTS.filter((point) => point in readings);
+  const main = [...new Set([...buses.map((bus) => `${bus}_kw`), ...MAIN_POINTS])].filter(
+    (point) => point in readings,
+  );
   const rest = Object.keys(readings).filter((point) => ![...main, ...TOLD_BY_CAR_LINE].includes(point));
   return h("div.points", {}, main.map(line("div")), rest.map(line("div.minor")));
 }

@@ -1,7 +1,7 @@
-// What flows on each bus right now: supply on the left, use on the right, and ribbons as wide as the flow.
+// What flows on each bus: supply on the left, use on the right, and ribbons as wide as the flow.
 
 import { h, svg } from "./dom.js";
-import { capital, kw, percent } from "./format.js";
+import { amount, HOUR, kw, percent, titled } from "./format.js";
 import { balance, UNMETERED } from "./kinds.js";
 import { badge } from "./parts.js";
 
@@ -16,13 +16,27 @@ export const liveFlows = (assets, status, bus) =>
 /** Among these flows, a smaller one counts as none. */
 export const leastOf = (flows) => Math.max(IDLE_KW, ...flows.map((flow) => IDLE_SHARE * Math.abs(flow)));
 
-export function busDiagram(assets, status, bus) {
+export function liveDiagram(assets, status, bus) {
   const flows = [...liveFlows(assets, status, bus)].map(([asset, flow]) => ({
     asset,
     flow,
     live: asset === UNMETERED ? null : status.assets[asset.name],
   }));
-  if (!flows.length) return null;
+  return busDiagram(`${titled(bus)} now`, flows, kw, status.buses[bus].problems);
+}
+
+/** The energy that each asset gives and takes over the steps. A store stands on both sides. */
+export function energyDiagram(assets, steps, bus) {
+  const hoursOf = (step) => (step.end - step.start) / HOUR;
+  const energyOf = (asset, side) =>
+    steps.reduce((sum, step) => sum + side(step.get(asset, `${bus}_kw`), 0) * hoursOf(step), 0);
+  const flows = assets
+    .filter((asset) => asset.buses.includes(bus))
+    .flatMap((asset) => [Math.max, Math.min].map((side) => ({ asset, flow: energyOf(asset, side) })));
+  return busDiagram(`${titled(bus)}, over the period`, flows, (value) => amount(value, "kWh"));
+}
+
+function busDiagram(title, flows, format, problems = []) {
   const least = leastOf(flows.map(({ flow }) => flow));
   const sides = [1, -1].map((sign) =>
     flows.filter(({ flow }) => sign * flow >= least).sort((a, b) => sign * (b.flow - a.flow)),
@@ -31,24 +45,25 @@ export function busDiagram(assets, status, bus) {
   const resting = known.filter(({ flow }) => Math.abs(flow) < least);
   const total = Math.max(...sides.map((side) => side.reduce((sum, { flow }) => sum + Math.abs(flow), 0)));
   const [supply, use] = sides.map((side) =>
-    h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map(flowNode)),
+    h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map((each) => flowNode(each, format))),
   );
-  const inAll = total > 0 && h("span.quiet.small", {}, `${kw(total)} in all`);
+  const inAll = total > 0 && h("span.quiet.small", {}, `${format(total)} in all`);
   return h(
     "section.card",
     {},
-    h("div.heading", {}, h("h2", {}, `${capital(bus)} now`), inAll),
+    h("div.heading", {}, h("h2", {}, title), inAll),
     total > 0
       ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use)
       : h("p.quiet", {}, "No flow is measured."),
     resting.length > 0 && h("ul.resting", {}, resting.map(restingNode)),
+    problems.map((text) => h("p.bad.small", {}, text)),
   );
 }
 
-function flowNode({ asset, flow, live }) {
+function flowNode({ asset, flow, live }, format) {
   const level = live?.measured.soc != null && ` · ${percent(live.measured.soc)}`;
   const name = h("span.quiet.small", { title: asset.name }, asset.name, level);
-  return h("li", {}, badge(asset), h("div", {}, h("b", {}, kw(Math.abs(flow))), name));
+  return h("li", {}, badge(asset), h("div", {}, h("b", {}, format(Math.abs(flow))), name));
 }
 
 function restingNode({ asset, flow, live }) {

@@ -71,12 +71,15 @@ export const price = (value) => `${rate(value)}\u00a0${currency}/kWh`;
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** A bus's name as a heading. A very short one is taken for an abbreviation, such as DC. */
+export const titled = (name) => (name.length <= 2 ? name.toUpperCase() : capital(name.replaceAll("_", " ")));
+
 export const unitOf = (point) => UNITS[point.match(/_([a-z]+)$/)?.[1]];
 export const isSwitch = (point) => point === "run" || point === "on";
 
 export function pointLabel(point) {
   const words = (unitOf(point) ? point.replace(/_[a-z]+$/, "") : point).replaceAll("_", " ");
-  return LABELS[point] ?? capital(words.replace(/\bl\d\b/, capital));
+  return LABELS[point] ?? titled(words.replace(/\bl\d\b/, capital));
 }
 
 export function pointValue(point, value) {

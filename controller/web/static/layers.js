@@ -1,7 +1,7 @@
 // Turns timelines, as the API gives them, into what each chart shows.
 
-import { amount, currency, HOUR, kw, number, percent, rate } from "./format.js";
-import { balance, UNMETERED } from "./kinds.js";
+import { amount, currency, HOUR, kw, number, percent, rate, titled } from "./format.js";
+import { balance, gridOf, UNMETERED } from "./kinds.js";
 
 /** A timeline's steps, cut to a span. `get(asset, column, side)` reads a step's value. */
 export function stepsOf(timeline, { planned = false, from = -Infinity, to = Infinity } = {}) {
@@ -20,22 +20,24 @@ export function stepsOf(timeline, { planned = false, from = -Infinity, to = Infi
  * `level` (a value at the step's end) or `band` (pairs of low and high).
  */
 export function chartsOf(assets, steps) {
-  const grid = assets.find((asset) => asset.type === "grid");
-  const load = assets.find((asset) => asset.type === "load");
-  const bus = (title, name) => {
+  const grid = gridOf(assets);
+  const load = assets.find((asset) => asset.is_demand && asset.buses[0] === "power");
+  const others = new Set(["heat", ...assets.flatMap((asset) => asset.buses)]);
+  others.delete("power");
+  const bus = (name) => {
     const unit = "kW, supply above and use below";
-    return { title, unit, tall: true, format: number, layers: flowLayers(assets, steps, name) };
+    return { title: titled(name), unit, tall: true, format: number, layers: flowLayers(assets, steps, name) };
   };
   const levels = (name) => assets.flatMap((asset) => levelLayers(asset, steps, name));
   const againstPlan = (title, unit, layers) => ({ title, unit, fromZero: true, format: kw, layers });
   const degrees = (value) => amount(value, "°C", 1);
   const charts = [
-    bus("Power", "power"),
+    bus("power"),
     grid && { title: "Price", unit: `${currency}/kWh`, format: rate, layers: priceLayers(grid, steps) },
     { title: "State of charge", unit: "%", shares: true, format: percent, layers: levels("soc") },
     grid && againstPlan("Grid exchange", "kW, import above", planLayers(grid, steps, 1)),
     !grid && load && againstPlan(load.name, "kW drawn", planLayers(load, steps, -1)),
-    bus("Heat", "heat"),
+    ...[...others].map(bus),
     { title: "Temperature", unit: "°C", format: degrees, layers: levels("temperature_c") },
   ];
   const hasValues = (layer) => layer.values.some((value) => value != null);

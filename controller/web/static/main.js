@@ -5,7 +5,7 @@ import { explain, get, keepToken, takeTokenFromLink } from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { duration, moment, useSite } from "./format.js";
 import * as journal from "./journal.js";
-import { assetsOf } from "./kinds.js";
+import { assetsOf, gridOf } from "./kinds.js";
 import * as now from "./now.js";
 import * as past from "./past.js";
 import { notice } from "./parts.js";
@@ -34,9 +34,8 @@ async function poll() {
   polling = true;
   try {
     const status = await get("status");
-    const wholes = Object.entries(status.assets).filter(([, asset]) => !asset.part_of);
     useSite(status.site);
-    site = { status, assets: assetsOf(wholes.map(([name, { type }]) => [name, type])) };
+    site = { status, assets: assetsOf(status) };
     heardAt = Date.now();
     locked = false;
   } catch (error) {
@@ -105,10 +104,9 @@ function accessControl(access) {
 }
 
 function mainButtons(status) {
-  const hasGrid = site.assets.some((asset) => asset.type === "grid");
   return [
     actions.button(status, "Replan now", actions.replan),
-    hasGrid && actions.button(status, "Demand response", () => actions.addEvent(status.time)),
+    gridOf(site.assets) && actions.button(status, "Demand response", () => actions.addEvent(status.time)),
     status.paused_until
       ? actions.button(status, "Resume", actions.resume)
       : actions.button(status, "Pause", actions.pause),

@@ -2,9 +2,10 @@
 
 import { get } from "./api.js";
 import { Charts, FrontChart } from "./charts.js";
+import { circuitsCard } from "./circuits.js";
 import { deviceRows } from "./devices.js";
 import { byId, show } from "./dom.js";
-import { busDiagram } from "./flows.js";
+import { liveDiagram } from "./flows.js";
 import { cash, currency, when } from "./format.js";
 import { stepsOf } from "./layers.js";
 import { accountTiles, tile } from "./parts.js";
@@ -24,8 +25,10 @@ export function render({ status, assets }) {
   );
   show(
     byId("flows"),
-    ["power", "heat"].map((bus) => busDiagram(assets, status, bus)),
+    Object.keys(status.buses).map((bus) => liveDiagram(assets, status, bus)),
   );
+  const measuredOf = (name) => status.circuits[name].measured;
+  show(byId("circuits"), circuitsCard(status.circuits, measuredOf, "Circuits", "Positive towards the loads"));
   show(byId("next"), comingUp(assets, stepsOf(outlook, { from: Date.parse(time) }), time));
   show(byId("devices"), deviceRows(status, assets));
 }

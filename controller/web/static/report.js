@@ -1,14 +1,16 @@
 // Draws the one-file reports from the JSON that is embedded in them.
 
 import { Charts, FrontChart } from "./charts.js";
+import { circuitsCard } from "./circuits.js";
 import { byId, h, show } from "./dom.js";
+import { energyDiagram } from "./flows.js";
 import { cash, counted, currency, fullDay, moment, number, useSite } from "./format.js";
 import { assetsOf } from "./kinds.js";
 import { stepsOf } from "./layers.js";
 import { card, costByPart, notice, table, tile } from "./parts.js";
 
 const report = JSON.parse(byId("report").textContent);
-const reported = assetsOf(report.types);
+const reported = assetsOf(report);
 const append = (element) => byId("content").appendChild(element);
 
 function shortfallTile({ shortfalls }) {
@@ -17,7 +19,15 @@ function shortfallTile({ shortfalls }) {
   return tile("Shortfalls", number(kwh, 1), "kWh", names.join(", ") || "every need is met");
 }
 
-function drawPlan({ plan, outlook, warnings }) {
+function networkCards(steps, peaks) {
+  const note = "Towards the loads, with each asset spread evenly over its phases";
+  return [
+    h("div.buses", {}, Object.keys(report.buses).map((bus) => energyDiagram(reported, steps, bus))),
+    circuitsCard(report.circuits, (name) => peaks[name], "Circuits at their highest", note),
+  ];
+}
+
+function drawPlan({ plan, outlook, peaks, warnings }) {
   const steps = stepsOf(outlook, { planned: true });
   const expected = plan.scenarios > 1 && `expected over ${plan.scenarios} scenarios`;
   byId("subtitle").textContent =
@@ -32,6 +42,7 @@ function drawPlan({ plan, outlook, warnings }) {
   );
   append(h("ul.card.rows", {}, warnings.map((text) => notice("warn", "Plan", text))));
   new Charts(append(h("section.card")), "Schedule", { zoomable: true }).update(reported, steps);
+  append(h("div.stack", {}, networkCards(steps, peaks)));
   if (outlook.front) drawFront(outlook);
   append(card("Cost by part", costByPart(plan.cost_parts, reported)));
 }
@@ -57,6 +68,7 @@ function drawBacktest({ runs, figures }) {
   const cards = [card("Figures", table("Figures", ["", ...strategies], rows)), card("Cost by part", parts)];
   append(h(runs.length > 2 ? "div.stack" : "div.halves", {}, cards));
   const charts = new Charts(append(h("section.card")), "What the plant did", { zoomable: true });
+  const network = append(h("div.stack"));
   picker.onchange = () => {
     const run = runs[new FormData(picker).get("run")];
     const starts = Object.values(run.starts).reduce((sum, count) => sum + count, 0);
@@ -68,7 +80,9 @@ function drawBacktest({ runs, figures }) {
       shortfallTile(run),
     );
     show(parts, costByPart(run.cost_parts, reported));
-    charts.update(reported, stepsOf(run.timeline));
+    const steps = stepsOf(run.timeline);
+    charts.update(reported, steps);
+    show(network, networkCards(steps, run.peaks));
   };
   picker.onchange();
 }

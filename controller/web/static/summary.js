@@ -4,7 +4,7 @@ import * as actions from "./actions.js";
 import { h } from "./dom.js";
 import { leastOf, liveFlows } from "./flows.js";
 import { capital, counted, duration, kw, percent, price, reasonText, settingText, when } from "./format.js";
-import { glyph } from "./kinds.js";
+import { glyph, gridOf } from "./kinds.js";
 import { badge, notice } from "./parts.js";
 
 const SIGNS = {
@@ -18,7 +18,6 @@ const PLAIN_REASONS = ["plan", "rules", "needed", "the cheapest way to balance"]
 const MOST_CLAUSES = 3;
 const MOST_CHANGES = 7;
 const MOST_EVENTS = 4;
-const SWITCHED = ["chp", "generator", "boiler", "heat_pump", "appliance"];
 
 export function verdict(tone, title, text) {
   return [
@@ -51,9 +50,9 @@ export function verdictOf(status, assets) {
 
 /** What an asset with a choice is doing, as `[now, next]` wording. Null for one that only follows. */
 function activity(asset, flow) {
-  if (asset.store)
+  if (asset.is_store)
     return flow > 0 ? ["gives", "discharges"] : flow < 0 ? ["takes", "charges"] : [null, "rests"];
-  if (SWITCHED.includes(asset.type)) return flow ? ["runs at", "starts"] : [null, "stops"];
+  if (asset.is_switched) return flow ? ["runs at", "starts"] : [null, "stops"];
   return null;
 }
 
@@ -70,7 +69,7 @@ function doings(status, assets) {
     const why = reason ? ` (${reasonText(reason)})` : "";
     return verb ? [`${asset.name} ${verb} ${kw(Math.abs(flowOf(asset)))}${why}`] : [];
   });
-  const grid = assets.find((asset) => asset.type === "grid");
+  const grid = gridOf(assets);
   const exchanges = grid && !status.islanded && status.assets[grid.name].measured.power_kw != null;
   const opening = exchanges ? exchangeText(flowOf(grid)) : "runs on its own";
   return `The site ${opening}${clauses.length ? "; " : ""}${clauses.slice(0, MOST_CLAUSES).join(", ")}.`;
@@ -123,7 +122,7 @@ function eventNotices(events, at, ending) {
 
 /** The plan's next changes, with the price that goes with each. */
 export function comingUp(assets, steps, now) {
-  const grid = assets.find((asset) => asset.type === "grid");
+  const grid = gridOf(assets);
   const changes = assets.flatMap((asset) => {
     const flows = steps.map((step) => step.get(asset, `${asset.buses[0]}_kw`));
     // The mean over scenarios is seldom exactly zero.

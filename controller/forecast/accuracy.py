@@ -62,8 +62,8 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
             if key in outlook.series:
                 unit = f"{site.currency}/kWh" if key[1].endswith("price") else ""
                 samples[".".join(key), unit].append(_samples(source, site.series[key], outlook, key, from_s))
-        for name, lumps in outlook.expected_cars.items():
-            expected_kwh = sum(lump.energy_kwh for lump in lumps)
+        for name, clusters in outlook.expected_cars.items():
+            expected_kwh = sum(cluster.energy_kwh for cluster in clusters)
             samples[name, "kWh"].append(_car_sample(source, name, now_s, expected_kwh))
     return [
         score for (name, unit), parts in samples.items() for score in _scored(name, unit, np.hstack(parts))

@@ -14,9 +14,9 @@ from controller.site.sessions import Session
 from controller.site.times import midnight_s
 from drivers.times import DAY_S
 
-MAX_LUMPS = 6
+MAX_CLUSTERS = 6
 REACH_S = 2 * DAY_S
-"""Later arrivals are left out: a few lumps cannot hold the rhythm of more days."""
+"""Later arrivals are left out: a few clusters cannot hold the rhythm of more days."""
 HALF_LIFE_DAYS = 28.0
 SAME_CAR_S = 300.0
 """A listed session and an observed one that arrive this close together are the same."""
@@ -55,16 +55,19 @@ def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -
 def expected_cars(
     park: Visited, past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar
 ) -> list[ExpectedCars]:
-    """Replays each earlier day's arrivals on the coming days, weighted, and lumps them."""
+    """Replays each earlier day's arrivals on the coming days, weighted, and clusters them."""
     if not len(past):
         return []
     cars = _replayed(past, grid, now_s, calendar)
     cars = cars[(cars[:, 0] > now_s) & (cars[:, 0] < min(grid.end_s, now_s + REACH_S))]
     if cars[:, 3].sum() < LEAST_COUNT:
         return []
-    lumps = [_lump(group, park) for group in _grouped(cars)]
-    lumps = sorted((lump for lump in lumps if lump.count >= LEAST_COUNT), key=lambda lump: lump.arrival_s)
-    return _within_free_chargers(lumps, past[:, 1], park)
+    clusters = [_cluster(group, park) for group in _grouped(cars)]
+    clusters = sorted(
+        (cluster for cluster in clusters if cluster.count >= LEAST_COUNT),
+        key=lambda cluster: cluster.arrival_s,
+    )
+    return _within_free_chargers(clusters, past[:, 1], park)
 
 
 def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) -> Floats:
@@ -102,7 +105,7 @@ def _grouped(cars: Floats) -> list[Floats]:
         return np.asarray(weights @ (times_s - weights @ times_s / weights.sum()) ** 2)
 
     groups = [cars]
-    while len(groups) < MAX_LUMPS:
+    while len(groups) < MAX_CLUSTERS:
         spreads = np.array([spread(group) for group in groups])
         widest, column = divmod(int(spreads.argmax()), 2)
         group = groups[widest]
@@ -113,7 +116,7 @@ def _grouped(cars: Floats) -> list[Floats]:
     return groups
 
 
-def _lump(group: Floats, park: Visited) -> ExpectedCars:
+def _cluster(group: Floats, park: Visited) -> ExpectedCars:
     count = float(group[:, 3].sum())
     arrival_s, departure_s, each_kwh = (group[:, 3] @ group[:, :3] / count).tolist()
     departure_s = max(departure_s, arrival_s + SLOT_S)
@@ -122,15 +125,15 @@ def _lump(group: Floats, park: Visited) -> ExpectedCars:
 
 
 def _within_free_chargers(
-    lumps: Sequence[ExpectedCars], departures_s: Floats, park: Visited
+    clusters: Sequence[ExpectedCars], departures_s: Floats, park: Visited
 ) -> list[ExpectedCars]:
     """Cars that are here already hold their chargers: the one car of a home does not come twice."""
     kept: list[ExpectedCars] = []
-    for lump in lumps:
-        taken = np.count_nonzero(departures_s > lump.arrival_s)
-        taken_by_lumps = sum(earlier.count for earlier in kept if earlier.departure_s > lump.arrival_s)
-        count = min(lump.count, park.count - int(taken) - taken_by_lumps)
+    for cluster in clusters:
+        taken = np.count_nonzero(departures_s > cluster.arrival_s)
+        taken_by_clusters = sum(earlier.count for earlier in kept if earlier.departure_s > cluster.arrival_s)
+        count = min(cluster.count, park.count - int(taken) - taken_by_clusters)
         if count >= LEAST_COUNT:
-            energy_kwh = lump.energy_kwh * count / lump.count
-            kept.append(ExpectedCars(lump.arrival_s, lump.departure_s, energy_kwh, count))
+            energy_kwh = cluster.energy_kwh * count / cluster.count
+            kept.append(ExpectedCars(cluster.arrival_s, cluster.departure_s, energy_kwh, count))
     return kept

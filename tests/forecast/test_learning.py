@@ -77,6 +77,21 @@ def test_heat_follows_a_forecast_of_frost_but_not_a_measurement_yet_to_come(tmp_
     assert untold < came - 50
 
 
+def test_a_load_on_a_cold_bus_follows_a_forecast_of_hot_weather(tmp_path):
+    grid = span("2024-06-01", 52)
+    air_c = 24 + 3 * wander(grid, 4, 36)
+    air_c[50 * 24 + 6 :] += 8
+    cold_kw = 10 * np.maximum(air_c - 18, 0)
+    columns = table(tmp_path, grid, air_c=air_c, cold_kw=cold_kw)
+    assets = {
+        "load": {"type": "load", "bus": "cold", "history": columns["cold_kw"]},
+        "chiller": {"type": "converter", "input": "power", "output": "cold", "efficiency": 4, "max_kw": 300},
+    }
+    keys = {"buses": {"cold": {"carrier": "cold"}}, "temperature": {"forecast": columns["air_c"]}}
+    told = look(forecaster(tmp_path, assets, **keys), "2024-07-21").series[LOAD][0, 12:].mean()
+    assert told == pytest.approx(cold_kw[50 * 24 + 12 : 51 * 24].mean(), rel=0.1)
+
+
 def test_starts_from_the_present_reading_on_uneven_steps(tmp_path):
     past = span("2024-04-01", 66, step_s=900)
     made = with_load(tmp_path, past, office(past) * (1 + 0.1 * wander(past, 5, 3)))

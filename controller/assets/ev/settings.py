@@ -29,6 +29,7 @@ class EvChargers(Visited, OnOneBus):
         *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
     )
     writes = ("limit_kw", "limit_a", "discharge_kw")
+    columns = ("expected_kw",)
     profile_kinds = ("charger",)
     look = Look("Car chargers", CAR, (188, 64, 46), 50, part_label="Charger")
     also_called = ("ev", "wallbox", "car_park")

@@ -94,7 +94,7 @@ class Battery(SupportingStore):
 class EnergyStore(SupportingStore):
     """A battery by a name that suits any bus."""
 
-    look = Look("Store", TANK, (172, 46, 44), 160, sign_hint=SIGN_HINT)
+    look = Look("Store", TANK, (194, 62, 40), 160, sign_hint=SIGN_HINT)
     also_called = ("storage", "tank", "ice", "ice_store", "cold_store", "flywheel")
 
     type: Literal["store"]

@@ -23,9 +23,6 @@ import httpx
 import numpy as np
 import psutil
 
-from controller.assets.converter.settings import Unit
-from controller.assets.ev.settings import EvChargers
-from controller.assets.load.settings import Demand
 from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
@@ -33,6 +30,7 @@ from controller.simulation.demo.run import free_ports
 from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.document import read_document
 from controller.site.loading import load_site
+from controller.site.roles import Visited
 
 EMSD = [sys.executable, "-m", "controller.cli"]
 WARM_UP_S = 40
@@ -49,7 +47,7 @@ def modbus_endpoints() -> Iterator[dict]:
 def device_for(name: str, asset: Asset, broker: dict, endpoints: Iterator[dict]) -> dict:
     reads = [point for point in (*asset.readable, *STATUS_POINTS) if point not in UNWIRED]
     writes = [point for point in asset.writes if point not in UNWIRED]
-    if isinstance(asset, Demand | Unit):
+    if {"natural_kw", "running"} & set(asset.reads):
         points = {point: {"topic": f"{name}/state", "field": point} for point in reads}
         return {"mqtt": broker, "points": points | {point: {"topic": f"{name}/{point}"} for point in writes}}
     points = {point: {"address": 2 * at, "type": "float32"} for at, point in enumerate([*reads, *writes])}
@@ -61,7 +59,7 @@ def wired_site(file: Path, folder: Path, devices: int | None) -> Path:
     broker, endpoints = {"host": "127.0.0.1", "port": free_ports(1)[0]}, modbus_endpoints()
     for name, asset in site.assets.items():
         keys = data["assets"][name]
-        if isinstance(asset, EvChargers):
+        if isinstance(asset, Visited):
             keys["count"] = devices - len(site.assets) + 1 if devices else asset.count
             keys["devices"] = [device_for(name, asset, broker, endpoints) for _ in range(keys["count"])]
         else:

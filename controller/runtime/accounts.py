@@ -1,20 +1,26 @@
-"""What a run cost and emitted, worked out from what the plant did."""
+"""What a run cost and emitted, worked out from what the plant did.
 
-from collections.abc import Mapping
+A kind may have an `accounts.py` with a class `Account`, derived from `AssetAccount`. A kind without one
+costs nothing, and draws in the savings baseline as it did.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from controller.assets.converter.settings import UNIT_CURVES, Unit
-from controller.assets.ev.settings import EvChargers
-from controller.assets.grid.settings import Grid
-from controller.assets.load.settings import Demand
-from controller.assets.source.settings import Renewable
-from controller.assets.storage.settings import Store
-from controller.planning.state import LONG_H
+from controller.network.registry import kinds, module_of
+from controller.network.topology import POWER
 from controller.series.timegrid import Floats, TimeGrid
+from controller.site.asset import Asset
 from controller.site.model import SeriesKey, Site
 from controller.site.roles import GRID_FACTORS
+
+AssetColumns = Mapping[str, Floats]
+Kind = TypeVar("Kind", bound=Asset)
 
 
 @dataclass
@@ -29,136 +35,159 @@ class Accounts:
         return sum(sum(parts.values()) for parts in self.cost_parts.values())
 
 
-class Accountant:
-    """Columns are named as in a plan, one value a step. A column or series that is absent is zero.
+@dataclass(frozen=True)
+class Record:
+    """One asset's part of a run. Columns are named as in a plan, and hold one value a step."""
 
-    With `from_initial`, the run began in the site's `initial` state, and is charged for the peak.
-    """
+    grid: TimeGrid
+    columns: AssetColumns
+    series: AssetColumns
+    """By the dotted path in its settings."""
+    from_initial: bool
+    """Whether the run began in the site's `initial` state, and is charged for the peak."""
+
+    def column(self, key: str) -> Floats:
+        """Return a column, or zeros if it is absent."""
+        return self.columns.get(key, np.zeros(len(self.grid)))
+
+    def values(self, path: str) -> Floats:
+        """Return a series, or zeros if it is absent."""
+        return self.series.get(path, np.zeros(len(self.grid)))
+
+    def total(self, per_h: Floats) -> float:
+        return float(per_h @ self.grid.hours)
+
+    def mean(self, path: str) -> float:
+        return float(np.average(self.values(path), weights=self.grid.hours))
+
+
+class Route(NamedTuple):
+    """A way to make one kWh on a bus."""
+
+    bus: str
+    cost: float
+    takes_kwh: Mapping[str, float] = {}
+    """From other buses."""
+    is_reference: bool = False
+    """Whether it sets the price of the power bus or the heat bus, as the grid and a boiler do."""
+
+
+class AssetAccount(Generic[Kind]):
+    """Says what a run means for one asset. Every method has a default."""
+
+    recorded_series: ClassVar[tuple[str, ...]] = ()
+    """The series that history keeps for it, beside prices and emission factors."""
+
+    def __init__(self, asset: Kind, site: Site) -> None:
+        self.asset, self.site = asset, site
+        self.flow_column = f"{asset.main_bus}_kw"
+
+    def costs(self, record: Record) -> Iterable[tuple[str, float]]:
+        """List what it cost, by part."""
+        return ()
+
+    def pollutants_kg(self, record: Record) -> Mapping[str, float]:
+        return {}
+
+    def starts(self, record: Record) -> int | None:
+        return None
+
+    def moved_kwh(self, record: Record) -> float:
+        """Return the energy that shows it at work."""
+        return record.total(abs(record.column(self.flow_column)))
+
+    def shortfall_kwh(self, record: Record) -> float:
+        """Return the demand that it did not get, apart from that of visits."""
+        return 0.0
+
+    def routes(self, record: Record) -> Iterable[Route]:
+        """List how it makes energy, at the run's mean prices. Stores are settled by the cheapest way."""
+        return ()
+
+    @property
+    def planned_columns(self) -> tuple[str, ...]:
+        """Name what is paid for but leaves no mark on a meter, so that a backtest takes it from the plan."""
+        return ()
+
+    @property
+    def unrecorded_costs(self) -> tuple[str, ...]:
+        """Name what it pays or earns that history cannot tell."""
+        return ()
+
+    def derived_columns(self, record: Record) -> AssetColumns:
+        """Work out the columns that its costs need and history lacks."""
+        return {}
+
+    @property
+    def needs_meter(self) -> bool:
+        """Say whether savings need its own readings. The grid's meter stands in on the power bus."""
+        return self.asset.main_bus != POWER
+
+    def baseline(self, record: Record) -> AssetColumns:
+        """Return what it would have done without control, if all its buses have another supply."""
+        return record.columns
+
+    def advanced_kwh(self, record: Record) -> float:
+        """Return the energy that it took ahead of its baseline, apart from a store's content."""
+        return 0.0
+
+    @property
+    def supplies(self) -> tuple[str, ...]:
+        """Name the buses that it can balance in the baseline, once its other buses have a supply."""
+        return ()
+
+    def supply(self, record: Record, bus: str, need_kw: Floats) -> AssetColumns:
+        """Return what it does to meet a bus's need, which is negative for a surplus."""
+        raise NotImplementedError
+
+
+@cache
+def _keeps_accounts(package: str) -> bool:
+    return find_spec(f"{package}.accounts") is not None
+
+
+def asset_accounts(site: Site) -> dict[str, AssetAccount[Any]]:
+    return {
+        name: module_of(asset, "accounts").Account(asset, site)
+        if _keeps_accounts(kinds()[asset.type].package)
+        else AssetAccount(asset, site)
+        for name, asset in site.assets.items()
+    }
+
+
+class Accountant:
+    """Adds up a run. `from_initial` is as in `Record`."""
 
     def __init__(
         self,
         site: Site,
         grid: TimeGrid,
-        columns: Mapping[str, Mapping[str, Floats]],
+        columns: Mapping[str, AssetColumns],
         series: Mapping[SeriesKey, Floats],
         *,
         from_initial: bool,
     ) -> None:
-        self._site, self._grid, self._columns, self._series = site, grid, columns, series
-        self._from_initial, self._zero = from_initial, np.zeros(len(grid))
-        self._accounts = Accounts()
+        self._site = site
+        by_asset: dict[str, dict[str, Floats]] = {}
+        for (name, path), values in series.items():
+            by_asset.setdefault(name, {})[path] = values
+        self.entries = {
+            name: (account, Record(grid, columns.get(name, {}), by_asset.get(name, {}), from_initial))
+            for name, account in asset_accounts(site).items()
+        }
+        """Each asset's account and record, by name."""
 
     def accounts(self) -> Accounts:
-        accounts = self._accounts = Accounts()
-        for name, asset in self._site.assets.items():
-            flow_kw = self._column(name, f"{asset.main_bus}_kw")
-            given_kw, taken_kw = flow_kw.clip(min=0), (-flow_kw).clip(min=0)
-            match asset:
-                case Grid():
-                    self._charge_grid(name, asset, given_kw, taken_kw)
-                case Demand():
-                    self._charge_load(name, asset)
-                case Unit():
-                    self._charge_unit(name, asset)
-                case Renewable():
-                    self._charge(name, "energy", given_kw * self._price(name, "price"))
-                case Store():
-                    self._charge(name, "wear", given_kw * asset.discharge_cost + taken_kw * asset.charge_cost)
-                case EvChargers():
-                    self._charge(name, "wear", given_kw * asset.discharge_cost)
+        accounts = Accounts()
+        for name, (account, record) in self.entries.items():
+            for part, amount in account.costs(record):
+                if abs(amount) > 1e-9:
+                    parts = accounts.cost_parts.setdefault(name, {})
+                    parts[part] = parts.get(part, 0.0) + amount
+            for pollutant, kg in account.pollutants_kg(record).items():
+                accounts.pollutants_kg[pollutant] += kg
+            if (starts := account.starts(record)) is not None:
+                accounts.starts[name] = starts
         weights = self._site.planning.emission_weights
         accounts.emissions_kg = sum(getattr(weights, key) * kg for key, kg in accounts.pollutants_kg.items())
         return accounts
-
-    def _column(self, name: str, column: str) -> Floats:
-        return self._columns.get(name, {}).get(column, self._zero)
-
-    def _price(self, name: str, key: str) -> Floats:
-        return self._series.get((name, key), self._zero)
-
-    def _charge(self, name: str, part: str, per_h: Floats) -> None:
-        self._add(name, part, float(per_h @ self._grid.hours))
-
-    def _add(self, name: str, part: str, amount: float) -> None:
-        if abs(amount) > 1e-9:
-            parts = self._accounts.cost_parts.setdefault(name, {})
-            parts[part] = parts.get(part, 0.0) + amount
-
-    def _charge_grid(self, name: str, grid: Grid, import_kw: Floats, export_kw: Floats) -> None:
-        self._charge(name, "import", import_kw * self._price(name, "import_price"))
-        self._charge(name, "export", -export_kw * self._price(name, "export_price"))
-        if (scheduled_kw := self._series.get((name, "schedule_kw"))) is not None:
-            self._charge(
-                name,
-                "deviation",
-                np.nan_to_num(abs(import_kw - export_kw - scheduled_kw)) * grid.deviation_price,
-            )
-        for pollutant, key in GRID_FACTORS.items():
-            self._accounts.pollutants_kg[pollutant] += float(
-                import_kw * self._price(name, key) @ self._grid.hours
-            )
-        if self._from_initial:
-            months = np.array([moment.year * 12 + moment.month for moment in self._grid.local])
-            for month in np.unique(months):
-                paid_kw = grid.initial.peak_kw if month == months[0] else 0.0
-                self._add(
-                    name,
-                    "peak",
-                    max(import_kw[months == month].max() - paid_kw, 0.0) * grid.peak_price_per_kw,
-                )
-
-    def _charge_load(self, name: str, load: Demand) -> None:
-        self._charge(
-            name, "shift", (-self._column(name, "shifted_kw")).clip(min=0) * self._price(name, "shift.price")
-        )
-        self._charge(name, "reserve", self._column(name, "reserve_kw") * self._price(name, "reserve.price"))
-        left_kw = self._column(name, "curtailed_kw")
-        for bid_kw, price in bids(self._series, name, load, self._column(name, "demand_kw")):
-            taken_kw = np.minimum(left_kw, bid_kw)
-            self._charge(name, "curtailment", taken_kw * price)
-            left_kw = left_kw - taken_kw
-        self._charge(
-            name, "lost load", (left_kw + self._column(name, "lost_kw")) * (load.lost_load_price or 0.0)
-        )
-
-    def _charge_unit(self, name: str, unit: Unit) -> None:
-        power_kw, heat_kw = (
-            self._column(name, "power_kw").clip(min=0),
-            self._column(name, "heat_kw").clip(min=0),
-        )
-        on = self._column(name, "on") > 0.5
-        fuel_cost = unit.fuel.per_h(power_kw, heat_kw, on) * self._price(name, "fuel_price")
-        self._charge(name, "running", unit.cost.per_h(power_kw, heat_kw, on) + fuel_cost)
-        for pollutant, key in UNIT_CURVES.items():
-            curve = getattr(unit, key)
-            self._accounts.pollutants_kg[pollutant] += float(
-                curve.per_h(power_kw, heat_kw, on) @ self._grid.hours
-            )
-        running = unit.initially_running if self._from_initial else bool(on[0])
-        for_h = LONG_H if unit.initial.for_h is None or not self._from_initial else unit.initial.for_h
-        self._accounts.starts[name] = 0
-        for now_on, hours in zip(on.tolist(), self._grid.hours.tolist(), strict=True):
-            if now_on != running:
-                cold = unit.cold_start if unit.cold_start and for_h > unit.cold_start.after_h + 1e-9 else None
-                self._add(
-                    name, "switching", unit.stop_cost if running else cold.cost if cold else unit.start_cost
-                )
-                self._accounts.starts[name] += now_on
-                running, for_h = now_on, 0.0
-            for_h += hours
-
-
-def bids(
-    series: Mapping[SeriesKey, Floats], name: str, load: Demand, demand_kw: Floats
-) -> list[tuple[Floats, Floats]]:
-    """Size and price of a load's bids to curtail, in the order in which they are taken."""
-    found = []
-    for index, bid in enumerate(load.curtail):
-        share, max_kw, price = (
-            series.get((name, f"curtail.{index}.{key}")) for key in ("share", "max_kw", "price")
-        )
-        size_kw = np.minimum(
-            demand_kw * (1.0 if share is None else share), np.inf if max_kw is None else max_kw
-        )
-        found.append((bid.priority, size_kw, np.zeros_like(demand_kw) if price is None else price))
-    return [(size_kw, price) for _, size_kw, price in sorted(found, key=lambda bid: (bid[0], bid[2].mean()))]

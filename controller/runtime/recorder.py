@@ -7,7 +7,6 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller.assets.grid.settings import Grid
 from controller.control.ledger import EventTally, Ledger, Stay
 from controller.control.tick import Decision
 from controller.runtime.audit import Audit
@@ -24,7 +23,7 @@ LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter
 
 
 def recall(store: Store, time_s: float) -> Memory:
-    """The ledger is read first and alone, so that damage to the history does not take it along."""
+    """Load the memory. The ledger is read first and alone, so that damage to the history spares it."""
     memory = Memory()
 
     def read(archive: Archive) -> None:
@@ -100,6 +99,7 @@ class Recorder:
         for key, event in running.items():
             tally = tallies.setdefault(key, EventTally(event))
             tally.event = event
-            for name in pilot.site.of(Grid):
-                if (power_kw := decision.measured.get(name, {}).get("power_kw")) is not None:
-                    tally.add(power_kw, elapsed_s)
+            if (
+                power_kw := decision.measured.get(pilot.site.grid_name or "", {}).get("power_kw")
+            ) is not None:
+                tally.add(power_kw, elapsed_s)

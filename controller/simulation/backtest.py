@@ -9,24 +9,23 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from controller.assets.converter.settings import Boiler
-from controller.assets.grid.settings import Grid
-from controller.assets.load.settings import Demand, Load
-from controller.assets.storage.settings import Store
 from controller.forecast.forecaster import Forecaster
-from controller.runtime.accounts import Accountant, Accounts, bids
+from controller.runtime.accounts import Accountant, Accounts, asset_accounts
 from controller.runtime.averaging import Row
 from controller.runtime.export import write_csv
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
 from controller.simulation.plant.plant import Plant
+from controller.simulation.settlement import energy_prices
 from controller.simulation.trace import Columns, Trace, expected_series
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
+from controller.site.roles import Connection, Storing
 from controller.site.times import midnight_s, parse_time
 
-TRACED = ("power_kw", "heat_kw", "on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
+TRACED = ("on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
+"""The columns of a trace beside the flows."""
 NOTICEABLE_KWH = 0.05
 MOST_DAYS = 732
 
@@ -49,15 +48,15 @@ class Backtest:
 
     @property
     def peak_kw(self) -> float:
-        return max([0.0, *(float(self.columns[name]["power_kw"].max()) for name in self.site.of(Grid))])
+        return max([0.0, *(float(self.columns[name]["power_kw"].max()) for name in self.site.of(Connection))])
 
     @property
     def cycles(self) -> dict[str, float]:
-        """What each store gave out, in multiples of its capacity."""
+        """Return what each store gave out, in multiples of its capacity."""
         return {
             name: float(self.columns[name][f"{store.main_bus}_kw"].clip(min=0) @ self.grid.hours)
             / store.capacity_kwh
-            for name, store in self.site.of(Store).items()
+            for name, store in self.site.of(Storing).items()
         }
 
     def document(self) -> dict[str, Any]:
@@ -77,11 +76,21 @@ class Backtest:
             "failed_plans": self.failed_plans,
         }
 
+    def _circuit_columns(self) -> Columns:
+        """Return the power that flowed towards each circuit's loads."""
+        network = self.site.network
+        circuits = {name: {"power_kw": np.zeros(len(self.grid))} for name in self.site.circuits}
+        for name, asset in self.site.assets.items():
+            for circuit in circuits.keys() & network.path(asset.circuit):
+                circuits[circuit]["power_kw"] -= self.columns[name].get("power_kw", 0.0)
+        return circuits
+
     def write_trace(self, file: TextIO) -> None:
+        flows = [f"{bus}_kw" for bus in self.site.network.carriers]
         traced = {
             f"{name}.{column}": (values.astype(int) if column == "on" else values.round(6) + 0.0).tolist()
-            for name, columns in self.columns.items()
-            for column in TRACED
+            for name, columns in (self.columns | self._circuit_columns()).items()
+            for column in (*flows, *TRACED)
             if (values := columns.get(column)) is not None
         }
         write_csv(
@@ -90,7 +99,7 @@ class Backtest:
 
 
 def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
-    """Whole local days."""
+    """Return the steps of whole local days."""
     day = parse_time(str(start), site.timezone).astimezone(site.timezone).date()
     if not 1 <= days <= MOST_DAYS:
         raise InputError(f"a backtest cannot last {days} days", f"give 1 to {MOST_DAYS}")
@@ -104,7 +113,7 @@ def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
 def run_backtest(
     site: Site, grid: TimeGrid, strategy: Strategy, progress: Callable[[], None] = lambda: None
 ) -> Backtest:
-    """`progress` is called after each step of the grid."""
+    """Run the closed loop, and call `progress` after each step of the grid."""
     source = SeriesSource(site)
     source.list_start_s = grid.start_s
     plant = Plant(site, source, grid.start_s)
@@ -118,22 +127,24 @@ def run_backtest(
         from controller.simulation.hindsight import needed_peaks_kw
 
         loop.pilot.ledger.peaks_kw |= needed_peaks_kw(site, source, grid)
+    unmetered = {name: it.planned_columns for name, it in asset_accounts(site).items() if it.planned_columns}
     trace, scheduled_kw = Trace(), np.zeros(len(grid))
     for step, hours in enumerate(grid.hours.tolist()):
         step_s = round(hours * 3600)
         tick_s = gcd(step_s, int(TICK_S))
         for _ in range(step_s // tick_s):
             trace.add(loop.tick(tick_s), tick_s)
-        trace.add(_standing_by(site, loop), step_s)
+        trace.add(_as_planned(unmetered, loop), step_s)
         trace.end_step()
         scheduled_kw[step] = loop.pilot.memory.schedule.at(grid.starts_s[step : step + 1])[0]
         progress()
     columns = trace.columns()
-    for name in site.of(Grid):
+    for name in site.of(Connection):
         series.setdefault((name, "schedule_kw"), scheduled_kw)
-    accounts = Accountant(site, grid, columns, series, from_initial=True).accounts()
-    _settle(site, grid, columns, series, accounts)
-    shortfalls_kwh = _shortfalls_kwh(site, grid, columns, series, plant)
+    accountant = Accountant(site, grid, columns, series, from_initial=True)
+    accounts = accountant.accounts()
+    _settle(site, accountant, accounts)
+    shortfalls_kwh = _shortfalls_kwh(accountant, plant)
     return Backtest(
         site,
         strategy,
@@ -147,43 +158,35 @@ def run_backtest(
     )
 
 
-def _standing_by(site: Site, loop: ClosedLoop) -> Row:
-    """The reserve that loads are paid for leaves no mark on a meter, so it is taken from the plan."""
+def _as_planned(columns: Mapping[str, tuple[str, ...]], loop: ClosedLoop) -> Row:
+    """Return what the plan had in these assets' columns for the step just ended, or zero without a plan."""
     plan = loop.pilot.plan
     step = plan.grid.step_at(loop.plant.time_s - 1) if plan else None
-    row = {name: {"reserve_kw": 0.0} for name, load in site.of(Load).items() if load.reserve}
-    for name in row:
-        if plan and step is not None and "reserve_kw" in plan.expected[name]:
-            row[name]["reserve_kw"] = float(plan.expected[name]["reserve_kw"][step])
+    row = {name: dict.fromkeys(keys, 0.0) for name, keys in columns.items()}
+    if plan and step is not None:
+        for name, values in row.items():
+            values |= {
+                key: float(plan.expected[name][key][step]) for key in values if key in plan.expected[name]
+            }
     return row
 
 
-def _settle(
-    site: Site, grid: TimeGrid, columns: Columns, series: Mapping[SeriesKey, Floats], accounts: Accounts
-) -> None:
-    """Charges what the stores lost: power at the mean import price, heat at the boiler's cost."""
-    power_prices = [
-        float(np.average(series[name, "import_price"], weights=grid.hours)) for name in site.of(Grid)
-    ]
-    heat_prices = [
-        boiler.cost.heat + boiler.fuel.heat * float(series[name, "fuel_price"].mean())
-        for name, boiler in site.of(Boiler).items()
-    ]
-    prices = {"power": min(power_prices, default=0.0), "heat": min(heat_prices, default=0.0)}
-    for name, store in site.of(Store).items():
-        used_kwh = (store.initial_soc - float(columns[name]["soc"][-1])) * store.capacity_kwh
-        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices[store.main_bus]
+def _settle(site: Site, accountant: Accountant, accounts: Accounts) -> None:
+    """Charge each store for what it ends with less than it began."""
+    entries = accountant.entries
+    prices = energy_prices(
+        [route for account, record in entries.values() for route in account.routes(record)]
+    )
+    for name, store in site.of(Storing).items():
+        _, record = entries[name]
+        used_kwh = (store.initial_soc - float(record.columns["soc"][-1])) * store.capacity_kwh
+        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices.get(store.main_bus, 0.0)
 
 
-def _shortfalls_kwh(
-    site: Site, grid: TimeGrid, columns: Columns, series: Mapping[SeriesKey, Floats], plant: Plant
-) -> dict[str, float]:
-    missing_kwh: dict[str, float] = {}
-    for name, load in site.of(Demand).items():
-        offered_kw = sum(size_kw for size_kw, _ in bids(series, name, load, columns[name]["demand_kw"]))
-        shed_kw = (columns[name]["curtailed_kw"] - offered_kw).clip(min=0) + columns[name]["lost_kw"]
-        unpaid_kwh = -float(columns[name]["shifted_kw"] @ grid.hours)
-        missing_kwh[name] = float(shed_kw @ grid.hours) + max(unpaid_kwh, 0.0)
+def _shortfalls_kwh(accountant: Accountant, plant: Plant) -> dict[str, float]:
+    missing_kwh = {
+        name: account.shortfall_kwh(record) for name, (account, record) in accountant.entries.items()
+    }
     for park, session, delivered_kwh in plant.departures:
-        missing_kwh[park] = missing_kwh.get(park, 0.0) + max(session.energy_kwh - delivered_kwh, 0.0)
+        missing_kwh[park] += max(session.energy_kwh - delivered_kwh, 0.0)
     return {name: kwh for name, kwh in missing_kwh.items() if kwh > NOTICEABLE_KWH}

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import groupby
 
-from controller.assets.grid.settings import Grid
 from controller.control.assets.peak import month_of
 from controller.forecast.forecaster import Forecaster
 from controller.planning.once import problem_of
@@ -11,14 +10,15 @@ from controller.planning.planner import make_plan
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
+from controller.site.roles import Connection
 
 MONTH_GAP = 0.01
 
 
 def needed_peaks_kw(site: Site, source: SeriesSource, span: TimeGrid) -> dict[str, float]:
-    """Each month's peak in one plan of all its days within the span. Empty where no peak is charged."""
+    """Return each month's peak in one plan of all its days within the span, where a peak is charged."""
     peaks_kw: dict[str, float] = {}
-    for name, grid in site.of(Grid).items():
+    for name, grid in site.of(Connection).items():
         months = groupby(range(len(span)), lambda step: month_of(span.local[step]))
         for month, group in months if grid.peak_price_per_kw else ():
             steps = list(group)

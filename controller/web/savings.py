@@ -1,26 +1,28 @@
 """What recorded operation cost and emitted, and what the same site would have without control.
 
 The baseline has the same demand, cars, sun and wind at the same prices. Its stores and generators stand
-idle, no load is shifted or curtailed, the cheapest boiler makes the heat and the grid takes the balance.
+idle, and no load is shifted or curtailed. Each bus is supplied by its cheapest boiler, or else by the
+converter that is nearest to the grid, and the grid takes the balance. Without any supply, the heat bus runs
+as it did; for any other bus there is then no baseline.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.assets.converter.settings import Boiler, Chp, Generator, HeatPump, Unit
-from controller.assets.dump.settings import HeatDump
-from controller.assets.grid.settings import Grid
-from controller.assets.load.settings import Demand, HeatLoad, Load
-from controller.assets.storage.settings import Battery, HeatStore, Store
-from controller.runtime.accounts import Accountant
+from controller.network.topology import HEAT, POWER
+from controller.runtime.accounts import Accountant, AssetColumns, asset_accounts
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import Site
+from controller.site.roles import Connection, Storing
 from controller.web.replies import Document
-from controller.web.timeline import Columns, Recording
+from controller.web.timeline import Recording
 
 Steps = NDArray[np.intp]
+UNMET_SHARE = 0.01
+"""A baseline that leaves more than this of a bus's need unmet would not have been the same site."""
 
 
 class Figures(Document):
@@ -32,7 +34,7 @@ class Figures(Document):
     import_kwh: float = 0.0
     export_kwh: float = 0.0
     savings: float | None = None
-    """Against the baseline, while every unit and heat load was measured. Null for an island."""
+    """Against the baseline, while all that it needs was measured. Null where there is no baseline."""
     emissions_saved_kg: float | None = None
 
 
@@ -46,47 +48,51 @@ def total_of(parts: Iterable[Figures]) -> Figures:
 
 
 def left_out_of_cost(site: Site) -> list[str]:
-    """What this site pays or earns that its history does not record."""
-    grids, loads = site.of(Grid).values(), site.of(Load).values()
-    applies = {
-        "peak charges": any(grid.peak_price_per_kw for grid in grids),
-        "deviation charges": any(grid.deviation_price for grid in grids),
-        "reserve payments": any(load.reserve for load in loads),
-        "trades": site.market is not None,
-    }
-    return [part for part in applies if applies[part]]
+    """List what this site pays or earns that its history does not record."""
+    parts = [part for account in asset_accounts(site).values() for part in account.unrecorded_costs]
+    return list(dict.fromkeys([*parts, *(["trades"] if site.market else [])]))
 
 
 class Books:
     """Some steps of a recording, ready for the accountant."""
 
     def __init__(self, site: Site, recording: Recording, steps: Steps) -> None:
-        self.hours = recording.hours[steps]
+        self.site, self.hours = site, recording.hours[steps]
         self.columns = {
             name: {column: np.nan_to_num(values[steps]) for column, values in each.items()}
             for name, each in recording.columns.items()
         }
-        for name, load in site.of(Demand).items():
-            drawn_kw = -self.get(name, f"{load.main_bus}_kw")
-            self.columns[name]["demand_kw"] = (
-                drawn_kw - self.get(name, "shifted_kw") + self.get(name, "curtailed_kw")
-            )
-        self._site = site
+        # With the gaps closed up, nothing is charged for them and no unit seems to start again after one.
+        self._grid = TimeGrid(np.append(0.0, self.hours.cumsum() * 3600), site.timezone)
+        self._series = {
+            (name, key): values for name, each in self.columns.items() for key, values in each.items()
+        }
+        self.entries = self._accountant(self.columns).entries
+        for name, (account, record) in self.entries.items():
+            self.columns[name] |= account.derived_columns(record)
+
+    def _accountant(self, flows: Mapping[str, AssetColumns]) -> Accountant:
+        return Accountant(self.site, self._grid, flows, self._series, from_initial=False)
 
     def get(self, name: str, column: str) -> Floats:
         return self.columns[name].get(column, 0 * self.hours)
 
-    def per_kwh(self, name: str) -> Floats:
-        """The mean cost and emissions of one more kWh from the grid or a boiler."""
-        one_kw = {f"{self._site.assets[name].main_bus}_kw": np.ones_like(self.hours)}
-        return self.cost_and_kg({name: one_kw}) / float(self.hours.sum())
+    def total_kw(self, flows: Mapping[str, AssetColumns], bus: str) -> Floats:
+        zero = 0 * self.hours
+        return sum((each.get(f"{bus}_kw", zero) for each in flows.values()), zero)
 
-    def cost_and_kg(self, flows: Columns) -> Floats:
-        # With the gaps closed up, nothing is charged for them and no unit seems to start again after one.
-        grid = TimeGrid(np.append(0.0, self.hours.cumsum() * 3600), self._site.timezone)
-        prices = {(name, key): values for name, each in self.columns.items() for key, values in each.items()}
-        accounts = Accountant(self._site, grid, flows, prices, from_initial=False).accounts()
+    def cost_and_kg(self, flows: Mapping[str, AssetColumns]) -> Floats:
+        accounts = self._accountant(flows).accounts()
         return np.array([accounts.cost, accounts.emissions_kg])
+
+
+class Supply(NamedTuple):
+    """How the baseline feeds a bus."""
+
+    assets: list[str]
+    """Each takes the need that those before it leave."""
+    per_kwh: Floats
+    """The mean cost and emissions of one more kWh."""
 
 
 def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
@@ -95,7 +101,7 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
         return np.zeros(len(steps), dtype=bool) if values is None else ~np.isnan(values[steps])
 
     # Prices are recorded along with the plan, and a grid's only while its meter answers.
-    priced = np.any([known(name, "planned_kw") for name in site.of(Grid) or site.assets], axis=0)
+    priced = np.any([known(name, "planned_kw") for name in site.of(Connection) or site.assets], axis=0)
     if not priced.any():
         return Figures()
     books = Books(site, recording, steps[priced])
@@ -104,53 +110,77 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
     if grid := site.grid_name:
         figures.import_kwh = float(books.get(grid, "power_kw").clip(min=0) @ books.hours)
         figures.export_kwh = float((-books.get(grid, "power_kw")).clip(min=0) @ books.hours)
-        # A silent unit would seem to burn no fuel, and a silent heat meter to need no heat.
-        needed = [(name, asset) for name, asset in site.assets.items() if isinstance(asset, Unit | HeatLoad)]
-        seen = [known(name, f"{asset.main_bus}_kw") for name, asset in needed]
+        seen = [known(name, it.flow_column) for name, (it, _) in books.entries.items() if it.needs_meter]
         if (complete := np.all([priced, *seen], axis=0)).any():
-            figures.savings, figures.emissions_saved_kg = _saved(site, recording, steps[complete], grid)
+            saved = _saved(Books(site, recording, steps[complete]), recording, steps[complete], grid)
+            if saved is not None:
+                figures.savings, figures.emissions_saved_kg = saved.tolist()
     return figures
 
 
-def _saved(site: Site, recording: Recording, steps: Steps, grid: str) -> list[float]:
-    """Money and emissions. What the stores gained and what shifted load is still owed are settled."""
-    books = Books(site, recording, steps)
-    boiler = min(site.of(Boiler), key=lambda name: books.per_kwh(name)[0], default=None)
-    saved = books.cost_and_kg(_baseline(site, books.columns, grid, boiler)) - books.cost_and_kg(books.columns)
-
-    gained_kwh = {name: float(books.get(name, "shifted_kw") @ books.hours) for name in site.of(Demand)}
+def _saved(books: Books, recording: Recording, steps: Steps, grid: str) -> Floats | None:
+    """Return the money and emissions saved, with stored energy and shifted load settled."""
+    supplies = _supplies(books, grid)
+    if (baseline := _baseline(books, supplies, grid)) is None:
+        return None
+    saved = books.cost_and_kg(baseline) - books.cost_and_kg(books.columns)
     follows_on = abs(np.diff(recording.starts_s) - recording.hours[:-1] * 3600) < 1
-    for name, store in site.of(Store).items():
-        if (soc := recording.columns[name].get("soc")) is not None:
+    for name, (account, record) in books.entries.items():
+        asset, gained_kwh = account.asset, account.advanced_kwh(record)
+        if isinstance(asset, Storing) and (soc := recording.columns[name].get("soc")) is not None:
             rises = np.append(0.0, np.diff(soc) * follows_on)
-            gained_kwh[name] = float(np.nansum(rises[steps])) * store.capacity_kwh
-    for carrier, source in (("power", grid), ("heat", boiler)):
-        if source:
-            kwh = sum(kwh for name, kwh in gained_kwh.items() if site.assets[name].main_bus == carrier)
-            saved += kwh * books.per_kwh(source)
-    return [float(amount) for amount in saved]
+            gained_kwh += float(np.nansum(rises[steps])) * asset.capacity_kwh
+        if asset.main_bus in supplies:
+            saved += gained_kwh * supplies[asset.main_bus].per_kwh
+    return saved
 
 
-def _baseline(site: Site, columns: Columns, grid: str, boiler: str | None) -> Columns:
-    """Without a boiler, heat is made as it was."""
-    idle: tuple[type, ...] = (Generator, Battery)
-    if boiler:
-        idle += (Chp, HeatPump, Boiler, HeatStore, HeatDump)
-    zero = 0 * columns[grid]["power_kw"]
-    flows = dict(columns)
-    for name, asset in site.assets.items():
-        if isinstance(asset, idle):
-            flows[name] = {}
-        elif isinstance(asset, Demand) and (boiler or asset.main_bus == "power"):
-            flows[name] = {f"{asset.main_bus}_kw": -columns[name]["demand_kw"]}
+def _supplies(books: Books, grid: str) -> dict[str, Supply]:
+    """Find each bus's supply, working outwards from the grid."""
+    one_kw, hours = np.ones_like(books.hours), float(books.hours.sum())
+    supplies = {POWER: Supply([], books.cost_and_kg({grid: {"power_kw": one_kw}}) / hours)}
 
-    def total_kw(of: Columns, column: str) -> Floats:
-        return sum((each.get(column, zero) for each in of.values()), zero)
+    def per_kwh(name: str, bus: str) -> Floats:
+        account, record = books.entries[name]
+        # An inverter that cannot feed its DC side still prices it, by what it does with a surplus.
+        for need_kw in (one_kw, -one_kw):
+            flows = {key: kw for key, kw in account.supply(record, bus, need_kw).items() if key != "on"}
+            if given_kwh := record.total(flows[f"{bus}_kw"]):
+                others = (each for each in account.asset.buses if each != bus)
+                taken = sum(-record.total(flows[f"{each}_kw"]) * supplies[each].per_kwh for each in others)
+                return (books.cost_and_kg({name: flows}) + taken) / given_kwh
+        return np.zeros(2)
 
+    while True:
+        offers = [
+            (len(account.asset.buses) > 1, per_kwh(name, bus), name, bus)
+            for name, (account, _) in books.entries.items()
+            for bus in account.supplies
+            if set(account.asset.buses) - supplies.keys() == {bus}
+        ]
+        if not offers:
+            return supplies
+        for _, price, name, bus in sorted(offers, key=lambda offer: (offer[0], offer[1][0])):
+            supplies.setdefault(bus, Supply([], price)).assets.append(name)
+
+
+def _baseline(books: Books, supplies: Mapping[str, Supply], grid: str) -> dict[str, AssetColumns] | None:
+    flows: dict[str, AssetColumns] = {}
+    for name, (account, record) in books.entries.items():
+        unsupplied = set(account.asset.buses) - supplies.keys()
+        if unsupplied - {HEAT}:
+            return None
+        flows[name] = record.columns if unsupplied else account.baseline(record)
+    for bus, supply in reversed(list(supplies.items())[1:]):
+        needed_kwh = (-books.total_kw(flows, bus)).clip(min=0) @ books.hours
+        for name in supply.assets:
+            account, record = books.entries[name]
+            flows[name] = account.supply(record, bus, -books.total_kw(flows, bus))
+        if (-books.total_kw(flows, bus)).clip(min=0) @ books.hours > UNMET_SHARE * needed_kwh + 0.1:
+            return None
     # As a change to what the meter showed, so that whatever has no meter of its own stays in.
-    power_kw = columns[grid]["power_kw"] + total_kw(columns, "power_kw") - total_kw(flows, "power_kw")
-    flows[grid] = {"power_kw": power_kw.clip(min=-site.of(Grid)[grid].export_max_kw)}
-    if boiler:
-        heat_kw = (-total_kw(flows, "heat_kw")).clip(min=0)
-        flows[boiler] = {"heat_kw": heat_kw, "on": (heat_kw > 0).astype(float)}
+    power_kw = (
+        books.get(grid, "power_kw") + books.total_kw(books.columns, POWER) - books.total_kw(flows, POWER)
+    )
+    flows[grid] = {"power_kw": power_kw.clip(min=-books.site.of(Connection)[grid].export_max_kw)}
     return flows

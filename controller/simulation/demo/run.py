@@ -93,16 +93,17 @@ class Demo:
         return self._result(TimeGrid(np.array(edges_s), self.site.timezone), trace.columns())
 
     def stop(self) -> None:
-        """Ends the run after the present tick."""
+        """End the run after the present tick."""
         self._stopping = True
 
     def _result(self, grid: TimeGrid, columns: Columns) -> DemoResult:
         site, writes = self.site, self.daemon.fleet.writes
         series = expected_series(Forecaster(site, self._source).outlook(grid, grid.start_s, "perfect"))
+        accountant = Accountant(site, grid, columns, series, from_initial=True)
         result = DemoResult(
             replans=self.daemon.pilot.plans_made,
             setpoints_written=writes.total(),
-            cost=Accountant(site, grid, columns, series, from_initial=True).accounts().cost,
+            cost=accountant.accounts().cost,
             currency=site.currency,
             hours=float(grid.hours.sum()),
         )
@@ -111,9 +112,8 @@ class Demo:
             result.setpoints_by_protocol[protocol] = (
                 result.setpoints_by_protocol.get(protocol, 0) + writes[device_id]
             )
-        for name, asset in site.assets.items():
-            column = "shifted_kw" if getattr(asset, "shift", None) else f"{asset.main_bus}_kw"
-            result.energy_kwh[name] = round(float(abs(columns[name][column]) @ grid.hours), 1)
+        for name, (account, record) in accountant.entries.items():
+            result.energy_kwh[name] = round(account.moved_kwh(record), 1)
         return result
 
 

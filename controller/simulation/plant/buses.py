@@ -275,10 +275,15 @@ class Buses:
     def balance(self) -> None:
         for bus in self._order:
             bus.begin()
-        if not self._correct(REGULATING_ROUNDS, may_raise=True) and not self._correct(CUTTING_ROUNDS):
+        if self._correct(REGULATING_ROUNDS, may_raise=True):
+            return
+        for _ in self._order:
+            if self._correct(CUTTING_ROUNDS):
+                return
             for bus in self._order:
-                bus.stop_converters()
-            self._correct(CUTTING_ROUNDS)
+                if abs(bus.excess_kw()) >= BALANCED_KW:
+                    bus.stop_converters()
+        self._correct(CUTTING_ROUNDS)
 
     def _correct(self, rounds: int, may_raise: bool = False) -> bool:
         """Give the buses further turns, and say whether they have come to balance."""

@@ -19,7 +19,17 @@ from controller.site.limits import TABLE_BYTES
 from controller.site.tables import TableFile
 
 Document = dict[str, Any]
-DECIDING_CODE = ("site", "series", "forecast", "planning", "control", "runtime", "simulation")
+DECIDING_CODE = (
+    "site",
+    "network",
+    "assets",
+    "series",
+    "forecast",
+    "planning",
+    "control",
+    "runtime",
+    "simulation",
+)
 
 
 @dataclass(frozen=True)

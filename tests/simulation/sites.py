@@ -20,6 +20,11 @@ def load(demand_kw, kind="load", **keys):
     return {"type": kind, "demand_kw": demand_kw} | keys
 
 
+def converter(source, target, efficiency, max_kw, **keys):
+    ends = {"input": source, "output": target}
+    return {"type": "converter", "efficiency": efficiency, "max_kw": max_kw} | ends | keys
+
+
 def car(arrival, departure, energy_kwh, **keys):
     times = {"arrival": f"2024-01-15T{arrival}Z", "departure": f"2024-01-15T{departure}Z"}
     return times | {"energy_kwh": energy_kwh} | keys

@@ -125,6 +125,20 @@ def test_the_bill_is_what_arithmetic_gives():
     assert run.accounts.emissions_kg == approx(25 * (30 * 0.4 + 20 * 0.7), rel=1e-3)
 
 
+def test_a_trace_has_the_power_of_each_circuit():
+    assets = {
+        "grid": {"type": "grid", "import_max_kw": 9, "import_price": 0.2},
+        "hall": {"type": "load", "demand_kw": 2, "circuit": "floor"},
+        "roof": {"type": "pv", "rated_kw": 5, "available_kw": 3, "circuit": "wing"},
+        "shed": {"type": "load", "demand_kw": 4},
+    }
+    circuits = {"wing": {}, "floor": {"parent": "wing"}}
+    site = site_from_data({"name": "wings", "timezone": "UTC", "circuits": circuits, "assets": assets})
+    day = span_of(site, DAY, 1)
+    did = columns_of(trace_of(run_backtest(site, type(day)(day.edges_s[:3], day.zone), "rules")))
+    assert [did[f"{name}.power_kw"][-1] for name in ("floor", "wing", "grid")] == approx([2, -1, 3])
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [

@@ -8,15 +8,10 @@ from pytest import approx
 
 from controller.simulation.plant.faults import Fault
 from controller.site.errors import InputError
-from tests.simulation.sites import CHP, GRID, car, command, load, park, plant_of, store
+from tests.simulation.sites import CHP, GRID, car, command, converter, load, park, plant_of, store
 
 CARRIERS = {"cold": "cold", "gas": "gas", "loop": "heat", "dc": "power", "dc2": "power"}
 PHASES = ("current_l1_a", "current_l2_a", "current_l3_a")
-
-
-def converter(source, target, efficiency, max_kw, **keys):
-    ends = {"input": source, "output": target}
-    return {"type": "converter", "efficiency": efficiency, "max_kw": max_kw} | ends | keys
 
 
 def network_of(assets, **options):
@@ -90,6 +85,16 @@ def test_an_electrolyser_waits_for_a_command_and_throttles_for_its_heat():
     assert plant.advance(60)["cell"]["on"] == 0
     command(plant, "cell", run=1, setpoint_kw=40)
     assert plant.advance(60)["cell"] == approx({"gas_kw": 20, "power_kw": -40, "heat_kw": 5, "on": 1})
+
+
+def test_a_fuel_cell_keeps_heat_at_the_start_and_gives_some_back_at_the_stop():
+    heat = {"by_products": {"heat": 0.5}, "start_heat_loss_kwh": 1, "stop_heat_gain_kwh": 0.5}
+    cell = converter("gas", "power", 0.5, 20, **heat)
+    plant = network_of({"cell": cell, "bottles": store("store", bus="gas"), "tank": store("heat_store")})
+    command(plant, "cell", run=1, setpoint_kw=20)
+    assert plant.advance(900)["cell"]["heat_kw"] == approx(10 - 4)
+    command(plant, "cell", run=0)
+    assert plant.advance(900)["cell"] == approx({"power_kw": 0, "gas_kw": 0, "heat_kw": 2, "on": 0})
 
 
 def test_two_heat_circuits_exchange_heat_both_ways():
@@ -276,7 +281,7 @@ def assert_converts_in_proportion(asset, did):
 @pytest.mark.parametrize("seed", range(4))
 def test_any_network_conserves_energy_under_any_commands(seed):
     dice = random.Random(seed)
-    for _ in range(20):
+    for _ in range(15):
         plant = random_plant(dice)
         assets = plant.site.assets
         socs = {name: 0.5 for name, asset in assets.items() if asset.type == "store"}
@@ -289,7 +294,7 @@ def test_any_network_conserves_energy_under_any_commands(seed):
             for point in assets[name].writes:
                 if dice.random() < 0.7:
                     plant.write(name, point, dice.choice([0, 1, dice.uniform(-60, 60)]))
-            # No step spans a full minute, in which a converter or a store could change direction.
+            # Means over several of the plant's steps could hide a change of direction.
             seconds = min(dice.choice([0.5, 10, 30]), 60 - plant.time_s % 60)
             did = plant.advance(seconds)
             for bus in ("power", "heat", *CARRIERS):

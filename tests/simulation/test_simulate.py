@@ -84,6 +84,21 @@ def test_mbpoll_reads_and_commands_the_plant(simulate, site_file, port):
     assert process.wait() == 0
 
 
+def test_a_circuits_meter_is_served_and_a_scenario_may_judge_any_circuit(simulate, site_file, port):
+    meter = f"{{modbus: {{host: 127.0.0.1, port: {port}, unit: 3}}, profile: eastron-sdm630}}"
+    text = site_file.read_text().replace("demand_kw: 40", "demand_kw: 40, circuit: floor")
+    site_file.write_text(f"{text}circuits: {{wing: {{device: {meter}}}, floor: {{parent: wing}}}}")
+    (scenario := site_file.with_name("faults.yaml")).write_text("""
+duration_s: 0.3
+faults: [{device: wing, fault: frozen_reading}]
+expect: [{device: floor, point: current_l2_a, min: 57.9, max: 58}]
+""")
+    process = simulate(site_file, "--scenario", scenario, "--json")
+    assert wait_for(lambda: mbpoll(port, "-a 3 -t 3:float -B -r 52")) == 40_000
+    assert mbpoll(port, "-a 2 -t 4:int -B -r 10", "-15000")
+    assert json.loads(process.communicate()[0])["passed"]
+
+
 def test_a_scenario_starts_with_the_controller_and_reports_each_expectation(simulate, site_file, port):
     (scenario := site_file.with_name("faults.yaml")).write_text("""
 duration_s: 2

@@ -146,6 +146,69 @@ def test_an_island_has_a_cost_but_no_baseline(read):
     assert (total.cost, total.savings) == (30 * 0.25, None)
 
 
+def with_buses(*names, **assets):
+    carriers = {"cold": "cold", "dc": "power", "gas": "gas", "loop": "heat"}
+    buses = {name: {"carrier": carriers[name]} for name in names}
+    return {"buses": buses, "assets": {"grid": ASSETS["grid"]} | assets}
+
+
+def metered(price, **assets):
+    """The grid balances what is given."""
+    power_kw = -sum(columns.get("power_kw", 0) for columns in assets.values())
+    grid = {"power_kw": power_kw, "planned_kw": 0, "import_price": price, "export_price": 0.05}
+    return assets | {"grid": grid}
+
+
+CHILLER = {"type": "converter", "input": "power", "output": "cold", "efficiency": 4, "max_kw": 100}
+
+
+def test_an_ice_store_saves_the_spread_and_what_it_keeps_is_worth_the_chillers_cost(read):
+    def hour(price, made_kw, soc):
+        chiller = {"cold_kw": made_kw, "power_kw": -made_kw / 4, "on": 1, "efficiency": 4}
+        return metered(
+            price, chiller=chiller, ice={"cold_kw": 40 - made_kw, "soc": soc}, rooms={"cold_kw": -40}
+        )
+
+    ice, rooms = {"type": "store", "bus": "cold", **STORE}, {"type": "load", "bus": "cold"}
+    site = with_buses("cold", chiller=CHILLER, ice=ice, rooms=rooms)
+    total = read([hour(0.4, 40, 0.5), hour(0.1, 80, 0.9), hour(0.4, 20, 0.7)], **site).total
+    # 40 kWh of cold are made early, 20 of them are used, and 20 are left at the mean price of 0.3.
+    assert total.savings == pytest.approx((-40 * 0.1 + 20 * 0.4 + 20 * 0.3) / 4)
+
+
+def test_without_its_battery_a_hybrid_inverter_would_have_clipped(read):
+    def hour(roof_kw, battery_kw, soc):
+        dc_kw = roof_kw + battery_kw
+        inverter = {"dc_kw": -dc_kw, "power_kw": 0.8 * dc_kw, "on": 1, "efficiency": 0.8, "max_kw": 8}
+        dc_side = {"roof": {"dc_kw": roof_kw}, "battery": {"dc_kw": battery_kw, "soc": soc}}
+        return metered(0.3, inverter=inverter, hall={"power_kw": -9}, **dc_side)
+
+    inverter = {"type": "converter", "input": "dc", "output": "power", "efficiency": 0.8, "max_kw": 8}
+    dc_side = {name: ASSETS[name] | {"bus": "dc"} for name in ("roof", "battery")}
+    site = with_buses("dc", inverter=inverter, hall=ASSETS["hall"], **dc_side)
+    total = read([hour(0, 0, 0.5), hour(15, -5, 0.55), hour(0, 3, 0.52)], **site).total
+    assert total.savings == pytest.approx(5 * 0.8 * 0.3)
+
+
+def test_a_second_heat_circuit_is_supplied_through_the_first(read):
+    exchanger = {"type": "converter", "input": "heat", "output": "loop", "efficiency": 0.5, "max_kw": 99}
+    assets = {"boiler": ASSETS["boiler"], "exchanger": exchanger, "chp": ASSETS["chp"] | {"heat_bus": "loop"}}
+    site = with_buses("loop", floor={"type": "heat_load", "bus": "loop"}, hall=ASSETS["hall"], **assets)
+    idle = {"boiler": {"heat_kw": 0}, "exchanger": {"heat_kw": 0, "loop_kw": 0, "efficiency": 0.5}}
+    chp = {"power_kw": 10, "loop_kw": 20, "on": 1}
+    total = read(
+        [metered(0.3, chp=chp, floor={"loop_kw": -20}, hall={"power_kw": -50}, **idle)], **site
+    ).total
+    assert total.savings == pytest.approx(10 * 0.3 + 40 * 0.1 - 10 * 0.25)
+
+
+def test_a_bus_that_only_a_store_feeds_has_no_baseline(read):
+    bottles, burner = {"type": "store", "bus": "gas", **STORE}, {"type": "load", "bus": "gas"}
+    hour = metered(0.3, hall={"power_kw": -50}, bottles={"gas_kw": 5, "soc": 0.5}, burner={"gas_kw": -5})
+    total = read([hour], **with_buses("gas", hall=ASSETS["hall"], bottles=bottles, burner=burner)).total
+    assert (total.cost, total.savings) == (15, None)
+
+
 def test_the_band_of_a_plan_runs_from_its_tenth_to_its_ninetieth_percentile():
     hall = {"type": "load", "demand_kw": {"by_scenario": [10, 20, 30, 40]}}
     data = {"name": "works", "timezone": "UTC", "assets": {"grid": ASSETS["grid"], "hall": hall}}

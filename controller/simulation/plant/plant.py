@@ -19,7 +19,7 @@ SHORTEST_STEP_S = 1e-6
 
 
 class Plant:
-    """`noise` is the relative standard deviation of metered readings.
+    """Plays a site's assets through time. `noise` is the relative standard deviation of its meters.
 
     With `generate`, generated weather and demand stand in wherever the site has no data; without it,
     reaching such a time is an InputError.

@@ -6,6 +6,7 @@ from functools import partial
 
 from controller.assets.converter.physics.unit import SimUnit
 from controller.assets.converter.settings import Converter
+from controller.network.topology import HEAT
 from controller.simulation.plant.base import (
     TINY_KW,
     BalancingAction,
@@ -94,6 +95,11 @@ class SimConverter(SimUnit, Regulator):
     def __init__(self, name: str, asset: Converter, context: Context) -> None:
         super().__init__(asset, context, asset.min_kw, asset.supply_kw)
         self._conversion = Conversion(name, asset, self.ports, context)
+        self._others = self.ports[1:]
+        self._casing = Port(context.buses[HEAT])
+        """Carries the heat of starts and stops, which is in no proportion to the output."""
+        if asset.start_heat_loss_kwh or asset.stop_heat_gain_kwh:
+            self.ports.append(self._casing)
         self._has_thermostat = self.port.bus.carrier in ("heat", "cold")
         self._on_thermostat = self._has_thermostat
         self._blacked_out = False
@@ -140,16 +146,22 @@ class SimConverter(SimUnit, Regulator):
         self._blacked_out = False
         if self.running:
             self._conversion.put_out(self._ramp(seconds))
+        self._propose_transients(seconds)
+        if self._warm_up_kwh > 0:
+            made_kw = sum(port.kw for port in (self.port, *self._others) if port.bus is self._casing.bus)
+            self._net_of_warm_up(max(made_kw, 0.0))
+        self._casing.kw = self._afterheat_kw - self._warm_up_kw
 
     def follow_measurement(self) -> None:
         self._conversion.follow(self.measured)
 
     def actions(self) -> Iterator[BalancingAction]:
-        output, *others = self.ports
-        cut = self._conversion.cut
+        output, cut = self.port, self._conversion.cut
+        if self._casing in self.ports:
+            yield BalancingAction(self._casing, Stage.VENT, self._casing.cut)
         if not output.bus.electric:
             yield BalancingAction(output, Stage.THERMOSTAT, self._follow_demand)
-        for port in others:
+        for port in self._others:
             if not port.bus.electric:
                 yield BalancingAction(port, Stage.THROTTLE, partial(self._shed_surplus, port))
             yield BalancingAction(port, Stage.CONVERTER, partial(cut, port))
@@ -203,6 +215,7 @@ class SimConverter(SimUnit, Regulator):
         return self._on_thermostat and self.port.kw > TINY_KW
 
     def commit(self, seconds: float) -> Values:
+        self._warm_up_kw = max(-self._casing.kw, 0.0)
         report = super().commit(seconds)
         if self._blacked_out:
             report["on"] = 0.0

@@ -23,6 +23,8 @@ class SimUnit(Machine):
         self._loading = asset.initial.power_kw is None
         self._ready_s: float | None = None
         self._time_s = self._locked_until_s = -math.inf
+        self._warm_up_kwh = self._afterheat_kwh = 0.0
+        self._warm_up_kw = self._afterheat_kw = self._seconds = 0.0
 
     @property
     def tripped(self) -> bool:
@@ -56,9 +58,23 @@ class SimUnit(Machine):
     def _start(self) -> None:
         self.running, self._loading, self._ready_s = True, True, None
         self._output_kw = self.min_kw
+        self._warm_up_kwh, self._afterheat_kwh = self.asset.start_heat_loss_kwh, 0.0
 
     def _stop(self) -> None:
-        self.running = False
+        if self.running:
+            self.running, self._afterheat_kwh = False, self.asset.stop_heat_gain_kwh
+
+    def _propose_transients(self, seconds: float) -> None:
+        """Work out the heat that it gives back after a stop, and forget the last proposal's warm-up."""
+        self._seconds, self._warm_up_kw, self._afterheat_kw = seconds, 0.0, 0.0
+        if self._afterheat_kwh and not self.running:
+            release_kw = self.asset.stop_heat_gain_kwh * 3600 / AFTERHEAT_S
+            self._afterheat_kw = min(release_kw, rate_kw(self._afterheat_kwh, seconds))
+
+    def _net_of_warm_up(self, heat_kw: float) -> float:
+        """Return the heat that is left once a cold machine has warmed itself."""
+        self._warm_up_kw = min(heat_kw, rate_kw(self._warm_up_kwh, self._seconds))
+        return heat_kw - self._warm_up_kw
 
     def _ramp(self, seconds: float) -> float:
         """Return the mean output over the coming time, and note where it ends."""
@@ -76,11 +92,13 @@ class SimUnit(Machine):
             self._loading &= abs(self._next_output_kw - self._output_kw) > 1e-4 * self.max_kw * seconds
             self._loading &= seconds < GOVERNOR_LAG_S
             self._output_kw = self._next_output_kw
+        self._warm_up_kwh -= self._warm_up_kw * seconds / 3600
+        self._afterheat_kwh -= self._afterheat_kw * seconds / 3600
         return self.flows() | {"on": float(self.running)}
 
 
 class SimThermalUnit(SimUnit):
-    """A unit with power and heat, which keeps heat for itself at a start and gives some back at a stop."""
+    """A generator, CHP unit, boiler or heat pump. Each reads both power and heat."""
 
     def __init__(self, asset: AnyUnit, context: Context) -> None:
         super().__init__(asset, context, asset.min_kw, asset.max_kw)
@@ -90,8 +108,6 @@ class SimThermalUnit(SimUnit):
         self.power, self.heat = (other, self.port) if heats else (self.port, other)
         if asset.stop_heat_gain_kwh and self.heat not in self.ports:
             self.ports.append(self.heat)
-        self._warm_up_kwh = self._afterheat_kwh = 0.0
-        self._warm_up_kw = self._afterheat_kw = self._seconds = 0.0
 
     def nameplate(self) -> Values:
         return {"rated_kw": self.max_kw}
@@ -100,33 +116,12 @@ class SimThermalUnit(SimUnit):
         """Set both ports for this output."""
         raise NotImplementedError
 
-    def _start(self) -> None:
-        super()._start()
-        self._warm_up_kwh, self._afterheat_kwh = self.asset.start_heat_loss_kwh, 0.0
-
-    def _stop(self) -> None:
-        if self.running:
-            self.running, self._afterheat_kwh = False, self.asset.stop_heat_gain_kwh
-
-    def _net_of_warm_up(self, heat_kw: float) -> float:
-        """Return the heat that is left once a cold machine has warmed itself."""
-        self._warm_up_kw = min(heat_kw, rate_kw(self._warm_up_kwh, self._seconds))
-        return heat_kw - self._warm_up_kw
-
     def propose(self, seconds: float) -> None:
-        self._seconds, self._warm_up_kw = seconds, 0.0
-        if not self.running:
-            release_kw = self.asset.stop_heat_gain_kwh * 3600 / AFTERHEAT_S
-            self._afterheat_kw = min(release_kw, rate_kw(self._afterheat_kwh, seconds))
+        self._propose_transients(seconds)
+        if self.running:
+            self._put_out(self._ramp(seconds))
+        else:
             self.power.kw, self.heat.kw = 0.0, self._afterheat_kw
-            return
-        self._afterheat_kw = 0.0
-        self._put_out(self._ramp(seconds))
-
-    def commit(self, seconds: float) -> Values:
-        self._warm_up_kwh -= self._warm_up_kw * seconds / 3600
-        self._afterheat_kwh -= self._afterheat_kw * seconds / 3600
-        return super().commit(seconds)
 
     def follow_measurement(self) -> None:
         for port, point in ((self.power, "power_kw"), (self.heat, "heat_kw")):

@@ -121,13 +121,15 @@ async def _watch(site: "Site") -> None:
 
 
 def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
-    from controller.control.screen import Screen
+    from controller.control.cycle import Controller
+    from controller.control.ledger import Ledger
     from controller.control.tick import Decision
 
     values = {
         name: {point: each.value for point, each in points.items()} for name, points in readings.items()
     }
-    believed, problems = Screen(site).filter(values, 0.0, Decision()), fleet.problems()
+    believed = Controller(site, {}, Ledger()).range_check.filter(values, 0.0, Decision())
+    problems = fleet.problems()
     for name, device in site.devices.items():
         for point in sorted(device.readable):
             if not (reading := readings[name].get(point)):

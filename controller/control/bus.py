@@ -1,140 +1,212 @@
-"""One bus: who is on it, and what its meters say of the demand."""
+"""One bus: who is on it, and what its meters say of the demand that no setpoint controls."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import Any
 
-from controller.control.assets.base import AssetControl
-from controller.control.assets.grid import GridControl
-from controller.control.assets.loads import LoadControl
-from controller.control.assets.stores import StoreControl
-from controller.control.assets.units import UnitControl
-from controller.control.frame import Frame
-from controller.control.guide import level_at
-from controller.control.tracking import Estimate, Probe, Recent
-from controller.site.asset import Carrier
-
-# With heat unmetered, a tank's distance from its plan is made up over this time.
-TANK_CORRECTION_H = 0.5
+from controller.control.asset import AssetControl, DelayedAlarm
+from controller.control.estimate import DeadTimeEstimator, HeadroomProbe, InFlightSetpoints
+from controller.control.image import ProcessImage
+from controller.control.offers import FAR_KW, Flow, Limit, Offer, Port, Segment
+from controller.control.roles import (
+    CommittedControl,
+    ConnectionControl,
+    DemandControl,
+    RegulatingControl,
+    StoringControl,
+)
+from controller.control.tuning import TANK_CORRECTION_H
+from controller.network.priority import Priority
+from controller.network.topology import POWER, Row
+from controller.site.model import Site
 
 
 class Bus:
-    def __init__(self, carrier: Carrier, members: Sequence[AssetControl[Any]]) -> None:
-        self.carrier, self.members = carrier, members
-        self.grid = next((member for member in members if isinstance(member, GridControl)), None)
-        self.loads = [member for member in members if isinstance(member, LoadControl)]
-        self.units = [member for member in members if isinstance(member, UnitControl)]
-        self.stores = [member for member in members if isinstance(member, StoreControl)]
-        self.plant: list[StoreControl | UnitControl] = [*self.stores, *self.units]
-        self._estimate = Estimate()
-        self._probe = Probe(sum(unit.asset.max_kw for unit in self.units))
-        self._arrived = Recent()
-
-    @property
-    def on_grid(self) -> bool:
-        return self.grid is not None and not self.grid.islanded
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether some load's demand is unknown."""
-        return any(load.natural_kw is None for load in self.loads)
-
-    def compare_meters(self, frame: Frame) -> None:
-        """A setpoint alone proves no meter wrong, but it may explain why the meter has not moved."""
-        if self.grid:
-            others = [member for member in self.members if member is not self.grid]
-            flows_kw = {m: kw for m in others if (kw := m.flows_kw.get(self.carrier)) is not None}
-            metered_kw = {member.name: kw for member, kw in flows_kw.items() if member.is_metered(frame)}
-            self.grid.cross_check(frame, metered_kw, {member.name: kw for member, kw in flows_kw.items()})
-
-    def infer_loads(self, frame: Frame) -> None:
-        """Loads without a meter draw what the balance leaves, or else their forecasts."""
-        unmetered = [load for load in self.loads if not load.metered]
-        if not unmetered:
-            return
-        flows_kw = [m.flows_kw.get(self.carrier) for m in self.members if m.wired and m not in unmetered]
-        left_kw = max(sum(flow_kw or 0.0 for flow_kw in flows_kw), 0.0)
-        balanced, alone, complete = self._shows_balance(frame), len(unmetered) == 1, None not in flows_kw
-        if balanced and alone and (complete or self.carrier == "power"):
-            unmetered[0].take_demand(frame, left_kw)
-            if not complete:
-                # With a silent device in it, the figure will do to steer by, but is no measurement.
-                del frame.decision.measured[unmetered[0].name]
-        elif balanced and self.carrier == "power":
-            _share_out(frame, unmetered, left_kw)
-        else:
-            self._follow_forecasts(frame, unmetered)
-
-    def demand_kw(self, frame: Frame) -> float:
-        """What the levers must put in together."""
-        if self.on_grid or (self.carrier == "power" and self.shows_imbalance(frame)):
-            if self._estimate.value is not None:
-                # A load's lever starts from its natural demand, so the two must move together.
-                self._estimate.value += sum(load.revised_kw for load in self.loads)
-            return self._estimate.update(member.span_kw(frame) for member in self.members)
-        self._estimate.value = None
-        unsteered_kw = sum(
-            flow_kw - member.counted_kw.get(self.carrier, 0.0)
-            for member in self.members
-            if member not in self.loads and (flow_kw := member.flows_kw.get(self.carrier)) is not None
+    def __init__(self, name: str, site: Site, assets: Sequence[AssetControl[Any]]) -> None:
+        self.name, self.row = name, Row(name)
+        self.is_electric = site.network.carriers[name] == "power"
+        self.ports = [(asset, port) for asset in assets for port in asset.ports if port.bus == name]
+        self.members = list(dict.fromkeys(asset for asset, _ in self.ports))
+        self.grid = next((each for each in self.members if isinstance(each, ConnectionControl)), None)
+        self.loads = [each for each in self.members if isinstance(each, DemandControl)]
+        self.stores = [each for each in self.members if isinstance(each, StoringControl)]
+        self.units = [each for each in self.members if isinstance(each, CommittedControl)]
+        self.regulators: list[RegulatingControl] = [*self.stores, *self.units]
+        self.inverters = [unit for unit in self.units if unit.passes_on == name]
+        self.imbalance_alarm = DelayedAlarm(f"balance:{name}", site)
+        self._not_loads = [port for asset, port in self.ports if asset not in self.loads]
+        self._passed_ports = [port for asset, port in self.ports if asset not in self.inverters]
+        self._estimator, self._probe, self._arrived = (
+            DeadTimeEstimator(),
+            HeadroomProbe(),
+            InFlightSetpoints(),
         )
-        return sum(load.natural_kw or 0.0 for load in self.loads) + self._probe_kw(frame) - unsteered_kw
 
-    def shows_imbalance(self, frame: Frame) -> bool:
-        """Whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
-        told = any("natural_kw" in frame.values(load.name) for load in self.loads)
-        holders = [member for member in self.plant if member.holds_island]
-        return not told and bool(holders) and all("power_kw" in frame.values(h.name) for h in holders)
+    @property
+    def is_on_grid(self) -> bool:
+        return self.grid is not None and not self.grid.is_islanded
 
-    def _shows_balance(self, frame: Frame) -> bool:
-        """Whether all that takes up a change in demand is metered. A setpoint only echoes the last guess."""
-        if self.grid and self.on_grid:
-            return self.grid.power_kw is not None
-        if self.carrier == "power":
-            takers = [member for member in self.plant if member.holds_island]
+    @property
+    def is_demand_unknown(self) -> bool:
+        return any(load.baseline_kw is None for load in self.loads)
+
+    def observe(self, image: ProcessImage) -> None:
+        """Work out the flows that have no meter, after each asset has observed its own."""
+        if self.grid:
+            self._compare_meters(image, self.grid)
+        if unmetered := [load for load in self.loads if "demand_kw" not in image.values(load.name)]:
+            self._infer_loads(image, unmetered)
+        if self.inverters:
+            net_kw = sum(_flow_kw(port) for port in self._passed_ports)
+            is_metered = all(port.is_metered for port in self._passed_ports)
+            rating_kw = sum(inverter.rating_kw for inverter in self.inverters) or 1.0
+            for inverter in self.inverters:
+                inverter.carry(image, net_kw * inverter.rating_kw / rating_kw, is_metered)
+
+    def demand_kw(self, image: ProcessImage) -> float:
+        """Return what the offers must put into the bus together."""
+        if self.inverters:
+            return self._estimate_kw(image, self._passed_ports, -sum(map(_flow_kw, self._passed_ports)))
+        if self.is_on_grid or self.shows_imbalance(image):
+            return self._estimate_kw(image, [port for _, port in self.ports], 0.0)
+        self._estimator.value = None
+        others_kw = sum(
+            port.flow_kw - port.controlled_kw for port in self._not_loads if port.flow_kw is not None
+        )
+        return sum(load.baseline_kw or 0.0 for load in self.loads) + self._probe_kw(image) - others_kw
+
+    def limits(self, demand_kw: float) -> list[Limit]:
+        """Return the balance. Demand for heat, cold or gas may go unmet before power is cut for it."""
+        cause = f"the {self.name} balance"
+        if self.name == POWER:
+            cause = "the cheapest way to balance" if self.is_on_grid else "the island's balance"
+        unmet_kw = 0.0 if self.is_electric else max(demand_kw, 0.0)
+        limits = [
+            Limit(self.row, 0.0, cause, Priority.BALANCE),
+            Limit(self.row, unmet_kw, cause, Priority.BALANCE, sign=-1),
+        ]
+        if unmet_kw:
+            limits.append(Limit(self.row, 0.0, cause, Priority.THERMAL_LOAD, rank=inf, sign=-1))
+        return limits
+
+    def offers(self, image: ProcessImage) -> list[Offer]:
+        """Stand in for a demand that is unknown, since it may take whatever the bus has."""
+        if self.is_electric or not self.is_demand_unknown or any(tank.is_usable for tank in self.stores):
+            return []
+        price, flows = image.reference.price(self.name), [Flow(Port(self.name, {self.row: 1.0}))]
+        return [Offer(flows, 0.0, [Segment(FAR_KW, price)], [Segment(-FAR_KW, -price)], lambda _: None)]
+
+    def shows_imbalance(self, image: ProcessImage) -> bool:
+        """Say whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
+        told = any("natural_kw" in image.values(load.name) for load in self.loads)
+        return self.name == POWER and not told and self._are_metered(self._forming)
+
+    @property
+    def _forming(self) -> list[RegulatingControl]:
+        return [member for member in self.regulators if member.is_grid_forming]
+
+    def _are_metered(self, members: Sequence[RegulatingControl]) -> bool:
+        return bool(members) and all(port.is_metered for asset, port in self.ports if asset in members)
+
+    def _estimate_kw(self, image: ProcessImage, ports: Sequence[Port], offset_kw: float) -> float:
+        low_kw = high_kw = offset_kw
+        revised_kw = 0.0
+        for port in ports:
+            span_kw = port.in_flight.span(image.since_s, port.controlled_kw)
+            low_kw, high_kw, revised_kw = (
+                low_kw + span_kw[0],
+                high_kw + span_kw[1],
+                revised_kw - port.revised_kw,
+            )
+        return self._estimator.update(low_kw, high_kw, revised_kw)
+
+    def _compare_meters(self, image: ProcessImage, grid: ConnectionControl) -> None:
+        """A setpoint alone proves no meter wrong, but it may explain why the meter has not moved."""
+        metered_kw, all_kw = {}, {}
+        for index, (asset, port) in enumerate(self.ports):
+            if asset is not grid and port.flow_kw is not None:
+                all_kw[index] = port.flow_kw
+                if port.is_metered:
+                    metered_kw[index] = port.flow_kw
+        grid.cross_check(image, metered_kw, all_kw)
+
+    def _infer_loads(self, image: ProcessImage, unmetered: Sequence[DemandControl]) -> None:
+        """Loads without a meter draw what the balance leaves, or else their forecasts."""
+        flows_kw = [
+            port.flow_kw
+            for asset, port in self.ports
+            if (asset.is_wired or port.flow_kw is not None) and asset not in unmetered
+        ]
+        left_kw = max(sum(flow_kw or 0.0 for flow_kw in flows_kw), 0.0)
+        is_closed, is_complete = self._shows_balance(), None not in flows_kw
+        if is_closed and len(unmetered) == 1 and (is_complete or self.is_electric):
+            unmetered[0].take_demand(image, left_kw)
+            if not is_complete:
+                # With a silent device in it, the figure will do to steer by, but is no measurement.
+                del image.decision.measured[unmetered[0].name]
+            return
+        if is_closed and self.is_electric:
+            _share_out(image, unmetered, left_kw)
         else:
-            takers = [member for member in self.plant if member.asset.main_bus == "heat"]
-        wired = all(member.wired for member in self.plant)
-        return wired and bool(takers) and all(member.is_metered(frame) for member in takers)
+            self._follow_forecasts(image, unmetered)
+        for load in unmetered:
+            assumed_kw = load.port.controlled_kw - (load.baseline_kw or 0.0)
+            load.port.assumed_kw = assumed_kw, assumed_kw
 
-    def _follow_forecasts(self, frame: Frame, loads: Sequence[LoadControl]) -> None:
-        correction_kw = self._tank_correction_kw(frame)
+    def _shows_balance(self) -> bool:
+        """Say whether all that takes up a change in demand is metered. A setpoint only repeats a guess."""
+        if self.grid and self.is_on_grid:
+            return self.grid.power_kw is not None
+        takers = [member for member in self.regulators if member.asset.main_bus == self.name]
+        is_wired = all(member.is_wired or member.port.is_metered for member in self.regulators)
+        return (
+            is_wired
+            and not self.inverters
+            and self._are_metered(self._forming if self.is_electric else takers)
+        )
+
+    def _follow_forecasts(self, image: ProcessImage, loads: Sequence[DemandControl]) -> None:
+        correction_kw = None
+        tanks = [store for store in self.stores if store.is_usable and not self.is_electric]
+        if tanks and image.reference.plan:
+            correction_kw = sum(tank.behind_plan_kwh(image) for tank in tanks) / TANK_CORRECTION_H
         for load in loads:
-            forecast_kw = load.forecast_kw(frame)
+            forecast_kw = load.forecast_kw(image)
             if forecast_kw is None and correction_kw is None:
-                load.natural_kw = None
+                load.baseline_kw = None
             else:
-                load.natural_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(loads), 0.0)
+                load.baseline_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(loads), 0.0)
 
-    def _probe_kw(self, frame: Frame) -> float:
+    def _probe_kw(self, image: ProcessImage) -> float:
         """A heat meter shows only what arrives. If no tank can give more, some extra reveals the demand."""
-        if self.carrier != "heat" or any(tank.can_give_more for tank in self.stores):
+        if self.is_electric or any(tank.can_give_more for tank in self.stores):
             return 0.0
         shown_kw = [
-            load.natural_kw or 0.0
+            load.baseline_kw or 0.0
             for load in self.loads
-            if load.flows_kw["heat"] is not None and "natural_kw" not in frame.values(load.name)
+            if load.port.flow_kw is not None and "natural_kw" not in image.values(load.name)
         ]
         if not shown_kw:
             return 0.0
-        # A dip may be only the late echo of a setpoint that was too low.
-        self._arrived.add(frame.tick.clock_s, 0.0, sum(shown_kw))
-        _, high_kw = self._arrived.span(frame.since_s, sum(shown_kw))
-        return high_kw - sum(shown_kw) + self._probe.extra_kw(high_kw, frame.since_s, frame.tick.clock_s)
-
-    def _tank_correction_kw(self, frame: Frame) -> float | None:
-        plan, tanks = frame.guide.plan, [store for store in self.stores if store.usable]
-        if plan is None or self.carrier != "heat" or not tanks:
-            return None
-        behind_kwh = sum(
-            (level_at(plan, tank.name, "soc", frame.tick.time_s) - tank.soc) * tank.asset.capacity_kwh
-            for tank in tanks
+        # A dip may be only the late effect of a setpoint that was too low.
+        self._arrived.add(image.tick.clock_s, 0.0, sum(shown_kw))
+        _, high_kw = self._arrived.span(image.since_s, sum(shown_kw))
+        rated_kw = sum(unit.rating_kw for unit in self.units)
+        return (
+            high_kw
+            - sum(shown_kw)
+            + self._probe.extra_kw(high_kw, rated_kw, image.since_s, image.tick.clock_s)
         )
-        return behind_kwh / TANK_CORRECTION_H
 
 
-def _share_out(frame: Frame, loads: Sequence[LoadControl], left_kw: float) -> None:
-    """In proportion to their forecasts, if all have one. A rough size is enough to shed a load by."""
-    weights = [load.forecast_kw(frame) or 0.0 for load in loads]
+def _flow_kw(port: Port) -> float:
+    """Return the flow, or the end of its assumed range that is nearer to zero."""
+    return min(port.assumed_kw, key=abs) if port.flow_kw is None else port.flow_kw
+
+
+def _share_out(image: ProcessImage, loads: Sequence[DemandControl], left_kw: float) -> None:
+    """Share in proportion to the forecasts, if all have one. A rough size is enough to shed a load by."""
+    weights = [load.forecast_kw(image) or 0.0 for load in loads]
     weights = weights if all(weights) else [1.0] * len(loads)
     for load, weight in zip(loads, weights, strict=True):
-        load.assume_share(frame, left_kw * weight / sum(weights))
+        load.assume_share(image, left_kw * weight / sum(weights))

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from controller.control.ledger import Stay
 from controller.planning.plan import Plan
-from controller.site.model import Site
+from controller.site.model import SeriesKey, Site
 from controller.site.sessions import Session
 
 Readings = Mapping[str, Mapping[str, float]]
@@ -49,6 +49,8 @@ class Tick:
     scheduled_kw: float | None = None
     """The day-ahead exchange with the grid."""
     bookings: Mapping[str, Sequence[Session]] = field(default_factory=dict)
+    series: Mapping[SeriesKey, float] = field(default_factory=dict)
+    """The present values of the series that the rules need."""
 
 
 @dataclass(slots=True)

@@ -254,6 +254,7 @@ class Daemon:
     def _read_bookings(self) -> None:
         try:
             self.pilot.read_bookings(self._source, self.clock.time())
+            self.pilot.read_series(self._source, self.clock.time())
             self.notices.pop("bookings", None)
         except InputError as error:
             self.notices["bookings"] = " ".join(str(error).split())

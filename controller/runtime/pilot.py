@@ -9,9 +9,7 @@ from math import inf, isnan
 
 import numpy as np
 
-from controller.assets.ev.settings import EvChargers
-from controller.assets.grid.settings import Grid
-from controller.control.step import Controller
+from controller.control.cycle import Controller
 from controller.control.tick import Decision, Readings, Tick, Wiring
 from controller.planning.plan import Plan
 from controller.runtime.chronicle import Chronicle, Period
@@ -21,12 +19,14 @@ from controller.runtime.replanning import Replanning
 from controller.runtime.request import PlanRequest, agreed_trades, rolling_grid
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
-from controller.site.model import Site
+from controller.site.model import SeriesKey, Site
+from controller.site.roles import Visited
 from controller.site.sessions import Session
 
 EARLIEST_SOUND_S = 1e9
 """A clock that shows a time before September 2001 has not been set."""
 CLOCK_STEP_S = 5.0
+SERIES_STEP_S, SERIES_STEPS = 300.0, 288
 FIRST_PLAN_WAIT_S = 120.0
 SOUND_FOR_S = 6 * 3600.0
 """How long a plan holds without a successor."""
@@ -48,6 +48,8 @@ class Pilot:
         """The history that the last tick completed."""
         self._planning, self._grid_name = planning, site.grid_name
         self._chronicle, self._replanning = Chronicle(site), Replanning(self.controller, self._grid_name)
+        self._charges_deviation = bool(site.grid and site.grid.deviation_price)
+        self._series: tuple[TimeGrid, dict[SeriesKey, list[float]]] | None = None
         self._tick: Tick | None = None
         self._started_s = -inf
         self._plan_islanded = False
@@ -71,8 +73,19 @@ class Pilot:
                 for session in source.sessions(park)
                 if session.departure.timestamp() > time_s and session.arrival.timestamp() < until_s
             ]
-            for park in self.site.of(EvChargers)
+            for park in self.site.of(Visited)
         }
+
+    def read_series(self, source: SeriesSource, time_s: float) -> None:
+        """Keep a day of the series that the rules need, such as a comfort band, for when no plan comes."""
+        if keys := self.controller.series_keys:
+            grid, forms = (
+                TimeGrid.regular(
+                    time_s - time_s % SERIES_STEP_S, SERIES_STEPS, SERIES_STEP_S, self.site.timezone
+                ),
+                self.site.series,
+            )
+            self._series = grid, {key: source.values(forms[key], grid).mean(axis=0).tolist() for key in keys}
 
     def step(
         self,
@@ -96,6 +109,7 @@ class Pilot:
             time_is_sound=time_s > EARLIEST_SOUND_S,
             scheduled_kw=self._scheduled_kw(time_s),
             bookings=self.bookings,
+            series=self._series_at(time_s),
         )
         decision = self.controller.observe(self._tick)
         self._learn(self._tick, elapsed_s, decision)
@@ -110,12 +124,12 @@ class Pilot:
         return decision
 
     def shut_down(self, time_s: float, clock_s: float) -> Decision:
-        return self.controller.let_go(Tick(time_s, clock_s, {}), "emsd is stopping")
+        return self.controller.fail_safe(Tick(time_s, clock_s, {}), "emsd is stopping")
 
     def abandon_step(self, time_s: float, clock_s: float) -> Decision:
         """After a step that raised. The plan goes too, since it may be the cause."""
         self.plan, self.finished = None, []
-        return self.controller.let_go(Tick(time_s, clock_s, {}), "the control step failed")
+        return self.controller.fail_safe(Tick(time_s, clock_s, {}), "the control step failed")
 
     def next_request(self) -> PlanRequest | None:
         """Call after a step. Each request must be answered with `accept` or `reject`."""
@@ -176,8 +190,16 @@ class Pilot:
         lifetime_s = max(SOUND_FOR_S, 2 * 60 * self.site.planning.replan_min)
         return plan.grid.start_s <= time_s < min(plan.grid.end_s, plan.grid.start_s + lifetime_s)
 
+    def _series_at(self, time_s: float) -> dict[SeriesKey, float]:
+        """Return the kept values. Once they have run out, each day is taken to be like the one kept."""
+        if self._series is None:
+            return {}
+        grid, series = self._series
+        step = int((time_s - grid.start_s) // SERIES_STEP_S) % SERIES_STEPS
+        return {key: values[step] for key, values in series.items() if not isnan(values[step])}
+
     def _scheduled_kw(self, time_s: float) -> float | None:
-        if not any(grid.deviation_price for grid in self.site.of(Grid).values()):
+        if not self._charges_deviation:
             return None
         scheduled_kw = float(self.memory.schedule.at(np.array([time_s]))[0])
         return None if isnan(scheduled_kw) else scheduled_kw

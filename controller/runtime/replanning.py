@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.control.step import Controller
+from controller.control.cycle import Controller
 from controller.runtime.request import PlanRequest
 
 SURPRISE_SPACING_S = 10.0
@@ -18,7 +18,7 @@ class Replanning:
         self._controller, self._grid_name = controller, grid_name
         self._reason: str | None = "the start"
         self._day_ahead, self._under_way = True, False
-        self._outline: Mapping[str, object] = {}
+        self._signature: Mapping[str, object] = {}
         self._asked_s = self._not_before_s = -inf
         self._retry_s = FIRST_RETRY_S
 
@@ -30,11 +30,11 @@ class Replanning:
         """If a plan is due: why, and whether it is a day-ahead one."""
         if self._under_way or self._controller.is_gathering or clock_s < self._not_before_s:
             return None
-        outline = self._controller.outline()
-        if (reason := self._reason or self._surprise(clock_s - self._asked_s, outline, has_plan)) is None:
+        signature = self._controller.replan_signature()
+        if (reason := self._reason or self._surprise(clock_s - self._asked_s, signature, has_plan)) is None:
             return None
         day_ahead, self._day_ahead, self._reason = self._day_ahead, False, None
-        self._outline, self._asked_s, self._under_way = outline, clock_s, True
+        self._signature, self._asked_s, self._under_way = signature, clock_s, True
         return reason, day_ahead
 
     def succeed(self) -> None:
@@ -46,8 +46,8 @@ class Replanning:
         self._under_way, self._not_before_s = False, clock_s + self._retry_s
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
-    def _surprise(self, quiet_s: float, outline: Mapping[str, object], has_plan: bool) -> str | None:
-        changed = next((name for name, part in outline.items() if part != self._outline.get(name)), None)
+    def _surprise(self, quiet_s: float, signature: Mapping[str, object], has_plan: bool) -> str | None:
+        changed = next((name for name, part in signature.items() if part != self._signature.get(name)), None)
         if changed and (quiet_s >= SURPRISE_SPACING_S or changed == self._grid_name):
             return f"a change at {changed}"
         if not has_plan and quiet_s >= SURPRISE_SPACING_S:

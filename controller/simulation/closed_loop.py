@@ -16,6 +16,7 @@ from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
 from controller.site.asset import STATUS_POINTS
 from controller.site.model import Site
+from controller.site.network import METER_POINTS
 from drivers.times import HOUR_S
 
 Strategy = Literal["stochastic", "deterministic", "rules", "perfect"]
@@ -25,7 +26,8 @@ TICK_S = 60.0
 
 def full_wiring(site: Site) -> Wiring:
     """Every device offers every point of its asset."""
-    return {
+    meter = Points(frozenset((*METER_POINTS, *STATUS_POINTS)))
+    return {name: meter for name, circuit in site.circuits.items() if circuit.device} | {
         device: Points(frozenset((*asset.readable, *STATUS_POINTS)), frozenset(asset.writes))
         for name, asset in site.assets.items()
         for device in asset.device_settings(name)
@@ -44,7 +46,7 @@ class ClosedLoop:
         """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
         self._timetable = PolledTimetable(site, plant.time_s)
         self._filtering = wiring is not None
-        self._source, self._booked_s = source, -inf if strategy == "perfect" else inf
+        self._source, self._read_s, self._knows_bookings = source, -inf, strategy == "perfect"
         """Only `perfect` knows of cars before they arrive."""
         if strategy != "rules":
             from controller.runtime.planmaker import PlanMaker
@@ -65,9 +67,11 @@ class ClosedLoop:
             }
         for occasion in self._timetable.due(time_s):
             pilot.ask(occasion)
-        if time_s >= self._booked_s + HOUR_S:
-            self._booked_s = time_s
-            pilot.read_bookings(self._source, time_s)
+        if time_s >= self._read_s + HOUR_S:
+            self._read_s = time_s
+            pilot.read_series(self._source, time_s)
+            if self._knows_bookings:
+                pilot.read_bookings(self._source, time_s)
         # A plan takes seconds, so over a long tick it is in force for practically all of it.
         self.decision = pilot.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
         if request := pilot.next_request():

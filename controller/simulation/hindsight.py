@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import groupby
 
-from controller.control.assets.peak import month_of
 from controller.forecast.forecaster import Forecaster
 from controller.planning.once import problem_of
 from controller.planning.planner import make_plan
@@ -11,6 +10,7 @@ from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
 from controller.site.roles import Connection
+from controller.site.times import month_of
 
 MONTH_GAP = 0.01
 

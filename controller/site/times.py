@@ -59,3 +59,7 @@ def parse_zone(name: str) -> ZoneInfo:
     is_near = nearest.endswith("?") and not re.search(r"[-+]\d", name)
     remedy = nearest if is_near else "name one like Europe/Berlin, or Etc/GMT-1 for UTC+1 all year"
     raise InputError(f"{quoted(name)} is not a time zone", remedy)
+
+
+def month_of(moment: datetime) -> str:
+    return f"{moment.year}-{moment.month:02}"

@@ -183,7 +183,7 @@ def test_the_margin_and_an_outside_limit_narrow_the_grid():
     rig = Rig({"grid": GRID | {"margin_kw": 10}, "battery": BATTERY})
     rig.plan, rig.base_kw = flat_plan(rig.site, {}, values={"battery": 0.35}), 110
     rig.ledger.events = [Event("a", "test", START_S + 20, START_S + 40, import_max_kw=70)]
-    assert [rig.run(20)[-1] for _ in range(3)] == approx([90, 70, 90])
+    assert [rig.run(20)[-1] for _ in range(3)] == approx([90, 60, 90])
 
 
 def test_a_phase_fuse_holds_back_a_car_though_the_total_has_room():

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from controller.control.ledger import Override
-from controller.control.tracking import MOVES_KEPT, Recent
+from controller.control.estimate import MOVES_KEPT, InFlightSetpoints
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
 
 CHP = {"type": "chp", "region": [[20, 40], [50, 100]], "start_delay_s": 0}
@@ -143,7 +143,7 @@ def test_what_is_measured_wins_over_a_stale_initial_state(running):
 
 
 def test_moves_that_nobody_asks_for_do_not_pile_up():
-    recent = Recent()
+    recent = InFlightSetpoints()
     for second in range(3 * MOVES_KEPT):
         recent.add(second, second, second + 1)
     assert recent.span(0, 3 * MOVES_KEPT) == (2 * MOVES_KEPT, 3 * MOVES_KEPT)

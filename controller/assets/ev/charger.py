@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from math import floor, inf
 
+from controller.assets.ev.bookings import start_session
 from controller.assets.ev.settings import EvChargers
-from controller.control.assets.base import SILENT, find_trouble, judge
-from controller.control.assets.bookings import admit
-from controller.control.frame import Frame
+from controller.control.asset import COMM_LOSS, Context, check_availability, check_tracking
+from controller.control.image import ProcessImage
 from controller.control.ledger import Stay
-from controller.control.merit import clamp
-from controller.control.tick import Points, Setpoint
-from controller.control.tracking import Follower, Patience
-from controller.network.topology import PHASE_CURRENTS
+from controller.control.monitor import OnDelayTimer, SetpointMonitor
+from controller.control.offers import clamp
+from controller.control.tick import Setpoint
+from controller.network.topology import PHASE_CURRENTS, Phases
 from controller.planning.state import Car
-from controller.site.operation import Control
 from drivers.points import MIN_CHARGE_A
 
 ONE_PHASE_SHARES = (0.28, 0.37)
@@ -21,24 +20,26 @@ ONE_PHASE_SHARES = (0.28, 0.37)
 
 
 class Charger:
-    def __init__(self, device: str, park: str, asset: EvChargers, points: Points, control: Control) -> None:
-        self.device, self.park, self.asset, self.points = device, park, asset, points
+    def __init__(self, device: str, index: int, context: Context[EvChargers]) -> None:
+        self.device, self.index, self.points = device, index, context.wiring[device]
+        self.park, self.asset = context.name, context.asset
+        asset, control = context.asset, context.site.control
         self.stay: Stay | None = None
-        self.trouble: str | None = None
+        self.unavailable_reason: str | None = None
         self.charge_kw = 0.0
         self.sent_kw: float | None = None
         """The limit in force; negative for a discharge."""
         self.phases: int = asset.phases
         self.soc: float | None = None
-        self.takes_kw = inf
+        self.vehicle_max_kw = inf
         """What the car draws when it is offered more."""
-        self.follower = Follower(control, asset.max_kw, is_limit=True)
-        self._leaving_some = Patience(control.response_s)
+        self.monitor = SetpointMonitor(control, asset.max_kw, is_limit=True)
+        self._leaving_some = OnDelayTimer(control.response_s)
         self._phases_guessed = self._phases_known = False
 
     @property
-    def steerable(self) -> bool:
-        return not self.trouble and not self.points.writable.isdisjoint(("limit_kw", "limit_a"))
+    def is_steerable(self) -> bool:
+        return not self.unavailable_reason and not self.points.writable.isdisjoint(("limit_kw", "limit_a"))
 
     @property
     def min_kw(self) -> float:
@@ -59,66 +60,73 @@ class Charger:
 
     @property
     def has_stopped(self) -> bool:
-        """Whether the car takes next to nothing of what it is offered."""
-        return min(self.takes_kw, self.max_kw) < self.min_kw / 2 + 0.1
+        """Say whether the car takes next to nothing of what it is offered."""
+        return min(self.vehicle_max_kw, self.max_kw) < self.min_kw / 2 + 0.1
 
     @property
-    def counted_kw(self) -> float:
-        """The draw that its setpoint stands for. A small excess counts as load, and is regulated away."""
+    def controlled_kw(self) -> float:
+        """Return the draw that its setpoint stands for. A small excess is regulated away as load."""
         if self.sent_kw is not None and self.sent_kw < 0:
             return self.charge_kw
-        return min(self.follower.trusted_kw(self.charge_kw), self.charge_kw)
+        return min(self.monitor.trusted_kw(self.charge_kw), self.charge_kw)
 
     @property
-    def stray_kw(self) -> float:
-        """What it may be drawing beyond what it can be told."""
-        if self.trouble == SILENT:
+    def uncontrolled_kw(self) -> float:
+        """Return what it may be drawing beyond what it can be told."""
+        if self.unavailable_reason == COMM_LOSS:
             # It may have heard its last limit, or its safe one, or neither.
             last_kw = self.asset.max_kw if self.sent_kw is None else self.sent_kw * self.feeder_weight
             return max(last_kw if self.stay else 0.0, self.asset.safe_kw)
-        if self.trouble:
+        if self.unavailable_reason:
             return max(self.charge_kw, (self.sent_kw or 0.0) if self.stay else 0.0, 0.0)
-        if self.steerable and not self.follower.lagging:
+        if self.is_steerable and not self.monitor.is_deviating:
             return 0.0
         return max(self.charge_kw - (self.sent_kw or 0.0), 0.0)
 
     @property
     def feeder_weight(self) -> float:
-        """The feeder is not staked on a guess: it keeps room for the same current on every phase."""
+        """Keep room on the feeder for the same current on every phase, while one phase is only a guess."""
         return self.asset.phases / self.phases if self._phases_guessed else 1.0
+
+    def loaded_phases(self, direction: int) -> Phases:
+        return self.asset.phases_at(None if self._phases_guessed else self.index, self.phases, direction)
 
     @property
     def _in_amperes(self) -> bool:
         return "limit_a" in self.points.writable and "limit_kw" not in self.points.writable
 
-    def observe(self, frame: Frame) -> None:
-        values = frame.values(self.device)
-        self.trouble = find_trouble(frame, self.device, self.points, ("plugged", "charge_kw"))
-        self.stay = frame.ledger.stays.get(self.device)
+    def observe(self, image: ProcessImage) -> None:
+        values = image.values(self.device)
+        self.unavailable_reason = check_availability(
+            image, self.device, self.points, ("plugged", "charge_kw")
+        )
+        self.stay = image.ledger.stays.get(self.device)
         assumed_kw = (self.sent_kw or 0.0) if self.stay else 0.0
-        self.charge_kw = values.get("charge_kw", 0.0 if self.trouble else assumed_kw)
+        self.charge_kw = values.get("charge_kw", 0.0 if self.unavailable_reason else assumed_kw)
         if self.stay:
-            self._book(self.stay, frame.elapsed_s / 3600, values.get("requested_kwh"))
+            self._record(self.stay, image.elapsed_s / 3600, values.get("requested_kwh"))
         plugged = values.get("plugged", None if "plugged" in self.points.readable else 1.0)
-        if self.stay and (plugged == 0 or self._has_ended(frame, self.stay)):
-            frame.decision.departed.append((self.park, frame.ledger.stays.pop(self.device)))
-            self.stay, self.phases, self.takes_kw = None, self.asset.phases, inf
-            self._leaving_some.renew()
+        if self.stay and (plugged == 0 or self._has_ended(image, self.stay)):
+            image.decision.departed.append((self.park, image.ledger.stays.pop(self.device)))
+            self.stay, self.phases, self.vehicle_max_kw = None, self.asset.phases, inf
+            self._leaving_some.reset()
             self._phases_guessed = self._phases_known = False
         if plugged and not self.stay:
-            self.stay = frame.ledger.stays[self.device] = admit(
-                frame, self.park, self.device, self.asset.default_session
+            self.stay = image.ledger.stays[self.device] = start_session(
+                image, self.park, self.device, self.asset.default_session
             )
         if self.stay:
             self.stay.session = values.get("session", self.stay.session)
-            self._learn_need(frame, self.stay)
+            self._learn_need(image, self.stay)
             self._learn_phases(values)
-            self._learn_appetite(frame)
-        judge(frame, self.device, self.follower, None if self.trouble else values.get("charge_kw"))
+            self._estimate_vehicle_limit(image)
+        check_tracking(
+            image, self.device, self.monitor, None if self.unavailable_reason else values.get("charge_kw")
+        )
 
-    def offer(self, frame: Frame, power_kw: float, reason: str) -> None:
+    def offer(self, image: ProcessImage, power_kw: float, reason: str) -> None:
         self.sent_kw, limit_kw = power_kw, max(power_kw, 0.0)
-        self.follower.command(frame.tick.clock_s, limit_kw)
+        self.monitor.command(image.tick.clock_s, limit_kw)
         values = {
             # A limit in kW is turned into a current by the charger, which reckons with all its phases.
             "limit_kw": limit_kw * self.asset.phases / self.phases,
@@ -126,43 +134,51 @@ class Charger:
             "discharge_kw": max(-power_kw, 0.0),
         }
         del values["limit_kw" if self._in_amperes else "limit_a"]
-        self._send(frame, values, reason)
+        self._send(image, values, reason)
 
-    def make_safe(self, frame: Frame, reason: str) -> None:
+    def make_safe(self, image: ProcessImage, reason: str) -> None:
         self._send(
-            frame, {"limit_kw": self.asset.safe_kw, "limit_a": self.asset.safe_a, "discharge_kw": 0.0}, reason
+            image, {"limit_kw": self.asset.safe_kw, "limit_a": self.asset.safe_a, "discharge_kw": 0.0}, reason
         )
 
-    def forget(self) -> None:
+    def reset_setpoints(self) -> None:
         self.sent_kw = None
-        self.follower.forget()
+        self.monitor.reset()
 
     def car(self, time_s: float) -> Car | None:
-        """The car as a plan should see it."""
+        """Return the car as a plan should see it."""
         if (stay := self.stay) is None:
             return None
         owed_kwh = max(stay.owed_kwh, 0.0)
-        takes_kw = min(self.takes_kw, self.max_kw)
+        vehicle_max_kw = min(self.vehicle_max_kw, self.max_kw)
         if self.has_stopped:
-            owed_kwh, takes_kw = 0.0, self.max_kw
+            owed_kwh, vehicle_max_kw = 0.0, self.max_kw
         departure_s = stay.departure_s
         if departure_s <= time_s:
-            departure_s = time_s + 3600 * owed_kwh / takes_kw + 900
-        slower_kw = takes_kw if takes_kw < self.asset.max_kw else None
+            departure_s = time_s + 3600 * owed_kwh / vehicle_max_kw + 900
+        slower_kw = vehicle_max_kw if vehicle_max_kw < self.asset.max_kw else None
         arrival_s = min(stay.arrival_s, time_s)
-        return Car(stay.id, arrival_s, departure_s, owed_kwh, stay.capacity_kwh, self.soc, slower_kw)
+        return Car(
+            stay.id,
+            arrival_s,
+            departure_s,
+            owed_kwh,
+            stay.capacity_kwh,
+            self.soc,
+            slower_kw,
+            self.index,
+            self.phases,
+        )
 
-    def draw_kw(self, frame: Frame, offered_kw: float) -> float:
-        """Its mean draw until the next step. A car that has named its need stops once that is met."""
-        if self.follower.lagging:
-            return self.charge_kw
-        requested_kwh = frame.values(self.device).get("requested_kwh")
-        if self.stay and requested_kwh and frame.elapsed_s and not self.asset.discharge_max_kw:
+    def draw_kw(self, image: ProcessImage, offered_kw: float) -> float:
+        """Return its mean draw until the next tick. A car that has named its need stops once that is met."""
+        requested_kwh = image.values(self.device).get("requested_kwh")
+        if self.stay and requested_kwh and image.elapsed_s and not self.asset.discharge_max_kw:
             left_kwh = requested_kwh - self.stay.delivered_kwh
-            offered_kw = min(offered_kw, left_kwh * 3600 / frame.elapsed_s if left_kwh > 0 else inf)
-        return min(offered_kw, self.takes_kw)
+            offered_kw = min(offered_kw, left_kwh * 3600 / image.elapsed_s if left_kwh > 0 else inf)
+        return min(offered_kw, self.vehicle_max_kw)
 
-    def discharge_max_kw(self, frame: Frame) -> float:
+    def discharge_max_kw(self, image: ProcessImage) -> float:
         asset, stay = self.asset, self.stay
         if (
             not stay
@@ -172,14 +188,14 @@ class Charger:
         ):
             return 0.0
         spare_kwh = (self.soc - asset.min_soc) * stay.capacity_kwh * asset.discharge_efficiency
-        return clamp(spare_kwh / frame.reach_h, 0.0, asset.discharge_max_kw)
+        return clamp(spare_kwh / image.taper_h, 0.0, asset.discharge_max_kw)
 
-    def _send(self, frame: Frame, values: Mapping[str, float], reason: str) -> None:
-        frame.decision.setpoints[self.device] = {
+    def _send(self, image: ProcessImage, values: Mapping[str, float], reason: str) -> None:
+        image.decision.setpoints[self.device] = {
             point: Setpoint(value, reason) for point, value in values.items() if point in self.points.writable
         }
 
-    def _book(self, stay: Stay, hours: float, requested_kwh: float | None) -> None:
+    def _record(self, stay: Stay, hours: float, requested_kwh: float | None) -> None:
         gain_kw = self.charge_kw if self.charge_kw > 0 else self.charge_kw / self.round_trip
         stay.delivered_kwh += hours * gain_kw
         if (
@@ -190,18 +206,18 @@ class Charger:
             # It took the last of its request since the reading before.
             stay.delivered_kwh = requested_kwh
 
-    def _has_ended(self, frame: Frame, stay: Stay) -> bool:
+    def _has_ended(self, image: ProcessImage, stay: Stay) -> bool:
         """A new session is another car. Without a plug contact, each stay simply follows the last."""
-        session = frame.values(self.device).get("session")
+        session = image.values(self.device).get("session")
         if stay.session and session is not None and session != stay.session:
             return True
-        return "plugged" not in self.points.readable and frame.tick.time_s > stay.departure_s
+        return "plugged" not in self.points.readable and image.tick.time_s > stay.departure_s
 
-    def _learn_need(self, frame: Frame, stay: Stay) -> None:
-        values = frame.values(self.device)
+    def _learn_need(self, image: ProcessImage, stay: Stay) -> None:
+        values = image.values(self.device)
         if not stay.set_by_operator:
             stay.wanted_kwh = values.get("requested_kwh") or stay.wanted_kwh
-            told_s = frame.tick.time_s + 3600 * values.get("departure_in_h", inf)
+            told_s = image.tick.time_s + 3600 * values.get("departure_in_h", inf)
             if 30 < abs(told_s - stay.departure_s) < inf:
                 stay.departure_s = told_s
         stay.capacity_kwh = values.get("capacity_kwh", stay.capacity_kwh)
@@ -218,23 +234,23 @@ class Charger:
         if told and self.charge_kw > 0.5:
             self.phases = int(clamp(told, 1, self.asset.phases))
             self._phases_guessed, self._phases_known = False, True
-        elif self._phases_guessed and (self.follower.lagging or self.charge_kw > 1.2 * self.max_kw):
+        elif self._phases_guessed and (self.monitor.is_deviating or self.charge_kw > 1.2 * self.max_kw):
             self.sent_kw = self.sent_kw and self.sent_kw * self.feeder_weight
             self.phases, self._phases_guessed, self._phases_known = self.asset.phases, False, True
 
-    def _learn_appetite(self, frame: Frame) -> None:
+    def _estimate_vehicle_limit(self, image: ProcessImage) -> None:
         if (offered_kw := self.sent_kw or 0.0) <= 0:
             return
-        if not self._leaving_some.runs_out(self.charge_kw < 0.8 * offered_kw - 0.1, frame.elapsed_s):
-            if self.charge_kw > self.takes_kw + 0.5:
-                self.takes_kw = inf
+        if not self._leaving_some.has_elapsed(self.charge_kw < 0.8 * offered_kw - 0.1, image.elapsed_s):
+            if self.charge_kw > self.vehicle_max_kw + 0.5:
+                self.vehicle_max_kw = inf
         elif self._looks_one_phase(offered_kw):
             # Taken for a slow car, it would be offered less, draw a third of that, and end at 6 A.
             self.phases, self._phases_guessed = 1, True
-            self.sent_kw, self.takes_kw = offered_kw / 3, inf
-            self._leaving_some.renew()
+            self.sent_kw, self.vehicle_max_kw = offered_kw / 3, inf
+            self._leaving_some.reset()
         else:
-            self.takes_kw = max(self.charge_kw, 0.0)
+            self.vehicle_max_kw = max(self.charge_kw, 0.0)
 
     def _looks_one_phase(self, offered_kw: float) -> bool:
         low, high = ONE_PHASE_SHARES

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from controller.assets.ev.settings import DefaultSession
-from controller.control.frame import Frame
+from controller.control.image import ProcessImage
 from controller.control.ledger import Stay
 from controller.planning.state import Car
 from controller.site.sessions import Session
@@ -12,23 +12,23 @@ EARLY_S = 1800.0
 """A car that plugs in this long before a booking is taken to be the booked one."""
 
 
-def admit(frame: Frame, park: str, device: str, default: DefaultSession) -> Stay:
-    """The stay of a car that has just plugged in."""
-    time_s = frame.tick.time_s
+def start_session(image: ProcessImage, park: str, device: str, default: DefaultSession) -> Stay:
+    """Return the stay of a car that has just plugged in."""
+    time_s = image.tick.time_s
     stay = Stay(f"{device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh)
-    for key, session in _open_bookings(frame, park):
+    for key, session in _open_bookings(image, park):
         if session.arrival.timestamp() - EARLY_S <= time_s:
             stay.booking, stay.departure_s = key, session.departure.timestamp()
             stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
             stay.arrival_soc = session.arrival_soc
-            frame.ledger.used_bookings[key] = stay.departure_s
+            image.ledger.used_bookings[key] = stay.departure_s
             break
     return stay
 
 
-def expected_cars(frame: Frame, park: str) -> list[Car]:
-    time_s, cars = frame.tick.time_s, []
-    for key, session in _open_bookings(frame, park):
+def expected_cars(image: ProcessImage, park: str) -> list[Car]:
+    time_s, cars = image.tick.time_s, []
+    for key, session in _open_bookings(image, park):
         # A car that is overdue may still come, but no longer counts on the next minutes.
         arrival_s = session.arrival.timestamp()
         arrival_s = arrival_s if arrival_s > time_s else time_s + EARLY_S
@@ -38,12 +38,12 @@ def expected_cars(frame: Frame, park: str) -> list[Car]:
     return cars
 
 
-def _open_bookings(frame: Frame, park: str) -> Sequence[tuple[str, Session]]:
-    """Booked sessions whose car has not come and may still, nearest in time first."""
-    time_s, ledger = frame.tick.time_s, frame.ledger
+def _open_bookings(image: ProcessImage, park: str) -> Sequence[tuple[str, Session]]:
+    """Return the booked sessions whose car has not come and may still, nearest in time first."""
+    time_s, ledger = image.tick.time_s, image.ledger
     ledger.used_bookings = {key: end_s for key, end_s in ledger.used_bookings.items() if end_s > time_s}
     found: dict[str, Session] = {}
-    for session in frame.tick.bookings.get(park, ()):
+    for session in image.tick.bookings.get(park, ()):
         if session.departure.timestamp() > time_s:
             key = f"{park}@{session.arrival.timestamp():.0f}"
             while key in found:

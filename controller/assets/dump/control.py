@@ -1,0 +1,81 @@
+"""Control of a dump, which takes a surplus once nothing else wants it."""
+
+from collections.abc import Mapping
+
+from controller.assets.dump.settings import AnyDump
+from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, respond, response_class
+from controller.control.image import ProcessImage
+from controller.control.monitor import SetpointMonitor
+from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
+from controller.control.plausibility import one_way
+from controller.network.priority import Priority
+from controller.planning.state import Pin
+
+
+class DumpControl(AssetControl[AnyDump]):
+    def __init__(self, context: Context[AnyDump]) -> None:
+        super().__init__(context)
+        self._monitor = SetpointMonitor(self.site.control, self.asset.max_kw)
+
+    @property
+    def rating_kw(self) -> float:
+        return self.asset.max_kw
+
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        return {"demand_kw": one_way(self.rating_kw)}
+
+    @property
+    def _is_usable(self) -> bool:
+        """A cooler opens by itself when the water is too hot, but an electric dump must be told."""
+        return not self.unavailable_reason and (not self.is_electric or "setpoint_kw" in self.points.writable)
+
+    def observe(self, image: ProcessImage) -> None:
+        port, demand_kw = self.port, self.read(image, "demand_kw").get("demand_kw")
+        measured_kw = None if demand_kw is None else -demand_kw
+        if measured_kw is not None:
+            image.decision.measured[self.name] = {f"{port.bus}_kw": measured_kw}
+        self.track(image, self._monitor, measured_kw if self.is_electric else None)
+        trusted_kw = self._monitor.trusted_kw(measured_kw) if self.is_electric else measured_kw or 0.0
+        port.flow_kw, port.is_metered = (
+            trusted_kw if measured_kw is None else measured_kw,
+            measured_kw is not None,
+        )
+        port.controlled_kw = trusted_kw * self._is_usable
+
+    def offers(self, image: ProcessImage) -> list[Offer]:
+        if not self._is_usable:
+            return []
+        reference, forced_kw = image.reference, image.overrides.get((self.name, "setpoint_kw"))
+
+        def apply(award: Award) -> Response | None:
+            at_reference = f"no surplus {self.port.bus}" if forced_kw is None else "override"
+            self.send(image, "setpoint_kw", abs(award.power_kw), award.reason(at_reference))
+            self._monitor.command(image.tick.clock_s, award.power_kw)
+            return respond(image, self.port, self._monitor, award.power_kw)
+
+        # Even worthless energy is stored or curtailed before it is thrown away.
+        taking = Segment(-self.asset.max_kw, reference.down(reference.price(self.port.bus), 0.0, deadbands=2))
+        if forced_kw is not None:
+            taking = Segment(-self.asset.max_kw, priority=Priority.OVERRIDE)
+        reference_kw, up = (
+            -clamp(forced_kw or 0.0, 0.0, self.asset.max_kw),
+            [Segment(0.0, 1.0, Priority.OVERRIDE)],
+        )
+        return [Offer([Flow(self.port)], reference_kw, up, [taking], apply, response_class(self._monitor))]
+
+    def finish(self, image: ProcessImage) -> None:
+        if self.unavailable_reason and self.unavailable_reason != LOCAL_MODE:
+            self.make_safe(image, f"it {self.unavailable_reason}")
+
+    def safe_values(self) -> Mapping[str, float]:
+        """An electric dump stops drawing from the grid. In an island it may be all that loads the engine."""
+        return {"setpoint_kw": 0.0} if self.is_electric and self.site.grid_name else {}
+
+    def reset_setpoints(self) -> None:
+        self._monitor.reset()
+
+    def pin(self, image: ProcessImage) -> Pin | None:
+        return None if self._is_usable else self.fixed_at_present(image)
+
+
+create = DumpControl

@@ -1,0 +1,182 @@
+"""The grid connection: its meter, its limits and its prices."""
+
+from collections.abc import Mapping
+from math import inf
+
+from controller.assets.grid.peak import Peak
+from controller.assets.grid.settings import Grid
+from controller.control.asset import Context, DelayedAlarm, Ranges
+from controller.control.image import ProcessImage
+from controller.control.ledger import Event
+from controller.control.monitor import StuckValueDetector
+from controller.control.offers import FAR_KW, Award, Flow, Limit, Offer, Segment, clamp
+from controller.control.plausibility import meter_ranges
+from controller.control.roles import ConnectionControl
+from controller.control.tuning import LIMIT_TOLERANCE
+from controller.network.priority import Priority
+from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
+from controller.planning.state import GridLimit, State
+from controller.site.roles import GRID_FACTORS
+
+IMPORTED, EXPORTED = Row(ROOT, "kw", IMPORT), Row(ROOT, "kw", EXPORT)
+
+
+class GridControl(ConnectionControl):
+    asset: Grid
+
+    def __init__(self, context: Context[Grid]) -> None:
+        super().__init__(context)
+        # The root circuit's rows count what passes the meter, which is every flow but this one.
+        self.port.effects = {Row(POWER): 1.0}
+        self._peak = Peak(self.name, self.asset, self.site)
+        self._stuck = StuckValueDetector(0.05 * self.asset.import_max_kw + 0.1, self.site.control.settle_s)
+        self._limit_alarm = DelayedAlarm("grid_limit", self.site)
+        self._expected_kw: float | None = None
+        self._demand_kw = 0.0
+
+    @property
+    def rating_kw(self) -> float:
+        return max(self.asset.import_max_kw, self.asset.export_max_kw)
+
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        return meter_ranges(site_kw)
+
+    def observe(self, image: ProcessImage) -> None:
+        values = self.read(image, "power_kw")
+        if "connected" in values:
+            image.ledger.islanded = not values["connected"]
+        elif "connected" not in self.points.readable:
+            image.ledger.islanded = False
+        self.is_islanded = image.ledger.islanded
+        if self.is_islanded:
+            image.decision.alarms["island"] = "the grid is lost"
+        if image.tick.time_is_sound:
+            # Over a long tick the last setpoints had time to act, and the last reading is history.
+            settled = image.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
+            self._peak.record(image, max((self._expected_kw if settled else self.power_kw) or 0.0, 0.0))
+        self.power_kw = None if values.get("fault") else values.get("power_kw")
+        if self._stuck.is_stuck_at(self.power_kw):
+            self.power_kw = None
+            image.decision.alarms[f"device:{self.name}"] = (
+                f"{self.name} shows the same power whatever happens"
+            )
+        self.port.flow_kw = 0.0 if self.is_islanded else self.power_kw
+        self.port.controlled_kw = self.port.flow_kw or 0.0
+        if self.power_kw is not None:
+            self.has_been_heard = True
+            image.decision.measured[self.name] = {"power_kw": self.power_kw}
+            self._watch_limits(image, self.power_kw)
+
+    def cross_check(self, image: ProcessImage, *others_kw: Mapping[int, float]) -> None:
+        power_kw = None if self.is_islanded else image.values(self.name).get("power_kw")
+        self._stuck.compare(power_kw, others_kw, image.elapsed_s)
+
+    def note_demand(self, image: ProcessImage, demand_kw: float) -> None:
+        self._demand_kw = demand_kw
+
+    def offers(self, image: ProcessImage) -> list[Offer]:
+        if self.is_islanded:
+            return []
+        buy, sell = self._prices(image)
+        traded_kw = sum(d.kw for d in image.ledger.deliveries if d.start_s <= image.tick.time_s < d.end_s)
+        # Each of these makes a kWh dearer from some power upwards.
+        surcharges = [(traded_kw, buy - sell)]
+        if image.reference.plan and (scheduled_kw := self._scheduled_kw(image)) is not None:
+            sell -= self.asset.deviation_price
+            surcharges = sorted([*surcharges, (scheduled_kw, 2 * self.asset.deviation_price)])
+        up, price = [], sell
+        for (_, surcharge), (to_kw, _) in zip(surcharges, [*surcharges[1:], (FAR_KW, 0.0)], strict=True):
+            price += surcharge
+            up.append(Segment(to_kw, price))
+        return [Offer([Flow(self.port)], surcharges[0][0], up, [Segment(-FAR_KW, -sell)], self._apply)]
+
+    def limits(self, image: ProcessImage) -> list[Limit]:
+        if self.is_islanded:
+            return []
+        import_kw, export_kw = self._stated_limits_kw(image)
+        import_kw = max(import_kw - self.asset.margin_kw, 0.0)
+        # A margin beyond the export limit holds generation back. It does not make the site draw more.
+        export_kw = max(export_kw - self.asset.margin_kw, -clamp(self._demand_kw, 0.0, import_kw))
+        limits = [
+            Limit(IMPORTED, import_kw, "the grid's import limit"),
+            Limit(EXPORTED, export_kw, "the grid's export limit"),
+        ]
+        if reserve_kw := image.reference.target(self.name, "reserve_kw"):
+            limits.append(Limit(IMPORTED, import_kw - reserve_kw, "the reserve", Priority.RESERVE))
+        asked_kw = min(
+            (kw for event in self._events(image) if (kw := event.shed_to_kw) is not None), default=inf
+        )
+        if asked_kw < inf:
+            limits.append(Limit(IMPORTED, asked_kw, "a demand-response event", Priority.REQUEST))
+        if (peak_kw := self._peak.allowance_kw(image)) < inf:
+            price = self._peak.price_per_kwh if image.reference.plan else image.reference.import_price / 2
+            limits.append(Limit(IMPORTED, peak_kw, "the month's peak", Priority.PRICE, price))
+        return limits
+
+    def reset_setpoints(self) -> None:
+        self._expected_kw = None
+
+    def replan_signature(self) -> object:
+        return self.is_islanded
+
+    def has_drifted(self, image: ProcessImage) -> bool:
+        """A new peak in the making is worth a plan, which may start a unit for it."""
+        return (
+            self._expected_kw is not None and self._expected_kw > 1.01 * self._peak.allowance_kw(image) + 0.1
+        )
+
+    def state(self, image: ProcessImage) -> State:
+        limits = [
+            GridLimit(event.start_s, event.end_s, import_kw, event.export_max_kw)
+            for event in image.ledger.events
+            for import_kw in dict.fromkeys((event.import_max_kw, event.shed_to_kw))
+            if import_kw is not None or event.export_max_kw is not None
+        ]
+        return State(peak_kw=self._peak.reached_kw(image), islanded=self.is_islanded, grid_limits=limits)
+
+    def _apply(self, award: Award) -> None:
+        self._expected_kw = award.power_kw
+
+    def _events(self, image: ProcessImage) -> list[Event]:
+        return [event for event in image.ledger.events if event.start_s <= image.tick.time_s < event.end_s]
+
+    def _stated_limits_kw(self, image: ProcessImage) -> tuple[float, float]:
+        """Return the limits of import and export that hold now, before the margin."""
+        import_kw, export_kw = self.asset.import_max_kw, self.asset.export_max_kw
+        for event in self._events(image):
+            if event.import_max_kw is not None:
+                import_kw = min(import_kw, event.import_max_kw)
+            if event.export_max_kw is not None:
+                export_kw = min(export_kw, event.export_max_kw)
+        return import_kw, export_kw
+
+    def _prices(self, image: ProcessImage) -> tuple[float, float]:
+        planning, reference = self.site.planning, image.reference
+        capped = (planning.emission_max_kg, planning.emission_max_kg_per_h) != (None, None)
+        if reference.plan and (planning.objective == "emissions" or capped):
+            # The plan's prices are not the tariff's, so the grid simply takes the error.
+            return (reference.price(POWER),) * 2
+        buy = self.series(image, "import_price")
+        if emission_price := self.emission_price(image):
+            buy += emission_price * sum(
+                getattr(planning.emission_weights, pollutant) * self.series(image, key)
+                for pollutant, key in GRID_FACTORS.items()
+            )
+        sell = self.series(image, "export_price")
+        if sell <= buy:
+            return buy, sell
+        # An offer needs rising prices, so the side that the plan chose is the one that counts.
+        return (buy, buy) if reference.target(self.name, "power_kw") >= 0 else (sell, sell)
+
+    def _scheduled_kw(self, image: ProcessImage) -> float | None:
+        return image.reference.series.get((self.name, "schedule_kw"), image.tick.scheduled_kw)
+
+    def _watch_limits(self, image: ProcessImage, power_kw: float) -> None:
+        import_kw, export_kw = self._stated_limits_kw(image)
+        noise_kw = LIMIT_TOLERANCE * self.asset.import_max_kw + 0.01
+        holds = -export_kw - noise_kw <= power_kw <= import_kw + noise_kw
+        side = "import" if power_kw > 0 else "export"
+        self._limit_alarm.update(image, None if holds else f"the grid's {side} limit is broken")
+
+
+create = GridControl

@@ -1,0 +1,151 @@
+"""Control of PV, wind and solar heat through a limit on their output."""
+
+from collections.abc import Mapping
+from math import inf
+
+from controller.assets.source.settings import Renewable
+from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, respond, response_class
+from controller.control.estimate import HeadroomProbe
+from controller.control.image import ProcessImage
+from controller.control.monitor import SetpointMonitor
+from controller.control.offers import Award, Flow, Offer, Response, Segment
+from controller.control.plausibility import either_way, one_way
+from controller.control.tuning import NOTICEABLE_KW
+from controller.network.topology import EXPORT, ROOT, Row
+from controller.planning.state import Pin
+
+PROBE_PAUSE_S = 30.0
+"""Between two tries for more output that come to nothing, so that units are not moved all the time."""
+LONGEST_SLEEP_S = 18 * 3600.0
+"""An inverter that falls silent at no output is taken to sleep, for a night at most."""
+
+
+class SourceControl(AssetControl[Renewable]):
+    def __init__(self, context: Context[Renewable]) -> None:
+        super().__init__(context)
+        self._monitor = SetpointMonitor(self.site.control, self.asset.rated_kw, is_limit=True)
+        self._can_limit = self.asset.curtailable and "limit_kw" in self.points.writable
+        self._column = f"{self.port.bus}_kw"
+        self._flow_points = (self._column, self.asset.reads[0])
+        self._available_kw, self._sleeps_until_s = 0.0, -inf
+        self._probe = HeadroomProbe(PROBE_PAUSE_S)
+        self._safe_kw = self._safe_limit_kw()
+        self.port.assumed_kw = 0.0, min(self._safe_kw if self._can_limit else inf, self.asset.rated_kw)
+
+    @property
+    def rating_kw(self) -> float:
+        return self.asset.rated_kw
+
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        return dict.fromkeys(self._flow_points, (one_way if self.is_electric else either_way)(self.rating_kw))
+
+    def observe(self, image: ProcessImage) -> None:
+        port, limit_kw, values = self.port, self._monitor.commanded_kw, self.read(image, *self._flow_points)
+        output_kw = port.flow_kw = values.get(self._flow_points[0], values.get(self._flow_points[1]))
+        self.track(image, self._monitor, output_kw)
+        if output_kw is None:
+            port.controlled_kw = self._available_kw = 0.0
+            port.is_metered = image.tick.clock_s < self._sleeps_until_s
+            port.flow_kw = 0.0 if port.is_metered else None
+            return
+        port.is_metered = True
+        measured = image.decision.measured[self.name] = {self._column: output_kw}
+        self._available_kw = max(values.get("available_kw", output_kw), 0.0)
+        is_held_back = limit_kw is not None and output_kw > limit_kw - self._monitor.tolerance_kw / 4
+        is_dark = output_kw < 0.01 * self.asset.rated_kw and not is_held_back
+        self._sleeps_until_s = image.tick.clock_s + LONGEST_SLEEP_S if is_dark else -inf
+        if is_held_back and "available_kw" not in values:
+            # Units are dispatched first, and give way only to power that it is believed to have.
+            self._available_kw += self._probe.extra_kw(
+                output_kw, self.rating_kw, image.since_s, image.tick.clock_s
+            )
+        elif not self.unavailable_reason:
+            measured["natural_kw"] = self._available_kw
+        # Counting a small excess over the limit as uncontrolled regulates it away.
+        port.controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
+
+    @property
+    def _is_steered(self) -> bool:
+        return self._can_limit and not self.unavailable_reason and self.port.flow_kw is not None
+
+    def expected_kw(self, image: ProcessImage) -> float:
+        return self.port.controlled_kw
+
+    def offers(self, image: ProcessImage) -> list[Offer]:
+        if not self._is_steered:
+            return []
+        rated_kw, cap_kw = self.asset.rated_kw, max(image.overrides.get((self.name, "limit_kw"), inf), 0.0)
+        high_kw, price = min(self._available_kw, cap_kw), self._curtailing_price(image)
+
+        def apply(award: Award) -> Response:
+            # What the source could give beyond its limit is unknown, so the limit is set to what the site
+            # would take. It then needs no probing and cannot overshoot.
+            limit_kw = award.potential_kw
+            if cap_kw <= limit_kw + NOTICEABLE_KW:
+                limit_kw, reason = cap_kw, "override"
+            elif limit_kw >= rated_kw - NOTICEABLE_KW:
+                limit_kw, reason = inf, "no need to curtail"
+            else:
+                reason = award.reason("all that the site can take")
+            self.send(image, "limit_kw", max(round(limit_kw, 6), 0.0), reason)
+            self._monitor.command(image.tick.clock_s, min(limit_kw, 2 * rated_kw))
+            return respond(image, self.port, self._monitor, award.power_kw)
+
+        potential = Segment(max(min(rated_kw, cap_kw), high_kw), price - image.reference.deadband / 4)
+        down, response = [Segment(0.0, price)], response_class(self._monitor)
+        return [Offer([Flow(self.port)], high_kw, [], down, apply, response, potential=potential)]
+
+    def finish(self, image: ProcessImage) -> None:
+        if self._can_limit and not self._is_steered and self.unavailable_reason != LOCAL_MODE:
+            self.make_safe(image, f"it {self.unavailable_reason or 'has no meter'}")
+            sent = image.decision.setpoints[self.name]["limit_kw"]
+            if image.overrides.get((self.name, "limit_kw"), inf) < sent.value:
+                self.send_overrides(image, "limit_kw")
+
+    def safe_values(self) -> Mapping[str, float]:
+        return {"limit_kw": self._safe_kw}
+
+    def reset_setpoints(self) -> None:
+        self._monitor.reset()
+
+    def replan_signature(self) -> object:
+        # Inverters go silent every night, which no plan needs to hear of.
+        return self._monitor.retry_in_s > 0
+
+    def pin(self, image: ProcessImage) -> Pin | None:
+        return self.fixed_at_present(image, self._monitor.retry_in_s) if self._monitor.retry_in_s else None
+
+    def _curtailing_price(self, image: ProcessImage) -> float:
+        reference = image.reference
+        if reference.plan is None:
+            return 0.0
+        if self.site.grid_name:
+            return reference.deadband / 2 - self.series(image, "price")
+        # With no tariff the deadband is below the plan's tie-breaks, and a store would undercut it.
+        return reference.down(reference.price(self.port.bus), self.series(image, "price"), deadbands=0.5)
+
+    def _safe_limit_kw(self) -> float:
+        """Return its share of the tightest export limit, were all sources behind that at full output."""
+        if not self.is_electric or not self.asset.curtailable:
+            return inf
+        network, limits = self.network, dict(self.network.limits)
+        exported = Row(ROOT, "kw", EXPORT)
+        if self.site.grid:
+            limits[exported] = self.site.grid.export_limit_kw
+        effects = {
+            name: {exported: 1.0} | network.effects(source.bus, source.circuit, source.wired_phases)
+            for name, source in self.site.of(Renewable).items()
+            if network.carriers[source.bus] == "power"
+        }
+        share = 1.0
+        for row, most in limits.items():
+            if row.direction == EXPORT and effects[self.name].get(row):
+                full = sum(
+                    each.get(row, 0.0) * self.site.of(Renewable)[name].rated_kw
+                    for name, each in effects.items()
+                )
+                share = min(share, most / full if full else 1.0)
+        return share * self.asset.rated_kw if share < 1 else inf
+
+
+create = SourceControl

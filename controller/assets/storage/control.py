@@ -1,0 +1,214 @@
+"""Control of a store. One on an electric bus follows its setpoint, and any other takes what is left."""
+
+from collections.abc import Mapping
+from math import inf
+
+from controller.assets.storage.settings import Store
+from controller.control.asset import LOCAL_MODE, Context, Ranges, respond, response_class
+from controller.control.fallback import Needs
+from controller.control.image import ProcessImage
+from controller.control.monitor import SetpointMonitor
+from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
+from controller.control.plausibility import SOC_RANGE, either_way
+from controller.control.reference import level_at
+from controller.control.roles import Content, StoringControl
+from controller.network.priority import Priority
+from controller.planning.state import Pin, State, StoreState
+
+DRIFT_SOC = 0.15
+"""A store this far from its plan is worth a new one."""
+PEAK_RESERVE = 0.5
+"""Where a peak is charged, the rules keep this share of a battery for shaving it."""
+
+
+class StoreControl(StoringControl):
+    asset: Store
+
+    def __init__(self, context: Context[Store]) -> None:
+        super().__init__(context)
+        self._soc, self._column = self.asset.initial_soc, f"{self.port.bus}_kw"
+        self._charge_max_kw, self._discharge_max_kw = self.asset.charge_max_kw, self.asset.discharge_max_kw
+        self._monitor = SetpointMonitor(self.site.control, self.rating_kw)
+
+    @property
+    def rating_kw(self) -> float:
+        return max(self.asset.charge_max_kw, self.asset.discharge_max_kw)
+
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        flows = dict.fromkeys(("power_kw", self._column), either_way(self.rating_kw))
+        return {"soc": SOC_RANGE, "charge_max_kw": (0.0, inf), "discharge_max_kw": (0.0, inf), **flows}
+
+    @property
+    def is_usable(self) -> bool:
+        is_steerable = "setpoint_kw" in self.points.writable or not self.is_electric or self.is_grid_forming
+        return self.is_wired and is_steerable and not self.unavailable_reason
+
+    @property
+    def content(self) -> Content:
+        asset = self.asset
+        return Content(
+            (self._soc - asset.min_soc) * asset.capacity_kwh,
+            (asset.max_soc - asset.min_soc) * asset.capacity_kwh,
+        )
+
+    @property
+    def can_give_more(self) -> bool:
+        flow_kw = self._monitor.trusted_kw(self.port.flow_kw)
+        return (
+            self.is_usable
+            and self._soc > self.asset.min_soc + 0.01
+            and flow_kw < 0.95 * self._discharge_max_kw
+        )
+
+    def behind_plan_kwh(self, image: ProcessImage) -> float:
+        assert image.reference.plan
+        planned_soc = level_at(image.reference.plan, self.name, "soc", image.tick.time_s)
+        return (planned_soc - self._soc) * self.asset.capacity_kwh
+
+    def observe(self, image: ProcessImage) -> None:
+        asset, port, values = self.asset, self.port, self.read(image, "soc")
+        measured_kw = values.get(self._column, values.get("power_kw"))
+        self.track(image, self._monitor, measured_kw if self.is_electric else None)
+        trusted_kw = self._monitor.trusted_kw(measured_kw)
+        if "soc" in values:
+            self._soc = values["soc"]
+        elif "soc" not in self.points.readable:
+            self._count_soc(image, trusted_kw)
+        self._charge_max_kw = min(asset.charge_max_kw, values.get("charge_max_kw", inf))
+        self._discharge_max_kw = min(asset.discharge_max_kw, values.get("discharge_max_kw", inf))
+        obeys = self.is_electric and self._monitor.commanded_kw is not None
+        port.flow_kw = trusted_kw if measured_kw is None and obeys else measured_kw
+        port.is_metered = measured_kw is not None
+        port.controlled_kw = (trusted_kw if self.is_electric else measured_kw or 0.0) * self.is_usable
+        measured = image.decision.measured[self.name] = {"soc": self._soc} if "soc" in values else {}
+        if port.flow_kw is not None:
+            measured[self._column] = port.flow_kw
+
+    def rule(self, image: ProcessImage, needs: Needs) -> Mapping[str, float] | None:
+        grid, asset = self.site.grid, self.asset
+        if not (self.is_electric and grid and grid.peak_price_per_kw) or image.ledger.islanded:
+            return None
+        floor_soc = asset.min_soc + PEAK_RESERVE * (asset.max_soc - asset.min_soc)
+        return {"floor_soc": floor_soc, self._column: -max((floor_soc - self._soc) * asset.capacity_kwh, 0.0)}
+
+    def offers(self, image: ProcessImage) -> list[Offer]:
+        if not self.is_usable:
+            return []
+        low_kw, high_kw = self._range_kw(image)
+        forced_kw = image.overrides.get((self.name, "setpoint_kw"))
+        wanted_kw = image.reference.target(self.name, self._column) if forced_kw is None else forced_kw
+        headroom_kw = self.headroom_share * self._discharge_max_kw
+        reference_kw = clamp(wanted_kw, low_kw, max(high_kw - headroom_kw, low_kw))
+        at_reference = image.reference.name if forced_kw is None else "override"
+        if abs(reference_kw - wanted_kw) > 0.01 * self._monitor.tolerance_kw:
+            at_reference = "the store's own limit"
+
+        def apply(award: Award) -> Response | None:
+            if self.is_grid_forming:
+                self._monitor.reset()
+                return None
+            self.send(image, "setpoint_kw", award.power_kw, award.reason(at_reference))
+            self._monitor.command(image.tick.clock_s, award.power_kw)
+            return respond(image, self.port, self._monitor, award.power_kw)
+
+        if forced_kw is None:
+            up, down = self._segments(image, low_kw, high_kw, headroom_kw)
+        else:
+            up, down = (
+                [Segment(kw, priority=Priority.OVERRIDE)] for kw in (high_kw - headroom_kw / 2, low_kw)
+            )
+        return [Offer([Flow(self.port)], reference_kw, up, down, apply, response_class(self._monitor))]
+
+    def finish(self, image: ProcessImage) -> None:
+        if not self.is_usable and self.unavailable_reason != LOCAL_MODE and self.is_electric:
+            self.make_safe(image, f"it {self.unavailable_reason}")
+
+    def safe_values(self) -> Mapping[str, float]:
+        device = self.asset.device
+        is_released = (
+            not self.is_electric or self.is_grid_forming or (device is not None and device.can_release)
+        )
+        return {} if is_released else {"setpoint_kw": 0.0}
+
+    def reset_setpoints(self) -> None:
+        self._monitor.reset()
+
+    def replan_signature(self) -> object:
+        # The limits count only in thirds, since a battery's own limits move all the time.
+        shares = (
+            self._charge_max_kw / (self.asset.charge_max_kw or 1),
+            self._discharge_max_kw / (self.asset.discharge_max_kw or 1),
+        )
+        return self.unavailable_reason, self._monitor.retry_in_s > 0, [round(3 * share) for share in shares]
+
+    def has_drifted(self, image: ProcessImage) -> bool:
+        if image.reference.plan is None or not image.reference.step or not self.is_usable:
+            return False
+        return abs(self.behind_plan_kwh(image)) > DRIFT_SOC * self.asset.capacity_kwh
+
+    def state(self, image: ProcessImage) -> State:
+        asset = self.asset
+        # A full or empty store reports a limit of zero, which ends as soon as it moves the other way.
+        is_full, is_empty = self._soc > asset.max_soc - 0.05, self._soc < asset.min_soc + 0.05
+        charge_max_kw = asset.charge_max_kw if is_full else self._charge_max_kw
+        discharge_max_kw = asset.discharge_max_kw if is_empty else self._discharge_max_kw
+        return State(stores={self.name: StoreState(self._soc, charge_max_kw, discharge_max_kw)})
+
+    def pin(self, image: ProcessImage) -> Pin | None:
+        if not self.is_usable:
+            return self.fixed_at_present(image) if self.unavailable_reason else Pin(inf)
+        if self._monitor.retry_in_s:
+            return self.fixed_at_present(image, self._monitor.retry_in_s)
+        if (forced_kw := image.overrides.get((self.name, "setpoint_kw"))) is None:
+            return None
+        flow_kw = clamp(forced_kw, -self._charge_max_kw, self._discharge_max_kw)
+        return Pin(image.tick.time_s + self.override_left_s(image), {self.port.bus: flow_kw})
+
+    def _range_kw(self, image: ProcessImage) -> tuple[float, float]:
+        asset = self.asset
+        filling_kw = self._kw_for(image, asset.max_soc - self._soc) / asset.charge_efficiency
+        emptying_kw = self._kw_for(image, self._soc - asset.min_soc) * asset.discharge_efficiency
+        return -min(self._charge_max_kw, filling_kw), min(self._discharge_max_kw, emptying_kw)
+
+    def _segments(
+        self, image: ProcessImage, low_kw: float, high_kw: float, headroom_kw: float
+    ) -> tuple[list[Segment], list[Segment]]:
+        """Price a kWh at the bus by the value of the stored energy, with losses and wear."""
+        asset, reference = self.asset, image.reference
+        value, worth = reference.energy_values.get(self.name, 0.0), reference.price(self.port.bus)
+        taking_in, giving_out = value * asset.charge_efficiency, value / asset.discharge_efficiency
+        # Half of an island's headroom counts as reserve, and the other half is never offered.
+        top_kw, free_kw = high_kw - headroom_kw / 2, min(self._free_kw(image), high_kw - headroom_kw)
+        if reference.plan:
+            taking_in, giving_out = taking_in - asset.charge_cost, giving_out + asset.discharge_cost
+        up = [Segment(min(0.0, free_kw) if headroom_kw else 0.0, reference.up(worth, taking_in))]
+        up.append(Segment(free_kw, reference.up(worth, giving_out)))
+        if not reference.plan:
+            # The rules spend what they keep for the peak only when import is dearer than usual.
+            up.append(Segment(high_kw - headroom_kw, reference.up(worth, 2.5 * giving_out)))
+        up.append(Segment(top_kw, priority=Priority.RESERVE))
+        down = [
+            Segment(0.0, reference.down(worth, giving_out)),
+            Segment(low_kw, reference.down(worth, taking_in)),
+        ]
+        return up, down
+
+    def _count_soc(self, image: ProcessImage, flow_kw: float) -> None:
+        """Integrate the flow, for a store that reports no state of charge."""
+        asset = self.asset
+        inside_kw = flow_kw / asset.discharge_efficiency if flow_kw > 0 else flow_kw * asset.charge_efficiency
+        self._soc = clamp(self._soc - inside_kw * image.elapsed_s / 3600 / asset.capacity_kwh, 0.0, 1.0)
+
+    def _kw_for(self, image: ProcessImage, soc_left: float) -> float:
+        return max(soc_left, 0.0) * self.asset.capacity_kwh / image.taper_h
+
+    def _free_kw(self, image: ProcessImage) -> float:
+        """Return the most that it may give while it still holds the reserve that is asked of it."""
+        asset, reserve_kw = self.asset, image.reference.target(self.name, "reserve_kw")
+        held_soc = reserve_kw * self.site.reserve.duration_h / asset.discharge_efficiency / asset.capacity_kwh
+        floor_soc = image.reference.target(self.name, "floor_soc", asset.min_soc + held_soc)
+        by_energy_kw = self._kw_for(image, self._soc - floor_soc) * asset.discharge_efficiency
+        return min(self._discharge_max_kw - reserve_kw, by_energy_kw)
+
+
+create = StoreControl

@@ -1,0 +1,202 @@
+"""What the control of every asset kind has in common. A kind's `control.py` offers `create(context)`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from controller.control.image import ProcessImage
+from controller.control.monitor import OnDelayTimer, SetpointMonitor
+from controller.control.offers import Limit, Offer, Port, Response, ResponseClass
+from controller.control.tick import Points, Setpoint, Wiring
+from controller.control.tuning import OUTAGE_S
+from controller.network.topology import Network
+from controller.planning.state import Pin, State
+from controller.site.asset import Asset
+from controller.site.model import Site
+
+if TYPE_CHECKING:
+    from controller.control.fallback import Needs
+
+Settings = TypeVar("Settings", bound=Asset)
+Ranges = Mapping[str, tuple[float, float]]
+COMM_LOSS, LOCAL_MODE = "gives no readings", "is under local control"
+
+
+@dataclass(frozen=True)
+class Context(Generic[Settings]):
+    name: str
+    asset: Settings
+    site: Site
+    network: Network
+    wiring: Wiring
+
+
+class AssetControl(Generic[Settings]):
+    """Each tick calls `observe`, and then either `offers`, `limits` and `finish`, or `make_safe`."""
+
+    series_keys: tuple[str, ...] = ()
+    """The series that it needs even when there is no plan to give them."""
+    rule_order: tuple[float, ...] = ()
+    """The rules ask the assets for their targets in this order."""
+
+    def __init__(self, context: Context[Settings]) -> None:
+        self.name, self.asset, self.site = context.name, context.asset, context.site
+        self.network, asset = context.network, context.asset
+        self.points = context.wiring.get(self.name, Points())
+        self.is_wired = self.name in context.wiring
+        self.ports = [
+            Port(bus, self.network.effects(bus, asset.circuit, asset.wired_phases)) for bus in asset.buses
+        ]
+        self.port = self.ports[0]
+        self.is_electric = self.network.carriers[asset.main_bus] == "power"
+        self.unavailable_reason: str | None = None
+
+    @property
+    def rating_kw(self) -> float:
+        """Return the most that it gives or takes, or 0 if the site file does not say."""
+        return 0.0
+
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        """Return the range of each point's believable readings. `site_kw` is the sum of all ratings."""
+        return {}
+
+    def observe(self, image: ProcessImage) -> None:
+        """Set the flows at the ports from the readings, and keep the books."""
+        raise NotImplementedError
+
+    def expected_kw(self, image: ProcessImage) -> float:
+        """Return the controlled flow that it wants whatever the rules ask of others."""
+        return 0.0
+
+    def rule(self, image: ProcessImage, needs: "Needs") -> Mapping[str, float] | None:
+        """Return its targets when there is no plan, named as a plan's columns."""
+        return None
+
+    def offers(self, image: ProcessImage) -> Sequence[Offer]:
+        """Say what it can do. This may be asked several times in a tick, so it must change nothing."""
+        return ()
+
+    def limits(self, image: ProcessImage) -> Sequence[Limit]:
+        return ()
+
+    def finish(self, image: ProcessImage) -> None:
+        """Send the setpoints that depend on no award."""
+
+    def safe_values(self) -> Mapping[str, float]:
+        """Return the safe setpoints. None at all releases the device to its own control."""
+        return {}
+
+    def make_safe(self, image: ProcessImage, reason: str) -> None:
+        self.reset_setpoints()
+        for point, value in {**self.safe_values(), **getattr(self.asset, "safe", {})}.items():
+            self.send(image, point, value, reason)
+
+    def reset_setpoints(self) -> None:
+        """Drop the belief that the last setpoints are in force."""
+
+    def state(self, image: ProcessImage) -> State:
+        """Return its part of what the next plan starts from."""
+        return State()
+
+    def pin(self, image: ProcessImage) -> Pin | None:
+        """Return what the next plan must take as given while the asset cannot be steered."""
+        return None
+
+    def replan_signature(self) -> object:
+        """Return a value that changes whenever something happens that the plan cannot know of."""
+        return self.unavailable_reason
+
+    def has_drifted(self, image: ProcessImage) -> bool:
+        """Say whether it has moved so far from the plan that a new one is worth making."""
+        return False
+
+    def send(self, image: ProcessImage, point: str, value: float, reason: str) -> None:
+        if point in self.points.writable:
+            image.decision.setpoints.setdefault(self.name, {})[point] = Setpoint(value, reason)
+
+    def send_overrides(self, image: ProcessImage, *points: str) -> None:
+        """Pass overrides on as they are, for a device that is not being steered."""
+        for point in points:
+            if (value := image.overrides.get((self.name, point))) is not None:
+                self.send(image, point, value, "override")
+
+    def read(self, image: ProcessImage, *essential: str) -> Mapping[str, float]:
+        """Return the device's readings, and set `unavailable_reason` with its alarm."""
+        self.unavailable_reason = check_availability(image, self.name, self.points, essential)
+        return image.values(self.name)
+
+    def is_overridden(self, image: ProcessImage) -> bool:
+        return any(device == self.name for device, _ in image.overrides)
+
+    def override_left_s(self, image: ProcessImage) -> float:
+        ends_s = [override.until_s for override in image.ledger.overrides if override.device == self.name]
+        return max(ends_s, default=image.tick.time_s) - image.tick.time_s
+
+    def track(
+        self, image: ProcessImage, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
+    ) -> None:
+        check_tracking(image, self.name, monitor, None if self.unavailable_reason else measured_kw, grace_s)
+
+    def series(self, image: ProcessImage, key: str, default: float = 0.0) -> float:
+        return image.reference.series.get((self.name, key), default)
+
+    def emission_price(self, image: ProcessImage) -> float:
+        plan = image.reference.plan
+        return plan.emission_prices.get(self.name, 0.0) if plan else 0.0
+
+    def fixed_at_present(self, image: ProcessImage, for_s: float = OUTAGE_S) -> Pin:
+        flows_kw: dict[str, float] = {}
+        for port in self.ports:
+            flows_kw[port.bus] = flows_kw.get(port.bus, 0.0) + (port.flow_kw or 0.0)
+        return Pin(image.tick.time_s + for_s, flows_kw)
+
+
+def response_class(monitor: SetpointMonitor, usual: ResponseClass = ResponseClass.FAST) -> ResponseClass:
+    return min(usual, ResponseClass.DEVIATING) if monitor.is_deviating else usual
+
+
+def respond(image: ProcessImage, port: Port, monitor: SetpointMonitor, flow_kw: float) -> Response:
+    """Count on the new flow, or only on the present one if the device is not following."""
+    if monitor.is_deviating:
+        return Response({port: port.controlled_kw})
+    port.expect(image.tick.clock_s, flow_kw)
+    return Response({port: flow_kw})
+
+
+def check_availability(
+    image: ProcessImage, device: str, points: Points, essential: tuple[str, ...]
+) -> str | None:
+    """Return why a device cannot be steered, if it cannot, and raise the alarm for that."""
+    values = image.values(device)
+    if values.get("fault"):
+        reason = "reports a fault"
+    elif not values.get("remote", 1):
+        reason = LOCAL_MODE
+    elif not points.readable.isdisjoint(essential) and values.keys().isdisjoint(essential):
+        reason = COMM_LOSS
+    else:
+        return None
+    image.decision.alarms[f"device:{device}"] = f"{device} {reason}"
+    return reason
+
+
+def check_tracking(
+    image: ProcessImage, device: str, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
+) -> None:
+    since_s = image.since_s - image.tick.ages_s.get(device, 0.0)
+    monitor.observe(measured_kw, since_s, image.elapsed_s, grace_s)
+    if monitor.resend:
+        image.decision.resend.add(device)
+    if monitor.is_unresponsive:
+        image.decision.alarms[f"ignoring:{device}"] = f"{device} does not follow its setpoint"
+
+
+class DelayedAlarm:
+    """Raises an alarm once something has been wrong for `control.response_s`."""
+
+    def __init__(self, key: str, site: Site) -> None:
+        self._key, self._timer = key, OnDelayTimer(site.control.response_s)
+
+    def update(self, image: ProcessImage, message: str | None) -> None:
+        if self._timer.has_elapsed(message is not None, image.elapsed_s) and message:
+            image.decision.alarms[self._key] = message

@@ -1,1 +1,0 @@
-"""How each asset family is observed and steered."""

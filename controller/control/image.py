@@ -1,0 +1,33 @@
+"""The process image: one tick's frozen inputs, and the outputs that it gathers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from controller.control.ledger import Ledger
+from controller.control.reference import Reference
+from controller.control.tick import Decision, Readings, Tick
+from controller.control.tuning import SHORTEST_TAPER_S
+
+
+@dataclass(slots=True)
+class ProcessImage:
+    tick: Tick
+    readings: Readings
+    elapsed_s: float
+    since_s: float
+    """Setpoints older than this, on the monotonic clock, show on every meter."""
+    local: datetime
+    ledger: Ledger
+    reference: Reference
+    decision: Decision
+    overrides: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    @property
+    def taper_h(self) -> float:
+        """Return the time over which the last of an energy budget is spread."""
+        return max(self.elapsed_s, SHORTEST_TAPER_S) / 3600
+
+    def values(self, device: str) -> Mapping[str, float]:
+        """Return a device's fresh and plausible readings."""
+        return self.readings.get(device, {})

@@ -1,0 +1,134 @@
+"""What an asset tells the allocator, and what it gets back.
+
+An offer is a bid curve around a reference power. The asset never works out how much room there is: it says
+what it can do, at what priority and price, and through which ports.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from controller.control.estimate import InFlightSetpoints
+from controller.network.priority import Priority
+from controller.network.topology import Row
+
+FAR_KW = 1e6
+"""Stands for a range without an end."""
+
+
+@dataclass(eq=False, slots=True)
+class Port:
+    """An asset's connection to one bus. Its flows are positive into the bus."""
+
+    bus: str
+    effects: Mapping[Row, float]
+    """What one kW adds to each row."""
+    flow_kw: float | None = None
+    """Measured, or else taken from the setpoint in force. None while it is unknown."""
+    is_metered: bool = False
+    assumed_kw: tuple[float, float] = (0.0, 0.0)
+    """The range in which an unknown flow is taken to lie."""
+    controlled_kw: float = 0.0
+    """The part of the flow that the asset's offers stand for."""
+    revised_kw: float = 0.0
+    """By how much this tick has changed the rest of the flow by belief alone, with no meter moving."""
+    in_flight: InFlightSetpoints = field(default_factory=InFlightSetpoints)
+
+    def expect(self, clock_s: float, flow_kw: float) -> None:
+        """Note that a setpoint is taking the controlled flow to a new value."""
+        self.in_flight.add(clock_s, self.controlled_kw, flow_kw)
+
+
+class Flow(NamedTuple):
+    """The flow at a port, as a straight line in an offer's power."""
+
+    port: Port
+    per_kw: float = 1.0
+    offset_kw: float = 0.0
+
+
+class Segment(NamedTuple):
+    """A stretch of an offer, up to `to_kw`.
+
+    `price` is the cost of moving one kW away from the reference, and is negative for a gain. Above
+    `Priority.PRICE` it only weighs segments of the same priority and rank against each other.
+    """
+
+    to_kw: float
+    price: float = 1.0
+    priority: Priority = Priority.PRICE
+    rank: float = 0
+    """Orders segments strictly within a priority. The lowest is used first."""
+
+
+class ResponseClass(IntEnum):
+    """Awards are applied in this order, so that later classes make up for what earlier ones fail to do."""
+
+    SLOW = 0
+    DEVIATING = 1
+    STEPPED = 2
+    FAST = 3
+
+
+class Award(Protocol):
+    @property
+    def power_kw(self) -> float: ...
+
+    @property
+    def final_kw(self) -> float:
+        """Return what the offer gets once the slow units have reached their setpoints."""
+
+    @property
+    def potential_kw(self) -> float:
+        """Return how far into its `potential` the offer could go, with fast assets making room."""
+
+    def reason(self, at_reference: str) -> str:
+        """Return the row that moved the offer, or the given reason if it has not moved."""
+
+
+class Response(NamedTuple):
+    """What others can count on until the next tick, at the ports where that is not the award."""
+
+    flows_kw: Mapping[Port, float]
+    is_ramping: bool = False
+    """Whether the award will still be reached, so that limits must keep room for it."""
+
+
+@dataclass(eq=False, slots=True)
+class Offer:
+    flows: Sequence[Flow]
+    reference_kw: float
+    up: Sequence[Segment]
+    down: Sequence[Segment]
+    """Segments lead away from the reference, nearest first."""
+    apply: Callable[[Award], Response | None]
+    """Turns the award into setpoints."""
+    response: ResponseClass = ResponseClass.FAST
+    forbidden_kw: tuple[float, float] | None = None
+    """A range that it cannot stay within. The upper end is the safe one."""
+    turn: float | None = None
+    """Among equals, the offer with the lowest turn is served in full first. Without it, equals share."""
+    potential: Segment | None = None
+    """Where it might go by itself unless it is capped. The price is that of keeping it from there."""
+    excludes: "Offer | None" = None
+    """Of these two, at most one is away from zero."""
+
+
+class Limit(NamedTuple):
+    """Asks that `sign` times a row stays at or below `most`, at a priority and price for the excess."""
+
+    row: Row
+    most: float
+    cause: str
+    """Becomes the reason of the setpoints that it moves."""
+    priority: Priority = Priority.LIMIT
+    price: float = 1.0
+    rank: float = 0
+    sign: int = 1
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    # This is quicker than min and max, and a backtest spends much of its time here.
+    value = low if value < low else value
+    return high if value > high else value

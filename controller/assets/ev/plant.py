@@ -93,10 +93,10 @@ class Charger(Device):
 
     def _wanted_kw(self) -> float:
         asset = self._asset
-        if (discharge_kw := min(self.setpoints.get("discharge_kw", 0.0), asset.discharge_max_kw)) > 0:
-            return -discharge_kw
-        limit_kw = min(self.setpoints.get("limit_kw", math.inf), asset.max_kw)
-        return max(limit_kw, 0.0) if limit_kw >= asset.min_kw - ROUNDING_KW else 0.0
+        if asset.discharge_max_kw and (discharge_kw := self.setpoints.get("discharge_kw", 0.0)) > 0:
+            return -min(discharge_kw, asset.discharge_max_kw)
+        limit_kw = clamp(self.setpoints.get("limit_kw", math.inf), 0.0, asset.max_kw)
+        return limit_kw if limit_kw >= asset.min_kw - ROUNDING_KW else 0.0
 
     def propose(self, seconds: float) -> float:
         if seconds:
@@ -152,13 +152,15 @@ class SimCarPark(Model):
         self._next = next(self._timetable, None)
         self._waiting: deque[Car] = deque()
         self._cars_seen = 0
-        self._time_s = 0.0
+        self._time_s = math.nan
         self._next_change_s = -math.inf
 
     def devices(self, name: str) -> dict[str, Device]:
         return dict(zip(self._asset.device_settings(name), self.chargers, strict=True))
 
     def reach(self, time_s: float) -> None:
+        if time_s == self._time_s:
+            return
         self._time_s = time_s
         for charger in self.chargers:
             charger.time_s = time_s

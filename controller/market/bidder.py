@@ -110,7 +110,7 @@ class Bidder:
         return HeatLink(self._problem, most_kw, FIRM * dearest, capped=self._most_kg < np.inf)
 
     def _outcome(self, plan: Plan, power_kw: Floats) -> Outcome:
-        """The plan's own trades in power, and the retail prices it was made with, give way to these."""
+        """Return the plan's cost and emissions at the real tariff, if `power_kw` is what it trades."""
         cost, kg = self._retail.replacing(plan, power_kw)
         paid = sum(plan.cost_parts.get(NEIGHBOURS, {}).values())
         return Outcome(plan.cost - paid + cost, plan.emissions_kg + kg)
@@ -188,7 +188,7 @@ def _in_money(problem: Problem, alone: Plan, retail: Retail, most_kg: float) -> 
 
 
 def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:
-    """The mean of what passes through the site's bus, or the largest lump that a unit adds to it."""
+    """Return the mean flow through the site's bus, or the largest least output of a unit on it."""
     flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
     least_kw = [switched_minimum_kw(one) or 0.0 for one in site.assets.values() if one.main_bus == carrier]
     return max([sum(float(np.abs(kw).mean()) for kw in flows_kw) / 2, *least_kw])

@@ -1,4 +1,4 @@
-"""The planner: a two-stage stochastic unit commitment over the site's network.
+"""Plans the site's network as a two-stage stochastic unit commitment.
 
 `planner.make_plan` takes a `Problem` (site, forecast scenarios, present state) through four stages.
 

@@ -1,6 +1,6 @@
 """States one scenario in CVXPY, and compiles it once for all of them.
 
-Data that differs by scenario enters as bounds, as `parameter` terms and as rates on watched expressions,
+Data that differs by scenario enters as bounds, as `parameter` terms and as rates on outputs,
 so the size of what CVXPY sees does not depend on the number of scenarios.
 """
 
@@ -37,7 +37,7 @@ Stage = Literal["scenario", "first_stage", "branching", "derived"]
 
 @dataclass(frozen=True)
 class OutputMap:
-    """The watched expressions as `matrix @ columns + offsets`."""
+    """Gives the output expressions as `matrix @ columns + offsets`."""
 
     matrix: Matrix
     offsets: Floats
@@ -48,7 +48,7 @@ class OutputMap:
 
 
 class Stack:
-    """Expressions, one below the other."""
+    """Holds expressions, one below the other."""
 
     def __init__(self) -> None:
         self.expressions: list[Expression] = []
@@ -78,7 +78,7 @@ class ModelBuilder:
     def variable(
         self, high: Data = np.inf, low: Data = 0.0, size: int | None = None, stage: Stage = "scenario"
     ) -> Expression:
-        """A vector with an entry for each step, unless `size` says otherwise."""
+        """Add a vector of variables, one for each step unless `size` says otherwise."""
         variable = cp.Variable(self.steps if size is None else size)
         self._variables[variable.id] = (slice(self._width, self._width + variable.size), low, high, stage)
         self._width += variable.size
@@ -89,7 +89,7 @@ class ModelBuilder:
         return np.arange(span.start, span.stop)
 
     def parameter(self, values: Floats) -> Expression:
-        """Data that may differ by scenario, as a term to add or subtract."""
+        """Return data that may differ by scenario, as a term to add or subtract."""
         values = np.atleast_2d(values)
         if (values == values[0]).all():
             return values[0]
@@ -98,7 +98,7 @@ class ModelBuilder:
         return placeholder
 
     def scaled(self, factors: Floats, variable: Expression) -> Expression:
-        """The product of a variable and factors that may differ by scenario."""
+        """Return the product of a variable and factors that may differ by scenario."""
         factors = np.atleast_2d(factors)
         if (factors == factors[0]).all():
             return multiply(factors[0], variable)
@@ -108,21 +108,21 @@ class ModelBuilder:
         return product
 
     def require(self, constraint: Any) -> slice:
-        """Returns the rows, whose duals say what a larger right-hand side would cost."""
+        """Add a constraint and return its rows, whose duals price a larger right-hand side."""
         return self._constrain(self._equations, constraint)
 
     def rule(self, constraint: Any) -> None:
-        """A constraint among commitment variables alone."""
+        """Add a constraint among commitment variables alone."""
         self._constrain(self._rules, constraint)
 
     def exclude(self, *variables: Expression) -> None:
-        """Entry by entry, at most one of these variables is in use."""
+        """Allow at most one of these variables to be above zero, entry by entry (SOS1)."""
         self.disjunctions.append(
             Disjunction(np.column_stack([self.columns(variable) for variable in variables]))
         )
 
     def add_output(self, expression: Expression) -> slice:
-        """Where the expression's values will stand among the watched ones."""
+        """Register an expression to be read from the solution, and return its rows among the outputs."""
         if id(expression) not in self._output_rows:
             self._output_rows[id(expression)] = expression, self._outputs.add(expression)
         return self._output_rows[id(expression)][1]

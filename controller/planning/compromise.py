@@ -1,4 +1,4 @@
-"""A chosen point of the front, and what it takes to hold it while the day unfolds."""
+"""Holds a chosen point of the front while the day unfolds."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,7 +12,7 @@ from controller.series.timegrid import Floats
 class Compromise:
     """An emission price, trimmed by a budget. Its JSON form is a stored format.
 
-    A price alone cannot hold a point on a straight or hollow stretch of the front: the plan would
+    A price alone cannot hold a point on a straight or non-convex stretch of the front: the plan would
     jump to one end of it. So the price rises while the budget is overspent, and falls while it is not.
     """
 
@@ -47,7 +47,7 @@ class Compromise:
         return float(np.interp(overspent_kg, (-self.swing_kg, 0.0, self.swing_kg), prices))
 
     def followed_by(self, edges_s: Floats, emitted_kg: Floats) -> Self:
-        """With a new plan in force, which emits so much in each of its steps."""
+        """Return the compromise once a new plan is in force, which emits `emitted_kg` in each step."""
         now_s = edges_s[0]
         ours_s = np.union1d(self.edges_s, edges_s[edges_s < self.edges_s[-1]])
         past_kg = np.interp(np.minimum(ours_s, now_s), self.edges_s, self.planned_kg)

@@ -1,4 +1,4 @@
-"""How pollutants add up to `emissions_kg`, and the cap on each step."""
+"""Adds pollutants up to `emissions_kg`, and caps the emissions of each step."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def emission_weights(planning: Planning, factor: float = 1.0) -> dict[str, float
 
 
 def emitted_kg(model: Model, values: Floats) -> Floats:
-    """The expected emissions of each step, from the values of the watched expressions."""
+    """Return the expected emissions of each step, from the values of the outputs."""
     weights = emission_weights(model.site.planning)
     parts = (weights[t.account] * t.rates * values[:, t.rows] for t in model.terms if t.account in weights)
     expected: Floats = model.probabilities @ sum(parts, np.zeros((len(values), model.steps)))
@@ -22,7 +22,7 @@ def emitted_kg(model: Model, values: Floats) -> Floats:
 
 
 def cap_each_step(model: Model, most_kg_per_h: float) -> None:
-    """Gives way before any demand does, and says by how much."""
+    """Add a soft cap on each step's emissions. It gives way before any demand does."""
     weights, flows = emission_weights(model.site.planning), []
     for pollutant, amounts, rates in model.emitted:
         if weights[pollutant]:
@@ -30,7 +30,7 @@ def cap_each_step(model: Model, most_kg_per_h: float) -> None:
             model.require(column == amounts)
             flows.append(model.scaled(weights[pollutant] * rates * np.ones(model.steps), column))
     if flows:
-        # Ranks are per kWh, so a kg is weighed as the energy of the dirtiest source.
+        # Penalties are per kWh, so a kg is weighed as the energy of the dirtiest source.
         kg_per_kwh = max(weights.get(term.account, 0.0) * term.per_kwh for term in model.terms)
         beyond_kg = model.slack(penalty_weight(Priority.EMISSIONS) / (kg_per_kwh or 1.0))
         model.require(total(flows) - beyond_kg <= most_kg_per_h * model.hours)

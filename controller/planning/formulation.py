@@ -1,4 +1,4 @@
-"""A problem compiled for the solver, and the way back from a solution to a checked plan."""
+"""Compiles a problem for the solver, and turns a solution into a checked plan."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ from controller.series.timegrid import Floats
 
 
 def limits_for(problem: Problem) -> SolveLimits:
-    """Its clock starts now."""
+    """Return the solver's limits for a problem. Their clock starts now."""
     planning = problem.site.planning
     return SolveLimits(
         planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.fast
@@ -46,7 +46,10 @@ class Formulation:
     def plan(
         self, point: Floats, bound: float | None = None, proven: bool = False, prices: Sequence[Floats] = ()
     ) -> Plan:
-        """Raises `UnsoundPlanError`. Without `prices`, the plan is one to read and not one to follow."""
+        """Return the checked plan at a point, or raise `UnsoundPlanError`.
+
+        Without `prices` the plan can be read, but control cannot follow it.
+        """
         model, outlook = self.model, self.problem.outlook
         results = Results(model, self.outputs.at(point))
         if excess_kg := self.objective.excess(point, model.probabilities):

@@ -25,6 +25,7 @@ from controller.network.registry import module_of
 from controller.planning.plan import Plan
 from controller.series.timegrid import Floats
 from controller.site.asset import Asset
+from controller.site.model import Site
 
 if TYPE_CHECKING:
     from controller.planning.model import Model
@@ -65,6 +66,13 @@ class FlexibleRange:
     cost_per_kwh: Floats | float = 0.0
     kg_per_kwh: Mapping[str, float] = field(default_factory=dict)
     """By pollutant."""
+
+
+def import_kinds(site: Site) -> None:
+    """Import the modules that a site's plans need, so that no plan's time includes that."""
+    for asset in site.assets.values():
+        module_of(asset, "plan")
+        module_of(asset, "check")
 
 
 def add_asset(model: "Model", name: str, asset: Asset) -> None:

@@ -1,4 +1,4 @@
-"""What an asset states its equations in: two buses, accounts, and things to report."""
+"""Holds what assets add to a plan: flows into buses, costs by account, and things to report."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -21,16 +21,16 @@ from controller.site.roles import Forecasted
 
 Pollutant = Literal["co2", "so2", "nox"]
 Account = Literal["cost", "terminal", "penalty", "sharing", "tie_break"] | Pollutant
-"""Only `cost` is paid. `worth` is what is left for after the horizon, `penalty` weighs shortfalls,
+"""Only `cost` is paid. `terminal` is what is left for after the horizon, `penalty` weighs shortfalls,
 `sharing` departures from shared setpoints, and `tie_break` breaks ties."""
 POLLUTANTS: tuple[Pollutant, ...] = ("co2", "so2", "nox")
 Reader = Callable[[Floats], Floats]
-"""Works a result out from the values of the watched expressions."""
+"""Works a result out from the values of the outputs."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """`rates` times watched values, summed. `per_kwh` and `fixed_cost` say how large it can be."""
+    """Sums `rates` times some outputs. `per_kwh` and `fixed_cost` say how large the sum can be."""
 
     account: Account
     asset: str
@@ -87,26 +87,26 @@ class Model(ModelBuilder):
         self.traded: dict[str, Expression] = {}
 
     def series(self, asset: str, path: str) -> Floats:
-        """Scenarios by steps, or one row."""
+        """Return a series as scenarios by steps, or as one row."""
         return np.atleast_2d(self.problem.outlook.series[asset, path])
 
     def mean(self, asset: str, path: str) -> float:
-        """Of a series, over scenarios and time."""
+        """Return the mean of a series over scenarios and time."""
         values = np.broadcast_to(self.series(asset, path), (len(self.probabilities), self.steps))
         return float(np.average(self.probabilities @ values, weights=self.hours))
 
     def by_day(self, weights: Data) -> Matrix:
-        """The matrix that sums the weighted steps of each local day, today first."""
+        """Return the matrix that sums the weighted steps of each local day, today first."""
         days, day_of_step = np.unique(self.grid.days, return_inverse=True)
         return summing(day_of_step, len(days), weights)
 
     def pin(self, asset: str) -> tuple[Pin, Flags]:
-        """The asset's pin, and the steps in which it holds."""
+        """Return an asset's pin, and the steps in which it holds."""
         pin = self.state.pins.get(asset, Pin(-np.inf))
         return pin, self.grid.starts_s < pin.until_s
 
     def steerable(self, most_kw: Data, pinned: Flags, pinned_kw: Data) -> Expression:
-        """A flow of up to `most_kw`, except where it is pinned. `pinned_kw` is zero elsewhere."""
+        """Add a flow of up to `most_kw`, fixed where it is pinned. `pinned_kw` is zero elsewhere."""
         return self.variable(np.where(pinned, pinned_kw, most_kw), pinned_kw, len(pinned))
 
     @cached_property
@@ -116,7 +116,7 @@ class Model(ModelBuilder):
 
     @cached_property
     def shares_of_day(self) -> Floats:
-        """Weighs a level that stays out of its band for a day, or all of a shorter plan, as one kWh."""
+        """Return weights by which a level that is out of its band all day, or all plan, counts once."""
         shares: Floats = self.hours / min(self.hours.sum(), 24.0)
         return shares
 
@@ -163,7 +163,7 @@ class Model(ModelBuilder):
         self.reports[asset][column] = lambda values: values[:, rows]
 
     def add_cost(self, account: Account, asset: str, what: str, kw: Expression, per_kwh: Data) -> None:
-        """Enters a flow into an account."""
+        """Enter a flow into an account, at a rate per kWh."""
         if np.any(per_kwh):
             largest = float(np.abs(per_kwh).max())
             self.add_cost_each(account, asset, what, kw, per_kwh * self.hours, per_kwh=largest)
@@ -171,14 +171,14 @@ class Model(ModelBuilder):
     def add_cost_each(
         self, account: Account, asset: str, what: str, amounts: Expression, rates: Data, **sizes: float
     ) -> None:
-        """Enters amounts that are not a flow."""
+        """Enter amounts that are not a flow into an account, at a rate for each."""
         if np.any(rates):
             self.terms.append(Term(account, asset, what, self.add_output(amounts), rates, **sizes))
             if account in POLLUTANTS:
                 self.emitted.append((account, amounts, rates))
 
     def tie_break(self, kw: Expression, weight: Data) -> None:
-        """Breaks ties against a flow. Of two flows that would do as well, the lighter is used."""
+        """Break ties against a flow. Of two flows that would do as well, the lighter is used."""
         self.add_cost("tie_break", "", "", kw, weight)
 
     def complementary(self, flow: Expression, state: Expression) -> None:
@@ -191,7 +191,7 @@ class Model(ModelBuilder):
     def slack(
         self, weight: Data, high: Data = np.inf, low: Data = 0.0, size: int | None = None
     ) -> Expression:
-        """A variable for what cannot be met, with a penalty of `rank` on each unit."""
+        """Add a variable for what cannot be met, with a penalty of `weight` on each unit of it."""
         slack = self.variable(high, low, size)
         self.add_cost_each("penalty", "", "", slack, weight)
         return slack
@@ -203,12 +203,12 @@ class Model(ModelBuilder):
         )
 
     def report_worst_shortfall(self, asset: str, what: str, missing_kwh: Expression) -> None:
-        """For a level that falls short in many steps by the same energy."""
+        """Report the worst step of a level, which may lack the same energy in many steps."""
         rows = self.add_output(missing_kwh)
         self.shortfalls.append(ShortfallTerm(asset, what, lambda values: values[:, rows].max(axis=1)))
 
     def non_anticipative(self, bus: str, kw: Expression) -> None:
-        """Makes the setpoints that are about to be sent the same in all scenarios, wherever they can be."""
+        """Make the setpoints about to be sent on an electric bus the same in all scenarios, if possible."""
         until_s = self.problem.shared_until_s
         count = 0 if until_s is None else int((self.grid.starts_s < until_s).sum())
         if count and len(self.probabilities) > 1 and self.is_electric(bus):
@@ -223,13 +223,13 @@ def total(expressions: list[Expression]) -> Expression:
 
 
 def summing(groups: Indices, count: int, weights: Data = 1.0) -> Matrix:
-    """The matrix that adds each weighted entry of a vector to its group."""
+    """Return the matrix that adds each weighted entry of a vector to its group."""
     entries = np.arange(len(groups))
     return Matrix((np.broadcast_to(weights, groups.shape), (groups, entries)), (count, len(groups)))
 
 
 def change(kept: Floats) -> Matrix:
-    """The matrix that takes from each level what is `kept` of the one before."""
+    """Return the matrix that takes from each level what is `kept` of the one before."""
     return sparse.diags_array([np.ones(len(kept)), -kept[1:]], offsets=[0, -1], format="csr")
 
 

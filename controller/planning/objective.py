@@ -1,4 +1,4 @@
-"""Weighs a model's accounts into the goal that the solver minimises."""
+"""Weighs a model's accounts into the objective that the solver minimises."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -27,14 +27,14 @@ DOMINANCE = 100.0
 
 
 class ObjectiveTerms:
-    """A compiled model's terms, summed by account. `objective` stands for what the site states."""
+    """Sums a compiled model's terms by account. The account `objective` is what the site asks for."""
 
     def __init__(self, model: Model, outputs: OutputMap) -> None:
         self._terms, self._outputs = model.terms, outputs
         self._primary = {name: account_weights(model, name) for name in {term.asset for term in model.terms}}
 
     def sum(self, weights: Mapping[str, float], shares: Data = 1.0) -> Affine:
-        """`shares` says how much of each step counts, for accounts that are kept by step."""
+        """Return the weighted sum of accounts. `shares` says how much of each step counts."""
         rates = np.zeros_like(self._outputs.offsets)
         for term in self._terms:
             if weight := self._weight(weights, term):
@@ -42,7 +42,7 @@ class ObjectiveTerms:
         return Affine(rates @ self._outputs.matrix, (rates * self._outputs.offsets).sum(axis=1))
 
     def prices(self, weights: Mapping[str, float]) -> list[float]:
-        """The size per kWh of each term, or 1 where nothing has a price.
+        """Return the size per kWh of each term, or 1 where nothing has a price.
 
         An asset's pollutants count as one, or traces of SO2 and NOx would pass for typical prices.
         """

@@ -1,4 +1,4 @@
-"""One plan from a site file alone, with its car sessions taken as known."""
+"""Makes one plan from a site file alone, with its car sessions taken as known."""
 
 import math
 import time
@@ -31,7 +31,7 @@ def problem_of(site: Site, start_s: float | None = None) -> Problem:
 
 
 def clock_hours_s(grid: TimeGrid) -> Floats:
-    """The start of the local hour in which each step begins."""
+    """Return the start of the local hour in which each step begins."""
     return np.array([moment.replace(minute=0, second=0).timestamp() for moment in grid.local])
 
 

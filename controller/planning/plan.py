@@ -1,4 +1,4 @@
-"""A finished plan: plain data that the control step follows and people read."""
+"""Holds a finished plan, as plain data that the control step follows and people read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -75,14 +75,14 @@ class Plan:
 
     @cached_property
     def expected(self) -> Mapping[str, Columns]:
-        """`assets`, averaged over the scenarios."""
+        """Return `assets`, averaged over the scenarios."""
         return {
             name: {column: self.probabilities @ values for column, values in columns.items()}
             for name, columns in self.assets.items()
         }
 
     def document(self) -> dict[str, Any]:
-        """The plan as its JSON form."""
+        """Return the plan in its JSON form."""
         return {
             "status": self.status,
             "cost": self.cost,

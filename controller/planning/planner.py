@@ -1,9 +1,10 @@
-"""From a problem to a checked plan."""
+"""Turns a problem into a checked plan."""
 
 import time
 from dataclasses import replace
 
 from controller.planning.formulation import Formulation, limits_for
+from controller.planning.kinds import import_kinds
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.planning.tradeoff.cleanest import plan_cleanest
@@ -11,7 +12,8 @@ from controller.planning.tradeoff.emission_budget import plan_compromise
 
 
 def make_plan(problem: Problem) -> Plan:
-    """Keeps nothing between calls. Raises `UnsoundPlanError` rather than break the site's physics."""
+    """Return a checked plan, or raise `UnsoundPlanError`. Nothing is kept between calls."""
+    import_kinds(problem.site)
     began_s, limits = time.perf_counter(), limits_for(problem)
     match problem.site.planning.objective:
         case "cost":

@@ -1,4 +1,4 @@
-"""Everything that one plan is made from."""
+"""Holds everything that one plan is made from."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -1,4 +1,4 @@
-"""A compiled model: one scenario's matrix, and each scenario's bounds and right-hand sides.
+"""Holds a compiled model: one scenario's matrix, and each scenario's bounds and right-hand sides.
 
 A point is an array of scenarios by columns.
 """
@@ -65,9 +65,10 @@ class Entries:
 
 @dataclass(frozen=True)
 class Disjunction:
-    """A rule that a linear program cannot state, enforced only where a solution breaks it.
+    """States an either-or rule, which is enforced only where a solution breaks it.
 
-    In each row of `columns` at most one is in use, and it reaches its `floor`.
+    In each row of `columns` at most one is above zero (SOS1). With a `floor`, that one reaches it (semi-
+    continuous).
     """
 
     columns: Indices
@@ -86,7 +87,7 @@ class Disjunction:
 
 @dataclass(frozen=True)
 class QuadraticEpigraph:
-    """Columns that stand for the squares of others. `root` is zero wherever `on` is."""
+    """Names columns that stand for the squares of others. `root` is zero wherever `on` is."""
 
     value: Indices
     root: Indices
@@ -102,7 +103,7 @@ class Switch(Protocol):
     def columns(self) -> Indices: ...
 
     def moves(self, values: Floats, steps: range) -> Flags:
-        """Other values for the columns, one set a row, that differ within these steps."""
+        """Return other values for the columns, one set a row, that differ within these steps."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ class Program:
 
     @cached_property
     def has_commitment(self) -> bool:
-        """Whether any on or off is left to decide."""
+        """Say whether any on or off is left to decide."""
         return bool((self.low[0, self.branching] < self.high[0, self.branching]).any())
 
     def matrix(self, scenario: int) -> Matrix:
@@ -149,7 +150,7 @@ class Program:
         return matrix
 
     def mean(self) -> Self:
-        """The program of the mean scenario."""
+        """Return the mean-value problem."""
         weights = self.probabilities
         return replace(
             self,

@@ -1,4 +1,4 @@
-"""A plan for people to read: schedule, costs, and what it could not meet."""
+"""Prints a plan for people to read: each bus's schedule, the costs, and the shortfalls."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -85,7 +85,7 @@ def _columns(site: Site, plan: Plan, bus: str, periods: list[Period]) -> Iterato
 
 
 def _fitted(title: str, periods: list[Period], columns: dict[str, list[str]], width: int) -> Iterator[Table]:
-    """As many tables as it takes to show every figure whole."""
+    """Yield as many tables as it takes to show every figure whole."""
     groups: list[list[str]] = []
     left = 0
     for heading, cells in columns.items():

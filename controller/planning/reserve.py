@@ -1,4 +1,4 @@
-"""Upward spinning reserve: what the assets offer must reach each size that the site asks for."""
+"""Requires the upward spinning reserve that assets offer to reach each size that the site asks for."""
 
 from controller.network.priority import Priority
 from controller.planning.model import Model, total

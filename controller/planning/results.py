@@ -14,7 +14,7 @@ NEGLIGIBLE_KWH = 1e-5
 
 
 class Results:
-    """`values` are those of the watched expressions, scenarios by entries."""
+    """Reads `values`, which are the model's outputs as scenarios by entries."""
 
     def __init__(self, model: Model, values: Floats) -> None:
         self._model, self._values = model, values

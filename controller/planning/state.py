@@ -1,4 +1,4 @@
-"""Where the site stands when a plan starts."""
+"""Describes where the site stands when a plan starts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

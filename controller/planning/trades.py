@@ -1,4 +1,4 @@
-"""Trades with neighbours: those agreed, and those on offer."""
+"""Adds trades with neighbours: those agreed, and those on offer."""
 
 import numpy as np
 

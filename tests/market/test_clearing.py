@@ -151,6 +151,26 @@ def test_a_cheap_tariff_is_not_resold_and_an_island_stays_alone():
     assert total(result) == pytest.approx(2 * 0.61)
 
 
+def test_a_member_trades_power_for_a_bus_of_its_own_and_keeps_other_heat_to_itself():
+    chiller = {"type": "converter", "input": "power", "output": "cold", "efficiency": 4, "max_kw": 20}
+    assets = {
+        "chiller": chiller,
+        "cooling": {"type": "load", "bus": "cold", "demand_kw": 8},
+        "heating": {"type": "heat_load", "demand_kw": 1},
+        "boiler": {"type": "boiler", "max_kw": 9, "cost": {"heat": 0.1}},
+        "steam_boiler": {"type": "boiler", "bus": "steam", "max_kw": 9, "cost": {"heat": 0.01}},
+    }
+    buses = {"cold": {"carrier": "cold"}, "steam": {"carrier": "heat"}}
+    shop = site("shop", {"grid": grid(), **assets}, 2) | {"buses": buses}
+    sun = {"type": "pv", "rated_kw": 5, "available_kw": 5}
+    farm = site(
+        "farm", {"grid": grid(), "sun": sun, "heating": assets["heating"], "boiler": assets["boiler"]}, 2
+    )
+    result = cleared([shop, farm], 24, heat_network={"shop": 5, "farm": 5})
+    assert result["sites"]["shop"]["bought_kw"] == pytest.approx([2, 2], abs=1e-4)
+    assert result["sites"]["farm"]["heat_bought_kw"] == pytest.approx([0, 0], abs=1e-4)
+
+
 def test_heat_is_traded_only_within_its_links():
     def heated(name, price):
         boiler = {"type": "boiler", "max_kw": 20, "cost": {"heat": price}}

@@ -49,6 +49,11 @@ def battery(soc=0.5, **keys):
     return {"type": "battery", **sizes, "initial": {"soc": soc}, **keys}
 
 
+def converter(source, target, efficiency, max_kw=50, **keys):
+    buses = {"input": source, "output": target}
+    return {"type": "converter", **buses, "efficiency": efficiency, "max_kw": max_kw, **keys}
+
+
 def car_park(*sessions, **keys):
     """Each session is the hours of arrival and departure, the energy, and optionally more keys."""
     listed = [
@@ -87,6 +92,10 @@ def problem(hours, assets, edges_h=None, state=None, options=None, **sections):
 
 def plan(hours, assets, **keys):
     return make_plan(problem(hours, assets, **keys))
+
+
+def expected_kw(made, name, bus="power"):
+    return made.expected[name][f"{bus}_kw"]
 
 
 def shortfalls(made):

@@ -198,17 +198,23 @@ class Dice(random.Random):
         assets = {f"asset{number}": self.choice(makers)() for number in range(self.randint(1, 7))}
         return assets | self.some(0.75, grid=self.grid(), load=self.load())
 
+    def sections(self):
+        return {}
+
+    def pinned_flows(self, asset):
+        """`asset` is None for a car."""
+        drawing = ("appliance", "thermostat", "ev_chargers", "battery", "heat_store")
+        kw = self.choice([0, 8]) * (-1 if getattr(asset, "type", "ev_chargers") in drawing else 1)
+        return {"power": kw, "heat": abs(kw)}
+
     def state(self, made):
         site, steps = made.site, len(made.outlook.grid)
         pinnable = [name for name, asset in site.assets.items() if asset.type != "grid"]
         pinnable += [car.id for cars in made.state.cars.values() for car in cars]
-        drawing = ("appliance", "thermostat", "ev_chargers", "battery", "heat_store")
 
         def pin(name):
-            kw = self.choice([0, 8]) * (
-                -1 if getattr(site.assets.get(name), "type", "ev_chargers") in drawing else 1
-            )
-            return Pin(at(self.number(0, 2 * self.hours)), {"power": kw, "heat": abs(kw)})
+            flows = self.pinned_flows(site.assets.get(name))
+            return Pin(at(self.number(0, 2 * self.hours)), flows)
 
         unit = UnitState(
             self.random() < 0.5, self.number(0, 3), self.choice([None, 0, 12, 80]), self.randint(0, 3)
@@ -230,8 +236,8 @@ class Dice(random.Random):
         )
 
 
-def random_problem(seed, gap=None):
-    dice = Dice(seed)
+def random_problem(seed, gap=None, dice=Dice):
+    dice = dice(seed)
     planning = {"step_min": dice.step_min, "gap": dice.choice([1e-5, 0.005, 0.005])} | dice.some(
         0.15,
         objective="emissions",
@@ -251,6 +257,7 @@ def random_problem(seed, gap=None):
         probabilities=[weight / sum(weights) for weight in weights],
         reserve=dice.some(0.15, share_of_load=0.2, largest_unit=True, renewable_error=0.3),
         options={"repeatable": True},
+        **dice.sections(),
     )
     if not rolling:
         return made

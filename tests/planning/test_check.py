@@ -88,7 +88,15 @@ def test_a_wrong_cost_is_refused(sound):
         check_plan(asked, replace(made, cost_parts=made.cost_parts | {"heat": {"nothing": 0.01}}))
 
 
-def test_the_checker_imports_no_solver():
-    solvers = "{'cvxpy', 'highspy', 'scipy'}"
-    code = f"import sys, controller.planning.check; sys.exit(bool({solvers} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_what_the_control_process_runs_imports_no_solver_and_no_equation():
+    code = """
+import sys, controller.market.member, controller.runtime.planner_process
+from controller.network.registry import kinds
+banned = {"cvxpy", "scipy", "controller.planning.model"}
+for kind in kinds().values():
+    kind.module("check")
+    banned.add(f"{kind.package}.plan")
+sys.exit(", ".join(banned & set(sys.modules)) or None)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

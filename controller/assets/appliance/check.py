@@ -1,4 +1,4 @@
-"""An appliance runs whole cycles inside its windows, and a thermostat's temperature follows its power."""
+"""Checks that an appliance runs whole cycles inside its windows."""
 
 import numpy as np
 

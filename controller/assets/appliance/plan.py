@@ -1,4 +1,4 @@
-"""An uninterruptible cycle in each window, and a temperature kept within a band."""
+"""Plans one uninterruptible cycle in each of an appliance's windows."""
 
 from dataclasses import dataclass
 
@@ -71,7 +71,7 @@ def _choose_start(model: Model, name: str, starts_s: Floats, cycle_kwh: float, o
 
 
 def _hint(model: Model, name: str, chosen: Expression, starts_s: Floats) -> None:
-    """The first start at which the previous plan had the appliance running."""
+    """Suggest the first start at which the previous plan had the appliance running."""
     if (before := model.problem.previous) and name in before.assets:
         steps = (before.grid.step_at(start_s) for start_s in starts_s.tolist())
         ran = [step is not None and before.assets[name]["on"][0, step] == 1 for step in steps]
@@ -80,7 +80,7 @@ def _hint(model: Model, name: str, chosen: Expression, starts_s: Floats) -> None
 
 
 def _power_kw(grid: TimeGrid, appliance: Appliance, starts_s: Floats) -> Floats:
-    """Steps by starts: the mean power of a cycle that begins then."""
+    """Return the mean power in each step (rows) of a cycle that begins at each start (columns)."""
     stages_s = np.arange(len(appliance.cycle_kw) + 1) * appliance.stage_min * 60
     used_kwh = np.cumsum([0, *appliance.cycle_kw]) * appliance.stage_min / 60
     so_far_kwh = np.interp(grid.edges_s[:, None] - starts_s, stages_s, used_kwh)

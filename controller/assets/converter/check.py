@@ -1,4 +1,4 @@
-"""A unit keeps to its region, ramps and minimum times, and is costed by its true curves."""
+"""Checks a unit's region, flows, ramps and minimum times, and costs it by its true curves."""
 
 from collections import Counter
 
@@ -50,7 +50,9 @@ def check_asset(checker: PlanChecker, name: str, unit: AnyUnit | Converter) -> N
 def _rated_kw(checker: PlanChecker, name: str, unit: AnyUnit | Converter) -> Floats:
     if not isinstance(unit, Converter):
         return np.full(checker.shape, unit.max_kw)
-    return np.where(checker.series(name, "efficiency") > 0, checker.series(name, "max_kw").clip(min=0), 0.0)
+    max_kw = checker.series(name, "max_kw")
+    gives = (checker.series(name, "efficiency") > 0) & (max_kw >= (unit.min_kw if unit.reverse else 0))
+    return np.where(gives, max_kw, 0.0)
 
 
 def _reverse_kw(unit: AnyUnit | Converter) -> float:
@@ -117,7 +119,7 @@ def _check_output(
 
 
 def _in_region(region: list[Point], power_kw: Floats, heat_kw: Floats) -> np.ndarray:
-    """By winding number, or on an edge."""
+    """Say which points lie inside the region, by their winding number, or on its edge."""
     points = power_kw + 1j * heat_kw
     winding, on_edge = np.zeros(points.shape), np.zeros(points.shape, dtype=bool)
     for one, other in edges(region):

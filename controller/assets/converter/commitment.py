@@ -1,4 +1,4 @@
-"""When a unit may be on: minimum times, starts, and what they cost. Steps may differ in length."""
+"""States the unit commitment constraints: minimum times, starts and their costs, on uneven steps."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -70,7 +70,7 @@ def add_commitment(model: Model, name: str, unit: Unit, unavailable: Flags) -> C
 
 
 def _hint(model: Model, name: str, on: Expression) -> None:
-    """What the previous plan had in the middle of each step."""
+    """Suggest the on and off that the previous plan had in the middle of each step."""
     if (before := model.problem.previous) and "on" in before.assets.get(name, {}):
         middles_s = model.grid.starts_s + model.hours * 1800
         steps = np.searchsorted(before.grid.edges_s, middles_s, side="right") - 1
@@ -81,7 +81,7 @@ def _hint(model: Model, name: str, on: Expression) -> None:
 def _limits(
     unit: Unit, now: UnitState, times_h: Floats, pinned: Flags, pinned_on: bool
 ) -> tuple[Flags, Flags]:
-    """The steps in which the unit must be on, and those in which it may be."""
+    """Return the steps in which the unit must be on, and those in which it may be."""
     if pinned[0] and pinned_on != now.running:
         now = UnitState(pinned_on, 0.0)
     held = now.for_h + times_h < (unit.min_up_h if now.running else unit.min_down_h) - SLACK_H
@@ -109,7 +109,7 @@ def _longest_schedule(
 
 
 def _recent(times_h: Floats, span_h: float, exempt: Flags | None = None) -> Matrix:
-    """Sums, for each step, itself and the steps that began less than the span before it."""
+    """Return the matrix that sums each step and those that began less than `span_h` before it."""
     steps = np.arange(len(times_h))
     counts = np.maximum(steps + 1 - np.searchsorted(times_h, times_h - span_h, side="right"), 1)
     if exempt is not None:
@@ -133,7 +133,7 @@ class StartType:
 
     @cached_property
     def left_over(self) -> Floats:
-        """1 while the stop before the plan still keeps the unit warm."""
+        """Return 1 for each step in which the stop before the plan still keeps the unit warm."""
         return 1.0 * (self.now.for_h + self.times_h <= self.after_h + SLACK_H) * (not self.now.running)
 
 
@@ -152,7 +152,7 @@ def _cold_starts(
 
 @dataclass(frozen=True)
 class CommitmentMoves:
-    """A unit's schedule as the search sees it: runs and rests whose edges move."""
+    """Proposes neighbours of a unit's schedule, by moving the edges of its runs and rests."""
 
     columns: Indices
     times_h: Floats
@@ -170,7 +170,7 @@ class CommitmentMoves:
         return self._with_derived(on ^ flipped[0] ^ flipped[1])
 
     def _flips(self, on: Flags, steps: range) -> list[tuple[int, int, int, int]]:
-        """Each move as two spans of steps to invert."""
+        """Return each move as two spans of steps to invert."""
         edges = [0, *(np.flatnonzero(on[1:] != on[:-1]) + 1).tolist(), len(on)]
         flips = set()
         for first, end in pairwise(edges):

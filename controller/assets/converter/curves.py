@@ -84,7 +84,7 @@ class Curves:
 
 
 def _directions(curve: Curve) -> Iterator[tuple[float, Floats]]:
-    """Weights and directions whose squares add up to the curve's quadratic part."""
+    """Yield weights and directions whose squares add up to the curve's quadratic part."""
     form = np.array([[curve.power2, curve.power_heat / 2], [curve.power_heat / 2, curve.heat2]])
     weights, directions = np.linalg.eigh(form) if curve.power_heat else (form.diagonal(), np.eye(2))
     for weight, direction in zip(weights, directions.T, strict=True):

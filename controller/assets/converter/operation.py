@@ -35,10 +35,16 @@ class Operation:
 
 
 def output_range(model: Model, name: str, unit: Machine) -> tuple[Data, Data]:
-    """Return the least and the most main output while on. A `max_kw` below `min_kw` lowers the least too."""
+    """Return the least and the most main output while on.
+
+    Where `max_kw` is below `min_kw`, a converter that is held on gives `max_kw`. A reversible one can be on
+    without any output, and gives none.
+    """
     if not isinstance(unit, Converter):
         return unit.min_kw, unit.max_kw
     most_kw = np.maximum(model.series(name, "max_kw"), 0) * (model.series(name, "efficiency") > 0)
+    if unit.reverse:
+        most_kw = most_kw * (most_kw >= unit.min_kw)
     return np.minimum(most_kw, unit.min_kw), most_kw
 
 
@@ -56,37 +62,26 @@ def add_operation(model: Model, name: str, unit: Machine, steered: Expression | 
         return Operation(steered, *_add_region(model, corners(model, name, unit), steered))
     least_kw, most_kw = output_range(model, name, unit)
     on, output = model.variable(1.0, 1.0) if steered is None else steered, model.variable(most_kw)
-    backward, forwards = None, on
-    if isinstance(unit, Converter) and unit.reverse:
-        backward, backwards = model.variable(unit.reverse.max_kw), on
-        if unit.min_kw:
-            forwards, backwards = _add_direction(model, on, output, backward)
-        else:
-            model.exclude(output, backward)
-        if steered is not None:
-            model.require(backward <= unit.reverse.max_kw * backwards)
+    backward = None
     if steered is not None:
-        model.require(output <= model.scaled(np.asarray(most_kw), forwards))
-        model.require(output >= model.scaled(np.asarray(least_kw), forwards))
+        model.require(output <= model.scaled(np.asarray(most_kw), on))
+    if isinstance(unit, Converter) and unit.reverse:
+        backward = model.variable(unit.reverse.max_kw)
+        model.exclude(output, backward)
+        if steered is not None:
+            model.require(backward <= unit.reverse.max_kw * on)
+        if unit.min_kw:
+            # It is on while it runs backwards too, so being on does not force the least output.
+            floor_kw = np.full((model.steps, 1), unit.min_kw)
+            model.disjunctions.append(Disjunction(model.columns(output)[:, None], floor=floor_kw))
+    elif steered is not None:
+        model.require(output >= model.scaled(np.asarray(least_kw), on))
     power, heat = (output, 0 * output) if unit.axis == "power" else (0 * output, output)
     return Operation(on, power, heat, backward)
 
 
-def _add_direction(
-    model: Model, on: Expression, output: Expression, backward: Expression
-) -> tuple[Expression, Expression]:
-    """Split being on into running forwards, where `min_kw` holds, and running backwards."""
-    shares = model.variable(1.0), model.variable(1.0)
-    model.require(shares[0] + shares[1] == on)
-    columns, flows = (
-        np.column_stack([model.columns(one) for one in pair]) for pair in (shares, (output, backward))
-    )
-    model.disjunctions.append(Disjunction(columns, merit=lambda point: point[flows]))
-    return shares
-
-
 def _add_region(model: Model, region: list[Point], on: Expression) -> tuple[Expression, Expression]:
-    """Power and heat as a blend of the corners of one convex piece."""
+    """Return power and heat as a convex combination of the corners of one convex piece."""
     pieces = convex_pieces(region)
     shares = [on] if len(pieces) == 1 else [model.variable(1.0) for _ in pieces]
     blend = []

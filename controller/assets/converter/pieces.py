@@ -12,7 +12,7 @@ RELATIVE_AREA = 1e-9
 
 
 def convex_pieces(region: Sequence[Point]) -> list[list[Point]]:
-    """The corners of each piece, anticlockwise. A convex region, a line or a point is one piece."""
+    """Return the corners of each piece, anticlockwise. A convex region, line or point is one piece."""
     whole = _hull(region)
     if _area(whole) <= _area(region) * (1 + RELATIVE_AREA):
         return [whole]
@@ -23,7 +23,7 @@ def convex_pieces(region: Sequence[Point]) -> list[list[Point]]:
 
 
 def distances(piece: Sequence[Point], points: Floats) -> Floats:
-    """How far each `(power, heat)` lies from a convex piece."""
+    """Return the distance of each `(power, heat)` from a convex piece."""
     starts = np.array(piece)
     sides = np.roll(starts, -1, axis=0) - starts
     offsets = points[:, None] - starts

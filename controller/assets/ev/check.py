@@ -1,4 +1,4 @@
-"""Each car stays within its charger, its stay and its battery; what it does not get is reported."""
+"""Checks that each car keeps to its charger, stay and battery, and that missing energy is reported."""
 
 from collections import defaultdict
 

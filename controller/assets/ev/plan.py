@@ -1,4 +1,4 @@
-"""A car park. Its variables have one entry, a slot, for each step in which a car is present."""
+"""Plans a car park. Its variables have one entry, a slot, for each step in which a car is present."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ TIE_BREAK_PER_H_OF_DELAY = 2.0
 
 @dataclass(frozen=True)
 class VehicleSlots:
-    """Real cars, then the lumps of those expected; and their slots, car by car."""
+    """Lists the real cars, then the groups of expected ones, and their slots car by car."""
 
     cars: list[Car]
     real: int
@@ -36,7 +36,7 @@ class VehicleSlots:
 
     @cached_property
     def slots(self) -> tuple[Indices, Indices]:
-        """The car and the step of each slot."""
+        """Return the car and the step of each slot."""
         car, step = self.presence.nonzero()
         return car, step
 
@@ -137,7 +137,7 @@ def _vehicle_slots(model: Model, name: str, park: EvChargers) -> VehicleSlots:
 
 
 def _pins(model: Model, park: EvChargers, vehicles: VehicleSlots, park_pinned: Flags) -> tuple[Flags, Floats]:
-    """The slots that can be steered, and what the others draw until their car has its energy."""
+    """Return the slots that can be steered, and what the others draw until their car has its energy."""
     pinned, fixed_kw = np.tile(park_pinned, (len(vehicles.cars), 1)), np.zeros_like(vehicles.presence)
     for index, car in enumerate(vehicles.cars):
         if car.id in model.state.pins:
@@ -158,7 +158,7 @@ def _can_discharge(park: EvChargers, vehicles: VehicleSlots) -> Flags:
 def _require_energy(
     model: Model, name: str, park: EvChargers, vehicles: VehicleSlots, delivered: Expression
 ) -> None:
-    """Each car gets its energy, except what it can still get after the horizon."""
+    """Require each car's energy, except what it can still get after the horizon."""
     cars = vehicles.cars
     owed_kwh = np.array([max(car.owed_kwh, 0.0) for car in cars])
     room_kwh = np.array([_room_kwh(park, car) for car in cars])
@@ -199,7 +199,7 @@ def _add_v2g(
     steerable: Flags,
     charge: Expression,
 ) -> Expression:
-    """Vehicle-to-grid in some slots. Returns the discharge in every slot."""
+    """Add vehicle-to-grid in some slots, and return the discharge in every slot."""
     car, step = (index[slots] for index in vehicles.slots)
     hours = model.hours[step]
     capacity_kwh, soc = np.array([(vehicles.cars[one].capacity_kwh, vehicles.cars[one].soc) for one in car]).T
@@ -243,7 +243,7 @@ def _limit_feeder(
 def _limit_active(
     model: Model, park: EvChargers, vehicles: VehicleSlots, steerable: Flags, busy: Expression
 ) -> None:
-    """Cars take turns within a step, each for the share of it that its energy needs at full power."""
+    """Limit the cars served at once. Each takes the share of a step that it needs at full power."""
     limit, (car, step) = _at_once(park), vehicles.slots
     crowded = np.flatnonzero(vehicles.chargers @ vehicles.presence > limit + 1e-9)
     if crowded.size:
@@ -254,7 +254,7 @@ def _limit_active(
 def _keep_minimum(
     model: Model, park: EvChargers, vehicles: VehicleSlots, steerable: Flags, charge: Expression
 ) -> None:
-    """Zero or at least `min_kw`, for each car whose energy can be made up of such steps."""
+    """Make charging semi-continuous for each car whose energy can be made up of such steps."""
     car, step = vehicles.slots
     stays_h = vehicles.presence * model.hours
     fits = [
@@ -269,7 +269,7 @@ def _keep_minimum(
 
 
 def _fits_whole_steps(owed_kwh: float, min_kw: float, max_kw: float, slots_h: Floats) -> bool:
-    """Whether some of the slots give the energy at a power within the range, or not even all of them do."""
+    """Say whether some slots give the energy at a power within the range, or all of them fall short."""
     if max_kw < min_kw:
         return False
     sums_h = np.zeros(1)

@@ -1,4 +1,4 @@
-"""The grid's limits, and its bill."""
+"""Checks the grid's limits, and works out its bill."""
 
 import numpy as np
 

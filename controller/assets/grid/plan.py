@@ -1,4 +1,4 @@
-"""Import and export, the peak charge, and the price of leaving the day-ahead schedule."""
+"""Plans import and export, the peak charge, and the price of leaving the day-ahead schedule."""
 
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
@@ -82,7 +82,7 @@ def _charge_peak(model: Model, name: str, grid: Grid, bought: Expression) -> Non
 
 
 def _charge_deviation(model: Model, name: str, grid: Grid, exchange: Expression) -> None:
-    """Where no schedule is agreed yet, this plan chooses one for all scenarios."""
+    """Price deviations from the schedule. Where none is agreed, choose one for all scenarios."""
     agreed_kw = model.state.grid_schedule_kw
     if grid.schedule_kw is not None:
         agreed_kw = model.series(name, "schedule_kw")

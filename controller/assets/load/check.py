@@ -1,4 +1,4 @@
-"""A load is served but for what is shifted, bought off or reported lost."""
+"""Checks that a load is served, except for what is shifted, curtailed or reported lost."""
 
 from itertools import permutations
 

@@ -1,4 +1,4 @@
-"""Demand, and the ways to serve less of it: shifting, bids to curtail, and shedding."""
+"""Plans a demand, and the ways to serve less of it: shifting, bids to curtail, and shedding."""
 
 from collections import defaultdict
 from itertools import chain

@@ -1,4 +1,4 @@
-"""A renewable gives what is available, or less if it can be curtailed."""
+"""Checks that a renewable gives what is available, or less if it can be curtailed."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""PV, wind and solar heat: what is available, less what is curtailed."""
+"""Plans PV, wind and solar heat as what is available, less what is curtailed."""
 
 import numpy as np
 

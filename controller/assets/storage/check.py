@@ -1,4 +1,4 @@
-"""A store's level follows from its net flow, which rules out charging while discharging."""
+"""Checks that a store's level follows its net flow, which rules out charging while discharging."""
 
 import numpy as np
 

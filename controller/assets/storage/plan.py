@@ -1,4 +1,4 @@
-"""Batteries, heat stores and heat dumps."""
+"""Plans batteries, tanks and other stores."""
 
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
@@ -59,7 +59,7 @@ def add_asset(model: Model, name: str, store: Store) -> None:
 def _unsteered(
     model: Model, name: str, store: Store, level_kwh: float, kept: Floats
 ) -> tuple[Flags, Floats, Floats]:
-    """The pinned steps, and the output and level of the store if the planner leaves it alone."""
+    """Return the pinned steps, and the store's output and level if the planner leaves it alone."""
     pin, pinned = model.pin(name)
     wanted_kw = pin.kw(store.bus)
     output_kw, levels_kwh = np.zeros(model.steps), level_kwh * np.cumprod(kept)
@@ -83,7 +83,7 @@ def _unsteered(
 def _level(
     model: Model, store: Store, start_soc: float, idle_kwh: Floats, charge: Expression, discharge: Expression
 ) -> tuple[Expression, Expression]:
-    """The level held within the band, and the true one. Only the start or losses put it outside."""
+    """Return the level within the band, and the true one. Only the start or losses make them differ."""
     low_kwh, high_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
     level = inside = model.variable(high_kwh, low_kwh)
     recovering = _recovery_steps(model, store, start_soc)
@@ -98,7 +98,10 @@ def _level(
 
 
 def _recovery_steps(model: Model, store: Store, start_soc: float) -> Flags:
-    """Where a store that starts too low may stay so, because haste could set a peak or shed priced load."""
+    """Return the steps in which a store that starts below its band may stay there unpenalised.
+
+    It gets this time only where charging at once could set a new peak or shed load at its price.
+    """
     grid = model.site.grid
     sets_peak = bool(grid and grid.peak_price_per_kw and model.is_electric(store.bus))
     supplies = (supply for each in model.supplies.values() for supply in each if supply.bus == store.bus)

@@ -1,4 +1,4 @@
-"""An appliance runs whole cycles inside its windows, and a thermostat's temperature follows its power."""
+"""Checks that a thermostat's temperature follows its power, and keeps to its band."""
 
 import numpy as np
 

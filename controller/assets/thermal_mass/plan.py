@@ -1,4 +1,4 @@
-"""An uninterruptible cycle in each window, and a temperature kept within a band."""
+"""Plans a thermal mass whose temperature is kept within a band."""
 
 import numpy as np
 

@@ -31,7 +31,7 @@ def find_faults(problem: Problem, plan: Plan) -> list[str]:
 
 
 def run_checks(problem: Problem, plan: Plan) -> PlanChecker:
-    """The plan's faults, and its cost and pollutants as the schedule gives them."""
+    """Find the plan's faults, and work out its cost and pollutants from the schedule."""
     checker = PlanChecker(problem, plan)
     _check_form(checker)
     if checker.faults:

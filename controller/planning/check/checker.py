@@ -1,4 +1,4 @@
-"""What the checks of all asset families write their findings into."""
+"""Collects the faults, costs and expected shortfalls that the checks find."""
 
 from collections import defaultdict
 from typing import Any
@@ -38,15 +38,15 @@ class PlanChecker:
         return np.broadcast_to(self.problem.outlook.series[name, path], self.shape)
 
     def column(self, name: str, column: str) -> Floats:
-        """Zero where the asset has no such column."""
+        """Return a column of an asset, or zeros if it has none."""
         return self.plan.assets[name].get(column, np.zeros(self.shape))
 
     def output_kw(self, name: str, bus: str) -> Floats:
-        """What the asset puts out, whether or not the bus can take it."""
+        """Return what the asset puts into a bus, including what the bus cannot take."""
         return self.plan.assets[name][f"{bus}_kw"] + self.column(name, f"excess_{bus}_kw")
 
     def pin(self, name: str) -> tuple[Pin, Any]:
-        """The pin, and whether it holds in each step."""
+        """Return an asset's pin, and whether it holds in each step."""
         pin = self.state.pins.get(name, Pin(self.grid.start_s))
         return pin, pin.until_s > self.grid.starts_s
 
@@ -66,7 +66,7 @@ class PlanChecker:
         self.within(name, fault, values, wanted, wanted)
 
     def expected(self, amounts: Any) -> float:
-        """Of an amount for each scenario."""
+        """Return the expected value of an amount that is given for each scenario."""
         return float(self.plan.probabilities @ np.broadcast_to(amounts, self.shape[:1]))
 
     def kwh(self, kw: Any) -> Floats:
@@ -82,10 +82,10 @@ class PlanChecker:
         self.emitted_kg += getattr(self.site.planning.emission_weights, account, 0.0) * per_h * self.hours
 
     def expect_shortfall(self, name: str, missed: Any) -> None:
-        """The plan must report at least this shortfall, given for each scenario."""
+        """Require the plan to report at least this shortfall, given for each scenario."""
         self.missed[name] += self.expected(np.maximum(missed, 0))
 
 
 def before(values: Floats, first: float) -> Floats:
-    """The value of each step's predecessor."""
+    """Return the value of each step's predecessor."""
     return np.column_stack([np.full(len(values), first), values[:, :-1]])

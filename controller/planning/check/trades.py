@@ -1,4 +1,4 @@
-"""Trades with neighbours: what was agreed or on offer, at its price."""
+"""Checks that trades with neighbours are those agreed or on offer, at their price."""
 
 import numpy as np
 

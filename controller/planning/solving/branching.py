@@ -1,4 +1,4 @@
-"""All scenarios as one mixed-integer program, which gains binaries and tangents as it needs them."""
+"""Solves all scenarios as one mixed-integer program, adding binaries and tangent cuts lazily."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from controller.series.timegrid import Floats
 PRECISION = 1e-8
 """Of a square, relative to its largest value."""
 LAZY_ROUNDS = 2
-"""A choice that is broken more often is only moving from row to row, and gets binaries in all."""
+"""A disjunction that is broken more often is only moving from row to row, and gets binaries in all."""
 
 
 class Branching:
@@ -25,7 +25,7 @@ class Branching:
         self._has_binaries = bool(program.commitment.size)
 
     def only_prove(self) -> None:
-        """From a good start, the solver's own heuristics take most of the time and find little."""
+        """Switch off HiGHS's heuristics. From a good start they take most of the time and find little."""
         self._subproblem.highs.skip_heuristics()
 
     def forbid(self, columns: Indices) -> None:
@@ -33,7 +33,7 @@ class Branching:
         self._subproblem.push_bounds(columns)
 
     def tighten(self, point: Floats) -> bool:
-        """Rules the point out if it breaks a choice or undercuts a square."""
+        """Rules the point out if it breaks a disjunction or undercuts a square."""
         added = self._subproblem.add_tangents(point, PRECISION)
         for index, (choice, decided) in enumerate(
             zip(self._program.disjunctions, self._decided, strict=True)
@@ -57,7 +57,7 @@ class Branching:
     def solve(
         self, start: Floats | None, tolerance: float, seconds: float, nodes: int
     ) -> tuple[Floats | None, float]:
-        """The best point found, and a bound."""
+        """Return the best point found, and a lower bound."""
         subproblem = self._subproblem
         if not self._has_binaries:
             value = subproblem.solve()

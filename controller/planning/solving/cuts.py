@@ -1,7 +1,7 @@
-"""What past dispatches say about commitments not yet tried.
+"""Estimates the cost of commitments not yet tried, from the Benders cuts of past dispatches.
 
-A block's value is convex in the commitment, so the duals of each dispatch give a plane that lies
-below it everywhere.
+A subproblem's value is convex in the commitment, so the duals of each dispatch give a cut that lies below
+it everywhere.
 """
 
 import numpy as np
@@ -12,11 +12,11 @@ from controller.series.timegrid import Floats
 
 
 class BendersCuts:
-    """The planes of every block and of the scout, and their heights over a set of candidates.
+    """Holds the cuts of each subproblem and of the mean-value problem, evaluated at the candidates.
 
-    The scout is the mean scenario. It visits more commitments than the blocks do, and what it has
-    learnt beyond a block is taken to hold for that block too. That is a guess, where a block's own
-    planes are a bound.
+    The mean-value problem visits more commitments than the subproblems do, and what it has learnt beyond a
+    subproblem is taken to hold for that one too. That is an estimate, whereas a subproblem's own cuts are a
+    bound.
     """
 
     def __init__(self, subproblems: int, width: int) -> None:
@@ -37,7 +37,7 @@ class BendersCuts:
     def add(
         self, subproblem: int, commitment: Floats, value: float, slopes: Floats, twin: int | None = None
     ) -> int:
-        """`twin` is the scout's plane at the same commitment. Returns the new plane's number."""
+        """Add a cut and return its number. `twin` is the mean-value problem's cut at this commitment."""
         height = value - slopes @ commitment
         self._slopes[subproblem] = np.vstack([self._slopes[subproblem], slopes])
         self._heights[subproblem] = np.append(self._heights[subproblem], height)
@@ -54,7 +54,7 @@ class BendersCuts:
         return len(self._heights[subproblem]) - 1
 
     def guesses(self) -> Floats:
-        """Candidates by blocks."""
+        """Return the estimated value of each candidate (rows) in each subproblem (columns)."""
         if not all(self._twins):
             return self.bounds
         guesses: Floats = self.bounds + _top(self._mean_cuts)[:, None] - self._paired_mean_cuts

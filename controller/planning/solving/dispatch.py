@@ -1,4 +1,4 @@
-"""Outputs for a given commitment. With on and off fixed, the scenarios are separate linear programs."""
+"""Finds the outputs for a given commitment, for which the scenarios are separate linear programs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,22 +19,22 @@ EXACT, FINE, ROUGH = 1e-11, 1e-8, 1e-4
 @dataclass(frozen=True)
 class Solution:
     point: Floats
-    """Breaks no choice, and its squares are true."""
+    """Breaks no disjunction, and its squares are true."""
     score: Score
     repair_loss: float
-    """What the choices and the coupling cost, beyond the linear optimum of the same commitment."""
+    """What the disjunctions and the coupling cost, beyond the linear optimum of the same commitment."""
     prices: Sequence[Floats]
     """For each group of priced rows, the expected cost of a larger right-hand side."""
     bound: float | None = None
-    """On the stated objective, among points whose shortfalls weigh no more."""
+    """On the primary objective, among points whose shortfalls weigh no more."""
     proven: bool = False
     """The bound proves the gap."""
 
 
 class Dispatch:
-    """One warm block for each scenario, or one for all where a cap couples them.
+    """One warm subproblem for each scenario, or one for all where a cap couples them.
 
-    `like` is a solved block of one scenario, whose basis is a good start.
+    `like` is a solved subproblem of one scenario, whose basis is a good start.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Dispatch:
         priced: Sequence[tuple[Indices, Floats]],
         guide: Floats | None = None,
     ) -> Solution | None:
-        """The true dispatch of a commitment, with the choices made as in `guide` if there is one.
+        """Return the exact dispatch of a commitment, with disjunctions decided as in `guide` if given.
 
         `priced` gives groups of rows, and the kWh that one unit of each row stands for.
         """
@@ -111,7 +111,7 @@ class Dispatch:
         return solution
 
     def _joined(self, commitment: Floats) -> Subproblem:
-        """All scenarios in one block, solved from where the separate ones stand."""
+        """Solve all scenarios as one subproblem, starting from the bases of the separate ones."""
         whole = Subproblem(self.program, self.objective, range(self.program.scenarios), self._ties)
         whole.commit(commitment)
         whole.start_from(self.subproblems)
@@ -128,6 +128,6 @@ class Dispatch:
 
 
 def groups(program: Program, objective: Objective) -> list[list[int]]:
-    """The scenarios that must be solved together."""
+    """Return the groups of scenarios that must be solved together."""
     scenarios = list(range(program.scenarios))
     return [scenarios] if objective.cap else [[scenario] for scenario in scenarios]

@@ -1,4 +1,4 @@
-"""HiGHS, spoken to in arrays."""
+"""Wraps HiGHS in an interface of arrays."""
 
 from collections.abc import Sequence
 
@@ -67,13 +67,13 @@ class Highs:
         self.add_rows(Matrix((values, (rows, np.concatenate(columns))), (count, self.shape[1])), low, high)
 
     def drop_slack_rows(self, first: int) -> None:
-        """From this row on. The basis stays valid."""
+        """Delete the rows from `first` on that do not bind. The basis stays valid."""
         if self.shape[0] > first:
             slack = first + np.flatnonzero(np.array(self.model.getBasis().row_status[first:]) == BASIS[2])
             self.model.deleteRows(len(slack), _ints(slack))
 
     def set_costs(self, costs: Floats, offset: float = 0.0) -> None:
-        """Of the first columns."""
+        """Set the cost of columns 0 to `len(costs) - 1`, and the objective's constant."""
         self.model.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         self.model.changeObjectiveOffset(offset)
 
@@ -81,7 +81,7 @@ class Highs:
         self.model.changeColCost(column, cost)
 
     def set_row(self, row: int, factors: Floats) -> None:
-        """Of the first columns."""
+        """Set a row's factors for columns 0 to `len(factors) - 1`. Later columns are unchanged."""
         held = self.model.getRowEntries(row)[1]
         for column in np.union1d(held[held < len(factors)], np.flatnonzero(factors)).tolist():
             self.model.changeCoeff(row, column, factors[column])
@@ -91,7 +91,7 @@ class Highs:
         self.model.changeColsBounds(count, _ints(columns), _filled(low, count), _filled(high, count))
 
     def set_sides(self, rows: Indices, sides: Floats, upper: bool = False) -> None:
-        """Of equations, or of rows that have only an `upper` side."""
+        """Set the right-hand sides of equations, or of rows that have only an `upper` side."""
         low = _filled(-np.inf, rows.size) if upper else sides.ravel()
         self.model.changeRowsBounds(rows.size, _ints(rows), low, sides.ravel())  # type: ignore[attr-defined]
 
@@ -103,7 +103,7 @@ class Highs:
         self.configure(**{f"mip_heuristic_run_{name}": False for name in HEURISTICS})
 
     def solve(self) -> float:
-        """The least value of a linear program, or infinity where it has no point."""
+        """Return the least value of a linear program, or infinity if it is infeasible."""
         self.model.run()
         if self.model.getModelStatus() != Status.kOptimal:
             self._solve_afresh()
@@ -128,7 +128,7 @@ class Highs:
         return found, info.mip_dual_bound if found else -np.inf
 
     def basis(self, high: Floats) -> tuple[Indices, Indices]:
-        """For the columns and for the rows, an index into `BASIS`. Far quicker than reading the statuses."""
+        """Return an index into `BASIS` for each column and row. Reading the statuses is far slower."""
         basic = self.model.getBasicVariables()[1]  # type: ignore[attr-defined]
         columns, rows = np.zeros(self.shape[1], np.int64), np.ones(self.shape[0], np.int64)
         columns[: high.size] = self.values()[: high.size] == high.ravel()
@@ -136,7 +136,7 @@ class Highs:
         return columns, rows
 
     def set_basis(self, columns: Indices, rows: Indices) -> None:
-        """Of the first columns and rows. Later columns are at their low bound and later rows are slack."""
+        """Set the basis of the first columns and rows. Later columns are at their low bound, rows slack."""
         basis, (height, width) = highspy.HighsBasis(), self.shape
         basis.col_status = BASIS[np.pad(columns, (0, width - len(columns)))].tolist()
         basis.row_status = BASIS[np.pad(rows, (0, height - len(rows)), constant_values=2)].tolist()

@@ -29,9 +29,9 @@ class SolveLimits:
         return np.inf if self.repeatable else max(self.began_s + self.time_limit_s - time.monotonic(), 0.0)
 
     def at_most(self, seconds: float) -> Self:
-        """The same effort, ending no later than this long from now."""
+        """Return the same limits, ending no later than this long from now."""
         return replace(self, time_limit_s=min(self.time_limit_s, time.monotonic() - self.began_s + seconds))
 
     def tolerance(self, value: float) -> float:
-        """The gap in the objective's unit; never below what rounding leaves."""
+        """Return the gap in the objective's unit, but no less than rounding leaves."""
         return max(self.gap, 1e-8) * abs(value) + 1e-7

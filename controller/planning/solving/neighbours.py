@@ -1,4 +1,4 @@
-"""The commitments that lie one move from another."""
+"""Lists the commitments that lie one move from another."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class Neighbourhood:
         self._high = np.append(program.rules.high[0], program.high[0, columns]) + 1e-9
 
     def around(self, base: Floats, steps: range) -> Candidates:
-        """Every move within these steps that keeps the rules."""
+        """Return every move within these steps that keeps the rules."""
         found = []
         for switch, places in self._switches:
             own = Matrix(switch.moves(base[places], steps) - base[places].astype(np.int8))

@@ -1,4 +1,4 @@
-"""What is minimised, and how long the solver may try."""
+"""Holds what the solver minimises, and scores a point by it."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -50,7 +50,7 @@ class Objective:
 
     @property
     def risk_separates(self) -> bool:
-        """CVaR rises with each scenario's value, so each scenario may be minimised on its own."""
+        """Say whether each scenario may be minimised alone, because CVaR rises with its value."""
         return self.at_risk is None or np.array_equal(self.at_risk.slopes, self.primary.slopes)
 
     def mean(self, probabilities: Floats) -> Self:
@@ -65,7 +65,7 @@ class Objective:
         )
 
     def blend(self, values: Floats, probabilities: Floats) -> Floats:
-        """Mean and CVaR over the last axis, as the risk weight mixes them."""
+        """Return the blend of mean and CVaR over the last axis."""
         mean: Floats = values @ probabilities
         if not self.risk.weight or len(probabilities) == 1:
             return mean
@@ -86,21 +86,21 @@ class Objective:
         return Score(float(primary), float(penalty))
 
     def missed(self, point: Floats, probabilities: Floats) -> float:
-        """The weight of the point's shortfalls."""
+        """Return the penalty on the point's shortfalls."""
         missed = float(probabilities @ self.penalty.at(point))
         if self.cap and self.cap.is_the_sites:
             missed += self.cap.penalty * self.excess(point, probabilities)
         return missed
 
     def scale_penalties(self, factor: float) -> Self:
-        """With every shortfall so many times dearer."""
+        """Return the objective with every shortfall `factor` times dearer."""
         cap = self.cap
         if cap and cap.is_the_sites:
             cap = replace(cap, penalty=cap.penalty * factor)
         return replace(self, penalty=self.penalty * factor, cap=cap)
 
     def excess(self, point: Floats, probabilities: Floats) -> float:
-        """By how much the cap is exceeded, beyond rounding."""
+        """Return the amount by which the cap is exceeded, beyond rounding."""
         if not self.cap:
             return 0.0
         excess = float(probabilities @ self.cap.amount.at(point)) - self.cap.limit

@@ -1,4 +1,4 @@
-"""On and off as fractions: a lower bound, and schedules to start the search from."""
+"""Solves the LP relaxation, for a lower bound and for schedules to start the search from."""
 
 import numpy as np
 
@@ -33,14 +33,14 @@ class Relaxation:
         self.primary = float(self.mean.objective.primary.at(self._fractions[None])[0])
 
     def bound_of_mean(self) -> float:
-        """Where only limits differ by scenario, the mean scenario costs no more than the mean of them."""
+        """Return the mean-value problem's optimum where it is a bound: if only limits differ by scenario."""
         objective = self._objective
         slopes = [objective.primary.slopes, *([objective.cap.amount.slopes] if objective.cap else [])]
         same = not self._program.varying and all((each == each[0]).all() for each in slopes)
         return self._mean_value if same else -np.inf
 
     def bound_of_each(self, limits: SolveLimits, blended: bool) -> float:
-        """As if each scenario could have its own fractions."""
+        """Return the wait-and-see bound, in which each scenario has fractional commitments of its own."""
         program, values = self._program, []
         for group in groups(program, self._objective):
             if not limits.left_s:
@@ -51,7 +51,7 @@ class Relaxation:
         return least_value(program, self._objective, np.array(values), blended)
 
     def starts(self) -> list[Floats]:
-        """Commitments that keep the rules: the earlier plan's, and the fractions rounded."""
+        """Return feasible commitments: the earlier plan's, and the relaxation rounded."""
         rounder = Rounder(self._program)
         targets = [self._fractions - threshold for threshold in THRESHOLDS]
         if self._program.hints:
@@ -63,7 +63,7 @@ class Relaxation:
 
 
 def least_value(program: Program, objective: Objective, values: Floats, blended: bool) -> float:
-    """A bound on the whole from bounds on each group. CVaR is never below the mean."""
+    """Return a bound on the whole from bounds on each group. CVaR is never below the mean."""
     if len(values) == 1:
         return float(values[0])
     return float(
@@ -72,7 +72,7 @@ def least_value(program: Program, objective: Objective, values: Floats, blended:
 
 
 class Rounder:
-    """Linear goals over the commitment rules, whose corners are nearly always whole."""
+    """Rounds by a linear program over the commitment rules, whose corners are nearly always whole."""
 
     def __init__(self, program: Program) -> None:
         self._program, columns = program, program.commitment
@@ -84,8 +84,8 @@ class Rounder:
         self._is_branching = np.isin(columns, program.branching)
 
     def nearest(self, rounding_weights: Floats) -> Floats:
-        """The commitment that has the most of what is liked, given for every column."""
-        # The small cost on implied columns keeps starts few.
+        """Return the feasible commitment that maximises `rounding_weights @ on`."""
+        # The small cost on derived columns keeps starts few.
         self._highs.set_costs(np.where(self._is_branching, -rounding_weights[self._program.commitment], 1e-3))
         self._highs.solve()
         values = self._highs.values()

@@ -1,4 +1,4 @@
-"""Turns a block's linear optimum into a true one: squares exact, and every choice made."""
+"""Turns a subproblem's linear optimum into a true one: squares exact, and every disjunction made."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from controller.series.timegrid import Floats
 TANGENT_ROUNDS = 40
 
 Breach = tuple[int, Disjunction, Indices]
-"""A scenario of the block, a choice, and the rows in which it is broken."""
+"""A scenario of the subproblem, a disjunction, and the rows in which it is broken."""
 
 
 def repair(
     subproblem: Subproblem, guide: Floats | None, noticeable: float, precision: float
 ) -> Floats | None:
-    """Closes options by their bounds until no choice is broken. None if that leads nowhere.
+    """Closes options by their bounds until no disjunction is broken. None if that leads nowhere.
 
     Options are kept as in `guide`, a point from branching, or else by their merit. Where merit costs a
     `noticeable` amount, the opposite is tried too. `precision` is that of the squares.

@@ -1,4 +1,4 @@
-"""A local search over on and off, which solves only for the neighbours that the duals cannot rule out."""
+"""Searches locally over on and off, solving only for neighbours that the cuts cannot rule out."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ THOROUGH, FAST = SearchLimits(60, 25, 0.02), SearchLimits(10, 4, 0.1)
 
 class Search:
     def __init__(self, dispatch: Dispatch, limits: SolveLimits, tolerance: float) -> None:
-        """`tolerance` is the gap in the objective's unit."""
+        """Set up a search. `tolerance` is the gap in the objective's unit."""
         self._tolerance = tolerance
         self._dispatch, self._limits, self._program = dispatch, limits, dispatch.program
         columns = self._program.commitment
@@ -37,7 +37,7 @@ class Search:
         self._cuts = BendersCuts(len(dispatch.subproblems), len(columns))
         self._mean_cuts: dict[bytes, int] = {}
         self._surprise = np.zeros(len(dispatch.subproblems))
-        """By how much each block last exceeded its bound. The likeliest to refute a move goes first."""
+        """By how much each subproblem last exceeded its bound. The likeliest to refute a move goes first."""
         self._solves = 0
         self.best: Floats = self._program.low[0, columns]
         self._value = np.inf
@@ -73,12 +73,12 @@ class Search:
             gains = self._value - self._blend(cuts.guesses())
             if not (gains > least_gain).any():
                 return
-            # The planes flatter a large move more than a small one.
+            # The cuts flatter a large move more than a small one.
             pick = int(np.argmax(gains * (gains > least_gain) / np.sqrt(sizes)))
             moved = self._consider(pick, least_gain)
 
     def _consider(self, pick: int, least_gain: float) -> bool:
-        """Asks the scout about a candidate, and tries it if it still looks good."""
+        """Try a candidate on the mean-value problem, and on all scenarios if it still looks good."""
         cuts = self._cuts
         self._cut_from_mean(cuts.candidates[pick])
         if self._value - self._blend(cuts.guesses()[pick]) <= least_gain:
@@ -89,7 +89,7 @@ class Search:
         return self._dispatch.objective.blend(values, self._dispatch.probabilities)
 
     def _cut_from_mean(self, commitment: Floats) -> int | None:
-        """The number of the scout's plane at this commitment."""
+        """Return the number of the mean-value problem's cut at this commitment, solving it if needed."""
         mean_value, key = self._dispatch.mean_value, (commitment > 0.5).tobytes()
         if mean_value and key not in self._mean_cuts:
             value = mean_value.solve(0, commitment)
@@ -100,7 +100,7 @@ class Search:
         return self._mean_cuts.get(key)
 
     def _try(self, commitment: Floats, values: Floats) -> bool:
-        """Replaces one block's bound after another by its value, until the commitment cannot win."""
+        """Replaces one subproblem's bound after another by its value, until the commitment cannot win."""
         twin = self._cut_from_mean(commitment)
         for index in np.argsort(-self._surprise, kind="stable").tolist():
             if np.isfinite(values).all() and self._blend(values) >= self._value:

@@ -1,4 +1,4 @@
-"""The order of attack: relax, search, dispatch, and branch only where that is asked for or cheap."""
+"""Runs the solver's stages: relax, search, dispatch, and branch where that is asked for or cheap."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,14 +16,14 @@ from controller.series.timegrid import Floats
 
 SMALL, MEDIUM, LARGE = 64, 400, 3000
 """Scenarios times steps up to which branching is tried: always, where the search is weak, and where
-making the choices may have caused a shortfall."""
+making the disjunctions may have caused a shortfall."""
 PENALTY_FACTOR = 1000.0
 """How much dearer shortfalls become where a plan may have taken one only to save money."""
 
 
 @dataclass(frozen=True)
 class BranchLimits:
-    """How much branching may do. The seconds do not bind a repeatable plan."""
+    """Limits branch and bound. The seconds do not bind a repeatable plan."""
 
     rounds: int
     nodes: int
@@ -51,14 +51,14 @@ class Solver:
         self._bound = -np.inf
 
     def retarget(self, objective: Objective, limits: SolveLimits) -> None:
-        """Turns the warm linear programs to a goal of the same form."""
+        """Turns the warm linear programs to a objective of the same form."""
         self._objective, self._limits, self._best, self._bound = objective, limits, None, -np.inf
         if self._relaxation:
             self._relaxation.retarget(objective)
         self._dispatch.retarget(objective, self._program.has_commitment)
 
     def run(self, starts: Sequence[Floats] = ()) -> Solution:
-        """`starts` are commitments that did well for a goal like this one."""
+        """Return the best solution. `starts` are commitments that did well for a similar objective."""
         objective, probabilities = self._objective, self._program.probabilities
         solution = self._solve(starts)
         # Penalties go by the kWh, so a very small shortfall can weigh less than a start that avoids it.
@@ -117,7 +117,7 @@ class Solver:
         self._bound = least_value(self._program, self._objective, values, self._blends_bound())
 
     def _blends_bound(self) -> bool:
-        """Penalties stand outside the CVaR, so bounds that include them blend only where there are none."""
+        """Say whether a bound may include CVaR. Penalties stand outside it, so there must be none."""
         return self._objective.risk_separates and self._best is not None and not self._best.score.penalty
 
     def _finish(self, commitment: Floats, guide: Floats | None = None) -> Solution | None:
@@ -162,7 +162,7 @@ class Solver:
                 return
 
     def _drop_ties(self, point: Floats) -> None:
-        """Tie-breaks give way where they alone keep the gap open, unless some cost rests on them."""
+        """Drop the tie-breaks where they alone keep the gap open, unless some cost rests on them."""
         objective = self._objective
         all_costs_count = self._program.probabilities.all() and objective.risk.weight < 1
         if all_costs_count and not (self._is_proven or objective.ties_need_commitment):

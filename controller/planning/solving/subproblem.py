@@ -1,4 +1,4 @@
-"""Some scenarios of a program as one warm HiGHS model."""
+"""Holds some scenarios of a program as one warm HiGHS model."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ LEAST_WEIGHT = 1e-2
 class Subproblem:
     """Columns and rows run scenario by scenario; the rows and columns that couple them come last.
 
-    A block of all scenarios is coupled by the common columns, the cap and the risk. One that is
+    A subproblem of all scenarios is coupled by the first-stage columns, the cap and the risk. One that is
     `committing` holds the commitment rules too; any other is solved with the commitment fixed.
     """
 
@@ -52,7 +52,7 @@ class Subproblem:
         self.aim(ties)
 
     def everywhere(self, columns: Indices) -> Indices:
-        """Scenarios by columns: where the block holds them."""
+        """Return the model's index of each of these columns (columns) in each scenario (rows)."""
         return self.program.width * np.arange(len(self.scenarios))[:, None] + columns
 
     def aim(self, ties: bool) -> None:
@@ -66,7 +66,7 @@ class Subproblem:
         self.highs.set_costs(slopes.ravel(), float(offset))
 
     def retarget(self, objective: Objective, ties: bool) -> None:
-        """Keeps the basis. The goal has the same risk and typical price, and a cap if the last one had."""
+        """Change the objective but keep the basis. Risk, typical price and having a cap stay the same."""
         before, self.objective = self.objective.cap, objective
         self.highs.drop_slack_rows(self._first_tangent)
         if self._cap_place and before and (cap := objective.cap):
@@ -86,7 +86,7 @@ class Subproblem:
         self.highs.set_bounds(self.everywhere(columns), self.low[:, columns], self.high[:, columns])
 
     def solve(self) -> float:
-        """The least value, or infinity where there is no point."""
+        """Return the least value, or infinity if the subproblem is infeasible."""
         return self.highs.solve() * self.unit
 
     def point(self) -> Floats:
@@ -94,15 +94,15 @@ class Subproblem:
         return np.clip(values, self.low, self.high)
 
     def slopes(self) -> Floats:
-        """How the value changes with each commitment column. It never changes by less."""
+        """Return a subgradient of the optimal cost in the commitment, which gives a Benders cut."""
         slopes: Floats = self.highs.reduced_costs()[self.everywhere(self.program.commitment)].sum(axis=0)
         return slopes * self.unit
 
     def row_prices(self, rows: Indices) -> Floats:
-        """Scenarios by rows: what a right-hand side larger by one would cost.
+        """Return the cost of a right-hand side larger by one, as scenarios by rows.
 
-        At a kink the duals may lie anywhere between the slopes on both sides. Moving the rows a
-        hair picks the slope on the far side.
+        At a kink the duals may lie anywhere between the slopes on both sides. Raising the right-hand sides
+        by 1e-4 picks the slope on the far side.
         """
         equations, shape = self.program.equations, (len(self.scenarios), len(rows))
         ours = equations.matrix.shape[0] * np.arange(len(self.scenarios))[:, None] + rows
@@ -117,7 +117,7 @@ class Subproblem:
         return prices
 
     def start_from(self, parts: Sequence["Subproblem"]) -> None:
-        """Takes the bases of blocks that hold the same rows for the same number of scenarios."""
+        """Takes the bases of subproblems that hold the same rows for the same number of scenarios."""
         columns, rows = self.program.width, self.program.equations.matrix.shape[0]
         if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
             self.highs.copy_basis(parts[0].highs)
@@ -154,7 +154,7 @@ class Subproblem:
             self.highs.add_rows(Matrix(row[None]), -np.inf, cap.limit - self.weights @ cap.amount.offsets)
 
     def _weigh_risk(self) -> None:
-        """CVaR is the least of `threshold + mean(excess over it) / (1 - level)`."""
+        """Add CVaR as the least of `threshold + mean(excess over it) / (1 - level)`."""
         at_risk, risk, count = self.objective.at_risk, self.objective.risk, len(self.scenarios)
         if at_risk is None:
             return

@@ -1,1 +1,1 @@
-"""Cost against emissions: the front, the choice of one point, and holding it in operation."""
+"""Trades cost against emissions: traces the front, chooses one point, and holds it in operation."""

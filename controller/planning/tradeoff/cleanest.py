@@ -1,4 +1,4 @@
-"""`objective: emissions`: the least emissions, and of such plans the cheapest."""
+"""Plans for `objective: emissions`: the least emissions, and of such plans the cheapest."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from controller.site.planning import Risk
 
 
 def plan_cleanest(problem: Problem, limits: SolveLimits) -> Plan:
-    """In the first solve cost only breaks ties, beside other tie-breaks. A second has it as its goal."""
+    """Minimise emissions with cost as a tie-break, and then cost at those emissions."""
     form = Formulation(problem)
     solution = form.solve(limits)
     if limits.left_s and not limits.fast:

@@ -1,4 +1,4 @@
-"""`objective: compromise`: picks a point of the front once a day, and holds it in between."""
+"""Plans for `objective: compromise`: picks a point of the front once a day, and holds it."""
 
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -69,12 +69,12 @@ def _picked_for_the_day(problem: Problem, limits: SolveLimits) -> Compromise:
 
 
 def _shared_out(problem: Problem, limits: SolveLimits) -> SolveLimits:
-    """The time limit is for the whole plan: four solves for the ends, the points between, and two more."""
+    """Split the time limit among four solves for the ends, the points between, and two more."""
     return replace(limits, time_limit_s=limits.time_limit_s / (problem.site.planning.compromise.points + 4))
 
 
 def _picked(model: BiObjectiveModel, outcomes: list[Outcome], end_s: float) -> Compromise:
-    """To be held until `end_s`."""
+    """Choose a point, and return the price and budget that hold it until `end_s`."""
     values, grid = values_of(outcomes), model.problem.outlook.grid
     preference = model.problem.site.planning.compromise
     chosen = choose(values, preference)
@@ -110,7 +110,7 @@ def _picked(model: BiObjectiveModel, outcomes: list[Outcome], end_s: float) -> C
 
 
 def _prices(values: Floats, chosen: int) -> tuple[float, float, float]:
-    """A price at which no cleaner point pays, the point's own, and one at which no dirtier one does."""
+    """Return a price at which no cleaner point pays, the point's own, and one for no dirtier point."""
     if len(values) == 1:
         return 0.0, 0.0, 0.0
     dearer, dirtier_kg = np.delete(values - values[chosen], chosen, axis=0).T

@@ -1,4 +1,4 @@
-"""The front of cost against emissions, and the point chosen on it."""
+"""Traces the Pareto front of cost against emissions, and chooses a point on it."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -63,7 +63,7 @@ def trace_front(
     budget: Budget | None = None,
     progress: Callable[[], None] = lambda: None,
 ) -> Front:
-    """`budget` is that of `mopso`. `progress` is called after each point."""
+    """Return the front. `budget` is that of `mopso`. `progress` is called after each point."""
     if method == "mopso":
         return _searched(problem, budget or Budget(), progress)
     began_s = time.perf_counter()
@@ -75,7 +75,7 @@ def trace_front(
 def exact_outcomes(
     model: BiObjectiveModel, method: str = "augmecon", progress: Callable[[], None] = lambda: None
 ) -> list[Outcome]:
-    """Efficient, and cheapest first."""
+    """Return the efficient outcomes of an exact method, cheapest first."""
     payoff = payoff_table(model)
     if payoff.is_one_point:
         return [payoff.cheapest]
@@ -88,7 +88,7 @@ def exact_outcomes(
 
 
 def _kept(model: BiObjectiveModel, known: list[Outcome], more: Iterable[Outcome]) -> list[Outcome]:
-    """A plan that leaves more undone than the known ones is no trade-off."""
+    """Keep the efficient outcomes that fall short by no more than the known ones."""
     outcomes = known + [outcome for outcome in more if model.is_as_complete(outcome, known[0])]
     return [outcomes[index] for index in efficient(values_of(outcomes))]
 

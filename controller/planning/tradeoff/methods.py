@@ -1,4 +1,4 @@
-"""The exact methods. Each finds plans between the two ends of the payoff table."""
+"""Finds plans between the two ends of the payoff table, by the exact methods."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -26,17 +26,17 @@ class Payoff:
 
     @property
     def slope(self) -> float:
-        """The mean price of a kg along the front."""
+        """Return the mean price of a kg along the front."""
         saved_kg = self.cheapest.emissions_kg - self.cleanest.emissions_kg
         return (self.cleanest.cost - self.cheapest.cost) / saved_kg
 
     def cap_kg(self, share: float) -> float:
-        """The emissions at this share of the way from the cheapest plan to the cleanest."""
+        """Return the emissions at this share of the way from the cheapest plan to the cleanest."""
         return (1 - share) * self.cheapest.emissions_kg + share * self.cleanest.emissions_kg
 
 
 def payoff_table(model: BiObjectiveModel) -> Payoff:
-    """Lexicographic: the cleanest of the cheapest plans, and the cheapest of the cleanest."""
+    """Return the lexicographic ends: the cleanest of the cheapest plans, and the reverse."""
     cheapest = model.cheapest()
     if not model.emits:
         return Payoff(cheapest, cheapest)
@@ -71,7 +71,7 @@ def _ends(model: BiObjectiveModel, outcomes: list[Outcome]) -> Payoff:
 
 
 def augmecon(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
-    """A cap that the last plan already meets would only give that plan again, and is skipped."""
+    """Run AUGMECON. A cap that the last plan already meets would repeat that plan, and is skipped."""
     sweep = Sweep(model, payoff, len(shares), augmented=True)
     for most_kg in map(payoff.cap_kg, shares):
         if sweep.last.emissions_kg > most_kg:
@@ -104,9 +104,10 @@ class Sweep:
         return min(above, key=_emissions_kg), max(below, key=_emissions_kg)
 
     def _by_price(self, most_kg: float) -> Outcome | None:
-        """A cap couples the scenarios and a price does not, so a price that lands just below it is quicker.
+        """Look for an emission price whose plan lands just below the cap.
 
-        None on a straight or hollow stretch, where no price does.
+        That is quicker than the cap, which couples the scenarios. The result is None on a straight or non-
+        convex stretch, where no price does.
         """
         for _ in range(PRICE_TRIES):
             dirtier, cleaner = self._around(most_kg)
@@ -124,7 +125,7 @@ class Sweep:
 
 
 def weighted(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
-    """The greatest weighted sum of the two memberships, which is the least cost at a price per kg."""
+    """Maximise weighted sums of the two memberships, which is to minimise cost at a price per kg."""
     last = payoff.cheapest
     for share in shares:
         last = model.cheapest_at(payoff.slope * share / (1 - share), [last])
@@ -132,7 +133,7 @@ def weighted(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> It
 
 
 def goal(model: BiObjectiveModel, payoff: Payoff, shares: list[float]) -> Iterator[Outcome]:
-    """The goals are the least cost and the least emissions; each share turns the ray from them."""
+    """Run goal attainment from the least cost and the least emissions, along one ray for each share."""
     last, goals = payoff.cheapest, (payoff.cheapest.cost, payoff.cleanest.emissions_kg)
     for share in shares:
         price_per_kg = payoff.slope * share / (1 - share)

@@ -1,4 +1,4 @@
-"""One compiled, warm model, and the single-objective questions that the methods put to it."""
+"""Solves the methods' single-objective problems on one compiled, warm model."""
 
 import time
 from collections.abc import Sequence
@@ -43,18 +43,18 @@ class Outcome:
 
 
 def values_of(outcomes: Sequence[Outcome | Plan]) -> Floats:
-    """A row of cost and emissions for each."""
+    """Return a row of cost and emissions for each outcome."""
     return np.array([(outcome.cost, outcome.emissions_kg) for outcome in outcomes])
 
 
 class BiObjectiveModel:
-    """Every goal is stated in currency, so that the solver's scaling suits them all.
+    """Every objective is stated in currency, so that the solver's scaling suits them all.
 
-    The site's caps on emissions hold for every goal; its objective and emission prices play no part.
+    The site's caps on emissions hold for every objective; its objective and emission prices play no part.
     """
 
     def __init__(self, problem: Problem, limits: SolveLimits | None = None) -> None:
-        """`limits` is that of each single solve."""
+        """Compile the problem. `limits` apply to each single solve."""
         self._limits = limits or limits_for(problem)
         self._formulation = form = Formulation(
             problem.with_planning(objective="cost", emission_price=0.0, penalty_factor=None)
@@ -80,7 +80,7 @@ class BiObjectiveModel:
         return self._solve(self._priced(0.0), (), bounds_cost=True)
 
     def cleanest(self, near: Sequence[Outcome]) -> Outcome:
-        """The search starts from the on and off of the outcomes that are `near`, here and below."""
+        """Minimise emissions. Here and below, the search starts from the outcomes that are `near`."""
         base, price = self._base, self.typical_price_per_kg
         objective = replace(
             base,
@@ -93,7 +93,7 @@ class BiObjectiveModel:
         return self._solve(self._guarded(objective, price), near)
 
     def cleanest_within(self, cost: float, slope: float, near: Sequence[Outcome]) -> Outcome:
-        """`slope`, here and below, is the front's mean price per kg."""
+        """Minimise emissions under a cap on cost. Here and below, `slope` is the mean price per kg."""
         primary = self._emissions * slope + self._cost * AUGMENTATION
         objective = replace(self._base, primary=primary, cap=Cap(self._cost, cost, STEEPEST))
         return self._solve(self._guarded(objective, slope, STEEPEST), near)
@@ -119,9 +119,10 @@ class BiObjectiveModel:
     def paced(
         self, shares: Floats, budget_kg: float, prices: tuple[float, float, float], near: Sequence[Outcome]
     ) -> Outcome:
-        """In these shares of the steps, a kg has the lowest price within the budget and the highest beyond.
+        """Minimise cost with an emission budget on these shares of the steps.
 
-        In the rest it has the middle one.
+        There a kg has the lowest price within the budget, and the highest beyond it. In the rest of the
+        steps it has the middle one.
         """
         lowest, middle, highest = prices
         early = self._formulation.terms.sum(emission_weights(self.problem.site.planning), shares)
@@ -148,7 +149,7 @@ class BiObjectiveModel:
         return objective.scale_penalties(factor)
 
     def _solve(self, objective: Objective, near: Sequence[Outcome], bounds_cost: bool = False) -> Outcome:
-        """`bounds_cost` says that the goal is the cost plus something that rises with emissions."""
+        """Solve for an objective. With `bounds_cost`, it is cost plus a term that rises with emissions."""
         form, limits = (objective.cap is None, objective.at_risk is None), self.limits()
         if objective.cap and self.is_large:
             limits = replace(limits, fast=True)
@@ -170,11 +171,11 @@ class BiObjectiveModel:
         return Outcome(point, cost, emissions_kg, self._base.missed(point, probabilities))
 
     def is_as_complete(self, outcome: Outcome, other: Outcome) -> bool:
-        """Whether it falls short by no more than the other does."""
+        """Say whether an outcome falls short by no more than the other does."""
         return outcome.missed <= other.missed * (1 + 1e-5) + 1e-4 * DOMINANCE * self._dearest
 
     def shed_no_more_than(self, outcome: Outcome) -> None:
-        """A blackout emits nothing, so load that has a price is not let go for the sake of emissions."""
+        """Cap priced load shedding at an outcome's, since a blackout would emit nothing."""
         form, high = self._formulation, self.program.high.copy()
         for term in form.model.terms:
             if term.what == "lost load":
@@ -190,5 +191,5 @@ class BiObjectiveModel:
         )
 
     def emitted_kg(self, outcome: Outcome) -> Floats:
-        """In each step."""
+        """Return an outcome's expected emissions in each step."""
         return emitted_kg(self._formulation.model, self._formulation.outputs.at(outcome.point))

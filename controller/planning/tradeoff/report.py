@@ -1,4 +1,4 @@
-"""A front, and what a search achieved, for people to read."""
+"""Prints a front, and what a search achieved, for people to read."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The papers' population searches: MOPSO for the front, and DE, PSO and bat for one objective.
+"""Runs the papers' population searches: MOPSO for the front, and DE, PSO and bat for one objective.
 
 A particle says when each unit is on and, for the front, what it may emit. The nearest schedule that
 keeps the units' rules is then dispatched exactly, so every particle stands for a true plan.
@@ -142,7 +142,7 @@ def _minimise(method: str, fitness: Callable[[Floats], float], genes: int, budge
 def swarm(
     model: BiObjectiveModel, cheapest: Outcome, cleanest: Outcome, budget: Budget
 ) -> tuple[list[Outcome], int]:
-    """Efficient outcomes, cheapest first, and the number of evaluations. The ends only span the caps.
+    """Return efficient outcomes, cheapest first, and the number of evaluations. The ends span the caps.
 
     On a large site the swarm flies on the mean scenario, and its best particles are then tried on all.
     """
@@ -184,7 +184,7 @@ class _Decoder:
         return objective.mean(self._model.program.probabilities) if self._on_mean else objective
 
     def fitness(self, particle: Floats) -> tuple[float, float]:
-        """Shortfalls count against both objectives."""
+        """Return a particle's cost and emissions. Shortfalls count against both."""
         self._dispatch.retarget(self._objective(particle), ties=True)
         solution = self._dispatch.finish(self._genome.commitment(particle), self._limits, ())
         if solution is None:

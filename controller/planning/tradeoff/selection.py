@@ -1,4 +1,4 @@
-"""Arithmetic on points, each a row of cost and emissions: which to keep, which to choose, how good."""
+"""Filters, chooses and rates points, each of which is a row of cost and emissions."""
 
 import numpy as np
 
@@ -12,13 +12,13 @@ REFERENCE = 1.1
 
 
 def resolution(points: Floats) -> Floats:
-    """The smallest difference in each objective that is more than the solver's rounding."""
+    """Return the smallest difference in each objective that is more than the solver's rounding."""
     finest: Floats = 1e-6 * np.ptp(points, axis=0) + 1e-7 * np.abs(points).max(axis=0) + 1e-6
     return finest
 
 
 def efficient(points: Floats) -> list[int]:
-    """The rows that no other dominates or repeats, cheapest first."""
+    """Return the rows that no other dominates or repeats, cheapest first."""
     cost_step, kg_step = resolution(points)
     kept: list[int] = []
     for index in np.lexsort((points[:, 1], points[:, 0])).tolist():
@@ -31,14 +31,14 @@ def efficient(points: Floats) -> list[int]:
 
 
 def memberships(points: Floats) -> Floats:
-    """Fuzzy satisfaction with each objective: 1 at its best value, 0 at its worst."""
+    """Return the fuzzy satisfaction with each objective: 1 at its best value, 0 at its worst."""
     spans = np.ptp(points, axis=0)
     satisfied: Floats = 1 - (points - points.min(axis=0)) / np.where(spans > 0, spans, 1.0)
     return satisfied
 
 
 def choose(points: Floats, preference: Preference) -> int:
-    """By the preferred rule. The other rule breaks a tie, and then the earlier row wins."""
+    """Choose a row by the preferred rule. The other rule breaks a tie, and then the earlier row wins."""
     weights = np.array([1 - preference.emission_weight, preference.emission_weight])
     satisfied, counts = memberships(points), weights > 0
     weakest, summed = (satisfied[:, counts] / weights[counts]).min(axis=1), satisfied @ weights
@@ -57,19 +57,19 @@ def evenly(points: Floats, count: int) -> list[int]:
 
 
 def hypervolume(points: Floats, exact: Floats) -> float:
-    """The area that the points dominate, with each objective scaled to the exact front's range."""
+    """Return the area that the points dominate, with each objective scaled to the exact front's range."""
     corners = np.minimum(_scaled(points[efficient(points)], exact), REFERENCE)
     return float(np.diff(corners[:, 0], append=REFERENCE) @ (REFERENCE - corners[:, 1]))
 
 
 def distance(points: Floats, exact: Floats) -> float:
-    """How far the nearest point falls short of an exact one, on average, in the same scale (IGD+)."""
+    """Return how far the nearest point falls short of an exact one, on average and scaled (IGD+)."""
     worse = np.maximum(_scaled(points, exact)[None] - _scaled(exact, exact)[:, None], 0)
     return float(np.linalg.norm(worse, axis=2).min(axis=1).mean())
 
 
 def _scaled(points: Floats, exact: Floats) -> Floats:
-    """An exact front of one point has no range, so its own size stands in."""
+    """Scale points to the exact front's range, or to its size if it is one point."""
     spans = np.ptp(exact, axis=0) if len(exact) > 1 else np.maximum(np.abs(exact[0]), 1e-6)
     scaled: Floats = (points - exact.min(axis=0)) / spans
     return scaled

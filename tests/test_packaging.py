@@ -83,5 +83,5 @@ def test_what_is_imported_is_declared(imported):
 
 
 def test_what_is_declared_is_used(imported):
-    used_as_data = {"plotly", "pysunspec2", "tzdata"}
+    used_as_data = {"ecos", "plotly", "pysunspec2", "tzdata"}
     assert set(map(normal, PROJECT["project"]["dependencies"])) - imported - used_as_data == set()

@@ -20,6 +20,11 @@ def meter_ranges(site_kw: float) -> Ranges:
     return {"power_kw": (-most_kw, most_kw)} | dict.fromkeys(PHASE_CURRENTS, (-most_a, most_a))
 
 
+def any_demand(site_kw: float) -> tuple[float, float]:
+    """Return the range for a consumer whose peak the site file does not tell."""
+    return -0.02 * site_kw - 1, 10 * site_kw + 100
+
+
 def either_way(rating_kw: float) -> tuple[float, float]:
     return -2 * rating_kw - 5, 2 * rating_kw + 5
 

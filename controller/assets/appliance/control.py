@@ -3,9 +3,10 @@
 from math import inf
 
 from controller.assets.appliance.settings import Appliance
-from controller.control.asset import AssetControl
+from controller.control.asset import AssetControl, Ranges
 from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment
+from controller.control.plausibility import any_demand
 from controller.network.priority import Priority
 from controller.planning.state import Pin, State
 
@@ -14,6 +15,9 @@ GRACE_S = 120.0
 
 
 class ApplianceControl(AssetControl[Appliance]):
+    def plausible_ranges(self, site_kw: float) -> Ranges:
+        return {"demand_kw": any_demand(site_kw)}
+
     def observe(self, image: ProcessImage) -> None:
         values = self.read(image, "demand_kw", "running")
         if values.get("running") and self._elapsed_s(image) > self.asset.cycle_s + GRACE_S:

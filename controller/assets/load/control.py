@@ -21,6 +21,7 @@ from controller.control.offers import (
     ResponseClass,
     Segment,
 )
+from controller.control.plausibility import any_demand
 from controller.control.roles import DemandControl
 from controller.control.tuning import NOTICEABLE_KW
 from controller.network.priority import Priority
@@ -48,7 +49,7 @@ class LoadControl(DemandControl):
         self._reduced = Port(self.port.bus, {Row(self.name, "reduction_kw"): 1.0})
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
-        return {"demand_kw": (-0.02 * site_kw - 1, 10 * site_kw + 100)}
+        return dict.fromkeys(("demand_kw", "natural_kw"), any_demand(site_kw))
 
     @property
     def _ceiling_kw(self) -> float:

@@ -8,6 +8,7 @@ from controller.assets.thermal_mass.settings import Thermostat
 from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges
 from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment, clamp
+from controller.control.plausibility import any_demand
 from controller.control.reference import level_at
 from controller.control.tuning import NOTICEABLE_KW
 from controller.network.priority import Priority
@@ -46,7 +47,7 @@ class ThermostatControl(AssetControl[Thermostat]):
         return self.asset.max_kw
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
-        return {"temperature_c": (-100.0, 300.0)}
+        return {"temperature_c": (-100.0, 300.0), "demand_kw": any_demand(site_kw)}
 
     def observe(self, image: ProcessImage) -> None:
         port, values = self.port, self.read(image, "temperature_c")

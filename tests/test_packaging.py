@@ -48,10 +48,10 @@ def test_help_describes_each_command_in_a_whole_sentence():
     assert [line for line in summaries if line.endswith("...")] == []
 
 
-def test_the_control_process_loads_no_solver_and_no_extra():
+def test_the_control_process_loads_no_solver_but_highs_and_no_extra():
     daemon = ("cli.services", "runtime.loop", "runtime.readiness", "web.app", "market.member")
     links = ("links.mqtt.broker", "links.openadr.ven", "links.webhooks", "series.feeds.keeper")
-    assert not loaded_by(*(f"controller.{name}" for name in daemon + links)) & (SOLVERS | EXTRAS)
+    assert loaded_by(*(f"controller.{name}" for name in daemon + links)) & (SOLVERS | EXTRAS) == {"highspy"}
 
 
 def normal(name):

@@ -13,6 +13,7 @@ from controller.site.errors import InputError
 COMMANDS = (
     *("demo", "init", "check", "schema", "plan", "backtest", "run", "status", "simulate"),
     *("read", "scan", "nudge", "series", "forecast", "export", "front", "market", "coordinate", "study"),
+    "calibrate",
 )
 
 app = typer.Typer(

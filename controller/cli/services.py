@@ -1,5 +1,6 @@
 """What runs beside the control loop."""
 
+from controller.calibration.service import WeeklyCalibration
 from controller.links.services import links_of
 from controller.runtime.daemon import Service
 from controller.site.model import Site
@@ -7,7 +8,7 @@ from controller.web.server import WebServer
 
 
 def services_of(site: Site) -> list[Service]:
-    services: list[Service] = [WebServer(site.web), *links_of(site)]
+    services: list[Service] = [WebServer(site.web), *links_of(site), WeeklyCalibration()]
     if site.market:
         from controller.market.member import MarketMember
 

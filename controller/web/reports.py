@@ -1,15 +1,18 @@
-"""Plans, fronts and backtests as one HTML file each, drawn by the page's own scripts."""
+"""Plans, fronts, backtests and calibrations as one HTML file each, drawn by the page's own scripts."""
 
 import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from html import escape
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from controller.calibration.findings import Calibration, Plot
 from controller.planning.plan import Plan
+from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
 from controller.web.assets import STATIC, content_policy, fill_in, hash_source, plotly_script
 from controller.web.layout import buses_of, circuits_of, kinds_of
@@ -49,6 +52,36 @@ def backtest_html(runs: Sequence["Backtest"]) -> str:
     return _report(
         runs[0].site, "backtest", "Backtest", runs=documents, figures=list(figures_of(runs).items())
     )
+
+
+def calibration_html(site: Site, grid: TimeGrid, calibration: Calibration) -> str:
+    fits = [
+        {
+            "name": name,
+            "figures": [
+                asdict(figure) | {"key": key, "drifted": figure.has_drifted}
+                for key, figure in findings.figures.items()
+            ],
+            "unknown": list(findings.unknown.items()),
+            "notes": findings.notes,
+            "plot": _points(findings.plot) if findings.plot and findings.figures else None,
+        }
+        for name, findings in calibration.items()
+    ]
+    return _report(
+        site, "calibration", "Calibration", start=1e3 * grid.start_s, end=1e3 * grid.end_s, fits=fits
+    )
+
+
+def _points(plot: Plot) -> dict[str, object]:
+    """Return a plot's points from left to right, with times in milliseconds."""
+    order = np.argsort(plot.x)[: np.isfinite(plot.x).sum()]
+    order = order[:: ceil(len(order) / MOST_STEPS)]
+    x = plot.x if plot.x_label else 1e3 * plot.x
+    lines = {"x": x, "measured": plot.measured, "fitted": plot.fitted, "configured": plot.configured}
+    return {"x_label": plot.x_label, "y_label": plot.y_label} | {
+        key: values[order].round(4).tolist() for key, values in lines.items()
+    }
 
 
 def _timeline(run: "Backtest") -> Timeline:

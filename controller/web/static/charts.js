@@ -9,7 +9,7 @@ import { erase, MARGIN, onThemeChange, plotFront, plotTimeline } from "./plot.js
 const KEYS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -12, PageDown: 12, Home: -Infinity, End: Infinity };
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-function keepDrawn(element, draw) {
+export function keepDrawn(element, draw) {
   let width = element.clientWidth;
   new ResizeObserver(() => {
     if (element.clientWidth !== width) requestAnimationFrame(draw);

@@ -143,3 +143,20 @@ export function plotFront(element, { points, chosen }) {
   };
   return draw(element, traces, layout, true);
 }
+
+/** Measurements as dots and models as lines, over time unless the plot names another axis. */
+export function plotFit(element, plot, colours) {
+  const traces = Object.entries(colours).map(([key, colour]) => ({
+    x: plot.x,
+    y: plot[key],
+    mode: key === "measured" ? "markers" : "lines",
+    marker: { color: paint(colour), size: 3 },
+    line: { color: paint(colour), width: 1.3 },
+  }));
+  const range = [plot.x[0], plot.x.at(-1)];
+  const xaxis = plot.x_label
+    ? { title: { text: plot.x_label, standoff: 8 } }
+    : { type: "linear", range, ...timeTicks(range, element.clientWidth - MARGIN.l - MARGIN.r) };
+  const layout = { margin: { ...MARGIN, b: 44 }, xaxis: { ...xaxis, zeroline: false } };
+  return draw(element, traces, layout, true);
+}

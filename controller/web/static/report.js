@@ -1,5 +1,6 @@
 // Draws the one-file reports from the JSON that is embedded in them.
 
+import { calibrationCard } from "./calibration.js";
 import { Charts, FrontChart } from "./charts.js";
 import { circuitsCard } from "./circuits.js";
 import { byId, h, show } from "./dom.js";
@@ -87,5 +88,11 @@ function drawBacktest({ runs, figures }) {
   picker.onchange();
 }
 
+function drawCalibration({ start, end, fits }) {
+  byId("subtitle").textContent = `Fitted to measurements from ${fullDay(start)} to ${fullDay(end - 1)}`;
+  for (const fit of fits) append(calibrationCard(fit));
+}
+
 useSite(report.site);
-({ plan: drawPlan, backtest: drawBacktest, front: drawFront })[report.kind](report);
+const drawers = { plan: drawPlan, backtest: drawBacktest, front: drawFront, calibration: drawCalibration };
+drawers[report.kind](report);

@@ -2,7 +2,8 @@
 
     python benchmarks/soak.py [--days 30] [--seed 1]
 
-The site is the demo's, with the points that it wires and a connection tight enough to bind every day.
+The site is the demo's, with the points that it wires, its late and inexact devices, and a connection tight
+enough to bind every day.
 Ticks last a second after each change of fault and while a limit is broken, and otherwise a minute.
 """
 

@@ -6,6 +6,15 @@
 # Times count from the controller's first setpoint.
 duration_s: 100
 
+# The devices are as late and as inexact as ordinary ones.
+simulation:
+  grid: {meter_refresh_s: 1, meter_delay_s: 0.5}
+  workshop: {dead_time_s: 1.5, meter_refresh_s: 1, meter_delay_s: 0.5}
+  roof: {dead_time_s: 1.5, lag_s: 1, meter_refresh_s: 2, meter_delay_s: 0.5}
+  battery: {dead_time_s: 1.5, lag_s: 0.6, gain: 0.95, taper_soc: 0.1, meter_refresh_s: 2, meter_delay_s: 0.5}
+  chp: {dead_time_s: 1.5, lag_s: 4, gain: 0.97, start_delay_s: 45, failed_cranks: 1}
+  car_park: {dead_time_s: 4, lag_s: 1, gain: 0.95}
+
 faults:
   - {at_s: 5, device: car_park.1, fault: car_arrives}
   - {at_s: 10, for_s: 25, device: workshop, fault: load_step, kw: 95}

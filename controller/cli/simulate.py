@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.common import AsJson, SitePath, on_signals, print_json
-from controller.site.errors import InputError
+from controller.site.errors import InputError, raise_all
 
 if TYPE_CHECKING:
     from controller.simulation.bench.rehearsal import Verdict
@@ -32,13 +32,16 @@ def command(
 
     from controller.simulation.bench.realtime import SimulationError, Simulator
     from controller.simulation.bench.scenario import load_scenario
-    from controller.site.loading import load_site
+    from controller.simulation.plant.responses import site_misfits
+    from controller.site.loading import SiteFile
 
     if not (math.isfinite(noise) and 0 <= noise <= 1):
         raise InputError(f"--noise {noise:g} is no share", "give a number from 0 to 1")
     if as_json and not scenario_file:
         raise InputError("--json prints a scenario's result", "add --scenario FILE")
-    site = load_site(site_file)
+    file = SiteFile.read(site_file)
+    site = file.site()
+    raise_all(file.error(*finding) for finding in site_misfits(site))
     scenario = load_scenario(scenario_file, site) if scenario_file else None
     logging.getLogger("controller.simulation").setLevel(logging.INFO)
 
@@ -46,7 +49,7 @@ def command(
         task = asyncio.current_task()
         assert task
         on_signals(task.cancel)
-        simulator = Simulator(site, noise=noise)
+        simulator = Simulator(site, noise=noise, responses=scenario.simulation if scenario else None)
         async with simulator.serving(with_broker=broker):
             return await (simulator.rehearse(scenario) if scenario else simulator.run())
 

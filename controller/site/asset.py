@@ -10,6 +10,7 @@ from controller.site.base import Settings
 from controller.site.errors import Finding, quoted, suggestion
 from controller.site.look import Look
 from controller.site.series import SeriesForm
+from controller.site.simulation import Simulation
 from drivers.profile import Fit, Kind
 from drivers.settings import DeviceSettings
 from drivers.trial import Move
@@ -55,6 +56,8 @@ class Asset(Settings):
     """The circuit that feeds it, if it is on the power bus."""
     on_phases: Annotated[list[Phase], Field(min_length=1)] | None = None
     """The phases over which its power is spread. Defaults to all three."""
+    simulation: Simulation | None = None
+    """How the simulated plant plays it. Nothing else reads this."""
 
     @classmethod
     def buses_in(cls, keys: Mapping[str, Any]) -> tuple[str, ...]:

@@ -11,11 +11,15 @@ from pytest import approx
 from controller.control.tick import wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.series.source import SeriesSource
+from controller.simulation.bench.bench import Bench
+from controller.simulation.bench.rehearsal import ScenarioRun
+from controller.simulation.bench.scenario import load_scenario
 from controller.simulation.closed_loop import ClosedLoop
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.plant import Plant
-from controller.site.loading import site_from_data
+from controller.site.loading import load_site, site_from_data
 from tests.field.example import STEADY, example
+from tests.support import ROOT
 
 MINUTE, HOUR = 60, 3600
 STRATEGIES = pytest.mark.parametrize("strategy", ["deterministic", "rules"])
@@ -97,6 +101,25 @@ def test_a_broken_export_limit_is_answered_in_two_periods(strategy):
     run.fault("load_step", "workshop", kw=-55)
     assert run.go(MINUTE, 1)["grid.power_kw"][2:].min() >= -30
     assert run["roof.power_kw"][-1] > 0
+
+
+@pytest.mark.parametrize("hour", ["02", "12"])
+def test_late_and_inexact_devices_meet_the_example_scenario(hour):
+    site = load_site(ROOT / "config/site.yaml")
+    scenario, source = load_scenario(ROOT / "config/faults.yaml", site), SeriesSource(site)
+    start_s = datetime.fromisoformat(f"2025-02-12T{hour}:10+01:00").timestamp()
+    plant = Plant(site, source, start_s, noise=0.002, responses=scenario.simulation)
+    loop, bench = ClosedLoop(site, source, plant, "rules", wiring_of(site)), Bench(site, plant)
+    # Without a wire, a device that is silent on it is simply out of reach.
+    bench.servers.set_fault = lambda name, fault: (plant.offline.add if fault else plant.offline.remove)(name)
+    run = ScenarioRun(scenario, bench)
+    for at_s in range(round(scenario.duration_s)):
+        run.cue(at_s)
+        done = loop.tick(1)
+        for device, setpoints in loop.decision.setpoints.items():
+            bench.received[device] |= {point: setpoint.value for point, setpoint in setpoints.items()}
+        run.judge(at_s + 1, done)
+    assert {str(each.expectation): each.failure for each in run.verdicts if each.failure} == {}
 
 
 def test_without_the_grid_meter_values_are_safe_and_the_heating_goes_on():

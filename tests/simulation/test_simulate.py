@@ -6,7 +6,9 @@ import socket
 import subprocess
 
 import pytest
+from typer.testing import CliRunner
 
+from controller.cli.main import app
 from controller.simulation.bench.rehearsal import Verdict
 from controller.simulation.bench.scenario import Expectation, load_scenario
 from controller.site.errors import InputError
@@ -82,6 +84,25 @@ def test_mbpoll_reads_and_commands_the_plant(simulate, site_file, port):
     assert mbpoll(port, "-a 1 -t 3:float -B -r 52") == pytest.approx(55_000, abs=1)
     process.terminate()
     assert process.wait() == 0
+
+
+def test_a_key_that_the_simulated_asset_would_ignore_is_refused(site_file):
+    site_file.write_text(
+        site_file.read_text().replace("demand_kw: 40", "demand_kw: 40, simulation: {taper_soc: 1}")
+    )
+    result = CliRunner().invoke(app, ["simulate", str(site_file)])
+    assert "site.yaml:11: assets.hall.simulation.taper_soc: this means nothing" in str(result.exception)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [("batery: {gain: 0.9}", "did you mean 'battery'"), ("grid: {lag_s: 1}", "means nothing")],
+)
+def test_a_scenario_cannot_slow_down_what_is_not_there(site_file, line, said):
+    (path := site_file.with_name("faults.yaml")).write_text(f"duration_s: 5\nsimulation:\n  {line}\n")
+    with pytest.raises(InputError, match=said) as caught:
+        load_scenario(path, load_site(site_file))
+    assert caught.value.line == 3
 
 
 def test_a_circuits_meter_is_served_and_a_scenario_may_judge_any_circuit(simulate, site_file, port):

@@ -6,6 +6,7 @@ from controller.assets.appliance.settings import Appliance
 from controller.simulation.plant.base import Context, Machine, Values
 
 FAULTS = ("failed_start",)
+HEEDS = ("dead_time_s",)
 
 
 class SimAppliance(Machine):

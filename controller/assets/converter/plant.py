@@ -4,9 +4,10 @@ from controller.assets.converter.physics.converter import SimConverter, SimInver
 from controller.assets.converter.physics.engine import SimEngine
 from controller.assets.converter.physics.heater import SimHeater
 from controller.assets.converter.settings import AnyUnit, Chp, Converter, Generator
-from controller.simulation.plant.base import Context, Model
+from controller.simulation.plant.base import FOLLOWING, Context, Model
 
 FAULTS = ("failed_start",)
+HEEDS = (*FOLLOWING, "start_delay_s", "failed_cranks", "crank_cycle_s")
 
 
 def simulate(name: str, asset: AnyUnit | Converter, context: Context) -> Model:

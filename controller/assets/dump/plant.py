@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from controller.assets.dump.settings import AnyDump
-from controller.simulation.plant.base import BalancingAction, Context, Machine, Stage, Values, approach
+from controller.simulation.plant.base import FOLLOWING, BalancingAction, Context, Machine, Stage, Values
+
+HEEDS = FOLLOWING
 
 
 class SimDump(Machine):
@@ -18,8 +20,8 @@ class SimDump(Machine):
         self._max_kw = 0.0 if self.tripped else self._rated_kw
         # A dump can only take, so the setpoint's sign says nothing.
         wanted_kw = min(abs(self.setpoints.get("setpoint_kw", 0.0)), self._rated_kw)
-        self._next_command_kw = approach(self._command_kw, wanted_kw, seconds)
-        self.port.kw = -min(self._next_command_kw, self._max_kw)
+        mean_kw, self._next_command_kw = self.approach(self._command_kw, wanted_kw, seconds)
+        self.port.kw = -min(mean_kw, self._max_kw)
 
     def actions(self) -> Iterator[BalancingAction]:
         yield BalancingAction(

@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 from controller.assets.ev.settings import EvChargers
 from controller.network.topology import PHASE_CURRENTS, PHASES
 from controller.simulation.plant.base import (
+    FOLLOWING,
     BalancingAction,
     Context,
     Departure,
@@ -17,7 +18,6 @@ from controller.simulation.plant.base import (
     Port,
     Stage,
     Values,
-    approach,
     clamp,
     rate_kw,
 )
@@ -25,6 +25,7 @@ from controller.simulation.plant.faults import Fault
 from controller.site.sessions import Session
 
 FAULTS = ("car_arrives", "car_leaves")
+HEEDS = FOLLOWING
 ROUNDING_KW = 1e-3
 NO_CURRENT = dict.fromkeys(PHASE_CURRENTS, 0.0)
 NO_CAR = {"session": 0.0, "requested_kwh": 0.0, "departure_in_h": 0.0, "phases": 0.0}
@@ -96,12 +97,14 @@ class Charger(Device):
         if asset.discharge_max_kw and (discharge_kw := self.setpoints.get("discharge_kw", 0.0)) > 0:
             return -min(discharge_kw, asset.discharge_max_kw)
         limit_kw = clamp(self.setpoints.get("limit_kw", math.inf), 0.0, asset.max_kw)
-        return limit_kw if limit_kw >= asset.min_kw - ROUNDING_KW else 0.0
+        # The threshold holds for the limit as it was sent, whatever share of it the car takes.
+        least_kw = min(asset.min_kw * self.response.gain, asset.max_kw)
+        return limit_kw if limit_kw >= least_kw - ROUNDING_KW else 0.0
 
     def propose(self, seconds: float) -> float:
+        offer_kw = self._offer_kw
         if seconds:
-            self._next_offer_kw = approach(self._offer_kw, self._wanted_kw(), seconds)
-        offer_kw = self._next_offer_kw if seconds else self._offer_kw
+            offer_kw, self._next_offer_kw = self.approach(offer_kw, self._wanted_kw(), seconds)
         if self.measured:
             self.charge_kw = self.measured.get("charge_kw", 0.0)
         elif self.car is None or self.tripped:

@@ -7,18 +7,19 @@ from functools import partial
 from controller.assets.load.settings import Demand
 from controller.series.timegrid import Floats, TimeGrid
 from controller.simulation.plant.base import (
+    FOLLOWING,
     BalancingAction,
     BusState,
     Context,
     Machine,
     Stage,
     Values,
-    approach,
     clamp,
 )
 from controller.site.roles import Connection, Forecasted, Storing
 
 FAULTS = ("load_step",)
+HEEDS = FOLLOWING
 REPORTED = ("shifted_kw", "curtailed_kw", "lost_kw")
 
 
@@ -71,13 +72,13 @@ class SimLoad(Machine):
         if "load_step" in self.kinds:
             steps_kw = sum(fault.kw or 0.0 for fault in self.faults if fault.kind == "load_step")
             natural_kw = max(natural_kw + steps_kw, 0.0)
-        shift_kw, limit_kw = self._applied
+        shift_kw, limit_kw = self._applying = self._applied
         if seconds:
             setpoints = self.setpoints
-            shift_kw = approach(shift_kw, setpoints.get("shift_kw", 0.0), seconds)
+            shift_kw, end_shift_kw = self.approach(shift_kw, setpoints.get("shift_kw", 0.0), seconds)
             is_on = setpoints.get("on", 1.0) and not self.tripped
             limit_kw = max(setpoints.get("limit_kw", math.inf), 0.0) if is_on else 0.0
-        self._applying = shift_kw, limit_kw
+            self._applying = end_shift_kw, limit_kw
         movable_kw = self._share * max(natural_kw, 0.0)
         self._natural_kw = natural_kw
         self._shifted_kw = clamp(shift_kw, -movable_kw, movable_kw)

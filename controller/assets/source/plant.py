@@ -7,7 +7,17 @@ import numpy as np
 from controller.assets.source.settings import Renewable, Wind
 from controller.forecast import weather
 from controller.series.timegrid import Floats, TimeGrid
-from controller.simulation.plant.base import BalancingAction, Context, Machine, Stage, Values, approach, clamp
+from controller.simulation.plant.base import (
+    FOLLOWING,
+    BalancingAction,
+    Context,
+    Machine,
+    Stage,
+    Values,
+    clamp,
+)
+
+HEEDS = FOLLOWING
 
 
 class SimRenewable(Machine):
@@ -46,8 +56,8 @@ class SimRenewable(Machine):
         wanted_kw = rated_kw = self._asset.rated_kw
         if self._asset.curtailable:
             wanted_kw = clamp(self.setpoints.get("limit_kw", rated_kw), 0.0, rated_kw)
-        self._next_limit_kw = approach(self._limit_kw, wanted_kw, seconds)
-        self.port.kw = 0.0 if self.tripped else min(self._available_kw, self._next_limit_kw)
+        limit_kw, self._next_limit_kw = self.approach(self._limit_kw, wanted_kw, seconds)
+        self.port.kw = 0.0 if self.tripped else min(self._available_kw, limit_kw)
 
     def follow_measurement(self) -> None:
         measured = self.measured

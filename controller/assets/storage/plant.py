@@ -4,17 +4,18 @@ from collections.abc import Iterator
 
 from controller.assets.storage.settings import Store
 from controller.simulation.plant.base import (
+    FOLLOWING,
     BalancingAction,
     Context,
     Regulator,
     Stage,
     Values,
-    approach,
     clamp,
     rate_kw,
 )
 
 FAULTS = ("derated",)
+HEEDS = (*FOLLOWING, "taper_soc")
 
 
 class SimStore(Regulator):
@@ -49,11 +50,14 @@ class SimStore(Regulator):
         room_kwh = asset.max_soc * asset.capacity_kwh - self._kept_kwh
         stock_kwh = self._kept_kwh - asset.min_soc * asset.capacity_kwh
         charge_kw, discharge_kw = self._ratings_kw()
+        if taper_kwh := self.response.taper_soc * asset.capacity_kwh:
+            charge_kw *= min((asset.capacity_kwh - self._kept_kwh) / taper_kwh, 1.0)
+            discharge_kw *= min(self._kept_kwh / taper_kwh, 1.0)
         self._low_kw = -min(charge_kw, rate_kw(room_kwh / asset.charge_efficiency, seconds))
         self._high_kw = min(discharge_kw, rate_kw(stock_kwh * asset.discharge_efficiency, seconds))
         wanted_kw = clamp(self.setpoints.get("setpoint_kw", 0.0), -charge_kw, discharge_kw)
-        self._next_command_kw = approach(self._command_kw, wanted_kw, seconds)
-        self.port.kw = clamp(self._next_command_kw, self._low_kw, self._high_kw)
+        mean_kw, self._next_command_kw = self.approach(self._command_kw, wanted_kw, seconds)
+        self.port.kw = clamp(mean_kw, self._low_kw, self._high_kw)
 
     def actions(self) -> Iterator[BalancingAction]:
         """Buffer a bus of heat, cold or gas by itself. On an electric one, follow the setpoint."""

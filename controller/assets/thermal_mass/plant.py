@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from controller.assets.thermal_mass.settings import Thermostat
 from controller.simulation.plant.base import BalancingAction, Context, Machine, Stage, Values, rate_kw
 
+HEEDS = ("dead_time_s",)
 CUT_OUT_K = 0.5
 """How far beyond the widest band the built-in thermostat overrules the switch."""
 

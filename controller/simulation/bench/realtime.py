@@ -15,6 +15,7 @@ from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
 from controller.site.errors import InputError
 from controller.site.model import Site
+from controller.site.simulation import Response
 from drivers.base import is_loopback
 from drivers.fleet import Fleet
 from drivers.settings import DeviceSettings
@@ -29,11 +30,12 @@ class SimulationError(Exception):
 
 
 class Simulator:
-    def __init__(self, site: Site, *, noise: float) -> None:
+    def __init__(self, site: Site, *, noise: float, responses: Mapping[str, Response] | None = None) -> None:
         source, start_s = SeriesSource(site), time.time()
         source.list_start_s = start_s // (site.planning.step_min * 60) * site.planning.step_min * 60
         self._site = site
-        self.bench = Bench(site, Plant(site, source, start_s, noise=noise, generate=True))
+        plant = Plant(site, source, start_s, noise=noise, generate=True, responses=responses)
+        self.bench = Bench(site, plant)
         if not self.bench.served:
             remedy = "give an asset a device at 127.0.0.1, or set `simulated: true` on one"
             raise InputError("no device is simulated", remedy, site.file)

@@ -8,13 +8,15 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.network.registry import module_of
 from controller.simulation.plant.faults import COMMON, MOMENTARY, FaultKind
-from controller.site.asset import STATUS_POINTS
+from controller.simulation.plant.responses import unheeded_keys
+from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.document import Place
 from controller.site.errors import quoted, raise_all, suggestion
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 from controller.site.network import METER_POINTS
+from controller.site.simulation import Response
 from drivers.simulators.faults import ProtocolFault
 
 PROTOCOL_FAULTS = tuple(fault.value for fault in ProtocolFault)
@@ -95,6 +97,8 @@ class Scenario(Settings):
     duration_s: Positive
     wait_for_controller_s: Amount = 60.0
     """Time starts with the first setpoint, which must come within this time. 0 starts it at once."""
+    simulation: dict[str, Response] = {}
+    """By asset or device: changes to the site's `simulation` keys."""
     faults: list[Event] = []
     expect: list[Expectation] = []
 
@@ -104,7 +108,9 @@ def load_scenario(path: Path, site: Site) -> Scenario:
     if not isinstance(file.data, dict):
         raise file.error((), "this is not a scenario", "give duration_s, faults and expect as `key: value`")
     scenario = file.validated(Scenario, site.timezone)
-    raise_all(file.error(*finding) for finding in _misfits(scenario, site))
+    raise_all(
+        file.error(*finding) for finding in (*_response_misfits(scenario, site), *_misfits(scenario, site))
+    )
     return scenario
 
 
@@ -133,6 +139,18 @@ def _subjects(site: Site) -> dict[str, Subject]:
         for device in asset.device_settings(name):
             subjects[device] = Subject(asset.type, (*asset.readable, *STATUS_POINTS), reported, faults)
     return subjects
+
+
+def _response_misfits(scenario: Scenario, site: Site) -> Iterator[Finding]:
+    owners: dict[str, Asset | None] = {name: None for name, it in site.circuits.items() if it.device}
+    for name, asset in site.assets.items():
+        owners |= dict.fromkeys((name, *asset.device_settings(name)), asset)
+    for name, response in scenario.simulation.items():
+        if name not in owners:
+            yield ("simulation", name), f"the site has no device {quoted(name)}", suggestion(name, owners)
+            continue
+        for keys, cause, remedy in unheeded_keys(response, owners[name]):
+            yield ("simulation", name, *keys), cause, remedy
 
 
 def _misfits(scenario: Scenario, site: Site) -> Iterator[Finding]:

@@ -1,4 +1,5 @@
 # The site of `emsd demo`. Its weather, demand, prices and cars are generated, not measured.
+# Each `simulation` makes a device as late and as inexact as an ordinary one.
 name: demo campus (generated data)
 timezone: Europe/Berlin
 currency: EUR
@@ -17,6 +18,7 @@ assets:
     import_price: {file: generated-series.csv, column: spot_price, add: 0.08, published_at: "13:00"}
     export_price: {file: generated-series.csv, column: spot_price, published_at: "13:00"}
     emission_kg_per_kwh: 0.38
+    simulation: {meter_refresh_s: 1, meter_delay_s: 0.5}
     device:
       modbus: {host: 127.0.0.1, port: $modbus_port, unit: 1}
       profile: eastron-sdm630
@@ -26,6 +28,7 @@ assets:
     history: {file: generated-series.csv, column: offices_kw}
     shift: {share: 0.1, price: 0.02}
     curtail: [{share: 0.05, price: 0.6}]
+    simulation: {dead_time_s: 0.5, meter_refresh_s: 1, meter_delay_s: 0.5}
     device:
       mqtt: &broker {host: 127.0.0.1, port: $mqtt_port}
       points:
@@ -45,6 +48,7 @@ assets:
     type: pv
     rated_kw: 180
     history: {file: generated-series.csv, column: roof_kw}
+    simulation: {dead_time_s: 1.5, lag_s: 1, meter_refresh_s: 2, meter_delay_s: 0.5}
     device:
       modbus: {host: 127.0.0.1, port: $modbus_port, unit: 3}
       points:
@@ -59,6 +63,7 @@ assets:
     start_cost: 3
     min_up_h: 1
     min_down_h: 1
+    simulation: {dead_time_s: 1.5, lag_s: 4, start_delay_s: 45, failed_cranks: 1}
     device:
       mqtt: *broker
       points:
@@ -109,6 +114,8 @@ assets:
     discharge_efficiency: 0.95
     discharge_cost: 0.02
     initial: {soc: 0.5}
+    simulation:
+      {dead_time_s: 1.5, lag_s: 0.6, gain: 0.95, taper_soc: 0.1, meter_refresh_s: 2, meter_delay_s: 0.5}
     device:
       modbus: {host: 127.0.0.1, port: $modbus_port, unit: 6}
       points:
@@ -123,4 +130,5 @@ assets:
     max_kw: $charger_kw
     total_max_kw: 33
     sessions: {file: generated-sessions.csv}
+    simulation: {dead_time_s: 4, lag_s: 1, gain: 0.95}
     devices:

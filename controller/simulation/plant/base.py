@@ -1,7 +1,8 @@
 """What a kind's `plant.py` builds on: ports, devices, models and balancing actions.
 
 A kind's `plant.py` has `simulate(name, asset, context) -> Model`. It may also have `FAULTS`, the faults
-beyond the common ones that suit it, and `REPORTED`, the columns of its reports that a scenario may judge.
+beyond the common ones that suit it, `REPORTED`, the columns of its reports that a scenario may judge, and
+`HEEDS`, the keys of a `Response` that it plays beside the meter's, which the plant plays for all.
 """
 
 import math
@@ -16,21 +17,21 @@ from controller.simulation.plant.playback import Playback
 from controller.site.asset import Asset
 from controller.site.model import Site
 from controller.site.sessions import Session
+from controller.site.simulation import Response
 
 Values = dict[str, float]
 TINY_KW = 1e-9
+SHORTEST_STEP_S = 1e-6
 ELECTRONICS_LAG_S = 0.4
+PROMPT = Response()
+FOLLOWING = ("dead_time_s", "lag_s", "gain")
+"""What a device heeds if its power follows a setpoint."""
 
 
 def clamp(value: float, low: float, high: float) -> float:
     # This is quicker than min and max, and a backtest spends much of its time here.
     value = low if value < low else value
     return high if value > high else value
-
-
-def approach(value: float, target: float, seconds: float, lag_s: float = ELECTRONICS_LAG_S) -> float:
-    """Apply a first-order lag. A step longer than the lag sees none, so a minute's mean is its setpoint."""
-    return target if seconds >= lag_s else value + (target - value) * seconds / lag_s
 
 
 def rate_kw(energy_kwh: float, seconds: float) -> float:
@@ -123,6 +124,7 @@ class Device:
     """What a controller sees and commands. Without setpoints it runs on its own."""
 
     def __init__(self) -> None:
+        self.response = PROMPT
         self.setpoints: Values = {}
         self.faults: list[Fault] = []
         self.kinds: dict[str, Fault] = {}
@@ -138,7 +140,23 @@ class Device:
         return {}
 
     def write(self, point: str, value: float) -> None:
-        self.setpoints[point] = value
+        self.setpoints[point] = value * self.response.gain if point.endswith("_kw") else value
+
+    def approach(
+        self, from_kw: float, target_kw: float, seconds: float, usual_lag_s: float = ELECTRONICS_LAG_S
+    ) -> tuple[float, float]:
+        """Apply a first-order lag, and return the mean over that time and the value at its end.
+
+        A stated lag is exact. A step longer than the usual one sees none, so a minute's mean is its setpoint.
+        """
+        if (lag_s := self.response.lag_s) is None:
+            if seconds < usual_lag_s:
+                target_kw = from_kw + (target_kw - from_kw) * seconds / usual_lag_s
+            return target_kw, target_kw
+        if not seconds:
+            return from_kw, from_kw
+        moved_kw = (target_kw - from_kw) * (-math.expm1(-seconds / lag_s) if lag_s else 1.0)
+        return target_kw - moved_kw * lag_s / seconds, from_kw + moved_kw
 
     def release(self) -> None:
         self.setpoints.clear()

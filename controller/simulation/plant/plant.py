@@ -2,27 +2,41 @@
 
 import math
 import random
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from controller.network.registry import module_of
 from controller.network.topology import PHASE_CURRENTS
 from controller.runtime.averaging import LEVELS
 from controller.series.source import SeriesSource
-from controller.simulation.plant.base import BusState, Context, Device, Machine, Model, Values
+from controller.simulation.plant.base import (
+    SHORTEST_STEP_S,
+    BusState,
+    Context,
+    Device,
+    Machine,
+    Model,
+    Values,
+)
 from controller.simulation.plant.buses import Buses
 from controller.simulation.plant.circuits import CircuitMeter
 from controller.simulation.plant.faults import MOMENTARY, Fault
+from controller.simulation.plant.meters import SlowMeter
 from controller.simulation.plant.playback import RESOLUTION_S, Playback
+from controller.simulation.plant.responses import device_responses
 from controller.site.model import Site
+from controller.site.simulation import Response
 
 METERED_POINTS = frozenset(("power_kw", "heat_kw", "demand_kw", "charge_kw", *PHASE_CURRENTS))
-SHORTEST_STEP_S = 1e-6
 
 
 class Plant:
     """Plays a site's assets through time. `noise` is the relative standard deviation of its meters.
 
     With `generate`, generated weather and demand stand in wherever the site has no data; without it,
-    reaching such a time is an InputError.
+    reaching such a time is an InputError. `responses`, by asset or device id, change the keys that they
+    state in an asset's `simulation`.
     """
 
     def __init__(
@@ -34,6 +48,7 @@ class Plant:
         noise: float = 0.0,
         seed: int = 0,
         generate: bool = False,
+        responses: Mapping[str, Response] | None = None,
     ) -> None:
         self.time_s = start_s
         self.offline: set[str] = set()
@@ -58,6 +73,21 @@ class Plant:
         self._real: set[Machine] = set()
         self._reached_s = math.nan
         self._reach()
+        self._in_flight: dict[Device, deque[tuple[float, Callable[[], None]]]] = {}
+        """The commands that have yet to take effect, with their times, of each device with a dead time."""
+        self._slow_meters: dict[str, SlowMeter] = {}
+        self._set_responses(responses or {})
+
+    def _set_responses(self, responses: Mapping[str, Response]) -> None:
+        for device_id, response in device_responses(self.site, responses).items():
+            device = self._devices[device_id]
+            device.response = response
+            if response.dead_time_s:
+                self._in_flight[device] = deque()
+            if response.meter_refresh_s or response.meter_delay_s:
+                self._slow_meters[device_id] = SlowMeter(response, self.time_s)
+        if self._slow_meters:
+            self._sample(list(self._slow_meters))
 
     @property
     def generated(self) -> list[str]:
@@ -68,14 +98,7 @@ class Plant:
         """Return what perfect instruments would show now, by device id."""
         self._reach()
         self._settle(0.0)
-        everything = {}
-        for device_id, device in self._devices.items():
-            values = everything[device_id] = device.read()
-            values["fault"] = 1.0 if device.tripped else 0.0
-            values["remote"] = 0.0 if "local_control" in device.kinds else 1.0
-            if device.measured:
-                values |= device.measured
-        return everything
+        return {device_id: _read(device) for device_id, device in self._devices.items()}
 
     def circuit_values(self) -> dict[str, Values]:
         """Return the true power and phase currents of the root and every circuit, towards the loads."""
@@ -87,32 +110,67 @@ class Plant:
         return self._devices[device_id].nameplate()
 
     def readings(self) -> dict[str, Values]:
-        """Return what the devices report now, with their noise and their faults."""
+        """Return what the devices report now, with their noise, their delays and their faults."""
         everything = self.true_values()
         if self._noise:
-            for values in everything.values():
-                for point in values:
-                    if point in self._metered:
-                        values[point] *= self._random.gauss(1.0, self._noise)
+            for device_id, values in everything.items():
+                if device_id not in self._slow_meters:
+                    self._add_noise(values)
+        for device_id, meter in self._slow_meters.items():
+            everything[device_id] = meter.shown(self.time_s)
         for fault, shown in self._frozen.items():
             everything[fault.device] |= shown
         for device_id in self.offline:
             everything[device_id] = {}
         return everything
 
+    def _add_noise(self, values: Values) -> Values:
+        for point in values:
+            if point in self._metered:
+                values[point] *= self._random.gauss(1.0, self._noise)
+        return values
+
+    def _sample(self, device_ids: list[str]) -> None:
+        self._reach()
+        self._settle(0.0)
+        for device_id in device_ids:
+            values = self._add_noise(_read(self._devices[device_id]))
+            self._slow_meters[device_id].sample(self.time_s, values)
+
     def setpoints(self, device_id: str) -> Values:
-        """Return the commands that the device holds."""
+        """Return the commands that have reached the device, as its gain has changed them."""
         return dict(self._devices[device_id].setpoints)
 
     def write(self, device_id: str, point: str, value: float) -> None:
         device = self._devices[device_id]
         if device.listens and device_id not in self.offline and not math.isnan(value):
-            device.write(point, value)
+            if device in self._in_flight:
+                self._hold_back(device, partial(device.write, point, value))
+            else:
+                device.write(point, value)
 
     def release(self, device_id: str) -> None:
         device = self._devices[device_id]
         if device.listens and device_id not in self.offline:
-            device.release()
+            if device in self._in_flight:
+                self._hold_back(device, device.release)
+            else:
+                device.release()
+
+    def _hold_back(self, device: Device, command: Callable[[], None]) -> None:
+        self._in_flight[device].append((self.time_s + device.response.dead_time_s, command))
+
+    def _deliver(self) -> float:
+        """Carry out the commands whose dead time is over, and return when the next one is due."""
+        next_s = math.inf
+        for device, commands in self._in_flight.items():
+            while commands and commands[0][0] <= self.time_s + SHORTEST_STEP_S:
+                _, command = commands.popleft()
+                if device.listens:
+                    command()
+            if commands:
+                next_s = min(next_s, commands[0][0])
+        return next_s
 
     def measure(self, device_id: str, readings: Values) -> None:
         """Put a real device's flows on the buses, so that the simulated meters see them."""
@@ -128,6 +186,7 @@ class Plant:
             device.faults = [other for other in device.faults if other is not fault]
             self._frozen.pop(fault, None)
         elif fault.kind == "reboot":
+            self._in_flight.get(device, deque()).clear()
             device.reboot()
         elif fault.kind in MOMENTARY:
             self._reach()
@@ -148,8 +207,11 @@ class Plant:
         """Let time pass, and return what each asset did: means, and `soc` and `temperature_c` at the end."""
         end_s = self.time_s + seconds
         means: dict[str, Values] = {name: {} for name in self._models}
+        samples = self._samples_due(end_s)
         while end_s - self.time_s > SHORTEST_STEP_S:
-            step_s, reports = self._step(end_s)
+            step_s, reports = self._step(samples[-1][0] if samples else end_s)
+            while samples and samples[-1][0] <= self.time_s + SHORTEST_STEP_S:
+                self._sample(samples.pop()[1])
             if abs(step_s - seconds) < SHORTEST_STEP_S:
                 means = reports
                 break
@@ -163,11 +225,21 @@ class Plant:
             model.finish(end_s)
         return means
 
+    def _samples_due(self, end_s: float) -> list[tuple[float, list[str]]]:
+        """List the instants until then at which slow meters sample, and their devices, the latest first."""
+        if not self._slow_meters or end_s - self.time_s <= SHORTEST_STEP_S:
+            return []
+        due: dict[float, list[str]] = {}
+        for device_id, meter in self._slow_meters.items():
+            for instant_s in meter.instants_s(self.time_s, end_s):
+                due.setdefault(instant_s, []).append(device_id)
+        return sorted(due.items(), reverse=True)
+
     def _step(self, end_s: float) -> tuple[float, dict[str, Values]]:
         """Move on to the next instant at which anything changes, or to the given one."""
         self._reach()
         now_s = self.time_s
-        until_s = min(end_s, (now_s // RESOLUTION_S + 1) * RESOLUTION_S)
+        until_s = min(end_s, (now_s // RESOLUTION_S + 1) * RESOLUTION_S, self._deliver())
         for model in self._models.values():
             if now_s < (change_s := model.obey(now_s)) < until_s:
                 until_s = change_s
@@ -189,3 +261,12 @@ class Plant:
         for machine in self._real:
             machine.follow_measurement()
         self._buses.balance()
+
+
+def _read(device: Device) -> Values:
+    values = device.read()
+    values["fault"] = 1.0 if device.tripped else 0.0
+    values["remote"] = 0.0 if "local_control" in device.kinds else 1.0
+    if device.measured:
+        values |= device.measured
+    return values

@@ -4,9 +4,10 @@ import math
 
 from controller.assets.converter.settings import AnyUnit, Unit
 from controller.network.topology import HEAT, POWER
-from controller.simulation.plant.base import Context, Machine, Port, Values, approach, clamp, rate_kw
+from controller.simulation.plant.base import Context, Machine, Port, Values, clamp, rate_kw
 
 GOVERNOR_LAG_S = 1.5
+SETTLED_AFTER_LAGS = 5
 AFTERHEAT_S = 300.0
 
 
@@ -30,6 +31,12 @@ class SimUnit(Machine):
     def tripped(self) -> bool:
         return "tripped" in self.kinds or self._time_s < self._locked_until_s
 
+    @property
+    def _starting_s(self) -> float:
+        response = self.response
+        delay_s = self.asset.start_delay_s if response.start_delay_s is None else response.start_delay_s
+        return delay_s + response.failed_cranks * response.crank_cycle_s
+
     def run_by_hand(self, output_kw: float) -> None:
         self.setpoints = {"run": float(output_kw > 0), "setpoint_kw": output_kw}
 
@@ -42,7 +49,7 @@ class SimUnit(Machine):
             self._stop()
         elif not self.running:
             if self._ready_s is None or "failed_start" in self.kinds:
-                self._ready_s = time_s + self.asset.start_delay_s
+                self._ready_s = time_s + self._starting_s
             if time_s < self._ready_s or "failed_start" in self.kinds:
                 return self._ready_s
             self._start()
@@ -79,10 +86,12 @@ class SimUnit(Machine):
     def _ramp(self, seconds: float) -> float:
         """Return the mean output over the coming time, and note where it ends."""
         from_kw, wanted_kw = self._output_kw, self._target_kw()
+        mean_kw, self._next_output_kw = self.approach(from_kw, wanted_kw, seconds, GOVERNOR_LAG_S)
         if self._loading or not self.asset.ramp_kw_per_h or not seconds:
-            self._next_output_kw = approach(from_kw, wanted_kw, seconds, GOVERNOR_LAG_S)
-            return self._next_output_kw
+            return mean_kw
         reach_kw = self.asset.ramp_kw_per_h * seconds / 3600
+        if self.response.lag_s and abs(wanted_kw - from_kw) * seconds / self.response.lag_s <= reach_kw:
+            return mean_kw  # The lag is slower than the ramp.
         change_kw = clamp(wanted_kw - from_kw, -reach_kw, reach_kw)
         self._next_output_kw = from_kw + change_kw
         return from_kw + change_kw * (1 - abs(change_kw) / reach_kw / 2)
@@ -90,7 +99,8 @@ class SimUnit(Machine):
     def commit(self, seconds: float) -> Values:
         if self.running:
             self._loading &= abs(self._next_output_kw - self._output_kw) > 1e-4 * self.max_kw * seconds
-            self._loading &= seconds < GOVERNOR_LAG_S
+            lag_s = self.response.lag_s
+            self._loading &= seconds < (GOVERNOR_LAG_S if lag_s is None else SETTLED_AFTER_LAGS * lag_s)
             self._output_kw = self._next_output_kw
         self._warm_up_kwh -= self._warm_up_kw * seconds / 3600
         self._afterheat_kwh -= self._afterheat_kw * seconds / 3600

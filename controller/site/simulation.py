@@ -1,0 +1,36 @@
+"""How a device behaves in the simulated plant. The planner and the control step never read this."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from controller.site.base import Positive, Settings, Share
+
+Delay = Annotated[float, Field(ge=0, le=3600)]
+
+
+class Response(Settings):
+    """How late and how inexact a simulated device is."""
+
+    dead_time_s: Delay = 0.0
+    """From a command to the first effect."""
+    lag_s: Delay | None = None
+    """The time constant with which power then follows. Defaults to a quick response."""
+    gain: Annotated[float, Field(gt=0, le=2)] = 1.0
+    """What it gives for each kW that it is told."""
+    meter_refresh_s: Annotated[float, Field(ge=0.05, le=3600)] | None = None
+    """How often its readings change. Defaults to all the time."""
+    meter_delay_s: Delay = 0.0
+    """How old a reading is when it first shows."""
+    taper_soc: Share = 0.0
+    """Within this share of full and of empty, a store's power falls to zero. It does not report that."""
+    start_delay_s: Delay | None = None
+    """How long a unit really takes to start. Defaults to the asset's own `start_delay_s`."""
+    failed_cranks: Annotated[int, Field(ge=0, le=100)] = 0
+    """The attempts that fail in each start."""
+    crank_cycle_s: Positive = 25.0
+    """What each failed attempt adds, with the starter's rest."""
+
+
+class Simulation(Response):
+    """How the simulated plant plays an asset's devices."""

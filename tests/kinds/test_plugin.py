@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -24,9 +25,8 @@ KINDS = ROOT / "tests/kinds"
 def environment(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plugin")
     [wheel] = WheelBuilder(str(KINDS / "plugin")).build(directory=str(folder), versions=["standard"])
-    offline = ("--no-index", "--no-deps", "--disable-pip-version-check", "--quiet")
-    install = [sys.executable, "-m", "pip", "install", *offline, "--target", folder / "packages", wheel]
-    subprocess.run(install, check=True)
+    # Unpacking is all that it takes to install a wheel of pure Python.
+    shutil.unpack_archive(wheel, folder / "packages", "zip")
     return os.environ | {"PYTHONPATH": str(folder / "packages")}
 
 

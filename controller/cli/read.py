@@ -128,7 +128,7 @@ def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
     values = {
         name: {point: each.value for point, each in points.items()} for name, points in readings.items()
     }
-    believed = Controller(site, {}, Ledger()).range_check.filter(values, 0.0, Decision())
+    believed = Controller(site, {}, Ledger()).plausibility.filter(values, 0.0, Decision())
     problems = fleet.problems()
     for name, device in site.devices.items():
         for point in sorted(device.readable):

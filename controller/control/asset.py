@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from controller.control.image import ProcessImage
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
@@ -20,6 +20,22 @@ if TYPE_CHECKING:
 Settings = TypeVar("Settings", bound=Asset)
 Ranges = Mapping[str, tuple[float, float]]
 COMM_LOSS, LOCAL_MODE = "gives no readings", "is under local control"
+
+
+class Rate(NamedTuple):
+    """How fast a reading can change, in its own unit."""
+
+    per_h: float
+    step: float
+    """What its resolution and noise add, however short the time."""
+    subject_points: tuple[str, ...] = ()
+    """When one of these changes, the reading is of something else, such as another car."""
+
+    def allows(self, change: float, elapsed_s: float) -> bool:
+        return abs(change) <= self.step + self.per_h * elapsed_s / 3600
+
+
+Rates = Mapping[str, Rate]
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,10 @@ class AssetControl(Generic[Settings]):
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         """Return the range of each point's believable readings. `site_kw` is the sum of all ratings."""
+        return {}
+
+    def plausible_rates(self) -> Rates:
+        """Return how fast some of the points with a range can change. A faster jump is held back."""
         return {}
 
     def observe(self, image: ProcessImage) -> None:

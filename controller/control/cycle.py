@@ -13,7 +13,7 @@ from controller.control.dispatch import Dispatcher
 from controller.control.fallback import blank_reference
 from controller.control.image import ProcessImage
 from controller.control.ledger import Ledger
-from controller.control.plausibility import RangeCheck, meter_ranges
+from controller.control.plausibility import PlausibilityCheck, meter_ranges
 from controller.control.program import AllocationError
 from controller.control.reference import Reference, from_plan
 from controller.control.tick import Decision, Tick, Wiring
@@ -35,7 +35,12 @@ class Controller:
         # Sorting by name keeps the order of the site file from deciding anything.
         self._dispatcher = Dispatcher(site, network, [self.assets[name] for name in sorted(self.assets)])
         self._grid = self._dispatcher.grid
-        self.range_check = RangeCheck(self._plausible_ranges(), site.control.stale_after_s)
+        rates = {
+            device: asset.plausible_rates()
+            for name, asset in self.assets.items()
+            for device in asset.asset.device_settings(name)
+        }
+        self.plausibility = PlausibilityCheck(self._plausible_ranges(), rates, site.control.stale_after_s)
         self._rules = self._planned = blank_reference(site)
         self._image: ProcessImage | None = None
         self._first_clock_s: float | None = None
@@ -121,7 +126,7 @@ class Controller:
         meter_age_s = tick.ages_s.get(grid.name, 0.0) if grid else 0.0
         return ProcessImage(
             tick=tick,
-            readings=self.range_check.filter(tick.readings, tick.clock_s, decision),
+            readings=self.plausibility.filter(tick.readings, tick.clock_s, decision, tick.ages_s),
             elapsed_s=tick.clock_s - self._image.tick.clock_s if self._image else 0.0,
             since_s=tick.clock_s - meter_age_s - self.site.control.settle_s,
             local=datetime.fromtimestamp(tick.time_s, self.site.timezone),

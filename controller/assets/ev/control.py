@@ -14,11 +14,12 @@ from controller.control.asset import (
     Context,
     DelayedAlarm,
     Ranges,
+    Rates,
     response_class,
 )
 from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Limit, Offer, Port, Response, ResponseClass, Segment
-from controller.control.plausibility import SOC_RANGE, either_way
+from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.tuning import LIMIT_TOLERANCE, OUTAGE_S
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, ROOT, Phases, Row
@@ -28,6 +29,8 @@ START_MARGIN = 1.05
 """A stopped car starts only with a little room to spare, or noise would toggle it."""
 LEAST_DRAW_KW = 0.01
 """A car that takes nothing is counted at this, so that its limit can still be scaled from its draw."""
+SMALLEST_CAR_KWH = 10.0
+"""No car's `soc` moves faster than that of a plug-in hybrid with this battery."""
 WAITING = "more urgent cars go first"
 
 
@@ -53,6 +56,10 @@ class CarParkControl(AssetControl[EvChargers]):
     def plausible_ranges(self, site_kw: float) -> Ranges:
         needs = {"requested_kwh": (0.0, 2000.0), "departure_in_h": (-24.0, 24.0 * 60)}
         return {"charge_kw": either_way(self.rating_kw), "soc": SOC_RANGE, **needs}
+
+    def plausible_rates(self) -> Rates:
+        most_kw = max(self.rating_kw, self.asset.discharge_max_kw)
+        return {"soc": soc_rate(most_kw, SMALLEST_CAR_KWH, "plugged", "session")}
 
     def observe(self, image: ProcessImage) -> None:
         total_kw = 0.0

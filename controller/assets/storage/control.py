@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from math import inf
 
 from controller.assets.storage.settings import Store
-from controller.control.asset import LOCAL_MODE, Context, Ranges, respond, response_class
+from controller.control.asset import LOCAL_MODE, Context, Ranges, Rates, respond, response_class
 from controller.control.fallback import Needs
 from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
-from controller.control.plausibility import SOC_RANGE, either_way
+from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.reference import level_at
 from controller.control.roles import Content, StoringControl
 from controller.network.priority import Priority
@@ -37,6 +37,9 @@ class StoreControl(StoringControl):
     def plausible_ranges(self, site_kw: float) -> Ranges:
         flows = dict.fromkeys(("power_kw", self._column), either_way(self.rating_kw))
         return {"soc": SOC_RANGE, "charge_max_kw": (0.0, inf), "discharge_max_kw": (0.0, inf), **flows}
+
+    def plausible_rates(self) -> Rates:
+        return {"soc": soc_rate(self.rating_kw, self.asset.capacity_kwh)}
 
     @property
     def is_usable(self) -> bool:
@@ -86,7 +89,7 @@ class StoreControl(StoringControl):
 
     def rule(self, image: ProcessImage, needs: Needs) -> Mapping[str, float] | None:
         grid, asset = self.site.grid, self.asset
-        if not (self.is_electric and grid and grid.peak_price_per_kw) or image.ledger.islanded:
+        if not (self.is_electric and grid and grid.charges_demand) or image.ledger.islanded:
             return None
         floor_soc = asset.min_soc + PEAK_RESERVE * (asset.max_soc - asset.min_soc)
         return {"floor_soc": floor_soc, self._column: -max((floor_soc - self._soc) * asset.capacity_kwh, 0.0)}

@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from controller.assets.thermal_mass.settings import Thermostat
-from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges
+from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, Rate, Rates
 from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment, clamp
 from controller.control.plausibility import any_demand
@@ -22,6 +22,8 @@ LARGEST_SWING_H = 0.1
 """The swing stays within this much running, or a large mass would be far from its plan."""
 TURN_SHARE = 0.2
 """One that is on keeps its turn against one that is this share of its band further from its aim."""
+TAP_KW, HIGHEST_COP, SENSOR_STEP_K = 40.0, 8.0, 1.5
+"""These bound a temperature's change: a bath being run, the best heat pump, and a whole-degree sensor."""
 
 
 class Call(NamedTuple):
@@ -48,6 +50,10 @@ class ThermostatControl(AssetControl[Thermostat]):
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         return {"temperature_c": (-100.0, 300.0), "demand_kw": any_demand(site_kw)}
+
+    def plausible_rates(self) -> Rates:
+        most_kw = 2 * self.asset.max_kw * min(self.asset.cop.extremes[1], HIGHEST_COP) + TAP_KW
+        return {"temperature_c": Rate(most_kw / self.asset.capacity_kwh_per_k, SENSOR_STEP_K)}
 
     def observe(self, image: ProcessImage) -> None:
         port, values = self.port, self.read(image, "temperature_c")

@@ -7,6 +7,8 @@ from math import inf
 from typing import Any
 
 from controller.planning.state import LONG_H
+from controller.site.billing import PEAK
+from controller.tariff.standing import Standing
 
 LONG_AWAY_S = 3600.0
 
@@ -18,6 +20,19 @@ class UnitBook:
     day: int = 0
     starts: int = 0
     """On the local day with the ordinal `day`."""
+
+
+@dataclass
+class CycleBook:
+    """An appliance's cycle that is not over yet. Its times count from `Ledger.cycle_started_s`."""
+
+    is_commanded: bool
+    after_last_s: float | None
+    """How long after the cycle before it."""
+    has_begun: bool = False
+    drawn_kwh: float = 0.0
+    counted_s: float = 0.0
+    quiet_s: float = 0.0
 
 
 @dataclass
@@ -117,10 +132,8 @@ class Ledger:
     """Booked sessions whose car has come, with their departure."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
     cycle_started_s: dict[str, float] = field(default_factory=dict)
-    peaks_kw: dict[str, float] = field(default_factory=dict)
-    """By month, as `2024-04`."""
-    step_start_s: float = 0.0
-    step_import_kwh: float = 0.0
+    cycles: dict[str, CycleBook] = field(default_factory=dict)
+    standing: Standing = field(default_factory=Standing)
     islanded: bool = False
     overrides: list[Override] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
@@ -130,17 +143,23 @@ class Ledger:
     writes_spent: dict[str, float] = field(default_factory=dict)
     """Of each write budget, by `device.point`. The drivers keep it up to date."""
 
+    @property
+    def peaks_kw(self) -> dict[str, float]:
+        """Return each billing month's highest step of import, by its label such as `2024-04`."""
+        return {month: peaks[0].kw for month, peaks in self.standing.peaks.get(PEAK, {}).items() if peaks}
+
     def copy(self) -> "Ledger":
         """One that later ticks do not change."""
         containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
         units = {name: copy(book) for name, book in self.units.items()}
         stays = {name: copy(stay) for name, stay in self.stays.items()}
-        return replace(Ledger(**containers), units=units, stays=stays)
+        containers["cycles"] = {name: copy(book) for name, book in self.cycles.items()}
+        return replace(Ledger(**containers), units=units, stays=stays, standing=self.standing.copy())
 
     def keep_only(self, names: Container[str]) -> None:
         """Forgets assets and devices that the site no longer has."""
         self.overrides = [override for override in self.overrides if override.device in names]
-        for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s):
+        for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s, self.cycles):
             for name in [name for name in books if name not in names]:
                 del books[name]
         for key in [key for key in self.writes_spent if key.rpartition(".")[0] not in names]:
@@ -160,7 +179,7 @@ class Ledger:
         """Keeps what is left of each duration when the wall clock is stepped."""
         self.overrides = [replace(o, until_s=o.until_s + jump_s) for o in self.overrides]
         self.cycle_started_s = {name: time_s + jump_s for name, time_s in self.cycle_started_s.items()}
-        self.step_start_s, self.step_import_kwh = 0.0, 0.0
+        self.standing.lose_time()
         if self.paused_until_s is not None:
             self.paused_until_s += jump_s
         for stay in self.stays.values():

@@ -2,34 +2,36 @@
 
 from math import inf
 
+from controller.assets.appliance.monitor import FIRST_PAUSE_S, GRACE_S, QUIET_S, CycleMonitor
 from controller.assets.appliance.settings import Appliance
-from controller.control.asset import AssetControl, Ranges
+from controller.control.asset import AssetControl, Context, Ranges
 from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment
 from controller.control.plausibility import any_demand
 from controller.network.priority import Priority
 from controller.planning.state import Pin, State
 
-GRACE_S = 120.0
-"""A cycle may run this much longer than stated, and end this much after its window."""
-
 
 class ApplianceControl(AssetControl[Appliance]):
+    def __init__(self, context: Context[Appliance]) -> None:
+        super().__init__(context)
+        self._monitor = CycleMonitor(self.name, self.asset, self.points, self.site.control.response_s)
+        self._window: tuple[float, float] | None = None
+
     def plausible_ranges(self, site_kw: float) -> Ranges:
         return {"demand_kw": any_demand(site_kw)}
 
     def observe(self, image: ProcessImage) -> None:
-        values = self.read(image, "demand_kw", "running")
-        if values.get("running") and self._elapsed_s(image) > self.asset.cycle_s + GRACE_S:
-            image.ledger.cycle_started_s[self.name] = image.tick.time_s
-        stage = self._elapsed_s(image) / 60 / self.asset.stage_min
-        staged_kw = self.asset.cycle_kw[int(stage)] if 0 <= stage < len(self.asset.cycle_kw) else 0.0
+        values, time_s = self.read(image, "demand_kw", "running"), image.tick.time_s
+        self._window = next(self.asset.windows(time_s, time_s + 1, self.site.timezone), None)
+        self._monitor.observe(image, is_in_window=self._window is not None)
+        staged_kw = self._staged_kw(image) * bool(values.get("running", 1))
         self.port.flow_kw, self.port.is_metered = -values.get("demand_kw", staged_kw), "demand_kw" in values
         image.decision.measured[self.name] = {f"{self.port.bus}_kw": self.port.flow_kw}
 
     def offers(self, image: ProcessImage) -> list[Offer]:
         """Offer a start that is due. It needs room for its heaviest stage, since it cannot be interrupted."""
-        if self.unavailable_reason or "run" not in self.points.writable or self._is_in_cycle(image):
+        if self.unavailable_reason or "run" not in self.points.writable or self._monitor.is_under_way(image):
             return []
         run, reason = self._decide(image)
         if not run:
@@ -39,7 +41,7 @@ class ApplianceControl(AssetControl[Appliance]):
         def apply(award: Award) -> Response:
             starts = award.power_kw < -most_kw / 2
             if starts:
-                image.ledger.cycle_started_s[self.name] = image.tick.time_s
+                self._monitor.start(image)
             self.send(image, "run", float(starts), award.reason(reason))
             return Response({self.port: -self.asset.cycle_kw[0] * starts})
 
@@ -51,31 +53,50 @@ class ApplianceControl(AssetControl[Appliance]):
         if not self.unavailable_reason and self.name not in image.decision.setpoints:
             run, reason = self._decide(image)
             self.send(image, "run", float(run), reason)
+            if not run:
+                self._monitor.withdraw()
+
+    def reset_setpoints(self) -> None:
+        self._monitor.withdraw()
+
+    def replan_signature(self) -> object:
+        return self.unavailable_reason, self._monitor.problem, self._monitor.problem and self._monitor.pause_s
 
     def state(self, image: ProcessImage) -> State:
-        started_s = image.ledger.cycle_started_s.get(self.name)
+        started_s = self._monitor.counted_start_s(image)
         return State() if started_s is None else State(cycle_started_s={self.name: started_s})
 
     def pin(self, image: ProcessImage) -> Pin | None:
+        monitor = self._monitor
         if self.unavailable_reason:
             return self.fixed_at_present(image, self.asset.cycle_s)
-        return None if "run" in self.points.writable else self.fixed_at_present(image, inf)
+        if "run" not in self.points.writable:
+            return self.fixed_at_present(image, inf)
+        if monitor.is_overrunning(image):
+            return self.fixed_at_present(image, QUIET_S)
+        if monitor.since_failure_s < monitor.pause_s and not monitor.is_under_way(image):
+            return self.fixed_at_present(image, monitor.pause_s - monitor.since_failure_s)
+        return None
 
-    def _elapsed_s(self, image: ProcessImage) -> float:
-        return image.tick.time_s - image.ledger.cycle_started_s.get(self.name, -inf)
-
-    def _is_in_cycle(self, image: ProcessImage) -> bool:
-        return self._elapsed_s(image) < self.asset.cycle_s
+    def _staged_kw(self, image: ProcessImage) -> float:
+        """Return the stated power of the present stage. A cycle that overruns stays in its last one."""
+        stages_kw, stage = self.asset.cycle_kw, self._monitor.elapsed_s(image) / 60 / self.asset.stage_min
+        if 0 <= stage < len(stages_kw):
+            return stages_kw[int(stage)]
+        return stages_kw[-1] if image.values(self.name).get("running") else 0.0
 
     def _decide(self, image: ProcessImage) -> tuple[bool, str]:
-        time_s, elapsed_s, cycle_s = image.tick.time_s, self._elapsed_s(image), self.asset.cycle_s
-        if self._is_in_cycle(image):
+        monitor, window, forced = self._monitor, self._window, image.overrides.get((self.name, "run"))
+        time_s, elapsed_s, cycle_s = image.tick.time_s, monitor.elapsed_s(image), self.asset.cycle_s
+        if monitor.is_starting(image):
+            return (False, "override") if forced == 0 else (True, "waiting for it to start")
+        if monitor.is_under_way(image):
             # The command drops before the end, so that the next start is an edge.
             return elapsed_s < cycle_s - image.elapsed_s, "its cycle is running"
-        forced = image.overrides.get((self.name, "run"))
-        window = next(self.asset.windows(time_s, time_s + 1, self.site.timezone), None)
         if window and time_s - elapsed_s >= window[0]:
             return False, "today's cycle is done"
+        if monitor.since_failure_s < (FIRST_PAUSE_S if forced else monitor.pause_s):
+            return False, "waiting to try again"
         if forced is not None:
             return bool(forced), "override"
         if window is None or not image.tick.time_is_sound or time_s + cycle_s > window[1] + GRACE_S:

@@ -29,10 +29,18 @@ class Appliance(SingleDeviceAsset, OnOneBus):
     """Local time."""
     latest_end: time = time(0)
     """On the next day unless it is later than `earliest_start`."""
+    start_delay_s: Amount = 0.0
+    """From the run command until it shows on its meter, or else as `running`."""
 
     @property
     def cycle_s(self) -> float:
         return len(self.cycle_kw) * self.stage_min * 60
+
+    def energy_kwh(self, elapsed_s: float) -> float:
+        """Return what a cycle has drawn this long after its start."""
+        stages = elapsed_s / 60 / self.stage_min
+        shares = (min(max(stages - stage, 0.0), 1.0) for stage in range(len(self.cycle_kw)))
+        return sum(kw * share for kw, share in zip(self.cycle_kw, shares, strict=True)) * self.stage_min / 60
 
     def windows(self, start_s: float, end_s: float, zone: ZoneInfo) -> Iterator[tuple[float, float]]:
         """Opening and closing instant of each window that overlaps the span."""

@@ -5,8 +5,13 @@ from dataclasses import dataclass, field
 
 from controller.series.timegrid import Floats
 from controller.site.asset import Carrier
+from controller.tariff.standing import Standing
 
 LONG_H = 1e6
+EARNING_RATIO, LEAST_EARNING = 1.05, 1e-3
+"""Earnings per hour are counted in classes that are this ratio apart, from this amount upwards."""
+CHANGEOVER_LEAD_H = 24.0
+"""The lead in running hours that is worth stopping one unit of a rotation and starting another."""
 NEIGHBOURS = "neighbours"
 """Stands where an asset's name would, for what trades cost."""
 
@@ -18,6 +23,41 @@ class UnitState:
     output_kw: float | None = None
     """Into its main bus. The first step's ramp starts here."""
     starts_today: int = 0
+
+
+@dataclass(frozen=True)
+class UnitHours:
+    """A unit's hour meter. It is a part of the stored ledger too."""
+
+    run_h: float = 0.0
+    spent_h: float = 0.0
+    """Of the budget of `year`."""
+    year: int | None = None
+    earnings_h: dict[int, float] = field(default_factory=dict)
+    """How many hours offered which earning, by its logarithm to the base `EARNING_RATIO`."""
+    stated_h: tuple[float | None, float | None] = (None, None)
+    """What the site file's `initial` last gave for `run_h` and `spent_h`."""
+    running_at_s: float | None = None
+    """The time of the last count, if the unit ran then."""
+
+
+@dataclass(frozen=True)
+class RaisedBackup:
+    """A store's backup reserve, as the operator has set it for a while."""
+
+    soc: float
+    until_s: float
+
+
+@dataclass(frozen=True)
+class SignalLimit:
+    """A limit that one of the grid operator's signals holds in force."""
+
+    signal: str
+    direction: int
+    most_kw: float
+    until_s: float
+    """A guess, since no signal announces its end."""
 
 
 @dataclass(frozen=True)
@@ -107,8 +147,8 @@ class State:
     cycle_started_s: Mapping[str, float] = field(default_factory=dict)
     """When each appliance last began a cycle."""
     temperatures_c: Mapping[str, float] = field(default_factory=dict)
-    peak_kw: float | None = None
-    """The month's highest step of import so far."""
+    standing: Standing | None = None
+    """The peaks and totals of the bill so far."""
     islanded: bool = False
     grid_limits: Sequence[GridLimit] = ()
     grid_schedule_kw: Floats | None = None
@@ -117,3 +157,6 @@ class State:
     by_kind: Mapping[str, object] = field(default_factory=dict)
     """By asset, whatever else a kind's control wants its plan to start from. It must pickle."""
     trades: Mapping[Carrier, Trade] = field(default_factory=dict)
+    hours: Mapping[str, UnitHours] = field(default_factory=dict)
+    backups: Mapping[str, RaisedBackup] = field(default_factory=dict)
+    signal_limits: Sequence[SignalLimit] = ()

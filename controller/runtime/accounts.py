@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Record:
     series: AssetColumns
     """By the dotted path in its settings."""
     from_initial: bool
-    """Whether the run began in the site's `initial` state, and is charged for the peak."""
+    """Whether the run began in the site's `initial` state, and pays the charges of its billing periods."""
 
     def column(self, key: str) -> Floats:
         """Return a column, or zeros if it is absent."""
@@ -75,7 +75,7 @@ class Route(NamedTuple):
 class AssetAccount(Generic[Kind]):
     """Says what a run means for one asset. Every method has a default."""
 
-    recorded_series: ClassVar[tuple[str, ...]] = ()
+    recorded_series: tuple[str, ...] = ()
     """The series that history keeps for it, beside prices and emission factors."""
 
     def __init__(self, asset: Kind, site: Site) -> None:

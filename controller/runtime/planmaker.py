@@ -13,6 +13,7 @@ from controller.planning.state import State
 from controller.runtime.request import PlanRequest
 from controller.series.source import SeriesSource
 from controller.site.model import Site
+from controller.tariff.tariff import Tariff
 
 PEAK_MARGIN = 0.1
 LONGEST_SHARED_MIN = 60
@@ -35,7 +36,7 @@ class PlanMaker:
         problem = Problem(
             self._site,
             self._with_event_prices(outlook, request),
-            self._with_peak_margin(request.state),
+            self._anticipating(request),
             rolling=True,
             shared_until_s=request.grid.start_s
             + 60 * min(self._site.planning.replan_min, LONGEST_SHARED_MIN),
@@ -45,11 +46,12 @@ class PlanMaker:
         )
         return problem, make_plan(problem)
 
-    def _with_peak_margin(self, state: State) -> State:
-        """One quarter-hour sets the month's charge, and a few scenarios do not show the worst one."""
-        if state.peak_kw is None or self._foresight == "perfect":
+    def _anticipating(self, request: PlanRequest) -> State:
+        """Return the state with the bill as a plan must see it to allow for the rest of the month."""
+        state, margin = request.state, 0.0 if self._foresight == "perfect" else PEAK_MARGIN
+        if state.standing is None:
             return state
-        return replace(state, peak_kw=(1 - PEAK_MARGIN) * state.peak_kw)
+        return replace(state, standing=Tariff(self._site).anticipated(state.standing, request.grid, margin))
 
     def _with_event_prices(self, outlook: Outlook, request: PlanRequest) -> Outlook:
         series = dict(outlook.series)

@@ -6,6 +6,7 @@ from math import inf, isfinite
 from typing import Any
 
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 
 from controller.control.ledger import EventTally, Ledger, Stay
 from controller.control.tick import Decision
@@ -15,6 +16,7 @@ from controller.runtime.experience import KEPT_S, QUARTER_S
 from controller.runtime.memory import Memory, Schedule
 from controller.runtime.pilot import Pilot
 from controller.runtime.store import Store
+from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 30.0
 COMMITMENTS = {"events", "deliveries"}
@@ -27,9 +29,8 @@ def recall(store: Store, time_s: float) -> Memory:
     memory = Memory()
 
     def read(archive: Archive) -> None:
-        memory.ledger = LEDGER.validate_python(
-            json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")
-        )
+        stored = json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")
+        memory.ledger = LEDGER.validate_python({"standing": _standing_of_release_0_1(stored)} | stored)
         memory.schedule = SCHEDULE.validate_json(archive.memo("schedule") or "{}")
         since_s = max(time_s, memory.ledger.time_s) - KEPT_S
         for start_s, row in archive.history(QUARTER_S, since_s):
@@ -39,6 +40,16 @@ def recall(store: Store, time_s: float) -> Memory:
 
     store.load(read)
     return memory
+
+
+def _standing_of_release_0_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Carry over the one peak and the running step that were kept before there was a standing."""
+    peaks = {month: [{"kw": kw}] for month, kw in stored.get("peaks_kw", {}).items()}
+    standing: dict[str, Any] = {"peaks": {PEAK: peaks} if peaks else {}}
+    if start_s := stored.get("step_start_s"):
+        window = {"start_s": start_s, "kwh": stored["step_import_kwh"], "seen_s": stored["time_s"] - start_s}
+        standing |= {"windows": {PEAK: window} if window["seen_s"] > 0 else {}, "metered_s": stored["time_s"]}
+    return standing
 
 
 class Recorder:
@@ -67,14 +78,17 @@ class Recorder:
         landmarks = (
             [book.running for book in ledger.units.values()],
             [stay.id for stay in ledger.stays.values()],
-            *(dict(ledger.peaks_kw), dict(ledger.cycle_started_s), list(ledger.events), ledger.islanded),
+            [dict(periods) for periods in ledger.standing.peaks.values()],
+            *(dict(ledger.cycle_started_s), list(ledger.events), ledger.islanded),
         )
         if landmarks != self._landmarks or clock_s - self._saved_s >= SAVE_EVERY_S:
             self._landmarks, self._saved_s = landmarks, clock_s
             self.save(pilot)
 
     def save(self, pilot: Pilot) -> None:
-        self._store.remember("ledger", LEDGER.dump_json(pilot.ledger, exclude=COMMITMENTS).decode())
+        # With `peaks_kw` beside the standing, going back to release 0.1 does not lose the month's peak.
+        ledger = LEDGER.dump_python(pilot.ledger, exclude=COMMITMENTS) | {"peaks_kw": pilot.ledger.peaks_kw}
+        self._store.remember("ledger", to_json(ledger, inf_nan_mode="null").decode())
         self._store.remember("commitments", LEDGER.dump_json(pilot.ledger, include=COMMITMENTS).decode())
         if pilot.memory.schedule is not self._schedule:
             self._schedule = pilot.memory.schedule

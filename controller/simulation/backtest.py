@@ -1,7 +1,7 @@
 """Plays recorded data through the closed loop, and says what it came to."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import ceil, gcd
@@ -17,12 +17,15 @@ from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
 from controller.simulation.plant.plant import Plant
+from controller.simulation.revenue_meter import RevenueMeter
 from controller.simulation.settlement import energy_prices
 from controller.simulation.trace import Columns, Trace, expected_series
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
 from controller.site.roles import Connection, Storing
 from controller.site.times import midnight_s, parse_time
+from controller.tariff.charge import Item
+from controller.tariff.tariff import parts_of
 
 TRACED = ("on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 """The columns of a trace beside the flows."""
@@ -45,6 +48,8 @@ class Backtest:
     shortfalls_kwh: Mapping[str, float]
     replans: int
     failed_plans: int
+    bill: Sequence[Item] = ()
+    """The grid's items, whose sums are its parts in `accounts`."""
 
     @property
     def peak_kw(self) -> float:
@@ -66,6 +71,7 @@ class Backtest:
             "end": iso(self.grid.end_s),
             "cost": self.accounts.cost,
             "cost_parts": self.accounts.cost_parts,
+            "bill": [item.document() for item in self.bill],
             "emissions_kg": self.accounts.emissions_kg,
             "pollutants_kg": self.accounts.pollutants_kg,
             "peak_kw": self.peak_kw,
@@ -124,16 +130,17 @@ def run_backtest(
     series = expected_series(truth)
     loop = ClosedLoop(site, source, plant, strategy)
     if strategy == "perfect":
-        from controller.simulation.hindsight import needed_peaks_kw
+        from controller.simulation.hindsight import needed_peaks
 
-        loop.pilot.ledger.peaks_kw |= needed_peaks_kw(site, source, grid)
+        loop.pilot.ledger.standing = needed_peaks(site, source, grid)
     unmetered = {name: it.planned_columns for name, it in asset_accounts(site).items() if it.planned_columns}
-    trace, scheduled_kw = Trace(), np.zeros(len(grid))
+    trace, scheduled_kw, meter = Trace(), np.zeros(len(grid)), RevenueMeter(site, grid)
     for step, hours in enumerate(grid.hours.tolist()):
         step_s = round(hours * 3600)
         tick_s = gcd(step_s, int(TICK_S))
         for _ in range(step_s // tick_s):
-            trace.add(loop.tick(tick_s), tick_s)
+            trace.add(row := loop.tick(tick_s), tick_s)
+            meter.add(row, tick_s)
         trace.add(_as_planned(unmetered, loop), step_s)
         trace.end_step()
         scheduled_kw[step] = loop.pilot.memory.schedule.at(grid.starts_s[step : step + 1])[0]
@@ -143,6 +150,8 @@ def run_backtest(
         series.setdefault((name, "schedule_kw"), scheduled_kw)
     accountant = Accountant(site, grid, columns, series, from_initial=True)
     accounts = accountant.accounts()
+    if bill := meter.bill(source, series):
+        accounts.cost_parts |= {name: parts_of(bill) for name in site.of(Connection)}
     _settle(site, accountant, accounts)
     shortfalls_kwh = _shortfalls_kwh(accountant, plant)
     return Backtest(
@@ -155,6 +164,7 @@ def run_backtest(
         shortfalls_kwh,
         loop.pilot.plans_made,
         loop.failed_plans,
+        bill,
     )
 
 

@@ -1,6 +1,7 @@
 """The figures by which backtests are compared."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 
 from controller.simulation.backtest import Backtest
 
@@ -28,9 +29,28 @@ def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
         add(lambda run: {"Above perfect": (run.accounts.cost - best) / abs(best)}, "+.1%")
     add(lambda run: {"Emissions, kg": run.accounts.emissions_kg}, ",.0f")
     add(lambda run: {"Peak import, kW": run.peak_kw}, ",.1f")
+    for label in dict.fromkeys(label for run in runs for label in _peaks(run)):
+        rows[label] = [_peaks(run).get(label, "") for run in runs]
     add(lambda run: {f"Starts of {name}": count for name, count in run.accounts.starts.items()}, "d")
     add(lambda run: {f"Cycles of {name}": count for name, count in run.cycles.items()}, ".1f")
     add(lambda run: {"Shortfalls, kWh": sum(run.shortfalls_kwh.values())}, ",.1f")
     add(lambda run: {f"  {name} went short": kwh for name, kwh in run.shortfalls_kwh.items()}, ",.1f")
     add(lambda run: {"Plans": run.replans}, "d")
     return rows
+
+
+def _peaks(run: Backtest) -> dict[str, str]:
+    """Return the size and local time of each peak that is billed, by label."""
+    cells = {}
+    for item in run.bill:
+        label = f"  {item.charge}, {item.period}"
+        if item.kw is not None and [kw for kw, _ in item.peaks] != [item.kw]:
+            cells[f"{label}, billed"] = f"{item.kw:,.1f}"
+        for rank, (kw, time_s) in enumerate(item.peaks, start=1):
+            when = (
+                "given"
+                if time_s is None
+                else f"{datetime.fromtimestamp(time_s, run.site.timezone):%d %b %H:%M}"
+            )
+            cells[label + (f", day {rank}" if len(item.peaks) > 1 else "")] = f"{kw:,.1f} ({when})"
+    return cells

@@ -1,4 +1,4 @@
-"""What perfect foresight knows beyond any rolling horizon: the peak that each month will need."""
+"""What perfect foresight knows beyond any rolling horizon: the peaks that each month will need."""
 
 from dataclasses import replace
 from itertools import groupby
@@ -9,26 +9,28 @@ from controller.planning.planner import make_plan
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
-from controller.site.roles import Connection
-from controller.site.times import month_of
+from controller.tariff.standing import Standing
+from controller.tariff.tariff import Tariff, Usage
 
 MONTH_GAP = 0.01
 
 
-def needed_peaks_kw(site: Site, source: SeriesSource, span: TimeGrid) -> dict[str, float]:
-    """Return each month's peak in one plan of all its days within the span, where a peak is charged."""
-    peaks_kw: dict[str, float] = {}
-    for name, grid in site.of(Connection).items():
-        months = groupby(range(len(span)), lambda step: month_of(span.local[step]))
-        for month, group in months if grid.peak_price_per_kw else ():
-            steps = list(group)
-            whole = {"horizon_h": float(span.hours[steps].sum()), "coarse_after_h": None, "gap": MONTH_GAP}
-            start_s, paid_kw = float(span.starts_s[steps[0]]), 0.0 if peaks_kw else grid.initial.peak_kw
-            problem = problem_of(
-                site.model_copy(update={"planning": site.planning.model_copy(update=whole)}), start_s
-            )
-            truth = Forecaster(site, source).outlook(problem.outlook.grid, start_s, "perfect")
-            state = replace(problem.state, peak_kw=paid_kw)
-            plan = make_plan(replace(problem, outlook=truth, state=state, repeatable=True))
-            peaks_kw[month] = max(float(plan.expected[name]["power_kw"].max()), paid_kw)
-    return peaks_kw
+def needed_peaks(site: Site, source: SeriesSource, span: TimeGrid) -> Standing:
+    """Return a standing with the peaks of one plan for each billing month's days within the span."""
+    if not (site.grid and site.grid.charges_demand):
+        return Standing()
+    tariff = Tariff(site)
+    standing = tariff.standing_at(span.start_s)
+    for _, group in groupby(range(len(span)), lambda step: tariff.calendar.day_at(span.starts_s[step]).month):
+        steps = list(group)
+        whole = {"horizon_h": float(span.hours[steps].sum()), "coarse_after_h": None, "gap": MONTH_GAP}
+        start_s = float(span.starts_s[steps[0]])
+        problem = problem_of(
+            site.model_copy(update={"planning": site.planning.model_copy(update=whole)}), start_s
+        )
+        truth = Forecaster(site, source).outlook(problem.outlook.grid, start_s, "perfect")
+        state = replace(problem.state, standing=standing)
+        plan = make_plan(replace(problem, outlook=truth, state=state, repeatable=True))
+        usage = Usage.on(plan.grid, plan.expected[tariff.asset]["power_kw"], tariff.series_in(plan.series))
+        standing = tariff.after(standing, usage, is_planned=True)
+    return Standing(peaks=standing.peaks)

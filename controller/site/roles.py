@@ -5,12 +5,22 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from controller.network.topology import ROOT
 from controller.site.asset import Asset, OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
-from controller.site.errors import Finding
+from controller.site.billing import (
+    PARTS,
+    PEAK,
+    DemandCharge,
+    NetMetering,
+    Peaks,
+    TariffFile,
+    Tier,
+    tier_mistakes,
+)
+from controller.site.errors import Finding, quoted, suggestion
 from controller.site.series import ZERO, Series, SeriesForm
 from controller.site.sessions import Sessions
 from drivers.profile import Fit
@@ -25,6 +35,10 @@ GRID_FACTORS = {"co2": "emission_kg_per_kwh", "so2": "so2_kg_per_kwh", "nox": "n
 class GridInitial(Settings):
     peak_kw: Amount = 0.0
     """The month's highest step of import so far."""
+    peaks_kw: dict[str, Peaks] = {}
+    """The `initial_kw` of demand charges by name, for those that come from a `tariff`."""
+    import_kwh: Amount = 0.0
+    """The billing month's import so far, from which `tiers` count."""
 
 
 class Connection(SingleDeviceAsset):
@@ -43,8 +57,8 @@ class Connection(SingleDeviceAsset):
     """The fuse of each phase, for import and export. The meter should give the phase currents."""
     voltage_v: Positive = 230.0
     """From phase to neutral."""
-    import_price: Series
-    """Per kWh, with all fees."""
+    import_price: Series = Field(default_factory=lambda: ZERO)
+    """Per kWh, with all fees. Required unless a `tariff` gives it."""
     export_price: Series = ZERO
     """Paid for export."""
     emission_kg_per_kwh: Series = ZERO
@@ -53,6 +67,22 @@ class Connection(SingleDeviceAsset):
     nox_kg_per_kwh: Series = ZERO
     peak_price_per_kw: Amount = 0.0
     """On the month's highest step of import."""
+    demand_charges: Annotated[list[DemandCharge], Field(max_length=50)] = []
+    """Each is billed by itself, on import."""
+    billing_day: Annotated[int, Field(ge=1, le=31)] = 1
+    """The day of the month on which a billing month begins."""
+    tiers: Annotated[list[Tier], Field(max_length=50)] = []
+    """Other prices beyond some import in a billing month, in rising order."""
+    net_metering: NetMetering | None = None
+    """`true`, or its terms. Without it, each kWh of export earns `export_price` (net billing)."""
+    fixed_per_month: float = 0.0
+    """A charge for each billing month, whatever is used."""
+    fixed_per_day: float = 0.0
+    minimum_per_month: Amount = 0.0
+    """The least that a billing month's bill comes to."""
+    minimum_per_day: Amount = 0.0
+    tariff: TariffFile | None = None
+    """In place of `import_price`, demand charges, tiers, and fixed and minimum charges."""
     deviation_price: Amount = 0.0
     """Per kWh by which the exchange leaves the day-ahead schedule, either way."""
     schedule_kw: Series | None = None
@@ -77,13 +107,46 @@ class Connection(SingleDeviceAsset):
     def export_limit_kw(self) -> float:
         return max(self.export_max_kw - self.margin_kw, 0.0)
 
+    @property
+    def charges_demand(self) -> bool:
+        return bool(self.peak_price_per_kw or self.demand_charges)
+
+    @property
+    def demand_names(self) -> list[str]:
+        return [each.name or f"demand {at}" for at, each in enumerate(self.demand_charges, start=1)]
+
+    @property
+    def credit_key(self) -> str:
+        """Name the series at which a kWh of export is credited."""
+        return "import_price" if self.net_metering else "export_price"
+
+    @property
+    def unbilled(self) -> tuple[str, ...]:
+        """Name what its contract charges and emsd does not."""
+        return ()
+
     def mistakes(self, site: "Site") -> Iterator[Finding]:
         if self.circuit != ROOT:
             yield ("circuit",), "the grid feeds every circuit, and lies in none", "remove circuit"
+        names = self.demand_names
+        for at, (name, charge) in enumerate(zip(names, self.demand_charges, strict=True)):
+            for keys, cause, remedy in charge.mistakes():
+                yield ("demand_charges", at, *keys), cause, remedy
+            if name in (*PARTS, *names[:at]) or name.startswith("tier "):
+                yield ("demand_charges", at, "name"), f"the bill already has {quoted(name)}", "choose another"
+        for name in self.initial.peaks_kw.keys() - {PEAK, *names}:
+            cause = f"there is no demand charge {quoted(name)}"
+            yield ("initial", "peaks_kw", name), cause, suggestion(name, names or [PEAK])
+        yield from tier_mistakes(self.tiers, self.net_metering)
 
     def warnings(self, site: "Site") -> Iterator[Finding]:
-        if self.export_price != ZERO and "export_max_kw" not in self.model_fields_set:
+        if self.export_price != ZERO and not self.tariff and "export_max_kw" not in self.model_fields_set:
             yield ("export_price",), "nothing may be exported", "set export_max_kw"
+
+    @field_validator("net_metering", mode="before", json_schema_input_type=bool | NetMetering | None)
+    @classmethod
+    def _switched(cls, raw: Any) -> Any:
+        return ({} if raw else None) if isinstance(raw, bool) else raw
 
     @model_validator(mode="after")
     def _margin_leaves_room(self) -> Self:

@@ -9,6 +9,7 @@ from controller.assets.converter.settings import Unit
 from controller.assets.storage.settings import Store
 from controller.forecast.outlook import ExpectedCars
 from controller.planning.state import GridLimit, Pin, StoreState, UnitState
+from controller.tariff.standing import Peak, Standing
 from tests.planning.problems import at, by_scenario, car_park, problem
 
 REGIONS = [
@@ -228,7 +229,7 @@ class Dice(random.Random):
             },
             shift_owed_kwh={name: self.number(-20, 20) for name in site.assets},
             cycle_started_s={name: at(self.number(-2, 0)) for name in site.assets},
-            peak_kw=20,
+            standing=Standing({"peak": {"2024-01": (Peak(20),)}}),
             islanded=self.random() < 0.5,
             grid_limits=[GridLimit(at(0.6), at(2.1), 4, self.choice([None, 0]))],
             grid_schedule_kw=np.array([self.choice([np.nan, 5.0]) for _ in range(steps)]),

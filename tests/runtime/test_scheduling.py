@@ -101,7 +101,7 @@ def test_a_replan_starts_from_what_has_happened():
     assert state.shift_owed_kwh["hall"] == approx(
         -sum(row["hall"]["shifted_kw"] for row in done) / 60, abs=0.01
     )
-    assert state.peak_kw == approx(
+    assert state.standing.peaks["peak"]["2024-01"][0].kw == approx(
         np.reshape([row["grid"]["power_kw"] for row in done], (8, 15)).mean(axis=1).max(), abs=0.5
     )
     assert requests[-1].previous is not None

@@ -2,30 +2,29 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from controller.assets.grid.settings import Grid
 from controller.network.topology import POWER
 from controller.runtime.accounts import AssetAccount, Record, Route
+from controller.site.model import Site
 from controller.site.roles import GRID_FACTORS
+from controller.tariff.tariff import Tariff, Usage, parts_of
 
 
 class Account(AssetAccount[Grid]):
+    def __init__(self, asset: Grid, site: Site) -> None:
+        super().__init__(asset, site)
+        self._tariff = Tariff(site)
+        self.recorded_series = self._tariff.series
+
     def costs(self, record: Record) -> Iterator[tuple[str, float]]:
-        grid, power_kw = self.asset, record.column("power_kw")
-        import_kw, export_kw = power_kw.clip(min=0), (-power_kw).clip(min=0)
-        yield "import", record.total(import_kw * record.values("import_price"))
-        yield "export", record.total(-export_kw * record.values("export_price"))
-        if (scheduled_kw := record.series.get("schedule_kw")) is not None:
-            yield (
-                "deviation",
-                record.total(np.nan_to_num(abs(power_kw - scheduled_kw)) * grid.deviation_price),
-            )
+        """List the whole bill of a run. Of steps without their dates, list what is charged by the kWh."""
+        power_kw = record.column("power_kw")
         if record.from_initial:
-            months = np.array([moment.year * 12 + moment.month for moment in record.grid.local])
-            for month in np.unique(months):
-                paid_kw = grid.initial.peak_kw if month == months[0] else 0.0
-                yield "peak", max(import_kw[months == month].max() - paid_kw, 0.0) * grid.peak_price_per_kw
+            series = {path: record.series[path] for path in self._tariff.paths if path in record.series}
+            yield from parts_of(self._tariff.bill(Usage.on(record.grid, power_kw, series))).items()
+            return
+        yield "import", record.total(power_kw.clip(min=0) * record.values("import_price"))
+        yield "export", record.total(power_kw.clip(max=0) * record.values(self.asset.credit_key))
 
     def pollutants_kg(self, record: Record) -> dict[str, float]:
         import_kw = record.column("power_kw").clip(min=0)
@@ -36,8 +35,4 @@ class Account(AssetAccount[Grid]):
 
     @property
     def unrecorded_costs(self) -> tuple[str, ...]:
-        prices = {
-            "peak charges": self.asset.peak_price_per_kw,
-            "deviation charges": self.asset.deviation_price,
-        }
-        return tuple(part for part, price in prices.items() if price)
+        return ("deviation charges",) * bool(self.asset.deviation_price) + self.asset.unbilled

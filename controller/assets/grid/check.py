@@ -7,23 +7,16 @@ from controller.network.topology import POWER
 from controller.planning.check.checker import PlanChecker
 from controller.series.timegrid import Floats
 from controller.site.roles import Forecasted
+from controller.tariff.tariff import Tariff, Usage
 
 
 def check_asset(checker: PlanChecker, name: str, grid: Grid) -> None:
     kw = checker.output_kw(name, POWER)
     _check_limits(checker, name, grid, kw)
     retail_kw = kw - checker.plan.traded_kw.get("power", 0.0)
-    import_kw, export_kw = np.maximum(retail_kw, 0), np.maximum(-retail_kw, 0)
-    checker.enter("cost", checker.kwh(import_kw * checker.series(name, "import_price")))
-    checker.enter("cost", -checker.kwh(export_kw * checker.series(name, "export_price")))
+    import_kw = np.maximum(retail_kw, 0)
     for pollutant, key in (("co2", "emission"), ("so2", "so2"), ("nox", "nox")):
         checker.enter_per_h(pollutant, import_kw * checker.series(name, f"{key}_kg_per_kwh"))
-    if grid.peak_price_per_kw:
-        paid_kw = grid.initial.peak_kw if checker.state.peak_kw is None else checker.state.peak_kw
-        months = np.array([moment.month for moment in checker.grid.local])
-        for month_kw in np.split(np.maximum(kw, 0), np.flatnonzero(np.diff(months)) + 1, axis=1):
-            checker.enter("cost", grid.peak_price_per_kw * np.maximum(month_kw.max(axis=1) - paid_kw, 0))
-            paid_kw = 0.0
     if grid.deviation_price:
         schedule_kw, agreed_kw = checker.plan.assets[name]["schedule_kw"], checker.state.grid_schedule_kw
         if grid.schedule_kw is not None:
@@ -32,7 +25,24 @@ def check_asset(checker: PlanChecker, name: str, grid: Grid) -> None:
             schedule_kw[0] if agreed_kw is None else np.where(np.isnan(agreed_kw), schedule_kw[0], agreed_kw)
         )
         checker.equal(name, "not the agreed schedule", schedule_kw, wanted_kw)
-        checker.enter("cost", grid.deviation_price * checker.kwh(np.abs(kw - schedule_kw)))
+    _bill(checker, name, kw)
+
+
+def _bill(checker: PlanChecker, name: str, kw: Floats) -> None:
+    """Meter each scenario as the daemon would, and enter what that adds to each charge."""
+    tariff, plan, outlook = Tariff(checker.site), checker.plan, checker.problem.outlook
+    before = tariff.standing_at(checker.grid.start_s, checker.state.standing)
+    series = {path: checker.series(name, path) for path in tariff.series_in(outlook.series)}
+    if "schedule_kw" in plan.assets[name]:
+        series["schedule_kw"] = plan.assets[name]["schedule_kw"]
+    afters = []
+    for scenario, power_kw in enumerate(kw):
+        own = {path: values[scenario] for path, values in series.items()}
+        usage = Usage.on(checker.grid, power_kw, own, plan.traded_kw.get("power", 0.0))
+        afters.append(tariff.after(before, usage, is_planned=True))
+    horizon = tariff.horizon(checker.grid, outlook.series, plan.probabilities)
+    for charge in tariff.charges:
+        checker.enter("cost", [charge.planned_cost(before, after, horizon) for after in afters])
 
 
 def _check_limits(checker: PlanChecker, name: str, grid: Grid, kw: Floats) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.assets.grid.peak import Peak
+from controller.assets.grid.metering import Metering, traded_kw
 from controller.assets.grid.settings import Grid
 from controller.control.asset import Context, DelayedAlarm, Ranges
 from controller.control.image import ProcessImage
@@ -17,6 +17,7 @@ from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
 from controller.planning.state import GridLimit, State
 from controller.site.roles import GRID_FACTORS
+from controller.tariff.charge import Moment, Surcharge
 
 IMPORTED, EXPORTED = Row(ROOT, "kw", IMPORT), Row(ROOT, "kw", EXPORT)
 
@@ -28,11 +29,13 @@ class GridControl(ConnectionControl):
         super().__init__(context)
         # The root circuit's rows count what passes the meter, which is every flow but this one.
         self.port.effects = {Row(POWER): 1.0}
-        self._peak = Peak(self.name, self.asset, self.site)
         self._stuck = StuckValueDetector(0.05 * self.asset.import_max_kw + 0.1, self.site.control.settle_s)
         self._limit_alarm = DelayedAlarm("grid_limit", self.site)
         self._expected_kw: float | None = None
         self._demand_kw = 0.0
+        self._metering = Metering(self.site)
+        self._tariff = self._metering.tariff
+        self.series_keys = self._tariff.series
 
     @property
     def rating_kw(self) -> float:
@@ -53,7 +56,8 @@ class GridControl(ConnectionControl):
         if image.tick.time_is_sound:
             # Over a long tick the last setpoints had time to act, and the last reading is history.
             settled = image.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
-            self._peak.record(image, max((self._expected_kw if settled else self.power_kw) or 0.0, 0.0))
+            is_heard = self.is_islanded or ("power_kw" in values and not values.get("fault"))
+            self._metering.record(image, self._expected_kw if settled else self.port.flow_kw, is_heard)
         self.power_kw = None if values.get("fault") else values.get("power_kw")
         if self._stuck.is_stuck_at(self.power_kw):
             self.power_kw = None
@@ -77,13 +81,15 @@ class GridControl(ConnectionControl):
     def offers(self, image: ProcessImage) -> list[Offer]:
         if self.is_islanded:
             return []
-        buy, sell = self._prices(image)
-        traded_kw = sum(d.kw for d in image.ledger.deliveries if d.start_s <= image.tick.time_s < d.end_s)
+        now = self._moment(image)
+        buy, sell = self._prices(image, now)
         # Each of these makes a kWh dearer from some power upwards.
-        surcharges = [(traded_kw, buy - sell)]
-        if image.reference.plan and (scheduled_kw := self._scheduled_kw(image)) is not None:
-            sell -= self.asset.deviation_price
-            surcharges = sorted([*surcharges, (scheduled_kw, 2 * self.asset.deviation_price)])
+        surcharges = [(traded_kw(image), buy - sell)]
+        for from_kw, price, cause in self._surcharges(image, now) if image.reference.plan else ():
+            if from_kw == -inf:
+                sell += price
+            elif not cause:
+                surcharges = sorted([*surcharges, (from_kw, price)])
         up, price = [], sell
         for (_, surcharge), (to_kw, _) in zip(surcharges, [*surcharges[1:], (FAR_KW, 0.0)], strict=True):
             price += surcharge
@@ -108,10 +114,7 @@ class GridControl(ConnectionControl):
         )
         if asked_kw < inf:
             limits.append(Limit(IMPORTED, asked_kw, "a demand-response event", Priority.REQUEST))
-        if (peak_kw := self._peak.allowance_kw(image)) < inf:
-            price = self._peak.price_per_kwh if image.reference.plan else image.reference.import_price / 2
-            limits.append(Limit(IMPORTED, peak_kw, "the month's peak", Priority.PRICE, price))
-        return limits
+        return limits + self._peak_limits(image)
 
     def reset_setpoints(self) -> None:
         self._expected_kw = None
@@ -121,9 +124,8 @@ class GridControl(ConnectionControl):
 
     def has_drifted(self, image: ProcessImage) -> bool:
         """A new peak in the making is worth a plan, which may start a unit for it."""
-        return (
-            self._expected_kw is not None and self._expected_kw > 1.01 * self._peak.allowance_kw(image) + 0.1
-        )
+        allowed_kw = min((limit.most for limit in self._peak_limits(image)), default=inf)
+        return self._expected_kw is not None and self._expected_kw > 1.01 * allowed_kw + 0.1
 
     def state(self, image: ProcessImage) -> State:
         limits = [
@@ -132,7 +134,7 @@ class GridControl(ConnectionControl):
             for import_kw in dict.fromkeys((event.import_max_kw, event.shed_to_kw))
             if import_kw is not None or event.export_max_kw is not None
         ]
-        return State(peak_kw=self._peak.reached_kw(image), islanded=self.is_islanded, grid_limits=limits)
+        return State(standing=image.ledger.standing.copy(), islanded=self.is_islanded, grid_limits=limits)
 
     def _apply(self, award: Award) -> None:
         self._expected_kw = award.power_kw
@@ -150,26 +152,44 @@ class GridControl(ConnectionControl):
                 export_kw = min(export_kw, event.export_max_kw)
         return import_kw, export_kw
 
-    def _prices(self, image: ProcessImage) -> tuple[float, float]:
+    def _moment(self, image: ProcessImage) -> Moment:
+        return self._metering.moment(image, self._metering.values(image))
+
+    def _surcharges(self, image: ProcessImage, now: Moment) -> list[Surcharge]:
+        charges = self._tariff.charges if image.tick.time_is_sound else ()
+        return [surcharge for charge in charges for surcharge in charge.surcharges(now)]
+
+    def _peak_limits(self, image: ProcessImage) -> list[Limit]:
+        """Return a limit for each running window of a demand charge."""
+        if not self._tariff.demands:
+            return []
+        reference, limits = image.reference, []
+        # However dear the plan takes stored energy to be, it must not pay to pass the plan's own peak for it.
+        premium = reference.price(POWER) - reference.import_price + reference.deadband
+        for from_kw, price, cause in self._surcharges(image, self._moment(image)):
+            if cause:
+                price = max(price, premium) if reference.plan else reference.import_price / 2
+                limits.append(Limit(IMPORTED, from_kw, cause, Priority.PRICE, price))
+        return limits
+
+    def _prices(self, image: ProcessImage, now: Moment) -> tuple[float, float]:
         planning, reference = self.site.planning, image.reference
         capped = (planning.emission_max_kg, planning.emission_max_kg_per_h) != (None, None)
         if reference.plan and (planning.objective == "emissions" or capped):
             # The plan's prices are not the tariff's, so the grid simply takes the error.
             return (reference.price(POWER),) * 2
-        buy = self.series(image, "import_price")
+        buy, sell = self.series(image, "import_price"), self.series(image, "export_price")
+        if reference.plan:
+            buy, sell = map(sum, zip(*(charge.prices(now) for charge in self._tariff.charges), strict=True))
         if emission_price := self.emission_price(image):
             buy += emission_price * sum(
                 getattr(planning.emission_weights, pollutant) * self.series(image, key)
                 for pollutant, key in GRID_FACTORS.items()
             )
-        sell = self.series(image, "export_price")
         if sell <= buy:
             return buy, sell
         # An offer needs rising prices, so the side that the plan chose is the one that counts.
         return (buy, buy) if reference.target(self.name, "power_kw") >= 0 else (sell, sell)
-
-    def _scheduled_kw(self, image: ProcessImage) -> float | None:
-        return image.reference.series.get((self.name, "schedule_kw"), image.tick.scheduled_kw)
 
     def _watch_limits(self, image: ProcessImage, power_kw: float) -> None:
         import_kw, export_kw = self._stated_limits_kw(image)

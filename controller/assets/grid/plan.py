@@ -1,4 +1,4 @@
-"""Plans import and export, the peak charge, and the price of leaving the day-ahead schedule."""
+"""Plans import and export, and has the tariff price them."""
 
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
@@ -7,9 +7,11 @@ from controller.assets.grid.settings import Grid
 from controller.network.topology import PHASES, POWER
 from controller.planning.builder import Data, Expression
 from controller.planning.kinds import Origin, Supply
-from controller.planning.model import POLLUTANTS, Model, summing
+from controller.planning.model import POLLUTANTS, Model
 from controller.series.timegrid import Floats
 from controller.site.roles import GRID_FACTORS
+from controller.tariff.rows import Rows
+from controller.tariff.tariff import Tariff
 
 
 def add_asset(model: Model, name: str, grid: Grid) -> None:
@@ -19,21 +21,17 @@ def add_asset(model: Model, name: str, grid: Grid) -> None:
     cushion_kw = np.clip(-export_room_kw, 0, import_max_kw)
     import_min_kw = np.minimum(cushion_kw, sum(model.demands_kw(POWER)))
     bought, sold = _one_way(model, name, import_max_kw, export_max_kw, import_min_kw)
-    exchange = bought - sold
+    exchange, model.exported = bought - sold, sold
     model.inject(name, POWER, exchange)
-    billed, credited = bought, sold
+    billed, credited, reach_kw = bought, sold, np.zeros(1)
     if trade := model.state.trades.get("power"):
         reach_kw = abs(trade.kw) + sum(abs(offer.kw) for offer in trade.offers)
         billed, credited = _one_way(model, name, import_max_kw + reach_kw, export_max_kw + reach_kw)
         model.require(billed - credited + model.traded["power"] == exchange)
-    model.add_cost("cost", name, "import", billed, model.series(name, "import_price"))
-    model.add_cost("cost", name, "export", credited, -model.series(name, "export_price"))
+    most_kw = float(import_max_kw.max() + np.max(reach_kw)), float(export_max_kw.max() + np.max(reach_kw))
+    _add_charges(model, name, (exchange, bought, billed, credited), most_kw)
     for pollutant in POLLUTANTS:
         model.add_cost(pollutant, name, "import", billed, model.series(name, GRID_FACTORS[pollutant]))
-    if grid.peak_price_per_kw:
-        _charge_peak(model, name, grid, bought)
-    if grid.deviation_price:
-        _charge_deviation(model, name, grid, exchange)
     if grid.offers_reserve and model.holds_reserve:
         fuse_kw = len(PHASES) * (grid.phase_max_a or np.inf) * grid.voltage_v / 1000
         model.reserves[name] = np.minimum(import_max_kw, fuse_kw) - exchange
@@ -50,7 +48,8 @@ def _one_way(
     bought, sold = model.variable(import_max_kw, import_min_kw), model.variable(export_max_kw)
     model.exclude(bought, sold)
     model.tie_break(sold, 1.0)
-    pays = (model.series(name, "export_price") > model.series(name, "import_price")).any(axis=0)
+    assert model.site.grid
+    pays = (model.series(name, model.site.grid.credit_key) > model.series(name, "import_price")).any(axis=0)
     tempting = np.flatnonzero(pays & (import_max_kw * export_max_kw > 0))
     if tempting.size:
         # The convex hull of "one way at a time" leaves less for the choice to repair.
@@ -70,31 +69,16 @@ def _limits_kw(model: Model, grid: Grid) -> Floats:
     return (limits_kw - grid.margin_kw) * (not model.state.islanded)
 
 
-def _charge_peak(model: Model, name: str, grid: Grid, bought: Expression) -> None:
-    _, months = np.unique(
-        [moment.year * 12 + moment.month for moment in model.grid.local], return_inverse=True
-    )
-    paid_kw = grid.initial.peak_kw if model.state.peak_kw is None else model.state.peak_kw
-    rises = model.variable(size=int(months[-1]) + 1)
-    model.require(bought <= summing(months, rises.size).T @ rises + paid_kw * (months == 0))
-    price = grid.peak_price_per_kw
-    model.add_cost_each("cost", name, "peak", rises, price, fixed_cost=price / float(np.median(model.hours)))
-
-
-def _charge_deviation(model: Model, name: str, grid: Grid, exchange: Expression) -> None:
-    """Price deviations from the schedule. Where none is agreed, choose one for all scenarios."""
-    agreed_kw = model.state.grid_schedule_kw
-    if grid.schedule_kw is not None:
-        agreed_kw = model.series(name, "schedule_kw")
-    elif agreed_kw is None:
-        agreed_kw = np.full(model.steps, np.nan)
-    is_open = np.isnan(agreed_kw).reshape(-1, model.steps)[0]
-    schedule = model.parameter(np.nan_to_num(agreed_kw))
-    if is_open.any():
-        steps = np.flatnonzero(is_open)
-        chosen = model.variable(grid.import_max_kw, -grid.export_max_kw, len(steps), "first_stage")
-        schedule = summing(steps, model.steps) @ chosen + schedule
-    above, below = model.variable(), model.variable()
-    model.require(exchange - schedule == above - below)
-    model.add_cost("cost", name, "deviation", above + below, grid.deviation_price)
-    model.report(name, "schedule_kw", schedule)
+def _add_charges(
+    model: Model,
+    name: str,
+    flows: tuple[Expression, Expression, Expression, Expression],
+    most_kw: tuple[float, float],
+) -> None:
+    tariff, step_h = Tariff(model.site), float(np.median(model.hours))
+    horizon = tariff.horizon(model.grid, model.problem.outlook.series, model.probabilities)
+    per_kwh = sum(each.highest_price / max(each.window_s / 3600, step_h) for each in tariff.demands)
+    rows = Rows(model, name, horizon, *flows, *most_kw, per_kwh)
+    standing = tariff.standing_at(model.grid.start_s, model.state.standing)
+    for charge in tariff.charges:
+        charge.plan(rows, standing)

@@ -1,0 +1,202 @@
+"""A demand charge: a price on the highest mean import over a window, in each day, billing month or year.
+
+`demand_rows` states it for the planner.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from controller.series.timegrid import TimeGrid
+from controller.site.billing import PEAK, DemandCharge
+from controller.tariff.calendar import Calendar, Day, number_of, shifted
+from controller.tariff.charge import HOURS, Charge, Horizon, Interval, Item, Moment, Surcharge
+from controller.tariff.demand_rows import add_demand_charge
+from controller.tariff.standing import Peak, Standing, Window
+
+if TYPE_CHECKING:
+    from controller.tariff.rows import Rows
+
+BURST_SHARE = 0.2
+"""How far above the peak a window may spend its unused allowance."""
+
+
+class Demand(Charge):
+    def __init__(
+        self, name: str, key: str, calendar: Calendar, terms: DemandCharge, path: str, step_min: int
+    ) -> None:
+        """`key` names it in a standing, and `path` its settings within the grid's."""
+        super().__init__(name, calendar)
+        self.key, self.terms = key, terms
+        self.window_s = 60.0 * (terms.window_min or step_min)
+        self.during = None if terms.during is None else f"{path}.during"
+        self.series = (self.during,) if self.during else ()
+        self._cause = f"the {terms.period}'s peak" + ("" if name == PEAK else f" ({name})")
+
+    @property
+    def highest_price(self) -> float:
+        return max(accumulate((block.add for block in self.terms.blocks), initial=self.terms.price_per_kw))
+
+    def peaks(self, standing: Standing, period: str) -> tuple[Peak, ...]:
+        return standing.peaks.get(self.key, {}).get(period, ())
+
+    def set_peaks(self, standing: Standing, period: str, peaks_kw: Sequence[float]) -> None:
+        """Replace a period's peaks by given ones. A single one stands for all of the highest days."""
+        days = self.terms.highest_days
+        highest_kw = sorted(peaks_kw, reverse=True) * (days if len(peaks_kw) == 1 else 1)
+        standing.peaks.setdefault(self.key, {})[period] = tuple(Peak(kw) for kw in highest_kw[:days])
+
+    def is_billed(self, period: str) -> bool:
+        month = self.calendar.month_of(period)
+        return not (self.terms.months and month) or number_of(month) in self.terms.months
+
+    def measured_kw(self, standing: Standing, period: str) -> float:
+        """Return the mean of the highest days. Days that are yet to come count as zero."""
+        return sum(peak.kw for peak in self.peaks(standing, period)) / self.terms.highest_days
+
+    def looks_back_on(self, month: str) -> list[str]:
+        """List the months whose peaks the ratchet holds against this one."""
+        if (ratchet := self.terms.ratchet) is None:
+            return []
+        earlier = (shifted(month, -back) for back in range(1, ratchet.lookback_months + 1))
+        return [each for each in earlier if not ratchet.months or number_of(each) in ratchet.months]
+
+    def floor_kw(self, standing: Standing, period: str) -> float:
+        if (ratchet := self.terms.ratchet) is None:
+            return 0.0
+        earlier_kw = (self.measured_kw(standing, month) for month in self.looks_back_on(period))
+        return ratchet.share * max(earlier_kw, default=0.0)
+
+    def free_kw(self, standing: Standing, day: Day) -> float:
+        """Return the mean up to which a window of this day adds nothing to the bill."""
+        period, days = day.labels[self.terms.period], self.terms.highest_days
+        peaks = self.peaks(standing, period)
+        lowest_kw = peaks[-1].kw if len(peaks) >= days else 0.0
+        replaced_kw = next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
+        if self.terms.ratchet is None:
+            return replaced_kw
+        slack_kw = self.floor_kw(standing, period) - self.measured_kw(standing, period)
+        return replaced_kw + days * max(slack_kw, 0.0)
+
+    def begin(self, standing: Standing, day: Day) -> None:
+        if self.key in standing.peaks:
+            return
+        earlier_kw = self.terms.ratchet.initial_kw if self.terms.ratchet else []
+        for back, kw in reversed(list(enumerate(earlier_kw, start=1))):
+            self.set_peaks(standing, shifted(day.month, -back), [kw])
+        self.set_peaks(standing, day.labels[self.terms.period], self.terms.initial_kw)
+
+    def meter(self, standing: Standing, interval: Interval) -> None:
+        time_s, day = interval.start_s, interval.day
+        while time_s < interval.end_s:
+            start_s, end_s = day.window_at(time_s, self.window_s)
+            window = standing.windows.get(self.key) or Window(start_s)
+            if window.start_s != start_s:
+                self._end(standing, window)
+                window = Window(start_s)
+            seconds = min(end_s, interval.end_s) - time_s
+            if (kw := self._counted_kw(standing, interval, start_s, end_s)) is not None:
+                window = Window(start_s, window.kwh + kw * seconds / 3600, window.seen_s + seconds)
+            standing.windows[self.key], time_s = window, end_s
+            if end_s <= interval.end_s:
+                self._end(standing, window, as_seen=interval.is_planned)
+
+    def close(self, standing: Standing) -> None:
+        if window := standing.windows.get(self.key):
+            self._end(standing, window, as_seen=True)
+
+    def items(self, standing: Standing, above: Sequence[Item]) -> Iterator[Item]:
+        for period, peaks in sorted(standing.peaks.get(self.key, {}).items()):
+            # A ratchet's floor falls due with its month, and is never among what was paid before.
+            floor_kw = self.floor_kw(standing, period) if standing.total(period, HOURS) else 0.0
+            kw = max(self.measured_kw(standing, period), floor_kw)
+            if kw and self.is_billed(period):
+                behind = [(peak.kw, peak.time_s) for peak in peaks]
+                yield Item(self.name, period, self._cost(kw), kw=kw, peaks=behind)
+
+    def plan(self, rows: "Rows", standing: Standing) -> None:
+        add_demand_charge(rows, self, standing)
+
+    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
+        days = self.calendar.split(horizon.grid.start_s, horizon.grid.end_s)
+        return sum(
+            sign * self._cost(max(self.measured_kw(standing, period), self.floor_kw(standing, period)))
+            for period in {day.labels[self.terms.period] for _, _, day in days}
+            for sign, standing in ((1, after), (-1, before))
+            if self.is_billed(period)
+        )
+
+    def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
+        """Lower the peaks: one window sets the charge, and a few scenarios do not show the worst one."""
+        if window := standing.windows.get(self.key):
+            free_kw = self.free_kw(standing, self.calendar.day_at(window.start_s))
+            spared_kwh = margin * min(window.kwh, free_kw * window.seen_s / 3600)
+            standing.windows[self.key] = replace(window, kwh=window.kwh - spared_kwh)
+        periods = standing.peaks.get(self.key, {})
+        for period, peaks in periods.items():
+            periods[period] = tuple(replace(peak, kw=(1 - margin) * peak.kw) for peak in peaks)
+
+    def surcharges(self, now: Moment) -> Iterator[Surcharge]:
+        """Yield the import that lets the running window end at the peak that is paid for or planned."""
+        day = now.day
+        if not (self._applies(now.values) and self.is_billed(day.labels[self.terms.period])):
+            return
+        planned_kw = sum(share * self.free_kw(outcome, day) for share, outcome in now.outcomes)
+        peak_kw = max(self.free_kw(now.standing, day), planned_kw)
+        start_s, end_s = day.window_at(now.time_s, self.window_s)
+        window = now.standing.windows.get(self.key)
+        # Time that was not seen is taken to have been at the peak, so it earns no allowance.
+        unused_kwh = (
+            peak_kw * window.seen_s / 3600 - window.kwh if window and window.start_s == start_s else 0
+        )
+        spread_h = max((end_s - now.time_s) / 3600, now.taper_h)
+        price = self.terms.price_per_kw + sum(b.add for b in self.terms.blocks if b.above_kw <= peak_kw)
+        yield Surcharge(
+            peak_kw + min(unused_kwh / spread_h, BURST_SHARE * peak_kw),
+            price / self.terms.highest_days * 3600 / self.window_s,
+            self._cause,
+        )
+
+    def _applies(self, values: Mapping[str, float]) -> bool:
+        """Say whether the charge applies. Where that is unknown, it is taken to."""
+        return self.during is None or values.get(self.during, 1.0) != 0
+
+    def _cost(self, kw: float) -> float:
+        beyond = sum(block.add * max(kw - block.above_kw, 0.0) for block in self.terms.blocks)
+        return self.terms.price_per_kw * kw + beyond
+
+    def _counted_kw(
+        self, standing: Standing, interval: Interval, start_s: float, end_s: float
+    ) -> float | None:
+        """Return the import that counts in a window, or None if it is unknown."""
+        if (kw := interval.power_kw) is None or (self.during and self.during not in interval.values):
+            return None
+        # A counter does not tell how its energy fell among several windows. It proves only a higher peak.
+        is_spread = interval.gap and (interval.gap[0] < start_s or interval.gap[1] > end_s)
+        if is_spread and (self.during or kw < self.free_kw(standing, interval.day)):
+            return None
+        return kw if kw > 0 and self._applies(interval.values) else 0.0
+
+    def _end(self, standing: Standing, window: Window, *, as_seen: bool = False) -> None:
+        """Book a window's mean as a peak. Its unseen part counts as at the peak so far, or `as_seen`."""
+        standing.windows.pop(self.key, None)
+        day = self.calendar.day_at(window.start_s)
+        period, days = day.labels[self.terms.period], self.terms.highest_days
+        peaks = standing.peaks.setdefault(self.key, {}).setdefault(period, ())
+        if not window.kwh:
+            return
+        lowest_kw = peaks[-1].kw if len(peaks) >= days else 0.0
+        seen_kw = window.kwh * 3600 / window.seen_s
+        if seen_kw <= lowest_kw:
+            return
+        known_kw = next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
+        length_s = day.window_at(window.start_s, self.window_s)[1] - window.start_s
+        share = 1.0 if as_seen else min(window.seen_s / length_s, 1.0)
+        if (kw := known_kw + share * (seen_kw - known_kw)) > known_kw:
+            kept = [Peak(kw, window.start_s), *(peak for peak in peaks if not _is_on(peak, day))]
+            standing.peaks[self.key][period] = tuple(sorted(kept, key=lambda peak: -peak.kw)[:days])
+
+
+def _is_on(peak: Peak, day: Day) -> bool:
+    return peak.time_s is not None and day.start_s <= peak.time_s < day.end_s

@@ -1,0 +1,51 @@
+"""The price of each kWh of import and of export."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from controller.tariff.calendar import Calendar, Day
+from controller.tariff.charge import Charge, Interval, Item, Moment
+from controller.tariff.standing import Standing
+
+if TYPE_CHECKING:
+    from controller.tariff.rows import Rows
+
+IMPORT_KWH, EXPORT_KWH, UNPRICED_KWH = "import_kwh", "export_kwh", "unpriced_kwh"
+
+
+class Energy(Charge):
+    is_per_kwh = True
+
+    def __init__(self, calendar: Calendar, credit_path: str, initial_kwh: float) -> None:
+        """`credit_path` names the series at which export is credited."""
+        super().__init__("energy", calendar)
+        self._credit_path, self._initial_kwh = credit_path, initial_kwh
+
+    def begin(self, standing: Standing, day: Day) -> None:
+        if not standing.months and self._initial_kwh:
+            standing.months[day.month] = dict.fromkeys((IMPORT_KWH, f"given {IMPORT_KWH}"), self._initial_kwh)
+
+    def meter(self, standing: Standing, interval: Interval) -> None:
+        kwh, month = interval.retail_kw * interval.hours, interval.day.month
+        if not kwh:
+            return
+        standing.add(month, IMPORT_KWH if kwh > 0 else EXPORT_KWH, abs(kwh))
+        price = interval.values.get("import_price" if kwh > 0 else self._credit_path)
+        if price is None:
+            standing.add(month, UNPRICED_KWH, abs(kwh))
+        else:
+            standing.add(month, "import" if kwh > 0 else "export", kwh * price)
+
+    def items(self, standing: Standing, above: Sequence[Item]) -> Iterator[Item]:
+        for month, totals in standing.months.items():
+            for part, key in (("import", IMPORT_KWH), ("export", EXPORT_KWH)):
+                if key in totals:
+                    yield Item(part, month, totals.get(part, 0.0), totals[key])
+
+    def plan(self, rows: "Rows", standing: Standing) -> None:
+        model, name = rows.model, rows.asset
+        model.add_cost("cost", name, "import", rows.billed, model.series(name, "import_price"))
+        model.add_cost("cost", name, "export", rows.credited, -model.series(name, self._credit_path))
+
+    def prices(self, now: Moment) -> tuple[float, float]:
+        return now.values.get("import_price", 0.0), now.values.get(self._credit_path, 0.0)

@@ -30,9 +30,10 @@ def command(
     """Serve the site's devices on loopback. `emsd run` or any other controller can drive them."""
     import asyncio
 
+    from controller.simulation.bench.fmu import fmu_devices
+    from controller.simulation.bench.misfits import site_misfits
     from controller.simulation.bench.realtime import SimulationError, Simulator
     from controller.simulation.bench.scenario import load_scenario
-    from controller.simulation.plant.responses import site_misfits
     from controller.site.loading import SiteFile
 
     if not (math.isfinite(noise) and 0 <= noise <= 1):
@@ -49,9 +50,11 @@ def command(
         task = asyncio.current_task()
         assert task
         on_signals(task.cancel)
-        simulator = Simulator(site, noise=noise, responses=scenario.simulation if scenario else None)
-        async with simulator.serving(with_broker=broker):
-            return await (simulator.rehearse(scenario) if scenario else simulator.run())
+        responses = scenario.simulation if scenario else None
+        with fmu_devices(file, site) as stand_ins:
+            simulator = Simulator(site, noise=noise, responses=responses, stand_ins=stand_ins)
+            async with simulator.serving(with_broker=broker):
+                return await (simulator.rehearse(scenario) if scenario else simulator.run())
 
     try:
         _report(asyncio.run(simulate()), as_json)

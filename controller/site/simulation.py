@@ -1,8 +1,9 @@
 """How a device behaves in the simulated plant. The planner and the control step never read this."""
 
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from controller.site.base import Positive, Settings, Share
 
@@ -31,6 +32,44 @@ class Response(Settings):
     crank_cycle_s: Positive = 25.0
     """What each failed attempt adds, with the starter's rest."""
 
+    @property
+    def stated(self) -> dict[str, object]:
+        """Return those of these keys that were given."""
+        return {key: getattr(self, key) for key in Response.model_fields if key in self.model_fields_set}
+
+
+class FmuSignal(Settings):
+    """Ties a point to a variable of an FMU: point = variable * scale + offset."""
+
+    variable: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @field_validator("scale")
+    @classmethod
+    def _keeps_the_value(cls, scale: float) -> float:
+        if not scale:
+            raise ValueError("a scale of 0 loses the value; give what one unit of the variable is worth")
+        return scale
+
+
+class Fmu(Settings):
+    """A functional mock-up unit for co-simulation, of FMI 2 or 3."""
+
+    file: Path
+    """Only `emsd simulate` opens it."""
+    inputs: dict[str, FmuSignal] = {}
+    """By setpoint. While that has no value, the variable has its start value."""
+    outputs: dict[str, FmuSignal]
+    """By reading. One must be a flow."""
+    parameters: dict[str, float | bool | str] = {}
+    """By the FMU's own names."""
+    step_s: Annotated[float, Field(ge=0.001, le=60)] | None = None
+    """The communication step. Defaults to that of the FMU's default experiment, or to 0.1."""
+
 
 class Simulation(Response):
     """How the simulated plant plays an asset's devices."""
+
+    fmu: Fmu | None = None
+    """Takes the place of the built-in model in `emsd simulate`."""

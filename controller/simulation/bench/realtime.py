@@ -12,7 +12,7 @@ from controller.simulation.bench.bench import Bench
 from controller.simulation.bench.rehearsal import ScenarioRun, Verdict
 from controller.simulation.bench.scenario import Scenario
 from controller.simulation.plant.base import Values
-from controller.simulation.plant.plant import Plant
+from controller.simulation.plant.plant import Plant, StandIn
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.simulation import Response
@@ -30,11 +30,20 @@ class SimulationError(Exception):
 
 
 class Simulator:
-    def __init__(self, site: Site, *, noise: float, responses: Mapping[str, Response] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        *,
+        noise: float,
+        responses: Mapping[str, Response] | None = None,
+        stand_ins: Mapping[str, StandIn] | None = None,
+    ) -> None:
         source, start_s = SeriesSource(site), time.time()
         source.list_start_s = start_s // (site.planning.step_min * 60) * site.planning.step_min * 60
         self._site = site
-        plant = Plant(site, source, start_s, noise=noise, generate=True, responses=responses)
+        plant = Plant(
+            site, source, start_s, noise=noise, generate=True, responses=responses, stand_ins=stand_ins
+        )
         self.bench = Bench(site, plant)
         if not self.bench.served:
             remedy = "give an asset a device at 127.0.0.1, or set `simulated: true` on one"

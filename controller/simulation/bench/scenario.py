@@ -7,8 +7,8 @@ from typing import Annotated, Literal, NamedTuple, Self, get_args
 from pydantic import Field, field_validator, model_validator
 
 from controller.network.registry import module_of
-from controller.simulation.plant.faults import COMMON, MOMENTARY, FaultKind
-from controller.simulation.plant.responses import unheeded_keys
+from controller.simulation.bench.misfits import has_fmu, unheeded_keys
+from controller.simulation.plant.faults import COMMON, MOMENTARY, OUTSIDE_PHYSICS, FaultKind
 from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.base import Amount, Positive, Settings
 from controller.site.document import Place
@@ -20,7 +20,7 @@ from controller.site.simulation import Response
 from drivers.simulators.faults import ProtocolFault
 
 PROTOCOL_FAULTS = tuple(fault.value for fault in ProtocolFault)
-NEEDED_KEYS = {"load_step": ("kw",), "derated": ("kw",), "wrong_reading": ("point", "value")}
+NEEDED_KEYS = {"load_step": ("kw",), "derated": ("kw",), "signal": ("point", "value"), "wrong_reading": ("point", "value")}
 OPTIONAL_KEYS = {
     "local_control": ("kw",),
     "frozen_reading": ("point",),
@@ -132,12 +132,17 @@ def _subjects(site: Site) -> dict[str, Subject]:
         else Subject("circuit", METER_POINTS)
         for name, circuit in site.circuits.items()
     }
+    for name, signal in site.signals.items():
+        subjects[name] = Subject("signal", signal.points, faults=("signal", "tripped", "frozen_reading"))
     for name, asset in site.assets.items():
         kind = module_of(asset, "plant")
         reported, faults = getattr(kind, "REPORTED", ()), (*COMMON, *getattr(kind, "FAULTS", ()))
         subjects[name] = Subject(asset.type, tuple(f"{bus}_kw" for bus in asset.buses))
+        label = asset.type
+        if has_fmu(asset):
+            label, faults = f"{label} that an FMU plays", OUTSIDE_PHYSICS
         for device in asset.device_settings(name):
-            subjects[device] = Subject(asset.type, (*asset.readable, *STATUS_POINTS), reported, faults)
+            subjects[device] = Subject(label, (*asset.readable, *STATUS_POINTS), reported, faults)
     return subjects
 
 

@@ -4,7 +4,8 @@ import math
 import random
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import partial
+from operator import methodcaller
+from typing import Protocol
 
 from controller.network.registry import module_of
 from controller.network.topology import PHASE_CURRENTS
@@ -25,10 +26,24 @@ from controller.simulation.plant.faults import MOMENTARY, Fault
 from controller.simulation.plant.meters import SlowMeter
 from controller.simulation.plant.playback import RESOLUTION_S, Playback
 from controller.simulation.plant.responses import device_responses
+from controller.simulation.plant.signals import Receiver
 from controller.site.model import Site
 from controller.site.simulation import Response
 
 METERED_POINTS = frozenset(("power_kw", "heat_kw", "demand_kw", "charge_kw", *PHASE_CURRENTS))
+Command = Callable[[object], None]
+"""Calls `write` or `release` on a device or its stand-in."""
+
+
+class StandIn(Protocol):
+    """Outside physics that plays a device. Its readings count as those of a real one."""
+
+    def write(self, point: str, value: float) -> None: ...
+
+    def release(self) -> None: ...
+
+    def advance(self, seconds: float) -> Values:
+        """Let time pass, and return the readings at its end."""
 
 
 class Plant:
@@ -36,7 +51,7 @@ class Plant:
 
     With `generate`, generated weather and demand stand in wherever the site has no data; without it,
     reaching such a time is an InputError. `responses`, by asset or device id, change the keys that they
-    state in an asset's `simulation`.
+    state in an asset's `simulation`. `stand_ins` are by device id.
     """
 
     def __init__(
@@ -49,6 +64,7 @@ class Plant:
         seed: int = 0,
         generate: bool = False,
         responses: Mapping[str, Response] | None = None,
+        stand_ins: Mapping[str, StandIn] | None = None,
     ) -> None:
         self.time_s = start_s
         self.offline: set[str] = set()
@@ -67,15 +83,18 @@ class Plant:
         models = list(self._models.values())
         self._meters = {name: CircuitMeter(name, network, models) for name in network.circuits}
         self._devices |= {name: self._meters[name] for name, it in site.circuits.items() if it.device}
+        self._devices |= {name: Receiver(name, site, self._playback, lambda: self.time_s) for name in site.signals}
         self._buses = Buses(states, models)
         self._metered = METERED_POINTS | {f"{bus}_kw" for bus in states}
         self._frozen: dict[Fault, Values] = {}
         self._real: set[Machine] = set()
         self._reached_s = math.nan
         self._reach()
-        self._in_flight: dict[Device, deque[tuple[float, Callable[[], None]]]] = {}
+        self._in_flight: dict[str, deque[tuple[float, Command]]] = {}
         """The commands that have yet to take effect, with their times, of each device with a dead time."""
         self._slow_meters: dict[str, SlowMeter] = {}
+        self._stand_ins = dict(stand_ins or {})
+        self._advance_stand_ins(0.0)
         self._set_responses(responses or {})
 
     def _set_responses(self, responses: Mapping[str, Response]) -> None:
@@ -83,7 +102,7 @@ class Plant:
             device = self._devices[device_id]
             device.response = response
             if response.dead_time_s:
-                self._in_flight[device] = deque()
+                self._in_flight[device_id] = deque()
             if response.meter_refresh_s or response.meter_delay_s:
                 self._slow_meters[device_id] = SlowMeter(response, self.time_s)
         if self._slow_meters:
@@ -142,32 +161,33 @@ class Plant:
         return dict(self._devices[device_id].setpoints)
 
     def write(self, device_id: str, point: str, value: float) -> None:
-        device = self._devices[device_id]
-        if device.listens and device_id not in self.offline and not math.isnan(value):
-            if device in self._in_flight:
-                self._hold_back(device, partial(device.write, point, value))
-            else:
-                device.write(point, value)
+        if not math.isnan(value):
+            self._send(device_id, methodcaller("write", point, value))
 
     def release(self, device_id: str) -> None:
+        self._send(device_id, methodcaller("release"))
+
+    def _send(self, device_id: str, command: Command) -> None:
         device = self._devices[device_id]
         if device.listens and device_id not in self.offline:
-            if device in self._in_flight:
-                self._hold_back(device, device.release)
+            if device_id in self._in_flight:
+                self._in_flight[device_id].append((self.time_s + device.response.dead_time_s, command))
             else:
-                device.release()
+                self._carry_out(device_id, command)
 
-    def _hold_back(self, device: Device, command: Callable[[], None]) -> None:
-        self._in_flight[device].append((self.time_s + device.response.dead_time_s, command))
+    def _carry_out(self, device_id: str, command: Command) -> None:
+        command(self._devices[device_id])
+        if device_id in self._stand_ins:
+            command(self._stand_ins[device_id])
 
     def _deliver(self) -> float:
         """Carry out the commands whose dead time is over, and return when the next one is due."""
         next_s = math.inf
-        for device, commands in self._in_flight.items():
+        for device_id, commands in self._in_flight.items():
             while commands and commands[0][0] <= self.time_s + SHORTEST_STEP_S:
                 _, command = commands.popleft()
-                if device.listens:
-                    command()
+                if self._devices[device_id].listens:
+                    self._carry_out(device_id, command)
             if commands:
                 next_s = min(next_s, commands[0][0])
         return next_s
@@ -186,7 +206,9 @@ class Plant:
             device.faults = [other for other in device.faults if other is not fault]
             self._frozen.pop(fault, None)
         elif fault.kind == "reboot":
-            self._in_flight.get(device, deque()).clear()
+            self._in_flight.get(fault.device, deque()).clear()
+            if stand_in := self._stand_ins.get(fault.device):
+                stand_in.release()
             device.reboot()
         elif fault.kind in MOMENTARY:
             self._reach()
@@ -221,6 +243,9 @@ class Plant:
                     is_end = column in LEVELS
                     mean[column] = value if is_end else mean.get(column, 0.0) + value * step_s / seconds
         self.time_s = end_s
+        for name in self._stand_ins:
+            if name in means:
+                means[name] |= {key: it for key, it in self._devices[name].measured.items() if key in LEVELS}
         for model in self._models.values():
             model.finish(end_s)
         return means
@@ -244,9 +269,14 @@ class Plant:
             if now_s < (change_s := model.obey(now_s)) < until_s:
                 until_s = change_s
         step_s = until_s - now_s
+        self._advance_stand_ins(step_s)
         self._settle(step_s)
         self.time_s = until_s
         return step_s, {name: model.commit(step_s) for name, model in self._models.items()}
+
+    def _advance_stand_ins(self, seconds: float) -> None:
+        for device_id, stand_in in self._stand_ins.items():
+            self.measure(device_id, stand_in.advance(seconds))
 
     def _reach(self) -> None:
         # Done on demand, so that a run may end at the very instant at which its data does.

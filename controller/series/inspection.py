@@ -32,8 +32,17 @@ log = logging.getLogger(__name__)
 
 
 def site_for_planning(path: Path | str) -> Site:
-    """The site in a file, inspected, without what only its daemon needs: devices, secrets and links."""
-    return inspected_site(SiteFile.read(Path(path)).without_devices())
+    """Return the site in a file, inspected, without what only its daemon needs: secrets and links.
+
+    Its devices tell a backtest which points exist. If they cannot be read here, the site does without them.
+    """
+    file = SiteFile.read(Path(path))
+    try:
+        return inspected_site(file.without_secrets())
+    except InputError as error:
+        site = inspected_site(file.without_devices())
+        log.warning("The devices are left out, so a backtest gives each asset every point. %s", error)
+        return site
 
 
 def inspected_site(file: SiteFile) -> Site:

@@ -18,8 +18,9 @@ from controller.site.times import parse_zone
 
 Model = TypeVar("Model", bound=BaseModel)
 DEVICE_KEYS = ("device", "devices")
-WIRED_SECTIONS = ("assets", "circuits")
+WIRED_SECTIONS = ("assets", "circuits", "signals")
 DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
+CREDENTIALS = ("username", "password", "tls")
 MAX_FINDINGS = 500
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")
 
@@ -56,6 +57,19 @@ class SiteFile:
         if _borrows_a_broker(data):
             lenders = ("mqtt",) if "mqtt" in self.data else WIRED_SECTIONS
             data |= {key: self.data[key] for key in lenders if key in self.data}
+        return replace(self, data=data)
+
+    def without_secrets(self) -> "SiteFile":
+        """Keep the devices for the points that they have, but drop all that only the gateway holds."""
+        bare = self.without_devices()
+        if bare is self:
+            return self
+        data = dict(bare.data)
+        if "mqtt" in data:
+            data["mqtt"] = _without(data["mqtt"], CREDENTIALS)
+        for key in WIRED_SECTIONS:
+            if isinstance(section := self.data.get(key), dict):
+                data[key] = {name: _with_open_devices(each) for name, each in section.items()}
         return replace(self, data=data)
 
     def site(self) -> Site:
@@ -141,6 +155,30 @@ def _without(section: Any, keys: tuple[str, ...]) -> Any:
     if not isinstance(section, dict):
         return section
     return {key: value for key, value in section.items() if key not in keys}
+
+
+def _with_open_devices(owner: Any) -> Any:
+    """Return an asset or a circuit whose devices need no credentials."""
+    if not isinstance(owner, dict):
+        return owner
+    opened = {
+        key: [_opened(each) for each in value] if isinstance(value, list) else _opened(value)
+        for key, value in owner.items()
+        if key in DEVICE_KEYS
+    }
+    return owner | opened
+
+
+def _opened(device: Any) -> Any:
+    if not isinstance(device, dict):
+        return device
+    device = dict(device)
+    if isinstance(broker := device.get("mqtt"), dict):
+        # The switch stays, since the default port follows it.
+        device["mqtt"] = _without(broker, CREDENTIALS) | {"tls": broker.get("tls") not in (None, False)}
+    if isinstance(server := device.get("ocpp"), dict):
+        device["ocpp"] = _without(server, CREDENTIALS) | {"trusted_network": True}
+    return device
 
 
 def _borrows_a_broker(value: object) -> bool:

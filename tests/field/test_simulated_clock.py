@@ -14,7 +14,7 @@ from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
 from controller.simulation.bench.rehearsal import ScenarioRun
 from controller.simulation.bench.scenario import load_scenario
-from controller.simulation.closed_loop import ClosedLoop
+from controller.simulation.closed_loop import ClosedLoop, full_wiring
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.plant import Plant
 from controller.site.loading import load_site, site_from_data
@@ -36,8 +36,8 @@ class Run:
         site = site_from_data(data, folder)
         source = SeriesSource(site)
         self.plant = Plant(site, source, datetime.fromisoformat(start).timestamp(), noise=0.002)
-        wiring = wiring_of(site)
-        self.loop = ClosedLoop(site, source, self.plant, strategy, wiring if wired else None)
+        wiring = wiring_of(site) if wired else full_wiring(site)
+        self.loop = ClosedLoop(site, source, self.plant, strategy, wiring)
         self.pilot, self.rows, self.decisions = self.loop.pilot, [], []
 
     def go(self, seconds, tick_s=60):

@@ -9,11 +9,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from controller.control.episodes import Episode
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant, Accounts, asset_accounts
 from controller.runtime.averaging import Row
 from controller.runtime.export import write_csv
+from controller.runtime.request import as_wired
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
@@ -51,7 +51,6 @@ class Backtest:
     failed_plans: int
     bill: Sequence[Item] = ()
     """The grid's items, whose sums are its parts in `accounts`."""
-    episodes: Sequence[Episode] = ()
 
     @property
     def peak_kw(self) -> float:
@@ -80,7 +79,6 @@ class Backtest:
             "starts": self.accounts.starts,
             "cycles": self.cycles,
             "shortfalls": [{"asset": name, "amount": kwh} for name, kwh in self.shortfalls_kwh.items()],
-            "signals": [episode.document(self.grid.end_s) for episode in self.episodes],
             "replans": self.replans,
             "failed_plans": self.failed_plans,
         }
@@ -135,7 +133,7 @@ def run_backtest(
     if strategy == "perfect":
         from controller.simulation.hindsight import needed_peaks
 
-        loop.pilot.ledger.standing = needed_peaks(site, source, grid)
+        loop.pilot.ledger.standing = needed_peaks(as_wired(site, loop.wiring), source, grid)
     unmetered = {name: it.planned_columns for name, it in asset_accounts(site).items() if it.planned_columns}
     trace, scheduled_kw, meter = Trace(), np.zeros(len(grid)), RevenueMeter(site, grid)
     for step, hours in enumerate(grid.hours.tolist()):
@@ -168,7 +166,6 @@ def run_backtest(
         loop.pilot.plans_made,
         loop.failed_plans,
         bill,
-        [*loop.episodes, *loop.pilot.ledger.episodes.values()],
     )
 
 

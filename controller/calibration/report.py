@@ -29,7 +29,8 @@ def as_yaml(calibration: Calibration, temperature: Mapping[str, Any]) -> str:
     outdoors = temperature.get("forecast") or temperature.get("history")
     lines = ["assets:"]
     for name, findings in calibration.items():
-        own = [*_pasted(findings, outdoors), *_unknown(findings), *(f"# {note}" for note in findings.notes)]
+        remarks = *unidentified(findings), *findings.notes
+        own = [*_pasted(findings, outdoors), *(f"# {remark}" for remark in remarks)]
         # An asset without keys would be pasted as an empty one.
         mark = "# " if all(line.startswith("#") for line in own) else ""
         lines += [f"  {mark}{_flow(name)}:", *(f"    {line}" for line in own)]
@@ -57,10 +58,11 @@ def _beside(figure: Figure) -> str:
     return f"{plain(figure.low)} to {plain(figure.high)}{configured}" + ", which is off" * figure.has_drifted
 
 
-def _unknown(findings: Findings) -> Iterator[str]:
+def unidentified(findings: Findings) -> Iterator[str]:
+    """Say why keys are left out, once for each reason."""
     for reason in dict.fromkeys(findings.unknown.values()):
         keys = ", ".join(key for key, its_reason in findings.unknown.items() if its_reason == reason)
-        yield f"# {keys}: not identifiable: {reason}"
+        yield f"{keys}: not identifiable: {reason}"
 
 
 def _following(outdoors: object, line: TemperatureLine) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """`emsd calibrate`: the site's figures, fitted to what was measured."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,8 @@ from controller.site.errors import InputError
 if TYPE_CHECKING:
     from controller.site.loading import SiteFile
     from controller.site.model import Site
+
+log = logging.getLogger(__name__)
 
 
 def command(
@@ -26,12 +29,11 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Fit capacities, efficiencies and losses to measurements. It prints YAML to paste."""
-    import logging
     from contextlib import nullcontext
 
     from controller.calibration.fitting import calibrate, fitted_keys
     from controller.calibration.history import DEFAULT_DAYS, read_history
-    from controller.calibration.report import as_yaml, document
+    from controller.calibration.report import as_yaml, document, unidentified
     from controller.calibration.trace import read_trace
     from controller.series.source import SeriesSource
     from controller.site.loading import SiteFile
@@ -41,7 +43,7 @@ def command(
     file = SiteFile.read(site_file)
     site = file.without_devices().site() if trace else _with_meters(file)
     if not (assets := fitted_keys(site)):
-        logging.getLogger(__name__).warning("No asset of this site has figures that can be fitted")
+        log.warning("No asset of this site has figures that can be fitted")
         return print_json({}) if as_json else None
     with output_file(html) if html else nullcontext() as html_file:
         if trace:
@@ -57,13 +59,15 @@ def command(
 
             html_file.write(calibration_html(site, measurements.grid, calibration))
     if as_json:
+        for name, findings in calibration.items():
+            for reason in unidentified(findings):
+                log.warning("%s: %s", name, reason)
         return print_json(document(calibration))
     return print(as_yaml(calibration, file.data.get("temperature") or {}), end="")
 
 
 def _with_meters(file: "SiteFile") -> "Site":
     """Load the site with its devices if possible, since they tell which stored flows were measured."""
-    import logging
     from dataclasses import replace
 
     from controller.site.loading import DAEMON_SECTIONS
@@ -73,5 +77,5 @@ def _with_meters(file: "SiteFile") -> "Site":
     try:
         return replace(file, data=needed).site()
     except InputError as error:
-        logging.getLogger(__name__).warning("%s\n  Every stored flow is taken as metered meanwhile.", error)
+        log.warning("%s\n  Every stored flow is taken as metered meanwhile.", error)
         return site

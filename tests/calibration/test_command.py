@@ -41,12 +41,10 @@ def write(path, rows, separator=",", **options):
 
 def test_a_backtest_gives_away_the_plant_that_ran(desk):
     def site_with(store, house):
-        grid = {"type": "grid", "import_max_kw": 200, "import_price": 0.3}
-        load = {"type": "load", "demand_kw": {"daily": {"00:00": 2, "06:00": 5, "17:00": 9}}}
-        roof = {"type": "pv", "rated_kw": 30, "available_kw": {"daily": {"09:10": 24, "14:40": 0}}}
+        roof = {"type": "pv", "rated_kw": 30, "available_kw": {"daily": {"09:10": 9, "14:40": 0}}}
         weather = {"ambient_c": {"daily": {"00:00": 0, "10:00": 8, "18:00": 3}}}
         assets = {"battery": BATTERY | store, "house": HOUSE | weather | house}
-        return site_data({"grid": grid, "load": load, "roof": roof} | assets)
+        return site_data({"roof": roof} | assets)
 
     store = {"capacity_kwh": 83, "charge_efficiency": 0.93, "discharge_efficiency": 0.93, "loss_per_h": 0.002}
     house = {"capacity_kwh_per_k": 8, "loss_kw_per_k": 0.3}

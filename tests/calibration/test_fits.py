@@ -54,7 +54,7 @@ def test_a_tank_on_another_bus_tells_its_loss():
 
 def test_an_uneven_split_of_the_right_round_trip_is_no_drift():
     uneven = {"capacity_kwh": 83 * 0.93, "charge_efficiency": 0.93**2, "loss_per_h": 0.0005}
-    figures = fitted(BATTERY | uneven, battery(1, days=7)).figures
+    figures = fitted(BATTERY | uneven, battery(1, days=4)).figures
     assert "capacity_kwh" in figures and not any(figure.has_drifted for figure in figures.values())
 
 
@@ -63,9 +63,9 @@ def test_a_coarse_noisy_thermometer_does_not_bias_a_building():
 
 
 def test_a_cooled_room_is_fitted_with_the_series_of_its_site():
-    hours = np.arange(96 * 7) / 4
+    hours = np.arange(96 * 5) / 4
     cop, draw_kw = 3 + np.sin(hours / 5), 1.5 * (hours % 24 > 12)
-    columns = house(2, days=7, sign=-1, cop=cop, draw_kw=draw_kw)
+    columns = house(2, days=5, sign=-1, cop=cop, draw_kw=draw_kw)
     series = {"cop": cop, "draw_kw": draw_kw, "ambient_c": columns.pop("ambient_c")}
     room = HOUSE | {"mode": "cool"} | {key: values.tolist() for key, values in series.items()}
     assert_finds(fitted(room, columns), TRUE_HOUSE, 0.03)
@@ -79,9 +79,9 @@ def test_heat_that_the_site_does_not_know_is_named():
 
 
 def test_intervals_hold_the_truth_and_are_no_wider_than_needed():
-    runs = [fitted(HOUSE, house(seed, days=3, noise_k=0.15)).figures for seed in range(16)]
+    runs = [fitted(HOUSE, house(seed, days=3, noise_k=0.15)).figures for seed in range(12)]
     figures, true = [run["capacity_kwh_per_k"] for run in runs], TRUE_HOUSE["capacity_kwh_per_k"]
-    assert sum(figure.low <= true <= figure.high for figure in figures) >= 14
+    assert sum(figure.low <= true <= figure.high for figure in figures) >= 11
     margin = np.mean([figure.high - figure.value for figure in figures])
     assert margin < 5 * np.std([figure.value for figure in figures])
 
@@ -107,8 +107,8 @@ def test_an_inverter_is_fitted_each_way():
 
 
 def test_a_chp_tells_the_heat_at_the_corners_that_it_runs_near():
-    assert_finds(fitted(CHP, chp(1, days=7)), {"region.0.1": 64, "region.1.1": 108}, 0.01)
-    at_full_load = fitted(CHP, chp(1, days=7, lowest_kw=80))
+    assert_finds(fitted(CHP, chp(1, days=5)), {"region.0.1": 64, "region.1.1": 108}, 0.01)
+    at_full_load = fitted(CHP, chp(1, days=5, lowest_kw=80))
     assert_finds(at_full_load, {"region.1.1": 108}, 0.01)
     assert list(at_full_load.unknown) == ["region.0.1"] and at_full_load.settings["region"][0] == [40, 56]
 

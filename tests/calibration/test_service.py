@@ -84,3 +84,11 @@ def test_the_command_reads_the_last_days_of_history(desk):  # noqa: F811
     found = json.loads(calibrate("--state-dir", "state", "--json"))["battery"]["capacity_kwh"]
     assert found["low"] <= 83 <= found["high"]
     assert json.loads(calibrate("--state-dir", "state", "--json", "--days", "1")) == {}
+
+
+def test_the_command_knows_which_stored_flows_had_no_meter(desk):  # noqa: F811
+    store_history(desk / "state", 3)
+    device = {"modbus": {"host": "127.0.0.1"}, "points": {"soc": {"address": 0, "scale": 0.01}}}
+    data = site_data({"battery": BATTERY | {"device": device}}, web={"token": {"env": "ONLY_ON_THE_GATEWAY"}})
+    (desk / "site.yaml").write_text(json.dumps(data))
+    assert "its flow is not metered" in calibrate("--state-dir", "state")

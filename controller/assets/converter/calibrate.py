@@ -88,7 +88,9 @@ def _fit_efficiency(
     if form.extremes[0] != form.extremes[1]:
         # One mean is no substitute for a series.
         findings.settings[key] = None
-    findings.notes.append(f"{key} is the mean over the energy taken" + f", at {mean_c:.1f} °C" * bool(varies))
+    findings.notes.append(
+        "the figure is the mean over the energy taken" + f", at {mean_c:.1f} °C" * bool(varies)
+    )
 
     reason = "the site's temperature is not known or hardly varies while it runs"
     if not varies:
@@ -114,14 +116,17 @@ def _fit_region(findings: Findings, chp: Chp, record: Record, power_kw: Floats, 
     power_kw, heat_kw = while_running(record, power_kw, heat_kw)
     # A step with a start or a stop mixes running with standing, and so lies off the line.
     runs = np.pad(np.isfinite(power_kw), 1)
-    power_kw = np.where(runs[:-2] & runs[2:], power_kw, np.nan)
+    power_kw = np.where(
+        runs[:-2] & runs[2:] & (power_kw >= (1 - LEAST_SPREAD) * chp.min_kw), power_kw, np.nan
+    )
     corners_kw = [corner_kw for corner_kw, _ in chp.region]
     if len(corners_kw) > min(2, len(set(corners_kw))):
         ratio = fit_ratio(record, heat_kw, power_kw).coefficients[0]
         raise NotIdentifiable(f"in an area the heat is a choice; it made {ratio:.3g} kW for each kW of power")
 
     usual_kw = np.nanmedian(power_kw) if np.isfinite(power_kw).any() else np.nan
-    spread = np.nanquantile(np.abs(power_kw / usual_kw - 1), 0.9) if np.isfinite(usual_kw) else 0.0
+    # A few steps off the usual power may be brief stops, and must not set a slope.
+    spread = np.nanquantile(np.abs(power_kw / usual_kw - 1), 0.75) if np.isfinite(usual_kw) else 0.0
     varies = spread >= LEAST_SPREAD
     fit = fit_ratio(record, heat_kw, power_kw, *([1 / power_kw] if varies else []))
     findings.notes.append(fit.summary)
@@ -142,7 +147,8 @@ def _fit_region(findings: Findings, chp: Chp, record: Record, power_kw: Floats, 
             findings.settings["region"] = region
     ratio = weighted_mean(heat_kw / power_kw, np.where(fit.kept, power_kw, np.nan))
     findings.notes.append(f"it made {ratio:.3g} kW of heat for each kW of power")
-    stated_kw_at = np.interp(power_kw, *np.transpose(sorted(chp.region)))
+    powers_kw, heats_kw = np.transpose(sorted(chp.region))
+    configured_kw = np.interp(power_kw, powers_kw, heats_kw, left=np.nan, right=np.nan)
     findings.plot = Plot(
-        "heat, kW", "power, kW", power_kw, heat_kw, line_kw(power_kw, fit.coefficients), stated_kw_at
+        "heat, kW", "power, kW", power_kw, heat_kw, line_kw(power_kw, fit.coefficients), configured_kw
     )

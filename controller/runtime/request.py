@@ -69,5 +69,5 @@ def as_wired(site: Site, wiring: Wiring) -> Site:
     assets = dict(site.assets)
     for name, asset in site.assets.items():
         if restrict := getattr(module_of(asset, "check"), "as_wired", None):
-            assets[name] = restrict(asset, wiring.get(name, Points()).writable)
+            assets[name] = restrict(asset, wiring.get(name, Points()).writable, site)
     return site.model_copy(update={"assets": assets})

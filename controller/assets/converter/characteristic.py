@@ -35,6 +35,14 @@ class Characteristic:
             for per_kw, offset_kw in zip(self.per_kw, self.offsets_kw, strict=True)
         ]
 
+    def fixed_kw(self, measured_kw: float | None, is_loading: bool) -> float:
+        """Return the output of a unit that can only be switched. `measured_kw` is None unless it runs."""
+        nominal_kw = self.min_kw or self.max_kw
+        if measured_kw is None:
+            return nominal_kw
+        # One that is still taking up load does not fall short yet.
+        return max(measured_kw, nominal_kw if is_loading else 0.0)
+
 
 def characteristic_of(unit: Unit, series: Mapping[str, float]) -> Characteristic:
     """`series` holds those of the unit's series that are known now."""

@@ -7,6 +7,7 @@ import numpy as np
 from controller.assets.load.settings import Demand, Load, Offer
 from controller.planning.check.checker import PlanChecker
 from controller.series.timegrid import Floats
+from controller.site.model import Site
 
 
 def check_asset(checker: PlanChecker, name: str, load: Demand) -> None:
@@ -37,7 +38,7 @@ def check_asset(checker: PlanChecker, name: str, load: Demand) -> None:
         checker.enter("cost", checker.kwh(reserve_kw * checker.series(name, "reserve.price")))
 
 
-def as_wired(load: Demand, writable: frozenset[str]) -> Demand:
+def as_wired(load: Demand, writable: frozenset[str], site: Site) -> Demand:
     without: dict[str, object] = {} if "shift_kw" in writable else {"shift": None}
     if writable.isdisjoint(("limit_kw", "on")):
         without |= {"curtail": [], "reserve": None} if isinstance(load, Load) else {"curtail": []}

@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.assets.source.settings import Renewable
 from controller.planning.check.checker import PlanChecker
+from controller.site.model import Site
 
 
 def check_asset(checker: PlanChecker, name: str, source: Renewable) -> None:
@@ -14,5 +15,5 @@ def check_asset(checker: PlanChecker, name: str, source: Renewable) -> None:
     checker.enter("cost", checker.kwh(kw * checker.series(name, "price")))
 
 
-def as_wired(source: Renewable, writable: frozenset[str]) -> Renewable:
+def as_wired(source: Renewable, writable: frozenset[str], site: Site) -> Renewable:
     return source if "limit_kw" in writable else source.model_copy(update={"curtailable": False})

@@ -12,10 +12,12 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
     from controller.series.inspection import Inspection
     from controller.site.consistency import all_forms, plan_steps
     from controller.site.loading import SiteFile
+    from controller.site.needs import unmet_needs
     from controller.site.series import Feed
 
     found = Inspection(SiteFile.read(site_file))
     site = found.site
+    unmet = list(unmet_needs(site))
     for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if as_json:
@@ -23,7 +25,9 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
             {"file": str(each.file), "line": each.line, "cause": each.cause, "remedy": each.remedy}
             for each in found.warnings
         ]
-        print_json({"name": site.name, "warnings": warnings})
+        print_json(
+            {"name": site.name, "warnings": warnings, "missing_points": [it._asdict() for it in unmet]}
+        )
         return
 
     kinds = Counter(asset.type for asset in site.assets.values())
@@ -40,6 +44,7 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
     for name, span_s in found.spans_s.items():
         first, last = (f"{datetime.fromtimestamp(edge_s, site.timezone):%Y-%m-%d %H:%M}" for edge_s in span_s)
         rows.append(("table", f"{name}, {first} to {last}"))
+    rows += [("lacks", str(each)) for each in unmet]
     count = len(found.warnings)
     print(f"{site_file} is valid" + (f", with {count} warning{'s' * (count > 1)}" if count else ""))
     for heading, text in rows:

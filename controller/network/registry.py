@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from controller.site.asset import Asset
 
 GROUP = "emsd.asset_kinds"
-Part = Literal["plan", "check", "control", "plant", "accounts", "calibrate"]
+Part = Literal["plan", "check", "control", "plant", "accounts", "calibrate", "needs"]
 
 log = logging.getLogger(__name__)
 

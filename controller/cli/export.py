@@ -19,8 +19,11 @@ JOURNALS: dict[str, "Kind"] = {
     "plans": "plan",
     "sessions": "session",
     "events": "event",
+    "signals": "signal",
 }
-What = StrEnum("What", ["history", "setpoints", "actions", "alarms", "plans", "sessions", "events"])
+What = StrEnum(
+    "What", ["history", "setpoints", "actions", "alarms", "plans", "sessions", "events", "signals"]
+)
 TIME_HELP = "A date or time; on the site's clock unless it has an offset."
 
 

@@ -91,6 +91,7 @@ async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Re
     for name, circuit in site.circuits.items():
         if circuit.device:
             wanted[name] = circuit.device.readable & {*METER_POINTS, *STATUS_POINTS}
+    wanted |= {name: frozenset(signal.points) for name, signal in site.signals.items() if signal.device}
     if wait_s is None:
         own_s = (min(device.layout.stale_after_s or 0.0, MAX_WAIT_S) for device in site.devices.values())
         wait_s = max([site.control.stale_after_s, *own_s])

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -130,11 +130,23 @@ def _summary(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
             f"Override until {local(held['until'])}: {held['asset']} {held['point']} {held['value']:g}",
             "cyan",
         )
+    yield from _contract_lines(status, local)
     events = sorted(status["events"], key=lambda event: event["start"])
     for event in events[:MOST_EVENTS]:
         yield f"Event {local(event['start'])} to {local(event['end'])}: {event['id']}", "cyan"
     if unlisted := events[MOST_EVENTS:]:
         yield f"And {len(unlisted)} more; --json lists them all.", "cyan"
+
+
+def _contract_lines(status: dict[str, Any], local: Callable[[str], str]) -> Iterator[tuple[str, str]]:
+    """Yield the signals and raised reserves. A daemon of an earlier release reports neither."""
+    for name, signal in status.get("signals", {}).items():
+        for limit in signal["limits"]:
+            asked = f"{limit['side']} at most {limit['limit_kw']:g} kW"
+            yield f"Grid operator since {local(limit['start'])}: {name}, {asked}", "yellow"
+    for backup in status.get("backups", ()):
+        if backup["until"]:
+            yield f"Backup until {local(backup['until'])}: {backup['asset']} {backup['soc']:.0%}", "cyan"
 
 
 def _devices(status: dict[str, Any]) -> "Table":

@@ -36,7 +36,9 @@ def narrowed(site: Site, device_id: str) -> Site:
     name, asset, _ = _owner(site, device_id)
     above = set(site.network.path(asset.circuit))
     circuits = {key: circuit for key, circuit in site.circuits.items() if key in above}
-    return site.model_copy(update={"assets": {**site.of(Connection), name: asset}, "circuits": circuits})
+    return site.model_copy(
+        update={"assets": {**site.of(Connection), name: asset}, "circuits": circuits, "signals": {}}
+    )
 
 
 def _circuit_rooms_kw(site: Site, asset: Asset, rows: Mapping[tuple[str, str], Row]) -> Iterator[float]:

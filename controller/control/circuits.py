@@ -9,7 +9,7 @@ from controller.control.estimate import DeadTimeEstimator
 from controller.control.image import ProcessImage
 from controller.control.offers import Limit, Port
 from controller.control.tuning import IMBALANCE_MEMORY_S, LIMIT_TOLERANCE
-from controller.network.topology import IMPORT, PHASE_CURRENTS, PHASES, ROOT, Network, Row
+from controller.network.topology import EXPORT, IMPORT, PHASE_CURRENTS, PHASES, ROOT, Network, Row
 from controller.site.model import Site
 
 POINTS: dict[str, str] = dict(zip(("kw", *PHASES), ("power_kw", *PHASE_CURRENTS), strict=True))
@@ -30,7 +30,8 @@ class CircuitMonitor:
             for row, most in network.limits.items()
             if row.subject == name
         ]
-        self._estimators = {limit.row: DeadTimeEstimator() for limit in self.limits}
+        watched = [Row(name, "kw", direction) for direction in (IMPORT, EXPORT) if name in network.watched]
+        self._estimators = {row: DeadTimeEstimator() for row in (*(it.row for it in self.limits), *watched)}
         self._surplus = dict.fromkeys(self._estimators, 0.0)
         """By how much the meter has exceeded the sum of the ports. It still counts once the meter is gone."""
         self._carried: dict[Row, float] = {}

@@ -57,7 +57,7 @@ class Commitment:
     def _candidates(self, image: ProcessImage, switched: set[CommittedControl]) -> Iterator[CommittedControl]:
         """Yield starts first. A stop may cost a minimum run time, so it must do better than they do."""
         for runs in (False, True):
-            for unit in self._units:
+            for unit in sorted(self._units, key=lambda it: -it.wear_h if runs else it.wear_h):
                 if unit.runs == runs and unit not in switched and unit.can_switch(image):
                     yield unit
 

@@ -66,6 +66,9 @@ class Controller:
             self._make_safe(image, reason)
         elif not self._meter_is_due(image):
             self._steer(image)
+        if image.decision.mode == "safe" and not image.ledger.islanded:
+            for signal in self._dispatcher.signals.values():
+                signal.tighten_safe_values(image)
         if not self._acting:
             for asset in self.assets.values():
                 asset.reset_setpoints()
@@ -93,11 +96,15 @@ class Controller:
         merged: dict[str, Any] = {}
         for part in parts:
             merged |= {key: merged.get(key, {}) | entries for key, entries in vars(part).items() if entries}
+        merged["signal_limits"] = [
+            it for signal in self._dispatcher.signals.values() for it in signal.state(image)
+        ]
         return replace(grid.state(image) if grid else State(), **merged)
 
     def replan_signature(self) -> dict[str, object]:
         """Return a value that compares unequal once something has happened that calls for a new plan."""
         signatures = {name: asset.replan_signature() for name, asset in self.assets.items()}
+        signatures |= {name: signal.limits_kw for name, signal in self._dispatcher.signals.items()}
         return {**signatures, "an override": list(self.ledger.overrides)}
 
     def drifted(self) -> str | None:

@@ -8,11 +8,14 @@ from controller.control.asset import AssetControl
 from controller.control.bus import Bus
 from controller.control.circuits import CircuitMonitor
 from controller.control.commitment import Commitment
+from controller.control.contracts import Contracts
 from controller.control.fallback import reference_by_rules
+from controller.control.groups import Groups
 from controller.control.image import ProcessImage
 from controller.control.island import Island
 from controller.control.program import Solver
 from controller.control.roles import CommittedControl
+from controller.control.signals import SignalControl, end_orphans
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Network, Row
 from controller.site.model import Site
@@ -33,6 +36,9 @@ class Dispatcher:
         self._units = [asset for asset in assets if isinstance(asset, CommittedControl)]
         self._circuits = [self._monitor(name, site, network) for name in sorted(network.circuits)]
         self._commitment, self._solver = Commitment(self._units, site.control.settle_s), Solver()
+        self.signals = {name: SignalControl(name, site, assets) for name in sorted(site.signals)}
+        self._contracts = Contracts(site)
+        self._groups = Groups(assets) if self.signals or self._contracts.has_rules else None
 
     def observe(self, image: ProcessImage) -> None:
         for asset in self._assets:
@@ -42,6 +48,12 @@ class Dispatcher:
             bus.observe(image)
         for circuit in self._live_circuits:
             circuit.observe(image)
+        if self._groups:
+            self._groups.observe(image)
+        for signal in self.signals.values():
+            signal.observe(image)
+        if image.ledger.episodes:
+            end_orphans(image, self.signals)
 
     def dispatch(self, image: ProcessImage) -> None:
         """Set every setpoint. Raises `AllocationError`."""
@@ -53,6 +65,7 @@ class Dispatcher:
             )
         if image.reference.plan is None:
             image.reference = reference_by_rules(image, self._assets, demands_kw)
+        image.reference = self._contracts.with_export_bonus(image.reference)
         for unit in self._units:
             unit.decide_running(image)
         self.island.keep_lead_running(image)
@@ -103,6 +116,14 @@ class Dispatcher:
             uncontrolled |= circuit.uncontrolled(image)
         for asset in self._assets:
             limits += asset.limits(image)
+        if groups := self._groups:
+            by_name_kw = {bus.name: demand_kw for bus, demand_kw in demands_kw.items()}
+            self._contracts.add_rules(image, groups, by_name_kw)
+            for signal in self.signals.values() if self._buses[POWER].is_on_grid else ():
+                signal.add_rows(groups, by_name_kw[POWER])
+            groups.attach()
+            limits += groups.limits
+            uncontrolled |= groups.uncontrolled
         return Rows(limits, uncontrolled, image.reference.deadband)
 
     def _watch_balances(self, image: ProcessImage, allocation: Allocation) -> None:

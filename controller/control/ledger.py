@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
-from controller.planning.state import LONG_H
+from controller.control.episodes import Episode
+from controller.planning.state import LONG_H, RaisedBackup, UnitHours
 from controller.site.billing import PEAK
 from controller.tariff.standing import Standing
 
@@ -142,6 +143,10 @@ class Ledger:
     paused_until_s: float | None = None
     writes_spent: dict[str, float] = field(default_factory=dict)
     """Of each write budget, by `device.point`. The drivers keep it up to date."""
+    hours: dict[str, UnitHours] = field(default_factory=dict)
+    backups: dict[str, RaisedBackup] = field(default_factory=dict)
+    episodes: dict[str, Episode] = field(default_factory=dict)
+    """The grid operator's limits that are in force, by `signal/side`."""
 
     @property
     def peaks_kw(self) -> dict[str, float]:
@@ -162,6 +167,8 @@ class Ledger:
         for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s, self.cycles):
             for name in [name for name in books if name not in names]:
                 del books[name]
+        self.hours = {name: hours for name, hours in self.hours.items() if name in names}
+        self.backups = {name: backup for name, backup in self.backups.items() if name in names}
         for key in [key for key in self.writes_spent if key.rpartition(".")[0] not in names]:
             del self.writes_spent[key]
 
@@ -178,6 +185,8 @@ class Ledger:
     def follow_clock(self, jump_s: float) -> None:
         """Keeps what is left of each duration when the wall clock is stepped."""
         self.overrides = [replace(o, until_s=o.until_s + jump_s) for o in self.overrides]
+        self.backups = {name: replace(it, until_s=it.until_s + jump_s) for name, it in self.backups.items()}
+        self.episodes = {key: replace(it, start_s=it.start_s + jump_s) for key, it in self.episodes.items()}
         self.cycle_started_s = {name: time_s + jump_s for name, time_s in self.cycle_started_s.items()}
         self.standing.lose_time()
         if self.paused_until_s is not None:

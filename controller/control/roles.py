@@ -80,6 +80,8 @@ class CommittedControl(RegulatingControl):
     """Whether it is to run in this tick."""
     is_autonomous = False
     """Set while there is no known demand to steer it by, so that it keeps its own control."""
+    wear_h = 0.0
+    """Its running hours, if it is in a rotation. Of equals, the one with fewest starts first."""
     passes_on: str | None = None
     """A bus whose whole net flow it carries by itself, as an inverter does for its DC side."""
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from controller.control.episodes import Episode
 from controller.control.ledger import Stay
 from controller.planning.plan import Plan
 from controller.site.model import SeriesKey, Site
@@ -67,3 +68,5 @@ class Decision:
     """Devices and points whose reading was not believed."""
     departed: list[tuple[str, Stay]] = field(default_factory=list)
     """Cars that have just left, with their car park."""
+    episodes: list[Episode] = field(default_factory=list)
+    """The grid operator's limits that have just begun or ended."""

@@ -14,6 +14,8 @@ POWER, HEAT = "power", "heat"
 ROOT = "grid"
 """The circuit that holds all of the power bus."""
 IMPORT, EXPORT = 1, -1
+RULE = "rule"
+"""Begins the quantity of a row that states a battery rule. It counts what flows, not what is allowed to."""
 Shares = tuple[float, float, float]
 
 
@@ -67,6 +69,8 @@ class Network:
     """With the root. Its limits in kW change with events and so are the grid asset's to state."""
     voltage_v: float = 230.0
     """From phase to neutral."""
+    watched: frozenset[str] = frozenset()
+    """The circuits whose power has rows even without a limit, since a signal may set one."""
 
     @cached_property
     def limits(self) -> dict[Row, float]:
@@ -93,7 +97,7 @@ class Network:
         effects = {Row(bus): 1.0}
         for name in self.path(circuit) if bus == POWER else ():
             for direction, shares in zip((IMPORT, EXPORT), phases, strict=True):
-                if name == ROOT or Row(name, "kw", direction) in self.limits:
+                if name == ROOT or name in self.watched or Row(name, "kw", direction) in self.limits:
                     effects[Row(name, "kw", direction)] = -direction
                 for phase, share in zip(PHASES, shares, strict=True):
                     if share and Row(name, phase, direction) in self.limits:

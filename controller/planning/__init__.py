@@ -4,8 +4,9 @@
 
 Build. Each asset kind adds its variables, constraints and costs to a `Model` and injects its flows into
 buses; `kinds` lists what a kind provides. `network` then adds what assets share: a balance for each bus,
-and the limits of circuits and fuses. Every target is soft, with a penalty that rises with its `Priority`,
-so every on/off schedule has a feasible dispatch. What cannot be met is reported as a shortfall.
+and the limits of circuits and fuses. `contracts` adds battery rules, export bonuses and the grid operator's
+signals. Every target is soft, with a penalty that rises with its `Priority`, so every on/off schedule has a
+feasible dispatch. What cannot be met is reported as a shortfall.
 
 Compile. One scenario is written in CVXPY and compiled once, into a `Program`. The scenarios share its
 matrix, and differ in bounds, right-hand sides, costs and a few entries.

@@ -1,5 +1,6 @@
 """Puts a site's assets and its network into one model."""
 
+from controller.planning.contracts import add_contracts
 from controller.planning.emissions import cap_each_step
 from controller.planning.island import add_grid_forming
 from controller.planning.kinds import add_asset
@@ -7,6 +8,7 @@ from controller.planning.model import Model
 from controller.planning.network import add_network
 from controller.planning.problem import Problem
 from controller.planning.reserve import add_reserve
+from controller.planning.rotation import add_rotations
 from controller.planning.trades import add_trades
 
 
@@ -16,6 +18,8 @@ def build_model(problem: Problem) -> Model:
     for name, asset in problem.site.assets.items():
         add_asset(model, name, asset)
     add_network(model)
+    add_contracts(model)
+    add_rotations(model)
     add_grid_forming(model)
     if model.holds_reserve:
         add_reserve(model)

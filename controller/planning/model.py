@@ -59,6 +59,18 @@ class ShortfallTerm:
     """One amount for each scenario; kg for a cap on emissions."""
 
 
+@dataclass(frozen=True)
+class RotatingUnit:
+    name: str
+    on: Expression
+    may_run: Flags
+    run_h: float
+    cost_per_h: float
+    """At full output."""
+    switching_cost: float
+    """Of a start and a stop."""
+
+
 class Model(ModelBuilder):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.site, self.state = problem, problem.site, problem.state
@@ -85,6 +97,9 @@ class Model(ModelBuilder):
         self.level_rows: dict[str, slice] = {}
         self.imbalances: dict[str, slice] = {}
         self.traded: dict[str, Expression] = {}
+        self.exported: Expression = np.zeros(self.steps)
+        """What the grid takes. It is zero wherever the site imports."""
+        self.rotations: dict[str, list[RotatingUnit]] = defaultdict(list)
 
     def series(self, asset: str, path: str) -> Floats:
         """Return a series as scenarios by steps, or as one row."""

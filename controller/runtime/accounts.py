@@ -14,6 +14,7 @@ import numpy as np
 
 from controller.network.registry import kinds, module_of
 from controller.network.topology import POWER
+from controller.runtime.bonuses import export_bonuses
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.asset import Asset
 from controller.site.model import SeriesKey, Site
@@ -188,6 +189,9 @@ class Accountant:
                 accounts.pollutants_kg[pollutant] += kg
             if (starts := account.starts(record)) is not None:
                 accounts.starts[name] = starts
+        for name, earned in export_bonuses(self._site, {key: it[1] for key, it in self.entries.items()}):
+            parts = accounts.cost_parts.setdefault(name, {})
+            parts["bonus"] = parts.get("bonus", 0.0) - earned
         weights = self._site.planning.emission_weights
         accounts.emissions_kg = sum(getattr(weights, key) * kg for key, kg in accounts.pollutants_kg.items())
         return accounts

@@ -22,7 +22,7 @@ MIGRATIONS = (
 )
 """Script `n` takes the schema from version `n` to `n + 1`. A released script is never edited."""
 
-Kind = Literal["setpoint", "action", "alarm", "plan", "session", "event"]
+Kind = Literal["setpoint", "action", "alarm", "plan", "session", "event", "signal"]
 
 
 class Entry(NamedTuple):

@@ -69,6 +69,8 @@ class Recorder:
             self._store.add_history(*period)
         for park, stay in decision.departed:
             self.note("session", time_s, park, asdict(stay))
+        for episode in decision.episodes:
+            self.note("signal", time_s, episode.signal, episode.document(time_s))
         self.audit(decision, time_s, clock_s)
         self._tally_events(
             pilot, decision, time_s, clock_s - self._clock_s if isfinite(self._clock_s) else 0.0
@@ -81,7 +83,7 @@ class Recorder:
             [dict(periods) for periods in ledger.standing.peaks.values()],
             *(dict(ledger.cycle_started_s), list(ledger.events), ledger.islanded),
         )
-        if landmarks != self._landmarks or clock_s - self._saved_s >= SAVE_EVERY_S:
+        if decision.episodes or landmarks != self._landmarks or clock_s - self._saved_s >= SAVE_EVERY_S:
             self._landmarks, self._saved_s = landmarks, clock_s
             self.save(pilot)
 

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from controller.control.episodes import Episode
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant, Accounts, asset_accounts
 from controller.runtime.averaging import Row
@@ -51,6 +52,7 @@ class Backtest:
     failed_plans: int
     bill: Sequence[Item] = ()
     """The grid's items, whose sums are its parts in `accounts`."""
+    episodes: Sequence[Episode] = ()
 
     @property
     def peak_kw(self) -> float:
@@ -79,6 +81,7 @@ class Backtest:
             "starts": self.accounts.starts,
             "cycles": self.cycles,
             "shortfalls": [{"asset": name, "amount": kwh} for name, kwh in self.shortfalls_kwh.items()],
+            "signals": [episode.document(self.grid.end_s) for episode in self.episodes],
             "replans": self.replans,
             "failed_plans": self.failed_plans,
         }
@@ -166,6 +169,7 @@ def run_backtest(
         loop.pilot.plans_made,
         loop.failed_plans,
         bill,
+        [*loop.episodes, *loop.pilot.ledger.episodes.values()],
     )
 
 

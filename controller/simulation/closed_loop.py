@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Literal, get_args
 
+from controller.control.episodes import Episode
 from controller.control.tick import Decision, Points, Wiring, wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
@@ -27,7 +28,9 @@ TICK_S = 60.0
 def full_wiring(site: Site) -> Wiring:
     """Every device offers every point of its asset."""
     meter = Points(frozenset((*METER_POINTS, *STATUS_POINTS)))
-    return {name: meter for name, circuit in site.circuits.items() if circuit.device} | {
+    wiring = {name: Points(frozenset(signal.points)) for name, signal in site.signals.items()}
+    wiring |= {name: meter for name, circuit in site.circuits.items() if circuit.device}
+    return wiring | {
         device: Points(frozenset((*asset.readable, *STATUS_POINTS)), frozenset(asset.writes))
         for name, asset in site.assets.items()
         for device in asset.device_settings(name)
@@ -44,6 +47,8 @@ class ClosedLoop:
         self.pilot = Pilot(site, self.wiring, Memory(), planning=strategy != "rules")
         self.decision = Decision()
         self.failed_plans = 0
+        self.episodes: list[Episode] = []
+        """The grid operator's limits that have ended."""
         self.make_plan: Callable[[PlanRequest], Plan]
         """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
         self._timetable = PolledTimetable(site, plant.time_s)
@@ -76,6 +81,7 @@ class ClosedLoop:
                 pilot.read_bookings(self._source, time_s)
         # A plan takes seconds, so over a long tick it is in force for practically all of it.
         self.decision = pilot.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
+        self.episodes += [episode for episode in self.decision.episodes if episode.end_s is not None]
         if request := pilot.next_request():
             self._plan(request)
         for device in self.wiring if self.decision.mode != "waiting" else ():

@@ -20,6 +20,7 @@ from controller.site.series import (
     Steps,
     TopicFeed,
 )
+from controller.site.signals import signal_mistakes
 from controller.site.units import Quantity, Unit, currency_code, parse_unit, quantity_of
 from drivers.mqtt.settings import MqttEndpoint
 
@@ -32,6 +33,9 @@ def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]
     for (name, path), form in site.series.items():
         keys = (int(key) if key.isdigit() else key for key in path.split("."))
         yield ("assets", name, *keys), form, quantity_of(path)
+    for name, signal in site.signals.items():
+        for point, form in signal.history.items():
+            yield ("signals", name, "history", point), form, None
 
 
 def all_forms(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
@@ -51,7 +55,8 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
     probabilities = site.scenarios.probabilities if site.scenarios else None
     scenarios = len(probabilities or (given[0].by_scenario if given else ()))
     yield from _size(steps, scenarios or (site.scenarios.count if site.scenarios else 1))
-    yield from network_mistakes(site)
+    misjoined = list(network_mistakes(site))
+    yield from misjoined or signal_mistakes(site)
     for name, asset in site.assets.items():
         yield from within(name, [*asset.mistakes(site), *_listed_not_positive(asset)])
     for place, form, quantity in all_forms(site):

@@ -18,7 +18,7 @@ from controller.site.times import parse_zone
 
 Model = TypeVar("Model", bound=BaseModel)
 DEVICE_KEYS = ("device", "devices")
-WIRED_SECTIONS = ("assets", "circuits")
+WIRED_SECTIONS = ("assets", "circuits", "signals")
 DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
 CREDENTIALS = ("username", "password", "tls")
 MAX_FINDINGS = 500

@@ -20,6 +20,7 @@ from controller.site.planning import Planning, Reserve
 from controller.site.roles import Connection
 from controller.site.scenarios import Scenarios
 from controller.site.series import Series, SeriesForm
+from controller.site.signals import SignalSettings
 from controller.site.web import Web
 from drivers.settings import DeviceSettings, check_lines
 
@@ -71,6 +72,8 @@ class Site(Settings):
     """By name, beside `power` and `heat`, which always exist."""
     circuits: Annotated[dict[str, CircuitSettings], Field(max_length=CIRCUITS)] = {}
     """By name: limits on parts of the power bus. They may nest."""
+    signals: Annotated[dict[str, SignalSettings], Field(max_length=CIRCUITS)] = {}
+    """By name: how the grid operator limits a circuit or a group of assets."""
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
     """By name. Any number of each `type` but `grid`."""
 
@@ -111,12 +114,14 @@ class Site(Settings):
         circuits |= {
             name: Circuit(it.parent, it.max_kw, it.phase_max_a) for name, it in self.circuits.items()
         }
-        return Network(self.carriers, circuits, grid.voltage_v if grid else Network.voltage_v)
+        watched = frozenset(self.circuits.keys() & {signal.circuit for signal in self.signals.values()})
+        return Network(self.carriers, circuits, grid.voltage_v if grid else Network.voltage_v, watched)
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:
-        """Every device that is wired up, by id: an asset's or circuit's name, or `name.1` for a charger."""
-        return {name: circuit.device for name, circuit in self.circuits.items() if circuit.device} | {
+        """Every device that is wired up, by id: the name of what it belongs to, or `name.1` for a charger."""
+        wired: dict[str, CircuitSettings | SignalSettings] = {**self.circuits, **self.signals}
+        return {name: part.device for name, part in wired.items() if part.device} | {
             device_id: device
             for name, asset in self.assets.items()
             for device_id, device in asset.device_settings(name).items()

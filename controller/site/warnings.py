@@ -9,6 +9,7 @@ from controller.site.document import Place
 from controller.site.errors import Finding, within
 from controller.site.model import Site
 from controller.site.series import Daily, Steps
+from controller.site.signals import signal_warnings
 
 
 def warnings_of(site: Site) -> Iterator[Finding]:
@@ -22,6 +23,7 @@ def warnings_of(site: Site) -> Iterator[Finding]:
     for name, asset in site.assets.items():
         yield from within(name, asset.warnings(site))
     yield from network_warnings(site)
+    yield from signal_warnings(site)
 
 
 def _hidden_exceptions(place: Place, tariff: Daily) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.model import Site
 from controller.site.network import METER_POINTS
+from controller.web import contracts
 from controller.web.layout import BusInfo, CircuitInfo, KindInfo, buses_of, circuits_of, kinds_of
 from controller.web.replies import Document
 
@@ -147,6 +148,11 @@ class Status(Document):
     """With `grid`, the root, unless the site is an island."""
     kinds: dict[str, KindInfo]
     """How each of the site's types is shown."""
+    signals: dict[str, contracts.SignalStatus]
+    """The grid operator's, with the limits in force."""
+    backups: list[contracts.BackupStatus]
+    hours: dict[str, contracts.HoursStatus]
+    """Of the units that have a yearly budget or a rotation."""
 
 
 def age_s(snapshot: Snapshot) -> float:
@@ -194,6 +200,9 @@ def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> 
         },
         circuits=dict(circuit_statuses(snapshot)),
         kinds=kinds_of(snapshot.site),
+        signals=contracts.signal_statuses(snapshot),
+        backups=contracts.backup_statuses(snapshot),
+        hours=contracts.hours_statuses(snapshot),
     )
 
 

@@ -1,11 +1,12 @@
 """Bills a unit's running, starts and emissions, and lets boilers and converters supply the baseline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from controller.assets.converter.settings import UNIT_CURVES, Boiler, Converter, Curve, HeatPump, Unit
+from controller.assets.converter.settings import UNIT_CURVES, Boiler, Converter, HeatPump, Unit
 from controller.network.topology import HEAT
 from controller.runtime.accounts import AssetAccount, AssetColumns, Record, Route
 from controller.series.timegrid import Floats
@@ -14,17 +15,15 @@ LEAST_EFFICIENCY = 1e-3
 
 
 class Account(AssetAccount[Unit]):
-    recorded_series = ("efficiency", "max_kw")
+    recorded_series = ("efficiency", "max_kw", "bonus.own_use", "bonus.export")
 
-    def _per_h(self, curve: Curve, record: Record) -> Floats:
+    def _per_h(self, per_h: Callable[[Any, Any, Any], Any], record: Record) -> Floats:
         unit = self.asset
         output_kw = record.column(self.flow_column).clip(min=0)
         on = record.column("on") > 0.5
         if unit.axis == "heat":
-            return np.asarray(curve.per_h(0 * output_kw, output_kw, on))
-        return np.asarray(
-            curve.per_h(output_kw, record.column(f"{unit.heat_side or HEAT}_kw").clip(min=0), on)
-        )
+            return np.asarray(per_h(0 * output_kw, output_kw, on))
+        return np.asarray(per_h(output_kw, record.column(f"{unit.heat_side or HEAT}_kw").clip(min=0), on))
 
     def _switches(self, record: Record) -> Iterator[tuple[bool, float]]:
         """Yield for each start or stop whether it is a start, and how many hours the state before lasted."""
@@ -39,22 +38,30 @@ class Account(AssetAccount[Unit]):
 
     def costs(self, record: Record) -> Iterator[tuple[str, float]]:
         unit = self.asset
-        fuel_cost = self._per_h(unit.fuel, record) * record.values("fuel_price")
-        yield "running", record.total(self._per_h(unit.cost, record) + fuel_cost)
+        fuel_cost = self._per_h(unit.fuel_per_h, record) * record.values("fuel_price")
+        yield "running", record.total(self._per_h(unit.cost.per_h, record) + fuel_cost)
+        if unit.bonus:
+            yield (
+                "bonus",
+                -record.total(record.column(self.flow_column).clip(min=0) * record.values("bonus.own_use")),
+            )
         for starts, after_h in self._switches(record):
             cold = unit.cold_start if unit.cold_start and after_h > unit.cold_start.after_h + 1e-9 else None
             yield "switching", unit.stop_cost if not starts else cold.cost if cold else unit.start_cost
 
     def pollutants_kg(self, record: Record) -> dict[str, float]:
         curves = {name: getattr(self.asset, key) for name, key in UNIT_CURVES.items()}
-        return {name: record.total(self._per_h(curve, record)) for name, curve in curves.items()}
+        return {name: record.total(self._per_h(curve.per_h, record)) for name, curve in curves.items()}
 
     def starts(self, record: Record) -> int:
         return sum(starts for starts, _ in self._switches(record))
 
     def routes(self, record: Record) -> Iterator[Route]:
         unit = self.asset
-        cost = getattr(unit.cost, unit.axis) + getattr(unit.fuel, unit.axis) * record.mean("fuel_price")
+        fuel_per_kwh = getattr(unit.fuel, unit.axis)
+        if table := unit.fuel_table:
+            fuel_per_kwh = table.billed_per_unit * table.per_h[-1][1] / table.per_h[-1][0]
+        cost = getattr(unit.cost, unit.axis) + fuel_per_kwh * record.mean("fuel_price")
         takes_kwh: dict[str, float] = {}
         if isinstance(unit, HeatPump):
             takes_kwh = {unit.bus: 1 / max(record.mean("cop"), LEAST_EFFICIENCY)}

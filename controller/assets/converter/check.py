@@ -7,9 +7,11 @@ import numpy as np
 from controller.assets.converter.settings import AnyUnit, Chp, Converter, HeatPump, Unit
 from controller.network.topology import HEAT, POWER
 from controller.planning.check.checker import TOLERANCE, PlanChecker, before
-from controller.planning.state import LONG_H, UnitState
+from controller.planning.state import LONG_H, UnitHours, UnitState
 from controller.series.timegrid import Floats
-from controller.site.region import Point, edges
+from controller.site.model import Site
+from controller.site.region import Point, edges, heat_at
+from controller.site.series import Constant
 
 
 def check_asset(checker: PlanChecker, name: str, unit: AnyUnit | Converter) -> None:
@@ -41,10 +43,40 @@ def check_asset(checker: PlanChecker, name: str, unit: AnyUnit | Converter) -> N
 
     power_kw, heat_kw = (kw.clip(min=0), side_kw) if unit.axis == "power" else (side_kw, kw.clip(min=0))
     checker.enter(
-        "cost", checker.kwh(unit.fuel.per_h(power_kw, heat_kw, on) * checker.series(name, "fuel_price"))
+        "cost", checker.kwh(unit.fuel_per_h(power_kw, heat_kw, on) * checker.series(name, "fuel_price"))
     )
     for account, curve in (("cost", unit.cost), ("co2", unit.emission), ("so2", unit.so2), ("nox", unit.nox)):
         checker.enter_per_h(account, curve.per_h(power_kw, heat_kw, on))
+    if unit.bonus:
+        checker.enter("cost", -checker.kwh(kw.clip(min=0) * checker.series(name, "bonus.own_use")))
+    if unit.yearly_budget:
+        used = on if unit.yearly_budget.full_load_h is None else kw.clip(min=0) / unit.supply_kw
+        _check_budget(checker, name, unit, unit.yearly_budget.hours, used)
+
+
+def _check_budget(checker: PlanChecker, name: str, unit: Unit, budget_h: float, used: Floats) -> None:
+    """Expect a shortfall of the rated energy for each hour beyond the budget."""
+    now = checker.state.hours.get(name, UnitHours(spent_h=unit.initial.budget_spent_h or 0.0))
+    years = np.array([moment.year for moment in checker.grid.local])
+    for year in set(years.tolist()):
+        spent_h = min(now.spent_h, budget_h) if year == (now.year or years[0]) else 0.0
+        beyond_h = spent_h + checker.kwh(used * (years == year)) - budget_h - 1e-6
+        checker.expect_shortfall(name, beyond_h * unit.supply_kw)
+
+
+def as_wired(unit: AnyUnit | Converter, writable: frozenset[str], site: Site) -> AnyUnit | Converter:
+    """Fix the output of a unit that can only be switched. One that may have to hold an island stays free."""
+    if unit.forms_grid or not unit.is_only_switched(writable, site.carriers):
+        return unit
+    fixed_kw = unit.min_kw or unit.supply_kw
+    if isinstance(unit, Chp):
+        return unit.model_copy(update={"region": [(fixed_kw, heat_at(unit.region, fixed_kw, 0.0))]})
+    if not isinstance(unit, Converter):
+        return unit.model_copy(update={"min_kw": fixed_kw, "max_kw": fixed_kw})
+    if unit.max_kw.extremes[0] != unit.max_kw.extremes[1]:
+        # No one output would fit a rating that changes over time.
+        return unit
+    return unit.model_copy(update={"min_kw": fixed_kw, "max_kw": Constant(value=fixed_kw), "reverse": None})
 
 
 def _rated_kw(checker: PlanChecker, name: str, unit: AnyUnit | Converter) -> Floats:
@@ -76,6 +108,11 @@ def _following_kw(
 def _check_switching(checker: PlanChecker, name: str, unit: Unit, now: UnitState, on: np.ndarray) -> None:
     pin, pinned = checker.pin(name)
     checker.require(name, "ignores its pin", ~pinned | (on == any(pin.flows_kw.values())))
+    barred = np.zeros(len(on), dtype=bool)
+    if unit.available:
+        barred = (checker.series(name, "available").min(axis=0) <= 0) & ~pinned
+    checker.require(name, "runs while it is not available", ~(on & barred))
+    barred_s = checker.grid.starts_s[barred]
     running, since_s = now.running, checker.grid.start_s - now.for_h * 3600
     starts = Counter({int(checker.grid.days[0]): now.starts_today})
     for is_on, is_pinned, time_s, day in zip(
@@ -84,7 +121,10 @@ def _check_switching(checker: PlanChecker, name: str, unit: Unit, now: UnitState
         if is_on != running:
             lasted_h = (time_s - since_s) / 3600
             least_h = unit.min_up_h if running else unit.min_down_h
-            checker.require(name, "switches before its minimum time", is_pinned or lasted_h >= least_h - 2e-6)
+            # Only a run that the plan did not choose may end early because the unit is not available.
+            was_given = since_s < pin.until_s or (now.running and since_s <= checker.grid.start_s)
+            is_forced = is_pinned or (time_s in barred_s and was_given)
+            checker.require(name, "switches before its minimum time", is_forced or lasted_h >= least_h - 2e-6)
             is_cold = unit.cold_start and lasted_h > unit.cold_start.after_h + 1e-6
             start_cost = unit.cold_start.cost if unit.cold_start and is_cold else unit.start_cost
             checker.enter("cost", start_cost if is_on else unit.stop_cost)
@@ -93,7 +133,9 @@ def _check_switching(checker: PlanChecker, name: str, unit: Unit, now: UnitState
                 checker.require(name, "starts too often", starts[day] <= unit.max_starts_per_day)
             running, since_s = is_on, time_s
         if unit.must_run and not (is_on or is_pinned):
-            checker.require(name, "is off though it must run", time_s - since_s < unit.min_down_h * 3600)
+            has_no_time = ((time_s <= barred_s) & (barred_s < time_s + max(unit.min_up_h * 3600, 1))).any()
+            is_resting = time_s - since_s < unit.min_down_h * 3600
+            checker.require(name, "is off though it must run", is_resting or has_no_time)
 
 
 def _check_output(

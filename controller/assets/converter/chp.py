@@ -19,8 +19,8 @@ class ChpControl(UnitControl):
 
     def __init__(self, context: Context[Unit]) -> None:
         super().__init__(context)
-        self.rule_order = RULE_ORDER["heat"], 0
-        self._has_free_heat = has_free_heat(self.asset)
+        self.rule_order = self._base_order = RULE_ORDER["heat"], 0
+        self._has_free_heat = has_free_heat(self.asset) and not self._is_only_switched
         self._heat_kw: float | None = None
         edges = hull_edges(self.asset.region) if self._has_free_heat else []
         self._edges = {Row(self.name, f"edge {index}"): edge for index, edge in enumerate(edges)}

@@ -24,6 +24,7 @@ class Commitment:
     on: Expression
     start: Expression
     stop: Expression
+    may_run: Flags
 
 
 def initial_state(model: Model, name: str, unit: Unit) -> UnitState:
@@ -38,10 +39,16 @@ def add_commitment(model: Model, name: str, unit: Unit, unavailable: Flags) -> C
     times_h = (model.grid.starts_s - model.grid.start_s) / 3600
     low, high = _limits(unit, now, times_h, pinned, any(pin.flows_kw.values()))
     high &= low | ~unavailable
+    barred = np.zeros(model.steps, dtype=bool)
+    if unit.available:
+        barred = (model.series(name, "available") <= 0).any(axis=0) & ~pinned
+        low, high = _outside(model, unit, now, (low, high), barred, bool(pinned[0]))
     on = model.variable(high * 1.0, low * 1.0, stage="branching")
     start, stop = (model.variable(1.0, stage="derived") for _ in range(2))
     model.rule(change(np.ones(model.steps)) @ on - at_first(now.running, model.steps) == start - stop)
-    model.rule(_recent(times_h, unit.min_up_h - SLACK_H, pinned) @ start <= on)
+    # A start that a pin forces may be cut short by a step in which the unit may not run.
+    binding = multiply(1.0 * ~pinned, start) if barred.any() else start
+    model.rule(_recent(times_h, unit.min_up_h - SLACK_H, pinned) @ binding <= on)
     model.rule(_recent(times_h, unit.min_down_h - SLACK_H, pinned) @ stop <= 1 - on)
     starts_left = np.full(len(np.unique(model.grid.days)), np.inf)
     if unit.max_starts_per_day is not None and not unit.must_run:
@@ -66,7 +73,7 @@ def add_commitment(model: Model, name: str, unit: Unit, unavailable: Flags) -> C
         model.switches.append(
             CommitmentMoves(columns, times_h, now.running, (unit.min_down_h, unit.min_up_h), start_type)
         )
-    return Commitment(on, start, stop)
+    return Commitment(on, start, stop, high)
 
 
 def _hint(model: Model, name: str, on: Expression) -> None:
@@ -87,6 +94,19 @@ def _limits(
     held = now.for_h + times_h < (unit.min_up_h if now.running else unit.min_down_h) - SLACK_H
     held |= pinned
     return np.where(held, now.running, unit.must_run), np.where(held, now.running, True)
+
+
+def _outside(
+    model: Model, unit: Unit, now: UnitState, bounds: tuple[Flags, Flags], barred: Flags, is_pinned: bool
+) -> tuple[Flags, Flags]:
+    """Narrow the bounds to the steps in which the unit may run. Nothing holds it on past the first other."""
+    low, high = bounds[0] & ~np.logical_or.accumulate(barred), bounds[1] & ~barred
+    if not (unit.must_run and barred.any()):
+        return low, high
+    # A unit that must run does so wherever its minimum times fit. Only a run under way or a pin is given.
+    given = np.logical_and.accumulate(low) & (now.running or is_pinned)
+    on = _longest_schedule(model, unit, now, (given, high), np.full(model.steps, np.inf))
+    return on, on
 
 
 def _longest_schedule(

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.assets.converter.fuel import FuelTable
 from controller.assets.converter.settings import Curve
 from controller.planning.builder import Data, Expression
 from controller.planning.model import Account, Model, total
@@ -46,6 +47,20 @@ class Curves:
         for weight, amounts in parts:
             model.add_cost_each(account, self.name, what, amounts, weight * rates, **sizes)
 
+    def add_table(
+        self, table: FuelTable, output: Expression, span_kw: tuple[float, float], price: Data
+    ) -> None:
+        """Enter the fuel of a table, exactly. `span_kw` is the range of the output while the unit is on."""
+        model, (low_kw, high_kw) = self.model, span_kw
+        knots = np.array([low_kw, *(kw for kw, _ in table.per_h[1:-1] if low_kw < kw < high_kw), high_kw])
+        amounts = table.billed_per_unit * table.at(knots)
+        root, value = model.variable(high_kw), model.variable(low=-np.inf)
+        model.require(root == output)
+        self._interpolate(value, root, knots, amounts)
+        per_h = np.abs(amounts) * np.abs(price).max()
+        sizes = {"per_kwh": per_h[-1] / max(high_kw, 1e-3), "fixed_cost": per_h[0]}
+        model.add_cost_each("cost", self.name, "fuel", value, price * model.hours, **sizes)
+
     def _square(self, direction: Floats, convex: bool) -> Expression:
         key = (*direction.round(12).tolist(), convex)
         if key not in self._squares:
@@ -61,25 +76,26 @@ class Curves:
                 for touch in np.unique(np.linspace(low, high, FIRST_TANGENTS)):
                     model.require(value >= 2 * touch * root - touch**2 * self.on)
             else:
-                self._interpolate(value, root, np.linspace(low, high, SEGMENTS + 1))
+                knots = np.linspace(low, high, SEGMENTS + 1)
+                self._interpolate(value, root, knots, knots**2)
         return self._squares[key]
 
-    def _interpolate(self, value: Expression, root: Expression, knots: Floats) -> None:
+    def _interpolate(self, value: Expression, root: Expression, knots: Floats, heights: Floats) -> None:
         model = self.model
         shares, roots, values = [], [], []
-        for left, right in pairwise(knots):
+        for (left, right), (low, high) in zip(pairwise(knots), pairwise(heights), strict=True):
             share, along = model.variable(1.0), model.variable(1.0)
             model.require(along <= share)
             shares.append(share)
             roots.append(left * share + (right - left) * along)
-            values.append(left**2 * share + (right**2 - left**2) * along)
+            values.append(low * share + (high - low) * along)
         model.require(total(shares) == self.on)
         model.require(total(roots) == root)
         model.require(total(values) == value)
-        middles, root_columns = (knots[1:] + knots[:-1]) / 2, model.columns(root)
+        middles, reaches, root_columns = (knots[1:] + knots[:-1]) / 2, np.diff(knots) / 2, model.columns(root)
         columns = np.column_stack([model.columns(share) for share in shares])
         model.disjunctions.append(
-            Disjunction(columns, merit=lambda point: -np.abs(point[root_columns, None] - middles))
+            Disjunction(columns, merit=lambda point: reaches - np.abs(point[root_columns, None] - middles))
         )
 
 

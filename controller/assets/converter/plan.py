@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
+from controller.assets.converter.budget import add_budget, hours_so_far
 from controller.assets.converter.commitment import Commitment, add_commitment, initial_state
 from controller.assets.converter.curves import Curves
 from controller.assets.converter.operation import Machine, Operation, add_operation, corners, output_range
@@ -14,10 +15,11 @@ from controller.network.priority import Priority
 from controller.network.topology import HEAT, POWER
 from controller.planning.builder import Data, Expression
 from controller.planning.kinds import FlexibleRange, Origin, Supply
-from controller.planning.model import POLLUTANTS, Account, Model, at_first, change, total
+from controller.planning.model import POLLUTANTS, Account, Model, RotatingUnit, at_first, change, total
 from controller.planning.penalties import penalty_weight
 from controller.planning.plan import Plan
 from controller.planning.program import IN_USE
+from controller.planning.terminal_value import terminal_price
 from controller.series.timegrid import Floats
 
 LOWEST_COP = 0.1
@@ -49,6 +51,14 @@ def add_asset(model: Model, name: str, unit: Machine) -> None:
     if commitment and unit.ramp_kw_per_h:
         _limit_ramp(model, name, unit, unit.ramp_kw_per_h, operation.net_output(unit), commitment)
     _connect(model, name, unit, operation, commitment)
+    if commitment and unit.rotation:
+        model.rotations[unit.rotation].append(_rotating(model, name, unit, commitment))
+    if unit.bonus or unit.yearly_budget:
+        output = operation.output(unit) + _pinned_outputs(model, name, unit)[unit.axis == "heat"]
+        if unit.bonus:
+            model.add_cost("cost", name, "bonus", output, -model.series(name, "bonus.own_use"))
+        if unit.yearly_budget and commitment:
+            add_budget(model, name, unit, unit.yearly_budget, commitment.on, output)
 
 
 def is_switched(unit: Machine) -> bool:
@@ -60,6 +70,7 @@ def is_switched(unit: Machine) -> bool:
         or any(curve.fixed for curve in curves)
         or any((unit.min_kw, unit.must_run, unit.ramp_kw_per_h, unit.min_up_h, unit.min_down_h))
         or any((unit.start_cost, unit.stop_cost, unit.cold_start))
+        or any((unit.available, unit.yearly_budget, unit.rotation, unit.fuel_table))
         or any((unit.start_heat_loss_kwh, unit.stop_heat_gain_kwh))
     )
 
@@ -73,7 +84,7 @@ def supplies(model: Model, name: str, unit: Machine) -> Iterator[Supply]:
     least, full = (end(corners(model, name, unit)) for end in (min, max))
     if full_kw := sum(full):
         fuel_price = model.mean(name, "fuel_price")
-        least_cost, cost = (unit.cost.per_h(*at) + fuel_price * unit.fuel.per_h(*at) for at in (least, full))
+        least_cost, cost = (unit.cost.per_h(*at) + fuel_price * unit.fuel_per_h(*at) for at in (least, full))
         per_h = {"cost": cost} | {
             key: getattr(unit, curve).per_h(*full) for key, curve in UNIT_CURVES.items()
         }
@@ -101,6 +112,19 @@ def flexible_range(plan: Plan, name: str, unit: Machine, bus: str) -> FlexibleRa
     cost = unit.cost.heat + unit.fuel.heat * plan.series[name, "fuel_price"]
     kg = {pollutant: getattr(unit, curve).heat for pollutant, curve in UNIT_CURVES.items()}
     return FlexibleRange(kw.min(axis=0), unit.max_kw - kw.max(axis=0), cost, kg)
+
+
+def _rotating(model: Model, name: str, unit: Machine, commitment: Commitment) -> RotatingUnit:
+    full, supply = max(corners(model, name, unit)), next(iter(model.supplies[name]), None)
+    cost_per_kwh = 0.0
+    if supply:
+        inputs = sum(kwh * terminal_price(model, bus) for bus, kwh in supply.inputs.items() if kwh > 0)
+        cost_per_kwh = abs(supply.per_kwh["cost"]) + inputs
+    start_cost = max(unit.start_cost, unit.cold_start.cost if unit.cold_start else 0.0)
+    run_h = hours_so_far(model, name, unit).run_h
+    return RotatingUnit(
+        name, commitment.on, commitment.may_run, run_h, cost_per_kwh * sum(full), start_cost + unit.stop_cost
+    )
 
 
 def _reverse_kw(unit: Machine) -> float:
@@ -137,6 +161,13 @@ def _add_costs(model: Model, name: str, unit: Machine, operation: Operation) -> 
         if pinned_on.any():
             pinned_per_h = curve.per_h(*_pinned_outputs(model, name, unit), pinned_on)
             model.add_cost_each(account, name, what, pinned_per_h, price * model.hours)
+    if unit.fuel_table:
+        price, outputs_kw = model.series(name, "fuel_price"), region[:, int(unit.axis == "heat")]
+        low_kw = 0.0 if isinstance(unit, Converter) else outputs_kw.min()
+        curves.add_table(unit.fuel_table, operation.output(unit), (low_kw, outputs_kw.max()), price)
+        if pinned_on.any():
+            pinned_per_h = unit.fuel_per_h(*_pinned_outputs(model, name, unit), pinned_on)
+            model.add_cost_each("cost", name, "fuel", pinned_per_h, price * model.hours)
     model.tie_break(operation.output(unit), 3.0)
     if operation.backward is not None:
         model.tie_break(operation.backward, 3.0)

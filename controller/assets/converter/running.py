@@ -1,5 +1,6 @@
 """Decides whether a unit runs: by an override, by the reference, or against it for a limit."""
 
+from controller.assets.converter.hours import HourMeter
 from controller.assets.converter.sequence import Stage, StartSequence
 from controller.assets.converter.settings import Unit
 from controller.control.asset import Context
@@ -24,10 +25,15 @@ class RunControl(CommittedControl):
         """A unit with nothing to commit to is simply enabled whenever it is needed."""
         self._monitor = SetpointMonitor(self.site.control, 0.0)
         self._sequence = StartSequence(self.name, asset, self.site.control, self._monitor, self._idles)
+        self._is_only_switched = asset.is_only_switched(self.points.writable, self.network.carriers)
+        self._idles &= not self._is_only_switched
         self._run_reason, self._interventions = "", 0
         self._forced: bool | None = None
         self._was_running = self._is_handing_over = False
         self._hold, self._hold_s, self._busy_s = (False, ""), 0.0, 0.0
+        self._meter = HourMeter(self.name, asset) if asset.yearly_budget or asset.rotation else None
+        self._is_barred = False
+        """Set while `available` is zero and no override says otherwise."""
 
     @property
     def is_loaded(self) -> bool:
@@ -40,13 +46,22 @@ class RunControl(CommittedControl):
     @property
     def _is_available(self) -> bool:
         """Say whether it may be given an output in this tick."""
-        return self.runs or (self._idles and self._forced is None and not self._monitor.retry_in_s)
+        is_ready = self._idles and self._forced is None and not self._monitor.retry_in_s
+        return self.runs or (is_ready and not self._is_barred)
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._meter is not None and self._meter.is_spent
 
     @property
     def _is_held_off(self) -> bool:
         return self._hold_s > 0 and not self._hold[0]
 
     def _observe_running(self, image: ProcessImage, running: bool | None) -> None:
+        if self.asset.available:
+            # The tick's own series are finer than a plan's steps.
+            available = image.tick.series.get((self.name, "available"), self.series(image, "available", 1.0))
+            self._is_barred = available <= 0 and not self.is_overridden(image)
         self._hold_s, self._busy_s = self._hold_s - image.elapsed_s, self._busy_s - image.elapsed_s
         self._sequence.observe(image, running, self.is_usable and "run" in self.points.writable)
         self._was_running = self._sequence.run_state(image).running
@@ -55,6 +70,9 @@ class RunControl(CommittedControl):
         self._is_handing_over = False
         if not self.is_usable:
             self.runs = False
+            return
+        if self._is_barred:
+            self.runs, self._run_reason, self._forced = False, "not available", None
             return
         overrides = (
             image.overrides.get((self.name, point)) for point in ("run", "setpoint_kw", "heat_setpoint_kw")
@@ -76,11 +94,11 @@ class RunControl(CommittedControl):
 
     def hold_island(self, image: ProcessImage, is_handing_over: bool) -> None:
         self._is_handing_over = is_handing_over
-        if self.is_usable and not self.runs:
+        if self.is_usable and not self.runs and not self._is_barred:
             self._want(image, True, "it holds the island")
 
     def can_switch(self, image: ProcessImage) -> bool:
-        if not self.is_usable or self._idles:
+        if not self.is_usable or self._idles or self._is_barred:
             return False
         if self.runs:
             # A stop ignores the minimum run time, since the alternative is a trip.

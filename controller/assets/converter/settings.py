@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Final, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from controller.network.topology import POWER
+from controller.assets.converter.fuel import FuelTable
+from controller.network.topology import POWER, Carrier
 from controller.site.asset import Asset, Conversion, OnOneBus, SingleDeviceAsset, ValueOf
 from controller.site.base import Amount, Efficiency, Positive, Settings
+from controller.site.contracts import Consumer, Dimmable, Subsidised
 from controller.site.errors import Finding
 from controller.site.look import Look
 from controller.site.region import check_region
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 Axis = Literal["power", "heat"]
 """The two outputs that curves and regions speak of."""
 UNIT_CURVES = {"co2": "emission", "so2": "so2", "nox": "nox"}
+SLOPE_STEP_KW = 1e-3
 BOLT = "M13 2 5 14h6l-1 8 9-12h-6z"
 FAN = "M3 5h18v14H3zM10 8a4 4 0 1 0 0 8 4 4 0 0 0 0-8M17 9h1M17 12h1"
 FLAME = "M12 2c1 5 7 7 7 13a7 7 0 0 1-14 0c0-3 2-4 3-6l2 2c2-2 2-6 2-9z"
@@ -73,9 +76,32 @@ class UnitInitial(Settings):
     for_h: Amount | None = None
     """Defaults to a long time."""
     power_kw: Amount | None = None
+    run_h: Amount | None = None
+    """Its hour meter, for `rotation`. A running daemon takes a changed value as a correction."""
+    budget_spent_h: Amount | None = None
+    """Of this year's `yearly_budget`. A running daemon takes a changed value as a correction."""
 
 
-class Unit(SingleDeviceAsset):
+class YearlyBudget(Settings):
+    """The hours that a unit may use in a calendar year."""
+
+    running_h: Annotated[float, Field(ge=0, le=8784)] | None = None
+    """Each hour counts in which it runs."""
+    full_load_h: Annotated[float, Field(ge=0, le=8784)] | None = None
+    """Its energy counts, divided by its rating."""
+
+    @property
+    def hours(self) -> float:
+        return self.running_h or self.full_load_h or 0.0
+
+    @model_validator(mode="after")
+    def _counts_one_way(self) -> Self:
+        if (self.running_h is None) == (self.full_load_h is None):
+            raise ValueError("a budget counts hours in one way; give one of running_h and full_load_h")
+        return self
+
+
+class Unit(SingleDeviceAsset, Subsidised):
     """`ramp_kw_per_h` and `initial.power_kw` speak of the output into its main bus."""
 
     axis: ClassVar[Axis] = "power"
@@ -84,14 +110,17 @@ class Unit(SingleDeviceAsset):
     reads: ClassVar[tuple[str, ...]] = ("power_kw", "heat_kw", "running")
     writes: ClassVar[tuple[str, ...]] = ("run", "setpoint_kw", "heat_setpoint_kw")
     profile_kinds: ClassVar[tuple[Kind, ...]] = ("unit",)
-    columns = ("switching_heat_kw",)
+    columns = ("switching_heat_kw", "exported_kw")
+    any_size_keys = ("available",)
 
     cost: Curve = Curve()
     """Per hour."""
     fuel: Curve = Curve()
     """kWh of fuel per hour, bought at `fuel_price` on top of `cost`."""
+    fuel_table: FuelTable | None = None
+    """In place of `fuel`: a datasheet's litres or cubic metres per hour."""
     fuel_price: Series = ZERO
-    """Per kWh of fuel."""
+    """Per kWh of fuel, or per unit of `fuel_table`."""
     emission: Curve = Curve()
     """kg of CO2 per hour."""
     so2: Curve = Curve()
@@ -111,6 +140,12 @@ class Unit(SingleDeviceAsset):
     """Between two running steps."""
     must_run: bool = False
     """No plan switches it off."""
+    available: Series | None = None
+    """Zero while it may not run. That overrules `must_run` and a minimum run time that has begun."""
+    yearly_budget: YearlyBudget | None = None
+    """It is spent where it earns most, and exceeded only where demand would go unmet."""
+    rotation: str | None = None
+    """A name that it shares with equal units, among which running hours are evened out."""
     start_delay_s: Amount = 30.0
     """From the run command to the first output."""
     start_heat_loss_kwh: Amount = 0.0
@@ -134,12 +169,76 @@ class Unit(SingleDeviceAsset):
         return self.main_bus if self.axis == "heat" else getattr(self, "heat_bus", None)
 
     @property
+    def setpoints(self) -> tuple[str, ...]:
+        """Return the points by which its output can be set."""
+        takes_heat = self.heat_side and "heat_setpoint_kw" in self.writes
+        return ("setpoint_kw", "heat_setpoint_kw") if takes_heat else ("setpoint_kw",)
+
+    def is_burner(self, carriers: Mapping[str, str]) -> bool:
+        """Say whether it is on no electric bus. Without a setpoint it then follows its own thermostat."""
+        return all(carriers[bus] != "power" for bus in self.buses)
+
+    def is_inverter(self, carriers: Mapping[str, str]) -> bool:
+        """Say whether it joins two electric buses, and so passes on whatever one of them leaves."""
+        return isinstance(self, Converter) and carriers[self.input] == carriers[self.output] == "power"
+
+    def is_only_switched(self, writable: frozenset[str], carriers: Mapping[str, str]) -> bool:
+        """Say whether it can be started and stopped, but gives an output that nothing can steer."""
+        regulates_itself = self.is_burner(carriers) or self.is_inverter(carriers)
+        return "run" in writable and writable.isdisjoint(self.setpoints) and not regulates_itself
+
+    @property
     def initially_running(self) -> bool:
         return self.must_run if self.initial.running is None else self.initial.running
 
+    def fuel_per_h(self, power_kw: Any, heat_kw: Any, on: Any = 1.0) -> Any:
+        """Return the fuel in what `fuel_price` speaks of. It takes numbers or arrays."""
+        if (table := self.fuel_table) is None:
+            return self.fuel.per_h(power_kw, heat_kw, on)
+        return table.billed_per_unit * table.at(power_kw if self.axis == "power" else heat_kw, on)
+
+    def fuel_slope(self, axis: Axis, power_kw: float, heat_kw: float) -> float:
+        """Return the fuel for one more kWh of power or of heat."""
+        if self.fuel_table is None:
+            return self.fuel.slope(axis, power_kw, heat_kw)
+        more_kw = power_kw + SLOPE_STEP_KW * (axis == "power"), heat_kw + SLOPE_STEP_KW * (axis == "heat")
+        return float(self.fuel_per_h(*more_kw) - self.fuel_per_h(power_kw, heat_kw)) / SLOPE_STEP_KW
+
+    def mistakes(self, site: "Site") -> Iterator[Finding]:
+        if table := self.fuel_table:
+            least_kw, top_kw = getattr(self, "min_kw", 0.0), table.per_h[-1][0]
+            if self.fuel != Curve():
+                yield ("fuel_table",), "both fuel and fuel_table are given", "keep one"
+            if 2 * top_kw < self.supply_kw < math.inf:
+                cause = f"the table ends at {top_kw:g} kW, and the unit gives up to {self.supply_kw:g} kW"
+                yield ("fuel_table", "per_h"), cause, "give each row's output in kW, up to full load"
+            elif table.at(least_kw) < -1e-9:
+                cause = f"the line through the first two rows is below zero at {least_kw:g} kW"
+                yield ("fuel_table", "per_h"), cause, "add a row for the least output, or raise min_kw"
+        if self.yearly_budget and not 0 < self.supply_kw < math.inf:
+            yield ("yearly_budget",), "a budget needs the unit's rating", "give max_kw a value, or a max"
+        if self.initial.budget_spent_h is not None and not self.yearly_budget:
+            yield ("initial", "budget_spent_h"), "the unit has no budget", "add yearly_budget, or remove this"
+        if (
+            self.available
+            and self.available.extremes[0] < 0
+            and self.available.extremes != self.available.bounds
+        ):
+            yield ("available",), "a value is below zero", "give 1 while it may run, and 0 while it may not"
+        if self.bonus and self.bonus.export != ZERO and site.carriers.get(self.main_bus) != "power":
+            yield ("bonus", "export"), "only power is exported", "give the whole bonus as own_use"
+
     def warnings(self, site: "Site") -> Iterator[Finding]:
-        if (self.fuel == Curve()) != (self.fuel_price == ZERO):
+        if (self.fuel == Curve() and not self.fuel_table) != (self.fuel_price == ZERO):
             yield (), "fuel costs nothing unless both fuel and fuel_price are given", "add the other one"
+        if self.rotation and sum(it.rotation == self.rotation for it in site.of(Unit).values()) == 1:
+            yield ("rotation",), "no other unit is in this rotation", "give an equal unit the same name"
+        if self.yearly_budget and self.must_run:
+            yield (
+                ("yearly_budget",),
+                "a unit that must run does so beyond its budget too",
+                "remove one of them",
+            )
 
 
 class OnTwoBuses(OnOneBus):
@@ -199,7 +298,7 @@ class Boiler(RangedUnit, OnOneBus):
     start_delay_s: Amount = 0.0
 
 
-class HeatPump(RangedUnit, OnTwoBuses):
+class HeatPump(RangedUnit, Dimmable, OnTwoBuses):
     """`min_kw` and `max_kw` are heat. It draws `heat / cop` of power; its curves see heat alone."""
 
     axis = "heat"
@@ -217,6 +316,13 @@ class HeatPump(RangedUnit, OnTwoBuses):
 
     def conversions(self, value_of: ValueOf) -> list[Conversion]:
         return [{self.heat_bus: 1.0, self.bus: -1 / value_of(self.cop)}]
+
+    def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
+        return [Consumer("heating", _drawn_kw(self.max_kw, self.cop.extremes[0]))]
+
+
+def _drawn_kw(output_kw: float, efficiency: float) -> float | None:
+    return output_kw / efficiency if efficiency > 0 and output_kw < math.inf else None
 
 
 class Chp(Unit, OnTwoBuses):
@@ -285,7 +391,7 @@ class BetweenBuses(Asset):
     """By bus, the kW that go with each kW of output; negative for what it takes."""
 
 
-class Converter(Unit, BetweenBuses):
+class Converter(Unit, Dimmable, BetweenBuses):
     """Turns what one bus carries into what another does, such as a chiller or an inverter."""
 
     reads = ("running",)
@@ -339,6 +445,16 @@ class Converter(Unit, BetweenBuses):
         if self.reverse is None or not self.reverse.max_kw:
             return [forward]
         return [forward, {self.output: -1.0, self.input: self.reverse.efficiency}]
+
+    def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
+        """Count an inverter as the store that it charges."""
+        if self.input != POWER:
+            return (
+                [Consumer("charging", self.reverse.max_kw)] if self.reverse and self.output == POWER else []
+            )
+        rated_kw, carrier = _drawn_kw(self.supply_kw, self.efficiency.extremes[0]), carriers[self.output]
+        use: Final = "heating" if carrier == "heat" else "cooling" if carrier == "cold" else "charging"
+        return [] if carrier == "gas" else [Consumer(use, rated_kw)]
 
     def warnings(self, site: "Site") -> Iterator[Finding]:
         yield from super().warnings(site)

@@ -10,6 +10,7 @@ from controller.assets.converter.characteristic import (
 from controller.assets.converter.running import RunControl
 from controller.assets.converter.settings import UNIT_CURVES, Axis, Chp, Converter, Unit
 from controller.control.asset import Context, Ranges
+from controller.control.contracts import exports_all
 from controller.control.fallback import IMPORT_PRICE, STORED_VALUE, Needs
 from controller.control.image import ProcessImage
 from controller.control.monitor import tolerance_for_kw
@@ -17,7 +18,7 @@ from controller.control.offers import Award, Flow, Offer, Port, Response, Respon
 from controller.control.plausibility import either_way, one_way
 from controller.network.priority import Priority
 from controller.network.topology import POWER
-from controller.planning.state import Pin, State, UnitState
+from controller.planning.state import CHANGEOVER_LEAD_H, Pin, State, UnitState
 
 TIMING_GRACE_H = 0.02
 """The planner works in whole steps, and a few seconds short of a minimum time must not cost one."""
@@ -32,7 +33,9 @@ class UnitControl(RunControl):
         super().__init__(context)
         asset, carriers = self.asset, self.network.carriers
         self.series_keys = tuple(
-            key for key in ("cop", "efficiency", "max_kw") if (self.name, key) in self.site.series
+            key
+            for key in ("cop", "efficiency", "max_kw", "available")
+            if (self.name, key) in self.site.series
         )
         self._series = {key: self.site.series[self.name, key].extremes[1] for key in self.series_keys}
         self._series = {key: value for key, value in self._series.items() if isfinite(value)}
@@ -43,7 +46,8 @@ class UnitControl(RunControl):
         self._output_kw: float | None = None
         self._target_kw, self._reason = 0.0, ""
         self._moving_from_kw = dict.fromkeys(self.ports, 0.0)
-        self.rule_order = (
+        self._base_order: tuple[float, ...]
+        self.rule_order = self._base_order = (
             RULE_ORDER[carriers[asset.main_bus]],
             1 if len(self.ports) > 1 else 2,
             -min(self._shape.per_kw),
@@ -62,7 +66,7 @@ class UnitControl(RunControl):
     def is_usable(self) -> bool:
         """A burner that cannot be steered is taken to follow its own thermostat."""
         is_steered = bool(self.points.writable) or not self._electric
-        return is_steered and not self.unavailable_reason and not self.is_autonomous
+        return is_steered and not self.unavailable_reason and (self._is_barred or not self.is_autonomous)
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         if "max_kw" in self.series_keys and not self.rating_kw:
@@ -103,6 +107,7 @@ class UnitControl(RunControl):
             if port.flow_kw is not None:
                 measured |= {f"{port.bus}_kw": port.flow_kw, "on": float(self._was_running)}
                 port.assumed_kw = min(port.flow_kw, 0.0), max(port.flow_kw, 0.0)
+        self._count_hours(image, output_kw or 0.0)
 
     def rule(self, image: ProcessImage, needs: Needs) -> Mapping[str, float] | None:
         if not self.is_usable:
@@ -110,6 +115,10 @@ class UnitControl(RunControl):
         on, output_kw, *others_kw = self._rule(image, needs)
         if image.tick.awaiting_plan and (self._shape.min_kw or self.is_electric):
             on = self._was_running
+        if self._is_barred or (self._is_spent and not self.asset.must_run):
+            on, output_kw = False, 0.0
+        if (fixed_kw := self._fixed_kw(image)) is not None:
+            output_kw, others_kw = fixed_kw, []
         flows_kw = [output_kw, *others_kw] if others_kw else self._shape.flows_kw(output_kw)
         for port, flow_kw in zip(self.ports, flows_kw, strict=True):
             needs.cover(port.bus, on * flow_kw)
@@ -137,9 +146,11 @@ class UnitControl(RunControl):
             offers.append(self._forward_offer(image, max(asked_kw, 0.0), asker))
         if shape.reverse_max_kw and (not shape.min_kw or asked_kw < 0):
             offers.append(self._reverse_offer(image, max(-asked_kw, 0.0), asker, next(iter(offers), None)))
-        if not self.is_electric and (not self._electric or self.is_overridden(image)):
+        fixed_kw = self._fixed_kw(image)
+        if not self.is_electric and (not self._electric or self.is_overridden(image) or fixed_kw):
             # Its own thermostat cycles it when the water is too hot, so a surplus is no reason to stop it.
-            cycled = Segment(-(asked_kw if asker == "override" else shape.min_kw), priority=Priority.COMFORT)
+            cycled_kw = fixed_kw or (asked_kw if asker == "override" else shape.min_kw)
+            cycled = Segment(-cycled_kw, priority=Priority.COMFORT)
             offers.append(
                 Offer([Flow(Port(self.port.bus, self.port.effects))], 0.0, [], [cycled], lambda _: None)
             )
@@ -165,14 +176,15 @@ class UnitControl(RunControl):
         self._monitor.reset()
 
     def replan_signature(self) -> object:
-        return self.unavailable_reason, self._monitor.retry_in_s > 0, self._interventions
+        return self.unavailable_reason, self._monitor.retry_in_s > 0, self._interventions, self._is_spent
 
     def state(self, image: ProcessImage) -> State:
         state, output_kw = self._sequence.run_state(image), None
         if self.is_loaded and self._output_kw is not None:
             output_kw = clamp(self._output_kw, self._shape.min_kw, self._shape.max_kw)
         for_h = state.for_s / 3600 + TIMING_GRACE_H
-        return State(units={self.name: UnitState(state.running, for_h, output_kw, state.starts)})
+        hours = {self.name: self._meter.hours} if self._meter else {}
+        return State(units={self.name: UnitState(state.running, for_h, output_kw, state.starts)}, hours=hours)
 
     def pin(self, image: ProcessImage) -> Pin | None:
         if self.unavailable_reason:
@@ -189,6 +201,24 @@ class UnitControl(RunControl):
     @property
     def _must_track(self) -> bool:
         return self.is_electric and "setpoint_kw" in self.points.writable and not self.is_grid_forming
+
+    def _fixed_kw(self, image: ProcessImage) -> float | None:
+        """Return the output that it gives whatever is asked, or None if that can be steered."""
+        if not self._is_only_switched or self.is_grid_forming:
+            return None
+        loading_s = self.asset.start_delay_s + self.site.control.response_s
+        is_loading = self._sequence.run_state(image).for_s < loading_s
+        return self._shape.fixed_kw(self._output_kw if self.is_loaded else None, is_loading)
+
+    def _count_hours(self, image: ProcessImage, output_kw: float) -> None:
+        if self._meter is None:
+            return
+        is_running = abs(output_kw) > self.tolerance_kw or (self._was_running and not self._idles)
+        self._meter.count(image, is_running, max(output_kw, 0.0) / (self.asset.supply_kw or inf))
+        if self.asset.rotation:
+            self.wear_h = self._meter.hours.run_h
+            # The rules ask the freshest unit first, but one that runs keeps its place up to a lead.
+            self.rule_order = (*self._base_order, self.wear_h - CHANGEOVER_LEAD_H * is_running)
 
     def _follow_series(self, image: ProcessImage) -> None:
         known = {key: self.series(image, key, self._series.get(key, inf)) for key in self.series_keys}
@@ -252,6 +282,9 @@ class UnitControl(RunControl):
         low_kw, high_kw = shape.min_kw, shape.max_kw - headroom_kw / 2
         free_kw = shape.max_kw - max(headroom_kw, image.reference.target(self.name, "reserve_kw"))
         asked_kw = max(min(asked_kw, shape.max_kw - headroom_kw), low_kw)
+        if self._is_spent:
+            # Beyond its budget it gives more than it is asked for only where that is not about money.
+            free_kw = asked_kw
         if self._is_handing_over:
             # It only bridges the time until its successor is loaded, and must leave that one room to start.
             asked_kw = low_kw = free_kw = 0.0
@@ -266,6 +299,8 @@ class UnitControl(RunControl):
                 [Segment(free_kw, more), Segment(high_kw, priority=Priority.RESERVE)],
                 [Segment(low_kw, less)],
             )
+        if (fixed_kw := self._fixed_kw(image)) is not None:
+            asked_kw, up, down = fixed_kw, [], []
 
         def apply(award: Award) -> Response | None:
             self._target_kw, self._reason = award.power_kw, award.reason(asker)
@@ -346,7 +381,12 @@ class UnitControl(RunControl):
     def _marginal_cost(self, image: ProcessImage, axis: Axis, power_kw: float, heat_kw: float) -> float:
         asset = self.asset
         cost = asset.cost.slope(axis, power_kw, heat_kw)
-        cost += asset.fuel.slope(axis, power_kw, heat_kw) * self.series(image, "fuel_price")
+        cost += asset.fuel_slope(axis, power_kw, heat_kw) * self.series(image, "fuel_price")
+        if asset.bonus and axis == asset.axis:
+            is_exported = exports_all(image.reference, self.name, self.port.bus)
+            cost -= self.series(image, "bonus.export" if is_exported else "bonus.own_use")
+        if asset.yearly_budget and asset.yearly_budget.full_load_h is not None and axis == asset.axis:
+            cost += image.reference.target(self.name, "budget_price_per_h") / asset.supply_kw
         if emission_price := self.emission_price(image):
             weights = self.site.planning.emission_weights
             for pollutant, curve in UNIT_CURVES.items():

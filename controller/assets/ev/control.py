@@ -22,7 +22,7 @@ from controller.control.offers import Award, Flow, Limit, Offer, Port, Response,
 from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.tuning import LIMIT_TOLERANCE, OUTAGE_S
 from controller.network.priority import Priority
-from controller.network.topology import EXPORT, IMPORT, ROOT, Phases, Row
+from controller.network.topology import EXPORT, IMPORT, ROOT, RULE, Phases, Row
 from controller.planning.state import Pin, State
 
 START_MARGIN = 1.05
@@ -199,11 +199,15 @@ class CarParkControl(AssetControl[EvChargers]):
         flows = [Flow(port)]
         if limit_per_kw > 1:
             limited = {
-                row: it for row, it in port.effects.items() if row.direction and row[:2] != (ROOT, "kw")
+                row: it
+                for row, it in port.effects.items()
+                if row.direction and row[:2] != (ROOT, "kw") and not row.quantity.startswith(RULE)
             }
             flows.append(Flow(Port(port.bus, limited), limit_per_kw - 1))
         wanted_kw, must_kw = (min(kw, draw_kw) * has_slot for kw in (request.wanted_kw, request.must_kw))
-        least_kw = min(charger.min_kw * (1.0 if charger.sent_kw else START_MARGIN), draw_kw)
+        # A grid operator's 4.2 kW is just enough for 6 A on three phases, and leaves no room to spare.
+        margin = 1.0 if charger.sent_kw or image.ledger.episodes else START_MARGIN
+        least_kw = min(charger.min_kw * margin, draw_kw)
         if charger.min_kw - 1e-6 <= wanted_kw < least_kw:
             least_kw = wanted_kw
         # Weighing by the ampere keeps the most urgent car first on a fuse, whatever its phases.

@@ -1,13 +1,14 @@
 """A car park's chargers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Phase, Phases
+from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Carrier, Phase, Phases
 from controller.site.asset import STATUS_POINTS, OnOneBus
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
+from controller.site.contracts import Consumer, Dimmable
 from controller.site.look import Look
 from controller.site.roles import Visited
 from drivers.points import MIN_CHARGE_A
@@ -23,7 +24,7 @@ class DefaultSession(Settings):
     energy_kwh: Amount = 20.0
 
 
-class EvChargers(Visited, OnOneBus):
+class EvChargers(Visited, Dimmable, OnOneBus):
     reads = (
         *("plugged", "charge_kw", "phases", *PHASE_CURRENTS),
         *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
@@ -81,6 +82,9 @@ class EvChargers(Visited, OnOneBus):
     @property
     def trial_move(self) -> Move:
         return lambda trial: trial.charge_car(self.min_kw, self.max_kw, self.phases, self.voltage_v)
+
+    def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
+        return [Consumer("charging", self.max_kw)] * self.count
 
     def at_voltage(self, voltage_v: float) -> Self:
         if "voltage_v" in self.model_fields_set or voltage_v == self.voltage_v:

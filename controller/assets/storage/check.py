@@ -28,7 +28,13 @@ def check_asset(checker: PlanChecker, name: str, store: Store) -> None:
         charge_kw * store.charge_efficiency - discharge_kw / store.discharge_efficiency
     ) * checker.hours
     checker.equal(name, "its level does not follow its flow", level_kwh, kept_kwh + gained_kwh)
-    floor_kwh, ceiling_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
+    backup_soc, raised = np.full(len(checker.grid), store.grid_floor_soc), checker.state.backups.get(name)
+    if raised:
+        backup_soc = backup_soc.clip(
+            min=min(raised.soc, store.max_soc) * (checker.grid.starts_s < raised.until_s)
+        )
+    floor_kwh = np.where(checker.is_island, store.min_soc, backup_soc) * store.capacity_kwh
+    ceiling_kwh = store.max_soc * store.capacity_kwh
     checker.within(
         name, "leaves its band", level_kwh, np.minimum(floor_kwh, kept_kwh), np.maximum(ceiling_kwh, kept_kwh)
     )

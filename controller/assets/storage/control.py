@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.assets.storage.backup import Backup
 from controller.assets.storage.settings import Store
 from controller.control.asset import LOCAL_MODE, Context, Ranges, Rates, respond, response_class
-from controller.control.fallback import Needs
+from controller.control.fallback import IMPORT_PRICE, Needs
 from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
@@ -19,6 +20,8 @@ DRIFT_SOC = 0.15
 """A store this far from its plan is worth a new one."""
 PEAK_RESERVE = 0.5
 """Where a peak is charged, the rules keep this share of a battery for shaving it."""
+REFILL_PRICE = 1.25 * IMPORT_PRICE
+"""The rules refill a backup reserve from the grid, but set no new peak for it."""
 
 
 class StoreControl(StoringControl):
@@ -29,6 +32,7 @@ class StoreControl(StoringControl):
         self._soc, self._column = self.asset.initial_soc, f"{self.port.bus}_kw"
         self._charge_max_kw, self._discharge_max_kw = self.asset.charge_max_kw, self.asset.discharge_max_kw
         self._monitor = SetpointMonitor(self.site.control, self.rating_kw)
+        self._backup = Backup(self.name, self.asset, self.site.grid is not None)
 
     @property
     def rating_kw(self) -> float:
@@ -48,10 +52,10 @@ class StoreControl(StoringControl):
 
     @property
     def content(self) -> Content:
-        asset = self.asset
+        asset, floor_soc = self.asset, self._backup.floor_soc
         return Content(
-            (self._soc - asset.min_soc) * asset.capacity_kwh,
-            (asset.max_soc - asset.min_soc) * asset.capacity_kwh,
+            (self._soc - floor_soc) * asset.capacity_kwh,
+            (asset.max_soc - floor_soc) * asset.capacity_kwh,
         )
 
     @property
@@ -59,7 +63,7 @@ class StoreControl(StoringControl):
         flow_kw = self._monitor.trusted_kw(self.port.flow_kw)
         return (
             self.is_usable
-            and self._soc > self.asset.min_soc + 0.01
+            and self._soc > self._backup.floor_soc + 0.01
             and flow_kw < 0.95 * self._discharge_max_kw
         )
 
@@ -70,6 +74,7 @@ class StoreControl(StoringControl):
 
     def observe(self, image: ProcessImage) -> None:
         asset, port, values = self.asset, self.port, self.read(image, "soc")
+        self._backup.observe(image)
         measured_kw = values.get(self._column, values.get("power_kw"))
         self.track(image, self._monitor, measured_kw if self.is_electric else None)
         trusted_kw = self._monitor.trusted_kw(measured_kw)
@@ -88,10 +93,12 @@ class StoreControl(StoringControl):
             measured[self._column] = port.flow_kw
 
     def rule(self, image: ProcessImage, needs: Needs) -> Mapping[str, float] | None:
-        grid, asset = self.site.grid, self.asset
+        grid, asset, low_soc = self.site.grid, self.asset, self._backup.floor_soc
+        if self._lacks_backup:
+            return {self._column: -self._kw_for(image, low_soc - self._soc) / asset.charge_efficiency}
         if not (self.is_electric and grid and grid.charges_demand) or image.ledger.islanded:
             return None
-        floor_soc = asset.min_soc + PEAK_RESERVE * (asset.max_soc - asset.min_soc)
+        floor_soc = low_soc + PEAK_RESERVE * (asset.max_soc - low_soc)
         return {"floor_soc": floor_soc, self._column: -max((floor_soc - self._soc) * asset.capacity_kwh, 0.0)}
 
     def offers(self, image: ProcessImage) -> list[Offer]:
@@ -104,7 +111,10 @@ class StoreControl(StoringControl):
         reference_kw = clamp(wanted_kw, low_kw, max(high_kw - headroom_kw, low_kw))
         at_reference = image.reference.name if forced_kw is None else "override"
         if abs(reference_kw - wanted_kw) > 0.01 * self._monitor.tolerance_kw:
-            at_reference = "the store's own limit"
+            is_kept = (
+                wanted_kw > high_kw < self._discharge_max_kw and self._backup.floor_soc > self.asset.min_soc
+            )
+            at_reference = "the backup reserve" if is_kept else "the store's own limit"
 
         def apply(award: Award) -> Response | None:
             if self.is_grid_forming:
@@ -142,7 +152,8 @@ class StoreControl(StoringControl):
             self._charge_max_kw / (self.asset.charge_max_kw or 1),
             self._discharge_max_kw / (self.asset.discharge_max_kw or 1),
         )
-        return self.unavailable_reason, self._monitor.retry_in_s > 0, [round(3 * share) for share in shares]
+        thirds = [round(3 * share) for share in shares]
+        return self.unavailable_reason, self._monitor.retry_in_s > 0, thirds, self._backup.raised
 
     def has_drifted(self, image: ProcessImage) -> bool:
         if image.reference.plan is None or not image.reference.step or not self.is_usable:
@@ -155,7 +166,10 @@ class StoreControl(StoringControl):
         is_full, is_empty = self._soc > asset.max_soc - 0.05, self._soc < asset.min_soc + 0.05
         charge_max_kw = asset.charge_max_kw if is_full else self._charge_max_kw
         discharge_max_kw = asset.discharge_max_kw if is_empty else self._discharge_max_kw
-        return State(stores={self.name: StoreState(self._soc, charge_max_kw, discharge_max_kw)})
+        backups = {self.name: self._backup.raised} if self._backup.raised else {}
+        return State(
+            stores={self.name: StoreState(self._soc, charge_max_kw, discharge_max_kw)}, backups=backups
+        )
 
     def pin(self, image: ProcessImage) -> Pin | None:
         if not self.is_usable:
@@ -167,10 +181,14 @@ class StoreControl(StoringControl):
         flow_kw = clamp(forced_kw, -self._charge_max_kw, self._discharge_max_kw)
         return Pin(image.tick.time_s + self.override_left_s(image), {self.port.bus: flow_kw})
 
+    @property
+    def _lacks_backup(self) -> bool:
+        return max(self._soc, self.asset.min_soc) < self._backup.floor_soc
+
     def _range_kw(self, image: ProcessImage) -> tuple[float, float]:
         asset = self.asset
         filling_kw = self._kw_for(image, asset.max_soc - self._soc) / asset.charge_efficiency
-        emptying_kw = self._kw_for(image, self._soc - asset.min_soc) * asset.discharge_efficiency
+        emptying_kw = self._kw_for(image, self._soc - self._backup.floor_soc) * asset.discharge_efficiency
         return -min(self._charge_max_kw, filling_kw), min(self._discharge_max_kw, emptying_kw)
 
     def _segments(
@@ -184,6 +202,8 @@ class StoreControl(StoringControl):
         top_kw, free_kw = high_kw - headroom_kw / 2, min(self._free_kw(image), high_kw - headroom_kw)
         if reference.plan:
             taking_in, giving_out = taking_in - asset.charge_cost, giving_out + asset.discharge_cost
+        elif self._lacks_backup:
+            taking_in = REFILL_PRICE
         up = [Segment(min(0.0, free_kw) if headroom_kw else 0.0, reference.up(worth, taking_in))]
         up.append(Segment(free_kw, reference.up(worth, giving_out)))
         if not reference.plan:
@@ -209,7 +229,7 @@ class StoreControl(StoringControl):
         """Return the most that it may give while it still holds the reserve that is asked of it."""
         asset, reserve_kw = self.asset, image.reference.target(self.name, "reserve_kw")
         held_soc = reserve_kw * self.site.reserve.duration_h / asset.discharge_efficiency / asset.capacity_kwh
-        floor_soc = image.reference.target(self.name, "floor_soc", asset.min_soc + held_soc)
+        floor_soc = image.reference.target(self.name, "floor_soc", self._backup.floor_soc + held_soc)
         by_energy_kw = self._kw_for(image, self._soc - floor_soc) * asset.discharge_efficiency
         return min(self._discharge_max_kw - reserve_kw, by_energy_kw)
 

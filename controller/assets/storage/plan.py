@@ -25,13 +25,14 @@ def add_asset(model: Model, name: str, store: Store) -> None:
         store.initial_soc, store.charge_max_kw, store.discharge_max_kw
     )
     start_kwh, kept = now.soc * store.capacity_kwh, (1 - store.loss_per_h) ** model.hours
-    pinned, pinned_kw, idle_kwh = _unsteered(model, name, store, start_kwh, kept)
+    floor_kwh = _floor_kwh(model, name, store)
+    pinned, pinned_kw, idle_kwh = _unsteered(model, name, store, start_kwh, kept, floor_kwh)
     charge_max_kw = np.clip(now.charge_max_kw, 0, store.charge_max_kw)
     discharge_max_kw = np.clip(now.discharge_max_kw, 0, store.discharge_max_kw)
     charge = model.steerable(charge_max_kw, pinned, np.maximum(-pinned_kw, 0))
     discharge = model.steerable(discharge_max_kw, pinned, np.maximum(pinned_kw, 0))
     model.exclude(charge, discharge)
-    inside, level = _level(model, store, now.soc, idle_kwh, charge, discharge)
+    inside, level = _level(model, store, start_kwh, (floor_kwh, idle_kwh), charge, discharge)
     stored = multiply(model.hours * store.charge_efficiency, charge)
     released = multiply(model.hours / store.discharge_efficiency, discharge)
     carried_kwh = at_first(kept[0] * start_kwh, model.steps)
@@ -44,7 +45,7 @@ def add_asset(model: Model, name: str, store: Store) -> None:
     model.add_cost("cost", name, "charging", charge, store.charge_cost)
     model.add_cost("cost", name, "discharging", discharge, store.discharge_cost)
     model.tie_break(discharge, 1.0)
-    _add_end_condition(model, name, store, now.soc, level, inside)
+    _add_end_condition(model, name, store, now.soc, level, inside[-1] - floor_kwh[-1])
     if store.forms_grid and model.is_electric(store.bus) and discharge_max_kw:
         model.formed_anyway |= ~pinned
     if not (store.forms_grid and model.is_island):
@@ -53,11 +54,21 @@ def add_asset(model: Model, name: str, store: Store) -> None:
         reserve = model.reserves[name] = model.variable(np.where(pinned, 0, np.inf))
         model.require(reserve + output <= np.where(pinned, np.abs(pinned_kw), discharge_max_kw))
         lasting_h = model.site.reserve.duration_h / store.discharge_efficiency
-        model.require(lasting_h * reserve <= inside - store.min_soc * store.capacity_kwh)
+        model.require(lasting_h * reserve <= inside - floor_kwh)
+
+
+def _floor_kwh(model: Model, name: str, store: Store) -> Floats:
+    """Return the bottom of the band in each step. On the grid, that is the backup reserve."""
+    floor_soc = np.full(model.steps, store.min_soc if model.is_island else store.grid_floor_soc)
+    if (raised := model.state.backups.get(name)) and not model.is_island:
+        held = model.grid.starts_s < raised.until_s
+        floor_soc[held] = np.clip(raised.soc, floor_soc[held], store.max_soc)
+    floor_kwh: Floats = floor_soc * store.capacity_kwh
+    return floor_kwh
 
 
 def _unsteered(
-    model: Model, name: str, store: Store, level_kwh: float, kept: Floats
+    model: Model, name: str, store: Store, level_kwh: float, kept: Floats, floor_kwh: Floats
 ) -> tuple[Flags, Floats, Floats]:
     """Return the pinned steps, and the store's output and level if the planner leaves it alone."""
     pin, pinned = model.pin(name)
@@ -71,7 +82,7 @@ def _unsteered(
             level_kwh *= kept[step]
             if pinned[step]:
                 room_kwh = min(level_kwh - store.max_soc * store.capacity_kwh, 0.0)
-                content_kwh = max(level_kwh - store.min_soc * store.capacity_kwh, 0.0)
+                content_kwh = max(level_kwh - floor_kwh[step], 0.0)
                 output_kw[step] = np.clip(
                     wanted_kw, room_kwh / kwh_per_kw[step], content_kwh / kwh_per_kw[step]
                 )
@@ -81,12 +92,20 @@ def _unsteered(
 
 
 def _level(
-    model: Model, store: Store, start_soc: float, idle_kwh: Floats, charge: Expression, discharge: Expression
+    model: Model,
+    store: Store,
+    start_kwh: float,
+    levels_kwh: tuple[Floats, Floats],
+    charge: Expression,
+    discharge: Expression,
 ) -> tuple[Expression, Expression]:
-    """Return the level within the band, and the true one. Only the start or losses make them differ."""
-    low_kwh, high_kwh = store.min_soc * store.capacity_kwh, store.max_soc * store.capacity_kwh
+    """Return the level within the band, and the true one. Only the start or losses make them differ.
+
+    `levels_kwh` are the bottom of the band, and the level if the store is left alone.
+    """
+    (low_kwh, idle_kwh), high_kwh = levels_kwh, store.max_soc * store.capacity_kwh
     level = inside = model.variable(high_kwh, low_kwh)
-    recovering = _recovery_steps(model, store, start_soc)
+    recovering = _recovery_steps(model, store, start_kwh < low_kwh[0])
     weight = penalty_weight(Priority.STORE_BAND) * model.shares_of_day * ~recovering
     for sign, beyond_kwh, further in ((-1, low_kwh - idle_kwh, discharge), (1, idle_kwh - high_kwh, charge)):
         if (beyond_kwh > 0).any():
@@ -97,22 +116,22 @@ def _level(
     return inside, level
 
 
-def _recovery_steps(model: Model, store: Store, start_soc: float) -> Flags:
+def _recovery_steps(model: Model, store: Store, starts_low: bool) -> Flags:
     """Return the steps in which a store that starts below its band may stay there unpenalised.
 
     It gets this time only where charging at once could set a new peak or shed load at its price.
     """
     grid = model.site.grid
-    sets_peak = bool(grid and grid.peak_price_per_kw and model.is_electric(store.bus))
+    sets_peak = bool(grid and grid.charges_demand and model.is_electric(store.bus))
     supplies = (supply for each in model.supplies.values() for supply in each if supply.bus == store.bus)
     sheds_load = any(supply.origin is Origin.LOST_LOAD for supply in supplies)
-    may_wait = start_soc < store.min_soc and (sets_peak or sheds_load)
+    may_wait = starts_low and (sets_peak or sheds_load)
     back_by_s = min(model.grid.start_s + RETURN_H * 3600 * may_wait, model.grid.end_s)
     return model.grid.edges_s[1:] < back_by_s
 
 
 def _add_end_condition(
-    model: Model, name: str, store: Store, start_soc: float, level: Expression, inside: Expression
+    model: Model, name: str, store: Store, start_soc: float, level: Expression, spare_kwh: Expression
 ) -> None:
     final_soc = store.final_soc
     if final_soc is None and not model.problem.rolling:
@@ -127,8 +146,8 @@ def _add_end_condition(
         value = (
             np.maximum(shares * terminal_price(model, store.main_bus) - wear, 0) * store.discharge_efficiency
         )
-        band_kwh = (store.max_soc - store.min_soc) * store.capacity_kwh
+        band_kwh = store.max_soc * store.capacity_kwh - _floor_kwh(model, name, store)[-1]
         slices = model.variable(band_kwh / len(shares), size=len(shares))
-        model.require(slices.sum() <= inside[-1] - store.min_soc * store.capacity_kwh)
+        model.require(slices.sum() <= spare_kwh)
         model.add_cost_each("terminal", name, "", slices, -value)
         model.add_cost_each("tie_break", name, "", slices, -3.0)

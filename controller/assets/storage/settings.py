@@ -1,11 +1,13 @@
 """Settings of batteries, tanks and other stores."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.network.topology import Carrier
 from controller.site.base import Amount, Efficiency, Settings, Share
+from controller.site.contracts import Consumer, ContractedStore, Dimmable
 from controller.site.look import Look
 from controller.site.roles import Storing
 from drivers.trial import Move, Nudge, Trial
@@ -54,6 +56,11 @@ class Store(Storing):
         return (self.min_soc + self.max_soc) / 2 if self.initial.soc is None else self.initial.soc
 
     @property
+    def grid_floor_soc(self) -> float:
+        """Return the least that it keeps while the grid is there."""
+        return self.min_soc
+
+    @property
     def trial_move(self) -> Move:
         def towards_the_middle(trial: Trial) -> Nudge:
             charges = trial.now.get("soc", 0.0) < (self.min_soc + self.max_soc) / 2
@@ -68,7 +75,7 @@ class Store(Storing):
         return self
 
 
-class SupportingStore(Store):
+class SupportingStore(ContractedStore, Store, Dimmable):
     """May support the power bus."""
 
     profile_kinds = ("battery",)
@@ -77,6 +84,17 @@ class SupportingStore(Store):
     """Counts unused discharge as reserve."""
     grid_forming: bool = False
     """It holds the balance of an island, and gets no setpoint there."""
+
+    @property
+    def soc_band(self) -> tuple[float, float]:
+        return self.min_soc, self.max_soc
+
+    @property
+    def grid_floor_soc(self) -> float:
+        return max(self.min_soc, self.backup_soc or 0.0)
+
+    def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
+        return [Consumer("charging", self.charge_max_kw)]
 
 
 class Battery(SupportingStore):

@@ -1,11 +1,14 @@
 """Settings of a mass whose temperature is kept within a band."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
 
+from controller.network.topology import Carrier
 from controller.site.asset import OnOneBus, SingleDeviceAsset
 from controller.site.base import Amount, Positive, Settings
+from controller.site.contracts import Consumer, Dimmable
 from controller.site.look import Look
 from controller.site.series import ZERO, Constant, Series
 from drivers.trial import Move, Trial
@@ -18,7 +21,7 @@ class ThermostatInitial(Settings):
     """Defaults to the middle of the band."""
 
 
-class Thermostat(SingleDeviceAsset, OnOneBus):
+class Thermostat(SingleDeviceAsset, Dimmable, OnOneBus):
     """A fridge, a hot-water tank, a room or a building on a switch."""
 
     reads = ("temperature_c", "demand_kw")
@@ -53,6 +56,9 @@ class Thermostat(SingleDeviceAsset, OnOneBus):
     @property
     def trial_move(self) -> Move:
         return Trial.move_demand
+
+    def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
+        return [Consumer("heating" if self.mode == "heat" else "cooling", self.max_kw)]
 
     def initial_c(self, min_c: float, max_c: float) -> float:
         """Return the temperature at the start, given the band that holds then."""

@@ -56,7 +56,8 @@ class Discovery:
         for key, config in _SITE_ENTITIES.items():
             common = {"state_topic": self._topics / "state", "device": gateway}
             yield self._entity(key, "binary_sensor" if key == "problem" else "sensor", common | config)
-        models = dict.fromkeys(self._site.circuits, "circuit") | {
+        models = dict.fromkeys(self._site.signals, "signal") | dict.fromkeys(self._site.circuits, "circuit")
+        models |= {
             device_id: asset.type
             for name, asset in self._site.assets.items()
             for device_id in asset.device_settings(name)

@@ -4,14 +4,14 @@ It shares no equation with the model and imports no solver, so one mistake canno
 
 An asset kind's `check.py` runs in the control process, so it imports neither a solver nor `plan.py`. It
 must define `check_asset(checker, name, asset)`, which reports faults, costs and expected shortfalls to the
-`PlanChecker`. It may define `as_wired(asset, writable)`, which returns the asset without the flexibility
-that needs a setpoint other than those `writable`.
+`PlanChecker`. It may define `as_wired(asset, writable, site)`, which returns the asset without the
+flexibility that needs a setpoint other than those `writable`.
 """
 
 import numpy as np
 
 from controller.network.registry import module_of
-from controller.planning.check import network, reserve, trades
+from controller.planning.check import contracts, network, reserve, trades
 from controller.planning.check.checker import PlanChecker
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
@@ -45,6 +45,7 @@ def run_checks(problem: Problem, plan: Plan) -> PlanChecker:
     network.check_buses(checker)
     network.check_circuits(checker)
     network.check_island(checker)
+    contracts.check_contracts(checker)
     reserve.check_reserve(checker)
     trades.check_trades(checker)
     _check_totals(checker)

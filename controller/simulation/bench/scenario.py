@@ -20,7 +20,12 @@ from controller.site.simulation import Response
 from drivers.simulators.faults import ProtocolFault
 
 PROTOCOL_FAULTS = tuple(fault.value for fault in ProtocolFault)
-NEEDED_KEYS = {"load_step": ("kw",), "derated": ("kw",), "wrong_reading": ("point", "value")}
+NEEDED_KEYS = {
+    "load_step": ("kw",),
+    "derated": ("kw",),
+    "signal": ("point", "value"),
+    "wrong_reading": ("point", "value"),
+}
 OPTIONAL_KEYS = {
     "local_control": ("kw",),
     "frozen_reading": ("point",),
@@ -132,6 +137,8 @@ def _subjects(site: Site) -> dict[str, Subject]:
         else Subject("circuit", METER_POINTS)
         for name, circuit in site.circuits.items()
     }
+    for name, signal in site.signals.items():
+        subjects[name] = Subject("signal", signal.points, faults=("signal", "tripped", "frozen_reading"))
     for name, asset in site.assets.items():
         kind = module_of(asset, "plant")
         reported, faults = getattr(kind, "REPORTED", ()), (*COMMON, *getattr(kind, "FAULTS", ()))

@@ -16,6 +16,7 @@ FaultKind = Literal[
     "car_leaves",
     "frozen_reading",
     "wrong_reading",
+    "signal",
 ]
 MOMENTARY = ("reboot", "car_arrives", "car_leaves")
 COMMON = ("tripped", "local_control", "ignores_setpoints", "reboot", "frozen_reading", "wrong_reading")
@@ -35,7 +36,7 @@ class Fault:
     point: str | None = None
     """The reading that is wrong or frozen. Without it, all of them freeze."""
     value: float = 0.0
-    """What a wrong reading shows."""
+    """What a wrong reading or a signal shows."""
     energy_kwh: float | None = None
     stay_h: float | None = None
     one_phase: bool = False

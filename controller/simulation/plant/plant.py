@@ -26,6 +26,7 @@ from controller.simulation.plant.faults import MOMENTARY, Fault
 from controller.simulation.plant.meters import SlowMeter
 from controller.simulation.plant.playback import RESOLUTION_S, Playback
 from controller.simulation.plant.responses import device_responses
+from controller.simulation.plant.signals import Receiver
 from controller.site.model import Site
 from controller.site.simulation import Response
 
@@ -82,6 +83,9 @@ class Plant:
         models = list(self._models.values())
         self._meters = {name: CircuitMeter(name, network, models) for name in network.circuits}
         self._devices |= {name: self._meters[name] for name, it in site.circuits.items() if it.device}
+        self._devices |= {
+            name: Receiver(name, site, self._playback, lambda: self.time_s) for name in site.signals
+        }
         self._buses = Buses(states, models)
         self._metered = METERED_POINTS | {f"{bus}_kw" for bus in states}
         self._frozen: dict[Fault, Values] = {}

@@ -16,6 +16,12 @@ function outcomeOf(event) {
   return isLimit(event) ? `${imported}; kept throughout` : imported;
 }
 
+function evidenceOf(episode) {
+  if (episode.highest_kw == null) return "no meter showed the power";
+  const beyond = episode.beyond_limit_s ? `beyond the limit for ${duration(episode.beyond_limit_s)}` : "kept";
+  return `at most ${amount(episode.highest_kw, "kW")} measured; ${beyond}`;
+}
+
 const ACTIONS = {
   override: (it) => `Override of ${it.device}: ${settingText(it)} ${until(it.until_s)}`,
   "cancel override": (it) => `Override of ${it.device} ended`,
@@ -23,6 +29,8 @@ const ACTIONS = {
   resume: () => "Resumed",
   replan: () => "Asked for a new plan",
   car: (it) => `Car at ${it.device}: ${amount(it.energy_kwh, "kWh")} by ${moment(it.departure_s * 1000)}`,
+  peak: (it) =>
+    `Peak of ${it.charge} in ${it.period} set to ${it.peaks_kw.map((kw) => amount(kw, "kW")).join(", ")}`,
   trade: (it) =>
     `Traded with neighbours ${until(it.end_s)}: ${money(Math.abs(it.owed))} to ${it.owed < 0 ? "get" : "pay"}`,
   events: (it) =>
@@ -41,6 +49,10 @@ const WORDING = {
     `${money(it.cost)} expected, made in ${amount(it.seconds, "s")}`,
   ],
   event: (_, it) => [`${capital(asksOf(it))}, from ${it.source}`, outcomeOf(it)],
+  signal: (name, it) => [
+    `${name}: ${it.side} at most ${amount(it.limit_kw, "kW")} ${it.end ? "ended" : "began"}`,
+    it.end && evidenceOf(it),
+  ],
   session: (park, it) => [
     `A car left ${park}`,
     `${amount(it.delivered_kwh, "kWh")} of ${amount(it.wanted_kwh, "kWh")}`,

@@ -102,6 +102,14 @@ export function noticesOf(status) {
       const end = ending(`End the override of ${held.asset}`, () => actions.endOverride(held));
       return notice("info", "Override", `${held.asset}: ${settingText(held)}`, `until ${at(held.until)}`, end);
     }),
+    Object.entries(status.signals).map(([name, { limits }]) =>
+      limits.map((it) =>
+        notice("warn", "Grid operator", `${name}: ${it.side} at most ${kw(it.limit_kw)}`, `since ${at(it.start)}`),
+      ),
+    ),
+    status.backups.map(
+      (it) => it.until && notice("info", "Backup", `${it.asset} keeps ${percent(it.soc)}`, `until ${at(it.until)}`),
+    ),
     eventNotices(status.events, at, ending),
   ];
 }

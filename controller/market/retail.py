@@ -14,6 +14,7 @@ from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
 from controller.site.roles import GRID_FACTORS
+from controller.tariff.tariff import Tariff, Usage
 
 MARGIN = 1e-5
 """By how much resale is made a loss, as a share of the import price."""
@@ -27,9 +28,14 @@ class Retail:
     def __init__(self, problem: Problem, first_step: int) -> None:
         self._outlook, self._open = problem.outlook, np.s_[..., first_step:]
         self._name, grid = problem.site.grid_name or "", problem.site.grid
+        self._standing = problem.state.standing
+        self._tariff = Tariff(problem.site) if grid and (grid.tiers or grid.net_metering) else None
         self._random = np.random.default_rng(0)
         self._weights = self._outlook.probabilities / self._outlook.probabilities.sum()
-        self._buy, self._sell = self._series("import_price"), self._series("export_price")
+        self._buy, self._sell = (
+            self._series("import_price"),
+            self._series(grid.credit_key if grid else "export_price"),
+        )
         weights = emission_weights(problem.site.planning)
         self._kg = np.sum([weights[key] * self._series(path) for key, path in GRID_FACTORS.items()], axis=0)
         agreed = problem.state.trades.get("power")
@@ -51,6 +57,7 @@ class Retail:
         planned_kw = meter_kw - plan.traded_kw.get("power", 0.0)
         cost = self._weights @ (retail_kw * np.where(retail_kw > 0, self._buy, self._sell)) @ hours
         kg = self._weights @ ((retail_kw.clip(min=0) - planned_kw.clip(min=0)) * self._kg) @ hours
+        cost += self._by_the_month(plan, retail_kw) - self._by_the_month(plan, planned_kw)
         parts = plan.cost_parts.get(self._name, {})
         return float(cost) - parts.get("import", 0.0) - parts.get("export", 0.0), float(kg)
 
@@ -100,6 +107,17 @@ class Retail:
             sell[self._open] -= below * ~exports
             tariff = {(self._name, "import_price"): buy, (self._name, "export_price"): sell}
             yield replace(self._outlook, series={**self._outlook.series, **tariff}), Orders(others.kw, price)
+
+    def _by_the_month(self, plan: Plan, retail_kw: Floats) -> float:
+        """Return what tiers and net metering add to the cost of these flows with the retailer."""
+        if (tariff := self._tariff) is None:
+            return 0.0
+        horizon = tariff.horizon(plan.grid, self._outlook.series, self._weights)
+        before, cost = tariff.standing_at(plan.grid.start_s, self._standing), 0.0
+        for weight, kw in zip(self._weights, retail_kw, strict=True):
+            after = tariff.after(before, Usage.on(plan.grid, kw, horizon.series), is_planned=True)
+            cost += weight * sum(charge.planned_cost(before, after, horizon) for charge in tariff.by_volume)
+        return cost
 
     def _other_ways(self, exports: Mask, lure: Floats, tempting: Mask, thorough: bool) -> Iterator[Mask]:
         """Other steps to export in: by where prices `lure`, as before but for a step or two, and in turns."""

@@ -6,7 +6,11 @@ from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from controller.control.ledger import Event, Override
-from controller.site.errors import InputError, suggestion
+from controller.planning.state import RaisedBackup
+from controller.site.contracts import ContractedStore
+from controller.site.errors import InputError, quoted, suggestion
+from controller.tariff.calendar import is_label_like
+from controller.tariff.tariff import Tariff
 from drivers.points import SWITCHES
 
 if TYPE_CHECKING:
@@ -60,6 +64,26 @@ class Actions:
             raise InputError(f"{device!r} has no such override", "it may have run out already")
         self._done("cancel override", actor, {"device": device, "point": point})
 
+    def raise_backup(self, asset: str, soc: float, minutes: float, actor: str) -> RaisedBackup:
+        """Raise a battery's backup reserve for a time. The change brings a new plan."""
+        stores = self._daemon.site.of(ContractedStore) if self._daemon.site.grid else {}
+        if (store := stores.get(asset)) is None:
+            remedy = suggestion(asset, stores) if stores else "it takes a battery on a site with a grid"
+            raise InputError(f"{asset!r} can keep no backup reserve", remedy)
+        least_soc, max_soc = max(store.soc_band[0], store.backup_soc or 0.0), store.soc_band[1]
+        if not least_soc <= soc <= max_soc:
+            raise InputError(
+                f"{asset} cannot keep a reserve of {soc:g}", f"give {least_soc:g} to {max_soc:g}"
+            )
+        backup = self._daemon.pilot.ledger.backups[asset] = RaisedBackup(soc, self._until_s(minutes))
+        self._done("raise backup", actor, {"device": asset, **asdict(backup)})
+        return backup
+
+    def cancel_backup(self, asset: str, actor: str) -> None:
+        if self._daemon.pilot.ledger.backups.pop(asset, None) is None:
+            raise InputError(f"the reserve of {asset!r} is not raised", "it may have run out already")
+        self._done("cancel backup", actor, {"device": asset})
+
     def pause(self, minutes: float, actor: str) -> None:
         self._daemon.pilot.ledger.paused_until_s = until_s = self._until_s(minutes)
         self._done("pause", actor, {"until_s": until_s})
@@ -86,6 +110,35 @@ class Actions:
         stay.set_by_operator = True
         self._done(
             "car", actor, {"device": charger, "departure_s": stay.departure_s, "energy_kwh": stay.wanted_kwh}
+        )
+
+    def correct_peak(self, name: str, period: str | None, peaks_kw: Sequence[float], actor: str) -> None:
+        """Replace the peaks of a demand charge in a period, which defaults to the present one."""
+        pilot, site = self._daemon.pilot, self._daemon.site
+        charges = {each.name: each for each in Tariff(site).demands} if site.grid else {}
+        if (charge := charges.get(name)) is None:
+            remedy = suggestion(name, charges) if charges else "the site has none"
+            raise InputError(f"there is no demand charge {quoted(name)}", remedy)
+        assert site.grid
+        day = charge.calendar.day_at(self._daemon.clock.time())
+        present = day.labels[charge.terms.period]
+        period = present if period is None else period
+        if not (is_label_like(period, present) and period <= present):
+            cause = f"{quoted(period)} is not a {charge.terms.period} that has begun"
+            raise InputError(cause, f"write it like {present}")
+        if len(peaks_kw) > charge.terms.highest_days:
+            raise InputError(f"there are {len(peaks_kw)} peaks", f"give at most {charge.terms.highest_days}")
+        if wrong := [kw for kw in peaks_kw if not 0 <= kw <= 2 * site.grid.import_max_kw]:
+            raise InputError(
+                f"the peak cannot be {wrong[0]:g} kW", "give it in kW, from 0 to twice import_max_kw"
+            )
+        standing = pilot.ledger.standing
+        charge.begin(standing, day)
+        was_kw = [peak.kw for peak in charge.peaks(standing, period)]
+        charge.set_peaks(standing, period, peaks_kw)
+        pilot.ask("a corrected peak")
+        self._done(
+            "peak", actor, {"charge": name, "period": period, "peaks_kw": list(peaks_kw), "was_kw": was_kw}
         )
 
     def set_events(self, source: str, events: Sequence[Event], actor: str) -> None:

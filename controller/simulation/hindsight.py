@@ -21,7 +21,8 @@ def needed_peaks(site: Site, source: SeriesSource, span: TimeGrid) -> Standing:
         return Standing()
     tariff = Tariff(site)
     standing = tariff.standing_at(span.start_s)
-    for _, group in groupby(range(len(span)), lambda step: tariff.calendar.day_at(span.starts_s[step]).month):
+    months = [tariff.calendar.day_at(start_s).month for start_s in span.starts_s.tolist()]
+    for _, group in groupby(range(len(span)), months.__getitem__):
         steps = list(group)
         whole = {"horizon_h": float(span.hours[steps].sum()), "coarse_after_h": None, "gap": MONTH_GAP}
         start_s = float(span.starts_s[steps[0]])

@@ -20,10 +20,6 @@ class Day(NamedTuple):
     month_start_s: float
     month_end_s: float
 
-    @property
-    def month_days(self) -> int:
-        return round((self.month_end_s - self.month_start_s) / 86400)
-
     def window_at(self, time_s: float, window_s: float) -> tuple[float, float]:
         """Return the start and end of a window. Windows are counted from midnight, and none passes it."""
         start_s = self.start_s + (time_s - self.start_s) // window_s * window_s
@@ -53,11 +49,24 @@ class Calendar:
         day = _day(_first_day(month, self.billing_day), self.zone, self.billing_day)
         return day.month_start_s, day.month_end_s
 
+    def days_in(self, month: str) -> int:
+        start_s, end_s = self.span_of(month)
+        return round((end_s - start_s) / 86400)
+
     def month_of(self, label: str) -> str | None:
         """Return the billing month that holds a period, or None for a year."""
         if label.count("-") == 2:
             return _day(date.fromisoformat(label), self.zone, self.billing_day).month
         return label if "-" in label else None
+
+
+def is_label_like(label: str, example: str) -> bool:
+    """Say whether a text names a period of the same kind as another."""
+    whole = label + "2000-01-01"[len(label) :]
+    try:
+        return len(label) == len(example) and date.fromisoformat(whole).isoformat() == whole >= "1970"
+    except ValueError:
+        return False
 
 
 def shifted(month: str, months: int) -> str:

@@ -39,7 +39,7 @@ class Demand(Charge):
         return max(accumulate((block.add for block in self.terms.blocks), initial=self.terms.price_per_kw))
 
     def peaks(self, standing: Standing, period: str) -> tuple[Peak, ...]:
-        return standing.peaks.get(self.key, {}).get(period, ())
+        return standing.peaks.get(self.key, {}).get(period, ())[: self.terms.highest_days]
 
     def set_peaks(self, standing: Standing, period: str, peaks_kw: Sequence[float]) -> None:
         """Replace a period's peaks by given ones. A single one stands for all of the highest days."""
@@ -107,12 +107,12 @@ class Demand(Charge):
             self._end(standing, window, as_seen=True)
 
     def items(self, standing: Standing, above: Sequence[Item]) -> Iterator[Item]:
-        for period, peaks in sorted(standing.peaks.get(self.key, {}).items()):
+        for period in sorted(standing.peaks.get(self.key, {})):
             # A ratchet's floor falls due with its month, and is never among what was paid before.
             floor_kw = self.floor_kw(standing, period) if standing.total(period, HOURS) else 0.0
             kw = max(self.measured_kw(standing, period), floor_kw)
             if kw and self.is_billed(period):
-                behind = [(peak.kw, peak.time_s) for peak in peaks]
+                behind = [(peak.kw, peak.time_s) for peak in self.peaks(standing, period)]
                 yield Item(self.name, period, self._cost(kw), kw=kw, peaks=behind)
 
     def plan(self, rows: "Rows", standing: Standing) -> None:
@@ -183,7 +183,7 @@ class Demand(Charge):
         standing.windows.pop(self.key, None)
         day = self.calendar.day_at(window.start_s)
         period, days = day.labels[self.terms.period], self.terms.highest_days
-        peaks = standing.peaks.setdefault(self.key, {}).setdefault(period, ())
+        peaks = standing.peaks.setdefault(self.key, {})[period] = self.peaks(standing, period)
         if not window.kwh:
             return
         lowest_kw = peaks[-1].kw if len(peaks) >= days else 0.0

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from controller.tariff.rows import Rows
 
 IMPORT_KWH, EXPORT_KWH, UNPRICED_KWH = "import_kwh", "export_kwh", "unpriced_kwh"
+GIVEN_KWH = f"given {IMPORT_KWH}"
+"""The part of the month's import that the site file gave, and that was never metered."""
 
 
 class Energy(Charge):
@@ -23,7 +25,7 @@ class Energy(Charge):
 
     def begin(self, standing: Standing, day: Day) -> None:
         if not standing.months and self._initial_kwh:
-            standing.months[day.month] = dict.fromkeys((IMPORT_KWH, f"given {IMPORT_KWH}"), self._initial_kwh)
+            standing.months[day.month] = dict.fromkeys((IMPORT_KWH, GIVEN_KWH), self._initial_kwh)
 
     def meter(self, standing: Standing, interval: Interval) -> None:
         kwh, month = interval.retail_kw * interval.hours, interval.day.month
@@ -40,7 +42,8 @@ class Energy(Charge):
         for month, totals in standing.months.items():
             for part, key in (("import", IMPORT_KWH), ("export", EXPORT_KWH)):
                 if key in totals:
-                    yield Item(part, month, totals.get(part, 0.0), totals[key])
+                    kwh = totals[key] - totals.get(f"given {key}", 0.0)
+                    yield Item(part, month, totals.get(part, 0.0), kwh)
 
     def plan(self, rows: "Rows", standing: Standing) -> None:
         model, name = rows.model, rows.asset

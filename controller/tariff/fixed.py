@@ -15,7 +15,7 @@ class Fixed(Charge):
     def items(self, standing: Standing, above: Sequence[Item]) -> Iterator[Item]:
         for month in standing.months:
             start_s, end_s = self.calendar.span_of(month)
-            whole = self._per_month + self._per_day * round((end_s - start_s) / 86400)
+            whole = self._per_month + self._per_day * self.calendar.days_in(month)
             yield Item(
                 self.name, month, whole * min(standing.total(month, HOURS) * 3600 / (end_s - start_s), 1)
             )

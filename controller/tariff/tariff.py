@@ -52,17 +52,19 @@ class Tariff:
         demands = list(_demands(grid, calendar, site.planning.step_min))
         self.demands = demands[0 if grid.peak_price_per_kw else 1 :]
         netting = Netting(calendar, grid.net_metering) if grid.net_metering else None
-        self.charges: list[Charge] = [Energy(calendar, grid.credit_key, grid.initial.import_kwh)]
-        self.charges += [netting] if netting else []
-        self.charges += [EnergyTier(calendar, at, tier, netting) for at, tier in enumerate(grid.tiers)]
-        self.charges += self.demands
+        self.by_volume: list[Charge] = [netting] if netting else []
+        """The charges that depend on a billing month's energy."""
+        self.by_volume += [EnergyTier(calendar, at, tier, netting) for at, tier in enumerate(grid.tiers)]
+        energy = Energy(calendar, grid.credit_key, grid.initial.import_kwh)
+        self.charges: list[Charge] = [energy, *self.by_volume, *self.demands]
         self.charges += [Deviation(calendar, grid)] if grid.deviation_price else []
         for form, name, *amounts in (
             (Fixed, "fixed", grid.fixed_per_month, grid.fixed_per_day),
             (Minimum, "minimum", grid.minimum_per_month, grid.minimum_per_day),
         ):
             self.charges += [form(name, calendar, *amounts)] if any(amounts) else []
-        self._metering = self.charges + (demands[:1] if watches_peak and not grid.peak_price_per_kw else [])
+        self._metering = list(self.charges)
+        self._metering += demands[:1] if watches_peak and not grid.peak_price_per_kw else []
         self.series = tuple(path for charge in self.charges for path in charge.series)
         """The paths of the series that the charges need beside the prices."""
         self.paths = (*PRICES, "schedule_kw", *self.series)

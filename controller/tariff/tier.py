@@ -12,7 +12,7 @@ import numpy as np
 from controller.site.billing import Tier
 from controller.tariff.calendar import Calendar
 from controller.tariff.charge import Charge, Horizon, Interval, Item, Moment
-from controller.tariff.energy import EXPORT_KWH, IMPORT_KWH
+from controller.tariff.energy import EXPORT_KWH, GIVEN_KWH, IMPORT_KWH
 from controller.tariff.netting import Netting
 from controller.tariff.standing import Standing
 
@@ -43,7 +43,8 @@ class EnergyTier(Charge):
             amount, kwh = standing.total(month, self.name), standing.total(month, f"{self.name} kwh")
             if netting := self._netting:
                 net_kwh = {p: max(it.net_kwh, 0.0) for p, it in netting.balances(standing, month).items()}
-                kwh = max(sum(net_kwh.values()) - self._above_kwh(month), 0.0)
+                left_kwh = max(self._above_kwh(month) - standing.total(month, GIVEN_KWH), 0.0)
+                kwh = max(sum(net_kwh.values()) - left_kwh, 0.0)
                 whole = sum(each * netting.mean(standing, month, p, self._add) for p, each in net_kwh.items())
                 amount = kwh and whole * kwh / sum(net_kwh.values())
             if amount:
@@ -81,10 +82,7 @@ class EnergyTier(Charge):
         return add, add if self._netting else 0.0
 
     def _above_kwh(self, month: str) -> float:
-        if not self._terms.daily:
-            return self._terms.above_kwh
-        start_s, end_s = self.calendar.span_of(month)
-        return self._terms.above_kwh * round((end_s - start_s) / 86400)
+        return self._terms.above_kwh * (self.calendar.days_in(month) if self._terms.daily else 1)
 
     def _counted_kwh(self, standing: Standing, month: str) -> float:
         return standing.total(month, IMPORT_KWH) - bool(self._netting) * standing.total(month, EXPORT_KWH)

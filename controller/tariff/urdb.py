@@ -120,7 +120,10 @@ class Urdb:
                 ("energyratestructure",), "a sell rate that changes by tier; the first tier's counts"
             )
         if self._is_net_metered(given):
-            keys["net_metering"] = {"periods": _series(schedules, lambda _, period: period)}
+            # Numbered by price within each month, a surplus finds its like when the season changes.
+            used = ({*weekday, *weekend} for weekday, weekend in zip(*schedules, strict=True))
+            ranked = [sorted(each, key=lambda period: (periods[period][0].price, period)) for each in used]
+            keys["net_metering"] = {"periods": _series(schedules, lambda month, at: ranked[month].index(at))}
         return keys
 
     def _tiers(self, schedules: Schedules) -> list[dict[str, Any]]:

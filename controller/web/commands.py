@@ -11,7 +11,9 @@ from controller.links.events import PlainEvent
 from controller.runtime.actions import Actions
 from controller.runtime.daemon import Daemon
 from controller.series.timegrid import iso
+from controller.site.billing import PEAK
 from controller.site.errors import InputError, quoted
+from controller.web.contracts import BackupStatus
 from controller.web.status import ActiveEvent, ActiveOverride
 
 SOURCE = "operator"
@@ -38,12 +40,28 @@ class Pause(Command):
     """Up to 7 days."""
 
 
+class NewBackup(Command):
+    asset: Name
+    soc: float
+    minutes: float
+    """Up to 7 days."""
+
+
 class CarWish(Command):
     asset: Name
     """The charger, such as `car_park.2`."""
     departure: AwareDatetime | None = None
     energy_kwh: float | None = None
     """For the whole stay, what has been charged included."""
+
+
+class PeakCorrection(Command):
+    charge: Name = PEAK
+    """A demand charge, as `/api/bill` names it."""
+    period: Name | None = None
+    """Such as `2024-06`, `2024` or `2024-06-15`. Defaults to the present one."""
+    peak_kw: float | Annotated[list[float], Field(min_length=1, max_length=31)]
+    """With `highest_days`, one for each of those days, or their mean."""
 
 
 class Done(BaseModel):
@@ -84,6 +102,20 @@ def cancel_override(asset: Name, operator: Acting, point: Name | None = None) ->
     return Done()
 
 
+@router.post("/backup")
+def raise_backup(wish: NewBackup, operator: Acting) -> BackupStatus:
+    """Raises a battery's backup reserve for a time, such as ahead of a storm."""
+    made = operator.do(lambda act, who: act.raise_backup(wish.asset, wish.soc, wish.minutes, who))
+    return BackupStatus(asset=wish.asset, soc=made.soc, until=iso(made.until_s))
+
+
+@router.delete("/backup")
+def cancel_backup(asset: Name, operator: Acting) -> Done:
+    """Takes a battery's backup reserve back to the site file's."""
+    operator.do(lambda act, who: act.cancel_backup(asset, who))
+    return Done()
+
+
 @router.post("/pause")
 def pause(wish: Pause, operator: Acting) -> Done:
     """Puts every device on its safe values for a time."""
@@ -112,6 +144,14 @@ def set_car(wish: CarWish, operator: Acting) -> Done:
         raise InputError("nothing is asked for", "give departure, energy_kwh or both")
     departure_s = wish.departure.timestamp() if wish.departure else None
     operator.do(lambda act, who: act.set_car(wish.asset, departure_s, wish.energy_kwh, who))
+    return Done()
+
+
+@router.post("/peaks")
+def correct_peak(wish: PeakCorrection, operator: Acting) -> Done:
+    """Replaces a demand charge's peak by the one on the utility's bill."""
+    peaks_kw = wish.peak_kw if isinstance(wish.peak_kw, list) else [wish.peak_kw]
+    operator.do(lambda act, who: act.correct_peak(wish.charge, wish.period, peaks_kw, who))
     return Done()
 
 

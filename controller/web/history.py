@@ -4,7 +4,7 @@ import asyncio
 import time
 from array import array
 from collections import defaultdict
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from math import nan
 
 import numpy as np
@@ -14,6 +14,8 @@ from controller.runtime.database import Archive
 from controller.series.timegrid import Floats
 from controller.site.model import Site
 from controller.site.times import midnight_s
+from controller.tariff.standing import Standing
+from controller.web.periods import PeriodCharges
 from controller.web.savings import Figures, figures_of, left_out_of_cost, total_of
 from controller.web.timeline import Recording, Timeline, averaged
 
@@ -27,7 +29,7 @@ class History(Timeline):
     """By local date. A day without records is left out."""
     total: Figures
     leaves_out: list[str]
-    """What the site pays or earns beyond these figures, such as `peak charges`."""
+    """What the site pays or earns beyond these figures, such as `deviation charges`."""
 
 
 class HistoryReader:
@@ -36,30 +38,52 @@ class HistoryReader:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon, self._turn = daemon, asyncio.Lock()
         self._last: tuple[int, float, History] | None = None
+        self._periods = PeriodCharges()
 
     async def read(self, days: int) -> History:
         async with self._turn:
             if not (self._last and self._last[0] == days and time.monotonic() - self._last[1] < FRESH_S):
                 snapshot = self._daemon.snapshot
-                history = await read_history(self._daemon.store.archive, snapshot.site, snapshot.time_s, days)
+                history = await read_history(
+                    self._daemon.store.archive,
+                    snapshot.site,
+                    snapshot.time_s,
+                    days,
+                    snapshot.ledger.standing,
+                    self._periods,
+                )
                 self._last = days, time.monotonic(), history
             return self._last[2]
 
 
-async def read_history(archive: Archive, site: Site, now_s: float, days: int) -> History:
+async def read_history(
+    archive: Archive,
+    site: Site,
+    now_s: float,
+    days: int,
+    standing: Standing | None = None,
+    periods: PeriodCharges | None = None,
+) -> History:
     today = datetime.fromtimestamp(now_s, site.timezone).date()
     dates = [today + timedelta(offset) for offset in range(1 - days, 2)]
-    edges_s = np.array([midnight_s(date, site.timezone) for date in dates])
+    edges_s = np.array([midnight_s(day, site.timezone) for day in dates])
     # Today is always read by the minute, so that its figures are the same in every period.
     step_s = 900 if days <= MONTH_DAYS else 3600
     parts = [(step_s, edges_s[-2] - step_s + 1), (60, now_s)]
     recording = await _read(archive, site, edges_s[0], parts)
 
+    async def read_day(day: date) -> Recording:
+        start_s, end_s = (midnight_s(day + timedelta(offset), site.timezone) for offset in (0, 1))
+        await asyncio.sleep(0)
+        return await _read(archive, site, start_s, [(60, now_s) if day == today else (900, end_s)])
+
+    added = await (periods or PeriodCharges()).by_day(site, standing or Standing(), dates[0], today, read_day)
     figures = {}
     firsts = np.searchsorted(recording.starts_s, edges_s)
-    for date, first, end in zip(dates, firsts, firsts[1:], strict=False):
+    for day, first, end in zip(dates, firsts, firsts[1:], strict=False):
         if end > first:
-            figures[date.isoformat()] = figures_of(site, recording, np.arange(first, end))
+            figures[day.isoformat()] = figures_of(site, recording, np.arange(first, end))
+            figures[day.isoformat()].add_period_charges(*added.get(day, (0.0, 0.0)))
             await asyncio.sleep(0)
 
     if days <= MONTH_DAYS:

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from controller.network.topology import PHASE_CURRENTS, PHASES
 from controller.runtime.daemon import Daemon
+from controller.web.bill import Bill, bill_of
 from controller.web.status import CircuitStatus, age_s, asset_statuses, circuit_statuses, is_stale
 
 STATES = ("starting", "running", "degraded", "safe")
@@ -58,9 +59,12 @@ class Metrics(Collector):
             ]
         for name, meaning, value in levels:
             yield _gauge(name, meaning, [], {(): value})
+        limits_kw = {(it.signal, it.side): it.limit_kw for it in ledger.episodes.values()}
+        yield _gauge("signal_limit_kw", "A grid operator's limit in force", ["signal", "side"], limits_kw)
         yield CounterMetricFamily("emsd_ticks", "Ticks of the control loop", snapshot.ticks)
         yield CounterMetricFamily("emsd_plans", "Plans made", snapshot.plans_made)
         yield CounterMetricFamily("emsd_setpoints_written", "Setpoints sent", snapshot.setpoints_written)
+        yield from _bill_gauges(bill_of(snapshot.site, ledger.standing, snapshot.time_s))
 
         assets = {} if is_stale(self._daemon) else dict(asset_statuses(snapshot))
         online = {(name,): asset.online for name, asset in assets.items() if asset.wired}
@@ -73,6 +77,15 @@ class Metrics(Collector):
             }
             yield _gauge(metric, meaning, ["asset", "point"], values)
         yield from _circuit_gauges({} if is_stale(self._daemon) else dict(circuit_statuses(snapshot)))
+
+
+def _bill_gauges(bill: Bill) -> Iterator[Metric]:
+    amounts: dict[tuple[str], float] = {}
+    for item in (item for month in bill.months[:1] for item in month.items):
+        amounts[item.charge,] = amounts.get((item.charge,), 0.0) + item.amount
+    yield _gauge("bill", "The billing month's charges so far", ["charge"], amounts)
+    free = {(each.name,): each.free_kw for each in bill.demand_charges}
+    yield _gauge("peak_kw", "The mean import up to which a window adds nothing to the bill", ["charge"], free)
 
 
 def _circuit_gauges(circuits: Mapping[str, CircuitStatus]) -> Iterator[Metric]:

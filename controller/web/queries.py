@@ -11,6 +11,7 @@ from controller.runtime.daemon import Daemon
 from controller.runtime.database import Kind
 from controller.series.timegrid import iso
 from controller.site.web import Web
+from controller.web.bill import Bill, bill_of
 from controller.web.guard import carries_token
 from controller.web.history import MOST_DAYS, History, HistoryReader
 from controller.web.metrics import Metrics
@@ -69,6 +70,12 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
     async def history(days: Annotated[int, Query(ge=1, le=MOST_DAYS)] = 1) -> Response:
         """What happened, and what it cost, over that many local days up to now."""
         return Json(await reader.read(days))
+
+    @router.get("/api/bill", response_model=Bill)
+    async def bill() -> Response:
+        """The bill of this billing month so far and of the last, with each peak's size and time."""
+        snapshot = daemon.snapshot
+        return Json(bill_of(snapshot.site, snapshot.ledger.standing, snapshot.time_s))
 
     @router.get("/api/journal", response_model=list[JournalEntry])
     async def journal(kind: Kind = "action", last: Annotated[int, Query(ge=1, le=1000)] = 50) -> Response:

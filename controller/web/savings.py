@@ -36,6 +36,15 @@ class Figures(Document):
     savings: float | None = None
     """Against the baseline, while all that it needs was measured. Null where there is no baseline."""
     emissions_saved_kg: float | None = None
+    period_cost: float = 0.0
+    """The part of `cost` that depends on whole billing periods: demand charges, tiers and fixed charges."""
+    period_savings: float | None = None
+    """The part of `savings` that is made on these."""
+
+    def add_period_charges(self, cost: float, savings: float) -> None:
+        self.cost, self.period_cost = self.cost + cost, cost
+        if self.savings is not None:
+            self.savings, self.period_savings = self.savings + savings, savings
 
 
 def total_of(parts: Iterable[Figures]) -> Figures:
@@ -95,13 +104,38 @@ class Supply(NamedTuple):
     """The mean cost and emissions of one more kWh."""
 
 
-def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
-    def known(name: str, column: str) -> NDArray[np.bool_]:
-        values = recording.columns[name].get(column)
-        return np.zeros(len(steps), dtype=bool) if values is None else ~np.isnan(values[steps])
+def _known(recording: Recording, name: str, column: str) -> NDArray[np.bool_]:
+    values = recording.columns[name].get(column)
+    return np.zeros(len(recording.hours), dtype=bool) if values is None else ~np.isnan(values)
 
-    # Prices are recorded along with the plan, and a grid's only while its meter answers.
-    priced = np.any([known(name, "planned_kw") for name in site.of(Connection) or site.assets], axis=0)
+
+def _priced(site: Site, recording: Recording) -> NDArray[np.bool_]:
+    """Say which steps have prices. They are recorded with the plan, and a grid's only while it answers."""
+    names = site.of(Connection) or site.assets
+    priced: NDArray[np.bool_] = np.any([_known(recording, name, "planned_kw") for name in names], axis=0)
+    return priced
+
+
+def _complete(site: Site, recording: Recording) -> NDArray[np.bool_]:
+    """Say in which steps all was measured that the baseline needs."""
+    accounts = asset_accounts(site).items()
+    seen = [_known(recording, name, it.flow_column) for name, it in accounts if it.needs_meter]
+    complete: NDArray[np.bool_] = np.all([_priced(site, recording), *seen], axis=0)
+    return complete
+
+
+def baseline_kw(site: Site, recording: Recording, grid: str) -> Floats:
+    """Return the baseline's flow at the meter, or the real one where there is no baseline."""
+    power_kw = recording.columns[grid].get("power_kw", np.nan * recording.hours).copy()
+    if (steps := np.flatnonzero(_complete(site, recording))).size:
+        books = Books(site, recording, steps)
+        if flows := _baseline(books, _supplies(books, grid), grid):
+            power_kw[steps] = flows[grid]["power_kw"]
+    return power_kw
+
+
+def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
+    priced = _priced(site, recording)[steps]
     if not priced.any():
         return Figures()
     books = Books(site, recording, steps[priced])
@@ -110,8 +144,7 @@ def figures_of(site: Site, recording: Recording, steps: Steps) -> Figures:
     if grid := site.grid_name:
         figures.import_kwh = float(books.get(grid, "power_kw").clip(min=0) @ books.hours)
         figures.export_kwh = float((-books.get(grid, "power_kw")).clip(min=0) @ books.hours)
-        seen = [known(name, it.flow_column) for name, (it, _) in books.entries.items() if it.needs_meter]
-        if (complete := np.all([priced, *seen], axis=0)).any():
+        if (complete := _complete(site, recording)[steps]).any():
             saved = _saved(Books(site, recording, steps[complete]), recording, steps[complete], grid)
             if saved is not None:
                 figures.savings, figures.emissions_saved_kg = saved.tolist()

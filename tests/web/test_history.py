@@ -10,6 +10,7 @@ import pytest
 from controller.planning.once import plan_site
 from controller.runtime.store import Store
 from controller.site.loading import site_from_data
+from controller.tariff.standing import Peak, Standing
 from controller.web.history import read_history
 from controller.web.timeline import outlook_of
 
@@ -43,7 +44,7 @@ def row(price=0.3, soc=0.5, **flows_kw):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, **sections):
+    def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, standing=None, **sections):
         """`hours` has a row for each hour, or None."""
         site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": ASSETS} | sections)
         store = Store(tmp_path)
@@ -54,7 +55,9 @@ def read(tmp_path):
                     store.add_history(step_s, first_s + 3600 * hour + offset_s, each)
         store.close()
         with ThreadPoolExecutor() as thread:
-            return thread.submit(asyncio.run, read_history(store.archive, site, now_s, days)).result()
+            return thread.submit(
+                asyncio.run, read_history(store.archive, site, now_s, days, standing)
+            ).result()
 
     return read
 
@@ -132,11 +135,25 @@ def test_a_month_is_drawn_to_its_end_when_the_clocks_moved_by_half_an_hour(read)
     assert history.assets["grid"]["power_kw"] == [50]
 
 
+@pytest.mark.parametrize(
+    ("days", "given_kw", "cost", "savings"), [(40, 0, 600, 200), (1, 0, 100, -100), (40, 70, 700, 100)]
+)
+def test_cost_and_savings_include_what_each_day_adds_to_the_months_peak(read, days, given_kw, cost, savings):
+    # On the first day the battery takes a peak of 80 kW down to 50. The second day draws 60 kW.
+    hours = [row(), row(roof=-30, battery=30, soc=0.2), *[None] * 20, row(roof=-10, soc=0.2)]
+    standing = Standing({"peak": {"2024-06": (Peak(given_kw),)}})
+    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10}}
+    total = read(hours, days, standing=standing, assets=assets).total
+    assert (total.period_cost, total.period_savings) == pytest.approx((cost, savings))
+    assert total.savings == pytest.approx(savings)
+    assert total.cost == pytest.approx(cost + total.import_kwh * 0.3 + total.hours * 6)
+
+
 def test_what_the_cost_leaves_out_is_named_only_where_the_site_has_it(read):
     assert read([]).leaves_out == []
-    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10}}
+    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10, "deviation_price": 0.1}}
     market = {"mqtt": {"host": "127.0.0.1"}, "member": "works"}
-    assert read([], assets=assets, market=market).leaves_out == ["peak charges", "trades"]
+    assert read([], assets=assets, market=market).leaves_out == ["deviation charges", "trades"]
 
 
 def test_an_island_has_a_cost_but_no_baseline(read):

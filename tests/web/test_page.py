@@ -155,7 +155,7 @@ def test_the_front_of_a_compromise_is_the_one_that_the_planner_chose_from(page, 
 
 def test_a_cottage_with_a_peak_charge_and_a_tariff_of_many_events(page, tmp_path):
     changes = {
-        "grid": {"peak_price_per_kw": 10},
+        "grid": {"peak_price_per_kw": 10, "deviation_price": 0.01, "initial": {"peak_kw": 7}},
         "hall": {"demand_kw": 0.3},
         "roof": {"available_kw": 0},
         "battery": {"charge_max_kw": 0, "discharge_max_kw": 0},
@@ -170,11 +170,13 @@ def test_a_cottage_with_a_peak_charge_and_a_tariff_of_many_events(page, tmp_path
         station.ready().daemon.call(lambda: station.daemon.actions.set_events("openadr", events, "a test"))
         page.goto(station.tick(6, seconds=30).url)
         expect(page.locator("#verdict")).to_contain_text("The site imports 0.30 kW.")
-        expect(page.locator("#tiles .tile").first).to_contain_text("without peak charges")
+        expect(page.locator("#tiles .tile").first).to_contain_text("without deviation charges")
         price = re.compile(r"Import at 14.00\sEUR")
         expect(page.locator("#notices li")).to_contain_text(
             [price, price, price, "at most 5.0 kW", "And 26 more"]
         )
+        page.get_by_role("link", name="History").click()
+        expect(page.locator("#bill")).to_contain_text(re.compile(r"7.0\skW, given\s*70.00\sEUR"))
         page.goto("about:blank")
 
 

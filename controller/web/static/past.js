@@ -1,6 +1,7 @@
 // The history view.
 
 import { get } from "./api.js";
+import { billCard } from "./bill.js";
 import { Charts } from "./charts.js";
 import { byId, h, show } from "./dom.js";
 import { amount, calendarDay, calendarMonth, kg, money, number } from "./format.js";
@@ -10,15 +11,16 @@ import { accountTiles, barScale, table, tile } from "./parts.js";
 const MOST_DAYS_LISTED = 31;
 const charts = new Charts(byId("recorded"), "What happened", { zoomable: true });
 
-export async function load({ assets }) {
+export async function load({ assets, status }) {
   const days = +byId("period").elements.days.value;
-  const recorded = await get("history", { days });
+  const [recorded, bill] = await Promise.all([get("history", { days }), get("bill")]);
   const { total } = recorded;
   const exported = `${amount(total.export_kwh, "kWh")} exported`;
   show(byId("totals"), accountTiles(recorded, ""), tile("Imported", number(total.import_kwh), "kWh", exported));
   charts.update(assets, stepsOf(recorded), {
     empty: "Nothing is recorded yet. The first values appear after a minute.",
   });
+  show(byId("bill"), billCard(bill, status));
   show(byId("days"), accountsTable(recorded.days, days > MOST_DAYS_LISTED ? calendarMonth : calendarDay));
 }
 

@@ -8,6 +8,7 @@ Each tick is an economic dispatch of the whole network, solved as one small line
 2. Offer (`offers`). Each asset states a reference power, which comes from the plan or from the rules in
    `fallback`, and segments above and below it. A segment has a priority and a price. Prices are held around
    the plan's marginal prices, so the plan is the result for as long as its forecast comes true.
+   `contracts` and `signals` add rows over groups of ports, for battery rules and the grid operator's limits.
 3. Solve (`program`). The program gives up as little as it can at each priority, from the highest down, and
    then minimises cost. Limits are soft, so there is always a solution.
 4. Commit (`commitment`). While a row stays broken or load is shed, the one start or stop that helps most is

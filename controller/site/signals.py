@@ -30,7 +30,7 @@ SIDES = {IMPORT: "import", EXPORT: "export"}
 class SignalStep(Settings):
     """The limits that one state of the contacts stands for."""
 
-    when: Annotated[dict[str, bool], Field(min_length=1)] = {"contact_1": True}
+    when: Annotated[dict[str, Literal[0, 1]], Field(min_length=1)] = {"contact_1": 1}
     """The contacts that must be closed (1) or open (0). Others do not matter."""
     import_max_kw: Amount | None = None
     export_max_kw: Amount | None = None
@@ -39,7 +39,7 @@ class SignalStep(Settings):
 
     @field_validator("when")
     @classmethod
-    def _names_contacts(cls, when: dict[str, bool]) -> dict[str, bool]:
+    def _names_contacts(cls, when: dict[str, int]) -> dict[str, int]:
         for point in sorted(when.keys() - set(CONTACTS)):
             raise ValueError(f"{quoted(point)} is no contact; use {CONTACTS[0]} to {CONTACTS[-1]}")
         return when

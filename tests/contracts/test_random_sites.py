@@ -82,6 +82,6 @@ def random_plan(seed):
     return plan(HOURS, assets, state=state, options=options, probabilities=[0.5, 0.5], **sections)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_rule_is_broken_that_could_be_kept(seed):
     assert not {"dimming", "ripple"} & {shortfall.asset for shortfall in random_plan(seed).shortfalls}

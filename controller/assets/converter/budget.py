@@ -76,7 +76,7 @@ def _bid_price(now: UnitHours, earnings: Floats, hours: Floats, share: float) ->
 
 def _earnings_per_h(model: Model, name: str, unit: Machine, budget: YearlyBudget) -> Floats:
     """Estimate what an hour of the budget would save in each step, at the best corner of the unit's range."""
-    best = np.zeros(model.steps)
+    best: Floats = np.zeros(model.steps)
     for power_kw, heat_kw in corners(model, name, unit):
         if not (output_kw := power_kw if unit.axis == "power" else heat_kw):
             continue
@@ -102,9 +102,11 @@ def _worth_per_h(model: Model, name: str, unit: Machine, bus: str, flow_kw: floa
     if unit.bonus and bus == unit.main_bus:
         own = own + _expected(model, model.series(name, "bonus.own_use"))
         sold = sold + _expected(model, model.series(name, "bonus.export"))
-    if flow_kw < 0 or not (demands_kw := model.demands_kw(bus)):
-        return flow_kw * own
-    demand_kw = np.sum([_expected(model, kw) for kw in demands_kw], axis=0)
+    demands_kw = [_expected(model, kw) for kw in model.demands_kw(bus)]
+    # Without a load, power is exported, and any other bus is taken to want all of it.
+    demand_kw = (
+        np.sum(demands_kw, axis=0) if demands_kw else np.full(model.steps, 0.0 if bus == POWER else flow_kw)
+    )
     if any(store.bus == bus for store in model.site.of(Storing).values()):
         demand_kw = np.maximum(demand_kw, np.average(demand_kw, weights=model.hours))
     used_kw = np.minimum(flow_kw, demand_kw)

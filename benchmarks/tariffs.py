@@ -1,10 +1,11 @@
 """What demand charges add to the time of a plan, and whole months' backtests against SAM's bill.
 
-usage: python -m benchmarks.tariffs time SHARED_FOLDER [--repeats N]
+usage: python -m benchmarks.tariffs time SHARED_FOLDER [--repeats N] [--site NAME]
        python -m benchmarks.tariffs bills RECORD... [--strategy S]
 """
 
 import argparse
+import gc
 import json
 import time
 from datetime import date
@@ -22,8 +23,8 @@ from controller.site.times import parse_time
 from tests.tariff.sam import ZONE, monthly_bills
 
 STARTS = {
-    "factory": ("2024-01-16", "2024-04-10", "2024-07-09", "2024-11-12"),
-    "campus": ("2023-01-17", "2023-04-18", "2023-07-18", "2023-10-17"),
+    name: [f"{year}-{month:02}-10" for month in range(1, 13)]
+    for name, year in (("factory", 2024), ("campus", 2023))
 }
 THREE_CHARGES = [
     {"price_per_kw": 10},
@@ -42,31 +43,51 @@ WORKS = {
 }
 
 
-def planning_s(path, start, charges, repeats):
-    """Return the least processor time of a plan."""
+def timed_plan(path, start, charges, repeats):
+    """Return the least processor time of a plan, and its expected peak."""
     data = read_document(path).plain()
     data["assets"]["grid"] |= {"peak_price_per_kw": 0, "demand_charges": charges}
     site = site_from_data(data, path.parent)
     problem, times_s = problem_of(site, parse_time(start, site.timezone).timestamp()), []
     for _ in range(repeats):
+        gc.collect()
         began_s = time.process_time()
-        make_plan(problem)
+        plan = make_plan(problem)
         times_s.append(time.process_time() - began_s)
-    return min(times_s)
+    return min(times_s), float(plan.probabilities @ plan.assets["grid"]["power_kw"].max(axis=1).clip(min=0))
 
 
 def compare_times(options):
     print(
-        "| Site | None, s | Three, s | Ratio of the sums | Median ratio | Worst ratio |\n|---|" + "---:|" * 5
+        "| Site | Peaks paid for | None, s | Three, s | Ratio | Median day | Worst day |\n|---|---|"
+        + "---:|" * 5
     )
-    for name, starts in STARTS.items():
-        path = options.shared / f"sites/{name}.yaml"
-        none, three = (
-            np.array([planning_s(path, start, charges, options.repeats) for start in starts])
-            for charges in ([], THREE_CHARGES)
-        )
-        figures = none.mean(), three.mean(), three.sum() / none.sum(), median(three / none), max(three / none)
-        print(f"| {name} | " + " | ".join(f"{figure:.2f}" for figure in figures) + " |", flush=True)
+    for name in options.site or STARTS:
+        path, starts = options.shared / f"sites/{name}.yaml", STARTS[name]
+        none, peaks_kw = np.transpose([timed_plan(path, start, [], options.repeats) for start in starts])
+        for label, share in (("half", 0.5), ("none", 0.0)):
+            three = np.array(
+                [
+                    timed_plan(
+                        path,
+                        start,
+                        [each | {"initial_kw": share * kw} for each in THREE_CHARGES],
+                        options.repeats,
+                    )[0]
+                    for start, kw in zip(starts, peaks_kw, strict=True)
+                ]
+            )
+            figures = (
+                none.mean(),
+                three.mean(),
+                three.sum() / none.sum(),
+                median(three / none),
+                max(three / none),
+            )
+            print(
+                f"| {name} | {label} | " + " | ".join(f"{figure:.2f}" for figure in figures) + " |",
+                flush=True,
+            )
 
 
 def compare_bills(options):
@@ -90,6 +111,7 @@ def main():
     timing, bills = commands.add_parser("time"), commands.add_parser("bills")
     timing.add_argument("shared", type=Path)
     timing.add_argument("--repeats", type=int, default=2)
+    timing.add_argument("--site", action="append", choices=STARTS)
     timing.set_defaults(run=compare_times)
     bills.add_argument("records", type=Path, nargs="+")
     bills.add_argument("--strategy", default="rules")

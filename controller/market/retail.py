@@ -14,7 +14,8 @@ from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats
 from controller.site.roles import GRID_FACTORS
-from controller.tariff.tariff import Tariff, Usage
+from controller.tariff.charge import Scenarios
+from controller.tariff.tariff import Tariff
 
 MARGIN = 1e-5
 """By how much resale is made a loss, as a share of the import price."""
@@ -113,11 +114,9 @@ class Retail:
         if (tariff := self._tariff) is None:
             return 0.0
         horizon = tariff.horizon(plan.grid, self._outlook.series, self._weights)
-        before, cost = tariff.standing_at(plan.grid.start_s, self._standing), 0.0
-        for weight, kw in zip(self._weights, retail_kw, strict=True):
-            after = tariff.after(before, Usage.on(plan.grid, kw, horizon.series), is_planned=True)
-            cost += weight * sum(charge.planned_cost(before, after, horizon) for charge in tariff.by_volume)
-        return cost
+        before = tariff.standing_at(plan.grid.start_s, self._standing)
+        scenarios = Scenarios(horizon, retail_kw, retail_kw, horizon.series)
+        return sum(float(self._weights @ each.planned_costs(before, scenarios)) for each in tariff.by_volume)
 
     def _other_ways(self, exports: Mask, lure: Floats, tempting: Mask, thorough: bool) -> Iterator[Mask]:
         """Other steps to export in: by where prices `lure`, as before but for a step or two, and in turns."""

@@ -62,6 +62,16 @@ class Horizon:
         return float(np.average(self.series[path], weights=hours))
 
 
+@dataclass(frozen=True)
+class Scenarios:
+    """A finished plan's flows and series, each as scenarios by steps."""
+
+    horizon: Horizon
+    power_kw: Floats
+    retail_kw: Floats
+    series: Mapping[str, Floats]
+
+
 class Item(NamedTuple):
     """One line of a bill."""
 
@@ -129,9 +139,9 @@ class Charge:
     def plan(self, rows: "Rows", standing: Standing) -> None:
         """Add its cost to a plan that starts from a standing."""
 
-    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
-        """Return what a plan that leads from one standing to another is to count as its cost."""
-        return amount_of(self.items(after, ())) - amount_of(self.items(before, ()))
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        """Return what a plan is to count as its cost in each scenario, worked out from the flows alone."""
+        return np.zeros(len(plan.power_kw))
 
     def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
         """Change a standing so that a rolling plan over these steps allows for what lies beyond them."""

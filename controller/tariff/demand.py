@@ -8,10 +8,12 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from controller.series.timegrid import TimeGrid
+import numpy as np
+
+from controller.series.timegrid import Floats, TimeGrid
 from controller.site.billing import PEAK, DemandCharge
 from controller.tariff.calendar import Calendar, Day, number_of, shifted
-from controller.tariff.charge import HOURS, Charge, Horizon, Interval, Item, Moment, Surcharge
+from controller.tariff.charge import HOURS, Charge, Interval, Item, Moment, Scenarios, Surcharge
 from controller.tariff.demand_rows import add_demand_charge
 from controller.tariff.standing import Peak, Standing, Window
 
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 BURST_SHARE = 0.2
 """How far above the peak a window may spend its unused allowance."""
+ROUNDING_KW = 1e-9
+"""Of equal windows the first is the peak, however their sums were rounded."""
 
 
 class Demand(Charge):
@@ -71,9 +75,7 @@ class Demand(Charge):
     def free_kw(self, standing: Standing, day: Day) -> float:
         """Return the mean up to which a window of this day adds nothing to the bill."""
         period, days = day.labels[self.terms.period], self.terms.highest_days
-        peaks = self.peaks(standing, period)
-        lowest_kw = peaks[-1].kw if len(peaks) >= days else 0.0
-        replaced_kw = next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
+        replaced_kw = self._replaced_kw(standing, day)
         if self.terms.ratchet is None:
             return replaced_kw
         slack_kw = self.floor_kw(standing, period) - self.measured_kw(standing, period)
@@ -118,14 +120,24 @@ class Demand(Charge):
     def plan(self, rows: "Rows", standing: Standing) -> None:
         add_demand_charge(rows, self, standing)
 
-    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
-        days = self.calendar.split(horizon.grid.start_s, horizon.grid.end_s)
-        return sum(
-            sign * self._cost(max(self.measured_kw(standing, period), self.floor_kw(standing, period)))
-            for period in {day.labels[self.terms.period] for _, _, day in days}
-            for sign, standing in ((1, after), (-1, before))
-            if self.is_billed(period)
-        )
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        daily = list(self._daily_peaks(before, plan))
+        periods = [
+            each for each in {day.labels[self.terms.period] for day, _ in daily} if self.is_billed(each)
+        ]
+
+        def due(standing: Standing) -> float:
+            return sum(
+                self._cost(max(self.measured_kw(standing, p), self.floor_kw(standing, p))) for p in periods
+            )
+
+        costs = np.zeros(len(plan.power_kw))
+        for scenario in range(len(costs)):
+            after = Standing({self.key: dict(before.peaks.get(self.key, {}))})
+            for day, peaks_kw in daily:
+                self._book(after, day, Peak(float(peaks_kw[scenario]), day.start_s))
+            costs[scenario] = due(after)
+        return costs - due(before)
 
     def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
         """Lower the peaks: one window sets the charge, and a few scenarios do not show the worst one."""
@@ -178,24 +190,46 @@ class Demand(Charge):
             return None
         return kw if kw > 0 and self._applies(interval.values) else 0.0
 
+    def _daily_peaks(self, before: Standing, plan: Scenarios) -> Iterator[tuple[Day, Floats]]:
+        """Yield each day's highest window in each scenario, from the import that has added up by then."""
+        grid, running = plan.horizon.grid, before.windows.get(self.key)
+        counted_kw = plan.power_kw.clip(min=0) * (plan.series[self.during] != 0 if self.during else 1)
+        sums_kws = np.pad((counted_kw * np.diff(grid.edges_s)).cumsum(axis=1), ((0, 0), (1, 0)))
+        for start_s, end_s, day in self.calendar.split(grid.start_s, grid.end_s):
+            first_s = day.window_at(start_s, self.window_s)[0]
+            edges_s = np.append(np.arange(first_s, end_s, self.window_s), end_s).clip(min=start_s)
+            kws, seen_s = (
+                np.diff([np.interp(edges_s, grid.edges_s, row) for row in sums_kws]),
+                np.diff(edges_s),
+            )
+            if running and running.start_s == first_s:
+                kws[:, 0] += running.kwh * 3600
+                seen_s[0] += running.seen_s
+            yield day, (kws / seen_s).max(axis=1)
+
+    def _replaced_kw(self, standing: Standing, day: Day) -> float:
+        """Return the peak that a higher one on this day would take the place of."""
+        peaks = self.peaks(standing, day.labels[self.terms.period])
+        lowest_kw = peaks[-1].kw if len(peaks) == self.terms.highest_days else 0.0
+        return next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
+
     def _end(self, standing: Standing, window: Window, *, as_seen: bool = False) -> None:
-        """Book a window's mean as a peak. Its unseen part counts as at the peak so far, or `as_seen`."""
+        """Book a window's mean. Its unseen part counts as at the peak so far, or `as_seen`."""
         standing.windows.pop(self.key, None)
-        day = self.calendar.day_at(window.start_s)
-        period, days = day.labels[self.terms.period], self.terms.highest_days
-        peaks = standing.peaks.setdefault(self.key, {})[period] = self.peaks(standing, period)
-        if not window.kwh:
-            return
-        lowest_kw = peaks[-1].kw if len(peaks) >= days else 0.0
-        seen_kw = window.kwh * 3600 / window.seen_s
-        if seen_kw <= lowest_kw:
-            return
-        known_kw = next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
-        length_s = day.window_at(window.start_s, self.window_s)[1] - window.start_s
-        share = 1.0 if as_seen else min(window.seen_s / length_s, 1.0)
-        if (kw := known_kw + share * (seen_kw - known_kw)) > known_kw:
-            kept = [Peak(kw, window.start_s), *(peak for peak in peaks if not _is_on(peak, day))]
-            standing.peaks[self.key][period] = tuple(sorted(kept, key=lambda peak: -peak.kw)[:days])
+        day, kw = self.calendar.day_at(window.start_s), 0.0
+        if window.kwh:
+            length_s = day.window_at(window.start_s, self.window_s)[1] - window.start_s
+            unseen_s = 0.0 if as_seen else max(length_s - window.seen_s, 0.0)
+            unseen_kws = unseen_s and unseen_s * self._replaced_kw(standing, day)
+            kw = (window.kwh * 3600 + unseen_kws) / (window.seen_s + unseen_s)
+        self._book(standing, day, Peak(kw, window.start_s))
+
+    def _book(self, standing: Standing, day: Day, new: Peak) -> None:
+        period, periods = day.labels[self.terms.period], standing.peaks.setdefault(self.key, {})
+        periods.setdefault(period, ())
+        if new.kw > self._replaced_kw(standing, day) + ROUNDING_KW:
+            kept = [new, *(peak for peak in self.peaks(standing, period) if not _is_on(peak, day))]
+            periods[period] = tuple(sorted(kept, key=lambda peak: -peak.kw)[: self.terms.highest_days])
 
 
 def _is_on(peak: Peak, day: Day) -> bool:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.series.timegrid import Floats
 from controller.site.roles import Connection
 from controller.tariff.calendar import Calendar
-from controller.tariff.charge import Charge, Interval, Item, Moment, Surcharge
+from controller.tariff.charge import Charge, Interval, Item, Moment, Scenarios, Surcharge
 from controller.tariff.standing import Standing
 
 if TYPE_CHECKING:
@@ -53,6 +54,12 @@ class Deviation(Charge):
         model.require(rows.exchange - schedule == above - below)
         model.add_cost("cost", rows.asset, self.name, above + below, self._price)
         model.report(rows.asset, "schedule_kw", schedule)
+
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        costs: Floats = (
+            self._price * abs(plan.power_kw - plan.series["schedule_kw"]) @ plan.horizon.grid.hours
+        )
+        return costs
 
     def surcharges(self, now: Moment) -> Iterator[Surcharge]:
         if (scheduled_kw := now.values.get("schedule_kw")) is not None:

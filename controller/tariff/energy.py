@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from controller.series.timegrid import Floats
 from controller.tariff.calendar import Calendar, Day
-from controller.tariff.charge import Charge, Interval, Item, Moment
+from controller.tariff.charge import Charge, Interval, Item, Moment, Scenarios
 from controller.tariff.standing import Standing
 
 if TYPE_CHECKING:
@@ -49,6 +52,11 @@ class Energy(Charge):
         model, name = rows.model, rows.asset
         model.add_cost("cost", name, "import", rows.billed, model.series(name, "import_price"))
         model.add_cost("cost", name, "export", rows.credited, -model.series(name, self._credit_path))
+
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        prices = np.where(plan.retail_kw > 0, plan.series["import_price"], plan.series[self._credit_path])
+        costs: Floats = (plan.retail_kw * prices) @ plan.horizon.grid.hours
+        return costs
 
     def prices(self, now: Moment) -> tuple[float, float]:
         return now.values.get("import_price", 0.0), now.values.get(self._credit_path, 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from controller.tariff.calendar import Calendar
-from controller.tariff.charge import HOURS, Charge, Horizon, Item, amount_of
+from controller.tariff.charge import HOURS, Charge, Item, amount_of
 from controller.tariff.standing import Standing
 
 
@@ -19,9 +19,6 @@ class Fixed(Charge):
             yield Item(
                 self.name, month, whole * min(standing.total(month, HOURS) * 3600 / (end_s - start_s), 1)
             )
-
-    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
-        return 0.0
 
 
 class Minimum(Fixed):

@@ -13,7 +13,7 @@ import numpy as np
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.billing import NetMetering
 from controller.tariff.calendar import Calendar, number_of, shifted
-from controller.tariff.charge import Charge, Horizon, Interval, Item, Moment, extrapolate
+from controller.tariff.charge import Charge, Horizon, Interval, Item, Moment, Scenarios, extrapolate
 from controller.tariff.standing import Standing
 
 if TYPE_CHECKING:
@@ -101,16 +101,12 @@ class Netting(Charge):
             )
             rows.charge_excess(self.name, excess, reach, lost, max(surplus_kwh, 0.0), per_kwh=abs(lost))
 
-    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
-        cost = 0.0
-        for month, period, _, lost in self._at_stake(horizon):
-            key, old_kwh = (
-                f"{NET_KWH} {period}",
-                self.balances(before, month).get(period, Balance(0.0, 0.0)).net_kwh,
-            )
-            new_kwh = old_kwh + after.total(month, key) - before.total(month, key)
-            cost += lost * (min(old_kwh, 0.0) - min(new_kwh, 0.0))
-        return cost
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        costs = np.zeros(len(plan.power_kw))
+        for month, period, hours, lost in self._at_stake(plan.horizon):
+            old_kwh = self.balances(before, month).get(period, Balance(0.0, 0.0)).net_kwh
+            costs += lost * (min(old_kwh, 0.0) - np.minimum(old_kwh + plan.retail_kw @ hours, 0.0))
+        return costs
 
     def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
         day = self.calendar.day_at(grid.start_s)

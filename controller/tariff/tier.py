@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.series.timegrid import Floats
 from controller.site.billing import Tier
 from controller.tariff.calendar import Calendar
-from controller.tariff.charge import Charge, Horizon, Interval, Item, Moment
+from controller.tariff.charge import Charge, Interval, Item, Moment, Scenarios
 from controller.tariff.energy import EXPORT_KWH, GIVEN_KWH, IMPORT_KWH
 from controller.tariff.netting import Netting
 from controller.tariff.standing import Standing
@@ -63,17 +64,18 @@ class EnergyTier(Charge):
             excess, add = hours[np.newaxis] @ counted + beyond_kwh, rows.horizon.mean(self._add, hours)
             rows.charge_excess(self.name, excess, reach, add, max(beyond_kwh, 0.0), per_kwh=size)
 
-    def planned_cost(self, before: Standing, after: Standing, horizon: Horizon) -> float:
-        """Return the cost, at the mean of `add` while it is open when the tier will be reached."""
-        cost = 0.0
-        for month, hours in horizon.month_hours.items():
+    def planned_costs(self, before: Standing, plan: Scenarios) -> Floats:
+        """Return the costs, at the mean of `add` while it is open when the tier will be reached."""
+        counted_kw = plan.retail_kw if self._netting else plan.retail_kw.clip(min=0)
+        costs = np.zeros(len(counted_kw))
+        for month, hours in plan.horizon.month_hours.items():
             old_kwh = self._beyond_kwh(before, month)
             if old_kwh >= 0 and not self._netting:
-                cost += after.total(month, self.name) - before.total(month, self.name)
-                continue
-            new_kwh = old_kwh + self._counted_kwh(after, month) - self._counted_kwh(before, month)
-            cost += horizon.mean(self._add, hours) * (max(new_kwh, 0.0) - max(old_kwh, 0.0))
-        return cost
+                costs += (counted_kw * plan.series[self._add]) @ hours
+            else:
+                added_kwh = np.maximum(old_kwh + counted_kw @ hours, 0.0) - max(old_kwh, 0.0)
+                costs += plan.horizon.mean(self._add, hours) * added_kwh
+        return costs
 
     def prices(self, now: Moment) -> tuple[float, float]:
         month = now.day.month

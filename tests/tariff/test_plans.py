@@ -1,6 +1,7 @@
-"""Plans under a tariff. Each is checked by metering its flows, which shares no equation with its rows."""
+"""Plans under a tariff. The checker works out the cost of each from its flows."""
 
 import json
+from collections import Counter
 from dataclasses import replace
 from itertools import product
 
@@ -12,7 +13,7 @@ from controller.planning.once import plan_site
 from controller.planning.planner import make_plan
 from controller.site.loading import load_site
 from controller.tariff.standing import Peak, Standing, Window
-from controller.tariff.tariff import Tariff
+from controller.tariff.tariff import Tariff, Usage, parts_of
 from tests.planning.problems import (
     at,
     battery,
@@ -107,7 +108,7 @@ def test_net_metering_pays_for_export_only_up_to_the_months_import():
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_checker_agrees_with_the_planner_on_a_random_tariff(seed):
+def test_planner_checker_and_meter_agree_on_a_random_tariff(seed):
     random = np.random.default_rng(seed)
 
     def pick(*options):
@@ -139,6 +140,19 @@ def test_the_checker_agrees_with_the_planner_on_a_random_tariff(seed):
         "gen": generator(pick(0.25, 1)),
     }
     planning = {"start": stamp(17 * 24 - 2), "step_min": 30, "gap": 0.01}
-    made = plan(4, assets, planning=planning, probabilities=[0.4, 0.6], options={"rolling": bool(seed % 2)})
+    task = problem(
+        4, assets, planning=planning, probabilities=[0.4, 0.6], options={"rolling": bool(seed % 2)}
+    )
+    made, tariff, metered = make_plan(task), Tariff(task.site), Counter()
     assert not made.shortfalls
     assert "fixed" not in made.cost_parts["grid"]
+    before = tariff.standing_at(made.grid.start_s)
+    for share, power_kw in zip(made.probabilities, made.assets["grid"]["power_kw"], strict=True):
+        after = tariff.after(before, Usage.on(made.grid, power_kw, tariff.series_in(made.series)))
+        metered.update(
+            {name: share * amount for name, amount in parts_of(tariff.rise(before, after)).items()}
+        )
+    # A plan leaves out a ratchet's floor, and only estimates what net metering and a varying tier come to.
+    alike = [each.name for each in tariff.demands if not each.terms.ratchet] + ["import", "export"]
+    for name in alike + ["tier 1"] * (isinstance(adds, float) and not terms["net_metering"]):
+        assert made.cost_parts["grid"].get(name, 0) == approx(metered[name], abs=1e-4)

@@ -7,7 +7,8 @@ from controller.network.topology import POWER
 from controller.planning.check.checker import PlanChecker
 from controller.series.timegrid import Floats
 from controller.site.roles import Forecasted
-from controller.tariff.tariff import Tariff, Usage
+from controller.tariff.charge import Scenarios
+from controller.tariff.tariff import Tariff
 
 
 def check_asset(checker: PlanChecker, name: str, grid: Grid) -> None:
@@ -25,24 +26,18 @@ def check_asset(checker: PlanChecker, name: str, grid: Grid) -> None:
             schedule_kw[0] if agreed_kw is None else np.where(np.isnan(agreed_kw), schedule_kw[0], agreed_kw)
         )
         checker.equal(name, "not the agreed schedule", schedule_kw, wanted_kw)
-    _bill(checker, name, kw)
+    _bill(checker, name, kw, retail_kw)
 
 
-def _bill(checker: PlanChecker, name: str, kw: Floats) -> None:
-    """Meter each scenario as the daemon would, and enter what that adds to each charge."""
+def _bill(checker: PlanChecker, name: str, kw: Floats, retail_kw: Floats) -> None:
     tariff, plan, outlook = Tariff(checker.site), checker.plan, checker.problem.outlook
     before = tariff.standing_at(checker.grid.start_s, checker.state.standing)
     series = {path: checker.series(name, path) for path in tariff.series_in(outlook.series)}
     if "schedule_kw" in plan.assets[name]:
         series["schedule_kw"] = plan.assets[name]["schedule_kw"]
-    afters = []
-    for scenario, power_kw in enumerate(kw):
-        own = {path: values[scenario] for path, values in series.items()}
-        usage = Usage.on(checker.grid, power_kw, own, plan.traded_kw.get("power", 0.0))
-        afters.append(tariff.after(before, usage, is_planned=True))
     horizon = tariff.horizon(checker.grid, outlook.series, plan.probabilities)
     for charge in tariff.charges:
-        checker.enter("cost", [charge.planned_cost(before, after, horizon) for after in afters])
+        checker.enter("cost", charge.planned_costs(before, Scenarios(horizon, kw, retail_kw, series)))
 
 
 def _check_limits(checker: PlanChecker, name: str, grid: Grid, kw: Floats) -> None:

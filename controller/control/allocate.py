@@ -30,20 +30,21 @@ class Allocation:
         self.offers, self.rows = offers, rows
         self.program = Program(solver, offers, rows.limits, rows.uncontrolled, rows.deadband)
         self._bounds = self.program.bounds.copy()
-        self._potentials: dict[tuple[ResponseClass, bool], list[float]] = {}
+        self._potentials: dict[tuple[ResponseClass, bool, bool], list[float]] = {}
         self.point = self.program.solve(self._bounds)
         self._round()
 
     def power_kw(self, offer: Offer) -> float:
         return self.program.power_kw(self.point, offer)
 
-    def potential_kw(self, offer: Offer) -> float:
-        """Solve again with the potentials that lie in this offer's direction. Only fast assets make room."""
-        key = offer.response, _rises(offer)
+    def potential_kw(self, offer: Offer, with_help: bool) -> float:
+        """Solve again with the potentials that lie in this offer's direction."""
+        key = offer.response, _rises(offer), with_help
         if key not in self._potentials:
             program, bounds = self.program, self._bounds.copy()
-            peers = [it for it in self.offers if it.potential and (it.response, _rises(it)) == key]
-            held = [it for it in self.offers if it.response not in (offer.response, ResponseClass.FAST)]
+            peers = [it for it in self.offers if it.potential and (it.response, _rises(it)) == key[:2]]
+            helpers = (offer.response, ResponseClass.FAST) if with_help else ()
+            held = [it for it in self.offers if not (it.response in helpers or it.is_passive or it in peers)]
             program.hold(bounds, self.point, held)
             program.release_potentials(bounds, peers)
             self._potentials[key] = program.solve(bounds)
@@ -131,26 +132,26 @@ class _Award:
 
     @property
     def final_kw(self) -> float:
-        return self.final.power_kw(self.offer)
+        return self.offer.reference_kw if self.offer.is_tentative else self.final.power_kw(self.offer)
 
-    @property
-    def potential_kw(self) -> float:
-        return self.allocation.potential_kw(self.offer)
+    def potential_kw(self, with_help: bool) -> float:
+        return self.allocation.potential_kw(self.offer, with_help)
 
     def reason(self, at_reference: str) -> str:
         has_moved = abs(self.power_kw - self.offer.reference_kw) > NOTICEABLE_KW
         return self.allocation.cause(self.offer) if has_moved else at_reference
 
 
-def apply_awards(solver: Solver, final: Allocation) -> None:
+def apply_awards(solver: Solver, final: Allocation, tentative: Sequence[Offer]) -> None:
     """Apply the awards class by class. `final` is where the site goes once slow units have followed."""
-    allocation, applied = final, _Applied(final.rows)
+    allocation, applied, is_tentative = final, _Applied(final.rows), False
     for response in ResponseClass:
-        if not (offers := [offer for offer in final.offers if offer.response is response]):
+        if not (offers := [offer for offer in (*final.offers, *tentative) if offer.response is response]):
             continue
-        if applied.differs:
-            left = [offer for offer in final.offers if offer.response >= response]
-            allocation = Allocation(solver, left, applied.rows())
+        joining = tentative if response in (ResponseClass.DEVIATING, ResponseClass.FAST) else ()
+        if applied.differs or joining or is_tentative:
+            left = [*(offer for offer in final.offers if offer.response >= response), *joining]
+            allocation, is_tentative = Allocation(solver, left, applied.rows()), bool(joining)
         for offer in offers:
             power_kw = round(allocation.power_kw(offer), 7) + 0.0
             applied.add(offer, power_kw, offer.apply(_Award(offer, power_kw, allocation, final)))

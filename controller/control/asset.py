@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+from controller.control.identification import learn
 from controller.control.image import ProcessImage
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
 from controller.control.offers import Limit, Offer, Port, Response, ResponseClass
@@ -64,6 +65,8 @@ class AssetControl(Generic[Settings]):
             Port(bus, self.network.effects(bus, asset.circuit, asset.wired_phases)) for bus in asset.buses
         ]
         self.port = self.ports[0]
+        for port in self.ports:
+            port.device, port.timing = self.name, self.port.timing
         self.is_electric = self.network.carriers[asset.main_bus] == "power"
         self.unavailable_reason: str | None = None
 
@@ -71,6 +74,12 @@ class AssetControl(Generic[Settings]):
     def rating_kw(self) -> float:
         """Return the most that it gives or takes, or 0 if the site file does not say."""
         return 0.0
+
+    @property
+    def device_ports(self) -> Sequence[Port]:
+        """Return one port for each of its devices, at which that device's response is timed."""
+        self.port.rating_kw = self.rating_kw
+        return [self.port]
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         """Return the range of each point's believable readings. `site_kw` is the sum of all ratings."""
@@ -155,7 +164,7 @@ class AssetControl(Generic[Settings]):
     def track(
         self, image: ProcessImage, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
     ) -> None:
-        check_tracking(image, self.name, monitor, None if self.unavailable_reason else measured_kw, grace_s)
+        check_tracking(image, self.port, monitor, None if self.unavailable_reason else measured_kw, grace_s)
 
     def series(self, image: ProcessImage, key: str, default: float = 0.0) -> float:
         return image.reference.series.get((self.name, key), default)
@@ -176,11 +185,10 @@ def response_class(monitor: SetpointMonitor, usual: ResponseClass = ResponseClas
 
 
 def respond(image: ProcessImage, port: Port, monitor: SetpointMonitor, flow_kw: float) -> Response:
-    """Count on the new flow, or only on the present one if the device is not following."""
-    if monitor.is_deviating:
-        return Response({port: port.controlled_kw})
-    port.expect(image.tick.clock_s, flow_kw)
-    return Response({port: flow_kw})
+    """Count on the new flow, or only on the present one if the device is late."""
+    if not monitor.is_stalled:
+        port.expect(image.tick.clock_s, flow_kw)
+    return Response({port: port.controlled_kw if monitor.is_deviating else flow_kw})
 
 
 def check_availability(
@@ -201,14 +209,17 @@ def check_availability(
 
 
 def check_tracking(
-    image: ProcessImage, device: str, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
+    image: ProcessImage, port: Port, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
 ) -> None:
-    since_s = image.since_s - image.tick.ages_s.get(device, 0.0)
-    monitor.observe(measured_kw, since_s, image.elapsed_s, grace_s)
+    monitor.observe(measured_kw, port.timing, image.elapsed_s, grace_s)
+    if monitor.gain is not None:
+        learn(image.ledger.learned, port.device, {"gain": monitor.gain})
     if monitor.resend:
-        image.decision.resend.add(device)
+        image.decision.resend.add(port.device)
     if monitor.is_unresponsive:
-        image.decision.alarms[f"ignoring:{device}"] = f"{device} does not follow its setpoint"
+        image.decision.alarms[f"ignoring:{port.device}"] = (
+            f"{port.device} does not follow its setpoint; {monitor.cure}"
+        )
 
 
 class DelayedAlarm:

@@ -15,7 +15,7 @@ from controller.control.roles import (
     RegulatingControl,
     StoringControl,
 )
-from controller.control.tuning import TANK_CORRECTION_H
+from controller.control.tuning import CAUTIOUS_DELAY_S, TANK_CORRECTION_H
 from controller.network.priority import Priority
 from controller.network.topology import POWER, Row
 from controller.site.model import Site
@@ -94,7 +94,16 @@ class Bus:
         if self.is_electric or not self.is_demand_unknown or any(tank.is_usable for tank in self.stores):
             return []
         price, flows = image.reference.price(self.name), [Flow(Port(self.name, {self.row: 1.0}))]
-        return [Offer(flows, 0.0, [Segment(FAR_KW, price)], [Segment(-FAR_KW, -price)], lambda _: None)]
+        return [
+            Offer(
+                flows,
+                0.0,
+                [Segment(FAR_KW, price)],
+                [Segment(-FAR_KW, -price)],
+                lambda _: None,
+                is_passive=True,
+            )
+        ]
 
     def shows_imbalance(self, image: ProcessImage) -> bool:
         """Say whether the meters show who takes an island's imbalance. If not, the loads' meters must do."""
@@ -112,13 +121,16 @@ class Bus:
         low_kw = high_kw = offset_kw
         revised_kw = 0.0
         for port in ports:
-            span_kw = port.in_flight.span(image.since_s, port.controlled_kw)
+            if port.drifted_kw:
+                since_s = image.tick.clock_s - CAUTIOUS_DELAY_S - port.timing.age_s
+                self._estimator.explain(port.drifted_kw, since_s)
+            span_kw = port.span_kw(image.sampled_s)
             low_kw, high_kw, revised_kw = (
                 low_kw + span_kw[0],
                 high_kw + span_kw[1],
                 revised_kw - port.revised_kw,
             )
-        return self._estimator.update(low_kw, high_kw, revised_kw)
+        return self._estimator.update(low_kw, high_kw, revised_kw, image.tick.clock_s)
 
     def _compare_meters(self, image: ProcessImage, grid: ConnectionControl) -> None:
         """A setpoint alone proves no meter wrong, but it may explain why the meter has not moved."""
@@ -189,14 +201,11 @@ class Bus:
         if not shown_kw:
             return 0.0
         # A dip may be only the late effect of a setpoint that was too low.
+        since_s = image.sampled_s - min((unit.port.timing.settle_s for unit in self.units), default=0.0)
         self._arrived.add(image.tick.clock_s, 0.0, sum(shown_kw))
-        _, high_kw = self._arrived.span(image.since_s, sum(shown_kw))
+        _, high_kw = self._arrived.span(since_s, sum(shown_kw))
         rated_kw = sum(unit.rating_kw for unit in self.units)
-        return (
-            high_kw
-            - sum(shown_kw)
-            + self._probe.extra_kw(high_kw, rated_kw, image.since_s, image.tick.clock_s)
-        )
+        return high_kw - sum(shown_kw) + self._probe.extra_kw(high_kw, rated_kw, since_s, image.tick.clock_s)
 
 
 def _flow_kw(port: Port) -> float:

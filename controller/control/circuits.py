@@ -6,6 +6,7 @@ from math import exp
 
 from controller.control.asset import DelayedAlarm
 from controller.control.estimate import DeadTimeEstimator
+from controller.control.identification import MeterClock
 from controller.control.image import ProcessImage
 from controller.control.offers import Limit, Port
 from controller.control.tuning import IMBALANCE_MEMORY_S, LIMIT_TOLERANCE
@@ -35,12 +36,16 @@ class CircuitMonitor:
         self._surplus = dict.fromkeys(self._estimators, 0.0)
         """By how much the meter has exceeded the sum of the ports. It still counts once the meter is gone."""
         self._carried: dict[Row, float] = {}
-        self._has_signs = False
+        self._has_signs, self._clock, self._age_s = False, MeterClock(), 0.0
         self._broken = DelayedAlarm(f"limit:{self._subject}", site)
 
     def observe(self, image: ProcessImage) -> None:
         values = image.values(self._meter) if self._meter else {}
         values = {} if values.get("fault") else values
+        if values and self.name != ROOT:
+            self._age_s = self._clock.age_s(image, sum(values.values())) + image.tick.ages_s.get(
+                self.name, 0.0
+            )
         flows_kw = sum(
             sum(port.assumed_kw) / 2 if port.flow_kw is None else port.flow_kw for port in self._ports
         )
@@ -58,7 +63,8 @@ class CircuitMonitor:
         self._report(image, power_kw, shown)
 
     def uncontrolled(self, image: ProcessImage) -> dict[Row, float]:
-        spans_kw = [(port, port.in_flight.span(image.since_s, port.controlled_kw)) for port in self._ports]
+        sampled_s = min(image.sampled_s, image.tick.clock_s - self._age_s)
+        spans_kw = [(port, port.span_kw(sampled_s)) for port in self._ports]
         estimates = {}
         for row, estimator in self._estimators.items():
             low = high = self._carried[row]

@@ -12,7 +12,7 @@ from controller.control.image import ProcessImage
 from controller.control.offers import Limit
 from controller.control.program import Level
 from controller.control.roles import CommittedControl
-from controller.control.tuning import MOST_TRIALS
+from controller.control.tuning import MOST_TRIALS, SURPLUS_BORNE_S
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, POWER
 
@@ -20,8 +20,8 @@ Losses = Mapping[Level, float]
 
 
 class Commitment:
-    def __init__(self, units: Sequence[CommittedControl], settle_s: float) -> None:
-        self._units, self._settle_s = list(units), settle_s
+    def __init__(self, units: Sequence[CommittedControl]) -> None:
+        self._units = list(units)
         self._unbalanced_s = 0.0
 
     def settle(
@@ -64,7 +64,7 @@ class Commitment:
     def _may_switch(self, unit: CommittedControl, level: Level) -> bool:
         """Water or an island's rotating mass takes a short surplus, so a running unit is spared for that."""
         is_stop = unit.runs and not unit.is_about_to_start
-        return not is_stop or level[0] is not Priority.BALANCE or self._unbalanced_s > self._settle_s
+        return not is_stop or level[0] is not Priority.BALANCE or self._unbalanced_s > SURPLUS_BORNE_S
 
 
 def _losses(allocation: Allocation) -> Losses:

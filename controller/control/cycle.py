@@ -135,7 +135,7 @@ class Controller:
             tick=tick,
             readings=self.plausibility.filter(tick.readings, tick.clock_s, decision, tick.ages_s),
             elapsed_s=tick.clock_s - self._image.tick.clock_s if self._image else 0.0,
-            since_s=tick.clock_s - meter_age_s - self.site.control.settle_s,
+            sampled_s=tick.clock_s - meter_age_s,
             local=datetime.fromtimestamp(tick.time_s, self.site.timezone),
             ledger=ledger,
             reference=self._reference(tick.plan, tick),

@@ -11,6 +11,7 @@ from controller.control.commitment import Commitment
 from controller.control.contracts import Contracts
 from controller.control.fallback import reference_by_rules
 from controller.control.groups import Groups
+from controller.control.identification import Identification
 from controller.control.image import ProcessImage
 from controller.control.island import Island
 from controller.control.program import Solver
@@ -35,12 +36,16 @@ class Dispatcher:
         self.grid, self.island = self._buses[POWER].grid, Island(self._buses)
         self._units = [asset for asset in assets if isinstance(asset, CommittedControl)]
         self._circuits = [self._monitor(name, site, network) for name in sorted(network.circuits)]
-        self._commitment, self._solver = Commitment(self._units, site.control.settle_s), Solver()
+        self._commitment, self._solver = Commitment(self._units), Solver()
+        steered = [port for asset in assets if asset is not self.grid for port in asset.device_ports]
+        on_power = [port for _, port in self._buses[POWER].ports]
+        self._identification = Identification(steered, site.grid_name, on_power, site.control)
         self.signals = {name: SignalControl(name, site, assets) for name in sorted(site.signals)}
         self._contracts = Contracts(site)
         self._groups = Groups(assets) if self.signals or self._contracts.has_rules else None
 
     def observe(self, image: ProcessImage) -> None:
+        self._identification.begin(image)
         for asset in self._assets:
             asset.observe(image)
         self.island.choose_lead(image)
@@ -48,6 +53,7 @@ class Dispatcher:
             bus.observe(image)
         for circuit in self._live_circuits:
             circuit.observe(image)
+        self._identification.observe(image)
         if self._groups:
             self._groups.observe(image)
         for signal in self.signals.values():
@@ -78,14 +84,19 @@ class Dispatcher:
             switched.update([changed] if changed else ())
             offers.update({unit: unit.offers(image) for unit in switched})
             return Allocation(
-                self._solver, [*(it for own in offers.values() for it in own), *stand_ins], rows
+                self._solver,
+                [*(it for own in offers.values() for it in own if not it.is_tentative), *stand_ins],
+                rows,
             )
 
         allocation = self._commitment.settle(image, allocate)
         self._watch_balances(image, allocation)
-        apply_awards(self._solver, allocation)
+        apply_awards(
+            self._solver, allocation, [it for own in offers.values() for it in own if it.is_tentative]
+        )
         for asset in self._assets:
             asset.finish(image)
+        self._identification.conclude(image)
 
     @property
     def _live_circuits(self) -> list[CircuitMonitor]:

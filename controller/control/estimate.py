@@ -1,11 +1,33 @@
 """Dead-time compensation: estimates from meters that lag behind setpoints."""
 
 from collections import deque
+from dataclasses import dataclass
 from math import inf
 
+from controller.control.tuning import CAUTIOUS_DELAY_S, CAUTIOUS_RESPONSE_S, FIRST_PATIENCE_S
+
 Span = tuple[float, float]
-MOVES_KEPT = 1000
-"""Old moves are dropped when a span is asked for, and at some ports none ever is."""
+MOVES_KEPT = 500
+"""More than the slowest device has in flight at the shortest period."""
+
+
+@dataclass(slots=True)
+class Timing:
+    """How late one device is. The defaults are cautious, and `identification` replaces them."""
+
+    settle_s: float = CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S
+    """From a new setpoint until the grid meter shows all of it."""
+    skew_s: float = CAUTIOUS_DELAY_S
+    """From a change on its own meter until the grid meter shows that too."""
+    response_s: float = CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S
+    """From a new setpoint until its own meter shows all of it."""
+    patience_s: float = FIRST_PATIENCE_S
+    """From a new setpoint until its own meter must have begun to move."""
+    age_s: float = 0.0
+    """Of its present reading."""
+    is_damped: bool = False
+    step_share: float = 1.0
+    """Below 1 for a device that overreacts: it gets this share of each step, and one step at a time."""
 
 
 class InFlightSetpoints:
@@ -19,10 +41,10 @@ class InFlightSetpoints:
             self._moves.append((clock_s, min(before, after), max(before, after)))
 
     def span(self, since_s: float, present: float) -> Span:
-        while self._moves and self._moves[0][0] < since_s:
-            self._moves.popleft()
         low = high = present
-        for _, move_low, move_high in self._moves:
+        for clock_s, move_low, move_high in reversed(self._moves):
+            if clock_s < since_s:
+                break
             low, high = min(low, move_low), max(high, move_high)
         return low, high
 
@@ -37,10 +59,19 @@ class DeadTimeEstimator:
 
     def __init__(self) -> None:
         self.value: float | None = None
+        self._recent = InFlightSetpoints()
 
-    def update(self, low: float, high: float, revised: float = 0.0) -> float:
+    def explain(self, change: float, since_s: float) -> None:
+        """Take back recent moves of the estimate that a slower meter has now shown to be its own flow."""
+        if self.value is not None:
+            low, high = self._recent.span(since_s, self.value)
+            self.value = min(max(self.value + change, low), high)
+
+    def update(self, low: float, high: float, revised: float = 0.0, clock_s: float = -inf) -> float:
         """Return the new estimate. `revised` is a change that is known without a meter."""
-        self.value = (low + high) / 2 if self.value is None else min(max(self.value + revised, low), high)
+        before = (low + high) / 2 if self.value is None else self.value + revised
+        self.value = min(max(before, low), high)
+        self._recent.add(clock_s, before, self.value)
         return self.value
 
 

@@ -52,7 +52,7 @@ class Groups:
             if port.flow_kw is None:
                 estimator.value = None
             else:
-                low_kw, high_kw = port.in_flight.span(image.since_s, port.controlled_kw)
+                low_kw, high_kw = port.span_kw(image.sampled_s)
                 estimator.update(port.flow_kw - high_kw, port.flow_kw - low_kw, port.revised_kw)
 
     def term(self, flows: Iterable[AssetBus], weight: float) -> Term:

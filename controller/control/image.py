@@ -15,13 +15,15 @@ class ProcessImage:
     tick: Tick
     readings: Readings
     elapsed_s: float
-    since_s: float
-    """Setpoints older than this, on the monotonic clock, show on every meter."""
+    sampled_s: float
+    """When the grid meter took its present reading, on the monotonic clock."""
     local: datetime
     ledger: Ledger
     reference: Reference
     decision: Decision
     overrides: dict[tuple[str, str], float] = field(default_factory=dict)
+    noise_kw: float = 0.0
+    """By how much the grid meter usually moves from one reading to the next."""
 
     @property
     def taper_h(self) -> float:

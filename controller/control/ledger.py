@@ -147,6 +147,8 @@ class Ledger:
     backups: dict[str, RaisedBackup] = field(default_factory=dict)
     episodes: dict[str, Episode] = field(default_factory=dict)
     """The grid operator's limits that are in force, by `signal/side`."""
+    learned: dict[str, dict[str, float]] = field(default_factory=dict)
+    """What has been measured of each device's behaviour, such as its `dead_time_s`."""
 
     @property
     def peaks_kw(self) -> dict[str, float]:
@@ -164,7 +166,14 @@ class Ledger:
     def keep_only(self, names: Container[str]) -> None:
         """Forgets assets and devices that the site no longer has."""
         self.overrides = [override for override in self.overrides if override.device in names]
-        for books in (self.units, self.stays, self.shift_owed_kwh, self.cycle_started_s, self.cycles):
+        for books in (
+            self.units,
+            self.stays,
+            self.learned,
+            self.shift_owed_kwh,
+            self.cycle_started_s,
+            self.cycles,
+        ):
             for name in [name for name in books if name not in names]:
                 del books[name]
         self.hours = {name: hours for name, hours in self.hours.items() if name in names}

@@ -1,15 +1,24 @@
 """Watches over time whether meters are alive and devices do as they are told."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
-from controller.control.estimate import InFlightSetpoints
+from controller.control.estimate import Timing
+from controller.control.image import ProcessImage
 from controller.control.offers import clamp
 from controller.control.tuning import (
+    CAUTIOUS_DELAY_S,
     FIRST_RETRY_S,
+    GAIN_RANGE,
+    GAIN_STEP,
     LONG_TICK_SHARE,
     LONGEST_RETRY_S,
+    REFRESH_S,
+    SATURATION_KEPT_S,
     STUCK_AFTER_S,
     TRACKING_TOLERANCE,
+    WRITE_DEADBAND,
+    WRITE_DEADBAND_NOISES,
 )
 from controller.site.operation import Control
 
@@ -31,9 +40,9 @@ class OnDelayTimer:
 class StuckValueDetector:
     """Finds a meter that shows the very same power for long, though the other flows have moved."""
 
-    def __init__(self, noticeable_kw: float, settle_s: float) -> None:
-        self._noticeable_kw, self._settle_s = noticeable_kw, settle_s
-        self._disagreement = OnDelayTimer(settle_s)
+    def __init__(self, noticeable_kw: float) -> None:
+        self._noticeable_kw = noticeable_kw
+        self._disagreement = OnDelayTimer(CAUTIOUS_DELAY_S)
         self._shown_kw: float | None = None
         self._others_kw: Sequence[Mapping[int, float]] = ()
         self._unchanged_s, self._contradicted = 0.0, False
@@ -51,7 +60,7 @@ class StuckValueDetector:
             self._disagreement.reset()
             return
         self._unchanged_s += elapsed_s
-        if self._unchanged_s <= self._settle_s:
+        if self._unchanged_s <= CAUTIOUS_DELAY_S:
             # Slower meters may still be catching up with its last change.
             self._others_kw = others_kw
         moved_kw = min(
@@ -66,81 +75,190 @@ def tolerance_for_kw(rated_kw: float) -> float:
 
 
 class SetpointMonitor:
-    """Judges by measured power whether a device does as it is told."""
+    """Judges by measured power what a device does with its setpoints, in each direction.
+
+    A device that has not begun to move in time is late: it keeps its setpoint, and others make up for it.
+    One that has stopped short has saturated: it is offered only at what it reached. While more is wanted it
+    is sent a little more, and that probe doubles for as long as it is followed.
+    """
 
     def __init__(self, control: Control, rated_kw: float, *, is_limit: bool = False) -> None:
-        self.tolerance_kw = tolerance_for_kw(rated_kw)
+        """With `is_limit`, the setpoint is a ceiling, so only too much is a deviation."""
+        self.rated_kw, self.tolerance_kw = rated_kw, tolerance_for_kw(rated_kw)
         self.commanded_kw: float | None = None
-        self.is_unresponsive = False
-        """Set after `response_s` of deviation, and cleared only when the device is seen to follow again."""
+        """What it is counted on for. A probe goes beyond this."""
+        self.saturated_kw: dict[int, float] = {}
+        """The power at which it stopped short, by direction: 1 for more, and -1 for less."""
+        self.is_deviating = self.is_stalled = self.is_unresponsive = self.resend = False
         self.retry_in_s = 0.0
-        """While above zero, plans do without the device."""
-        self.resend = False
-        self._control, self._is_limit = control, is_limit
-        self._in_flight = InFlightSetpoints()
-        self._deviating_s = self._deviating_at_kw = 0.0
-        self._pause_s = FIRST_RETRY_S
-        self._saturated_kw = self._saturated_towards = 0.0
+        """While this is above zero, plans do without the device."""
+        self.is_expected = False
+        """Whether its kind knows why it stops short, so that this is no fault."""
+        self.cure = "check that remote control is on, and the setpoint's scale"
+        self._control, self._is_limit, self._timing = control, is_limit, Timing()
+        self._sent_kw, self._sent_s = 0.0, -inf
+        self._direction = self._probing = 0
+        self._from_kw = self._waiting_s = self._failing_s = self._unused_s = self._probe_kw = 0.0
+        self._pause_s, self._rested_s, self._rest_kw = FIRST_RETRY_S, 0.0, 0.0
+        self._late_kw: dict[int, float] = {}
+        """Where it was when it was last late, until it has been seen beyond."""
+        self.gain: float | None = None
+        """Its power at rest over its setpoint. Setpoints are corrected by it, within `GAIN_RANGE`."""
+        self._used_gain = 1.0
 
-    @property
-    def is_deviating(self) -> bool:
-        """Say whether it has missed its setpoint for `settle_s`, or is sent past where it last saturated."""
-        doubtful = (
-            self.commanded_kw is not None and self._past_saturation_kw(self.commanded_kw) > self.tolerance_kw
-        )
-        return doubtful or self.is_unresponsive or self._deviating_s > self._control.settle_s
+    def within_reach(self, low_kw: float, high_kw: float) -> tuple[float, float]:
+        """Narrow a range to what the device has been seen to do."""
+        if (gain := self._used_gain) < 1:
+            low_kw, high_kw = max(low_kw, gain * low_kw), max(min(high_kw, gain * high_kw), low_kw)
+        if not self.saturated_kw:
+            return low_kw, high_kw
+        least_kw, most_kw = self.saturated_kw.get(-1, -inf), self.saturated_kw.get(1, inf)
+        return min(max(low_kw, least_kw), most_kw), max(min(high_kw, most_kw), least_kw)
 
-    def _past_saturation_kw(self, power_kw: float) -> float:
-        return (power_kw - self._saturated_kw) * self._saturated_towards
-
-    def command(self, clock_s: float, power_kw: float) -> None:
-        if self.commanded_kw is not None:
-            self._in_flight.add(clock_s, self.commanded_kw, power_kw)
+    def command(self, image: ProcessImage, power_kw: float) -> float:
+        """Return what the device is counted on for, which is its last setpoint if little has changed."""
+        last_kw, passed_s = self.commanded_kw, image.tick.clock_s - self._sent_s
+        if last_kw is not None and self._timing.step_share < 1 and not self._is_limit:
+            power_kw = (
+                last_kw
+                if passed_s < self._timing.settle_s
+                else last_kw + (power_kw - last_kw) * self._timing.step_share
+            )
+        elif last_kw is not None and power_kw and passed_s < REFRESH_S:
+            deadband_kw = min(WRITE_DEADBAND * self.rated_kw, WRITE_DEADBAND_NOISES * image.noise_kw)
+            power_kw = last_kw if abs(power_kw - last_kw) < deadband_kw else power_kw
+        if power_kw != last_kw:
+            self._sent_s = image.tick.clock_s
+            if self.gain is not None and abs(self.gain - self._used_gain) > 0.015:
+                self._used_gain = clamp(self.gain, *GAIN_RANGE)
         self.commanded_kw = power_kw
+        return power_kw
+
+    def probed_kw(self, low_kw: float, high_kw: float) -> float:
+        """Return the setpoint to send, within this range. It lies a little past a saturated power."""
+        power_kw, self._probing = self.commanded_kw or 0.0, 0
+        sent_kw = power_kw / self._used_gain
+        for direction, saturated_kw in self.saturated_kw.items():
+            if direction * (power_kw - saturated_kw) > -self.tolerance_kw / 4:
+                # The gain may be what is wrong, so it must not eat up the probe.
+                beyond_kw = max(direction * power_kw, direction * sent_kw) + self._probe_kw
+                sent_kw, self._probing = direction * beyond_kw, direction
+        self._sent_kw = clamp(sent_kw, min(low_kw, power_kw), max(high_kw, power_kw))
+        return self._sent_kw
 
     def reset(self) -> None:
-        self.commanded_kw = None
+        self.commanded_kw, self._probing = None, 0
+
+    def forget_saturation(self) -> None:
+        self.saturated_kw.clear()
+        self.is_unresponsive, self._failing_s = False, 0.0
 
     def trusted_kw(self, measured_kw: float | None) -> float:
         """Return the setpoint while the device is near it, so that a steady offset is regulated away."""
         if measured_kw is None:
             return self.commanded_kw or 0.0
-        if self.commanded_kw is None or self.is_deviating:
+        if self.commanded_kw is None or self.is_deviating or self._probing:
             return measured_kw
         return clamp(self.commanded_kw, measured_kw - self.tolerance_kw, measured_kw + self.tolerance_kw)
 
     def observe(
-        self, measured_kw: float | None, since_s: float, elapsed_s: float, grace_s: float = 0
+        self, measured_kw: float | None, timing: Timing, elapsed_s: float, grace_s: float = 0
     ) -> None:
-        self.resend = False
+        self._timing, self.resend = timing, False
         self.retry_in_s = max(self.retry_in_s - elapsed_s, 0.0)
-        low_kw, high_kw = self._in_flight.span(since_s, self.commanded_kw or 0.0)
-        if measured_kw is None or self._past_saturation_kw(measured_kw) > self.tolerance_kw / 2:
-            self._saturated_towards = 0.0
         if measured_kw is None or self.commanded_kw is None:
-            self._deviating_s = 0.0
+            self.is_deviating = self.is_stalled = False
+            self._direction = 0
             return
-        moved = abs(measured_kw - self._deviating_at_kw) > self.tolerance_kw / 2
-        too_low = measured_kw < low_kw - self.tolerance_kw and not self._is_limit
-        if not too_low and measured_kw <= high_kw + self.tolerance_kw:
-            self._deviating_s = 0.0
-            if self.is_unresponsive and moved:
-                self.is_unresponsive, self.retry_in_s, self._pause_s = False, 0.0, FIRST_RETRY_S
-            return
-        nearer = abs(measured_kw - self.commanded_kw) < abs(self._deviating_at_kw - self.commanded_kw)
-        if not self._deviating_s or (moved and nearer):
-            self._deviating_at_kw, self._deviating_s = (
-                measured_kw,
-                min(self._deviating_s, self._control.settle_s),
+        if self.saturated_kw:
+            self._follow_probe(measured_kw, elapsed_s)
+        was_deviating, waiting_s = (
+            self.is_deviating,
+            self._time_error(measured_kw, elapsed_s) - timing.age_s - grace_s,
+        )
+        self.is_deviating, self.is_stalled = waiting_s > timing.patience_s, waiting_s > timing.response_s
+        self._late_kw = {
+            it: kw for it, kw in self._late_kw.items() if it * (measured_kw - kw) <= self.tolerance_kw / 2
+        }
+        if self.is_deviating:
+            self._late_kw[self._direction] = measured_kw
+        elif self._direction in self._late_kw:
+            self.is_deviating = (
+                self._direction * (self.commanded_kw - self._late_kw[self._direction]) > self.tolerance_kw
             )
+        self._measure_gain(measured_kw, elapsed_s)
         # A device that has rebooted only needs to be told again.
-        self.resend = not self._deviating_s
-        self._deviating_s += min(elapsed_s, LONG_TICK_SHARE * self._control.response_s)
-        if self._deviating_s > self._control.settle_s:
-            self._saturated_kw, self._saturated_towards = measured_kw, 1.0 if too_low else -1.0
-        if self._deviating_s > self._control.response_s + grace_s and not self.retry_in_s:
+        self.resend = self.is_deviating and not was_deviating
+        if self.is_stalled and not self._is_limit:
+            self.saturated_kw[self._direction], self._probe_kw = measured_kw, 1.25 * self.tolerance_kw
+        is_failing = self.is_deviating or (
+            self._probing and abs(self._sent_kw - measured_kw) > self.tolerance_kw
+        )
+        self._failing_s = (
+            self._failing_s + self._counted_s(elapsed_s) if is_failing and not self.is_expected else 0.0
+        )
+        if self._failing_s > max(self._control.response_s - timing.patience_s, 0.0) and not self.retry_in_s:
             self.give_up()
 
     def give_up(self) -> None:
         self.is_unresponsive = self.resend = True
         self.retry_in_s, self._pause_s = self._pause_s, min(2 * self._pause_s, LONGEST_RETRY_S)
+
+    def _measure_gain(self, measured_kw: float, elapsed_s: float) -> None:
+        self._rested_s += elapsed_s
+        if self._direction or self._probing or abs(self._sent_kw - self._rest_kw) > self.tolerance_kw / 8:
+            self._rested_s, self._rest_kw = 0.0, self._sent_kw
+        is_at_rest = self._rested_s > self._timing.response_s + self._timing.age_s and elapsed_s < REFRESH_S
+        if is_at_rest and not self._is_limit and abs(self._sent_kw) > self.rated_kw / 4:
+            before = 1.0 if self.gain is None else self.gain
+            self.gain = before + GAIN_STEP * (measured_kw / self._sent_kw - before)
+
+    def _counted_s(self, elapsed_s: float) -> float:
+        return min(elapsed_s, LONG_TICK_SHARE * self._control.response_s)
+
+    def _is_past(self, direction: int, measured_kw: float) -> bool:
+        return (
+            direction * (measured_kw - self.saturated_kw.get(direction, direction * inf))
+            > self.tolerance_kw / 2
+        )
+
+    def _time_error(self, measured_kw: float, elapsed_s: float) -> float:
+        """Return for how long it has been away from its setpoint without getting nearer."""
+        error_kw = (self.commanded_kw or 0.0) - measured_kw
+        direction = (error_kw > self.tolerance_kw and not self._is_limit) - (error_kw < -self.tolerance_kw)
+        moved_kw = measured_kw - self._from_kw
+        if not direction:
+            if abs(moved_kw) > self.tolerance_kw / 2:
+                self.is_unresponsive, self.retry_in_s, self._pause_s = False, 0.0, FIRST_RETRY_S
+                self._from_kw = measured_kw
+            self._waiting_s = 0.0
+        elif direction != self._direction or direction * moved_kw > self.tolerance_kw / 2:
+            is_new = direction != self._direction
+            self._from_kw, self._waiting_s = measured_kw, self._counted_s(elapsed_s) * is_new
+        else:
+            self._from_kw = min(self._from_kw, measured_kw, key=lambda kw: direction * kw)
+            self._waiting_s += self._counted_s(elapsed_s)
+        self._direction = direction
+        return self._waiting_s
+
+    def _follow_probe(self, measured_kw: float, elapsed_s: float) -> None:
+        self._unused_s = 0.0 if self._probing else self._unused_s + elapsed_s
+        if self._unused_s > SATURATION_KEPT_S:
+            self.forget_saturation()
+        for direction in list(self.saturated_kw):
+            if self._is_past(direction, measured_kw):
+                self.saturated_kw[direction], self._probe_kw = (
+                    measured_kw,
+                    min(2 * self._probe_kw, self.rated_kw / 2),
+                )
+                if direction == self._probing:
+                    self.commanded_kw = measured_kw
+                if direction * measured_kw > self.rated_kw - self.tolerance_kw:
+                    del self.saturated_kw[direction]
+            elif direction == self._probing and not self._direction and not self._waiting_s:
+                # A taper falls slowly, and the power that it has reached is followed down.
+                self.saturated_kw[direction] += 0.1 * (measured_kw - self.saturated_kw[direction])
+                if direction * measured_kw < 0:
+                    # Going toward rest can do no harm, so that probe grows even if it is not followed.
+                    grown_kw = self._probe_kw + self.tolerance_kw * elapsed_s / self._timing.response_s
+                    self._probe_kw = max(min(grown_kw, abs(measured_kw)), self._probe_kw)

@@ -7,9 +7,11 @@ what it can do, at what priority and price, and through which ports.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from math import inf
 from typing import NamedTuple, Protocol
 
-from controller.control.estimate import InFlightSetpoints
+from controller.control.estimate import InFlightSetpoints, Span, Timing
+from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW
 from controller.network.priority import Priority
 from controller.network.topology import Row
 
@@ -33,11 +35,47 @@ class Port:
     """The part of the flow that the asset's offers stand for."""
     revised_kw: float = 0.0
     """By how much this tick has changed the rest of the flow by belief alone, with no meter moving."""
-    in_flight: InFlightSetpoints = field(default_factory=InFlightSetpoints)
+    drifted_kw: float = 0.0
+    """By how much its meter has shown the controlled flow to move in this tick, with no setpoint behind it."""
+    ceiling_kw: float = inf
+    """The most that the controlled flow can lately have been, whatever setpoints have allowed."""
+    device: str = ""
+    rating_kw: float = 0.0
+    timing: Timing = field(default_factory=Timing)
+    moved_kw: float = 0.0
+    """The sum of all moves that setpoints have asked for."""
+    gap_kw: float = 0.0
+    """How far the last setpoint was from the controlled flow."""
+    _expected_kw: float = 0.0
+    _moved_s: float = -inf
+    _commanded: InFlightSetpoints = field(default_factory=InFlightSetpoints)
+    _measured: InFlightSetpoints = field(default_factory=InFlightSetpoints)
 
-    def expect(self, clock_s: float, flow_kw: float) -> None:
-        """Note that a setpoint is taking the controlled flow to a new value."""
-        self.in_flight.add(clock_s, self.controlled_kw, flow_kw)
+    def expect(self, clock_s: float, flow_kw: float, is_counted: bool = True) -> None:
+        """Note that a setpoint is taking the controlled flow to a new value.
+
+        A slow unit `is_counted` only at what its meter shows, so its setpoint is never in flight.
+        """
+        self.gap_kw, before_kw = flow_kw - self.controlled_kw, self._expected_kw
+        if abs(self.gap_kw) >= abs(flow_kw - before_kw) > NOTICEABLE_KW:
+            self._moved_s = clock_s
+        elif abs(self.gap_kw) < abs(flow_kw - before_kw) and clock_s - self._moved_s > CAUTIOUS_DELAY_S / 2:
+            # The flow has gone there by itself. Right after a move, the reading may only be old.
+            before_kw = self.controlled_kw
+        self.moved_kw, self._expected_kw = self.moved_kw + flow_kw - before_kw, flow_kw
+        if is_counted:
+            self._commanded.add(clock_s, before_kw, flow_kw)
+            self._measured.add(clock_s, self.controlled_kw, flow_kw)
+
+    def note_drift(self, clock_s: float, from_kw: float) -> None:
+        """Note that its own meter has shown a move which the grid meter may not show yet."""
+        self._measured.add(clock_s, from_kw, self.controlled_kw)
+
+    def span_kw(self, sampled_s: float) -> Span:
+        """Return what a meter that was read at this time may be showing of the controlled flow."""
+        low_kw, high_kw = self._commanded.span(sampled_s - self.timing.settle_s, self.controlled_kw)
+        other_low_kw, other_high_kw = self._measured.span(sampled_s - self.timing.skew_s, self.controlled_kw)
+        return min(low_kw, other_low_kw), min(max(high_kw, other_high_kw), self.ceiling_kw)
 
 
 class Flow(NamedTuple):
@@ -79,9 +117,8 @@ class Award(Protocol):
     def final_kw(self) -> float:
         """Return what the offer gets once the slow units have reached their setpoints."""
 
-    @property
-    def potential_kw(self) -> float:
-        """Return how far into its `potential` the offer could go, with fast assets making room."""
+    def potential_kw(self, with_help: bool) -> float:
+        """Return how far into its `potential` the offer could go, with or without fast assets making room."""
 
     def reason(self, at_reference: str) -> str:
         """Return the row that moved the offer, or the given reason if it has not moved."""
@@ -113,6 +150,10 @@ class Offer:
     """Where it might go by itself unless it is capped. The price is that of keeping it from there."""
     excludes: "Offer | None" = None
     """Of these two, at most one is away from zero."""
+    is_passive: bool = False
+    """Whether it takes up a change by itself, with no new setpoint."""
+    is_tentative: bool = False
+    """Whether it may fail to deliver. Only fast assets then give way to it."""
 
 
 class Limit(NamedTuple):

@@ -188,7 +188,7 @@ class Program:
         for offer, effects in self.effects.items():
             kind, place = (offer.response, effects), places.get(offer)
             is_alone = place is not None or offer.forbidden_kw or offer.excludes or offer in excluded
-            group, parts = offer if is_alone else kind, []
+            group, parts = offer if is_alone else (kind, offer.is_passive, bool(offer.potential)), []
             for sign, segments in ((1, offer.up), (-1, offer.down)):
                 tie = kind_ties[kind] if place is None else sign * place
                 edge_kw, floor = offer.reference_kw, (Priority.PRICE, -inf, -inf)

@@ -32,3 +32,35 @@ LONG_TICK_SHARE = 0.6
 """One long tick proves nothing, since a device gets another chance within it. It counts as this much."""
 STUCK_AFTER_S = 120.0
 """A live meter never shows the very same power for this long while other flows move."""
+CAUTIOUS_RESPONSE_S = 12.0
+"""Until it is measured, a device may take this long to follow: 8 s of dead time, and a lag."""
+CAUTIOUS_DELAY_S = 6.0
+"""Until they are measured, a meter may be this late, and may refresh this seldom."""
+FIRST_PATIENCE_S = 4.0
+"""A device that has never been seen to respond is counted on for this long. Then others make up for it."""
+TIMING_MARGIN = 1.2
+"""Measured times are stretched by this, since no two responses are quite alike."""
+LEAST_STEP_SHARE, LEAST_STEP_NOISES = 0.08, 8.0
+"""A move is timed only if it is this share of the rating, and this many times the meter's noise."""
+LONGEST_STEP_S = 30.0
+"""A response that takes longer than this is not timed, since something else has probably moved the flow."""
+WRITE_DEADBAND, WRITE_DEADBAND_NOISES = 0.01, 4.0
+"""A setpoint is kept for a change below this share of the rating and this many times the meter's noise."""
+REFRESH_S = 10.0
+"""Setpoints are repeated this often anyway, so a small change goes out then at no cost."""
+RINGING_REVERSALS, RINGING_WITHIN_S, RINGING_SHARE = 4, 120.0, 0.05
+"""So many reversals of this share of the rating count as ringing, if the device explains them."""
+RINGING_GAIN = 1.5
+"""A device that gives this many times its setpoint makes each correction overshoot by half."""
+DAMPED_FOR_S = 900.0
+"""How long a device that has rung is treated with caution."""
+SATURATION_KEPT_S = 1800.0
+"""A power at which a device saturated is forgotten once it has not mattered for this long."""
+SURPLUS_BORNE_S = 4.0
+"""Water or an island's rotating mass takes a surplus for this long before a unit is stopped for it."""
+STEPS_KEPT = 5
+"""A device's figures are the medians of this many step responses."""
+GAIN_RANGE = (0.85, 1.15)
+"""A gain beyond this is a wrong scale or a saturation, which a correction would only hide."""
+GAIN_STEP = 0.25
+"""The share of a reading at rest that goes into the gain. The rest averages the meter's noise away."""

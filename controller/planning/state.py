@@ -65,6 +65,10 @@ class StoreState:
     soc: float
     charge_max_kw: float
     discharge_max_kw: float
+    taper_soc: float = 1.0
+    """From here, its charging power falls in a line to zero at full."""
+    floor_soc: float = 0.0
+    """Where it stops discharging by itself."""
 
 
 @dataclass(frozen=True)

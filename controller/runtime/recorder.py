@@ -19,7 +19,7 @@ from controller.runtime.store import Store
 from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 30.0
-COMMITMENTS = {"events", "deliveries"}
+COMMITMENTS = {"learned", "events", "deliveries"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
 LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter(Stay)
 

@@ -12,8 +12,8 @@ class Control(Settings):
     """Of the control step."""
     stale_after_s: Positive = 10.0
     """An older reading counts as missing."""
-    settle_s: Positive = 4.0
-    """How long a new setpoint may take to show on every meter."""
+    settle_s: Positive | None = None
+    """How long a new setpoint takes to show on every meter. Without it, that is measured for each device."""
     response_s: Positive = 30.0
     """A device that has not followed its setpoint for this long is planned around."""
 

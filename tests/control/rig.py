@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from controller.control.ledger import Ledger
 from controller.control.cycle import Controller
+from controller.control.ledger import Ledger
 from controller.control.tick import Points, Tick
 from controller.planning.plan import Plan
 from controller.series.timegrid import TimeGrid

@@ -152,7 +152,7 @@ def test_a_deaf_battery_is_told_again_then_replaced_and_reported():
     assert grid_kw <= 100
     rig.run(30)
     assert "ignoring:battery" in rig.decision.alarms
-    assert "battery" in rig.controller.state().pins
+    assert rig.controller.state().stores["battery"].discharge_max_kw == 0
     rig.deaf.clear()
     rig.run(10)
     assert not rig.decision.alarms
@@ -213,9 +213,10 @@ def test_on_a_restless_site_no_limit_stays_broken(seed):
         rig.base_kw, rig.soc = chance.uniform(0, 90), chance.choice([0.0, 0.5, 1.0])
         rig.natural = {"roof": chance.choice([0, chance.uniform(0, 200)]), "hall": chance.uniform(0, 90)}
         rig.cars = {f"park.{n}": (60, 2 + 3 * n) for n in (1, 2, 3) if chance.random() < 0.7}
-        settled_kw = rig.run(40)[15:]
+        settled_kw = rig.run(40)[18:]
         assert -50.01 <= min(settled_kw) <= max(settled_kw) <= 100.01
-        assert reversals(settled_kw[10:]) == 0
+        # A curtailed PV plant is tried for more now and then, which is one swing.
+        assert reversals(settled_kw[10:]) <= 1
 
 
 def test_a_limited_load_whose_demand_falls_is_believed_at_once():

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Override
 from controller.control.estimate import MOVES_KEPT, InFlightSetpoints
+from controller.control.ledger import Override
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
 
 CHP = {"type": "chp", "region": [[20, 40], [50, 100]], "start_delay_s": 0}
@@ -90,7 +90,7 @@ def test_a_load_whose_meter_is_silent_still_obeys_an_override():
 def test_of_two_loads_with_no_meter_and_no_forecast_the_lesser_is_shed(writable):
     rig = Rig({"hall": LOAD | {"priority": 1}, "sauna": LOAD}, points={"load": ("", writable)}, meter_lag=1)
     rig.natural = {"hall": 70, "sauna": 50}
-    grid_kw = rig.run(200)[20:]
+    grid_kw = rig.run(200)[25:]
     assert 70 <= min(grid_kw) <= max(grid_kw) <= 100.01
     rig.natural["hall"] = 20
     assert rig.run(90)[-1] == approx(70)

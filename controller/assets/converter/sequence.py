@@ -3,11 +3,16 @@
 from enum import Enum, auto
 
 from controller.assets.converter.settings import Unit
+from controller.control.identification import learn
 from controller.control.image import ProcessImage
 from controller.control.ledger import UnitBook
-from controller.control.monitor import OnDelayTimer, SetpointMonitor
+from controller.control.monitor import SetpointMonitor
+from controller.control.tuning import LONG_TICK_SHARE
 from controller.planning.state import LONG_H
 from controller.site.operation import Control
+
+LONGEST_START_S = 240.0
+"""How long a start is waited for unless the site says. A gas engine may need three minutes."""
 
 
 class Stage(Enum):
@@ -59,10 +64,10 @@ class StartSequence:
         """A unit that `idles` may show as stopped while it is enabled."""
         self.stage = Stage.OFF
         self._name, self._asset, self._monitor, self._idles = name, asset, monitor, idles
-        self._switching_s = asset.start_delay_s + control.response_s
+        self._response_s, self._switching_s = control.response_s, asset.start_delay_s + control.response_s
         self._sent: bool | None = None
-        self._disagreement = OnDelayTimer(self._switching_s)
-        self._has_failed = self._is_unseen = False
+        self._disagreeing_s = 0.0
+        self._has_failed = self._is_unseen = self._has_started = False
 
     def run_state(self, image: ProcessImage) -> UnitBook:
         if self._name not in image.ledger.units:
@@ -82,14 +87,18 @@ class StartSequence:
             if self._asset.initial.running not in (None, running):
                 state.for_s = LONG_H * 3600
             state.running, self._is_unseen = running, False
+        was_awaited = self._disagreeing_s > 0 and image.elapsed_s <= self._response_s
         self._compare(image, state, running, is_steered)
         self._signal(Signal.START if state.running else Signal.STOP)
         if not self._monitor.retry_in_s:
             self._signal(Signal.PAUSE_OVER)
+        if running and self.stage is Stage.STARTING and was_awaited and not self._has_started:
+            learn(image.ledger.learned, self._name, {"start_delay_s": state.for_s})
         if running is False or (running is None and not state.running):
             self._signal(Signal.SEEN_STOPPED)
         elif state.for_s >= self._asset.start_delay_s:
             self._signal(Signal.SEEN_RUNNING)
+        self._has_started = state.running and (self._has_started or bool(running))
         self._raise_alarms(image, state, running)
 
     def inhibit(self, image: ProcessImage, run: bool) -> str | None:
@@ -123,16 +132,32 @@ class StartSequence:
 
     def _compare(self, image: ProcessImage, state: UnitBook, running: bool | None, is_steered: bool) -> None:
         if running is None or running == state.running or (self._idles and self._sent):
-            self._disagreement.reset()
+            self._disagreeing_s = 0.0
         elif self._sent is None or not is_steered:
             # A unit that is still starting or running down has not switched by itself.
             if state.for_s >= self._switching_s:
                 _record(state, running)
         else:
-            if not self._disagreement.used_s:
+            if not self._disagreeing_s:
                 image.decision.resend.add(self._name)
-            if self._disagreement.has_elapsed(True, image.elapsed_s):
+            self._disagreeing_s += min(image.elapsed_s, LONG_TICK_SHARE * self._switching_s)
+            if self._disagreeing_s > self._timeout_s(running):
                 self._time_out(state, running)
+
+    def is_overdue(self, image: ProcessImage) -> bool:
+        """Say whether a start has taken longer than it should. It is still waited for, but not counted on."""
+        learned_s = image.ledger.learned.get(self._name, {}).get("start_delay_s", 0.0)
+        return self.stage is Stage.STARTING and self._disagreeing_s > max(
+            learned_s + self._response_s, self._switching_s
+        )
+
+    def _timeout_s(self, running: bool) -> float:
+        if running or self._has_started:
+            return self._switching_s
+        if "start_delay_s" not in self._asset.model_fields_set:
+            return max(LONGEST_START_S, self._switching_s)
+        # A second crank takes about as long as the first.
+        return self._switching_s + self._asset.start_delay_s
 
     def _time_out(self, state: UnitBook, running: bool) -> None:
         if not running:
@@ -141,7 +166,7 @@ class StartSequence:
         if self.stage is Stage.LOCKED_OUT:
             self._monitor.give_up()
             self._monitor.is_unresponsive, self._has_failed = False, True
-            self._disagreement.reset()
+            self._disagreeing_s = 0.0
             _record(state, False)
         elif not self._monitor.retry_in_s:
             self._monitor.give_up()
@@ -149,12 +174,14 @@ class StartSequence:
     def _raise_alarms(self, image: ProcessImage, state: UnitBook, running: bool | None) -> None:
         if self.stage is Stage.RUNNING and running and state.for_s >= self._switching_s:
             self._has_failed = False
-        if self._has_failed:
-            image.decision.alarms[f"start:{self._name}"] = (
-                f"{self._name} failed to start or stopped by itself"
-            )
+        if self._has_failed or self.is_overdue(image):
+            what = "failed to start or stopped by itself" if self._has_failed else "has not started yet"
+            cure = "look at its panel, or raise start_delay_s if it is only slow"
+            image.decision.alarms[f"start:{self._name}"] = f"{self._name} {what}; {cure}"
         if self.stage is Stage.STUCK:
-            image.decision.alarms[f"stop:{self._name}"] = f"{self._name} does not stop"
+            image.decision.alarms[f"stop:{self._name}"] = (
+                f"{self._name} does not stop; check that it is in remote mode, and its run point"
+            )
 
 
 def _record(state: UnitBook, running: bool) -> None:

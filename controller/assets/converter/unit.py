@@ -16,6 +16,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import tolerance_for_kw
 from controller.control.offers import Award, Flow, Offer, Port, Response, ResponseClass, Segment, clamp
 from controller.control.plausibility import either_way, one_way
+from controller.control.tuning import CAUTIOUS_RESPONSE_S
 from controller.network.priority import Priority
 from controller.network.topology import POWER
 from controller.planning.state import CHANGEOVER_LEAD_H, Pin, State, UnitState
@@ -163,10 +164,17 @@ class UnitControl(RunControl):
         self._conclude(image, self._target_kw)
         if not self.runs or 0 <= self._target_kw < self._shape.min_kw - 1e-6:
             self._target_kw, self._reason = self._shape.min_kw * self.runs, self._run_reason
-        self._monitor.command(image.tick.clock_s, self._target_kw)
+        self._target_kw = self._monitor.command(image, self._target_kw)
+        if not self.runs:
+            self._monitor.forget_saturation()
+        setpoint_kw = self._monitor.probed_kw(
+            self._shape.min_kw or -self._shape.reverse_max_kw, self._shape.max_kw
+        )
+        if self.is_loaded and self._must_track:
+            self.port.expect(image.tick.clock_s, self._target_kw, is_counted=False)
         self.send(image, "run", float(self.runs), self._run_reason)
         if not self.is_grid_forming:
-            self.send(image, "setpoint_kw", self._target_kw, self._reason)
+            self.send(image, "setpoint_kw", setpoint_kw, self._reason)
         if self.asset.heat_side:
             heat_kw = self._flows_kw(image, self._target_kw)[self.asset.buses.index(self.asset.heat_side)]
             self.send(image, "heat_setpoint_kw", heat_kw, self._reason)
@@ -225,7 +233,10 @@ class UnitControl(RunControl):
         if (known := {key: value for key, value in known.items() if isfinite(value)}) != self._series:
             self._series, self._shape = known, characteristic_of(self.asset, known)
             self._rating_kw = max(self._rating_kw, self._shape.max_kw)
-        self._monitor.tolerance_kw = tolerance_for_kw(self._rating_kw)
+        self._monitor.rated_kw, self._monitor.tolerance_kw = (
+            self._rating_kw,
+            tolerance_for_kw(self._rating_kw),
+        )
 
     def _read_flows_kw(self, values: Mapping[str, float]) -> list[float | None]:
         """Return each port's reading. A meter on an input may have either sign, as it only ever draws."""
@@ -279,13 +290,14 @@ class UnitControl(RunControl):
 
     def _forward_offer(self, image: ProcessImage, asked_kw: float, asker: str) -> Offer:
         shape, headroom_kw = self._shape, self.headroom_share * self._shape.max_kw
-        low_kw, high_kw = shape.min_kw, shape.max_kw - headroom_kw / 2
+        low_kw, high_kw = self._monitor.within_reach(shape.min_kw, shape.max_kw - headroom_kw / 2)
         free_kw = shape.max_kw - max(headroom_kw, image.reference.target(self.name, "reserve_kw"))
-        asked_kw = max(min(asked_kw, shape.max_kw - headroom_kw), low_kw)
-        if self._is_spent:
-            # Beyond its budget it gives more than it is asked for only where that is not about money.
-            free_kw = asked_kw
-        if self._is_handing_over:
+        asked_kw = max(min(asked_kw, shape.max_kw - headroom_kw, high_kw), low_kw)
+        # Beyond its budget it gives more than it is asked for only where that is not about money.
+        free_kw = asked_kw if self._is_spent else min(free_kw, high_kw)
+        if self._sequence.is_overdue(image) and not self.is_grid_forming:
+            asked_kw = low_kw = free_kw = high_kw = 0.0
+        elif self._is_handing_over:
             # It only bridges the time until its successor is loaded, and must leave that one room to start.
             asked_kw = low_kw = free_kw = 0.0
         if asker == "override":
@@ -308,7 +320,15 @@ class UnitControl(RunControl):
 
         flows = [Flow(*each) for each in zip(self.ports, shape.per_kw, shape.offsets_kw, strict=True)]
         response = ResponseClass.FAST if self.is_grid_forming and self.is_loaded else self._response
-        return Offer(flows, asked_kw, up, down, apply, response)
+        return Offer(
+            flows,
+            asked_kw,
+            up,
+            down,
+            apply,
+            response,
+            is_passive=bool(self.passes_on) or self.is_grid_forming,
+        )
 
     def _reverse_offer(
         self, image: ProcessImage, asked_kw: float, asker: str, forward: Offer | None
@@ -401,7 +421,7 @@ class UnitControl(RunControl):
         """Return the flows that faster assets can count on until the next tick, given this setpoint."""
         monitor, flows_kw = self._monitor, self._flows_kw(image, output_kw)
         is_ready = (self.is_loaded or not self.asset.start_delay_s) and self.asset.ramp_kw_per_h is None
-        is_within_tick = image.elapsed_s > self.site.control.settle_s and not monitor.is_deviating
+        is_within_tick = image.elapsed_s > CAUTIOUS_RESPONSE_S and not monitor.is_deviating
         if (self.is_grid_forming and self.is_loaded) or (is_within_tick and (is_ready or not output_kw)):
             return flows_kw
         for index, port in enumerate(self.ports):
@@ -419,7 +439,7 @@ class UnitControl(RunControl):
             dict(zip(self.ports, self._flows_kw(image, self._target_kw), strict=True)),
         )
         for port in self._electric if not self.is_grid_forming else ():
-            port.in_flight.add(image.tick.clock_s, self._moving_from_kw[port], port.controlled_kw)
+            port.note_drift(image.tick.clock_s, self._moving_from_kw[port])
             self._moving_from_kw[port] = port.controlled_kw
             share = abs(self._shape.per_kw[self.ports.index(port)])
             is_ramping |= abs(awarded_kw[port] - counted_kw[port]) > share * self._monitor.tolerance_kw / 4

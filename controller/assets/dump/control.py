@@ -49,19 +49,30 @@ class DumpControl(AssetControl[AnyDump]):
 
         def apply(award: Award) -> Response | None:
             at_reference = f"no surplus {self.port.bus}" if forced_kw is None else "override"
-            self.send(image, "setpoint_kw", abs(award.power_kw), award.reason(at_reference))
-            self._monitor.command(image.tick.clock_s, award.power_kw)
-            return respond(image, self.port, self._monitor, award.power_kw)
+            power_kw = self._monitor.command(image, award.power_kw)
+            setpoint_kw = abs(self._monitor.probed_kw(-self.asset.max_kw, 0.0))
+            self.send(image, "setpoint_kw", setpoint_kw, award.reason(at_reference))
+            response = respond(image, self.port, self._monitor, power_kw)
+            return response if self._monitor.is_deviating else None
 
+        low_kw, high_kw = self._monitor.within_reach(-self.asset.max_kw, 0.0)
         # Even worthless energy is stored or curtailed before it is thrown away.
-        taking = Segment(-self.asset.max_kw, reference.down(reference.price(self.port.bus), 0.0, deadbands=2))
+        taking = Segment(low_kw, reference.down(reference.price(self.port.bus), 0.0, deadbands=2))
         if forced_kw is not None:
-            taking = Segment(-self.asset.max_kw, priority=Priority.OVERRIDE)
-        reference_kw, up = (
-            -clamp(forced_kw or 0.0, 0.0, self.asset.max_kw),
-            [Segment(0.0, 1.0, Priority.OVERRIDE)],
-        )
-        return [Offer([Flow(self.port)], reference_kw, up, [taking], apply, response_class(self._monitor))]
+            taking = Segment(low_kw, priority=Priority.OVERRIDE)
+        reference_kw = clamp(-(forced_kw or 0.0), low_kw, high_kw)
+        up, response = [Segment(high_kw, 1.0, Priority.OVERRIDE)], response_class(self._monitor)
+        return [
+            Offer(
+                [Flow(self.port)],
+                reference_kw,
+                up,
+                [taking],
+                apply,
+                response,
+                is_passive=not self.is_electric,
+            )
+        ]
 
     def finish(self, image: ProcessImage) -> None:
         if self.unavailable_reason and self.unavailable_reason != LOCAL_MODE:

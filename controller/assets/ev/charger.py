@@ -9,12 +9,14 @@ from controller.control.asset import COMM_LOSS, Context, check_availability, che
 from controller.control.image import ProcessImage
 from controller.control.ledger import Stay
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
-from controller.control.offers import clamp
+from controller.control.offers import Port, clamp
 from controller.control.tick import Setpoint
 from controller.network.topology import PHASE_CURRENTS, Phases
 from controller.planning.state import Car
 from drivers.points import MIN_CHARGE_A
 
+CAR_RESPONSE_S = 5.0
+"""IEC 61851 gives a car this long to follow its charger."""
 ONE_PHASE_SHARES = (0.28, 0.37)
 """The share of a three-phase offer that a car on one phase draws."""
 
@@ -24,6 +26,8 @@ class Charger:
         self.device, self.index, self.points = device, index, context.wiring[device]
         self.park, self.asset = context.name, context.asset
         asset, control = context.asset, context.site.control
+        effects = context.network.effects(asset.bus, asset.circuit)
+        self.port = Port(asset.bus, effects, device=device, rating_kw=asset.max_kw)
         self.stay: Stay | None = None
         self.unavailable_reason: str | None = None
         self.charge_kw = 0.0
@@ -120,13 +124,12 @@ class Charger:
             self._learn_need(image, self.stay)
             self._learn_phases(values)
             self._estimate_vehicle_limit(image)
-        check_tracking(
-            image, self.device, self.monitor, None if self.unavailable_reason else values.get("charge_kw")
-        )
+        measured_kw = None if self.unavailable_reason else values.get("charge_kw")
+        check_tracking(image, self.port, self.monitor, measured_kw, CAR_RESPONSE_S)
 
     def offer(self, image: ProcessImage, power_kw: float, reason: str) -> None:
-        self.sent_kw, limit_kw = power_kw, max(power_kw, 0.0)
-        self.monitor.command(image.tick.clock_s, limit_kw)
+        limit_kw = self.monitor.command(image, max(power_kw, 0.0))
+        self.sent_kw = limit_kw or power_kw
         values = {
             # A limit in kW is turned into a current by the charger, which reckons with all its phases.
             "limit_kw": limit_kw * self.asset.phases / self.phases,

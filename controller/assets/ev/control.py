@@ -15,6 +15,7 @@ from controller.control.asset import (
     DelayedAlarm,
     Ranges,
     Rates,
+    respond,
     response_class,
 )
 from controller.control.image import ProcessImage
@@ -41,7 +42,7 @@ class CarParkControl(AssetControl[EvChargers]):
         self._chargers = [
             Charger(device, index, context) for index, device in devices if device in context.wiring
         ]
-        self.ports = [Port(self.asset.bus, self.port.effects) for _ in self._chargers] or self.ports
+        self.ports = [charger.port for charger in self._chargers] or self.ports
         self._ports = dict(zip(self._chargers, self.ports, strict=False))
         self.is_wired = bool(self._chargers)
         self._effects: dict[tuple[Phases, float], dict[Row, float]] = {}
@@ -52,6 +53,10 @@ class CarParkControl(AssetControl[EvChargers]):
     @property
     def rating_kw(self) -> float:
         return self.asset.max_kw
+
+    @property
+    def device_ports(self) -> Sequence[Port]:
+        return list(self._ports.values())
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         needs = {"requested_kwh": (0.0, 2000.0), "departure_in_h": (-24.0, 24.0 * 60)}
@@ -191,10 +196,8 @@ class CarParkControl(AssetControl[EvChargers]):
             given_kw = most_kw if draw_kw and -award.power_kw > draw_kw - 1e-6 else 0.0 - award.power_kw
             cause = award.reason(image.reference.name) if has_slot or not request.wanted_kw else WAITING
             charger.offer(image, given_kw, request.reason(given_kw, cause))
-            if charger.monitor.is_deviating:
-                return Response({port: -charger.charge_kw})
-            port.expect(image.tick.clock_s, award.power_kw)
-            return Response({})
+            respond(image, port, charger.monitor, max(award.power_kw, -(charger.sent_kw or 0.0)))
+            return Response({port: -charger.charge_kw}) if charger.monitor.is_deviating else Response({})
 
         flows = [Flow(port)]
         if limit_per_kw > 1:

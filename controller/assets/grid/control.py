@@ -12,7 +12,7 @@ from controller.control.monitor import StuckValueDetector
 from controller.control.offers import FAR_KW, Award, Flow, Limit, Offer, Segment, clamp
 from controller.control.plausibility import meter_ranges
 from controller.control.roles import ConnectionControl
-from controller.control.tuning import LIMIT_TOLERANCE
+from controller.control.tuning import CAUTIOUS_RESPONSE_S, LIMIT_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
 from controller.planning.state import GridLimit, State
@@ -29,7 +29,7 @@ class GridControl(ConnectionControl):
         super().__init__(context)
         # The root circuit's rows count what passes the meter, which is every flow but this one.
         self.port.effects = {Row(POWER): 1.0}
-        self._stuck = StuckValueDetector(0.05 * self.asset.import_max_kw + 0.1, self.site.control.settle_s)
+        self._stuck = StuckValueDetector(0.05 * self.asset.import_max_kw + 0.1)
         self._limit_alarm = DelayedAlarm("grid_limit", self.site)
         self._expected_kw: float | None = None
         self._demand_kw = 0.0
@@ -55,7 +55,7 @@ class GridControl(ConnectionControl):
             image.decision.alarms["island"] = "the grid is lost"
         if image.tick.time_is_sound:
             # Over a long tick the last setpoints had time to act, and the last reading is history.
-            settled = image.elapsed_s > self.site.control.settle_s and self._expected_kw is not None
+            settled = image.elapsed_s > CAUTIOUS_RESPONSE_S and self._expected_kw is not None
             is_heard = self.is_islanded or ("power_kw" in values and not values.get("fault"))
             self._metering.record(image, self._expected_kw if settled else self.port.flow_kw, is_heard)
         self.power_kw = None if values.get("fault") else values.get("power_kw")
@@ -94,7 +94,16 @@ class GridControl(ConnectionControl):
         for (_, surcharge), (to_kw, _) in zip(surcharges, [*surcharges[1:], (FAR_KW, 0.0)], strict=True):
             price += surcharge
             up.append(Segment(to_kw, price))
-        return [Offer([Flow(self.port)], surcharges[0][0], up, [Segment(-FAR_KW, -sell)], self._apply)]
+        return [
+            Offer(
+                [Flow(self.port)],
+                surcharges[0][0],
+                up,
+                [Segment(-FAR_KW, -sell)],
+                self._apply,
+                is_passive=True,
+            )
+        ]
 
     def limits(self, image: ProcessImage) -> list[Limit]:
         if self.is_islanded:

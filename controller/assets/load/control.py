@@ -78,12 +78,12 @@ class LoadControl(DemandControl):
         is_saturated = demand_kw > _saturation_threshold_kw(ceiling_kw)
         if is_saturated:
             self._limited_clock_s = image.tick.clock_s
-        is_hidden = self._limited_clock_s >= image.since_s and self.baseline_kw is not None
+        is_hidden = self._limited_clock_s >= self._since_s(image) and self.baseline_kw is not None
         believed_kw = self.baseline_kw if is_hidden and told_kw is None else None
-        lowest_ceiling_kw = self._ceilings.span(image.since_s, ceiling_kw)[0]
+        lowest_ceiling_kw = self._ceilings.span(self._since_s(image), ceiling_kw)[0]
         if port.is_metered and demand_kw < _saturation_threshold_kw(lowest_ceiling_kw):
             is_hidden = False  # No recent limit explains so little, so the demand itself has fallen.
-        low_kw, high_kw = self._shifts.span(image.since_s, self._shift_kw)
+        low_kw, high_kw = self._shifts.span(self._since_s(image), self._shift_kw)
         if told_kw is not None:
             self.baseline_kw = self._estimator.value = told_kw
         elif is_hidden:
@@ -114,7 +114,7 @@ class LoadControl(DemandControl):
         """A load that is cut has no part in the unmetered demand, and keeps its last share."""
         if self._cut_kw:
             self._limited_clock_s = image.tick.clock_s
-        is_hidden = self.baseline_kw is not None and self._limited_clock_s >= image.since_s
+        is_hidden = self.baseline_kw is not None and self._limited_clock_s >= self._since_s(image)
         self.baseline_kw = self._faded_kw() if is_hidden else max(share_kw - self._shift_kw, 0.0)
 
     def offers(self, image: ProcessImage) -> list[Offer]:
@@ -163,6 +163,10 @@ class LoadControl(DemandControl):
         for_s = max(self._monitor.retry_in_s, self.override_left_s(image))
         return self.fixed_at_present(image, for_s) if for_s else None
 
+    def _since_s(self, image: ProcessImage) -> float:
+        """Return the time before which all of its setpoints show on every meter."""
+        return image.sampled_s - self.port.timing.settle_s
+
     def _faded_kw(self) -> float:
         """Return the baseline that a limit or an open switch hides."""
         return min(self.baseline_kw or 0.0, self._contactor.believed_kw if self._contactor.is_off else inf)
@@ -187,7 +191,7 @@ class LoadControl(DemandControl):
             load.reduction(self._can_shift, self._can_limit, self._cap_kw(image)),
             image.tick.clock_s,
         )
-        is_limited = self._can_limit and self._limited_clock_s >= image.since_s
+        is_limited = self._can_limit and self._limited_clock_s >= self._since_s(image)
 
         def apply(award: Award) -> Response | None:
             reason, (shift_kw, cut_kw) = award.reason(at_reference), reduction.split(award.power_kw)
@@ -202,7 +206,7 @@ class LoadControl(DemandControl):
                     limit_kw = max(load.baseline_kw - award.power_kw, 0.0)
                 elif is_limited:
                     # A limit hides the true demand, so it rises only as far as the bus can follow.
-                    limit_kw = load.baseline_kw - min(award.potential_kw, award.power_kw)
+                    limit_kw = load.baseline_kw - min(award.potential_kw(with_help=True), award.power_kw)
                 step_kw = RELEASE_STEP * load.baseline_kw
                 if (
                     reduction.split(award.final_kw)[1] <= NOTICEABLE_KW
@@ -225,7 +229,7 @@ class LoadControl(DemandControl):
         self._limit_kw, self._cut_kw = limit_kw, cut_kw
         self.send(image, "limit_kw", limit_kw, reason)
         self.send(image, "on", float(not self._is_forced_off(image)), reason)
-        self._monitor.command(image.tick.clock_s, min(limit_kw, FAR_KW))
+        self._monitor.command(image, min(limit_kw, FAR_KW))
 
     def _switch_offer(self, image: ProcessImage, load: FlexibleLoad, at_reference: str) -> Offer:
         contactor, off_kw, (is_planned_off, block) = self._contactor, load.baseline_kw, load.switching()
@@ -240,7 +244,7 @@ class LoadControl(DemandControl):
             self._ceilings.add(image.tick.clock_s, ceiling_kw, self._ceiling_kw)
             self._cut_kw = off_kw * is_off
             self.send(image, "on", float(not is_off), award.reason(at_reference))
-            self._monitor.command(image.tick.clock_s, 0.0 if is_off else FAR_KW)
+            self._monitor.command(image, 0.0 if is_off else FAR_KW)
             counted_kw = respond(image, self.port, self._monitor, self._cut_kw - self._shift_kw).flows_kw[
                 self.port
             ]

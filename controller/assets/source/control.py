@@ -1,21 +1,25 @@
 """Control of PV, wind and solar heat through a limit on their output."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 
 from controller.assets.source.settings import Renewable
 from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, respond, response_class
-from controller.control.estimate import HeadroomProbe
+from controller.control.estimate import HeadroomProbe, InFlightSetpoints
 from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
-from controller.control.offers import Award, Flow, Offer, Response, Segment
+from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
 from controller.control.tuning import NOTICEABLE_KW
-from controller.network.topology import EXPORT, ROOT, Row
+from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import Pin
 
 PROBE_PAUSE_S = 30.0
 """Between two tries for more output that come to nothing, so that units are not moved all the time."""
+HOPED_SHARE = 0.25
+"""A source that is held back is tried for up to this share of its rating more at a time."""
+LEAD_SHARE = 0.03
+"""Its limit stays this share of its rating above its output, so that it can show that it has more."""
 LONGEST_SLEEP_S = 18 * 3600.0
 """An inverter that falls silent at no output is taken to sleep, for a night at most."""
 
@@ -28,7 +32,12 @@ class SourceControl(AssetControl[Renewable]):
         self._column = f"{self.port.bus}_kw"
         self._flow_points = (self._column, self.asset.reads[0])
         self._available_kw, self._sleeps_until_s = 0.0, -inf
-        self._probe = HeadroomProbe(PROBE_PAUSE_S)
+        self._probe, self._limits, self._is_hiding = HeadroomProbe(PROBE_PAUSE_S), InFlightSetpoints(), False
+        self._outputs, self._last_kw = InFlightSetpoints(), 0.0
+        # Output that is only hoped for must not be what holds an import limit.
+        self._hoped = Port(
+            self.port.bus, {row: it for row, it in self.port.effects.items() if row.direction != IMPORT}
+        )
         self._safe_kw = self._safe_limit_kw()
         self.port.assumed_kw = 0.0, min(self._safe_kw if self._can_limit else inf, self.asset.rated_kw)
 
@@ -40,7 +49,8 @@ class SourceControl(AssetControl[Renewable]):
         return dict.fromkeys(self._flow_points, (one_way if self.is_electric else either_way)(self.rating_kw))
 
     def observe(self, image: ProcessImage) -> None:
-        port, limit_kw, values = self.port, self._monitor.commanded_kw, self.read(image, *self._flow_points)
+        port, values, clock_s = self.port, self.read(image, *self._flow_points), image.tick.clock_s
+        was_hiding, self._is_hiding, port.drifted_kw, port.ceiling_kw = self._is_hiding, False, 0.0, inf
         output_kw = port.flow_kw = values.get(self._flow_points[0], values.get(self._flow_points[1]))
         self.track(image, self._monitor, output_kw)
         if output_kw is None:
@@ -51,18 +61,27 @@ class SourceControl(AssetControl[Renewable]):
         port.is_metered = True
         measured = image.decision.measured[self.name] = {self._column: output_kw}
         self._available_kw = max(values.get("available_kw", output_kw), 0.0)
-        is_held_back = limit_kw is not None and output_kw > limit_kw - self._monitor.tolerance_kw / 4
+        # A limit that has only just been raised may still be what holds it back.
+        limit_kw, since_s = self._monitor.commanded_kw, clock_s - port.timing.patience_s - port.timing.age_s
+        limit_kw = inf if limit_kw is None else self._limits.span(since_s, limit_kw)[0]
+        noticeable_kw = LEAD_SHARE * self.asset.rated_kw / 2
+        self._outputs.add(clock_s, output_kw, self._last_kw)
+        is_rising = was_hiding and output_kw > self._outputs.span(since_s, output_kw)[0] + noticeable_kw
+        self._last_kw, is_held_back = output_kw, output_kw > limit_kw - noticeable_kw or is_rising
         is_dark = output_kw < 0.01 * self.asset.rated_kw and not is_held_back
         self._sleeps_until_s = image.tick.clock_s + LONGEST_SLEEP_S if is_dark else -inf
         if is_held_back and "available_kw" not in values:
             # Units are dispatched first, and give way only to power that it is believed to have.
-            self._available_kw += self._probe.extra_kw(
-                output_kw, self.rating_kw, image.since_s, image.tick.clock_s
-            )
+            since_s, self._is_hiding = image.sampled_s - port.timing.settle_s, True
+            self._available_kw += self._probe.extra_kw(output_kw, self.rating_kw, since_s, clock_s)
         elif not self.unavailable_reason:
             measured["natural_kw"] = self._available_kw
         # Counting a small excess over the limit as uncontrolled regulates it away.
-        port.controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
+        controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
+        if not is_held_back:
+            port.drifted_kw = controlled_kw - port.controlled_kw
+            port.ceiling_kw = self._outputs.span(image.sampled_s - port.timing.skew_s, output_kw)[1]
+        port.controlled_kw = controlled_kw
 
     @property
     def _is_steered(self) -> bool:
@@ -74,26 +93,59 @@ class SourceControl(AssetControl[Renewable]):
     def offers(self, image: ProcessImage) -> list[Offer]:
         if not self._is_steered:
             return []
-        rated_kw, cap_kw = self.asset.rated_kw, max(image.overrides.get((self.name, "limit_kw"), inf), 0.0)
-        high_kw, price = min(self._available_kw, cap_kw), self._curtailing_price(image)
+        cap_kw = max(image.overrides.get((self.name, "limit_kw"), inf), 0.0)
+        top_kw, price = min(self.asset.rated_kw, cap_kw), self._curtailing_price(image)
+        high_kw, unused_price = min(self._available_kw, cap_kw), price - image.reference.deadband / 4
+        response, down = response_class(self._monitor), [Segment(0.0, price)]
+        if not self._is_hiding or self._monitor.is_deviating or high_kw >= top_kw:
+            potential = Segment(max(top_kw, high_kw), unused_price)
+            return [
+                Offer(
+                    [Flow(self.port)],
+                    high_kw,
+                    [],
+                    down,
+                    lambda award: self._apply(image, [award], cap_kw),
+                    response,
+                    potential=potential,
+                )
+            ]
+        # It is held back, so it probably has more. Fast assets count on some, and so do not answer too.
+        hoped_kw, awards = min(HOPED_SHARE * self.asset.rated_kw, top_kw - high_kw), list[Award]()
+        known = Offer([Flow(self.port)], high_kw, [], down, awards.append, response)
+        hoped = Offer(
+            [Flow(self._hoped)],
+            hoped_kw,
+            [],
+            [Segment(0.0, price - image.reference.deadband / 8)],
+            lambda award: self._apply(image, [*awards, award], cap_kw),
+            potential=Segment(top_kw - high_kw, unused_price),
+            is_tentative=True,
+        )
+        return [known, hoped]
 
-        def apply(award: Award) -> Response:
-            # What the source could give beyond its limit is unknown, so the limit is set to what the site
-            # would take. It then needs no probing and cannot overshoot.
-            limit_kw = award.potential_kw
-            if cap_kw <= limit_kw + NOTICEABLE_KW:
-                limit_kw, reason = cap_kw, "override"
-            elif limit_kw >= rated_kw - NOTICEABLE_KW:
-                limit_kw, reason = inf, "no need to curtail"
-            else:
-                reason = award.reason("all that the site can take")
-            self.send(image, "limit_kw", max(round(limit_kw, 6), 0.0), reason)
-            self._monitor.command(image.tick.clock_s, min(limit_kw, 2 * rated_kw))
-            return respond(image, self.port, self._monitor, award.power_kw)
-
-        potential = Segment(max(min(rated_kw, cap_kw), high_kw), price - image.reference.deadband / 4)
-        down, response = [Segment(0.0, price)], response_class(self._monitor)
-        return [Offer([Flow(self.port)], high_kw, [], down, apply, response, potential=potential)]
+    def _apply(self, image: ProcessImage, awards: Sequence[Award], cap_kw: float) -> Response | None:
+        """Set the limit to what the site would take, so that it cannot overshoot when the sun comes out."""
+        rated_kw, power_kw = self.asset.rated_kw, sum(award.power_kw for award in awards)
+        known_kw, last = power_kw - awards[-1].power_kw, awards[-1]
+        limit_kw = known_kw + last.potential_kw(with_help=False)
+        if limit_kw < (lead_kw := min(power_kw + LEAD_SHARE * rated_kw, rated_kw)):
+            # Room that a battery would first have to make counts only a little at a time.
+            limit_kw = min(lead_kw, known_kw + last.potential_kw(with_help=True))
+        if cap_kw <= limit_kw + NOTICEABLE_KW:
+            limit_kw, reason = cap_kw, "override"
+        elif limit_kw >= rated_kw - NOTICEABLE_KW:
+            limit_kw, reason = 2 * rated_kw, "no need to curtail"
+        else:
+            reason = awards[0].reason("all that the site can take")
+        before_kw, limit_kw = (
+            self._monitor.commanded_kw,
+            self._monitor.command(image, max(round(limit_kw, 6), 0.0)),
+        )
+        self._limits.add(image.tick.clock_s, limit_kw if before_kw is None else before_kw, limit_kw)
+        self.send(image, "limit_kw", inf if reason == "no need to curtail" else limit_kw, reason)
+        response = respond(image, self.port, self._monitor, min(power_kw, limit_kw))
+        return response if self._monitor.is_deviating else None
 
     def finish(self, image: ProcessImage) -> None:
         if self._can_limit and not self._is_steered and self.unavailable_reason != LOCAL_MODE:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from controller.assets.storage.backup import Backup
+from controller.assets.storage.reach import Reach
 from controller.assets.storage.settings import Store
 from controller.control.asset import LOCAL_MODE, Context, Ranges, Rates, respond, response_class
 from controller.control.fallback import IMPORT_PRICE, Needs
@@ -32,6 +33,7 @@ class StoreControl(StoringControl):
         self._soc, self._column = self.asset.initial_soc, f"{self.port.bus}_kw"
         self._charge_max_kw, self._discharge_max_kw = self.asset.charge_max_kw, self.asset.discharge_max_kw
         self._monitor = SetpointMonitor(self.site.control, self.rating_kw)
+        self._reach = Reach(self.name, self.asset, self._monitor)
         self._backup = Backup(self.name, self.asset, self.site.grid is not None)
 
     @property
@@ -82,6 +84,7 @@ class StoreControl(StoringControl):
             self._soc = values["soc"]
         elif "soc" not in self.points.readable:
             self._count_soc(image, trusted_kw)
+        self._reach.observe(image, self._soc, measured_kw)
         self._charge_max_kw = min(asset.charge_max_kw, values.get("charge_max_kw", inf))
         self._discharge_max_kw = min(asset.discharge_max_kw, values.get("discharge_max_kw", inf))
         obeys = self.is_electric and self._monitor.commanded_kw is not None
@@ -104,7 +107,8 @@ class StoreControl(StoringControl):
     def offers(self, image: ProcessImage) -> list[Offer]:
         if not self.is_usable:
             return []
-        low_kw, high_kw = self._range_kw(image)
+        range_kw = self._range_kw(image)
+        low_kw, high_kw = self._monitor.within_reach(*range_kw)
         forced_kw = image.overrides.get((self.name, "setpoint_kw"))
         wanted_kw = image.reference.target(self.name, self._column) if forced_kw is None else forced_kw
         headroom_kw = self.headroom_share * self._discharge_max_kw
@@ -120,17 +124,30 @@ class StoreControl(StoringControl):
             if self.is_grid_forming:
                 self._monitor.reset()
                 return None
-            self.send(image, "setpoint_kw", award.power_kw, award.reason(at_reference))
-            self._monitor.command(image.tick.clock_s, award.power_kw)
-            return respond(image, self.port, self._monitor, award.power_kw)
+            power_kw = self._monitor.command(image, award.power_kw)
+            self.send(image, "setpoint_kw", self._monitor.probed_kw(*range_kw), award.reason(at_reference))
+            # A change that is too small to be written is too small for others to make up for.
+            response = respond(image, self.port, self._monitor, power_kw)
+            return response if self._monitor.is_deviating or self.port.timing.step_share < 1 else None
 
+        is_passive = self.is_grid_forming or not self.is_electric
         if forced_kw is None:
             up, down = self._segments(image, low_kw, high_kw, headroom_kw)
         else:
             up, down = (
                 [Segment(kw, priority=Priority.OVERRIDE)] for kw in (high_kw - headroom_kw / 2, low_kw)
             )
-        return [Offer([Flow(self.port)], reference_kw, up, down, apply, response_class(self._monitor))]
+        return [
+            Offer(
+                [Flow(self.port)],
+                reference_kw,
+                up,
+                down,
+                apply,
+                response_class(self._monitor),
+                is_passive=is_passive,
+            )
+        ]
 
     def finish(self, image: ProcessImage) -> None:
         if not self.is_usable and self.unavailable_reason != LOCAL_MODE and self.is_electric:
@@ -149,11 +166,17 @@ class StoreControl(StoringControl):
     def replan_signature(self) -> object:
         # The limits count only in thirds, since a battery's own limits move all the time.
         shares = (
-            self._charge_max_kw / (self.asset.charge_max_kw or 1),
-            self._discharge_max_kw / (self.asset.discharge_max_kw or 1),
+            min(self._charge_max_kw, self._reach.charge_max_kw) / (self.asset.charge_max_kw or 1),
+            min(self._discharge_max_kw, self._reach.discharge_max_kw) / (self.asset.discharge_max_kw or 1),
         )
         thirds = [round(3 * share) for share in shares]
-        return self.unavailable_reason, self._monitor.retry_in_s > 0, thirds, self._backup.raised
+        return (
+            self.unavailable_reason,
+            self._reach.is_frozen,
+            round(self._reach.floor_soc, 1),
+            thirds,
+            self._backup.raised,
+        )
 
     def has_drifted(self, image: ProcessImage) -> bool:
         if image.reference.plan is None or not image.reference.step or not self.is_usable:
@@ -167,14 +190,19 @@ class StoreControl(StoringControl):
         charge_max_kw = asset.charge_max_kw if is_full else self._charge_max_kw
         discharge_max_kw = asset.discharge_max_kw if is_empty else self._discharge_max_kw
         backups = {self.name: self._backup.raised} if self._backup.raised else {}
-        return State(
-            stores={self.name: StoreState(self._soc, charge_max_kw, discharge_max_kw)}, backups=backups
+        now = StoreState(
+            self._soc,
+            min(charge_max_kw, self._reach.charge_max_kw),
+            min(discharge_max_kw, self._reach.discharge_max_kw),
+            self._reach.taper_soc(image),
+            self._reach.floor_soc,
         )
+        return State(stores={self.name: now}, backups=backups)
 
     def pin(self, image: ProcessImage) -> Pin | None:
         if not self.is_usable:
             return self.fixed_at_present(image) if self.unavailable_reason else Pin(inf)
-        if self._monitor.retry_in_s:
+        if self._monitor.retry_in_s and self._reach.is_frozen:
             return self.fixed_at_present(image, self._monitor.retry_in_s)
         if (forced_kw := image.overrides.get((self.name, "setpoint_kw"))) is None:
             return None
@@ -204,14 +232,14 @@ class StoreControl(StoringControl):
             taking_in, giving_out = taking_in - asset.charge_cost, giving_out + asset.discharge_cost
         elif self._lacks_backup:
             taking_in = REFILL_PRICE
-        up = [Segment(min(0.0, free_kw) if headroom_kw else 0.0, reference.up(worth, taking_in))]
+        up = [Segment(min(0.0, high_kw - headroom_kw), reference.up(worth, taking_in))]
         up.append(Segment(free_kw, reference.up(worth, giving_out)))
         if not reference.plan:
             # The rules spend what they keep for the peak only when import is dearer than usual.
             up.append(Segment(high_kw - headroom_kw, reference.up(worth, 2.5 * giving_out)))
         up.append(Segment(top_kw, priority=Priority.RESERVE))
         down = [
-            Segment(0.0, reference.down(worth, giving_out)),
+            Segment(max(low_kw, 0.0), reference.down(worth, giving_out)),
             Segment(low_kw, reference.down(worth, taking_in)),
         ]
         return up, down

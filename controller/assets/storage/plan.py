@@ -37,6 +37,10 @@ def add_asset(model: Model, name: str, store: Store) -> None:
     released = multiply(model.hours / store.discharge_efficiency, discharge)
     carried_kwh = at_first(kept[0] * start_kwh, model.steps)
     model.level_rows[name] = model.require(change(kept) @ level + released - stored == carried_kwh)
+    if now.taper_soc < 1 and not pinned.any():
+        # The room at the middle of the step sets the power.
+        room_kwh = store.capacity_kwh - level + stored / 2
+        model.require((1 - now.taper_soc) * store.capacity_kwh * charge <= store.charge_max_kw * room_kwh)
 
     output = discharge - charge
     model.inject(name, store.main_bus, output, forced=bool(pinned_kw.any()))
@@ -63,6 +67,8 @@ def _floor_kwh(model: Model, name: str, store: Store) -> Floats:
     if (raised := model.state.backups.get(name)) and not model.is_island:
         held = model.grid.starts_s < raised.until_s
         floor_soc[held] = np.clip(raised.soc, floor_soc[held], store.max_soc)
+    if now := model.state.stores.get(name):
+        floor_soc = np.maximum(floor_soc, min(now.floor_soc, now.soc, store.max_soc))
     floor_kwh: Floats = floor_soc * store.capacity_kwh
     return floor_kwh
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.assets.thermal_mass.settings import Thermostat
 from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, Rate, Rates
 from controller.control.image import ProcessImage
+from controller.control.monitor import tolerance_for_kw
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment, clamp
 from controller.control.plausibility import any_demand
 from controller.control.reference import level_at
@@ -73,15 +74,26 @@ class ThermostatControl(AssetControl[Thermostat]):
 
     def expected_kw(self, image: ProcessImage) -> float:
         call = self._call(image)
-        return -self.asset.max_kw if call and call.is_wanted else 0.0
+        return -self._draw_kw if call and call.is_wanted else 0.0
+
+    @property
+    def _draw_kw(self) -> float:
+        """Return what it draws when on. Its own thermostat may have cut out, which only its meter shows."""
+        port, most_kw = self.port, self.asset.max_kw
+        has_settled = self._on and self._since_switch_s > port.timing.patience_s + port.timing.age_s
+        if not (has_settled and port.is_metered and self.is_electric):
+            return most_kw
+        draw_kw = -(port.flow_kw or 0.0)
+        return draw_kw if draw_kw > tolerance_for_kw(most_kw) else 0.0
 
     def offers(self, image: ProcessImage) -> list[Offer]:
         if (call := self._call(image)) is None:
             return []
-        reference_kw = -self.asset.max_kw * call.is_wanted
+        draw_kw = self._draw_kw
+        reference_kw = -draw_kw * call.is_wanted
 
         def apply(award: Award) -> Response:
-            on = award.power_kw < -NOTICEABLE_KW
+            on = award.power_kw < -NOTICEABLE_KW if draw_kw else call.is_wanted
             if on != self._on:
                 self._on, self._since_switch_s = on, 0.0
             self._awarded_kw = -award.power_kw
@@ -95,7 +107,7 @@ class ThermostatControl(AssetControl[Thermostat]):
         if not self.is_electric:
             # An open valve takes what the bus has, and stays open for a unit that is only late.
             return [Offer(flows, reference_kw, up, [], apply, ResponseClass.SLOW, turn=call.turn)]
-        forbidden_kw = -self.asset.max_kw, 0.0
+        forbidden_kw = (-draw_kw, 0.0) if draw_kw else None
         return [Offer(flows, reference_kw, up, [], apply, ResponseClass.STEPPED, forbidden_kw, call.turn)]
 
     def finish(self, image: ProcessImage) -> None:

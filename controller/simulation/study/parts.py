@@ -79,7 +79,7 @@ def _variants(file: SiteFile, study: Study, at: int) -> Iterator[tuple[Site, dic
     if not path.is_file():
         cause = f"there is no file {quoted(study.sites[at], 200)}"
         raise file.error(("sites", at), cause, "give its path from this file's folder")
-    original = SiteFile.read(path).without_devices()
+    original = SiteFile.read(path).without_secrets()
     original.site()
     for combination in product(*study.vary.values()):
         values, data = dict(zip(study.vary, combination, strict=True)), original.data

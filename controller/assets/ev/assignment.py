@@ -30,4 +30,4 @@ def spread_phases(park: EvChargers, direction: int) -> Phases:
     """Return the phases that power loads when it is spread evenly over all chargers."""
     each = [park.phases_at(charger, park.phases, direction) for charger in range(park.count)]
     importing, exporting = np.mean(each, axis=0).tolist() if len(set(each)) > 1 else each[0]
-    return Phases(tuple(importing), tuple(exporting))
+    return Phases((importing[0], importing[1], importing[2]), (exporting[0], exporting[1], exporting[2]))

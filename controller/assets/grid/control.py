@@ -77,6 +77,7 @@ class GridControl(ConnectionControl):
 
     def note_demand(self, image: ProcessImage, demand_kw: float) -> None:
         self._demand_kw = demand_kw
+        self._metering.follow_plan(image)
 
     def offers(self, image: ProcessImage) -> list[Offer]:
         if self.is_islanded:

@@ -72,10 +72,13 @@ class Metering:
             return values
         return {path: value for path, value in values.items() if path not in PRICES} | self._fixed_prices
 
+    def follow_plan(self, image: ProcessImage) -> None:
+        """Work out where a new plan leaves the bill. That takes too long to do in every tick."""
+        if (plan := image.reference.plan) is not self._planned[0]:
+            self._planned = plan, self._outcomes(plan, image.ledger.standing) if plan else []
+
     def moment(self, image: ProcessImage, values: Mapping[str, float]) -> Moment:
-        time_s, standing, plan = image.tick.time_s, image.ledger.standing, image.reference.plan
-        if plan is not self._planned[0]:
-            self._planned = plan, self._outcomes(plan, standing) if plan else []
+        time_s, standing = image.tick.time_s, image.ledger.standing
         day = self.tariff.calendar.day_at(time_s)
         return Moment(time_s, day, values, standing, self._planned[1], image.taper_h / 3)
 

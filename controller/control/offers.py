@@ -36,7 +36,7 @@ class Port:
     revised_kw: float = 0.0
     """By how much this tick has changed the rest of the flow by belief alone, with no meter moving."""
     drifted_kw: float = 0.0
-    """By how much its meter has shown the controlled flow to move in this tick, with no setpoint behind it."""
+    """By how much the weather has moved the controlled flow in this tick, as its own meter shows."""
     ceiling_kw: float = inf
     """The most that the controlled flow can lately have been, whatever setpoints have allowed."""
     device: str = ""

@@ -50,7 +50,7 @@ class SourceControl(AssetControl[Renewable]):
 
     def observe(self, image: ProcessImage) -> None:
         port, values, clock_s = self.port, self.read(image, *self._flow_points), image.tick.clock_s
-        was_hiding, self._is_hiding, port.drifted_kw, port.ceiling_kw = self._is_hiding, False, 0.0, inf
+        was_hiding, self._is_hiding, port.drifted_kw = self._is_hiding, False, 0.0
         output_kw = port.flow_kw = values.get(self._flow_points[0], values.get(self._flow_points[1]))
         self.track(image, self._monitor, output_kw)
         if output_kw is None:
@@ -77,11 +77,14 @@ class SourceControl(AssetControl[Renewable]):
         elif not self.unavailable_reason:
             measured["natural_kw"] = self._available_kw
         # Counting a small excess over the limit as uncontrolled regulates it away.
-        controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
-        if not is_held_back:
-            port.drifted_kw = controlled_kw - port.controlled_kw
-            port.ceiling_kw = self._outputs.span(image.sampled_s - port.timing.skew_s, output_kw)[1]
-        port.controlled_kw = controlled_kw
+        before_kw = port.controlled_kw
+        port.controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
+        port.note_drift(clock_s, before_kw)
+        # A limit that it has had the time to reach, and has not, was never in flight.
+        allowed_kw = max(port.ceiling_kw, self._monitor.commanded_kw or 0.0) if is_held_back else 0.0
+        shown_kw = self._outputs.span(image.sampled_s - port.timing.skew_s, output_kw)[1]
+        port.ceiling_kw = max(allowed_kw, shown_kw)
+        port.drifted_kw = 0.0 if is_held_back else port.controlled_kw - before_kw
 
     @property
     def _is_steered(self) -> bool:

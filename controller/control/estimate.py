@@ -23,6 +23,8 @@ class Timing:
     """From a new setpoint until its own meter shows all of it."""
     patience_s: float = FIRST_PATIENCE_S
     """From a new setpoint until its own meter must have begun to move."""
+    dead_time_s: float = CAUTIOUS_RESPONSE_S
+    """The same, but long until it has been measured. It is for waits that put no limit at risk."""
     age_s: float = 0.0
     """Of its present reading."""
     is_damped: bool = False

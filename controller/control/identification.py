@@ -288,10 +288,11 @@ def _set_timing(
     timing.skew_s = TIMING_MARGIN * meter.get("delay_s", CAUTIOUS_DELAY_S)
     timing.response_s, timing.patience_s = CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S, FIRST_PATIENCE_S
     timing.settle_s = CAUTIOUS_RESPONSE_S + timing.skew_s
+    timing.dead_time_s = CAUTIOUS_RESPONSE_S
     if "dead_time_s" in own:
         timing.response_s = TIMING_MARGIN * (own["dead_time_s"] + 3 * own["lag_s"]) + period_s
         timing.patience_s = TIMING_MARGIN * own["dead_time_s"] + own["lag_s"] / 2 + period_s
-        timing.settle_s = timing.response_s + timing.skew_s
+        timing.settle_s, timing.dead_time_s = timing.response_s + timing.skew_s, timing.patience_s
     if "settle_s" in own:
         # The two meters agree again only once the slower of them has shown the step.
         own_s = own.get("dead_time_s", 0.0) + 2 * own.get("lag_s", 0.0)
@@ -302,9 +303,11 @@ def _set_timing(
         1 / gain if timing.is_damped and (gain := own.get("gain", 1.0)) > RINGING_GAIN else 1.0
     )
     if timing.is_damped:
+        timing.dead_time_s = max(timing.dead_time_s, CAUTIOUS_RESPONSE_S)
         timing.settle_s = max(1.5 * timing.settle_s, CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S)
     elif control.settle_s is not None:
         timing.settle_s = timing.skew_s = timing.response_s = timing.patience_s = control.settle_s
+        timing.dead_time_s = control.settle_s
 
 
 def _is_short(image: ProcessImage) -> bool:

@@ -73,7 +73,11 @@ class Port:
 
     def span_kw(self, sampled_s: float) -> Span:
         """Return what a meter that was read at this time may be showing of the controlled flow."""
-        low_kw, high_kw = self._commanded.span(sampled_s - self.timing.settle_s, self.controlled_kw)
+        timing, within_s = self.timing, self.timing.settle_s
+        if self.is_metered:
+            # After its dead time it only moves from where its meter shows it toward its last setpoint.
+            within_s = min(within_s, timing.dead_time_s + timing.age_s + timing.skew_s)
+        low_kw, high_kw = self._commanded.span(sampled_s - within_s, self.controlled_kw)
         other_low_kw, other_high_kw = self._measured.span(sampled_s - self.timing.skew_s, self.controlled_kw)
         return min(low_kw, other_low_kw), min(max(high_kw, other_high_kw), self.ceiling_kw)
 

@@ -10,7 +10,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import NOTICEABLE_KW
+from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import Pin
 
@@ -62,7 +62,8 @@ class SourceControl(AssetControl[Renewable]):
         measured = image.decision.measured[self.name] = {self._column: output_kw}
         self._available_kw = max(values.get("available_kw", output_kw), 0.0)
         # A limit that has only just been raised may still be what holds it back.
-        limit_kw, since_s = self._monitor.commanded_kw, clock_s - port.timing.patience_s - port.timing.age_s
+        waited_s = max(port.timing.dead_time_s, CAUTIOUS_DELAY_S) + port.timing.age_s
+        limit_kw, since_s = self._monitor.commanded_kw, clock_s - waited_s
         limit_kw = inf if limit_kw is None else self._limits.span(since_s, limit_kw)[0]
         noticeable_kw = LEAD_SHARE * self.asset.rated_kw / 2
         self._outputs.add(clock_s, output_kw, self._last_kw)

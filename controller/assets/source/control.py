@@ -18,7 +18,7 @@ PROBE_PAUSE_S = 30.0
 """Between two tries for more output that come to nothing, so that units are not moved all the time."""
 HOPED_SHARE = 0.25
 """A source that is held back is tried for up to this share of its rating more at a time."""
-LEAD_SHARE = 0.03
+LEAD_SHARE = 0.015
 """Its limit stays this share of its rating above its output, so that it can show that it has more."""
 LONGEST_SLEEP_S = 18 * 3600.0
 """An inverter that falls silent at no output is taken to sleep, for a night at most."""
@@ -33,6 +33,7 @@ class SourceControl(AssetControl[Renewable]):
         self._flow_points = (self._column, self.asset.reads[0])
         self._available_kw, self._sleeps_until_s = 0.0, -inf
         self._probe, self._limits, self._is_hiding = HeadroomProbe(PROBE_PAUSE_S), InFlightSetpoints(), False
+        self._wanted, self._wanted_kw = InFlightSetpoints(), inf
         self._outputs, self._last_kw = InFlightSetpoints(), 0.0
         # Output that is only hoped for must not be what holds an import limit.
         self._hoped = Port(
@@ -65,7 +66,7 @@ class SourceControl(AssetControl[Renewable]):
         waited_s = max(port.timing.dead_time_s, CAUTIOUS_DELAY_S) + port.timing.age_s
         limit_kw, since_s = self._monitor.commanded_kw, clock_s - waited_s
         limit_kw = inf if limit_kw is None else self._limits.span(since_s, limit_kw)[0]
-        noticeable_kw = LEAD_SHARE * self.asset.rated_kw / 2
+        noticeable_kw = 0.6 * LEAD_SHARE * self.asset.rated_kw
         self._outputs.add(clock_s, output_kw, self._last_kw)
         is_rising = was_hiding and output_kw > self._outputs.span(since_s, output_kw)[0] + noticeable_kw
         self._last_kw, is_held_back = output_kw, output_kw > limit_kw - noticeable_kw or is_rising
@@ -136,6 +137,10 @@ class SourceControl(AssetControl[Renewable]):
         if limit_kw < (lead_kw := min(power_kw + LEAD_SHARE * rated_kw, rated_kw)):
             # Room that a battery would first have to make counts only a little at a time.
             limit_kw = min(lead_kw, known_kw + last.potential_kw(with_help=True))
+        self._wanted.add(image.tick.clock_s, min(self._wanted_kw, rated_kw), limit_kw)
+        self._wanted_kw = limit_kw
+        if self._is_hiding:
+            limit_kw = self._after_slower_devices(image, limit_kw)
         if cap_kw <= limit_kw + NOTICEABLE_KW:
             limit_kw, reason = cap_kw, "override"
         elif limit_kw >= rated_kw - NOTICEABLE_KW:
@@ -150,6 +155,13 @@ class SourceControl(AssetControl[Renewable]):
         self.send(image, "limit_kw", inf if reason == "no need to curtail" else limit_kw, reason)
         response = respond(image, self.port, self._monitor, min(power_kw, limit_kw))
         return response if self._monitor.is_deviating else None
+
+    def _after_slower_devices(self, image: ProcessImage, limit_kw: float) -> float:
+        """Hold a rise of the limit back, so that the output does not arrive before the room for it."""
+        clock_s, learned = image.tick.clock_s, image.ledger.learned
+        late_s = {name: it.get("dead_time_s", 0.0) + it.get("lag_s", 0.0) for name, it in learned.items()}
+        hold_s = max(late_s.values(), default=0.0) - late_s.get(self.name, CAUTIOUS_DELAY_S / 2)
+        return self._wanted.span(clock_s - hold_s + image.elapsed_s, limit_kw)[0]
 
     def finish(self, image: ProcessImage) -> None:
         if self._can_limit and not self._is_steered and self.unavailable_reason != LOCAL_MODE:

@@ -108,7 +108,8 @@ class StoreControl(StoringControl):
         if not self.is_usable:
             return []
         range_kw = self._range_kw(image)
-        low_kw, high_kw = self._monitor.within_reach(*range_kw)
+        low_kw = max(range_kw[0], -self._reach.tapered_kw(image, self._soc))
+        low_kw, high_kw = self._monitor.within_reach(low_kw, range_kw[1])
         forced_kw = image.overrides.get((self.name, "setpoint_kw"))
         wanted_kw = image.reference.target(self.name, self._column) if forced_kw is None else forced_kw
         headroom_kw = self.headroom_share * self._discharge_max_kw

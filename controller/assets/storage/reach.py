@@ -37,6 +37,14 @@ class Reach:
         taper_soc = image.ledger.learned.get(self._name, {}).get("taper_soc", 1.0)
         return taper_soc if taper_soc <= LATEST_TAPER_SOC else 1.0
 
+    def tapered_kw(self, image: ProcessImage, soc: float) -> float:
+        """Return the most to offer on its taper. That is a little above it, so that a better one shows."""
+        if (taper_soc := self.taper_soc(image)) == 1:
+            return inf
+        return (
+            self._store.charge_max_kw * max(1 - soc, 0.0) / (1 - taper_soc) + self._monitor.tolerance_kw / 2
+        )
+
     def observe(self, image: ProcessImage, soc: float, measured_kw: float | None) -> None:
         monitor, store = self._monitor, self._store
         self._saturated_soc = {it: self._saturated_soc.get(it, soc) for it in monitor.saturated_kw}

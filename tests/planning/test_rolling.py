@@ -119,6 +119,14 @@ def test_a_store_keeps_to_its_present_limits():
     assert expected(made, "battery", "soc") == approx([0.75, 0.9])
 
 
+def test_a_store_is_planned_along_its_learned_taper_and_above_its_own_floor():
+    assets = {"grid": grid([0.1, 0.9]), "load": load(20), "battery": battery()}
+    now = StoreState(0.5, 10, 10, taper_soc=0.5, floor_soc=0.4)
+    made = plan(2, assets, state={"stores": {"battery": now}}, options=ROLLING)
+    # The mean power is 10 kW times the room at the middle of the hour, as a share of the taper's 10 kWh.
+    assert expected(made, "battery", "soc") == approx([0.5 + 1 / 3, 0.4])
+
+
 def test_a_cycle_that_has_begun_runs_out_and_is_not_repeated():
     washer = {
         "type": "appliance",

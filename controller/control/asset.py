@@ -20,7 +20,13 @@ if TYPE_CHECKING:
 
 Settings = TypeVar("Settings", bound=Asset)
 Ranges = Mapping[str, tuple[float, float]]
-COMM_LOSS, LOCAL_MODE = "gives no readings", "is under local control"
+COMM_LOSS, LOCAL_MODE, FAULT = "gives no readings", "is under local control", "reports a fault"
+NOTHING_LEFT = "nothing is left to give way, so give large loads and sources limit_kw or on"
+CURES = {
+    COMM_LOSS: "emsd read says why, and one that reports seldom needs its own stale_after_s",
+    LOCAL_MODE: "switch it to remote when it is to be steered again",
+    FAULT: "look at its panel and clear the fault there",
+}
 
 
 class Rate(NamedTuple):
@@ -197,14 +203,14 @@ def check_availability(
     """Return why a device cannot be steered, if it cannot, and raise the alarm for that."""
     values = image.values(device)
     if values.get("fault"):
-        reason = "reports a fault"
+        reason = FAULT
     elif not values.get("remote", 1):
         reason = LOCAL_MODE
     elif not points.readable.isdisjoint(essential) and values.keys().isdisjoint(essential):
         reason = COMM_LOSS
     else:
         return None
-    image.decision.alarms[f"device:{device}"] = f"{device} {reason}"
+    image.decision.alarms[f"device:{device}"] = f"{device} {reason}; {CURES[reason]}"
     return reason
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from math import exp
 
-from controller.control.asset import DelayedAlarm
+from controller.control.asset import NOTHING_LEFT, DelayedAlarm
 from controller.control.estimate import DeadTimeEstimator
 from controller.control.identification import MeterClock
 from controller.control.image import ProcessImage
@@ -135,4 +135,4 @@ class CircuitMonitor:
             for limit in self.limits
             if self._carried[limit.row] > (1 + LIMIT_TOLERANCE) * limit.most + 0.05
         )
-        self._broken.update(image, next(broken, None))
+        self._broken.update(image, next((f"{it}; {NOTHING_LEFT}" for it in broken), None))

@@ -161,7 +161,9 @@ class Controller:
         if grid and grid.is_islanded:
             return None if self._dispatcher.island.lead else "the grid is lost and no asset is grid_forming"
         if grid and grid.power_kw is None and not self._meter_is_due(image):
-            image.decision.alarms["safe"] = "the grid meter is stale, so devices are on their safe values"
+            image.decision.alarms["safe"] = (
+                "the grid meter is stale, so devices are on their safe values; emsd read says why"
+            )
             return "the grid meter is stale"
         return None
 

@@ -24,6 +24,11 @@ from controller.site.model import Site
 UNBALANCED_KW = 0.1
 """A smaller imbalance raises no alarm."""
 
+IMBALANCES = {
+    1: "has a surplus that nothing can take; it needs a dump, a store or a source that can be limited",
+    -1: "lacks supply; look at its units, or give its loads limit_kw or on",
+}
+
 
 class Dispatcher:
     def __init__(self, site: Site, network: Network, assets: Sequence[AssetControl[Any]]) -> None:
@@ -144,7 +149,5 @@ class Dispatcher:
             if limit.priority is Priority.BALANCE and amount_kw > UNBALANCED_KW
         }
         for bus in self._buses.values():
-            problem = {1: "has a surplus that nothing can take", -1: "lacks supply"}.get(
-                signs.get(bus.row, 0)
-            )
+            problem = IMBALANCES.get(signs.get(bus.row, 0))
             bus.imbalance_alarm.update(image, problem and f"the bus {bus.name} {problem}")

@@ -183,15 +183,17 @@ class SetpointMonitor:
         if self.is_deviating:
             self._late_kw[self._direction] = measured_kw
         elif self._direction in self._late_kw:
-            self.is_deviating = (
-                self._direction * (self.commanded_kw - self._late_kw[self._direction]) > self.tolerance_kw
-            )
+            beyond_kw = self._direction * (self.commanded_kw - self._late_kw[self._direction])
+            self.is_deviating = beyond_kw > self.tolerance_kw / 2
+        elif not (self._direction or self._is_limit or self.saturated_kw):
+            # Others have taken over its part. Were it trusted for that, it would get the part back at once.
+            self.is_deviating = any(it * (self.commanded_kw - kw) > 0 for it, kw in self._late_kw.items())
         self._measure_gain(measured_kw, elapsed_s)
         # A device that has rebooted only needs to be told again.
         self.resend = self.is_deviating and not was_deviating
         if self.is_stalled and not self._is_limit:
             self.saturated_kw[self._direction], self._probe_kw = measured_kw, 1.25 * self.tolerance_kw
-        is_failing = self.is_deviating or (
+        is_failing = (self.is_deviating and self._direction) or (
             self._probing and abs(self._sent_kw - measured_kw) > self.tolerance_kw
         )
         self._failing_s = (
@@ -225,7 +227,9 @@ class SetpointMonitor:
     def _time_error(self, measured_kw: float, elapsed_s: float) -> float:
         """Return for how long it has been away from its setpoint without getting nearer."""
         error_kw = (self.commanded_kw or 0.0) - measured_kw
-        direction = (error_kw > self.tolerance_kw and not self._is_limit) - (error_kw < -self.tolerance_kw)
+        # One that is known to be late must get nearer than others to count as following.
+        above_kw, below_kw = (self.tolerance_kw / (1 + (it in self._late_kw)) for it in (1, -1))
+        direction = (error_kw > above_kw and not self._is_limit) - (error_kw < -below_kw)
         moved_kw = measured_kw - self._from_kw
         if not direction:
             if abs(moved_kw) > self.tolerance_kw / 2:

@@ -33,6 +33,7 @@ LEAST_DRAW_KW = 0.01
 SMALLEST_CAR_KWH = 10.0
 """No car's `soc` moves faster than that of a plug-in hybrid with this battery."""
 WAITING = "more urgent cars go first"
+NOT_OBEYING = "some charger is run by hand or ignores its limit"
 
 
 class CarParkControl(AssetControl[EvChargers]):
@@ -82,7 +83,9 @@ class CarParkControl(AssetControl[EvChargers]):
         plugged = sum(charger.stay is not None for charger in self._chargers)
         image.decision.measured[self.name] = {f"{self.asset.bus}_kw": -total_kw, "plugged": plugged}
         is_over = abs(total_kw) > (1 + LIMIT_TOLERANCE) * (self.asset.total_max_kw or inf) + 0.05
-        self._feeder_alarm.update(image, f"total_max_kw of {self.name} is exceeded" if is_over else None)
+        self._feeder_alarm.update(
+            image, f"total_max_kw of {self.name} is exceeded; {NOT_OBEYING}" if is_over else None
+        )
 
     def expected_kw(self, image: ProcessImage) -> float:
         return sum(port.controlled_kw for port in self.ports)

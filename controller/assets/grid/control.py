@@ -5,7 +5,7 @@ from math import inf
 
 from controller.assets.grid.metering import Metering, traded_kw
 from controller.assets.grid.settings import Grid
-from controller.control.asset import Context, DelayedAlarm, Ranges
+from controller.control.asset import NOTHING_LEFT, Context, DelayedAlarm, Ranges
 from controller.control.image import ProcessImage
 from controller.control.ledger import Event
 from controller.control.monitor import StuckValueDetector
@@ -62,7 +62,7 @@ class GridControl(ConnectionControl):
         if self._stuck.is_stuck_at(self.power_kw):
             self.power_kw = None
             image.decision.alarms[f"device:{self.name}"] = (
-                f"{self.name} shows the same power whatever happens"
+                f"{self.name} shows the same power whatever happens; restart the meter or its gateway"
             )
         self.port.flow_kw = 0.0 if self.is_islanded else self.power_kw
         self.port.controlled_kw = self.port.flow_kw or 0.0
@@ -206,7 +206,9 @@ class GridControl(ConnectionControl):
         noise_kw = LIMIT_TOLERANCE * self.asset.import_max_kw + 0.01
         holds = -export_kw - noise_kw <= power_kw <= import_kw + noise_kw
         side = "import" if power_kw > 0 else "export"
-        self._limit_alarm.update(image, None if holds else f"the grid's {side} limit is broken")
+        self._limit_alarm.update(
+            image, None if holds else f"the grid's {side} limit is broken; {NOTHING_LEFT}"
+        )
 
 
 create = GridControl

@@ -52,6 +52,7 @@ class SourceControl(AssetControl[Renewable]):
     def observe(self, image: ProcessImage) -> None:
         port, values, clock_s = self.port, self.read(image, *self._flow_points), image.tick.clock_s
         was_hiding, self._is_hiding, port.drifted_kw = self._is_hiding, False, 0.0
+        was_known = port.flow_kw is not None
         output_kw = port.flow_kw = values.get(self._flow_points[0], values.get(self._flow_points[1]))
         self.track(image, self._monitor, output_kw)
         if output_kw is None:
@@ -81,6 +82,7 @@ class SourceControl(AssetControl[Renewable]):
         # Counting a small excess over the limit as uncontrolled regulates it away.
         before_kw = port.controlled_kw
         port.controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
+        before_kw = before_kw if was_known else port.controlled_kw
         port.note_drift(clock_s, before_kw)
         # A limit that it has had the time to reach, and has not, was never in flight.
         allowed_kw = max(port.ceiling_kw, self._monitor.commanded_kw or 0.0) if is_held_back else 0.0

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean, pstdev
 
 from drivers.fleet import Fleet
@@ -23,6 +23,26 @@ class Meter:
     high_kw: float
 
 
+@dataclass
+class Trace:
+    """One meter's readings during one stage."""
+
+    samples: list[tuple[float, float]] = field(default_factory=list)
+    """Each is the time since the stage's command, and the power in kW."""
+    settled_from_s: float = math.inf
+    """When the last third of the stage began, in which the device should be at rest."""
+
+    @property
+    def settled_kw(self) -> list[float]:
+        return [value_kw for held_s, value_kw in self.samples if held_s >= self.settled_from_s]
+
+
+@dataclass(frozen=True)
+class Stage:
+    grid: Trace
+    own: Trace
+
+
 @dataclass(frozen=True)
 class Response:
     """Changes of the power into the bus."""
@@ -31,6 +51,7 @@ class Response:
     device_kw: float | None
     grid_kw: float
     noise_kw: float
+    stages: tuple[Stage, ...] = ()
 
 
 async def try_nudge(
@@ -52,11 +73,11 @@ async def try_nudge(
         if nudge.final is None:
             fleet.release(nudge.device)
             await fleet.flush(10)
-    grid = [grid_kw for grid_kw, _ in stages]
-    own = [own_kw for _, own_kw in stages]
+    grid = [stage.grid.settled_kw for stage in stages]
+    own = [stage.own.settled_kw for stage in stages]
     noise_kw = max(abs(fmean(grid[0]) - fmean(grid[2])) / 2, *map(pstdev, grid))
     device_kw = _step(own) * (-1 if nudge.point in CONSUMED else 1) if all(own) else None
-    return Response(nudge.expected_kw, device_kw, -_step(grid), noise_kw)
+    return Response(nudge.expected_kw, device_kw, -_step(grid), noise_kw, tuple(stages))
 
 
 def _step(stages: list[list[float]]) -> float:
@@ -66,16 +87,15 @@ def _step(stages: list[list[float]]) -> float:
 
 async def _hold(
     fleet: Fleet, nudge: Nudge, meter: Meter, setpoints: Mapping[str, float], hold_s: float
-) -> tuple[list[float], list[float]]:
-    """The grid's and the device's readings from the last third of the time."""
+) -> Stage:
+    """Command the setpoints for this long, and return what the grid meter and the device showed."""
     started_s = time.monotonic()
-    grid: list[float] = []
-    own: list[float] = []
-    while (held_s := time.monotonic() - started_s) < hold_s or not grid:
+    grid, own = Trace(), Trace()
+    while (held_s := time.monotonic() - started_s) < hold_s or not grid.settled_kw:
         fleet.command(nudge.device, setpoints)
         await asyncio.sleep(SAMPLE_S)
         await fleet.refresh(1.0)
-        readings = fleet.readings()
+        readings, read_s = fleet.readings(), time.monotonic() - started_s
         if not (at_grid := readings[meter.device].get("power_kw")):
             raise Aborted(f"the grid meter fell silent: {fleet.problems().get(meter.device, 'no value')}")
         if setpoints is nudge.moved and not meter.low_kw <= at_grid.value <= meter.high_kw:
@@ -85,10 +105,11 @@ async def _hold(
         if held_s >= hold_s * 2 / 3:
             if problem := fleet.problems().get(nudge.device):
                 raise Aborted(f"{nudge.device}: {problem}")
-            grid.append(at_grid.value)
-            if reading := readings[nudge.device].get(nudge.point):
-                own.append(reading.value)
-    return grid, own
+            grid.settled_from_s = own.settled_from_s = min(grid.settled_from_s, read_s)
+        grid.samples.append((read_s, at_grid.value))
+        if reading := readings[nudge.device].get(nudge.point):
+            own.samples.append((read_s, reading.value))
+    return Stage(grid, own)
 
 
 def fault_in(response: Response, nudge: Nudge) -> str | None:
@@ -103,7 +124,7 @@ def fault_in(response: Response, nudge: Nudge) -> str | None:
         return change_kw is None or abs(change_kw) < 1e-4 * abs(expected_kw)
 
     if response.noise_kw > max(abs(expected_kw), abs(grid_kw)) / 3:
-        return "the site's load moved too much to tell; try a larger --kw, or a quieter time"
+        return "the site's load moved too much to tell; try a larger --kw, a longer --hold, or a quieter time"
     grid_is_still = is_still(grid_kw) or abs(grid_kw) < 3 * response.noise_kw
     if agree(grid_kw, expected_kw):
         if device_kw is None or agree(device_kw, expected_kw):

@@ -8,7 +8,7 @@
 # Then give the devices their real addresses, one at a time, and for each:
 #
 #   emsd scan HOST            prints the section for a SunSpec device
-#   emsd nudge SITE ASSET     moves it a little, and checks sign and scale against the grid meter
+#   emsd nudge SITE ASSET     moves it a little, checks sign and scale against the grid meter, and times it
 #   emsd run SITE --dry-run   reads and plans, but writes nothing
 #
 # Units are kW, kWh and hours. Power is positive into the site: import, generation, discharge.

@@ -28,6 +28,17 @@ FOLLOWING = {
     "safe": "on safe values",
     "waiting": "waiting for the grid meter",
 }
+LEARNED = {
+    "dead_time_s": "answers after {:.1f} s",
+    "lag_s": "lag {:.1f} s",
+    "settle_s": "settled after {:.1f} s",
+    "gain": "gives {:.0%} of its setpoint",
+    "delay_s": "reads {:.1f} s late",
+    "refresh_s": "new reading every {:.1f} s",
+    "start_delay_s": "starts in {:.0f} s",
+    "taper_soc": "charges more slowly above {:.0%}",
+}
+SAYS_NOTHING = {("lag_s", 0), ("gain", 1), ("taper_soc", 1)}
 
 
 def command(
@@ -100,6 +111,9 @@ def _print(status: dict[str, Any]) -> None:
         terminal.print(_text([line], style))
     terminal.print()
     terminal.print(_devices(status))
+    if lines := list(_learned_lines(status)):
+        terminal.print()
+        terminal.print(_text(lines))
     circuits = status.get("circuits", {})
     if any(each["parent"] or each["phase_max_a"] for each in circuits.values()):
         terminal.print()
@@ -165,6 +179,25 @@ def _devices(status: dict[str, Any]) -> "Table":
         if readings or asset["setpoints"]:
             table.add_row(_text([name], "bold"), health, _text(readings), _text(setpoints))
     return table
+
+
+def _learned_lines(status: dict[str, Any]) -> Iterator[str]:
+    """Yield what has been measured of each device. A daemon of an earlier release measures nothing."""
+    for name, asset in status["assets"].items():
+        if (learned := asset.get("learned")) is None:
+            continue
+        parts = [
+            words.format(learned[key])
+            for key, words in LEARNED.items()
+            if key in learned and (key, learned[key]) not in SAYS_NOTHING
+        ]
+        if status["kinds"][asset["type"]]["is_connection"]:
+            if asset["wired"] and "delay_s" not in learned:
+                parts.insert(0, "delay not yet measured")
+        elif asset["setpoints"] and "dead_time_s" not in learned:
+            parts.insert(0, "response time not yet measured")
+        if parts:
+            yield f"{name}: {', '.join(parts)}"
 
 
 def _circuits(circuits: dict[str, Any]) -> "Table":

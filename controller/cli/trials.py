@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from controller.cli.read import Row
-from controller.network.topology import POWER
+from controller.network.topology import IMPORT, PHASE_CURRENTS, POWER, ROOT, Phases
 from controller.site.asset import Asset
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.model import Site
@@ -49,6 +49,26 @@ def _circuit_rooms_kw(site: Site, asset: Asset, rows: Mapping[tuple[str, str], R
             yield circuit.max_kw - abs((metered and metered.value) or 0.0)
 
 
+def _fuse_rooms_kw(
+    site: Site, asset: Asset, own: Mapping[str, float], rows: Mapping[tuple[str, str], Row]
+) -> Iterator[float]:
+    """Yield the move that would fill each fuse above the asset, on each phase that the asset loads."""
+    network, phases = site.network, asset.wired_phases
+    if count := getattr(asset, "phases", None):
+        # A car may take fewer phases than its charger has, and nothing says which.
+        phases = Phases.unknown(max(int(own.get("phases") or count), 1), IMPORT)
+    kw_per_a = network.voltage_v / 1000
+    for name in network.path(asset.circuit):
+        if (fuse_a := network.circuits[name].phase_max_a) is None:
+            continue
+        meter = site.grid_name if name == ROOT else name
+        read = {point: it.value for (at, point), it in rows.items() if at == meter and it.value is not None}
+        even_a = read.get("power_kw", 0.0) / kw_per_a / len(PHASE_CURRENTS)
+        for point, share in zip(PHASE_CURRENTS, phases.importing, strict=True):
+            if share:
+                yield (fuse_a - abs(read.get(point, even_a))) * kw_per_a / share
+
+
 def meter_of(site: Site) -> Meter:
     for name, grid in site.of(Connection).items():
         if grid.device and "power_kw" in grid.device.readable:
@@ -74,7 +94,10 @@ def plan_nudge(site: Site, device_id: str, rows: Iterable[Row], size_kw: float |
     # A wrong sign sends it the other way, so there must be room on both sides.
     room_kw = min(at_grid.value - meter.low_kw, meter.high_kw - at_grid.value)
     circuit_kw = min(_circuit_rooms_kw(site, asset, by_point), default=math.inf)
-    nudge = move(Trial(device_id, device, values, size_kw, min(room_kw, circuit_kw), -meter.low_kw))
+    fuse_kw = min(_fuse_rooms_kw(site, asset, values, by_point), default=math.inf)
+    nudge = move(Trial(device_id, device, values, size_kw, min(room_kw, circuit_kw, fuse_kw), -meter.low_kw))
+    if fuse_kw <= 0 or abs(nudge.expected_kw) > fuse_kw:
+        raise Aborted(f"a fuse above {device_id} has no room either way; try a smaller --kw, or later")
     if circuit_kw <= 0 or abs(nudge.expected_kw) > circuit_kw:
         raise Aborted(f"the circuit of {device_id} has no room either way; try a smaller --kw, or later")
     if room_kw <= 0 or abs(nudge.expected_kw) > room_kw:

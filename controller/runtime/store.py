@@ -26,6 +26,10 @@ Loaded = TypeVar("Loaded")
 log = logging.getLogger(__name__)
 
 
+class StateInUse(InputError):
+    """Another process holds the state folder's lock."""
+
+
 class Store:
     def __init__(self, folder: Path, largest_bytes: int = LARGEST_BYTES) -> None:
         self.archive = Archive(folder)
@@ -171,7 +175,7 @@ def _lock(folder: Path) -> int:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
-        raise InputError(
+        raise StateInUse(
             "another emsd is already running on this state", "stop it, or give another --state-dir", folder
         ) from None
     return descriptor

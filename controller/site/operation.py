@@ -13,7 +13,7 @@ class Control(Settings):
     stale_after_s: Positive = 10.0
     """An older reading counts as missing."""
     settle_s: Positive | None = None
-    """How long a new setpoint takes to show on every meter. Without it, that is measured for each device."""
+    """Overrides, for all devices, the learned time that a new setpoint takes to show on every meter."""
     response_s: Positive = 30.0
     """A device that has not followed its setpoint for this long is planned around."""
 

@@ -54,6 +54,12 @@ class AssetStatus(Document):
     """Flows and levels, named and signed as in a plan."""
     planned: dict[str, float] = {}
     """What the plan expects of the present step."""
+    learned: dict[str, float] = {}
+    """What has been measured of the device; a figure is absent until then. It starts to follow a setpoint
+    after `dead_time_s`, with the time constant `lag_s`, and gives `gain` times what it is told. The grid
+    meter shows the step after `settle_s`. Readings change every `refresh_s`, and the grid meter's are
+    `delay_s` behind the devices'. A unit takes `start_delay_s` to start. A store charges more slowly above
+    `taper_soc`."""
     part_of: str | None = None
     """A charger's car park."""
     car: Car | None = None
@@ -272,6 +278,7 @@ def _device_status(
         setpoints=dict.fromkeys(sorted(writable)) | {point: _tidy(s.value) for point, s in setpoints.items()},
         reasons={point: setpoint.reason for point, setpoint in setpoints.items()},
         problems=_problems(snapshot, subjects),
+        learned=snapshot.ledger.learned.get(device, {}),
     )
     if stay := snapshot.ledger.stays.get(device):
         status.car = Car(

@@ -29,7 +29,7 @@ class Bench(RawModbus):
 
     def __init__(self, folder, gain=1, meter_sign=1):
         super().__init__({(1, 3): {}, (2, 3): {0: 800, 10: 0, 11: 0}}, fill=0)
-        self.gain, self.meter_sign = gain, meter_sign
+        self.gain, self.meter_sign, self.state = gain, meter_sign, folder / "state"
         points = {"soc": {"address": 0, "scale": 0.001}, "power_kw": {"address": 2, **WATTS}}
         points["setpoint_kw"] = {"address": 10, **WATTS}
         self.site = write_site(
@@ -49,7 +49,8 @@ class Bench(RawModbus):
         return super()._answer(unit, request)
 
     async def nudge(self, *options, **how):
-        return await asyncio.to_thread(emsd, "nudge", self.site, "battery", "--hold", 0.6, *options, **how)
+        options = ("--hold", 0.6, "--state-dir", self.state, *options)
+        return await asyncio.to_thread(emsd, "nudge", self.site, "battery", *options, **how)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +67,7 @@ async def test_a_nudge_finds_a_wrong_sign_and_puts_the_device_back(tmp_path, wir
     result = json.loads(done.stdout)
     assert (done.returncode, result["passed"], result["expected_kw"]) == (int(bool(words)), not words, 10)
     assert (words or "") in (result["fault"] or "")
+    assert (result["kept"], bool(result["learned"])) == (not words, not words)
     assert [words for *_, words in bench.writes] == [[0, 0], [0, 10_000], [0, 0]]
 
 
@@ -102,7 +104,7 @@ async def test_a_nudge_that_breaks_the_grid_limit_is_taken_back_at_once(tmp_path
 async def test_a_nudge_that_is_interrupted_puts_the_device_back(tmp_path):
     async with Bench(tmp_path) as bench:
         process = await asyncio.create_subprocess_exec(
-            *EMSD, "nudge", bench.site, "battery", "--yes", "--hold", "2"
+            *EMSD, "nudge", bench.site, "battery", "--yes", "--hold", "2", "--state-dir", bench.state
         )
         await until(lambda: bench.setpoint_w)
         process.terminate()

@@ -180,7 +180,8 @@ def commissioning(folder):
         write("site.yaml", site(assets, control={"period_s": 0.1}))
         offer.document(("scan",), json.loads(printed(f"scan 127.0.0.1:{port} --unit 3 --json")))
         note_json(offer, "read site.yaml")
-        note_json(offer, "nudge site.yaml battery --yes --hold 0.5", status=(0, 1))
+        with patch.dict("os.environ", STATE_DIRECTORY=str(folder / "state")):
+            note_json(offer, "nudge site.yaml battery --yes --hold 0.5", status=(0, 1))
     return offer
 
 

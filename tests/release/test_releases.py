@@ -8,6 +8,14 @@ from tests.release.offers import FOLDER, RELEASES, Offer, as_text, from_text, lo
 from tests.release.state import remembered
 from tests.release.survey import SURVEYS
 
+INTENDED_CHANGES = {
+    # The settling time is learned for each device, and a site that states one still gets it.
+    ("0.1.0", "site_keys"): [
+        "site > control > settle_s: default=4 became ['default=null', 'null', 'number']"
+    ],
+}
+"""The only exceptions, by release and subject. Each must match exactly, so it excuses nothing else."""
+
 
 @pytest.mark.parametrize("subject", SURVEYS)
 def test_nothing_released_is_gone_or_changed_in_kind(subject, tmp_path):
@@ -16,7 +24,8 @@ def test_nothing_released_is_gone_or_changed_in_kind(subject, tmp_path):
     assert records
     for record in records:
         lost = losses(from_text(record.read_text(encoding="utf-8")), today)
-        assert not lost, "\n".join([f"since {record.parent.name}:", *lost])
+        intended = INTENDED_CHANGES.get((record.parent.name, subject), [])
+        assert lost == intended, "\n".join([f"since {record.parent.name}:", *lost])
 
 
 def cut_to(recorded, today):

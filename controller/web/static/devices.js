@@ -2,7 +2,7 @@
 
 import * as actions from "./actions.js";
 import { h } from "./dom.js";
-import { amount, duration, number, pointLabel, pointValue, reasonText, when } from "./format.js";
+import { amount, capital, duration, number, percent, pointLabel, pointValue, reasonText, when } from "./format.js";
 import { CIRCUIT_METER } from "./kinds.js";
 import { badge } from "./parts.js";
 
@@ -38,7 +38,7 @@ function deviceRow(status, name, device, asset) {
     { "data-device": name },
     h("div.who", {}, badge(asset), h("div", {}, h("h3", {}, name), kind)),
     h("div.health", {}, health(device)),
-    h("div.readings", {}, readings(device), car, problems),
+    h("div.readings", {}, readings(device), car, learnedLine(device, asset), problems),
     h("div.setpoints", {}, setpoints),
     h("div.buttons", {}, buttons),
   );
@@ -70,6 +70,27 @@ function setpointLine(point, { setpoints, reasons }) {
   if (reason == null) return pointLine("div", point, "not set", h("span.why", {}, "under its own control"));
   const why = h(reason === "override" ? "span.why.info" : "span.why", {}, reasonText(reason));
   return pointLine("div", point, value == null ? "none" : pointValue(point, value), why);
+}
+
+const seconds = (value) => amount(value, "s", 1);
+// A figure that says nothing, such as a gain of one, is left out.
+const LEARNED = {
+  dead_time_s: (value) => `answers after ${seconds(value)}`,
+  lag_s: (value) => value >= 0.05 && `lag ${seconds(value)}`,
+  settle_s: (value) => `settled after ${seconds(value)}`,
+  gain: (value) => value !== 1 && `gives ${percent(value)} of its setpoint`,
+  delay_s: (value) => `reads ${seconds(value)} late`,
+  refresh_s: (value) => `new reading every ${seconds(value)}`,
+  start_delay_s: (value) => `starts in ${duration(value)}`,
+  taper_soc: (value) => value < 1 && `charges more slowly above ${percent(value)}`,
+};
+
+function learnedLine({ learned, setpoints, wired }, { is_connection: isGrid }) {
+  const parts = Object.entries(LEARNED).map(([key, words]) => key in learned && words(learned[key]));
+  if (isGrid ? wired && !("delay_s" in learned) : Object.keys(setpoints).length && !("dead_time_s" in learned))
+    parts.unshift(`${isGrid ? "delay" : "response time"} not yet measured`);
+  const text = parts.filter(Boolean).join(", ");
+  return text ? h("div.learned.quiet.small", {}, capital(text)) : null;
 }
 
 function carLine(car, now) {

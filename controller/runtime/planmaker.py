@@ -13,9 +13,9 @@ from controller.planning.state import State
 from controller.runtime.request import PlanRequest
 from controller.series.source import SeriesSource
 from controller.site.model import Site
+from controller.tariff.demand import PEAK_MARGIN
 from controller.tariff.tariff import Tariff
 
-PEAK_MARGIN = 0.1
 LONGEST_SHARED_MIN = 60
 """Setpoints hold until the next plan; left to each scenario, they would promise foresight."""
 

@@ -20,6 +20,8 @@ from controller.tariff.standing import Peak, Standing, Window
 if TYPE_CHECKING:
     from controller.tariff.rows import Rows
 
+PEAK_MARGIN = 0.1
+"""How far below each peak a rolling plan aims, unless it knows the future."""
 BURST_SHARE = 0.2
 """How far above the peak a window may spend its unused allowance."""
 ROUNDING_KW = 1e-9

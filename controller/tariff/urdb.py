@@ -91,6 +91,9 @@ class Urdb:
         rates: list[Rate] = getattr(self._record, field)[period]
         for index, rate in enumerate(rates):
             self._name_extras(rate, (field, period, index))
+            if "rate" not in rate.model_fields_set:
+                cause, remedy = "this tier has no rate, so it counts as 0", "give its rate, even if that is 0"
+                self.warnings.append(self._file.error((field, period, index), cause, remedy))
         bounds = [0.0, *(inf if rate.max is None else rate.max for rate in rates[:-1])]
         for index, (low, high) in enumerate(pairwise(bounds)):
             if not low < high < inf:

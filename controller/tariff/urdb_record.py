@@ -127,7 +127,9 @@ class RecordFile:
         """Take names in any case, and an empty field as an absent one."""
         fields: dict[str, Any] = {}
         for key, value in pairs:
-            if value not in (None, "", []) and fields.setdefault(key.strip().lower(), value) != value:
+            if value in (None, "", []):
+                continue
+            if (known := fields.setdefault(key.strip().lower(), value)) is not value and known != value:
                 raise self.error((key,), "this is given twice, with different values", "keep one")
         return fields
 

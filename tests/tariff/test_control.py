@@ -1,5 +1,7 @@
 """The control step under demand charges and tiers, and what it meters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from controller.control.cycle import Controller
 from controller.control.ledger import Ledger
 from controller.control.tick import Points, Tick
+from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
 from controller.tariff.tariff import Tariff
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
@@ -72,6 +75,16 @@ def test_minutes_before_the_start_earn_no_allowance():
     rig = shaving(peak_price_per_kw=10, initial={"peak_kw": 50})
     rig.seconds = 420
     assert max(rig.run(30)[5:]) == approx(50, abs=0.3)
+
+
+def test_a_plan_made_late_in_a_window_does_not_lift_the_peak_by_its_margin():
+    rig = shaving(peak_price_per_kw=10, initial={"peak_kw": 50})
+    rig.run(240)
+    # The plan aims at 50 kW, and counts the four minutes so far as 45 kW.
+    power_kw = np.array([[50 + 5 * 240 / 660, *[50] * 23]])
+    steps = TimeGrid(np.append(START_S + 240, rig.plan.grid.edges_s[1:]), rig.site.timezone)
+    rig.plan = replace(rig.plan, grid=steps, assets={"grid": {"power_kw": power_kw}})
+    assert rig.run(10)[-1] == approx(50, abs=0.4)
 
 
 def test_stored_energy_is_never_worth_passing_the_planned_peak():

@@ -121,6 +121,11 @@ def test_a_field_that_is_not_billed_is_named(tmp_path, field, value):
     assert site.grid.unbilled == (field,)
 
 
+def test_a_tier_without_a_rate_is_not_free_in_silence(tmp_path):
+    ((_, cause, _),) = warnings_of(on_record(tmp_path, RECORD | {"flatdemandstructure": [[{"rate": None}]]}))
+    assert "flatdemandstructure.0.0: this tier has no rate" in cause
+
+
 def test_an_expired_record_is_used_with_a_warning_and_empty_fields_get_none(tmp_path):
     record = RECORD | {"enddate": 1451520000, "demandratchetpercentage": [0] * 12, "energycomments": "x"}
     ((_, cause, _),) = warnings_of(on_record(tmp_path, record))
@@ -143,6 +148,7 @@ def test_an_expired_record_is_used_with_a_warning_and_empty_fields_get_none(tmp_
         (RECORD | {"energyweekdayschedule": ALWAYS[1:]}, "energyweekdayschedule: .* 12 items"),
         (RECORD | {"fixedchargefirstmeter": "free"}, "fixedchargefirstmeter: .* number"),
         ({"items": [RECORD, RECORD | {"label": "other"}]}, "there are 2 records"),
+        (RECORD | {"mincharge": float("nan")}, "mincharge: .* finite"),
         ({"items": []}, "no rate record"),
         ({"label": "abc", "name": "minimal"}, "detail=full"),
         ({"error": {"code": "API_KEY_MISSING"}}, "API_KEY_MISSING"),

@@ -95,7 +95,8 @@ class SourceControl(AssetControl[Renewable]):
         return self._can_limit and not self.unavailable_reason and self.port.flow_kw is not None
 
     def expected_kw(self, image: ProcessImage) -> float:
-        return self.port.controlled_kw
+        # What is curtailed counts too, or the rules would never see a surplus to use.
+        return max(self.port.controlled_kw, self._available_kw * self._is_steered)
 
     def offers(self, image: ProcessImage) -> list[Offer]:
         if not self._is_steered:

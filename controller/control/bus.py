@@ -1,7 +1,7 @@
 """One bus: who is on it, and what its meters say of the demand that no setpoint controls."""
 
 from collections.abc import Sequence
-from math import inf
+from math import exp, inf
 from typing import Any
 
 from controller.control.asset import AssetControl, DelayedAlarm
@@ -15,10 +15,18 @@ from controller.control.roles import (
     RegulatingControl,
     StoringControl,
 )
-from controller.control.tuning import CAUTIOUS_DELAY_S, TANK_CORRECTION_H
+from controller.control.tuning import (
+    CAUTIOUS_DELAY_S,
+    NOTICEABLE_KW,
+    SHORTFALL_MEMORY_S,
+    SHORTFALL_PEAK_S,
+    TANK_CORRECTION_H,
+)
 from controller.network.priority import Priority
 from controller.network.topology import POWER, Row
+from controller.site.asset import Asset
 from controller.site.model import Site
+from controller.site.roles import Forecasted
 
 
 class Bus:
@@ -33,9 +41,12 @@ class Bus:
         self.units = [each for each in self.members if isinstance(each, CommittedControl)]
         self.regulators: list[RegulatingControl] = [*self.stores, *self.units]
         self.inverters = [unit for unit in self.units if unit.passes_on == name]
+        self.has_free_supply = any(_feeds_unasked(each.asset, name) for each in self.members)
         self.imbalance_alarm = DelayedAlarm(f"balance:{name}", site)
-        self._not_loads = [port for asset, port in self.ports if asset not in self.loads]
+        self._not_loads = [(asset, port) for asset, port in self.ports if asset not in self.loads]
+        self._offsets = {port: DeadTimeEstimator() for _, port in self._not_loads}
         self._passed_ports = [port for asset, port in self.ports if asset not in self.inverters]
+        self._made_up_kw = 0.0
         self._estimator, self._probe, self._arrived = (
             DeadTimeEstimator(),
             HeadroomProbe(),
@@ -62,6 +73,7 @@ class Bus:
             rating_kw = sum(inverter.rating_kw for inverter in self.inverters) or 1.0
             for inverter in self.inverters:
                 inverter.carry(image, net_kw * inverter.rating_kw / rating_kw, is_metered)
+        self._made_up_kw = 0.0 if self._is_buffered else self._make_up_kw(image)
 
     def demand_kw(self, image: ProcessImage) -> float:
         """Return what the offers must put into the bus together."""
@@ -70,9 +82,7 @@ class Bus:
         if self.is_on_grid or self.shows_imbalance(image):
             return self._estimate_kw(image, [port for _, port in self.ports], 0.0)
         self._estimator.value = None
-        others_kw = sum(
-            port.flow_kw - port.controlled_kw for port in self._not_loads if port.flow_kw is not None
-        )
+        others_kw = sum(self._uncontrolled_kw(image, *each) for each in self._not_loads)
         return sum(load.baseline_kw or 0.0 for load in self.loads) + self._probe_kw(image) - others_kw
 
     def limits(self, demand_kw: float) -> list[Limit]:
@@ -82,11 +92,14 @@ class Bus:
             cause = "the cheapest way to balance" if self.is_on_grid else "the island's balance"
         unmet_kw = 0.0 if self.is_electric else max(demand_kw, 0.0)
         limits = [
-            Limit(self.row, 0.0, cause, Priority.BALANCE),
+            Limit(self.row, self._made_up_kw, cause, Priority.BALANCE),
             Limit(self.row, unmet_kw, cause, Priority.BALANCE, sign=-1),
         ]
         if unmet_kw:
             limits.append(Limit(self.row, 0.0, cause, Priority.THERMAL_LOAD, rank=inf, sign=-1))
+        if self._made_up_kw:
+            # It may be more than is needed, so no load is cut and no unit is started for it.
+            limits.append(Limit(self.row, -self._made_up_kw, cause, Priority.RESERVE, rank=-inf, sign=-1))
         return limits
 
     def offers(self, image: ProcessImage) -> list[Offer]:
@@ -116,6 +129,14 @@ class Bus:
 
     def _are_metered(self, members: Sequence[RegulatingControl]) -> bool:
         return bool(members) and all(port.is_metered for asset, port in self.ports if asset in members)
+
+    def _uncontrolled_kw(self, image: ProcessImage, asset: AssetControl[Any], port: Port) -> float:
+        """Return what a port gives beside its offers. A setpoint that is on its way is no part of that."""
+        offset, flow_kw = self._offsets[port], port.controlled_kw if port.flow_kw is None else port.flow_kw
+        low_kw = high_kw = port.controlled_kw
+        if self.is_electric and port.flow_kw is not None and not asset.unavailable_reason:
+            low_kw, high_kw = port.span_kw(image.sampled_s) if offset.value is not None else (low_kw, high_kw)
+        return offset.update(flow_kw - high_kw, flow_kw - low_kw)
 
     def _estimate_kw(self, image: ProcessImage, ports: Sequence[Port], offset_kw: float) -> float:
         low_kw = high_kw = offset_kw
@@ -189,9 +210,30 @@ class Bus:
             else:
                 load.baseline_kw = max((forecast_kw or 0.0) + (correction_kw or 0.0) / len(loads), 0.0)
 
+    @property
+    def _is_buffered(self) -> bool:
+        """Say whether something makes up for a small error without being told."""
+        return self.is_electric or any(tank.can_give_more for tank in self.stores)
+
+    def _make_up_kw(self, image: ProcessImage) -> float:
+        """Return what to ask for beyond the demand, because units give less than they are counted on for.
+
+        A unit also gives less when it turns itself down, so this grows only while demand may be unmet.
+        """
+        unmet_kw = sum(_unmet_kw(image, load) for load in self.loads)
+        for asset, port in self.ports:
+            if isinstance(asset, CommittedControl) and port.controlled_kw < 0:
+                # A converter that falls short may be starved of its input.
+                unmet_kw += asset.shortfall_kw(asset.asset.main_bus)
+        kept_kw = self._made_up_kw * exp(-image.elapsed_s / SHORTFALL_MEMORY_S)
+        peak_kw = self._made_up_kw * exp(-image.elapsed_s / SHORTFALL_PEAK_S)
+        short_kw = sum(unit.shortfall_kw(self.name) for unit in self.units)
+        made_up_kw = min(kept_kw + unmet_kw, max(short_kw, peak_kw))
+        return made_up_kw if made_up_kw > NOTICEABLE_KW else 0.0
+
     def _probe_kw(self, image: ProcessImage) -> float:
         """A heat meter shows only what arrives. If no tank can give more, some extra reveals the demand."""
-        if self.is_electric or any(tank.can_give_more for tank in self.stores):
+        if self._is_buffered:
             return 0.0
         shown_kw = [
             load.baseline_kw or 0.0
@@ -211,6 +253,20 @@ class Bus:
 def _flow_kw(port: Port) -> float:
     """Return the flow, or the end of its assumed range that is nearer to zero."""
     return min(port.assumed_kw, key=abs) if port.flow_kw is None else port.flow_kw
+
+
+def _feeds_unasked(asset: Asset, bus: str) -> bool:
+    """Say whether it feeds the bus with a by-product, or as the weather has it."""
+    if asset.main_bus == bus:
+        return isinstance(asset, Forecasted) and not asset.consumes
+    return bus in asset.source_buses or any(it.get(bus, 0) > 0 for it in asset.conversions(lambda _: 1.0))
+
+
+def _unmet_kw(image: ProcessImage, load: DemandControl) -> float:
+    """Return the most that a load may be short of. Its meter alone cannot tell."""
+    if load.port.flow_kw is None:
+        return 0.0
+    return max(image.values(load.name).get("natural_kw", inf) + load.port.flow_kw, 0.0)
 
 
 def _share_out(image: ProcessImage, loads: Sequence[DemandControl], left_kw: float) -> None:

@@ -12,7 +12,7 @@ from controller.control.image import ProcessImage
 from controller.control.offers import Limit
 from controller.control.program import Level
 from controller.control.roles import CommittedControl
-from controller.control.tuning import MOST_TRIALS, SURPLUS_BORNE_S
+from controller.control.tuning import MOST_TRIALS, SURPLUS_BORNE_S, THERMAL_SURPLUS_BORNE_S
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, POWER
 
@@ -22,6 +22,7 @@ Losses = Mapping[Level, float]
 class Commitment:
     def __init__(self, units: Sequence[CommittedControl]) -> None:
         self._units = list(units)
+        self._unbalanced: set[str] = set()
         self._unbalanced_s = 0.0
 
     def settle(
@@ -30,8 +31,9 @@ class Commitment:
         """Return the allocation after any switching. `allocate` is told which unit has just changed."""
         allocation = allocate(None)
         losses = _losses(allocation)
-        unbalanced = any(priority is Priority.BALANCE for priority, _ in losses)
-        self._unbalanced_s = self._unbalanced_s + image.elapsed_s if unbalanced else 0.0
+        excesses = allocation.program.excesses(allocation.point) if losses else []
+        self._unbalanced = {limit.row.subject for limit, _ in excesses if limit.priority is Priority.BALANCE}
+        self._unbalanced_s = self._unbalanced_s + image.elapsed_s if self._unbalanced else 0.0
         trials, switched = MOST_TRIALS, set[CommittedControl]()
         while losses and trials > 0:
             best: tuple[CommittedControl, Allocation, Losses] | None = None
@@ -46,7 +48,8 @@ class Commitment:
             if best is None:
                 break
             unit, losses = best[0], best[2]
-            unit.intervene(image, _reason(unit, allocation))
+            limit = _limit_behind(unit, allocation)
+            unit.intervene(image, _reason(unit, limit), is_for_surplus=bool(limit and _is_surplus(limit)))
             switched.add(unit)
             allocation = allocate(unit)
         if trials <= 0:
@@ -64,7 +67,9 @@ class Commitment:
     def _may_switch(self, unit: CommittedControl, level: Level) -> bool:
         """Water or an island's rotating mass takes a short surplus, so a running unit is spared for that."""
         is_stop = unit.runs and not unit.is_about_to_start
-        return not is_stop or level[0] is not Priority.BALANCE or self._unbalanced_s > SURPLUS_BORNE_S
+        is_thermal = not unit.is_electric and self._unbalanced <= {unit.asset.main_bus}
+        borne_s = THERMAL_SURPLUS_BORNE_S if is_thermal else SURPLUS_BORNE_S
+        return not is_stop or level[0] is not Priority.BALANCE or self._unbalanced_s > borne_s
 
 
 def _losses(allocation: Allocation) -> Losses:
@@ -87,14 +92,17 @@ def _is_best(
     return best is None or _improved(best[2], losses, unit.tolerance_kw) is not None
 
 
-def _reason(unit: CommittedControl, allocation: Allocation) -> str:
+def _limit_behind(unit: CommittedControl, allocation: Allocation) -> Limit | None:
     program = allocation.program
     broken = [limit for limit, _ in program.excesses(allocation.point) if limit.priority >= Priority.LIMIT]
     binding = [program.limits[index] for index in program.binding(allocation.point)]
     rows = {row for port in unit.ports for row in port.effects}
     # A limit says more than the balance that is bound along with it.
     binding.sort(key=lambda limit: (not limit.row.direction, limit.sign, -limit.priority))
-    limit = next((limit for limit in (*broken, *binding) if limit.row in rows), None)
+    return next((limit for limit in (*broken, *binding) if limit.row in rows), None)
+
+
+def _reason(unit: CommittedControl, limit: Limit | None) -> str:
     if limit is None:
         return "a limit elsewhere on the site"
     bus = POWER if limit.row.direction else limit.row.subject

@@ -26,6 +26,8 @@ class AggregateStorage(NamedTuple):
     fill: float | None
     """The share of their bands that is filled, or None without a store."""
     band_kwh: float
+    has_free_supply: bool = True
+    """Whether the weather or a by-product feeds their bus, and so needs room in them."""
 
 
 @dataclass
@@ -78,10 +80,10 @@ def reference_by_rules(
 def _storage(groups: Mapping[str, str], buses: Sequence[Bus]) -> dict[str, AggregateStorage]:
     stores = {}
     for group in set(groups.values()):
-        contents = [
-            it.content for bus in buses if groups[bus.name] == group for it in bus.stores if it.is_usable
-        ]
+        members = [bus for bus in buses if groups[bus.name] == group]
+        contents = [it.content for bus in members for it in bus.stores if it.is_usable]
         band_kwh = sum(content.band_kwh for content in contents)
         held_kwh = sum(content.held_kwh for content in contents)
-        stores[group] = AggregateStorage(held_kwh / band_kwh if band_kwh else None, band_kwh)
+        fill = held_kwh / band_kwh if band_kwh else None
+        stores[group] = AggregateStorage(fill, band_kwh, any(bus.has_free_supply for bus in members))
     return stores

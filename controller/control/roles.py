@@ -19,7 +19,7 @@ class ConnectionControl(AssetControl[Any]):
         """Compare the meter with accounts of the other flows on the bus."""
 
     def note_demand(self, image: ProcessImage, demand_kw: float) -> None:
-        """Learn the uncontrolled demand, before `limits` is asked."""
+        """Learn the uncontrolled demand, with no generation taken off, before `offers` and `limits`."""
 
 
 class DemandControl(AssetControl[Any]):
@@ -110,9 +110,13 @@ class CommittedControl(RegulatingControl):
     def can_switch(self, image: ProcessImage) -> bool:
         raise NotImplementedError
 
-    def intervene(self, image: ProcessImage, reason: str) -> None:
+    def intervene(self, image: ProcessImage, reason: str, is_for_surplus: bool) -> None:
         """Switch against the reference, and stay so for a while."""
         raise NotImplementedError
+
+    def shortfall_kw(self, bus: str) -> float:
+        """Return how much less its meter shows it to give a bus than the last tick counted on."""
+        return 0.0
 
     def carry(self, image: ProcessImage, net_kw: float, is_metered: bool) -> None:
         """Take its flows from what the bus `passes_on` leaves to it."""

@@ -58,6 +58,12 @@ SATURATION_KEPT_S = 1800.0
 """A power at which a device saturated is forgotten once it has not mattered for this long."""
 SURPLUS_BORNE_S = 4.0
 """Water or an island's rotating mass takes a surplus for this long before a unit is stopped for it."""
+THERMAL_SURPLUS_BORNE_S = 90.0
+"""A heat pump or a chiller turns itself down meanwhile. A store that fills as a step ends causes no stop."""
+SHORTFALL_PEAK_S = 30.0
+"""A unit's shortfall is remembered this long, since a lowered setpoint hides it until the unit follows."""
+SHORTFALL_MEMORY_S = 3600.0
+"""What makes up for weak units fades over this time, so that it ends once it is no longer needed."""
 STEPS_KEPT = 5
 """A device's figures are the medians of this many step responses."""
 GAIN_RANGE = (0.85, 1.15)

@@ -8,17 +8,21 @@ from controller.site import region
 
 TANK_START, TANK_AIM, TANK_STOP = 0.4, 0.65, 0.95
 """Where a tank starts a CHP unit, where it is steered to, and where it stops it, as shares of its band."""
+TANK_READY = 0.9
+"""A store that nothing fills for free is kept here, for a peak that its units cannot meet alone."""
 TANK_FILL_H = 2.0
 BATTERY_START, BATTERY_STOP = 0.15, 0.7
 """Likewise for an island's batteries and its generator."""
 BATTERY_FILL_H = 3.0
+GAS_START, GAS_STOP = 0.2, 0.15
+"""Where a gas store lets a fuel cell start, and stops it. The rest is for other demand and for outages."""
 
 
 def heat_led_rule(
     chp: Chp, running: bool, heat_kw: float, power_kw: float, tanks: AggregateStorage
 ) -> tuple[bool, float, float]:
     """Return whether a CHP unit runs, and its power and heat."""
-    fill, band_kwh = tanks
+    fill, band_kwh = tanks.fill, tanks.band_kwh
     least_heat_kw = min(heat_kw for _, heat_kw in chp.region)
     if fill is None:
         on = heat_kw > least_heat_kw * (0.95 if running else 1.15)
@@ -40,9 +44,10 @@ def heat_led_rule(
 def peak_boiler_rule(
     unit: Characteristic, running: bool, demand_kw: float, tanks: AggregateStorage
 ) -> tuple[bool, float]:
-    """Keep a tank from running empty, and leave the rest of it to a CHP unit."""
+    """Keep a tank from running empty, and leave the rest to a CHP unit or the sun, if either fills it."""
     if tanks.fill is not None:
-        demand_kw += (TANK_START / 2 - tanks.fill) * tanks.band_kwh / (TANK_FILL_H / 4)
+        aim = TANK_START / 2 if tanks.has_free_supply else TANK_READY
+        demand_kw += (aim - tanks.fill) * tanks.band_kwh / (TANK_FILL_H / 4)
     return demand_kw > unit.min_kw * (0.3 if running else 0.8), clamp(demand_kw, 0.0, unit.max_kw)
 
 
@@ -56,6 +61,15 @@ def backup_generator_rule(
         return running and not is_bridged, power_kw
     refill_kw = (1 - charge.fill) * charge.band_kwh / BATTERY_FILL_H
     return power_kw > 0 or (running and charge.fill < 2 * BATTERY_START), min(power_kw + refill_kw, max_kw)
+
+
+def stored_gas_rule(
+    unit: Characteristic, running: bool, power_kw: float, charge: AggregateStorage, gas: AggregateStorage
+) -> bool:
+    """Say whether to cover from the site's own gas what the batteries no longer can."""
+    has_gas = (gas.fill or 0.0) > (GAS_STOP if running else GAS_START)
+    is_low = (charge.fill or 0.0) < BATTERY_START * (2 if running else 1)
+    return has_gas and is_low and power_kw > unit.min_kw * (1.0 if running else 1.15)
 
 
 def surplus_rule(

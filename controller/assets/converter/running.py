@@ -11,6 +11,8 @@ from controller.control.tuning import NOTICEABLE_KW
 
 HOLD_S = 600.0
 """How long an unplanned start or stop stands, and how long an idle burner stays enabled."""
+SURPLUS_REST_S = 120.0
+"""A unit that was stopped for a surplus may be started for a shortage after this long."""
 
 
 class RunControl(CommittedControl):
@@ -31,6 +33,8 @@ class RunControl(CommittedControl):
         self._forced: bool | None = None
         self._was_running = self._is_handing_over = False
         self._hold, self._hold_s, self._busy_s = (False, ""), 0.0, 0.0
+        self._rest_s = 0.0
+        """The part of a hold that is left, in which not even a shortage starts it."""
         self._meter = HourMeter(self.name, asset) if asset.yearly_budget or asset.rotation else None
         self._is_barred = False
         """Set while `available` is zero and no override says otherwise."""
@@ -63,6 +67,7 @@ class RunControl(CommittedControl):
             available = image.tick.series.get((self.name, "available"), self.series(image, "available", 1.0))
             self._is_barred = available <= 0 and not self.is_overridden(image)
         self._hold_s, self._busy_s = self._hold_s - image.elapsed_s, self._busy_s - image.elapsed_s
+        self._rest_s -= image.elapsed_s
         self._sequence.observe(image, running, self.is_usable and "run" in self.points.writable)
         self._was_running = self._sequence.run_state(image).running
 
@@ -82,6 +87,9 @@ class RunControl(CommittedControl):
             wanted = self._forced, "override"
         elif self.asset.must_run:
             wanted = True, "must run"
+        elif self._idles and self.passes_on:
+            # An inverter that is switched off could not pass on what the sun or a change in demand brings.
+            wanted = True, "ready to pass power on"
         elif self._idles:
             wanted = self._busy_s > 0, "needed" if self._busy_s > 0 else "not needed"
         elif self._hold_s > 0:
@@ -103,14 +111,16 @@ class RunControl(CommittedControl):
         if self.runs:
             # A stop ignores the minimum run time, since the alternative is a trip.
             return not self.is_grid_forming
-        return self._forced is None and not self._is_held_off and not self._sequence.inhibit(image, True)
+        is_resting = self._is_held_off and self._rest_s > 0
+        return self._forced is None and not is_resting and not self._sequence.inhibit(image, True)
 
-    def intervene(self, image: ProcessImage, reason: str) -> None:
+    def intervene(self, image: ProcessImage, reason: str, is_for_surplus: bool) -> None:
         self.runs, self._run_reason = not self.runs, reason
         # A start that is only put off is tried again in the next tick.
         if self.runs or self._was_running:
             self._interventions += self.runs != self._was_running or not self._hold[0]
             self._hold, self._hold_s = (self.runs, reason), HOLD_S
+            self._rest_s = SURPLUS_REST_S if is_for_surplus else HOLD_S
 
     def _want(self, image: ProcessImage, run: bool, reason: str) -> None:
         inhibit = self._sequence.inhibit(image, run)

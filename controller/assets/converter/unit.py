@@ -16,7 +16,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import tolerance_for_kw
 from controller.control.offers import Award, Flow, Offer, Port, Response, ResponseClass, Segment, clamp
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import CAUTIOUS_RESPONSE_S
+from controller.control.tuning import CAUTIOUS_RESPONSE_S, TRACKING_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import POWER
 from controller.planning.state import CHANGEOVER_LEAD_H, Pin, State, UnitState
@@ -47,6 +47,12 @@ class UnitControl(RunControl):
         self._output_kw: float | None = None
         self._target_kw, self._reason = 0.0, ""
         self._moving_from_kw = dict.fromkeys(self.ports, 0.0)
+        self._promised_kw: dict[Port, float] = {}
+        """What the last tick counted on."""
+        self._shares_load = not self.site.grid_name and not any(
+            each.forms_grid for each in self.site.assets.values()
+        )
+        """In an island that no asset leads, all governors answer the load, whatever their setpoints."""
         self._base_order: tuple[float, ...]
         self.rule_order = self._base_order = (
             RULE_ORDER[carriers[asset.main_bus]],
@@ -68,6 +74,14 @@ class UnitControl(RunControl):
         """A burner that cannot be steered is taken to follow its own thermostat."""
         is_steered = bool(self.points.writable) or not self._electric
         return is_steered and not self.unavailable_reason and (self._is_barred or not self.is_autonomous)
+
+    def shortfall_kw(self, bus: str) -> float:
+        """A larger gap than its tolerance is no inexactness. It is late, or has turned itself down."""
+        return sum(
+            clamp(promised_kw - (port.flow_kw or 0.0), 0.0, TRACKING_TOLERANCE * promised_kw)
+            for port, promised_kw in self._promised_kw.items()
+            if port.bus == bus and promised_kw > 0 and self.is_loaded
+        )
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
         if "max_kw" in self.series_keys and not self.rating_kw:
@@ -182,6 +196,7 @@ class UnitControl(RunControl):
     def reset_setpoints(self) -> None:
         self._sequence.reset()
         self._monitor.reset()
+        self._promised_kw = {}
 
     def replan_signature(self) -> object:
         return self.unavailable_reason, self._monitor.retry_in_s > 0, self._interventions, self._is_spent
@@ -208,7 +223,8 @@ class UnitControl(RunControl):
 
     @property
     def _must_track(self) -> bool:
-        return self.is_electric and "setpoint_kw" in self.points.writable and not self.is_grid_forming
+        is_governing = self.is_grid_forming or self._shares_load
+        return self.is_electric and "setpoint_kw" in self.points.writable and not is_governing
 
     def _fixed_kw(self, image: ProcessImage) -> float | None:
         """Return the output that it gives whatever is asked, or None if that can be steered."""
@@ -266,6 +282,9 @@ class UnitControl(RunControl):
         bus, shape, running = self.port.bus, self._shape, self._was_running
         demand_kw, storage = needs.demand_kw(bus), needs.storage(bus)
         if self.is_electric:
+            fuels = [needs.storage(it.bus) for it in self.ports if self.network.carriers[it.bus] == "gas"]
+            if any(rules.stored_gas_rule(shape, running, demand_kw, storage, gas) for gas in fuels):
+                return True, min(demand_kw, shape.max_kw)
             if self.site.grid_name and not image.ledger.islanded:
                 return False, 0.0  # On the grid, only a shortage starts a generator.
             return rules.backup_generator_rule(self.asset, shape.max_kw, running, demand_kw, storage)
@@ -434,6 +453,7 @@ class UnitControl(RunControl):
 
     def _respond(self, image: ProcessImage) -> Response | None:
         counted_kw = dict(zip(self.ports, self._counted_kw(image, self._target_kw), strict=True))
+        self._promised_kw = counted_kw
         is_ramping, awarded_kw = (
             False,
             dict(zip(self.ports, self._flows_kw(image, self._target_kw), strict=True)),

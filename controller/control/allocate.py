@@ -6,7 +6,7 @@ from functools import cached_property
 
 from controller.control.offers import Limit, Offer, Response, ResponseClass
 from controller.control.program import Program, Solver
-from controller.control.tuning import MOST_ROUNDINGS, NEGLIGIBLE_KW, NOTICEABLE_KW
+from controller.control.tuning import LIMIT_TOLERANCE, MOST_ROUNDINGS, NEGLIGIBLE_KW, NOTICEABLE_KW
 from controller.network.priority import Priority
 from controller.network.topology import Row
 
@@ -49,6 +49,30 @@ class Allocation:
             program.release_potentials(bounds, peers)
             self._potentials[key] = program.solve(bounds)
         return self.program.potential_kw(self._potentials[key], offer)
+
+    def must_wait(self, offer: Offer) -> bool:
+        """Say whether a limit that the offer draws through has less room than others still have to free."""
+        for index, effect in self.program.effects[offer]:
+            limit = self.rows.limits[index]
+            room = self.point[index] + LIMIT_TOLERANCE * abs(limit.most) + NOTICEABLE_KW
+            if limit.priority is Priority.LIMIT and effect < 0 and self._lingering.get(limit.row, 0.0) > room:
+                return True
+        return False
+
+    @cached_property
+    def _lingering(self) -> dict[Row, float]:
+        """Return what the meters of switches and chargers show on each row beyond their awards."""
+        stepped = (it.flows[0].port for it in self.offers if it.response is ResponseClass.STEPPED)
+        beyond_kw = {port: port.controlled_kw for port in stepped if port.is_metered}
+        for offer in self.offers:
+            for port, per_kw, offset_kw in offer.flows:
+                if port in beyond_kw:
+                    beyond_kw[port] -= offset_kw + per_kw * self.power_kw(offer)
+        lingering: dict[Row, float] = {}
+        for port, flow_kw in beyond_kw.items():
+            for row, effect in port.effects.items():
+                lingering[row] = lingering.get(row, 0.0) + max(effect * flow_kw, 0.0)
+        return lingering
 
     def cause(self, offer: Offer) -> str:
         """Name the row that moved an offer, directly or through a converter on its bus."""
@@ -129,6 +153,11 @@ class _Award:
     power_kw: float
     allocation: Allocation
     final: Allocation
+    is_brief: bool
+
+    @property
+    def must_wait(self) -> bool:
+        return self.is_brief and self.allocation.must_wait(self.offer)
 
     @property
     def final_kw(self) -> float:
@@ -142,8 +171,11 @@ class _Award:
         return self.allocation.cause(self.offer) if has_moved else at_reference
 
 
-def apply_awards(solver: Solver, final: Allocation, tentative: Sequence[Offer]) -> None:
-    """Apply the awards class by class. `final` is where the site goes once slow units have followed."""
+def apply_awards(solver: Solver, final: Allocation, tentative: Sequence[Offer], is_brief: bool) -> None:
+    """Apply the awards class by class. `final` is where the site goes once slow units have followed.
+
+    A tick `is_brief` if a device may need longer than that to follow its setpoint.
+    """
     allocation, applied, is_tentative = final, _Applied(final.rows), False
     for response in ResponseClass:
         if not (offers := [offer for offer in (*final.offers, *tentative) if offer.response is response]):
@@ -154,7 +186,7 @@ def apply_awards(solver: Solver, final: Allocation, tentative: Sequence[Offer]) 
             allocation, is_tentative = Allocation(solver, left, applied.rows()), bool(joining)
         for offer in offers:
             power_kw = round(allocation.power_kw(offer), 7) + 0.0
-            applied.add(offer, power_kw, offer.apply(_Award(offer, power_kw, allocation, final)))
+            applied.add(offer, power_kw, offer.apply(_Award(offer, power_kw, allocation, final, is_brief)))
 
 
 class _Applied:

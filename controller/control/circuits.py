@@ -35,6 +35,7 @@ class CircuitMonitor:
         self._estimators = {row: DeadTimeEstimator() for row in (*(it.row for it in self.limits), *watched)}
         self._surplus = dict.fromkeys(self._estimators, 0.0)
         """By how much the meter has exceeded the sum of the ports. It still counts once the meter is gone."""
+        self._weights = dict.fromkeys(self._estimators, 0.0)
         self._carried: dict[Row, float] = {}
         self._has_signs, self._clock, self._age_s = False, MeterClock(), 0.0
         self._broken = DelayedAlarm(f"limit:{self._subject}", site)
@@ -53,11 +54,13 @@ class CircuitMonitor:
         summed = {row: self._sum(row, power_kw + flows_kw) for row in self._estimators}
         shown = {"kw": power_kw} if "power_kw" in values else {}
         shown |= self._signed_currents_a(values, summed)
-        kept = exp(-image.elapsed_s / IMBALANCE_MEMORY_S) if self._carried else 0.0
+        kept = exp(-image.elapsed_s / IMBALANCE_MEMORY_S)
         for row, amount in summed.items():
             if row.quantity in shown:
                 self._carried[row] = row.direction * shown[row.quantity]
-                self._surplus[row] = kept * self._surplus[row] + (1 - kept) * (self._carried[row] - amount)
+                # A first reading may be skewed, so it weighs no more than each of the next.
+                self._weights[row] = kept * self._weights[row] + 1
+                self._surplus[row] += (self._carried[row] - amount - self._surplus[row]) / self._weights[row]
             else:
                 self._carried[row] = amount + max(self._surplus[row], 0.0)
         self._report(image, power_kw, shown)

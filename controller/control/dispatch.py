@@ -17,6 +17,7 @@ from controller.control.island import Island
 from controller.control.program import Solver
 from controller.control.roles import CommittedControl
 from controller.control.signals import SignalControl, end_orphans
+from controller.control.tuning import CAUTIOUS_RESPONSE_S
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Network, Row
 from controller.site.model import Site
@@ -96,9 +97,8 @@ class Dispatcher:
 
         allocation = self._commitment.settle(image, allocate)
         self._watch_balances(image, allocation)
-        apply_awards(
-            self._solver, allocation, [it for own in offers.values() for it in own if it.is_tentative]
-        )
+        tentative = [it for own in offers.values() for it in own if it.is_tentative]
+        apply_awards(self._solver, allocation, tentative, image.elapsed_s <= CAUTIOUS_RESPONSE_S)
         for asset in self._assets:
             asset.finish(image)
         self._identification.conclude(image)
@@ -123,7 +123,8 @@ class Dispatcher:
             limits += bus.limits(demand_kw)
             uncontrolled[bus.row] = -demand_kw
             if bus.grid:
-                bus.grid.note_demand(image, demand_kw)
+                made_kw = sum(max((it.flow_kw or 0.0) - it.controlled_kw, 0.0) for _, it in bus.ports)
+                bus.grid.note_demand(image, demand_kw + made_kw)
                 uncontrolled |= {
                     Row(ROOT, "kw", direction): direction * demand_kw for direction in (IMPORT, EXPORT)
                 }

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 
 from controller.control.bus import Bus
 from controller.control.image import ProcessImage
-from controller.control.roles import CommittedControl, RegulatingControl
+from controller.control.roles import CommittedControl, RegulatingControl, StoringControl
 from controller.control.tuning import ISLAND_HEADROOM
 from controller.network.topology import POWER
+
+EMPTY_SHARE = 0.01
+"""A store with less of its band left could not take a rise of the load."""
 
 
 class Island:
@@ -47,10 +50,13 @@ class Island:
             lead.hold_island(image, is_handing_over=not lead.runs and any(successors))
 
     def _rank(self, image: ProcessImage, member: RegulatingControl) -> tuple[float, ...]:
-        """Prefer what holds the voltage now, then what the plan runs, then the present lead."""
+        """Prefer what holds the voltage now, then what the plan runs or has charge, then the present lead."""
         is_faulty = any(each.unavailable_reason for each in self._candidates[member])
         is_other = member is not self.lead
         if not isinstance(member, CommittedControl) or member.passes_on:
-            return is_faulty, False, False, False, False, is_other, -member.rating_kw
+            stores = (it.content for it in self._candidates[member] if isinstance(it, StoringControl))
+            is_empty = any(held_kwh < EMPTY_SHARE * band_kwh for held_kwh, band_kwh in stores)
+            return is_faulty, False, False, False, False, is_empty, is_other, -member.rating_kw
         is_blocked = not (member.is_loaded or member.runs or member.can_switch(image))
-        return is_faulty, not member.is_loaded, not member.runs, is_blocked, True, is_other, member.rating_kw
+        readiness = not member.is_loaded, not member.runs, is_blocked
+        return is_faulty, *readiness, True, False, is_other, member.rating_kw

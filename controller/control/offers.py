@@ -121,6 +121,10 @@ class Award(Protocol):
     def final_kw(self) -> float:
         """Return what the offer gets once the slow units have reached their setpoints."""
 
+    @property
+    def must_wait(self) -> bool:
+        """Say whether a start would break a limit, since those that make room for it have yet to let go."""
+
     def potential_kw(self, with_help: bool) -> float:
         """Return how far into its `potential` the offer could go, with or without fast assets making room."""
 

@@ -70,6 +70,7 @@ class CarParkControl(AssetControl[EvChargers]):
     def observe(self, image: ProcessImage) -> None:
         total_kw = 0.0
         for charger, port in self._ports.items():
+            was_silent, before_kw = charger.unavailable_reason == COMM_LOSS, _uncontrolled_kw(port)
             charger.observe(image)
             total_kw += charger.charge_kw
             is_silent = charger.unavailable_reason == COMM_LOSS
@@ -80,6 +81,8 @@ class CarParkControl(AssetControl[EvChargers]):
             if charger.stay or charger.charge_kw or port.controlled_kw or is_silent:
                 port.controlled_kw = -charger.controlled_kw * charger.is_steerable
                 port.effects = self._effects_of(charger, EXPORT if (charger.sent_kw or 0.0) < 0 else IMPORT)
+            # A charger that falls silent goes on drawing, so its draw passes to the uncontrolled flow.
+            port.revised_kw = _uncontrolled_kw(port) - before_kw if is_silent != was_silent else 0.0
         plugged = sum(charger.stay is not None for charger in self._chargers)
         image.decision.measured[self.name] = {f"{self.asset.bus}_kw": -total_kw, "plugged": plugged}
         is_over = abs(total_kw) > (1 + LIMIT_TOLERANCE) * (self.asset.total_max_kw or inf) + 0.05
@@ -198,6 +201,9 @@ class CarParkControl(AssetControl[EvChargers]):
         def apply(award: Award) -> Response:
             given_kw = most_kw if draw_kw and -award.power_kw > draw_kw - 1e-6 else 0.0 - award.power_kw
             cause = award.reason(image.reference.name) if has_slot or not request.wanted_kw else WAITING
+            if given_kw > 0 and charger.sent_kw == 0 and award.must_wait:
+                charger.offer(image, 0.0, "waiting for room")
+                return Response({})
             charger.offer(image, given_kw, request.reason(given_kw, cause))
             respond(image, port, charger.monitor, max(award.power_kw, -(charger.sent_kw or 0.0)))
             return Response({port: -charger.charge_kw}) if charger.monitor.is_deviating else Response({})
@@ -229,6 +235,10 @@ class CarParkControl(AssetControl[EvChargers]):
         return Offer(
             flows, -wanted_kw, up, down, apply, response, (-least_kw, 0.0) if least_kw else None, request.turn
         )
+
+
+def _uncontrolled_kw(port: Port) -> float:
+    return (port.assumed_kw[0] if port.flow_kw is None else port.flow_kw) - port.controlled_kw
 
 
 create = CarParkControl

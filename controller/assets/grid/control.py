@@ -111,7 +111,7 @@ class GridControl(ConnectionControl):
             return []
         import_kw, export_kw = self._stated_limits_kw(image)
         import_kw = max(import_kw - self.asset.margin_kw, 0.0)
-        # A margin beyond the export limit holds generation back. It does not make the site draw more.
+        # A margin beyond the export limit is kept as an import, but never more than the loads could drop.
         export_kw = max(export_kw - self.asset.margin_kw, -clamp(self._demand_kw, 0.0, import_kw))
         limits = [
             Limit(IMPORTED, import_kw, "the grid's import limit"),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.assets.load.contactor import RETURN_MARGIN, Contactor
+from controller.assets.load.contactor import Contactor
 from controller.assets.load.demand_response import FlexibleLoad
 from controller.assets.load.settings import Demand
 from controller.control.asset import LOCAL_MODE, Context, Ranges, respond, response_class
@@ -30,6 +30,7 @@ from controller.planning.state import Pin, State
 
 RELEASE_STEP = 0.05
 """While a limit hides the demand, its estimate rises by this share a tick for as long as units can follow."""
+WAITING = "waiting for room"
 
 
 class LoadControl(DemandControl):
@@ -233,22 +234,24 @@ class LoadControl(DemandControl):
 
     def _switch_offer(self, image: ProcessImage, load: FlexibleLoad, at_reference: str) -> Offer:
         contactor, off_kw, (is_planned_off, block) = self._contactor, load.baseline_kw, load.switching()
-        on_kw = -RETURN_MARGIN * off_kw * contactor.is_off
+        on_kw = -contactor.return_margin * off_kw
         stays_off = self._is_forced_off(image) or contactor.is_resting
         if contactor.is_resting and not (is_planned_off or self._is_forced_off(image)):
-            at_reference = "waiting for room"
+            at_reference = WAITING
 
         def apply(award: Award) -> Response:
             ceiling_kw, is_off = self._ceiling_kw, stays_off or award.power_kw > off_kw / 2 + NOTICEABLE_KW
+            waits = contactor.is_off and not is_off and award.must_wait
+            is_off |= waits
             contactor.switch(is_off, off_kw)
             self._ceilings.add(image.tick.clock_s, ceiling_kw, self._ceiling_kw)
             self._cut_kw = off_kw * is_off
-            self.send(image, "on", float(not is_off), award.reason(at_reference))
+            self.send(image, "on", float(not is_off), WAITING if waits else award.reason(at_reference))
             self._monitor.command(image, 0.0 if is_off else FAR_KW)
             counted_kw = respond(image, self.port, self._monitor, self._cut_kw - self._shift_kw).flows_kw[
                 self.port
             ]
-            return Response({self.port: counted_kw + self._shift_kw, self._reduced: self._cut_kw})
+            return Response({self.port: counted_kw + self._shift_kw, self._reduced: self._cut_kw}, waits)
 
         rests_off = stays_off or is_planned_off
         up, down = (

@@ -94,13 +94,14 @@ class ThermostatControl(AssetControl[Thermostat]):
 
         def apply(award: Award) -> Response:
             on = award.power_kw < -NOTICEABLE_KW if draw_kw else call.is_wanted
+            waits = on and self._on is False and award.must_wait
+            on &= not waits
             if on != self._on:
                 self._on, self._since_switch_s = on, 0.0
-            self._awarded_kw = -award.power_kw
-            self.send(
-                image, "on", float(on), award.reason(call.reason) if call.is_wanted != on else call.reason
-            )
-            self.port.expect(image.tick.clock_s, award.power_kw)
+            self._awarded_kw = 0.0 if waits else -award.power_kw
+            reason = award.reason(call.reason) if call.is_wanted != on else call.reason
+            self.send(image, "on", float(on), "waiting for room" if waits else reason)
+            self.port.expect(image.tick.clock_s, -self._awarded_kw)
             return Response({})
 
         flows, up = [Flow(self.port)], [Segment(0.0, priority=call.priority, rank=-inf)]

@@ -63,7 +63,7 @@ assets:
     start_cost: 3
     min_up_h: 1
     min_down_h: 1
-    simulation: {dead_time_s: 1.5, lag_s: 4, start_delay_s: 45, failed_cranks: 1}
+    simulation: {dead_time_s: 1.5, lag_s: 4, gain: 0.97, start_delay_s: 45, failed_cranks: 1}
     device:
       mqtt: *broker
       points:

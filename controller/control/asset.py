@@ -217,6 +217,12 @@ def check_availability(
 def check_tracking(
     image: ProcessImage, port: Port, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
 ) -> None:
+    if (
+        monitor.gain is None
+        and (figures := image.ledger.learned.get(port.device))
+        and measured_kw is not None
+    ):
+        monitor.gain = figures.get("gain") if not monitor.is_limit else None
     monitor.observe(measured_kw, port.timing, image.elapsed_s, grace_s)
     if monitor.gain is not None:
         learn(image.ledger.learned, port.device, {"gain": monitor.gain})

@@ -95,13 +95,15 @@ class SetpointMonitor:
         self.is_expected = False
         """Whether its kind knows why it stops short, so that this is no fault."""
         self.cure = "check that remote control is on, and the setpoint's scale"
-        self._control, self._is_limit, self._timing = control, is_limit, Timing()
+        self._control, self.is_limit, self._timing = control, is_limit, Timing()
         self._sent_kw, self._sent_s = 0.0, -inf
         self._direction = self._probing = 0
         self._from_kw = self._waiting_s = self._failing_s = self._unused_s = self._probe_kw = 0.0
         self._pause_s, self._rested_s, self._rest_kw = FIRST_RETRY_S, 0.0, 0.0
         self._late_kw: dict[int, float] = {}
         """Where it was when it was last late, until it has been seen beyond."""
+        self._unproven: set[int] = set()
+        """Directions in which it may only have been late. The first move further frees them altogether."""
         self.gain: float | None = None
         """Its power at rest over its setpoint. Setpoints are corrected by it, within `GAIN_RANGE`."""
         self._used_gain = 1.0
@@ -118,7 +120,7 @@ class SetpointMonitor:
     def command(self, image: ProcessImage, power_kw: float) -> float:
         """Return what the device is counted on for, which is its last setpoint if little has changed."""
         last_kw, passed_s = self.commanded_kw, image.tick.clock_s - self._sent_s
-        if last_kw is not None and self._timing.step_share < 1 and not self._is_limit:
+        if last_kw is not None and self._timing.step_share < 1 and not self.is_limit:
             power_kw = (
                 last_kw
                 if passed_s < self._timing.settle_s
@@ -151,6 +153,8 @@ class SetpointMonitor:
 
     def forget_saturation(self) -> None:
         self.saturated_kw.clear()
+        self._late_kw.clear()
+        self._unproven.clear()
         self.is_unresponsive, self._failing_s = False, 0.0
 
     def trusted_kw(self, measured_kw: float | None) -> float:
@@ -177,23 +181,14 @@ class SetpointMonitor:
             self._time_error(measured_kw, elapsed_s) - timing.age_s - grace_s,
         )
         self.is_deviating, self.is_stalled = waiting_s > timing.patience_s, waiting_s > timing.response_s
-        self._late_kw = {
-            it: kw for it, kw in self._late_kw.items() if it * (measured_kw - kw) <= self.tolerance_kw / 2
-        }
-        if self.is_deviating:
-            self._late_kw[self._direction] = measured_kw
-        elif self._direction in self._late_kw:
-            beyond_kw = self._direction * (self.commanded_kw - self._late_kw[self._direction])
-            self.is_deviating = beyond_kw > self.tolerance_kw / 2
-        elif not (self._direction or self._is_limit or self.saturated_kw):
-            # Others have taken over its part. Were it trusted for that, it would get the part back at once.
-            self.is_deviating = any(it * (self.commanded_kw - kw) > 0 for it, kw in self._late_kw.items())
+        self._remember_lateness(measured_kw)
         self._measure_gain(measured_kw, elapsed_s)
         # A device that has rebooted only needs to be told again.
         self.resend = self.is_deviating and not was_deviating
-        if self.is_stalled and not self._is_limit:
+        if self.is_stalled and not self.is_limit:
+            self._unproven.discard(self._direction)
             self.saturated_kw[self._direction], self._probe_kw = measured_kw, 1.25 * self.tolerance_kw
-        is_failing = (self.is_deviating and self._direction) or (
+        is_failing = self.is_deviating or (
             self._probing and abs(self._sent_kw - measured_kw) > self.tolerance_kw
         )
         self._failing_s = (
@@ -201,6 +196,24 @@ class SetpointMonitor:
         )
         if self._failing_s > max(self._control.response_s - timing.patience_s, 0.0) and not self.retry_in_s:
             self.give_up()
+
+    def _remember_lateness(self, measured_kw: float) -> None:
+        """A device that was late is not counted on past that power again, until it has been seen there."""
+        for direction, late_kw in list(self._late_kw.items()):
+            if direction * (measured_kw - late_kw) > self.tolerance_kw / 2:
+                del self._late_kw[direction]
+                if direction in self._unproven:
+                    self._unproven.remove(direction)
+                    self.saturated_kw.pop(direction, None)
+            elif not (self.is_limit or direction == self._direction or direction in self.saturated_kw):
+                # Others have taken over its part. Were it trusted for that, it would get the part back.
+                self.saturated_kw[direction], self._probe_kw = late_kw, 1.25 * self.tolerance_kw
+                self._unproven.add(direction)
+        if self.is_deviating:
+            self._late_kw[self._direction] = measured_kw
+        elif self._direction in self._late_kw:
+            beyond_kw = self._direction * ((self.commanded_kw or 0.0) - self._late_kw[self._direction])
+            self.is_deviating = beyond_kw > self.tolerance_kw
 
     def give_up(self) -> None:
         self.is_unresponsive = self.resend = True
@@ -211,7 +224,7 @@ class SetpointMonitor:
         if self._direction or self._probing or abs(self._sent_kw - self._rest_kw) > self.tolerance_kw / 8:
             self._rested_s, self._rest_kw = 0.0, self._sent_kw
         is_at_rest = self._rested_s > self._timing.response_s + self._timing.age_s and elapsed_s < REFRESH_S
-        if is_at_rest and not self._is_limit and abs(self._sent_kw) > self.rated_kw / 4:
+        if is_at_rest and not self.is_limit and abs(self._sent_kw) > self.rated_kw / 4:
             before = 1.0 if self.gain is None else self.gain
             self.gain = before + GAIN_STEP * (measured_kw / self._sent_kw - before)
 
@@ -227,9 +240,7 @@ class SetpointMonitor:
     def _time_error(self, measured_kw: float, elapsed_s: float) -> float:
         """Return for how long it has been away from its setpoint without getting nearer."""
         error_kw = (self.commanded_kw or 0.0) - measured_kw
-        # One that is known to be late must get nearer than others to count as following.
-        above_kw, below_kw = (self.tolerance_kw / (1 + (it in self._late_kw)) for it in (1, -1))
-        direction = (error_kw > above_kw and not self._is_limit) - (error_kw < -below_kw)
+        direction = (error_kw > self.tolerance_kw and not self.is_limit) - (error_kw < -self.tolerance_kw)
         moved_kw = measured_kw - self._from_kw
         if not direction:
             if abs(moved_kw) > self.tolerance_kw / 2:
@@ -259,6 +270,7 @@ class SetpointMonitor:
                     self.commanded_kw = measured_kw
                 if direction * measured_kw > self.rated_kw - self.tolerance_kw:
                     del self.saturated_kw[direction]
+                    self._late_kw.pop(direction, None)
             elif direction == self._probing and not self._direction and not self._waiting_s:
                 # A taper falls slowly, and the power that it has reached is followed down.
                 self.saturated_kw[direction] += 0.1 * (measured_kw - self.saturated_kw[direction])

@@ -58,6 +58,7 @@ def test_dead_time_gain_and_the_meters_delay_are_learned_and_outlast_a_restart()
     plant.restart()
     plant.run(1)
     assert plant.controller.assets["battery"].port.timing.settle_s == settle_s < 15
+    assert plant.devices["battery"].told["setpoint_kw"] == approx(32 / 0.9, abs=1.5)
 
 
 def test_a_step_that_follows_its_own_move_is_answered_within_two_periods():

@@ -3,14 +3,15 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
+from controller.assets.source.curtailment import LEAD_SHARE, Curtailment
 from controller.assets.source.settings import Renewable
 from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, respond, response_class
-from controller.control.estimate import HeadroomProbe, InFlightSetpoints
+from controller.control.estimate import HeadroomProbe
 from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW
+from controller.control.tuning import NOTICEABLE_KW
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import Pin
 
@@ -18,8 +19,6 @@ PROBE_PAUSE_S = 30.0
 """Between two tries for more output that come to nothing, so that units are not moved all the time."""
 HOPED_SHARE = 0.25
 """A source that is held back is tried for up to this share of its rating more at a time."""
-LEAD_SHARE = 0.015
-"""Its limit stays this share of its rating above its output, so that it can show that it has more."""
 LONGEST_SLEEP_S = 18 * 3600.0
 """An inverter that falls silent at no output is taken to sleep, for a night at most."""
 
@@ -32,9 +31,8 @@ class SourceControl(AssetControl[Renewable]):
         self._column = f"{self.port.bus}_kw"
         self._flow_points = (self._column, self.asset.reads[0])
         self._available_kw, self._sleeps_until_s = 0.0, -inf
-        self._probe, self._limits, self._is_hiding = HeadroomProbe(PROBE_PAUSE_S), InFlightSetpoints(), False
-        self._wanted, self._wanted_kw = InFlightSetpoints(), inf
-        self._outputs, self._last_kw = InFlightSetpoints(), 0.0
+        self._probe, self._is_hiding = HeadroomProbe(PROBE_PAUSE_S), False
+        self._curtailment = Curtailment(self.name, self.asset.rated_kw, self.port.timing)
         # Output that is only hoped for must not be what holds an import limit.
         self._hoped = Port(
             self.port.bus, {row: it for row, it in self.port.effects.items() if row.direction != IMPORT}
@@ -63,14 +61,8 @@ class SourceControl(AssetControl[Renewable]):
         port.is_metered = True
         measured = image.decision.measured[self.name] = {self._column: output_kw}
         self._available_kw = max(values.get("available_kw", output_kw), 0.0)
-        # A limit that has only just been raised may still be what holds it back.
-        waited_s = max(port.timing.dead_time_s, CAUTIOUS_DELAY_S) + port.timing.age_s
-        limit_kw, since_s = self._monitor.commanded_kw, clock_s - waited_s
-        limit_kw = inf if limit_kw is None else self._limits.span(since_s, limit_kw)[0]
-        noticeable_kw = 0.6 * LEAD_SHARE * self.asset.rated_kw
-        self._outputs.add(clock_s, output_kw, self._last_kw)
-        is_rising = was_hiding and output_kw > self._outputs.span(since_s, output_kw)[0] + noticeable_kw
-        self._last_kw, is_held_back = output_kw, output_kw > limit_kw - noticeable_kw or is_rising
+        self._curtailment.observe(image, output_kw, self._monitor.commanded_kw, was_hiding)
+        is_held_back, port.ceiling_kw = self._curtailment.is_held_back, self._curtailment.ceiling_kw
         is_dark = output_kw < 0.01 * self.asset.rated_kw and not is_held_back
         self._sleeps_until_s = image.tick.clock_s + LONGEST_SLEEP_S if is_dark else -inf
         if is_held_back and "available_kw" not in values:
@@ -84,10 +76,6 @@ class SourceControl(AssetControl[Renewable]):
         port.controlled_kw = min(self._monitor.trusted_kw(output_kw), output_kw) * self._is_steered
         before_kw = before_kw if was_known else port.controlled_kw
         port.note_drift(clock_s, before_kw)
-        # A limit that it has had the time to reach, and has not, was never in flight.
-        allowed_kw = max(port.ceiling_kw, self._monitor.commanded_kw or 0.0) if is_held_back else 0.0
-        shown_kw = self._outputs.span(image.sampled_s - port.timing.skew_s, output_kw)[1]
-        port.ceiling_kw = max(allowed_kw, shown_kw)
         port.drifted_kw = 0.0 if is_held_back else port.controlled_kw - before_kw
 
     @property
@@ -140,31 +128,20 @@ class SourceControl(AssetControl[Renewable]):
         if limit_kw < (lead_kw := min(power_kw + LEAD_SHARE * rated_kw, rated_kw)):
             # Room that a battery would first have to make counts only a little at a time.
             limit_kw = min(lead_kw, known_kw + last.potential_kw(with_help=True))
-        self._wanted.add(image.tick.clock_s, min(self._wanted_kw, rated_kw), limit_kw)
-        self._wanted_kw = limit_kw
-        if self._is_hiding:
-            limit_kw = self._after_slower_devices(image, limit_kw)
+        delayed_kw = self._curtailment.after_slower_devices(image, limit_kw)
+        limit_kw = delayed_kw if self._is_hiding else limit_kw
         if cap_kw <= limit_kw + NOTICEABLE_KW:
             limit_kw, reason = cap_kw, "override"
         elif limit_kw >= rated_kw - NOTICEABLE_KW:
             limit_kw, reason = 2 * rated_kw, "no need to curtail"
         else:
             reason = awards[0].reason("all that the site can take")
-        before_kw, limit_kw = (
-            self._monitor.commanded_kw,
-            self._monitor.command(image, max(round(limit_kw, 6), 0.0)),
-        )
-        self._limits.add(image.tick.clock_s, limit_kw if before_kw is None else before_kw, limit_kw)
+        before_kw = self._monitor.commanded_kw
+        limit_kw = self._monitor.command(image, max(round(limit_kw, 6), 0.0))
+        self._curtailment.note_limit(image.tick.clock_s, before_kw, limit_kw)
         self.send(image, "limit_kw", inf if reason == "no need to curtail" else limit_kw, reason)
         response = respond(image, self.port, self._monitor, min(power_kw, limit_kw))
         return response if self._monitor.is_deviating else None
-
-    def _after_slower_devices(self, image: ProcessImage, limit_kw: float) -> float:
-        """Hold a rise of the limit back, so that the output does not arrive before the room for it."""
-        clock_s, learned = image.tick.clock_s, image.ledger.learned
-        late_s = {name: it.get("dead_time_s", 0.0) + it.get("lag_s", 0.0) for name, it in learned.items()}
-        hold_s = max(late_s.values(), default=0.0) - late_s.get(self.name, CAUTIOUS_DELAY_S / 2)
-        return self._wanted.span(clock_s - hold_s + image.elapsed_s, limit_kw)[0]
 
     def finish(self, image: ProcessImage) -> None:
         if self._can_limit and not self._is_steered and self.unavailable_reason != LOCAL_MODE:

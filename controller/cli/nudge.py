@@ -16,7 +16,7 @@ from controller.cli.read import fleet_of, look, read_once
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.control.identification import Learned
+    from controller.control.learned import Learned
     from controller.runtime.store import Store
     from controller.site.model import Site
     from drivers.nudge import Meter, Response

@@ -123,13 +123,13 @@ async def _watch(site: "Site") -> None:
 
 def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
     from controller.control.cycle import Controller
-    from controller.control.ledger import Ledger
+    from controller.control.ledger import PersistentState
     from controller.control.tick import Decision
 
     values = {
         name: {point: each.value for point, each in points.items()} for name, points in readings.items()
     }
-    believed = Controller(site, {}, Ledger()).plausibility.filter(values, 0.0, Decision())
+    believed = Controller(site, {}, PersistentState()).plausibility.filter(values, 0.0, Decision())
     problems = fleet.problems()
     for name, device in site.devices.items():
         for point in sorted(device.readable):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean
 
-from controller.control.identification import Learned, figures_of
+from controller.control.learned import Learned, figures_of
 from controller.control.step_response import Dynamics, StepResponse
 from controller.control.tuning import LEAST_STEP_NOISES
 from drivers.nudge import Response, Trace

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
-from controller.control.identification import learn
 from controller.control.image import ProcessImage
+from controller.control.learned import learn
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
 from controller.control.offers import Limit, Offer, Port, Response, ResponseClass
 from controller.control.tick import Points, Setpoint, Wiring

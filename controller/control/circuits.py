@@ -6,8 +6,8 @@ from math import exp
 
 from controller.control.asset import NOTHING_LEFT, DelayedAlarm
 from controller.control.estimate import DeadTimeEstimator
-from controller.control.identification import MeterClock
 from controller.control.image import ProcessImage
+from controller.control.meter_clock import MeterClock
 from controller.control.offers import Limit, Port
 from controller.control.tuning import IMBALANCE_MEMORY_S, LIMIT_TOLERANCE
 from controller.network.topology import EXPORT, IMPORT, PHASE_CURRENTS, PHASES, ROOT, Network, Row

@@ -12,7 +12,7 @@ from controller.control.asset import COMM_LOSS, AssetControl, Context, Ranges
 from controller.control.dispatch import Dispatcher
 from controller.control.fallback import blank_reference
 from controller.control.image import ProcessImage
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.plausibility import PlausibilityCheck, meter_ranges
 from controller.control.program import AllocationError
 from controller.control.reference import Reference, from_plan
@@ -24,7 +24,7 @@ from controller.site.model import SeriesKey, Site
 
 
 class Controller:
-    def __init__(self, site: Site, wiring: Wiring, ledger: Ledger, *, acting: bool = True) -> None:
+    def __init__(self, site: Site, wiring: Wiring, ledger: PersistentState, *, acting: bool = True) -> None:
         """With `acting` off, nobody sends the setpoints, so no device is expected to follow them."""
         self.site, self.ledger, self._acting = site, ledger, acting
         network = site.network

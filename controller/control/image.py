@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.reference import Reference
 from controller.control.tick import Decision, Readings, Tick
 from controller.control.tuning import SHORTEST_TAPER_S
@@ -18,7 +18,7 @@ class ProcessImage:
     sampled_s: float
     """When the grid meter took its present reading, on the monotonic clock."""
     local: datetime
-    ledger: Ledger
+    ledger: PersistentState
     reference: Reference
     decision: Decision
     overrides: dict[tuple[str, str], float] = field(default_factory=dict)

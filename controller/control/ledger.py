@@ -15,7 +15,7 @@ LONG_AWAY_S = 3600.0
 
 
 @dataclass
-class UnitBook:
+class RunState:
     running: bool
     for_s: float = LONG_H * 3600
     day: int = 0
@@ -25,7 +25,7 @@ class UnitBook:
 
 @dataclass
 class CycleBook:
-    """An appliance's cycle that is not over yet. Its times count from `Ledger.cycle_started_s`."""
+    """An appliance's cycle that is not over yet. Its times count from `PersistentState.cycle_started_s`."""
 
     is_commanded: bool
     after_last_s: float | None
@@ -37,7 +37,7 @@ class CycleBook:
 
 
 @dataclass
-class Stay:
+class ChargingSession:
     """A car at a charger."""
 
     id: str
@@ -90,7 +90,7 @@ class Event:
 
 
 @dataclass
-class EventTally:
+class EventMetering:
     """What the grid meter showed while an event lasted."""
 
     event: Event
@@ -124,11 +124,11 @@ class Delivery:
 
 
 @dataclass
-class Ledger:
+class PersistentState:
     time_s: float = 0.0
     """Of the last tick."""
-    units: dict[str, UnitBook] = field(default_factory=dict)
-    stays: dict[str, Stay] = field(default_factory=dict)
+    units: dict[str, RunState] = field(default_factory=dict)
+    stays: dict[str, ChargingSession] = field(default_factory=dict)
     used_bookings: dict[str, float] = field(default_factory=dict)
     """Booked sessions whose car has come, with their departure."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
@@ -138,7 +138,7 @@ class Ledger:
     islanded: bool = False
     overrides: list[Override] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    tallies: dict[str, EventTally] = field(default_factory=dict)
+    tallies: dict[str, EventMetering] = field(default_factory=dict)
     deliveries: list[Delivery] = field(default_factory=list)
     paused_until_s: float | None = None
     writes_spent: dict[str, float] = field(default_factory=dict)
@@ -155,13 +155,13 @@ class Ledger:
         """Return each billing month's highest step of import, by its label such as `2024-04`."""
         return {month: peaks[0].kw for month, peaks in self.standing.peaks.get(PEAK, {}).items() if peaks}
 
-    def copy(self) -> "Ledger":
+    def copy(self) -> "PersistentState":
         """One that later ticks do not change."""
         containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
         units = {name: copy(book) for name, book in self.units.items()}
         stays = {name: copy(stay) for name, stay in self.stays.items()}
         containers["cycles"] = {name: copy(book) for name, book in self.cycles.items()}
-        return replace(Ledger(**containers), units=units, stays=stays, standing=self.standing.copy())
+        return replace(PersistentState(**containers), units=units, stays=stays, standing=self.standing.copy())
 
     def keep_only(self, names: Container[str]) -> None:
         """Forgets assets and devices that the site no longer has."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.control.episodes import Episode
-from controller.control.ledger import Stay
+from controller.control.ledger import ChargingSession
 from controller.planning.plan import Plan
 from controller.site.model import SeriesKey, Site
 from controller.site.sessions import Session
@@ -66,7 +66,7 @@ class Decision:
     """Each asset's flows and levels, named as in a plan; `natural_kw` where it can be trusted."""
     impossible: set[tuple[str, str]] = field(default_factory=set)
     """Devices and points whose reading was not believed."""
-    departed: list[tuple[str, Stay]] = field(default_factory=list)
+    departed: list[tuple[str, ChargingSession]] = field(default_factory=list)
     """Cars that have just left, with their car park."""
     episodes: list[Episode] = field(default_factory=list)
     """The grid operator's limits that have just begun or ended."""

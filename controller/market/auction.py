@@ -16,7 +16,7 @@ from controller.market.bids import Bid, Call, Entry, Member, NoAnswerError, Orde
 from controller.market.book import Book
 from controller.market.maker import Maker
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 
 GROUP = 25
 """Sites that take their turns against one summary of all the others, which keeps the work linear."""
@@ -40,14 +40,14 @@ class Standing:
     """Everyone's bid after a round, and the maker's prices."""
 
     bids: Mapping[str, Bid]
-    prices: Mapping[Carrier, Floats]
+    prices: Mapping[TradedCarrier, Floats]
 
 
 def rounds_for(members: int, steps: int) -> int:
     return min(max(int(WORK / steps**0.5 / max(members, 1)), FEWEST_ROUNDS), MOST_ROUNDS)
 
 
-def book_of(bids: Mapping[str, Bid], carrier: Carrier, *more: Orders) -> tuple[list[str], Book]:
+def book_of(bids: Mapping[str, Bid], carrier: TradedCarrier, *more: Orders) -> tuple[list[str], Book]:
     """The sites that trade the carrier, and their orders in that order."""
     names = [name for name, bid in bids.items() if carrier in bid.orders]
     return names, Book([*(bids[name].orders[carrier] for name in names), *more])
@@ -62,7 +62,7 @@ class Auction:
         self.left_out: dict[str, str] = {}
         """With the reason."""
         self._bids = {name: entries[name].bid for name in members}
-        self.makers: dict[Carrier, Maker] = {}
+        self.makers: dict[TradedCarrier, Maker] = {}
         for carrier in ("power", "heat"):
             if len(terms := [e.terms[carrier] for e in entries.values() if carrier in e.terms]) > 1:
                 self.makers[carrier] = Maker(carrier, terms, fee_per_kwh)
@@ -171,7 +171,9 @@ class Auction:
         for carrier, maker in self.makers.items():
             maker.follow(book_of(self._bids, carrier, makers[carrier])[1].filled_kw[-1], depth)
 
-    def _turns_of(self, names: list[str], makers: Mapping[Carrier, Orders], thorough: bool = False) -> None:
+    def _turns_of(
+        self, names: list[str], makers: Mapping[TradedCarrier, Orders], thorough: bool = False
+    ) -> None:
         self._turns += len(names)
         filled_kw = {}
         for carrier, orders in makers.items():
@@ -193,7 +195,7 @@ class Auction:
             self.leave_out(name, reason)
 
     def _rest(
-        self, group: Sequence[str], carrier: Carrier, maker: Orders, filled_kw: Mapping[str, Floats]
+        self, group: Sequence[str], carrier: TradedCarrier, maker: Orders, filled_kw: Mapping[str, Floats]
     ) -> Orders:
         """The orders of everyone outside the group, and the maker's."""
         inside = [name for name in group if name in filled_kw]
@@ -203,7 +205,7 @@ class Auction:
         return book_of(outside, carrier, maker)[1].merged(near_kw, reach_kw, SUMMARY_ORDERS)
 
     def _view(
-        self, name: str, group: Sequence[str], carrier: Carrier, rest: Orders, near_kw: Floats
+        self, name: str, group: Sequence[str], carrier: TradedCarrier, rest: Orders, near_kw: Floats
     ) -> Orders:
         """What one site is shown: the rest and the others of its group, as one curve."""
         others = {other: self._bids[other] for other in group if other != name and other in self._bids}

@@ -17,7 +17,7 @@ from controller.planning.problem import Problem
 from controller.planning.solving.limits import EXACT_GAP
 from controller.planning.state import NEIGHBOURS, Offer, Trade
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 from controller.site.model import Site
 
 HAIR = 1e-7
@@ -51,7 +51,7 @@ class Bidder:
         self._most_kg = _most_kg(problem.site, alone)
         self._problem = _in_money(problem, alone, retail, self._most_kg)
         self._kg_price = self._problem.site.planning.emission_price
-        self._terms: dict[Carrier, Terms] = {}
+        self._terms: dict[TradedCarrier, Terms] = {}
         self._patterns = {b"": 0}
         """A number for each way in which the site's units have been switched."""
         if retail.most_kw:
@@ -116,7 +116,7 @@ class Bidder:
         return Outcome(plan.cost - paid + cost, plan.emissions_kg + kg)
 
     def _bid_of(self, plan: Plan, number: int) -> Bid:
-        outcome, orders = self._outcome(plan, 0 * self._hours), dict[Carrier, Orders]()
+        outcome, orders = self._outcome(plan, 0 * self._hours), dict[TradedCarrier, Orders]()
         added_kg = outcome.emissions_kg - self.alone.emissions_kg
         cost = outcome.cost - self.alone.cost + self._kg_price * added_kg
         if self._retail.most_kw:
@@ -160,7 +160,7 @@ class Bidder:
         for outlook, power in guesses:
             yield self._offering(replace(problem, outlook=outlook), "power", power, agreed)
 
-    def _offering(self, problem: Problem, carrier: Carrier, others: Orders, agreed: Trade) -> Problem:
+    def _offering(self, problem: Problem, carrier: TradedCarrier, others: Orders, agreed: Trade) -> Problem:
         kw, price = (np.pad(values, ((0, 0), (self._first, 0))) for values in (-others.kw, others.price))
         trade = replace(agreed, offers=[Offer(*offer) for offer in zip(kw, price, strict=True)])
         trades = {**problem.state.trades, carrier: trade}
@@ -187,7 +187,7 @@ def _in_money(problem: Problem, alone: Plan, retail: Retail, most_kg: float) -> 
     return problem.with_planning(**changes)
 
 
-def _usual_kw(site: Site, plan: Plan, carrier: Carrier) -> float:
+def _usual_kw(site: Site, plan: Plan, carrier: TradedCarrier) -> float:
     """Return the mean flow through the site's bus, or the largest least output of a unit on it."""
     flows_kw: list[Floats] = [c[f"{carrier}_kw"] for c in plan.expected.values() if f"{carrier}_kw" in c]
     least_kw = [switched_minimum_kw(one) or 0.0 for one in site.assets.values() if one.main_bus == carrier]

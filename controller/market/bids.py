@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 
 LARGEST = 1e9
 MOST_ORDERS = 18
@@ -54,7 +54,7 @@ class Bid:
     number: int
     cost: Number
     """Beyond the site's day alone, by its own objective, if no order is filled."""
-    orders: dict[Carrier, Orders]
+    orders: dict[TradedCarrier, Orders]
     pattern: int = 0
     """The same in bids that switch the site's units alike; 0 for a site that has none to switch."""
 
@@ -76,7 +76,7 @@ class Terms:
 class Entry:
     """A site's first word: the carriers it trades, and the bid of its day alone."""
 
-    terms: dict[Carrier, Terms]
+    terms: dict[TradedCarrier, Terms]
     bid: Bid
 
 
@@ -85,7 +85,7 @@ class Call:
     """Asks for a better bid than the standing one, given everyone else's orders, merged."""
 
     standing: int
-    book: dict[Carrier, Orders]
+    book: dict[TradedCarrier, Orders]
     thorough: bool = False
     """Worth a plan that takes its time."""
 
@@ -95,7 +95,7 @@ class Award:
     """Which of a site's bids the market takes, and how much of its orders it fills."""
 
     bid: int
-    kw: dict[Carrier, Array]
+    kw: dict[TradedCarrier, Array]
 
 
 @dataclass(frozen=True)

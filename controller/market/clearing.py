@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from controller.market.auction import Auction, Standing, book_of
 from controller.market.bids import NEGLIGIBLE_KW, Award, NoAnswerError, Terms
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 
 MOST_TRIES = 40
 LOSS_WEIGHT = 1e4
@@ -18,7 +18,7 @@ LOSS_WEIGHT = 1e4
 
 @dataclass(frozen=True)
 class Deal:
-    prices: Mapping[Carrier, Floats] = field(default_factory=dict)
+    prices: Mapping[TradedCarrier, Floats] = field(default_factory=dict)
     """NaN in a step without trade. A buyer pays the fee on top."""
     awards: Mapping[str, Award] = field(default_factory=dict)
     payments: Mapping[str, float] = field(default_factory=dict)
@@ -56,7 +56,7 @@ def strike_deal(auction: Auction) -> Deal | None:
     return None
 
 
-def _match(auction: Auction, standing: Standing, carrier: Carrier) -> Match:
+def _match(auction: Auction, standing: Standing, carrier: TradedCarrier) -> Match:
     names, book = book_of(standing.bids, carrier, auction.no_orders)
     kw = dict.fromkeys(standing.bids, 0 * auction.hours) | dict(zip(names, book.filled_kw, strict=False))
     filled_kw = np.array([*kw.values()])

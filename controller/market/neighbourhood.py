@@ -16,7 +16,7 @@ from controller.market.clearing import Deal, strike_deal
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 from controller.site.market import Neighbourhood
 
 
@@ -37,10 +37,10 @@ class Result:
     sites: Mapping[str, SiteResult]
     seconds: float
 
-    def bought_kw(self, name: str, carrier: Carrier) -> Floats:
+    def bought_kw(self, name: str, carrier: TradedCarrier) -> Floats:
         return self.sites[name].award.kw.get(carrier, 0 * self.grid.hours)
 
-    def prices(self, carrier: Carrier) -> list[float | None]:
+    def prices(self, carrier: TradedCarrier) -> list[float | None]:
         prices = self.deal.prices.get(carrier, np.nan * self.grid.hours)
         return [None if np.isnan(price) else price for price in prices.tolist()]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.series.timegrid import Floats
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 from controller.tariff.standing import Standing
 
 LONG_H = 1e6
@@ -160,7 +160,7 @@ class State:
     pins: Mapping[str, Pin] = field(default_factory=dict)
     by_kind: Mapping[str, object] = field(default_factory=dict)
     """By asset, whatever else a kind's control wants its plan to start from. It must pickle."""
-    trades: Mapping[Carrier, Trade] = field(default_factory=dict)
+    trades: Mapping[TradedCarrier, Trade] = field(default_factory=dict)
     hours: Mapping[str, UnitHours] = field(default_factory=dict)
     backups: Mapping[str, RaisedBackup] = field(default_factory=dict)
     signal_limits: Sequence[SignalLimit] = ()

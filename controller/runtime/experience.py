@@ -9,7 +9,7 @@ from math import exp
 
 import numpy as np
 
-from controller.control.ledger import Stay
+from controller.control.ledger import ChargingSession
 from controller.forecast.outlook import Observations
 from controller.runtime.averaging import Row
 from controller.site.sessions import Session
@@ -49,11 +49,11 @@ class Experience:
                     past.append(value)
                     del past[: -(KEPT_S // QUARTER_S)]
 
-    def note_session(self, park: str, stay: Stay, left_s: float) -> None:
+    def note_session(self, park: str, stay: ChargingSession, left_s: float) -> None:
         if left_s - stay.arrival_s >= QUARTER_S and stay.delivered_kwh > 0:
             self._sessions[park].append(_session(stay.arrival_s, left_s, stay.delivered_kwh))
 
-    def observations(self, stays: Mapping[str, Stay]) -> Observations:
+    def observations(self, stays: Mapping[str, ChargingSession]) -> Observations:
         """`stays` are the cars that are plugged in now, by charger."""
         sessions = {park: list(past) for park, past in self._sessions.items()}
         for charger, stay in stays.items():

@@ -4,7 +4,7 @@ import json
 import os
 from contextlib import suppress
 
-from controller.control.identification import Learned, learn
+from controller.control.learned import Learned, learn
 from controller.runtime.recorder import recall
 from controller.runtime.store import Store
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.planning.compromise import Compromise
 from controller.runtime.experience import Experience
 from controller.series.timegrid import Floats
@@ -28,6 +28,6 @@ class Schedule:
 
 @dataclass
 class Memory:
-    ledger: Ledger = field(default_factory=Ledger)
+    ledger: PersistentState = field(default_factory=PersistentState)
     schedule: Schedule = field(default_factory=Schedule)
     experience: Experience = field(default_factory=Experience)

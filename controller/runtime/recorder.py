@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from controller.control.ledger import EventTally, Ledger, Stay
+from controller.control.ledger import ChargingSession, EventMetering, PersistentState
 from controller.control.tick import Decision
 from controller.runtime.audit import Audit
 from controller.runtime.database import Archive, Entry, Kind
@@ -21,7 +21,7 @@ from controller.site.billing import PEAK
 SAVE_EVERY_S = 30.0
 COMMITMENTS = {"learned", "events", "deliveries"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
-LEDGER, SCHEDULE, STAY = TypeAdapter(Ledger), TypeAdapter(Schedule), TypeAdapter(Stay)
+LEDGER, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
 
 
 def recall(store: Store, time_s: float) -> Memory:
@@ -113,7 +113,7 @@ class Recorder:
             report = asdict(tallies.pop(key))
             self.note("event", time_s, report["event"]["id"], report.pop("event") | report)
         for key, event in running.items():
-            tally = tallies.setdefault(key, EventTally(event))
+            tally = tallies.setdefault(key, EventMetering(event))
             tally.event = event
             if (
                 power_kw := decision.measured.get(pilot.site.grid_name or "", {}).get("power_kw")

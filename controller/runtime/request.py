@@ -14,7 +14,7 @@ from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State, Trade
 from controller.series.timegrid import TimeGrid
-from controller.site.asset import Carrier
+from controller.site.asset import TradedCarrier
 from controller.site.model import Site
 from controller.site.times import midnight_s
 
@@ -56,7 +56,7 @@ def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:
     return TimeGrid(edges_s[keep], site.timezone)
 
 
-def agreed_trades(deliveries: Sequence[Delivery], grid: TimeGrid) -> dict[Carrier, Trade]:
+def agreed_trades(deliveries: Sequence[Delivery], grid: TimeGrid) -> dict[TradedCarrier, Trade]:
     due = [delivery for delivery in deliveries if delivery.end_s > grid.start_s]
     if not due:
         return {}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.tick import Decision
 from controller.planning.plan import Plan
 from controller.runtime.alarms import Alarm
@@ -24,7 +24,7 @@ class Snapshot:
     decision: Decision = field(default_factory=Decision)
     plan: Plan | None = None
     plan_reason: str = ""
-    ledger: Ledger = field(default_factory=Ledger)
+    ledger: PersistentState = field(default_factory=PersistentState)
     alarms: Mapping[str, Alarm] = field(default_factory=dict)
     tick_s: float = 0.0
     """How long the tick took."""

@@ -18,7 +18,7 @@ from drivers.trial import Move
 if TYPE_CHECKING:
     from controller.site.model import Site
 
-Carrier = Literal["power", "heat"]
+TradedCarrier = Literal["power", "heat"]
 STATUS_POINTS = ("fault", "remote")
 Conversion = dict[str, float]
 """The kW into each bus, negative for what is taken, in the proportion in which they flow together."""

@@ -4,7 +4,7 @@ import random
 from math import inf
 
 from controller.control.cycle import Controller
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.tick import Points, Tick
 from controller.site.loading import site_from_data
 from tests.control.rig import START_S
@@ -80,7 +80,7 @@ class Network:
             ("grid", *meters), "grid"
         )
         self.wiring = {device: Points(*map(frozenset, POINTS[sort])) for device, sort in sorts.items()}
-        self.controller = Controller(self.site, self.wiring, Ledger())
+        self.controller = Controller(self.site, self.wiring, PersistentState())
         self.kw = {name: asset[1] for name, asset in assets.items()}
         self.seconds, self.hidden, self._held = 0, set(), [{}] * (lag + 1)
         self._meters = ("grid", *meters)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from math import exp, floor, inf
 
 from controller.control.cycle import Controller
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.tick import Points, Tick
 from controller.site.loading import site_from_data
 from tests.control.rig import START_S, flat_plan
@@ -155,7 +155,7 @@ class Plant:
             for name, it in devices.items()
         }
         self.plan = planned and flat_plan(self.site, planned, values=dict.fromkeys(devices, 0.3))
-        self.ledger, self.alarms = Ledger(), {}
+        self.ledger, self.alarms = PersistentState(), {}
         self.restart()
         for _ in range(8):
             self._second()

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from controller.control.cycle import Controller
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.tick import Points, Tick
 from controller.planning.plan import Plan
 from controller.series.timegrid import TimeGrid
@@ -67,7 +67,7 @@ class Rig:
             for name, asset in self.site.assets.items()
             for device in asset.device_settings(name)
         }
-        self.ledger = Ledger()
+        self.ledger = PersistentState()
         self.controller = Controller(self.site, self.wiring, self.ledger)
         self.base_kw, self.natural, self.cars, self.soc, self.gain = 0.0, {}, {}, 0.5, gain
         self.plan, self.seconds, self.deaf, self.told = None, 0, set(), {}

@@ -93,7 +93,12 @@ def test_energy_owed_to_a_shifted_load_is_given_back_today_or_reported():
 
 def test_the_peak_charge_restarts_with_the_month():
     assets = {"grid": grid(0, peak_price_per_kw=10), "load": load([60, 20])}
-    made = plan(2, assets, planning={"start": stamp(17 * 24 - 1)}, state={"standing": Standing({"peak": {"2024-01": (Peak(55),)}})})
+    made = plan(
+        2,
+        assets,
+        planning={"start": stamp(17 * 24 - 1)},
+        state={"standing": Standing({"peak": {"2024-01": (Peak(55),)}})},
+    )
     assert made.cost == approx(10 * (5 + 20))
 
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.control.cycle import Controller
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.control.tick import Points, Tick
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
@@ -23,7 +23,7 @@ class Meter:
     """A site with nothing but its grid meter."""
 
     def __init__(self, ledger=None, **keys):
-        self.ledger, self.site = ledger or Ledger(), site_with(step_min=15, **keys)
+        self.ledger, self.site = ledger or PersistentState(), site_with(step_min=15, **keys)
         self.restart()
 
     def restart(self):
@@ -145,7 +145,7 @@ def test_peaks_follow_their_charges_through_a_reload():
 def test_the_rules_know_a_charges_hours_without_a_plan():
     site = site_from_data({"name": "s", "timezone": "UTC", "assets": {"grid": GRID}})
     charge = {"price_per_kw": 1, "during": {"daily": {"00:00": 0, "17:00": 1}}}
-    assert Controller(site, WIRING, Ledger()).series_keys == []
+    assert Controller(site, WIRING, PersistentState()).series_keys == []
     assert Meter(demand_charges=[charge]).controller.series_keys == [("grid", "demand_charges.0.during")]
 
 

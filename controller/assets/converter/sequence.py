@@ -3,9 +3,9 @@
 from enum import Enum, auto
 
 from controller.assets.converter.settings import Unit
-from controller.control.identification import learn
 from controller.control.image import ProcessImage
-from controller.control.ledger import UnitBook
+from controller.control.learned import learn
+from controller.control.ledger import RunState
 from controller.control.monitor import SetpointMonitor
 from controller.control.tuning import LONG_TICK_SHARE
 from controller.planning.state import LONG_H
@@ -69,10 +69,10 @@ class StartSequence:
         self._disagreeing_s = 0.0
         self._has_failed = self._is_unseen = self._has_started = False
 
-    def run_state(self, image: ProcessImage) -> UnitBook:
+    def run_state(self, image: ProcessImage) -> RunState:
         if self._name not in image.ledger.units:
             for_h = LONG_H if self._asset.initial.for_h is None else self._asset.initial.for_h
-            image.ledger.units[self._name] = UnitBook(self._asset.initially_running, for_h * 3600)
+            image.ledger.units[self._name] = RunState(self._asset.initially_running, for_h * 3600)
             self._is_unseen = True
         return image.ledger.units[self._name]
 
@@ -130,7 +130,7 @@ class StartSequence:
     def _signal(self, signal: Signal) -> None:
         self.stage = TRANSITIONS.get((self.stage, signal), self.stage)
 
-    def _compare(self, image: ProcessImage, state: UnitBook, running: bool | None, is_steered: bool) -> None:
+    def _compare(self, image: ProcessImage, state: RunState, running: bool | None, is_steered: bool) -> None:
         if running is None or running == state.running or (self._idles and self._sent):
             self._disagreeing_s = 0.0
         elif self._sent is None or not is_steered:
@@ -159,7 +159,7 @@ class StartSequence:
         # A second crank takes about as long as the first.
         return self._switching_s + self._asset.start_delay_s
 
-    def _time_out(self, state: UnitBook, running: bool) -> None:
+    def _time_out(self, state: RunState, running: bool) -> None:
         if not running:
             self._signal(Signal.SEEN_STOPPED)
         self._signal(Signal.TIMEOUT)
@@ -171,7 +171,7 @@ class StartSequence:
         elif not self._monitor.retry_in_s:
             self._monitor.give_up()
 
-    def _raise_alarms(self, image: ProcessImage, state: UnitBook, running: bool | None) -> None:
+    def _raise_alarms(self, image: ProcessImage, state: RunState, running: bool | None) -> None:
         if self.stage is Stage.RUNNING and running and state.for_s >= self._switching_s:
             self._has_failed = False
         if self._has_failed or self.is_overdue(image):
@@ -184,6 +184,6 @@ class StartSequence:
             )
 
 
-def _record(state: UnitBook, running: bool) -> None:
+def _record(state: RunState, running: bool) -> None:
     state.running, state.for_s = running, 0.0
     state.starts += running

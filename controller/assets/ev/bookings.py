@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from controller.assets.ev.settings import DefaultSession
 from controller.control.image import ProcessImage
-from controller.control.ledger import Stay
+from controller.control.ledger import ChargingSession
 from controller.planning.state import Car
 from controller.site.sessions import Session
 
@@ -12,10 +12,12 @@ EARLY_S = 1800.0
 """A car that plugs in this long before a booking is taken to be the booked one."""
 
 
-def start_session(image: ProcessImage, park: str, device: str, default: DefaultSession) -> Stay:
+def start_session(image: ProcessImage, park: str, device: str, default: DefaultSession) -> ChargingSession:
     """Return the stay of a car that has just plugged in."""
     time_s = image.tick.time_s
-    stay = Stay(f"{device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh)
+    stay = ChargingSession(
+        f"{device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh
+    )
     for key, session in _open_bookings(image, park):
         if session.arrival.timestamp() - EARLY_S <= time_s:
             stay.booking, stay.departure_s = key, session.departure.timestamp()

@@ -7,7 +7,7 @@ from controller.assets.ev.bookings import start_session
 from controller.assets.ev.settings import EvChargers
 from controller.control.asset import COMM_LOSS, Context, check_availability, check_tracking
 from controller.control.image import ProcessImage
-from controller.control.ledger import Stay
+from controller.control.ledger import ChargingSession
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
 from controller.control.offers import Port, clamp
 from controller.control.tick import Setpoint
@@ -28,7 +28,7 @@ class Charger:
         asset, control = context.asset, context.site.control
         effects = context.network.effects(asset.bus, asset.circuit)
         self.port = Port(asset.bus, effects, device=device, rating_kw=asset.max_kw)
-        self.stay: Stay | None = None
+        self.stay: ChargingSession | None = None
         self.unavailable_reason: str | None = None
         self.charge_kw = 0.0
         self.sent_kw: float | None = None
@@ -198,7 +198,7 @@ class Charger:
             point: Setpoint(value, reason) for point, value in values.items() if point in self.points.writable
         }
 
-    def _record(self, stay: Stay, hours: float, requested_kwh: float | None) -> None:
+    def _record(self, stay: ChargingSession, hours: float, requested_kwh: float | None) -> None:
         gain_kw = self.charge_kw if self.charge_kw > 0 else self.charge_kw / self.round_trip
         stay.delivered_kwh += hours * gain_kw
         if (
@@ -209,14 +209,14 @@ class Charger:
             # It took the last of its request since the reading before.
             stay.delivered_kwh = requested_kwh
 
-    def _has_ended(self, image: ProcessImage, stay: Stay) -> bool:
+    def _has_ended(self, image: ProcessImage, stay: ChargingSession) -> bool:
         """A new session is another car. Without a plug contact, each stay simply follows the last."""
         session = image.values(self.device).get("session")
         if stay.session and session is not None and session != stay.session:
             return True
         return "plugged" not in self.points.readable and image.tick.time_s > stay.departure_s
 
-    def _learn_need(self, image: ProcessImage, stay: Stay) -> None:
+    def _learn_need(self, image: ProcessImage, stay: ChargingSession) -> None:
         values = image.values(self.device)
         if not stay.set_by_operator:
             stay.wanted_kwh = values.get("requested_kwh") or stay.wanted_kwh

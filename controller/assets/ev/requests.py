@@ -6,7 +6,7 @@ from math import inf
 
 from controller.assets.ev.charger import Charger
 from controller.control.image import ProcessImage
-from controller.control.ledger import Stay
+from controller.control.ledger import ChargingSession
 from controller.control.offers import clamp
 
 CATCH_UP_H = 0.25
@@ -102,7 +102,7 @@ def _forced_kw(image: ProcessImage, charger: Charger) -> float | None:
     return None
 
 
-def _planned_kw(image: ProcessImage, charger: Charger, stay: Stay, left_h: float) -> float:
+def _planned_kw(image: ProcessImage, charger: Charger, stay: ChargingSession, left_h: float) -> float:
     if (plan := image.reference.plan) is None:
         return charger.max_kw
     cars = plan.cars.get(charger.park, {})

@@ -2,14 +2,14 @@
 
 from controller.assets.storage.settings import Store
 from controller.control.image import ProcessImage
-from controller.control.ledger import Ledger
+from controller.control.ledger import PersistentState
 from controller.planning.state import RaisedBackup
 
 
 class Backup:
     def __init__(self, name: str, store: Store, has_grid: bool) -> None:
         self._name, self._store, self._has_grid = name, store, has_grid
-        self._ledger, self._grid_soc = Ledger(), store.grid_floor_soc
+        self._ledger, self._grid_soc = PersistentState(), store.grid_floor_soc
         self.raised: RaisedBackup | None = None
 
     def observe(self, image: ProcessImage) -> None:

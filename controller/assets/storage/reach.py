@@ -3,8 +3,8 @@
 from math import inf
 
 from controller.assets.storage.settings import Store
-from controller.control.identification import learn
 from controller.control.image import ProcessImage
+from controller.control.learned import learn
 from controller.control.monitor import SetpointMonitor
 
 TAPER_FROM_SOC, FLOOR_BELOW_SOC = 0.7, 0.4

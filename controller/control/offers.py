@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple, Protocol
 
 from controller.control.estimate import InFlightSetpoints, Span, Timing
-from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW
+from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW, TRACKING_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import Row
 
@@ -46,7 +46,7 @@ class Port:
     """The sum of all moves that setpoints have asked for."""
     gap_kw: float = 0.0
     """How far the last setpoint was from the controlled flow."""
-    _expected_kw: float = 0.0
+    _expected_kw: float | None = None
     _moved_s: float = -inf
     _commanded: InFlightSetpoints = field(default_factory=InFlightSetpoints)
     _measured: InFlightSetpoints = field(default_factory=InFlightSetpoints)
@@ -56,7 +56,8 @@ class Port:
 
         A slow unit `is_counted` only at what its meter shows, so its setpoint is never in flight.
         """
-        self.gap_kw, before_kw = flow_kw - self.controlled_kw, self._expected_kw
+        self.gap_kw = flow_kw - self.controlled_kw
+        before_kw = self.controlled_kw if self._expected_kw is None else self._expected_kw
         if abs(self.gap_kw) >= abs(flow_kw - before_kw) > NOTICEABLE_KW:
             self._moved_s = clock_s
         elif abs(self.gap_kw) < abs(flow_kw - before_kw) and clock_s - self._moved_s > CAUTIOUS_DELAY_S / 2:
@@ -73,11 +74,16 @@ class Port:
 
     def span_kw(self, sampled_s: float) -> Span:
         """Return what a meter that was read at this time may be showing of the controlled flow."""
-        timing, within_s = self.timing, self.timing.settle_s
-        if self.is_metered:
-            # After its dead time it only moves from where its meter shows it toward its last setpoint.
-            within_s = min(within_s, timing.dead_time_s + timing.age_s + timing.skew_s)
-        low_kw, high_kw = self._commanded.span(sampled_s - within_s, self.controlled_kw)
+        timing = self.timing
+        low_kw, high_kw = self._commanded.span(sampled_s - timing.settle_s, self.controlled_kw)
+        if self.is_metered and low_kw < high_kw:
+            # After its dead time it only moves on from what its meter shows, give or take a tolerance.
+            since_s = sampled_s - timing.dead_time_s - timing.age_s - timing.skew_s
+            near_kw, tolerance_kw = (
+                self._commanded.span(since_s, self.controlled_kw),
+                TRACKING_TOLERANCE * self.rating_kw,
+            )
+            low_kw, high_kw = max(low_kw, near_kw[0] - tolerance_kw), min(high_kw, near_kw[1] + tolerance_kw)
         other_low_kw, other_high_kw = self._measured.span(sampled_s - self.timing.skew_s, self.controlled_kw)
         return min(low_kw, other_low_kw), min(max(high_kw, other_high_kw), self.ceiling_kw)
 

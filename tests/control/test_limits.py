@@ -226,3 +226,14 @@ def test_a_limited_load_whose_demand_falls_is_believed_at_once():
     rig.natural["hall"] = 20
     rig.run(1)
     assert rig.decision.measured["hall"]["natural_kw"] == 20
+
+
+@pytest.mark.parametrize("connected", [1, 0])
+def test_a_pause_turns_a_dump_off_only_on_the_grid(connected):
+    engine = {"type": "generator", "min_kw": 20, "max_kw": 80, "grid_forming": True}
+    points = {"grid": ("power_kw connected", ""), "dump": ("", "setpoint_kw")}
+    rig = Rig({"engine": engine, "heater": {"type": "dump", "max_kw": 20}}, points=points)
+    rig.told = {"grid": {"power_kw": 0.0, "connected": connected}}
+    rig.ledger.paused_until_s = START_S + 600
+    rig.run(2)
+    assert ("heater" in rig.decision.setpoints) == bool(connected)

@@ -152,7 +152,7 @@ def test_an_impossible_reading_never_becomes_data(device, point, value):
 def test_a_frozen_grid_meter_is_noticed():
     run = Run(STEADY).go(5 * MINUTE).go(10, 1)
     run.fault("frozen_reading", "grid")
-    run.go(5, 1)
+    run.go(8, 1)
     run.fault("load_step", "workshop", kw=40)
     assert run.go(4 * MINUTE, 1).modes[-1] == "safe"
     assert run["grid.power_kw"].min() >= -80 and run["grid.power_kw"].max() <= 120

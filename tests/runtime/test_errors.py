@@ -90,11 +90,11 @@ def test_a_step_that_raises_brings_safe_values_and_control_resumes(running, capl
     async def story(daemon, bench):
         assert bench.sent["battery"]["setpoint_kw"] > 0
         battery = daemon.pilot.controller.assets["battery"]
-        battery.levers = fail
+        battery.offers = fail
         await bench.tick(daemon, 5)
         assert (daemon.snapshot.state, bench.sent["battery"]) == ("safe", {"setpoint_kw": 0})
         assert "ZeroDivisionError" in daemon.alarms.active["error:the control step"].message
-        del battery.levers
+        del battery.offers
         await bench.tick(daemon, 5)
         assert bench.sent["battery"]["setpoint_kw"] > 0
         assert "error:the control step" not in daemon.alarms.active

@@ -106,5 +106,5 @@ def test_when_the_battery_stops_at_its_own_ceiling_pv_is_curtailed():
     run = Run("rules", capacity_kwh=10, soc=0.85, grid=GRID | {"export_max_kw": 30}, hall=load(20), roof=roof)
     grid_kw = run.grid_kw(100)
     assert run.battery.der.bess_soc == approx(0.9, abs=0.005)
-    assert (grid_kw[10:] < -30.1).sum() <= 12
+    assert (grid_kw[10:] < -31).sum() <= 10
     assert grid_kw[-30:] == approx(-29, abs=1.1)

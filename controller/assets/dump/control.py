@@ -16,6 +16,7 @@ class DumpControl(AssetControl[AnyDump]):
     def __init__(self, context: Context[AnyDump]) -> None:
         super().__init__(context)
         self._monitor = SetpointMonitor(self.site.control, self.asset.max_kw)
+        self._is_on_grid = self.site.grid_name is not None
 
     @property
     def rating_kw(self) -> float:
@@ -31,6 +32,7 @@ class DumpControl(AssetControl[AnyDump]):
 
     def observe(self, image: ProcessImage) -> None:
         port, demand_kw = self.port, self.read(image, "demand_kw").get("demand_kw")
+        self._is_on_grid = self.site.grid_name is not None and not image.ledger.islanded
         measured_kw = None if demand_kw is None else -demand_kw
         if measured_kw is not None:
             image.decision.measured[self.name] = {f"{port.bus}_kw": measured_kw}
@@ -80,7 +82,7 @@ class DumpControl(AssetControl[AnyDump]):
 
     def safe_values(self) -> Mapping[str, float]:
         """An electric dump stops drawing from the grid. In an island it may be all that loads the engine."""
-        return {"setpoint_kw": 0.0} if self.is_electric and self.site.grid_name else {}
+        return {"setpoint_kw": 0.0} if self.is_electric and self._is_on_grid else {}
 
     def reset_setpoints(self) -> None:
         self._monitor.reset()

@@ -31,5 +31,5 @@ def backtest(
     """The closed loop over recorded data, from local midnight."""
     if strategy not in STRATEGIES:
         raise InputError(f"{strategy!r} is not a strategy", suggestion(strategy, STRATEGIES))
-    site = site_for_planning(Path(site_file))
+    site = site_for_planning(Path(site_file), for_backtest=True)
     return run_backtest(site, span_of(site, start, days), strategy).document()

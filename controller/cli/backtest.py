@@ -37,7 +37,7 @@ def command(
     chosen = [each for each in STRATEGIES if strategy in (each, "all")]
     if trace and len(chosen) > 1:
         raise InputError("a trace holds one run", "name one --strategy, or leave out --trace")
-    site = site_for_planning(site_file)
+    site = site_for_planning(site_file, for_backtest=True)
     grid = span_of(site, start, days)
     with ExitStack() as stack:
         trace_file, html_file = (path and stack.enter_context(output_file(path)) for path in (trace, html))

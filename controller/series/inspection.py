@@ -31,18 +31,23 @@ PRICES_WITH_NO_USUAL_SIZE = {"curtail", "shift", "reserve"}
 log = logging.getLogger(__name__)
 
 
-def site_for_planning(path: Path | str) -> Site:
-    """Return the site in a file, inspected, without what only its daemon needs: secrets and links.
+def site_for_planning(path: Path | str, *, for_backtest: bool = False) -> Site:
+    """Return the site in a file, inspected, without what only its daemon needs: secrets and links."""
+    return inspected_site(with_readable_devices(SiteFile.read(Path(path)), warn=for_backtest))
 
-    Its devices tell a backtest which points exist. If they cannot be read here, the site does without them.
-    """
-    file = SiteFile.read(Path(path))
+
+def with_readable_devices(file: SiteFile, *, warn: bool) -> SiteFile:
+    """Keep the devices, which tell a backtest which points exist, unless they cannot be read here."""
+    opened = file.without_secrets()
     try:
-        return inspected_site(file.without_secrets())
+        opened.site()
     except InputError as error:
-        site = inspected_site(file.without_devices())
-        log.warning("The devices are left out, so a backtest gives each asset every point. %s", error)
-        return site
+        bare = file.without_devices()
+        bare.site()
+        if warn:
+            log.warning("The devices are left out, so a backtest gives each asset every point. %s", error)
+        return bare
+    return opened
 
 
 def inspected_site(file: SiteFile) -> Site:

@@ -89,6 +89,8 @@ def _remedy_for_key(key: str, model: type[BaseModel] | None, section: object) ->
         if isinstance(field.default, BaseModel) and inner in _keys(type(field.default)):
             return f"did you mean `{name}: {{{inner}: ...}}`?"
     unset = [name for name in _keys(model) if not holds(section, name)]
+    if not get_close_matches(key, unset, 1) and get_close_matches(key, _keys(model), 1, 0.9):
+        return suggestion(key, _keys(model))
     return suggestion(key, unset) if unset else "remove it"
 
 

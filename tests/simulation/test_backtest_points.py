@@ -27,7 +27,7 @@ def backtest(tmp_path):
         site = {"name": "t", "timezone": "UTC", "planning": {"horizon_h": 2, "step_min": 60}}
         site |= {"web": {"token": {"file": "absent"}}, "assets": {"grid": GRID} | assets}
         (tmp_path / "site.yaml").write_text(json.dumps(site))
-        site = site_for_planning(tmp_path / "site.yaml")
+        site = site_for_planning(tmp_path / "site.yaml", for_backtest=True)
         return run_backtest(site, TimeGrid.regular(START_S, 2, 3600, site.timezone), strategy)
 
     return play

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from controller.series.inspection import with_readable_devices
 from controller.simulation.backtest import MOST_DAYS
 from controller.simulation.closed_loop import Strategy
 from controller.site.base import Settings
@@ -79,8 +80,7 @@ def _variants(file: SiteFile, study: Study, at: int) -> Iterator[tuple[Site, dic
     if not path.is_file():
         cause = f"there is no file {quoted(study.sites[at], 200)}"
         raise file.error(("sites", at), cause, "give its path from this file's folder")
-    original = SiteFile.read(path).without_secrets()
-    original.site()
+    original = with_readable_devices(SiteFile.read(path), warn=True)
     for combination in product(*study.vary.values()):
         values, data = dict(zip(study.vary, combination, strict=True)), original.data
         for key, value in values.items():

@@ -67,7 +67,7 @@ class PumpControl(AssetControl[WaterPump]):
 
         def apply(award: Award) -> Response:
             self.send(image, "setpoint_kw", abs(award.power_kw), award.reason(reason))
-            self._monitor.command(image.tick.clock_s, award.power_kw)
+            self._monitor.command(image, award.power_kw)
             return respond(image, self.port, self._monitor, award.power_kw)
 
         giving_way = [Segment(0.0, priority=priority)]

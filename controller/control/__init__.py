@@ -4,7 +4,8 @@ Each tick is an economic dispatch of the whole network, solved as one small line
 
 1. Observe (`plausibility`, `bus`, `circuits`). Each asset turns its readings into flows at its ports. For
    every row of the network, the part that no setpoint controls is estimated. Meters lag behind setpoints,
-   so `estimate` compensates for that dead time.
+   so `estimate` compensates for that dead time, which `identification` measures from ordinary steps.
+   `monitor` judges by measured power whether each device follows, and how far.
 2. Offer (`offers`). Each asset states a reference power, which comes from the plan or from the rules in
    `fallback`, and segments above and below it. A segment has a priority and a price. Prices are held around
    the plan's marginal prices, so the plan is the result for as long as its forecast comes true.

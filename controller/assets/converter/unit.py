@@ -393,7 +393,7 @@ class UnitControl(RunControl):
 
     @property
     def _deadbands(self) -> tuple[float, float]:
-        """Return its reluctance to give more and less. A burner gives way before a store does."""
+        """Return its price deadbands for more and for less. A burner gives way before a store does."""
         return 2.0, 2.0 if self.is_electric else 0.5
 
     def _prices(self, image: ProcessImage, output_kw: float) -> tuple[float, float]:

@@ -1,13 +1,16 @@
 """Tells from a source's output and its recent limits whether it is held back, and so hides what it has."""
 
+from collections import deque
 from math import inf
 
-from controller.control.estimate import InFlightSetpoints, Timing
+from controller.control.estimate import MOVES_KEPT, InFlightSetpoints, Timing
 from controller.control.image import ProcessImage
 from controller.control.tuning import CAUTIOUS_DELAY_S
 
 LEAD_SHARE = 0.015
 """A source's limit stays this share of its rating above its output, so that it can show that it has more."""
+RISING_WITHIN_S = 2.0
+"""An output that has not risen for this long is no longer on its way to a limit."""
 
 
 class Curtailment:
@@ -16,7 +19,9 @@ class Curtailment:
         self.is_held_back = False
         self.ceiling_kw = inf
         """The most that it can lately have given."""
-        self._outputs, self._limits, self._wishes = (InFlightSetpoints() for _ in range(3))
+        self._outputs, self._wishes = InFlightSetpoints(), InFlightSetpoints()
+        self._old_limits: deque[tuple[float, float]] = deque(maxlen=MOVES_KEPT)
+        """When each was replaced."""
         self._output_kw, self._wish_kw = 0.0, rated_kw
 
     def observe(
@@ -27,15 +32,21 @@ class Curtailment:
         self._output_kw = output_kw
         # A limit that has only just been raised may still be what holds it back.
         since_s = clock_s - max(timing.dead_time_s, CAUTIOUS_DELAY_S) - timing.age_s
-        lowest_kw = inf if limit_kw is None else self._limits.span(since_s, limit_kw)[0]
-        is_rising = was_hiding and output_kw > self._outputs.span(since_s, output_kw)[0] + noticeable_kw
-        self.is_held_back = output_kw > lowest_kw - noticeable_kw or is_rising
+        while self._old_limits and self._old_limits[0][0] < since_s:
+            self._old_limits.popleft()
+        is_at_limit = limit_kw is not None and (
+            output_kw > limit_kw - noticeable_kw
+            or any(abs(output_kw - old_kw) < noticeable_kw for _, old_kw in self._old_limits)
+        )
+        lowest_kw, _ = self._outputs.span(clock_s - RISING_WITHIN_S - timing.age_s, output_kw)
+        self.is_held_back = is_at_limit or (was_hiding and output_kw > lowest_kw + noticeable_kw)
         # A limit that it has had the time to reach, and has not, was never in flight.
         allowed_kw = max(self.ceiling_kw, limit_kw or 0.0) if self.is_held_back else 0.0
         self.ceiling_kw = max(allowed_kw, self._outputs.span(image.sampled_s - timing.skew_s, output_kw)[1])
 
     def note_limit(self, clock_s: float, before_kw: float | None, limit_kw: float) -> None:
-        self._limits.add(clock_s, limit_kw if before_kw is None else before_kw, limit_kw)
+        if before_kw is not None and before_kw != limit_kw:
+            self._old_limits.append((clock_s, before_kw))
 
     def after_slower_devices(self, image: ProcessImage, wish_kw: float) -> float:
         """Return a limit whose rises wait, so that the output does not arrive before the room for it."""

@@ -117,7 +117,7 @@ class SetpointMonitor:
         least_kw, most_kw = self.saturated_kw.get(-1, -inf), self.saturated_kw.get(1, inf)
         return min(max(low_kw, least_kw), most_kw), max(min(high_kw, most_kw), least_kw)
 
-    def command(self, image: ProcessImage, power_kw: float) -> float:
+    def command(self, image: ProcessImage, power_kw: float, deadband: float = WRITE_DEADBAND) -> float:
         """Return what the device is counted on for, which is its last setpoint if little has changed."""
         last_kw, passed_s = self.commanded_kw, image.tick.clock_s - self._sent_s
         if last_kw is not None and self._timing.step_share < 1 and not self.is_limit:
@@ -127,7 +127,7 @@ class SetpointMonitor:
                 else last_kw + (power_kw - last_kw) * self._timing.step_share
             )
         elif last_kw is not None and power_kw and passed_s < REFRESH_S:
-            deadband_kw = min(WRITE_DEADBAND * self.rated_kw, WRITE_DEADBAND_NOISES * image.noise_kw)
+            deadband_kw = min(deadband * self.rated_kw, WRITE_DEADBAND_NOISES * image.noise_kw)
             power_kw = last_kw if abs(power_kw - last_kw) < deadband_kw else power_kw
         if power_kw != last_kw:
             self._sent_s = image.tick.clock_s

@@ -11,7 +11,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import NOTICEABLE_KW
+from controller.control.tuning import NOTICEABLE_KW, WRITE_DEADBAND
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import Pin
 
@@ -137,7 +137,10 @@ class SourceControl(AssetControl[Renewable]):
         else:
             reason = awards[0].reason("all that the site can take")
         before_kw = self._monitor.commanded_kw
-        limit_kw = self._monitor.command(image, max(round(limit_kw, 6), 0.0))
+        # A limit that is not rewritten must still lead the output, or the source would seem held back.
+        is_leading = not self._is_hiding and limit_kw > (before_kw or 0.0)
+        deadband = LEAD_SHARE / 5 if is_leading else WRITE_DEADBAND
+        limit_kw = self._monitor.command(image, max(round(limit_kw, 6), 0.0), deadband)
         self._curtailment.note_limit(image.tick.clock_s, before_kw, limit_kw)
         self.send(image, "limit_kw", inf if reason == "no need to curtail" else limit_kw, reason)
         response = respond(image, self.port, self._monitor, min(power_kw, limit_kw))

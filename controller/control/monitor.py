@@ -99,6 +99,7 @@ class SetpointMonitor:
         self._sent_kw, self._sent_s = 0.0, -inf
         self._direction = self._probing = 0
         self._from_kw = self._waiting_s = self._failing_s = self._unused_s = self._probe_kw = 0.0
+        self._probed_s = 0.0
         self._pause_s, self._rested_s, self._rest_kw = FIRST_RETRY_S, 0.0, 0.0
         self._late_kw: dict[int, float] = {}
         """Where it was when it was last late, until it has been seen beyond."""
@@ -107,6 +108,11 @@ class SetpointMonitor:
         self.gain: float | None = None
         """Its power at rest over its setpoint. Setpoints are corrected by it, within `GAIN_RANGE`."""
         self._used_gain = 1.0
+
+    @property
+    def proven_kw(self) -> dict[int, float]:
+        """Return the saturated powers at which it has had its whole response time to go further."""
+        return {it: power_kw for it, power_kw in self.saturated_kw.items() if it not in self._unproven}
 
     def within_reach(self, low_kw: float, high_kw: float) -> tuple[float, float]:
         """Narrow a range to what the device has been seen to do."""
@@ -194,7 +200,8 @@ class SetpointMonitor:
         self._failing_s = (
             self._failing_s + self._counted_s(elapsed_s) if is_failing and not self.is_expected else 0.0
         )
-        if self._failing_s > max(self._control.response_s - timing.patience_s, 0.0) and not self.retry_in_s:
+        is_overdue = self._failing_s > max(self._control.response_s - timing.patience_s, 0.0)
+        if is_overdue and not self.retry_in_s and self._probing not in self._unproven:
             self.give_up()
 
     def _remember_lateness(self, measured_kw: float) -> None:
@@ -258,6 +265,9 @@ class SetpointMonitor:
 
     def _follow_probe(self, measured_kw: float, elapsed_s: float) -> None:
         self._unused_s = 0.0 if self._probing else self._unused_s + elapsed_s
+        self._probed_s = self._probed_s + self._counted_s(elapsed_s) if self._probing else 0.0
+        if self._probed_s > self._timing.response_s:
+            self._unproven.discard(self._probing)
         if self._unused_s > SATURATION_KEPT_S:
             self.forget_saturation()
         for direction in list(self.saturated_kw):

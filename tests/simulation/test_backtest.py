@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from controller.series.source import SeriesSource
 from controller.simulation.backtest import run_backtest, span_of
+from controller.simulation.closed_loop import ClosedLoop
 from controller.simulation.demo.campus import write_demo_site
+from controller.simulation.plant.plant import Plant
 from controller.site.loading import load_site, site_from_data
 from tests.support import emsd
 
@@ -178,3 +181,21 @@ def test_a_bill_that_rests_on_estimated_prices_says_so(caplog):
     site = site_from_data({"name": "short", "timezone": "UTC", "planning": planning, "assets": assets})
     run_backtest(site, span_of(site, DAY, 1), "rules")
     assert f"grid.import_price lacks values from {DAY}T02:00:00+00:00 on" in caplog.text
+
+
+def test_a_battery_that_runs_into_its_band_learns_no_floor_and_no_taper():
+    prices = {"daily": {"00:00": 0.5, "03:00": 0.1, "06:00": 0.5}}
+    battery = {"type": "battery", "capacity_kwh": 40, "charge_max_kw": 33, "discharge_max_kw": 33}
+    assets = {
+        "grid": {"type": "grid", "import_max_kw": 200, "import_price": prices},
+        "hall": {"type": "load", "demand_kw": 50},
+        "battery": battery | {"min_soc": 0.1, "max_soc": 0.9},
+    }
+    planning = {"horizon_h": 12, "step_min": 60}
+    site = site_from_data({"name": "band", "timezone": "UTC", "planning": planning, "assets": assets})
+    span, source = span_of(site, DAY, 1), SeriesSource(site)
+    loop = ClosedLoop(site, source, Plant(site, source, span.start_s), "deterministic")
+    for _ in range(9 * 30):
+        loop.tick(120)
+        now = loop.pilot.controller.state().stores["battery"]
+        assert (now.floor_soc, now.taper_soc, now.charge_max_kw, now.discharge_max_kw) == (0, 1, 33, 33)

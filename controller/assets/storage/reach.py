@@ -11,6 +11,8 @@ TAPER_FROM_SOC, FLOOR_BELOW_SOC = 0.7, 0.4
 """A battery that stops short between these states of charge is derated, and neither full nor empty."""
 STALE_SOC = 0.05
 """A saturated power is forgotten once the state of charge has moved this far the other way."""
+EDGE_SOC = 0.005
+"""Half a step of a gauge that shows whole percents."""
 LATEST_TAPER_SOC = 0.99
 """A taper that begins later than this moves too little energy to matter to a plan."""
 
@@ -27,7 +29,7 @@ class Reach:
     @property
     def is_frozen(self) -> bool:
         """Say whether it follows in neither direction, or will not even come to rest."""
-        saturated_kw, tolerance_kw = self._monitor.saturated_kw, self._monitor.tolerance_kw
+        saturated_kw, tolerance_kw = self._monitor.proven_kw, self._monitor.tolerance_kw
         return any(direction * power_kw < -tolerance_kw for direction, power_kw in saturated_kw.items()) or (
             len(saturated_kw) == 2 and saturated_kw[1] - saturated_kw[-1] < tolerance_kw
         )
@@ -48,22 +50,28 @@ class Reach:
     def observe(self, image: ProcessImage, soc: float, measured_kw: float | None) -> None:
         monitor, store = self._monitor, self._store
         self._saturated_soc = {it: self._saturated_soc.get(it, soc) for it in monitor.saturated_kw}
-        if any(it * (soc - then) > STALE_SOC for it, then in self._saturated_soc.items()):
+        edges = {1: store.min_soc, -1: store.max_soc}
+        # That it stops at the edge of its band says nothing about the battery.
+        if any(
+            it * (soc - then) > STALE_SOC or it * (then - edges[it]) < EDGE_SOC
+            for it, then in self._saturated_soc.items()
+        ):
             monitor.forget_saturation()
-        charge_kw, discharge_kw = -monitor.saturated_kw.get(-1, -inf), monitor.saturated_kw.get(1, inf)
+        charge_kw, discharge_kw = -monitor.proven_kw.get(-1, -inf), monitor.proven_kw.get(1, inf)
         is_tapering = soc > TAPER_FROM_SOC and -monitor.tolerance_kw < charge_kw < inf
         is_at_floor = soc < FLOOR_BELOW_SOC and abs(discharge_kw) < monitor.tolerance_kw
         self.charge_max_kw = inf if is_tapering else max(charge_kw, 0.0)
         self.discharge_max_kw = inf if is_at_floor else max(discharge_kw, 0.0)
         if is_at_floor:
-            self.floor_soc = soc
+            self.floor_soc = min(soc, self._saturated_soc[1])
         elif measured_kw and measured_kw > monitor.tolerance_kw and soc < self.floor_soc:
             self.floor_soc = 0.0
         if measured_kw and -measured_kw > monitor.tolerance_kw and soc < 1 and store.charge_max_kw:
             taper_soc = 1 - (1 - soc) * store.charge_max_kw / -measured_kw
             if is_tapering or taper_soc > self.taper_soc(image):
                 learn(image.ledger.learned, self._name, {"taper_soc": max(taper_soc, TAPER_FROM_SOC)})
-        monitor.is_expected = is_tapering and len(monitor.saturated_kw) == 1
+        is_short_of_full = soc > TAPER_FROM_SOC and monitor.saturated_kw.get(-1, inf) < monitor.tolerance_kw
+        monitor.is_expected = is_short_of_full and len(monitor.saturated_kw) == 1
         monitor.cure = self._cure(is_at_floor)
 
     def _cure(self, is_at_floor: bool) -> str:

@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple, Protocol
 
 from controller.control.estimate import InFlightSetpoints, Span, Timing
-from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW, TRACKING_TOLERANCE
+from controller.control.tuning import CAUTIOUS_DELAY_S, CLOSING_IN_S, NOTICEABLE_KW, TRACKING_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import Row
 
@@ -48,6 +48,8 @@ class Port:
     """How far the last setpoint was from the controlled flow."""
     _expected_kw: float | None = None
     _moved_s: float = -inf
+    _offset_kw: float = 0.0
+    _offsets: InFlightSetpoints = field(default_factory=InFlightSetpoints)
     _commanded: InFlightSetpoints = field(default_factory=InFlightSetpoints)
     _measured: InFlightSetpoints = field(default_factory=InFlightSetpoints)
 
@@ -64,6 +66,10 @@ class Port:
             # The flow has gone there by itself. Right after a move, the reading may only be old.
             before_kw = self.controlled_kw
         self.moved_kw, self._expected_kw = self.moved_kw + flow_kw - before_kw, flow_kw
+        if self.flow_kw is not None:
+            offset_kw = self.flow_kw - self.controlled_kw
+            self._offsets.add(clock_s, self._offset_kw, offset_kw)
+            self._offset_kw = offset_kw
         if is_counted:
             self._commanded.add(clock_s, before_kw, flow_kw)
             self._measured.add(clock_s, self.controlled_kw, flow_kw)
@@ -77,13 +83,13 @@ class Port:
         timing = self.timing
         low_kw, high_kw = self._commanded.span(sampled_s - timing.settle_s, self.controlled_kw)
         if self.is_metered and low_kw < high_kw:
-            # After its dead time it only moves on from what its meter shows, give or take a tolerance.
-            since_s = sampled_s - timing.dead_time_s - timing.age_s - timing.skew_s
-            near_kw, tolerance_kw = (
-                self._commanded.span(since_s, self.controlled_kw),
-                TRACKING_TOLERANCE * self.rating_kw,
-            )
-            low_kw, high_kw = max(low_kw, near_kw[0] - tolerance_kw), min(high_kw, near_kw[1] + tolerance_kw)
+            # After its dead time it only moves on from what its meter shows. While that is still closing in
+            # on the setpoint, the rest of the way is taken to be no more than the last seconds' progress.
+            since_s = sampled_s - timing.age_s - timing.skew_s
+            near_kw = self._commanded.span(since_s - timing.dead_time_s, self.controlled_kw)
+            least_kw, most_kw = self._offsets.span(sampled_s - timing.age_s - CLOSING_IN_S, self._offset_kw)
+            rest_kw = min(most_kw - least_kw, TRACKING_TOLERANCE * self.rating_kw)
+            low_kw, high_kw = max(low_kw, near_kw[0] - rest_kw), min(high_kw, near_kw[1] + rest_kw)
         other_low_kw, other_high_kw = self._measured.span(sampled_s - self.timing.skew_s, self.controlled_kw)
         return min(low_kw, other_low_kw), min(max(high_kw, other_high_kw), self.ceiling_kw)
 

@@ -70,3 +70,5 @@ GAIN_RANGE = (0.85, 1.15)
 """A gain beyond this is a wrong scale or a saturation, which a correction would only hide."""
 GAIN_STEP = 0.25
 """The share of a reading at rest that goes into the gain. The rest averages the meter's noise away."""
+CLOSING_IN_S = 3.0
+"""A device with a lag of up to 4 s has less of its way left than it has made in this time."""

@@ -70,8 +70,8 @@ class Reach:
             taper_soc = 1 - (1 - soc) * store.charge_max_kw / -measured_kw
             if is_tapering or taper_soc > self.taper_soc(image):
                 learn(image.ledger.learned, self._name, {"taper_soc": max(taper_soc, TAPER_FROM_SOC)})
-        is_short_of_full = soc > TAPER_FROM_SOC and monitor.saturated_kw.get(-1, inf) < monitor.tolerance_kw
-        monitor.is_expected = is_short_of_full and len(monitor.saturated_kw) == 1
+        is_charging = (monitor.commanded_kw or 0.0) <= (measured_kw or 0.0) < -monitor.tolerance_kw
+        monitor.is_expected = soc > TAPER_FROM_SOC and (is_charging or is_tapering) and not self.is_frozen
         monitor.cure = self._cure(is_at_floor)
 
     def _cure(self, is_at_floor: bool) -> str:

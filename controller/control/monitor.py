@@ -8,6 +8,7 @@ from controller.control.image import ProcessImage
 from controller.control.offers import clamp
 from controller.control.tuning import (
     CAUTIOUS_DELAY_S,
+    FIRST_PROBE,
     FIRST_RETRY_S,
     GAIN_RANGE,
     GAIN_STEP,
@@ -193,7 +194,7 @@ class SetpointMonitor:
         self.resend = self.is_deviating and not was_deviating
         if self.is_stalled and not self.is_limit:
             self._unproven.discard(self._direction)
-            self.saturated_kw[self._direction], self._probe_kw = measured_kw, 1.25 * self.tolerance_kw
+            self.saturated_kw[self._direction], self._probe_kw = measured_kw, FIRST_PROBE * self.rated_kw
         is_failing = self.is_deviating or (
             self._probing and abs(self._sent_kw - measured_kw) > self.tolerance_kw
         )
@@ -214,7 +215,7 @@ class SetpointMonitor:
                     self.saturated_kw.pop(direction, None)
             elif not (self.is_limit or direction == self._direction or direction in self.saturated_kw):
                 # Others have taken over its part. Were it trusted for that, it would get the part back.
-                self.saturated_kw[direction], self._probe_kw = late_kw, 1.25 * self.tolerance_kw
+                self.saturated_kw[direction], self._probe_kw = late_kw, FIRST_PROBE * self.rated_kw
                 self._unproven.add(direction)
         if self.is_deviating:
             self._late_kw[self._direction] = measured_kw
@@ -283,7 +284,8 @@ class SetpointMonitor:
                     self._late_kw.pop(direction, None)
             elif direction == self._probing and not self._direction and not self._waiting_s:
                 # A taper falls slowly, and the power that it has reached is followed down.
-                self.saturated_kw[direction] += 0.1 * (measured_kw - self.saturated_kw[direction])
+                fallen_kw = max(direction * (self.saturated_kw[direction] - measured_kw), 0.0)
+                self.saturated_kw[direction] -= 0.1 * direction * fallen_kw
                 if direction * measured_kw < 0:
                     # Going toward rest can do no harm, so that probe grows even if it is not followed.
                     grown_kw = self._probe_kw + self.tolerance_kw * elapsed_s / self._timing.response_s

@@ -72,3 +72,5 @@ GAIN_STEP = 0.25
 """The share of a reading at rest that goes into the gain. The rest averages the meter's noise away."""
 CLOSING_IN_S = 3.0
 """A device with a lag of up to 4 s has less of its way left than it has made in this time."""
+FIRST_PROBE = 0.14
+"""A saturated device is sent this share of its rating more. One that gives 8 % too little still shows it."""

@@ -125,6 +125,16 @@ def test_a_second_battery_makes_up_for_a_derated_one_which_is_used_again_later()
     assert abs(plant.run(60, 55)[-1]) < 1.5
 
 
+def test_a_weak_battery_that_was_only_late_is_used_in_full_again():
+    devices = {"quick": Battery(20, 0.5, gain=1), "late": (late := Battery(20, 7, gain=0.92))}
+    plant = Plant(devices, 24)
+    plant.run(50)
+    late.share = 0.5
+    plant.run(40)
+    late.share = 1
+    assert max(plant.run(70, 36)[45:]) < 1
+
+
 def test_a_battery_that_hangs_at_a_power_is_planned_as_fixed():
     plant = Plant({"battery": (battery := Battery(40))}, 25)
     plant.run(40)

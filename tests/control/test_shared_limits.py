@@ -256,8 +256,10 @@ def test_at_zero_export_the_margin_is_kept_as_an_import_that_the_load_could_drop
 def test_the_margin_narrows_an_events_limit_as_it_does_the_grids(asset, limit, free_kw, held_kw, late):
     assets, grid = several("asset", 2, asset), GRID | {"export_max_kw": 50, "margin_kw": 25}
     loop = PlantLoop({"grid": grid} | assets, late=late, lacking=dict.fromkeys(assets, LIMITED))
+    loop.go(25)  # Small errors wait until the late devices have been timed.
     loop.ledger.events = [Event("a", "test", loop.plant.time_s + 15, loop.plant.time_s + 30, **limit)]
-    assert [loop.go(15).carried_kw()[-1] for _ in range(3)] == approx([free_kw, held_kw, free_kw], abs=0.2)
+    carried_kw = [loop.go(15).carried_kw()[-1] for _ in range(3)]
+    assert carried_kw == approx([free_kw, held_kw, free_kw], abs=0.5 if late else 0.2)
 
 
 @pytest.mark.parametrize("failure", ["the solver gives up", "a limit is no number"])

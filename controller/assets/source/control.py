@@ -11,7 +11,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import NOTICEABLE_KW, WRITE_DEADBAND
+from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW, WRITE_DEADBAND
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import Pin
 
@@ -67,7 +67,8 @@ class SourceControl(AssetControl[Renewable]):
         self._sleeps_until_s = image.tick.clock_s + LONGEST_SLEEP_S if is_dark else -inf
         if is_held_back and "available_kw" not in values:
             # Units are dispatched first, and give way only to power that it is believed to have.
-            since_s, self._is_hiding = image.sampled_s - port.timing.settle_s, True
+            # A try must last until a unit has made room, however prompt the source is.
+            since_s, self._is_hiding = image.sampled_s - max(port.timing.settle_s, CAUTIOUS_DELAY_S), True
             self._available_kw += self._probe.extra_kw(output_kw, self.rating_kw, since_s, clock_s)
         elif not self.unavailable_reason:
             measured["natural_kw"] = self._available_kw

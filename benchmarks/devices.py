@@ -19,7 +19,7 @@ from typing import NamedTuple
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
-from drivers.fleet import Fleet
+from drivers.manager import DeviceManager
 from drivers.settings import DeviceSettings
 from tests.drivers.peers import RawModbus
 
@@ -93,13 +93,13 @@ async def with_emsd(port: int, units: int, seconds: int) -> str:
     }
 
     async def tick(number: int) -> float | None:
-        await fleet.refresh(0.3)
-        reading = fleet.readings()[str(units)].get("soc")
+        await manager.refresh(0.3)
+        reading = manager.readings()[str(units)].get("soc")
         for device_id in devices:
-            fleet.command(device_id, {"setpoint_kw": number})
+            manager.command(device_id, {"setpoint_kw": number})
         return time.monotonic() - reading.age_s if reading else None
 
-    async with Fleet(devices, period_s=1, stale_after_s=60) as fleet:
+    async with DeviceManager(devices, period_s=1, stale_after_s=60) as manager:
         return await measure(tick, seconds)
 
 

@@ -128,7 +128,7 @@ async def measure_ticks(site_file: Path, seconds: float) -> bool:
         async def tick(self) -> None:
             cpu_s = time.thread_time()
             await super().tick()
-            self.pilot.ask("the benchmark")
+            self.mpc.ask("the benchmark")
             if time.monotonic() > began_s:
                 ticks_ms.append(self.snapshot.tick_s * 1000)
                 cpu_ms.append((time.thread_time() - cpu_s) * 1000)

@@ -49,7 +49,7 @@ def main() -> None:
         began = time.process_time()
         for hour in range(20 * WEEK_H, 20 * WEEK_H + 24):
             now_s = new_year_s + 3600 * hour
-            forecaster.outlook(
+            forecaster.scenario_set(
                 TimeGrid.regular(now_s, 96, 900, site.timezone), now_s, "stochastic", expect_cars=True
             )
         print(f"{method}: {(time.process_time() - began) / 24 * 1000:.0f} ms of CPU an outlook")

@@ -30,8 +30,8 @@ def front(site: Path, method: str) -> dict:
 
 def worst_excess(site: Path, points: list[dict]) -> float:
     """The most by which a point's cost exceeds a bound for its emissions, which branching proves afresh."""
-    from controller.planning.once import problem_of
     from controller.planning.planner import make_plan
+    from controller.planning.single_plan import problem_of
     from controller.site.loading import load_site
 
     problem = problem_of(load_site(site)).with_planning(gap=1e-4)
@@ -62,7 +62,7 @@ def report(shared: Path, peers_python: Path, prove: bool) -> None:
 
 def report_operation(shared: Path) -> None:
     """Two days of the campus in closed loop, under each objective."""
-    from controller.series.inspection import site_for_planning
+    from controller.series.validation import site_for_planning
     from controller.simulation.backtest import run_backtest, span_of
 
     campus = site_for_planning(shared / "sites/campus.yaml")

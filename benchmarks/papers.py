@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from controller.planning.once import problem_of
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import problem_of
 from controller.planning.tradeoff.front import trace_front
 from controller.planning.tradeoff.searches import Budget, search_plan
 from controller.site.errors import InputError

@@ -110,8 +110,8 @@ class Bench:
         """A day of hourly rolling plans of the campus, each from where the one before expected to be."""
         # Imported late and run last: a child's peak memory reads as no less than this process's.
         from controller.forecast.forecaster import Forecaster
-        from controller.planning.once import problem_of
         from controller.planning.planner import make_plan
+        from controller.planning.single_plan import problem_of
         from controller.planning.state import State, StoreState, UnitState
         from controller.series.source import SeriesSource
         from controller.site.loading import load_site
@@ -136,10 +136,10 @@ class Bench:
                 if car.arrival_s <= now_s < car.departure_s
             ]
             steps = replace(plan.grid, edges_s=plan.grid.edges_s + 3600)
-            outlook = forecaster.outlook(steps, now_s, "stochastic", expect_cars=True)
+            scenario_set = forecaster.scenario_set(steps, now_s, "stochastic", expect_cars=True)
             state = State({"chp": chp}, stores, {"car_park": cars})
             rolling = {"rolling": True, "shared_until_s": now_s + 3600, "previous": plan}
-            plan = make_plan(replace(first, outlook=outlook, state=state, **rolling))
+            plan = make_plan(replace(first, scenario_set=scenario_set, state=state, **rolling))
             seconds.append(plan.seconds)
         return seconds
 

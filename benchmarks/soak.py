@@ -26,7 +26,7 @@ from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.runtime.recorder import Recorder
 from controller.runtime.request import PlanRequest
-from controller.runtime.store import Store
+from controller.runtime.store import StateWriter
 from controller.series.source import SeriesSource
 from controller.series.timegrid import iso
 from controller.simulation.closed_loop import ClosedLoop, Strategy
@@ -109,7 +109,7 @@ class Soak:
         wiring = wiring_of(site)
         self.loop = ClosedLoop(site, source, self.plant, strategy, wiring)
         self._make_plan, self.loop.make_plan = self.loop.make_plan, self._plan_unless_broken
-        self.store = Store(folder / "state")
+        self.store = StateWriter(folder / "state")
         self.recorder = Recorder(self.store)
         cues = script(random.Random(seed), days)
         self.cues = [(at_s, order, begins, what) for order, (at_s, begins, what) in enumerate(cues)]
@@ -132,7 +132,7 @@ class Soak:
             closely = self.at_s < self.watch_until_s or self._worth_watching()
             time_s = self.plant.time_s
             self.loop.tick(1 if closely else 60 - self.at_s % 60)
-            self.recorder.record(self.loop.pilot, self.loop.decision, time_s, time_s)
+            self.recorder.record(self.loop.mpc, self.loop.decision, time_s, time_s)
 
     def _advance_while_sound(self, seconds: int) -> dict[str, dict[str, float]]:
         """Stands in for the plant's `advance`. A long tick ends as soon as its setpoints break a limit."""
@@ -217,7 +217,7 @@ def main() -> int:
                     f"day {day:3}: {memory_mb:6.1f} MB resident with the planner, {state_mb:5.1f} MB of state"
                 )
         soak.store.close()
-    print(f"{soak.faults} faults, {soak.loop.pilot.plans_made} plans")
+    print(f"{soak.faults} faults, {soak.loop.mpc.plans_made} plans")
     for limit in LAST_RESORTS:
         print(
             f"{limit:7} broken {soak.episodes[limit]:4} times, at most {soak.longest_s[limit]:5} s;"

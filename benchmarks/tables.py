@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from controller.series.files import Files
-from controller.series.track import Track
+from controller.series.interval_series import IntervalSeries
 from controller.site.series import Table
 
 ZONE = ZoneInfo("Europe/Berlin")
@@ -36,7 +36,7 @@ def write(path: Path, years: int) -> None:
             file.write(f"{datetime.fromtimestamp(START_S + 900 * row, ZONE):%d.%m.%Y %H:%M};{number}\n")
 
 
-def with_emsd(path: Path) -> Track:
+def with_emsd(path: Path) -> IntervalSeries:
     return Files(ZONE).series(Table(file=path, column="kW")).track
 
 

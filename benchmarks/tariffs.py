@@ -14,8 +14,8 @@ from statistics import median
 
 import numpy as np
 
-from controller.planning.once import problem_of
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import problem_of
 from controller.simulation.backtest import run_backtest, span_of
 from controller.site.document import read_document
 from controller.site.loading import site_from_data

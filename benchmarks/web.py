@@ -22,7 +22,7 @@ from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
 from controller.site.loading import load_site
-from controller.web import rationing
+from controller.web import throttling
 
 LOADS = {
     "no clients": (0, ""),
@@ -97,7 +97,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     if options.unrationed:
-        rationing.CPU_SHARE = 1.0
+        throttling.CPU_SHARE = 1.0
     with tempfile.TemporaryDirectory() as folder:
         site_file = wired_site(options.site, Path(folder), None)
         with running("simulate", site_file, "--broker", "--scenario", site_file.with_name("cars.yaml")):

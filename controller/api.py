@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from controller.series.inspection import site_for_planning
+from controller.series.validation import site_for_planning
 from controller.simulation.backtest import run_backtest, span_of
 from controller.simulation.closed_loop import STRATEGIES, Strategy
 from controller.site.errors import InputError, suggestion
@@ -18,7 +18,7 @@ __all__ = ["InputError", "backtest", "plan"]
 
 def plan(site_file: Path | str, start: datetime | str | None = None) -> dict[str, Any]:
     """One plan. A start without an offset is in the site's time zone."""
-    from controller.planning.once import plan_site
+    from controller.planning.single_plan import plan_site
 
     site = site_for_planning(Path(site_file))
     start_s = None if start is None else parse_time(str(start), site.timezone).timestamp()

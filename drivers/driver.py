@@ -1,4 +1,4 @@
-"""What the fleet asks of a driver, whatever the protocol."""
+"""What the device manager asks of a driver, whatever the protocol."""
 
 import asyncio
 import math

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from statistics import fmean, pstdev
 
-from drivers.fleet import Fleet
+from drivers.manager import DeviceManager
 from drivers.trial import Aborted, Nudge
 
 SAMPLE_S = 0.25
@@ -55,7 +55,7 @@ class Response:
 
 
 async def try_nudge(
-    fleet: Fleet, nudge: Nudge, meter: Meter, hold_s: float, tell: Callable[[str], None]
+    manager: DeviceManager, nudge: Nudge, meter: Meter, hold_s: float, tell: Callable[[str], None]
 ) -> Response:
     """Rest, move, rest, so that a steady drift cancels. Whatever happens, the device is put back."""
     try:
@@ -66,13 +66,13 @@ async def try_nudge(
             ("at rest again", nudge.rest),
         ):
             tell(f"{nudge.device} {word}")
-            stages.append(await _hold(fleet, nudge, meter, setpoints, hold_s))
+            stages.append(await _hold(manager, nudge, meter, setpoints, hold_s))
     finally:
-        fleet.command(nudge.device, nudge.rest if nudge.final is None else nudge.final)
-        await fleet.flush(10)
+        manager.command(nudge.device, nudge.rest if nudge.final is None else nudge.final)
+        await manager.flush(10)
         if nudge.final is None:
-            fleet.release(nudge.device)
-            await fleet.flush(10)
+            manager.release(nudge.device)
+            await manager.flush(10)
     grid = [stage.grid.settled_kw for stage in stages]
     own = [stage.own.settled_kw for stage in stages]
     noise_kw = max(abs(fmean(grid[0]) - fmean(grid[2])) / 2, *map(pstdev, grid))
@@ -86,24 +86,24 @@ def _step(stages: list[list[float]]) -> float:
 
 
 async def _hold(
-    fleet: Fleet, nudge: Nudge, meter: Meter, setpoints: Mapping[str, float], hold_s: float
+    manager: DeviceManager, nudge: Nudge, meter: Meter, setpoints: Mapping[str, float], hold_s: float
 ) -> Stage:
     """Command the setpoints for this long, and return what the grid meter and the device showed."""
     started_s = time.monotonic()
     grid, own = Trace(), Trace()
     while (held_s := time.monotonic() - started_s) < hold_s or not grid.settled_kw:
-        fleet.command(nudge.device, setpoints)
+        manager.command(nudge.device, setpoints)
         await asyncio.sleep(SAMPLE_S)
-        await fleet.refresh(1.0)
-        readings, read_s = fleet.readings(), time.monotonic() - started_s
+        await manager.refresh(1.0)
+        readings, read_s = manager.readings(), time.monotonic() - started_s
         if not (at_grid := readings[meter.device].get("power_kw")):
-            raise Aborted(f"the grid meter fell silent: {fleet.problems().get(meter.device, 'no value')}")
+            raise Aborted(f"the grid meter fell silent: {manager.problems().get(meter.device, 'no value')}")
         if setpoints is nudge.moved and not meter.low_kw <= at_grid.value <= meter.high_kw:
             raise Aborted(
                 f"the grid meter showed {at_grid.value:g} kW, beyond its limit; check scales and signs"
             )
         if held_s >= hold_s * 2 / 3:
-            if problem := fleet.problems().get(nudge.device):
+            if problem := manager.problems().get(nudge.device):
                 raise Aborted(f"{nudge.device}: {problem}")
             grid.settled_from_s = own.settled_from_s = min(grid.settled_from_s, read_s)
         grid.samples.append((read_s, at_grid.value))

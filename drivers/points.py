@@ -47,7 +47,7 @@ def spelled(raw: object) -> str:
     return f"{raw:.15g}" if isinstance(raw, float) else str(raw)
 
 
-class Place(Settings):
+class Location(Settings):
     """The keys that points and the steps of a write have in common."""
 
     address: Address | None = None
@@ -128,7 +128,7 @@ class Place(Settings):
         return self
 
 
-class Step(Place):
+class Step(Location):
     """One write. A setpoint may take several."""
 
     value: float | Literal["counter"] | tuple[Address, ...] | None = None
@@ -192,7 +192,7 @@ class Step(Place):
         return value + sum(readings.get(name, 0.0) for name in self.relative_to)
 
 
-class Point(Place):
+class Point(Location):
     field: str | None = None
     """The path to the value in a JSON message, such as `phases.0.watts`. A list of numbers is added up."""
     add: tuple[Address, ...] = ()
@@ -226,7 +226,7 @@ class Point(Place):
         return None if too_low or too_high or not math.isfinite(value) else value
 
     def steps(self) -> tuple[Step, ...]:
-        keys = {key: getattr(self, key) for key in Place.model_fields}
+        keys = {key: getattr(self, key) for key in Location.model_fields}
         return self.write or (Step(**keys, stored=self.writes_per_day is not None),)
 
     def negated(self) -> Self:

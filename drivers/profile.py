@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from drivers.base import Seconds, Settings, UnitId
 from drivers.mqtt.settings import Topic
-from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Place, Point, Step, spelled
+from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Location, Point, Step, spelled
 
 Kind = Literal["meter", "switch", "load_switch", "inverter", "battery", "charger", "unit"]
 FLOWS = ("power_kw", "demand_kw", "charge_kw")
@@ -179,7 +179,7 @@ class Profile(Behaviour):
         return self
 
 
-def _check_place(name: str, place: Place, protocol: str) -> None:
+def _check_place(name: str, place: Location, protocol: str) -> None:
     needed, foreign = ("address", MQTT_KEYS) if protocol == "modbus" else ("topic", MODBUS_KEYS)
     if strays := sorted(place.model_fields_set & foreign):
         raise ValueError(f"{name} has {strays[0]}, which {protocol} does not use; describe it by {needed}")
@@ -187,7 +187,7 @@ def _check_place(name: str, place: Place, protocol: str) -> None:
         raise ValueError(f"{name} has no {needed}; add one")
 
 
-def _check_table(name: str, place: Place) -> None:
+def _check_table(name: str, place: Location) -> None:
     if place.table in ("input", "discrete"):
         raise ValueError(f"{name} is written, but the {place.table} table is read-only; use holding or coil")
     if place.function == 6 and place.size > 1:

@@ -7,13 +7,13 @@ from typing import Self
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from drivers.base import folder_of, is_loopback
-from drivers.catalogue import find_profile, load_profile
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.mqtt.settings import MqttEndpoint
 from drivers.ocpp import settings as ocpp_settings
 from drivers.ocpp.settings import OcppEndpoint
 from drivers.points import WRITTEN, Point, charging_current_a
 from drivers.profile import Behaviour, Fit, Profile
+from drivers.profile_loader import find_profile, load_profile
 
 
 class DeviceSettings(Behaviour):

@@ -18,7 +18,7 @@ URGENT_CUT = 0.9
 log = logging.getLogger(__name__)
 
 
-class Budget:
+class WriteBudget:
     """Spreads a day's writes evenly. The last one is kept for bringing the device to rest."""
 
     def __init__(self, writes_per_day: int, now_s: float, spent: dict[str, float], key: str) -> None:
@@ -59,7 +59,7 @@ class Writer:
     ) -> None:
         self._device_id, self._driver, self._period_s, self._writes = device_id, driver, period_s, writes
         self._budgets = {
-            name: Budget(point.writes_per_day, driver.now_s(), spent, f"{device_id}.{name}")
+            name: WriteBudget(point.writes_per_day, driver.now_s(), spent, f"{device_id}.{name}")
             for name, point in driver.layout.all_points()
             if point.writes_per_day
         }

@@ -22,7 +22,7 @@ from controller.site.loading import SiteFile, load_site, site_from_data
 from controller.site.market import Neighbourhood
 from controller.site.model import Site
 from controller.site.schema import site_schema
-from drivers.catalogue import load_profile
+from drivers.profile_loader import load_profile
 from tests.field.example import example
 from tests.manual import PAGES, anchors, blocks, commands, inline, links
 from tests.support import ROOT

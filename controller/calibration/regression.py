@@ -24,8 +24,8 @@ from scipy.special import fdtrc, stdtrit
 
 from controller.calibration.findings import Estimate, NotIdentifiable
 from controller.calibration.solver import solve
+from controller.series.interval_series import Flags
 from controller.series.timegrid import Floats
-from controller.series.track import Flags
 from drivers.times import DAY_S
 
 LEAST_STEPS, LEAST_DAYS = 40, 1.9

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import BaseModel, ValidationError
 
-from controller.links.link import Link, recall, remember
+from controller.integrations.link import Link, recall, remember
 from controller.runtime.planner_process import PlannerProcess, PlanningError
 from drivers.times import DAY_S
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from controller.calibration.record import Measurements
 from controller.runtime.averaging import LEVELS
+from controller.series.interval_series import IntervalSeries
 from controller.series.tables.instants import Instants, read_instants
 from controller.series.tables.layout import Layout
 from controller.series.tables.numbers import is_number
 from controller.series.tables.sheet import read_sheets
 from controller.series.tables.values import ColumnReader
 from controller.series.timegrid import Floats, TimeGrid
-from controller.series.track import Track
 from controller.site.errors import InputError, quoted
 from controller.site.model import Site
 from controller.site.series import Table
@@ -51,7 +51,7 @@ def read_trace(site: Site, path: Path, assets: Collection[str], days: int | None
     return Measurements(TimeGrid(edges_s, site.timezone), columns)
 
 
-def _tracks(site: Site, path: Path, assets: Collection[str]) -> dict[tuple[str, str], Track]:
+def _tracks(site: Site, path: Path, assets: Collection[str]) -> dict[tuple[str, str], IntervalSeries]:
     flows = [(name, f"{bus}_kw") for name in assets for bus in site.assets[name].buses]
     levels = [(name, key) for name in assets for key in sorted(LEVELS) if key in site.assets[name].readable]
     wanted = [*flows, *levels, *(key for key in site.series if key[0] in assets)]
@@ -89,7 +89,7 @@ def _has_values(layout: Layout, header: str) -> bool:
     return any(is_number(cell) for at in layout.find(header) for cell in layout.column(at))
 
 
-def _column(layout: Layout, instants: Instants, form: Table) -> tuple[Track, list[InputError]]:
+def _column(layout: Layout, instants: Instants, form: Table) -> tuple[IntervalSeries, list[InputError]]:
     reading = ColumnReader(layout, instants, form).read()
     track, cautions = reading.track, reading.cautions
     if str(form.column).endswith(".soc") and 1.5 < np.quantile(track.values, 0.9) <= 100:

@@ -30,7 +30,7 @@ def command(
     from functools import partial
 
     from controller.cli.comparison import print_comparison
-    from controller.series.inspection import site_for_planning
+    from controller.series.validation import site_for_planning
     from controller.simulation.backtest import run_backtest, span_of
     from controller.simulation.closed_loop import STRATEGIES
 

@@ -9,7 +9,7 @@ from controller.cli.common import AsJson, SitePath, print_json
 
 def command(site_file: SitePath, as_json: AsJson = False) -> None:
     """Check the site file and the files it names. Contacts no device and no service."""
-    from controller.series.inspection import Inspection
+    from controller.series.validation import Inspection
     from controller.site.consistency import all_forms, plan_steps
     from controller.site.loading import SiteFile
     from controller.site.needs import unmet_needs

@@ -22,8 +22,8 @@ def command(site_file: SitePath, start: Start, days: Days = 7, as_json: AsJson =
     from rich.progress import track
 
     from controller.forecast.accuracy import BAND_SHARE, scores
-    from controller.series.inspection import site_for_planning
     from controller.series.source import SeriesSource
+    from controller.series.validation import site_for_planning
     from controller.site.errors import InputError
     from controller.site.times import parse_time
 

@@ -17,7 +17,7 @@ from controller.site.errors import InputError
 
 if TYPE_CHECKING:
     from controller.control.learned import Learned
-    from controller.runtime.store import Store
+    from controller.runtime.store import StateWriter
     from controller.site.model import Site
     from drivers.nudge import Meter, Response
     from drivers.trial import Nudge
@@ -77,14 +77,14 @@ def command(
 
 
 @contextmanager
-def _locked_state(folder: Path, is_required: bool) -> Iterator["Store | None"]:
+def _locked_state(folder: Path, is_required: bool) -> Iterator["StateWriter | None"]:
     """Hold the state throughout, so that no daemon on it commands the device at the same time."""
     from controller.runtime.learned import leave_to_owner
-    from controller.runtime.store import StateInUse, Store
+    from controller.runtime.store import StateInUse, StateWriter
 
     store = None
     try:
-        store = Store(folder)
+        store = StateWriter(folder)
     except StateInUse:
         cause = "emsd is running on this state, and would work against the test"
         raise InputError(cause, "stop it first", folder) from None
@@ -161,10 +161,10 @@ async def _try(
             task.cancel()
 
     on_signals(stop, signal.SIGHUP)
-    async with fleet_of(site, read_only=False) as fleet:
-        await look(fleet, site, wait_s)
-        await fleet.wait_connected(5)
-        return await try_nudge(fleet, nudge, meter, hold_s, _tell)
+    async with fleet_of(site, read_only=False) as manager:
+        await look(manager, site, wait_s)
+        await manager.wait_connected(5)
+        return await try_nudge(manager, nudge, meter, hold_s, _tell)
 
 
 def _document(response: "Response", fault: str | None, learned: "Learned") -> dict[str, object]:

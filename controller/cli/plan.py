@@ -77,13 +77,13 @@ def command(
 
 
 def read_problem(site_file: Path, start: str | None) -> "Problem":
-    from controller.series.inspection import site_for_planning
+    from controller.series.validation import site_for_planning
     from controller.site.times import parse_time
 
     site = site_for_planning(site_file)
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
-    from controller.planning.once import problem_of
+    from controller.planning.single_plan import problem_of
 
     return problem_of(site, start_s)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
     from controller.site.model import Site
-    from drivers.fleet import Fleet, Readings
+    from drivers.manager import DeviceManager, Readings
 
 OCPP_POINTS = ("plugged", "charge_kw")
 """What every charger reports. It may leave out the rest."""
@@ -68,16 +68,16 @@ def command(
         print("For devices on loopback, leave `emsd simulate` running on the same site.", file=sys.stderr)
 
 
-def fleet_of(site: "Site", *, read_only: bool) -> "Fleet":
-    from drivers.fleet import Fleet
+def fleet_of(site: "Site", *, read_only: bool) -> "DeviceManager":
+    from drivers.manager import DeviceManager
 
     control = site.control
-    return Fleet(
+    return DeviceManager(
         site.devices, period_s=control.period_s, stale_after_s=control.stale_after_s, read_only=read_only
     )
 
 
-async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Readings":
+async def look(manager: "DeviceManager", site: "Site", wait_s: float | None = None) -> "Readings":
     """Waits for the points that the control step would use."""
     from controller.site.asset import STATUS_POINTS
     from controller.site.network import METER_POINTS
@@ -95,12 +95,12 @@ async def look(fleet: "Fleet", site: "Site", wait_s: float | None = None) -> "Re
     if wait_s is None:
         own_s = (min(device.layout.stale_after_s or 0.0, MAX_WAIT_S) for device in site.devices.values())
         wait_s = max([site.control.stale_after_s, *own_s])
-    return await fleet.look(wanted, wait_s)
+    return await manager.look(wanted, wait_s)
 
 
 async def read_once(site: "Site", wait_s: float | None = None) -> list[Row]:
-    async with fleet_of(site, read_only=True) as fleet:
-        return list(_rows(fleet, site, await look(fleet, site, wait_s)))
+    async with fleet_of(site, read_only=True) as manager:
+        return list(_rows(manager, site, await look(manager, site, wait_s)))
 
 
 async def _watch(site: "Site") -> None:
@@ -109,11 +109,11 @@ async def _watch(site: "Site") -> None:
     from rich.live import Live
 
     period_s = max(site.control.period_s, 0.5)
-    async with fleet_of(site, read_only=True) as fleet:
+    async with fleet_of(site, read_only=True) as manager:
         with Live(console=console(), auto_refresh=False, vertical_overflow="crop") as live:
             while True:
-                await fleet.refresh(period_s)
-                table = _table(list(_rows(fleet, site, fleet.readings())))
+                await manager.refresh(period_s)
+                table = _table(list(_rows(manager, site, manager.readings())))
                 if live.console.is_terminal:
                     live.update(table, refresh=True)
                 else:
@@ -121,20 +121,20 @@ async def _watch(site: "Site") -> None:
                 await asyncio.sleep(period_s)
 
 
-def _rows(fleet: "Fleet", site: "Site", readings: "Readings") -> Iterator[Row]:
+def _rows(manager: "DeviceManager", site: "Site", readings: "Readings") -> Iterator[Row]:
     from controller.control.cycle import Controller
-    from controller.control.ledger import PersistentState
-    from controller.control.tick import Decision
+    from controller.control.persistent_state import PersistentState
+    from controller.control.tick import CycleOutput
 
     values = {
         name: {point: each.value for point, each in points.items()} for name, points in readings.items()
     }
-    believed = Controller(site, {}, PersistentState()).plausibility.filter(values, 0.0, Decision())
-    problems = fleet.problems()
+    believed = Controller(site, {}, PersistentState()).plausibility.filter(values, 0.0, CycleOutput())
+    problems = manager.problems()
     for name, device in site.devices.items():
         for point in sorted(device.readable):
             if not (reading := readings[name].get(point)):
-                why = problems.get(name) or fleet.gaps(name).get(point) or f"{point} is not reported"
+                why = problems.get(name) or manager.gaps(name).get(point) or f"{point} is not reported"
                 yield Row(name, point, None, None, why)
             elif point in believed[name]:
                 yield Row(name, point, round(believed[name][point], 9), reading.age_s, "")

@@ -1,7 +1,7 @@
 """What runs beside the control loop."""
 
 from controller.calibration.service import WeeklyCalibration
-from controller.links.services import links_of
+from controller.integrations.services import links_of
 from controller.runtime.daemon import Service
 from controller.site.model import Site
 from controller.web.server import WebServer

@@ -10,7 +10,7 @@ from controller.cli.common import AsJson, console, output_file, print_json, prog
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.simulation.study.jobs import Job, Shelf
+    from controller.simulation.study.jobs import Job, ResultCache
 
 FIGURES = ("cost", "emissions_kg", "peak_kw", "shortfall_kwh")
 
@@ -34,7 +34,7 @@ def command(
     from contextlib import ExitStack
 
     from controller.runtime.export import write_csv
-    from controller.simulation.study.jobs import Shelf, jobs_of
+    from controller.simulation.study.jobs import ResultCache, jobs_of
     from controller.simulation.study.parts import load_study
 
     if scheduler is not None and workers:
@@ -42,7 +42,9 @@ def command(
     jobs, contents = jobs_of(load_study(file))
     with ExitStack() as stack:
         csv_file = csv and stack.enter_context(output_file(csv))
-        done = _finish(jobs, contents, Shelf(results or file.with_suffix(".results")), scheduler, workers)
+        done = _finish(
+            jobs, contents, ResultCache(results or file.with_suffix(".results")), scheduler, workers
+        )
         parts = [job.part.labels() | {"result": done[job.key]} for job in jobs]
         if csv_file:
             write_csv(csv_file, _rows(parts))
@@ -56,7 +58,11 @@ def command(
 
 
 def _finish(
-    jobs: "list[Job]", contents: dict[str, bytes], shelf: "Shelf", scheduler: str | None, workers: int | None
+    jobs: "list[Job]",
+    contents: dict[str, bytes],
+    shelf: "ResultCache",
+    scheduler: str | None,
+    workers: int | None,
 ) -> dict[str, dict[str, Any]]:
     from contextlib import closing
 

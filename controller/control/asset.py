@@ -11,7 +11,7 @@ from controller.control.offers import Limit, Offer, Port, Response, ResponseClas
 from controller.control.tick import Points, Setpoint, Wiring
 from controller.control.tuning import OUTAGE_S
 from controller.network.topology import Network
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 from controller.site.asset import Asset
 from controller.site.model import Site
 
@@ -133,7 +133,7 @@ class AssetControl(Generic[Settings]):
         """Return its part of what the next plan starts from."""
         return State()
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         """Return what the next plan must take as given while the asset cannot be steered."""
         return None
 
@@ -164,7 +164,7 @@ class AssetControl(Generic[Settings]):
         return any(device == self.name for device, _ in image.overrides)
 
     def override_left_s(self, image: ProcessImage) -> float:
-        ends_s = [override.until_s for override in image.ledger.overrides if override.device == self.name]
+        ends_s = [override.until_s for override in image.persistent.overrides if override.device == self.name]
         return max(ends_s, default=image.tick.time_s) - image.tick.time_s
 
     def track(
@@ -179,11 +179,11 @@ class AssetControl(Generic[Settings]):
         plan = image.reference.plan
         return plan.emission_prices.get(self.name, 0.0) if plan else 0.0
 
-    def fixed_at_present(self, image: ProcessImage, for_s: float = OUTAGE_S) -> Pin:
+    def fixed_at_present(self, image: ProcessImage, for_s: float = OUTAGE_S) -> FixedOutput:
         flows_kw: dict[str, float] = {}
         for port in self.ports:
             flows_kw[port.bus] = flows_kw.get(port.bus, 0.0) + (port.flow_kw or 0.0)
-        return Pin(image.tick.time_s + for_s, flows_kw)
+        return FixedOutput(image.tick.time_s + for_s, flows_kw)
 
 
 def response_class(monitor: SetpointMonitor, usual: ResponseClass = ResponseClass.FAST) -> ResponseClass:
@@ -219,13 +219,13 @@ def check_tracking(
 ) -> None:
     if (
         monitor.gain is None
-        and (figures := image.ledger.learned.get(port.device))
+        and (figures := image.persistent.learned.get(port.device))
         and measured_kw is not None
     ):
         monitor.gain = figures.get("gain") if not monitor.is_limit else None
     monitor.observe(measured_kw, port.timing, image.elapsed_s, grace_s)
     if monitor.gain is not None:
-        learn(image.ledger.learned, port.device, {"gain": monitor.gain})
+        learn(image.persistent.learned, port.device, {"gain": monitor.gain})
     if monitor.resend:
         image.decision.resend.add(port.device)
     if monitor.is_unresponsive:

@@ -34,7 +34,7 @@ class Contracts:
 
     def add_rules(self, image: ProcessImage, groups: Groups, demands_kw: Mapping[str, float]) -> None:
         """Add the rows of the battery rules. `demands_kw` is what no setpoint controls, by bus."""
-        grid = [(self._grid_name, POWER)] if self._grid_name and not image.ledger.islanded else []
+        grid = [(self._grid_name, POWER)] if self._grid_name and not image.persistent.islanded else []
         demand_kw = sum(kw for bus, kw in demands_kw.items() if bus in self._electric)
         made = groups.term(self._makers, -1.0)
         if grid and self._stores["may_export"]:
@@ -45,7 +45,7 @@ class Contracts:
         if grid and (stores := self._stores["may_charge_from_grid"]):
             made = Term(made.effects, min(made.uncontrolled_kw, 0.0))
             groups.add(NO_GRID_CHARGING, [made], _steered(groups, stores, -1.0))
-        if image.ledger.stays and (stores := self._stores["may_feed_cars"]):
+        if image.persistent.stays and (stores := self._stores["may_feed_cars"]):
             others = (
                 it for it in groups.ports if it[1] in self._electric and it not in (*self._users, *grid)
             )

@@ -12,11 +12,11 @@ from controller.control.asset import COMM_LOSS, AssetControl, Context, Ranges
 from controller.control.dispatch import Dispatcher
 from controller.control.fallback import blank_reference
 from controller.control.image import ProcessImage
-from controller.control.ledger import PersistentState
+from controller.control.persistent_state import PersistentState
 from controller.control.plausibility import PlausibilityCheck, meter_ranges
 from controller.control.program import AllocationError
 from controller.control.reference import Reference, from_plan
-from controller.control.tick import Decision, Tick, Wiring
+from controller.control.tick import CycleInput, CycleOutput, Wiring
 from controller.network.registry import module_of
 from controller.planning.plan import Plan
 from controller.planning.state import State
@@ -24,9 +24,11 @@ from controller.site.model import SeriesKey, Site
 
 
 class Controller:
-    def __init__(self, site: Site, wiring: Wiring, ledger: PersistentState, *, acting: bool = True) -> None:
+    def __init__(
+        self, site: Site, wiring: Wiring, persistent: PersistentState, *, acting: bool = True
+    ) -> None:
         """With `acting` off, nobody sends the setpoints, so no device is expected to follow them."""
-        self.site, self.ledger, self._acting = site, ledger, acting
+        self.site, self.persistent, self._acting = site, persistent, acting
         network = site.network
         self.assets: dict[str, AssetControl[Any]] = {
             name: module_of(asset, "control").create(Context(name, asset, site, network, wiring))
@@ -51,13 +53,13 @@ class Controller:
         keys = ((name, key) for name, asset in self.assets.items() for key in asset.series_keys)
         return [key for key in keys if key not in self._rules.series]
 
-    def observe(self, tick: Tick) -> Decision:
+    def observe(self, tick: CycleInput) -> CycleOutput:
         """Take in the readings and keep the books. This is the first half of a tick."""
         image = self._image = self._freeze(tick)
         self._dispatcher.observe(image)
         return image.decision
 
-    def decide(self, plan: Plan | None) -> Decision:
+    def decide(self, plan: Plan | None) -> CycleOutput:
         """Set the setpoints, by the tick's plan or by one that was made from the first half."""
         image = self._image
         assert image
@@ -66,7 +68,7 @@ class Controller:
             self._make_safe(image, reason)
         elif not self._meter_is_due(image):
             self._steer(image)
-        if image.decision.mode == "safe" and not image.ledger.islanded:
+        if image.decision.mode == "safe" and not image.persistent.islanded:
             for signal in self._dispatcher.signals.values():
                 signal.tighten_safe_values(image)
         if not self._acting:
@@ -80,7 +82,7 @@ class Controller:
         is_silent = any(asset.unavailable_reason == COMM_LOSS for asset in self.assets.values())
         return self._image is None or (is_silent and self._has_just_started(self._image))
 
-    def fail_safe(self, tick: Tick, reason: str) -> Decision:
+    def fail_safe(self, tick: CycleInput, reason: str) -> CycleOutput:
         """Return the safe values, whatever state a tick has left behind."""
         image = self._freeze(tick)
         self._make_safe(image, reason)
@@ -105,7 +107,7 @@ class Controller:
         """Return a value that compares unequal once something has happened that calls for a new plan."""
         signatures = {name: asset.replan_signature() for name, asset in self.assets.items()}
         signatures |= {name: signal.limits_kw for name, signal in self._dispatcher.signals.items()}
-        return {**signatures, "an override": list(self.ledger.overrides)}
+        return {**signatures, "an override": list(self.persistent.overrides)}
 
     def drifted(self) -> str | None:
         """Name an asset that has left its plan."""
@@ -120,16 +122,18 @@ class Controller:
             for device in asset.asset.device_settings(name)
         }
 
-    def _freeze(self, tick: Tick) -> ProcessImage:
-        ledger, decision, grid = self.ledger, Decision(), self._grid
+    def _freeze(self, tick: CycleInput) -> ProcessImage:
+        persistent, decision, grid = self.persistent, CycleOutput(), self._grid
         if self._first_clock_s is None:
             self._first_clock_s = tick.clock_s
-        ledger.overrides = [override for override in ledger.overrides if override.until_s > tick.time_s]
-        ledger.time_s = tick.time_s
+        persistent.overrides = [
+            override for override in persistent.overrides if override.until_s > tick.time_s
+        ]
+        persistent.time_s = tick.time_s
         if tick.time_is_sound:
-            ledger.events = [event for event in ledger.events if event.end_s > tick.time_s]
-        if ledger.paused_until_s is not None and ledger.paused_until_s <= tick.time_s:
-            ledger.paused_until_s = None
+            persistent.events = [event for event in persistent.events if event.end_s > tick.time_s]
+        if persistent.paused_until_s is not None and persistent.paused_until_s <= tick.time_s:
+            persistent.paused_until_s = None
         meter_age_s = tick.ages_s.get(grid.name, 0.0) if grid else 0.0
         return ProcessImage(
             tick=tick,
@@ -137,13 +141,15 @@ class Controller:
             elapsed_s=tick.clock_s - self._image.tick.clock_s if self._image else 0.0,
             sampled_s=tick.clock_s - meter_age_s,
             local=datetime.fromtimestamp(tick.time_s, self.site.timezone),
-            ledger=ledger,
+            persistent=persistent,
             reference=self._reference(tick.plan, tick),
             decision=decision,
-            overrides={(override.device, override.point): override.value for override in ledger.overrides},
+            overrides={
+                (override.device, override.point): override.value for override in persistent.overrides
+            },
         )
 
-    def _reference(self, plan: Plan | None, tick: Tick) -> Reference:
+    def _reference(self, plan: Plan | None, tick: CycleInput) -> Reference:
         if plan is None or (step := plan.grid.step_at(tick.time_s)) is None:
             return (
                 replace(self._rules, series={**self._rules.series, **tick.series})
@@ -156,7 +162,7 @@ class Controller:
 
     def _reason_for_safety(self, image: ProcessImage) -> str | None:
         grid = self._grid
-        if image.ledger.paused_until_s is not None:
+        if image.persistent.paused_until_s is not None:
             return "paused by the operator"
         if grid and grid.is_islanded:
             return None if self._dispatcher.island.lead else "the grid is lost and no asset is grid_forming"

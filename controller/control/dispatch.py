@@ -64,7 +64,7 @@ class Dispatcher:
             self._groups.observe(image)
         for signal in self.signals.values():
             signal.observe(image)
-        if image.ledger.episodes:
+        if image.persistent.episodes:
             end_orphans(image, self.signals)
 
     def dispatch(self, image: ProcessImage) -> None:

@@ -29,7 +29,7 @@ from controller.control.tuning import (
     STEPS_KEPT,
     TIMING_MARGIN,
 )
-from controller.site.operation import Control
+from controller.site.control import Control
 
 
 class ReversalCounter:
@@ -87,7 +87,7 @@ class Identification:
             image.sampled_s -= self._grid_clock.age_s(image, self._grid_kw)
             image.noise_kw = self._grid_clock.noise_kw
             if refresh_s := self._grid_clock.refresh_s:
-                learn(image.ledger.learned, self._grid, {"refresh_s": refresh_s})
+                learn(image.persistent.learned, self._grid, {"refresh_s": refresh_s})
 
     def observe(self, image: ProcessImage) -> None:
         """Time the steps that are under way."""
@@ -141,13 +141,13 @@ class Identification:
             device.stepped_s = clock_s
             for key in TIMES:
                 self._results.pop((name, key), None)
-            if not (figures := image.ledger.learned.get(name, {})).keys().isdisjoint(TIMES):
-                image.ledger.learned[name] = {key: it for key, it in figures.items() if key not in TIMES}
+            if not (figures := image.persistent.learned.get(name, {})).keys().isdisjoint(TIMES):
+                image.persistent.learned[name] = {key: it for key, it in figures.items() if key not in TIMES}
                 self._retime(image, device)
 
     def _explains_ringing(self, image: ProcessImage, port: Port) -> bool:
         """A cycling load swings a setpoint too. Ringing needs a device later or stronger than assumed."""
-        learned = image.ledger.learned.get(port.device, {})
+        learned = image.persistent.learned.get(port.device, {})
         is_later = (
             learned.get("settle_s", 0.0) > TIMING_MARGIN * port.timing.settle_s + self._control.period_s
         )
@@ -172,7 +172,7 @@ class Identification:
         if is_at_rest and port.flow_kw is not None:
             device.is_timing, device.first_step_kw = True, move_kw
             device.own = StepResponse(clock_s, port.flow_kw, move_kw) if port.is_metered else None
-            is_seen = self._grid_kw is not None and port in self._on_power and not image.ledger.islanded
+            is_seen = self._grid_kw is not None and port in self._on_power and not image.persistent.islanded
             device.at_grid = StepResponse(clock_s, self._grid_kw or 0.0, -move_kw) if is_seen else None
 
     def _follow(self, image: ProcessImage, device: _Device, own_kw: float | None) -> None:
@@ -204,23 +204,23 @@ class Identification:
         if own and at_grid and self._grid:
             self._note(image, self._grid, {"delay_s": max(at_grid.settle_s - own.settle_s, 0.0)})
         if own and (refresh_s := device.clock.refresh_s):
-            learn(image.ledger.learned, device.port.device, {"refresh_s": refresh_s})
+            learn(image.persistent.learned, device.port.device, {"refresh_s": refresh_s})
         for each in self._devices:
             self._retime(image, each)
 
     def _note(self, image: ProcessImage, device: str, figures: Mapping[str, float]) -> None:
         """Learn the upper median of the last few results, which one disturbed step does not move."""
-        seeds, medians = {"gain": 1.0} | image.ledger.learned.get(device, {}), {}
+        seeds, medians = {"gain": 1.0} | image.persistent.learned.get(device, {}), {}
         for key, value in figures.items():
             results = self._results.setdefault(
                 (device, key), deque([seeds[key]] if key in seeds else [], STEPS_KEPT)
             )
             results.append(value)
             medians[key] = median(results) if key == "gain" else median_high(results)
-        learn(image.ledger.learned, device, medians)
+        learn(image.persistent.learned, device, medians)
 
     def _retime(self, image: ProcessImage, device: _Device) -> None:
-        port, learned = device.port, image.ledger.learned
+        port, learned = device.port, image.persistent.learned
         port.timing.is_damped = image.tick.clock_s < device.damped_until_s
         set_timing(
             port.timing, learned.get(port.device, {}), learned.get(self._grid or "", {}), self._control

@@ -4,23 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from controller.control.ledger import PersistentState
+from controller.control.persistent_state import PersistentState
 from controller.control.reference import Reference
-from controller.control.tick import Decision, Readings, Tick
+from controller.control.tick import CycleInput, CycleOutput, Readings
 from controller.control.tuning import SHORTEST_TAPER_S
 
 
 @dataclass(slots=True)
 class ProcessImage:
-    tick: Tick
+    tick: CycleInput
     readings: Readings
     elapsed_s: float
     sampled_s: float
     """When the grid meter took its present reading, on the monotonic clock."""
     local: datetime
-    ledger: PersistentState
+    persistent: PersistentState
     reference: Reference
-    decision: Decision
+    decision: CycleOutput
     overrides: dict[tuple[str, str], float] = field(default_factory=dict)
     noise_kw: float = 0.0
     """By how much the grid meter usually moves from one reading to the next."""

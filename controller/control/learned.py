@@ -11,7 +11,7 @@ from controller.control.tuning import (
     RINGING_GAIN,
     TIMING_MARGIN,
 )
-from controller.site.operation import Control
+from controller.site.control import Control
 
 Learned = dict[str, dict[str, float]]
 """Figures by device, under the names that the status gives them."""

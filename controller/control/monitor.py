@@ -21,7 +21,7 @@ from controller.control.tuning import (
     WRITE_DEADBAND,
     WRITE_DEADBAND_NOISES,
 )
-from controller.site.operation import Control
+from controller.site.control import Control
 
 
 class OnDelayTimer:

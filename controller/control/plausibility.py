@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.control.asset import Ranges, Rate, Rates
 from controller.control.offers import clamp
-from controller.control.tick import Decision, Readings
+from controller.control.tick import CycleOutput, Readings
 from controller.network.topology import PHASE_CURRENTS
 
 SOC_RANGE = (-0.02, 1.02)
@@ -75,7 +75,7 @@ class PlausibilityCheck:
         self,
         readings: Readings,
         clock_s: float,
-        decision: Decision,
+        decision: CycleOutput,
         ages_s: Mapping[str, float] | None = None,
     ) -> Readings:
         is_long_tick = self._clock_s is not None and clock_s - self._clock_s >= LONGEST_HOLD_S

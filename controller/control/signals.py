@@ -41,7 +41,7 @@ class SignalControl:
 
     def observe(self, image: ProcessImage) -> None:
         """Read the signal and count the tick. Call it once assets and circuits have observed."""
-        episodes, time_s = image.ledger.episodes, image.tick.time_s
+        episodes, time_s = image.persistent.episodes, image.tick.time_s
         keys = {direction: f"{self.name}/{side}" for direction, side in SIDES.items()}
         held_kw = {direction: episodes[key].limit_kw for direction, key in keys.items() if key in episodes}
         self.limits_kw, is_silent = self._read(image, held_kw)
@@ -139,7 +139,7 @@ class SignalControl:
 
     def _measured_kw(self, image: ProcessImage, direction: int, episode: Episode) -> float | None:
         """Return the power that the limit speaks of, as far as meters show it."""
-        if image.ledger.islanded:
+        if image.persistent.islanded:
             return 0.0
         circuit = self._signal.circuit
         subject = circuit if circuit and circuit != ROOT else self._grid_name
@@ -181,6 +181,6 @@ def _has_limit(image: ProcessImage, device: str) -> bool:
 
 def end_orphans(image: ProcessImage, signals: Mapping[str, object]) -> None:
     """End the episodes of signals that the site no longer has."""
-    episodes = image.ledger.episodes
+    episodes = image.persistent.episodes
     for key in [key for key, episode in episodes.items() if episode.signal not in signals]:
         image.decision.episodes.append(replace(episodes.pop(key), end_s=image.tick.time_s))

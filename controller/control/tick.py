@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller.control.episodes import Episode
-from controller.control.ledger import ChargingSession
+from controller.control.persistent_state import ChargingSession
 from controller.planning.plan import Plan
 from controller.site.model import SeriesKey, Site
 from controller.site.sessions import Session
@@ -36,7 +36,7 @@ class Setpoint(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Tick:
+class CycleInput:
     time_s: float
     clock_s: float
     """Monotonic."""
@@ -55,7 +55,7 @@ class Tick:
 
 
 @dataclass(slots=True)
-class Decision:
+class CycleOutput:
     mode: Literal["waiting", "plan", "rules", "safe"] = "waiting"
     setpoints: dict[str, dict[str, Setpoint]] = field(default_factory=dict)
     """By device id. A device that is left out goes back to its own control."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.forecast.forecaster import Forecaster
-from controller.forecast.outlook import Observations, Outlook
 from controller.forecast.priors import level_key
+from controller.forecast.scenario_set import Observations, ScenarioSet
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import SeriesKey, Site
@@ -55,14 +55,16 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
         grid = TimeGrid.regular(now_s, HORIZON_H * 3600 // step_s, step_s, site.timezone)
         present = {name: float(source.values(form, grid)[0, 0]) for (name, _), form in levels.items()}
         seen = Observations({name: level for name, level in present.items() if np.isfinite(level)})
-        outlook = forecaster.outlook(grid, now_s, "stochastic", seen, expect_cars=True)
+        scenario_set = forecaster.scenario_set(grid, now_s, "stochastic", seen, expect_cars=True)
         for key, form in levels.items():
-            samples[key[0], "kW"].append(_samples(source, form, outlook, key, grid.edges_s[1]))
-        for key, from_s in outlook.estimated.items():
-            if key in outlook.series:
+            samples[key[0], "kW"].append(_samples(source, form, scenario_set, key, grid.edges_s[1]))
+        for key, from_s in scenario_set.estimated.items():
+            if key in scenario_set.series:
                 unit = f"{site.currency}/kWh" if key[1].endswith("price") else ""
-                samples[".".join(key), unit].append(_samples(source, site.series[key], outlook, key, from_s))
-        for name, clusters in outlook.expected_cars.items():
+                samples[".".join(key), unit].append(
+                    _samples(source, site.series[key], scenario_set, key, from_s)
+                )
+        for name, clusters in scenario_set.expected_cars.items():
             expected_kwh = sum(cluster.energy_kwh for cluster in clusters)
             samples[name, "kWh"].append(_car_sample(source, name, now_s, expected_kwh))
     return [
@@ -71,11 +73,11 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
 
 
 def _samples(
-    source: SeriesSource, form: SeriesForm, outlook: Outlook, key: SeriesKey, from_s: float
+    source: SeriesSource, form: SeriesForm, scenario_set: ScenarioSet, key: SeriesKey, from_s: float
 ) -> Floats:
     """Rows of lead, outcome, forecast, its standard deviation and the persistences, for each open step."""
-    grid, values = outlook.grid, outlook.series[key]
-    weights = outlook.probabilities if len(values) > 1 else np.ones(1)
+    grid, values = scenario_set.grid, scenario_set.series[key]
+    weights = scenario_set.probabilities if len(values) > 1 else np.ones(1)
     mean = weights @ values
     came, day_ago, week_ago = (
         source.values(form, TimeGrid(grid.edges_s - days * DAY_S, grid.zone))[0] for days in (0, 1, 7)

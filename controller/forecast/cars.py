@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.forecast.outlook import ExpectedCars
+from controller.forecast.scenario_set import ExpectedCars
 from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.roles import Visited

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from controller.forecast import cars, weather
-from controller.forecast.evidence import ENOUGH_DAYS, Learner
-from controller.forecast.given import Estimator, due_until_s, nothing_near
-from controller.forecast.outlook import ExpectedCars, Foresight, Observations, Outlook
+from controller.forecast.extrapolation import Estimator, due_until_s, nothing_near
 from controller.forecast.priors import MARKET, Kind, SeriesPrior, level_key, prior_of
 from controller.forecast.regression import Prediction
-from controller.forecast.scenarios import Uncertain, assumed_errors, completed, scenarios_of, sd_of
+from controller.forecast.scenario_set import ExpectedCars, Foresight, Observations, ScenarioSet
+from controller.forecast.scenarios import ForecastWithErrors, assumed_errors, completed, scenarios_of, sd_of
+from controller.forecast.series_forecaster import ENOUGH_DAYS, SeriesForecaster
 from controller.forecast.timeline import DAY, Calendar, Timeline
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
@@ -38,25 +38,25 @@ class Forecaster:
         }
         self._given = {key: form for key, form in site.series.items() if key not in levels}
 
-    def outlook(
+    def scenario_set(
         self,
         grid: TimeGrid,
         now_s: float,
         foresight: Foresight,
         observations: Observations = NOTHING_SEEN,
         expect_cars: bool = False,
-    ) -> Outlook:
+    ) -> ScenarioSet:
         now_s = float(now_s)
         draft = _Draft(self, grid, now_s, foresight, observations)
         for name, asset in self.site.of(Forecasted).items():
             draft.add_level(name, asset)
         for key, form in self._given.items():
             draft.add_given(key, form)
-        outlook = draft.finish()
+        scenario_set = draft.finish()
         if not expect_cars or foresight == "perfect":
-            return outlook
+            return scenario_set
         expected = {name: self._cars(name, grid, now_s, observations) for name in self.site.of(Visited)}
-        return replace(outlook, expected_cars=expected)
+        return replace(scenario_set, expected_cars=expected)
 
     def _cars(self, name: str, grid: TimeGrid, now_s: float, seen: Observations) -> list[ExpectedCars]:
         past = cars.arrived(self.source.sessions(name), seen.sessions.get(name, ()), now_s)
@@ -77,7 +77,7 @@ class _Draft:
         self.settings = self.site.scenarios or Scenarios()
         self.wants_errors = foresight == "stochastic" and self.settings.method != "given"
         self.series: dict[SeriesKey, Floats] = {}
-        self.uncertain: dict[SeriesKey, Uncertain] = {}
+        self.uncertain: dict[SeriesKey, ForecastWithErrors] = {}
         self.estimated: dict[SeriesKey, float] = {}
         self.warnings: list[str] = []
         self.has_learnt = False
@@ -87,8 +87,8 @@ class _Draft:
         return Timeline.around(self.grid, self.now_s, self.calendar)
 
     @cached_property
-    def learner(self) -> Learner:
-        return Learner(self.source, self.timeline, self.now_s, self.seen, peek=self.is_perfect)
+    def learner(self) -> SeriesForecaster:
+        return SeriesForecaster(self.source, self.timeline, self.now_s, self.seen, peek=self.is_perfect)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -107,7 +107,7 @@ class _Draft:
     def add_level(self, name: str, asset: Forecasted) -> None:
         key = level_key(name, asset)
         given = getattr(asset, key[1])
-        driver = weather.driver_of(asset)
+        driver = weather.weather_input(asset)
         has_readings = name in self.seen.past_kw and not self.is_perfect and self.settings.method != "given"
         is_measured = asset.history is not None or has_readings
         if given is not None and not self._has_run_out(key, given):
@@ -124,7 +124,7 @@ class _Draft:
         else:
             self._add_learnt(key, asset)
 
-    def finish(self) -> Outlook:
+    def finish(self) -> ScenarioSet:
         series, probabilities = self.series, np.ones(1)
         if self.settings.method == "given":
             shares = self.settings.probabilities or [1.0] * max(map(len, series.values()), default=1)
@@ -135,7 +135,7 @@ class _Draft:
         elif self.uncertain and (self.has_learnt or self.site.scenarios):
             probabilities, drawn = scenarios_of(self.uncertain, self.settings, self.grid)
             series = series | drawn
-        return Outlook(self.grid, probabilities, series, {}, self.estimated, self.warnings)
+        return ScenarioSet(self.grid, probabilities, series, {}, self.estimated, self.warnings)
 
     def _has_run_out(self, key: SeriesKey, form: SeriesForm) -> bool:
         """Whether a running site has lost a forecast altogether, and must learn from its readings instead."""
@@ -178,7 +178,9 @@ class _Draft:
             stream = key[0] if asset.consumes else prior.kind
             errors = self.timeline.onto(grid, assumed_errors(self.timeline, stream))
             errors *= sd / sd_of(errors)
-            self.uncertain[key] = Uncertain(prior.kind, values[0], errors, min(values.min(), 0.0), highest)
+            self.uncertain[key] = ForecastWithErrors(
+                prior.kind, values[0], errors, min(values.min(), 0.0), highest
+            )
 
     def _add_learnt(self, key: SeriesKey, asset: Forecasted) -> None:
         name, timeline = key[0], self.timeline
@@ -218,7 +220,7 @@ class _Draft:
     ) -> None:
         if made.errors is not None:
             errors = self.timeline.onto(self.grid, completed(made, self.timeline))
-            self.uncertain[key] = Uncertain(kind, self.series[key][0], errors, lowest, highest)
+            self.uncertain[key] = ForecastWithErrors(kind, self.series[key][0], errors, lowest, highest)
 
     def _air_c(self) -> Floats | None:
         air_c = self.learner.air_c

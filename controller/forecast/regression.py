@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
+from controller.forecast.daily_profile import LAGS_DAYS, DailyProfile, day_similarity, day_type_correction
 from controller.forecast.priors import SeriesPrior
 from controller.forecast.timeline import DAY, HOUR, PAST_DAYS, Ints, Timeline
-from controller.forecast.typical import LAGS_DAYS, Typical, likeness_of_days, surprise_of_today
 from controller.series.timegrid import Floats
 
 LEADS = np.array([1, 2, 3, 4, 5, 8, 12, 16, 24, 32, 48, 64, 80, 96, 97, 128, 160, 192])
@@ -31,7 +31,7 @@ NOVELTY = 0.3
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrainingData:
     """Arrays over a whole timeline, with NaN for what is unknown."""
 
     values: Floats
@@ -61,7 +61,7 @@ class Prediction:
         return replace(self, errors=self.errors * factor, assumed_sd=self.assumed_sd * factor)
 
 
-def predict(timeline: Timeline, evidence: Evidence, prior: SeriesPrior, with_errors: bool) -> Prediction:
+def predict(timeline: Timeline, evidence: TrainingData, prior: SeriesPrior, with_errors: bool) -> Prediction:
     values = evidence.values
     known = np.flatnonzero(np.isfinite(values))
     last = int(known[-1]) if len(known) else timeline.now - 1
@@ -83,11 +83,11 @@ def predict(timeline: Timeline, evidence: Evidence, prior: SeriesPrior, with_err
 
 
 class _Model:
-    def __init__(self, timeline: Timeline, evidence: Evidence, prior: SeriesPrior, last: int) -> None:
+    def __init__(self, timeline: Timeline, evidence: TrainingData, prior: SeriesPrior, last: int) -> None:
         self.values, self.prior, self.last = evidence.values, prior, last
         values = evidence.values
-        likeness = likeness_of_days(timeline, values) if prior.weekly else np.ones(1)
-        typical = Typical(timeline, likeness, prior.half_life_days)
+        likeness = day_similarity(timeline, values) if prior.weekly else np.ones(1)
+        typical = DailyProfile(timeline, likeness, prior.half_life_days)
         usual = typical(values, np.nan)
         is_new = np.isnan(usual)
         if evidence.modelled is None and not is_new[0, min(last + 1, len(values) - 1)]:
@@ -95,7 +95,7 @@ class _Model:
             self.values = values = np.where(is_new[0], np.nan, values)
         self.expected = usual = _smoothed(np.where(is_new, evidence.fallback, usual), prior.smoothing)
         if prior.kind == "load":
-            usual += surprise_of_today(timeline, values, usual[0], prior.half_life_days)
+            usual += day_type_correction(timeline, values, usual[0], prior.half_life_days)
         if evidence.modelled is not None:
             calibrated = evidence.modelled * _calibration(values, evidence.modelled, typical)
             self.expected = np.where(np.isnan(calibrated), usual, calibrated)
@@ -124,7 +124,7 @@ class _Model:
         seen = self.values[np.isfinite(self.values)]
         return np.full_like(self.expected, max(seen.std(), 1e-9) if len(seen) else 1.0)
 
-    def _add_driver(self, driver: Floats, typical: Typical) -> None:
+    def _add_driver(self, driver: Floats, typical: DailyProfile) -> None:
         unusual = driver - typical(np.where(np.isfinite(self.values), driver, np.nan), np.nan)
         # The running quarter-hour's weather has not been measured yet, so it is left out on earlier days too.
         self.offsets = np.vstack([self.offsets, _relative(_delayed(unusual[0], 1), 1.0, (2 * HOUR, DAY))])
@@ -204,7 +204,7 @@ def _robust_ridge(
     return coefficients
 
 
-def _calibration(values: Floats, modelled: Floats, typical: Typical) -> Floats:
+def _calibration(values: Floats, modelled: Floats, typical: DailyProfile) -> Floats:
     """What shade, dirt and the like have made of the modelled power at each time of day."""
     both = np.isfinite(values + modelled)
     came, promised = (_smoothed(typical(np.where(both, one, np.nan), 0.0), 2) for one in (values, modelled))

@@ -24,7 +24,7 @@ ASSUMED_MEMORY_H = 6.0
 
 
 @dataclass(frozen=True)
-class Uncertain:
+class ForecastWithErrors:
     """One series over the planner's steps."""
 
     kind: Kind
@@ -75,7 +75,7 @@ def _noise(stream: str) -> Floats:
 
 
 def scenarios_of(
-    uncertain: Mapping[SeriesKey, Uncertain], settings: Scenarios, grid: TimeGrid
+    uncertain: Mapping[SeriesKey, ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, dict[SeriesKey, Floats]]:
     """The probabilities, and each series as scenarios by steps."""
     series = list(uncertain.values())
@@ -88,7 +88,7 @@ def scenarios_of(
 
 
 def _correlated(
-    series: Sequence[Uncertain], settings: Scenarios, grid: TimeGrid
+    series: Sequence[ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
     """Blends past days' errors so that a few scenarios carry their main covariances exactly.
 
@@ -116,7 +116,7 @@ def _correlated(
 
 
 def _monte_carlo(
-    series: Sequence[Uncertain], settings: Scenarios, grid: TimeGrid
+    series: Sequence[ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
     """Gaussian draws with the covariance of past errors, reduced backward."""
     blends = np.random.default_rng(0).standard_normal((settings.samples, PATHS)) * np.sqrt(WEIGHTS)
@@ -127,32 +127,38 @@ def _monte_carlo(
     return probabilities, [one.mean + blends[kept] @ one.errors for one in series]
 
 
-def _three_level(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> tuple[Floats, list[Floats]]:
+def _three_level(
+    series: Sequence[ForecastWithErrors], _: Scenarios, grid: TimeGrid
+) -> tuple[Floats, list[Floats]]:
     """Low, middle and high demand, sun and wind, in every combination. The rest stays at its mean."""
-    from controller.forecast import levels
+    from controller.forecast import discretisation
 
     factor_of = {"load": "demand", "heat": "demand", "solar": "sun", "wind": "wind"}
     present = {factor_of.get(one.kind) for one in series}
     factors: list[str] = [factor for factor in ("wind", "demand", "sun") if factor in present]
     if not factors:
         return np.ones(1), [one.mean[None] for one in series]
-    choices, probabilities = levels.combinations(*[levels.PROBABILITIES] * len(factors))
+    choices, probabilities = discretisation.combinations(*[discretisation.PROBABILITIES] * len(factors))
     values = []
     for one in series:
         if one.kind == "other":
             values.append(one.mean[None])
             continue
         if one.kind == "solar":
-            three = levels.beta_levels(one.mean, one.sd, one.highest)
+            three = discretisation.beta_levels(one.mean, one.sd, one.highest)
         else:
-            three = (levels.weibull_levels if one.kind == "wind" else levels.normal_levels)(one.mean, one.sd)
+            three = (discretisation.weibull_levels if one.kind == "wind" else discretisation.normal_levels)(
+                one.mean, one.sd
+            )
         values.append(three[choices[factors.index(factor_of[one.kind])]])
     return probabilities, values
 
 
-def _taguchi(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> tuple[Floats, list[Floats]]:
+def _taguchi(
+    series: Sequence[ForecastWithErrors], _: Scenarios, grid: TimeGrid
+) -> tuple[Floats, list[Floats]]:
     """Each load and renewable one standard deviation up or down, by an orthogonal array."""
-    from controller.forecast.levels import orthogonal_array
+    from controller.forecast.discretisation import orthogonal_array
 
     array = orthogonal_array(sum(one.kind != "other" for one in series))
     columns = iter(array.T)
@@ -163,7 +169,7 @@ def _taguchi(series: Sequence[Uncertain], _: Scenarios, grid: TimeGrid) -> tuple
     return np.full(len(array), 1 / len(array)), values
 
 
-def _comparable(series: Sequence[Uncertain], grid: TimeGrid) -> Floats:
+def _comparable(series: Sequence[ForecastWithErrors], grid: TimeGrid) -> Floats:
     """All errors side by side, weighted by how much they matter: large series and early hours most."""
     sizes = np.array([np.sqrt(np.mean(one.sd**2)) for one in series])
     in_kw = np.array([one.kind != "other" for one in series])
@@ -174,7 +180,7 @@ def _comparable(series: Sequence[Uncertain], grid: TimeGrid) -> Floats:
     return np.hstack([one.errors * steps * weight for one, weight in zip(series, weights, strict=True)])
 
 
-def _within_bounds(rows: Floats, probabilities: Floats, one: Uncertain) -> Floats:
+def _within_bounds(rows: Floats, probabilities: Floats, one: ForecastWithErrors) -> Floats:
     """Clips to what is possible, then shrinks the heavier side so that the mean is the forecast again."""
     if len(rows) == 1 or not one.errors.any():
         return one.mean[None]

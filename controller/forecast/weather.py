@@ -16,7 +16,7 @@ from drivers.times import DAY_S
 ASSUMED_LATITUDE = 40.0
 
 
-def driver_of(asset: Forecasted) -> tuple[str, SeriesForm] | None:
+def weather_input(asset: Forecasted) -> tuple[str, SeriesForm] | None:
     """Return the key and the series of the asset's weather forecast, if it has one."""
     return (asset.weather_key, asset.weather) if asset.weather_key and asset.weather is not None else None
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from controller.market.bids import Bid, Call, Entry, Member, NoAnswerError, Orders
+from controller.market.bids import Bid, BidRequest, Entry, Member, NoAnswerError, Orders
 from controller.market.book import Book
 from controller.market.maker import Maker
 from controller.series.timegrid import Floats
@@ -30,13 +30,13 @@ HOLDING_DEPTHS = (0.6, 0.3)
 """These are for each member, since the maker stands in for them all."""
 TEMPTING_DEPTHS = (1.5, 30.0)
 MOST_TILT = 0.25
-FRUITLESS_TEMPTATIONS = 40
+MAX_FAILED_PERTURBATIONS = 40
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Standing:
+class Iterate:
     """Everyone's bid after a round, and the maker's prices."""
 
     bids: Mapping[str, Bid]
@@ -84,11 +84,10 @@ class Auction:
             if len(self.members) < 2 or not go_on():
                 return
 
-    def ranked(self) -> list[Standing]:
+    def ranked(self) -> list[Iterate]:
         """The standings of those still present, best first; last of all, everyone's day alone."""
         present = [
-            Standing({name: each.bids[name] for name in self.members}, each.prices)
-            for each in self._standings
+            Iterate({name: each.bids[name] for name in self.members}, each.prices) for each in self._standings
         ]
         distinct = {tuple(bid.number for bid in each.bids.values()): each for each in present}
         self._costs |= {key: self._cost(each) for key, each in distinct.items() if key not in self._costs}
@@ -100,10 +99,10 @@ class Auction:
         self.members.pop(name, None)
         self._bids.pop(name, None)
 
-    def _standing(self) -> Standing:
-        return Standing(dict(self._bids), {carrier: maker.price for carrier, maker in self.makers.items()})
+    def _standing(self) -> Iterate:
+        return Iterate(dict(self._bids), {carrier: maker.price for carrier, maker in self.makers.items()})
 
-    def _cost(self, standing: Standing) -> float:
+    def _cost(self, standing: Iterate) -> float:
         gains = (
             book_of(standing.bids, carrier, self.no_orders)[1].gain(self.hours) for carrier in self.makers
         )
@@ -111,39 +110,39 @@ class Auction:
 
     def _schedule(self, rounds: int) -> Iterator[None]:
         """Yields after each round."""
-        yield from self._ebb(FIRST_DEPTH, min(rounds, FIRST_ROUNDS))
+        yield from self._anneal_depth(FIRST_DEPTH, min(rounds, FIRST_ROUNDS))
         if rounds < 2 * FIRST_ROUNDS:
             return
         yield from self._trials(until_turn=(rounds - FIRST_ROUNDS) * len(self.members))
         self._return_to_best()
         self._round(self.members, 0.0, thorough=True)
         yield
-        yield from self._ebb(TRIAL_DEPTH, FIRST_ROUNDS - 1)
+        yield from self._anneal_depth(TRIAL_DEPTH, FIRST_ROUNDS - 1)
 
     def _trials(self, until_turn: int) -> Iterator[None]:
         """Tempts a site to switch as it has not yet, and holds it to that while the others adapt."""
         tried = {self._patterns()}
         fruitless = 0
-        while self._turns < until_turn and fruitless < FRUITLESS_TEMPTATIONS:
+        while self._turns < until_turn and fruitless < MAX_FAILED_PERTURBATIONS:
             self._return_to_best()
             if not (switching := [name for name, bid in self._bids.items() if bid.pattern]):
                 break
-            self._tempt(name := switching[self._random.integers(len(switching))])
+            self._perturb(name := switching[self._random.integers(len(switching))])
             fruitless += 1
             if self._patterns() not in tried:
                 tried.add(self._patterns())
                 for depth in HOLDING_DEPTHS:
                     self._round(self.members.keys() - {name}, depth)
                     yield
-                yield from self._ebb(TRIAL_DEPTH, TRIAL_ROUNDS)
+                yield from self._anneal_depth(TRIAL_DEPTH, TRIAL_ROUNDS)
                 fruitless = 0
 
-    def _ebb(self, depth: float, rounds: int) -> Iterator[None]:
+    def _anneal_depth(self, depth: float, rounds: int) -> Iterator[None]:
         for each in (*np.geomspace(depth, LAST_DEPTH, rounds - 1), 0.0):
             self._round(self.members, each)
             yield
 
-    def _tempt(self, name: str) -> None:
+    def _perturb(self, name: str) -> None:
         """Gives one site a turn in which some hours stand out: by the maker's depth, or by its price."""
         steps, random = len(self.hours), self._random
         window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.4)
@@ -186,9 +185,9 @@ class Auction:
                 view = partial(self._view, name, group)
                 books = {c: view(c, rest[c], filled_kw[c][name]) for c in makers if name in filled_kw[c]}
                 if books:
-                    self._ask(name, Call(self._bids[name].number, books, thorough))
+                    self._ask(name, BidRequest(self._bids[name].number, books, thorough))
 
-    def _ask(self, name: str, call: Call) -> None:
+    def _ask(self, name: str, call: BidRequest) -> None:
         try:
             self._bids[name] = self.members[name].bid(call)
         except NoAnswerError as reason:

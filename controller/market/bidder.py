@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.market.bids import FIRM, Award, Bid, Call, Consent, Entry, Orders, Terms
+from controller.market.bids import FIRM, Award, Bid, BidRequest, Consent, Entry, MemberTariff, Orders
 from controller.market.book import Book
 from controller.market.heat import HeatLink
 from controller.market.retail import Retail
@@ -51,12 +51,14 @@ class Bidder:
         self._most_kg = _most_kg(problem.site, alone)
         self._problem = _in_money(problem, alone, retail, self._most_kg)
         self._kg_price = self._problem.site.planning.emission_price
-        self._terms: dict[TradedCarrier, Terms] = {}
+        self._terms: dict[TradedCarrier, MemberTariff] = {}
         self._patterns = {b"": 0}
         """A number for each way in which the site's units have been switched."""
         if retail.most_kw:
             usual_kw = _usual_kw(problem.site, alone, "power")
-            self._terms["power"] = Terms(retail.most_kw, usual_kw, retail.export_price, retail.import_price)
+            self._terms["power"] = MemberTariff(
+                retail.most_kw, usual_kw, retail.export_price, retail.import_price
+            )
         self._heat = self._link_heat(alone, heat_kw) if heat_kw else None
         self.alone = self._outcome(alone, 0 * self._hours)
         self.schedules = [Schedule(alone, self._bid_of(alone, 0))]
@@ -64,7 +66,7 @@ class Bidder:
     def entry(self) -> Entry:
         return Entry(self._terms, self.schedules[0].bid)
 
-    def bid(self, call: Call) -> Bid:
+    def bid(self, call: BidRequest) -> Bid:
         """The best against the book of a new plan, the standing one and the day alone."""
         standing = self.schedules[call.standing]
         options = [standing, self.schedules[0]]
@@ -106,7 +108,7 @@ class Bidder:
         price = in_money.marginal_prices["heat"].clip(min=0)
         dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
         usual_kw = min(_usual_kw(self._problem.site, alone, "heat"), most_kw)
-        self._terms["heat"] = Terms(most_kw, usual_kw, 0 * price, price.clip(max=dearest))
+        self._terms["heat"] = MemberTariff(most_kw, usual_kw, 0 * price, price.clip(max=dearest))
         return HeatLink(self._problem, most_kw, FIRM * dearest, capped=self._most_kg < np.inf)
 
     def _outcome(self, plan: Plan, power_kw: Floats) -> Outcome:
@@ -136,18 +138,18 @@ class Bidder:
         on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name in units)
         return self._patterns.setdefault(on, len(self._patterns))
 
-    def _cost_against(self, bid: Bid, call: Call) -> float:
+    def _cost_against(self, bid: Bid, call: BidRequest) -> float:
         books = (Book([bid.orders[carrier], others]) for carrier, others in call.book.items())
         return bid.cost - sum(book.gain(self._hours) for book in books)
 
-    def _problems(self, call: Call, standing: Schedule) -> Iterator[Problem]:
+    def _problems(self, call: BidRequest, standing: Schedule) -> Iterator[Problem]:
         """The site's day with the others' orders on offer. Differing tariffs make several worth a plan."""
         book = {
             carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
             for carrier, others in call.book.items()
         }
         problem = replace(self._problem, previous=standing.plan, fast=not call.thorough)
-        nothing = Trade(0 * problem.outlook.grid.hours)
+        nothing = Trade(0 * problem.scenario_set.grid.hours)
         if self._heat and "heat" in book:
             heat, windfall = self._heat.cap_prices(book["heat"], self._hours)
             # The planner's gap is a share of the cost, which the windfall would swell.
@@ -157,8 +159,8 @@ class Bidder:
             return
         agreed = problem.state.trades.get("power", nothing)
         guesses = self._retail.without_resale(book["power"], standing.plan, self._kg_price, call.thorough)
-        for outlook, power in guesses:
-            yield self._offering(replace(problem, outlook=outlook), "power", power, agreed)
+        for scenario_set, power in guesses:
+            yield self._offering(replace(problem, scenario_set=scenario_set), "power", power, agreed)
 
     def _offering(self, problem: Problem, carrier: TradedCarrier, others: Orders, agreed: Trade) -> Problem:
         kw, price = (np.pad(values, ((0, 0), (self._first, 0))) for values in (-others.kw, others.price))

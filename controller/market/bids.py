@@ -60,7 +60,7 @@ class Bid:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class MemberTariff:
     """What a site tells of itself for one carrier."""
 
     most_kw: Number
@@ -76,12 +76,12 @@ class Terms:
 class Entry:
     """A site's first word: the carriers it trades, and the bid of its day alone."""
 
-    terms: dict[TradedCarrier, Terms]
+    terms: dict[TradedCarrier, MemberTariff]
     bid: Bid
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
+class BidRequest:
     """Asks for a better bid than the standing one, given everyone else's orders, merged."""
 
     standing: int
@@ -109,6 +109,6 @@ class NoAnswerError(Exception):
 
 
 class Member(Protocol):
-    def bid(self, call: Call) -> Bid: ...
+    def bid(self, call: BidRequest) -> Bid: ...
 
     def consent(self, award: Award) -> Consent: ...

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import linprog
 
-from controller.market.auction import Auction, Standing, book_of
-from controller.market.bids import NEGLIGIBLE_KW, Award, NoAnswerError, Terms
+from controller.market.auction import Auction, Iterate, book_of
+from controller.market.bids import NEGLIGIBLE_KW, Award, MemberTariff, NoAnswerError
 from controller.series.timegrid import Floats
 from controller.site.asset import TradedCarrier
 
@@ -41,7 +41,7 @@ class Match:
     highest: Floats
 
 
-def strike_deal(auction: Auction) -> Deal | None:
+def clear_market(auction: Auction) -> Deal | None:
     """The best standing to which everyone consents. When a site drops out, the rest are ranked anew."""
     while len(auction.members) > 1 and auction.makers:
         *ranked, alone = auction.ranked()
@@ -56,7 +56,7 @@ def strike_deal(auction: Auction) -> Deal | None:
     return None
 
 
-def _match(auction: Auction, standing: Standing, carrier: TradedCarrier) -> Match:
+def _match(auction: Auction, standing: Iterate, carrier: TradedCarrier) -> Match:
     names, book = book_of(standing.bids, carrier, auction.no_orders)
     kw = dict.fromkeys(standing.bids, 0 * auction.hours) | dict(zip(names, book.filled_kw, strict=False))
     filled_kw = np.array([*kw.values()])
@@ -71,7 +71,7 @@ def _match(auction: Auction, standing: Standing, carrier: TradedCarrier) -> Matc
     return Match(filled_kw, price.clip(lowest, highest), lowest, highest)
 
 
-def _band(terms: list[Terms], kw: Floats, fee_per_kwh: float) -> tuple[Floats, Floats]:
+def _band(terms: list[MemberTariff], kw: Floats, fee_per_kwh: float) -> tuple[Floats, Floats]:
     """Between every site's retail prices if they overlap; else no worse for a trader than its retailer."""
     low, high = np.array([each.low_price for each in terms]), np.array([each.high_price for each in terms])
     sellers = np.where(kw < -NEGLIGIBLE_KW, low, low.min(axis=0)).max(axis=0)
@@ -81,7 +81,7 @@ def _band(terms: list[Terms], kw: Floats, fee_per_kwh: float) -> tuple[Floats, F
     return lowest, np.maximum(lowest, highest)
 
 
-def _deal(auction: Auction, standing: Standing) -> Deal | None:
+def _deal(auction: Auction, standing: Iterate) -> Deal | None:
     matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
     awards = {
         name: Award(

@@ -13,10 +13,10 @@ import numpy as np
 
 from controller.market.auction import Auction, rounds_for
 from controller.market.bids import Entry, NoAnswerError
-from controller.market.clearing import Deal, strike_deal
+from controller.market.clearing import Deal, clear_market
 from controller.market.messages import Contract, Session
-from controller.market.remote import Line, RemoteMember
-from controller.market.settlement import Account, Books, Record
+from controller.market.remote import RemoteMember, RpcChannel
+from controller.market.settlement import Account, Record, SettlementStore
 from controller.series.timegrid import iso
 from controller.site.market import Coordinator
 from controller.site.times import midnight_s
@@ -36,10 +36,10 @@ class Market:
         self, settings: Coordinator, fee_per_kwh: float, folder: Path, clock: Callable[[], float] = time.time
     ) -> None:
         self._settings, self._fee_per_kwh, self._clock = settings, fee_per_kwh, clock
-        self._books = Books(folder)
+        self._books = SettlementStore(folder)
         self.records = self._books.since(clock() - SETTLING_S)
         self.broker = MqttConnection(settings.mqtt, on_connect=self._send_contracts)
-        self._lines = {name: Line(self.broker, settings, name) for name in settings.members}
+        self._lines = {name: RpcChannel(self.broker, settings, name) for name in settings.members}
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -127,7 +127,7 @@ class Market:
         until_s, rounds = (self._clock() + 3 * session.start_s) / 4, self._settings.rounds
         rounds = rounds_for(len(auction.members), session.steps) if rounds is None else rounds
         auction.run(rounds, go_on=lambda: self._clock() < until_s)
-        return strike_deal(auction)
+        return clear_market(auction)
 
     async def _read(self, record: Record, name: str, time_s: float) -> bool:
         try:

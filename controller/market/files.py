@@ -6,10 +6,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from controller.network.topology import HEAT
-from controller.planning.once import problem_of
 from controller.planning.problem import Problem
-from controller.series.inspection import site_for_planning
+from controller.planning.single_plan import problem_of
 from controller.series.timegrid import iso
+from controller.series.validation import site_for_planning
 from controller.site.errors import InputError, quoted, raise_all, suggestion
 from controller.site.loading import SiteFile
 from controller.site.market import Neighbourhood
@@ -43,7 +43,7 @@ def load_neighbourhood(path: Path) -> tuple[Neighbourhood, dict[str, Problem]]:
     sites = [site_for_planning(path.parent / entry) for entry in settings.sites]
     raise_all([*_mismatches(file, sites), *_bad_heat_links(file, settings, sites)])
     first = problem_of(_unmerged(sites[0]))
-    problems = [first, *(problem_of(_unmerged(site), first.outlook.grid.start_s) for site in sites[1:])]
+    problems = [first, *(problem_of(_unmerged(site), first.scenario_set.grid.start_s) for site in sites[1:])]
     return settings, {problem.site.name: problem for problem in problems}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.market.bids import Orders, Terms
+from controller.market.bids import MemberTariff, Orders
 from controller.series.timegrid import Floats
 from controller.site.asset import TradedCarrier
 
@@ -20,7 +20,7 @@ EDGES = np.concatenate([-RUNGS[::-1], [0.0], RUNGS])[:, None]
 class Maker:
     """At a depth of 1, a usual site's power moves its price by the retailers' spread."""
 
-    def __init__(self, carrier: TradedCarrier, terms: Sequence[Terms], fee_per_kwh: float) -> None:
+    def __init__(self, carrier: TradedCarrier, terms: Sequence[MemberTariff], fee_per_kwh: float) -> None:
         low = np.array([each.low_price for each in terms])
         high = np.array([each.high_price for each in terms])
         self._spread = max(float(np.mean(high - low)), float(np.abs(high).mean()) / 4) or 1.0

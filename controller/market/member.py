@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from controller.control.ledger import Delivery
+from controller.control.persistent_state import Delivery
 from controller.market.bids import Array, Number
 from controller.market.messages import Answer, Contract, Message, Question, Session, decoded
 from controller.runtime.daemon import Daemon
@@ -31,7 +31,7 @@ LEAST_METERED = 0.8
 log = logging.getLogger(__name__)
 
 
-class Promise(Message):
+class AcceptedAward(Message):
     """The last award that the site consented to. No other contract is taken up."""
 
     session: Session
@@ -54,7 +54,7 @@ class MarketMember:
         self._answers: dict[str, str | None] = {}
         """The latest, by the question's id; None while it is worked on."""
         self._session: Session | None = None
-        self._promise: Promise | None = None
+        self._promise: AcceptedAward | None = None
         self._problem: str | None = None
 
     async def start(self, daemon: Daemon) -> None:
@@ -62,7 +62,7 @@ class MarketMember:
         self._bidder = PlannerProcess(as_wired(daemon.site, daemon.wiring), daemon.cache_dir, BIDDER)
         with suppress(ValueError, sqlite3.Error):
             kept = await asyncio.to_thread(daemon.store.archive.memo, "promise")
-            self._promise = decoded(Promise, kept) if kept else None
+            self._promise = decoded(AcceptedAward, kept) if kept else None
         self._broker.subscribe(f"{self._to}/question", self._on_question)
         self._broker.subscribe(f"{self._to}/contract", self._on_contract)
         self._answering = asyncio.create_task(self._answer_all())
@@ -90,7 +90,7 @@ class MarketMember:
                 self._broker.publish(f"{self._from}/answer", answer)
             return
         # One that cannot be answered yet will be asked again.
-        is_early = question.asks == "entry" and self._daemon.pilot.plan is None
+        is_early = question.asks == "entry" and self._daemon.mpc.plan is None
         if not (message.retained or is_early or self._questions.full()):
             self._answers = dict([*self._answers.items(), (question.id, None)][-ANSWERS_KEPT:])
             self._questions.put_nowait(question)
@@ -125,7 +125,7 @@ class MarketMember:
         answer: Answer = await self._bidder.ask((question, request), pickle.loads)
         if question.award and answer.consent and (most_payment := answer.consent.most_payment) is not None:
             kw = question.award.kw.get("power", 0 * session.hours)
-            self._promise = Promise(session=session, kw=kw, most_payment=most_payment)
+            self._promise = AcceptedAward(session=session, kw=kw, most_payment=most_payment)
             daemon.store.remember("promise", self._promise.model_dump_json())
             daemon.store.commit()
         return answer
@@ -137,13 +137,13 @@ class MarketMember:
             raise ValueError(objection)
         edges_s = rolling_grid(daemon.site, time_s, day_ahead=True).edges_s
         grid = TimeGrid(np.append(edges_s[edges_s < session.start_s], session.edges_s), daemon.site.timezone)
-        return daemon.pilot.request(time_s, "the market", grid, day_ahead=True)
+        return daemon.mpc.request(time_s, "the market", grid, day_ahead=True)
 
     def _objection(self, session: Session, time_s: float) -> str | None:
         daemon = self._daemon
         if daemon.dry_run:
             return "it is a dry run"
-        if daemon.pilot.ledger.islanded:
+        if daemon.mpc.persistent.islanded:
             return "it is an island"
         if session.currency != daemon.site.currency:
             return f"it counts in {daemon.site.currency}"
@@ -152,7 +152,7 @@ class MarketMember:
         return "it has traded these steps already" if self._has_traded(session) else None
 
     def _has_traded(self, session: Session) -> bool:
-        deliveries = self._daemon.pilot.ledger.deliveries
+        deliveries = self._daemon.mpc.persistent.deliveries
         return any(each.end_s > session.start_s and each.start_s < session.end_s for each in deliveries)
 
     def _on_contract(self, message: connection.Message) -> None:
@@ -171,12 +171,12 @@ class MarketMember:
         if not (self._promise and self._promise.covers(contract)):
             self._problem = "a contract that the site did not consent to is ignored"
             return
-        ledger, self._problem = daemon.pilot.ledger, None
-        ledger.deliveries = [each for each in ledger.deliveries if each.end_s > time_s] + due
+        persistent, self._problem = daemon.mpc.persistent, None
+        persistent.deliveries = [each for each in persistent.deliveries if each.end_s > time_s] + due
         details = {"start_s": session.start_s, "end_s": session.end_s, "owed": contract.owed}
         daemon.recorder.note("action", time_s, "trade", {"actor": "market"} | details)
-        daemon.recorder.save(daemon.pilot)
-        daemon.pilot.ask("trades with neighbours")
+        daemon.recorder.save(daemon.mpc)
+        daemon.mpc.ask("trades with neighbours")
 
     async def _close_session(self) -> None:
         self._session = None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from controller.market.bids import Array, Award, Bid, Call, Consent, Entry, Number
+from controller.market.bids import Array, Award, Bid, BidRequest, Consent, Entry, Number
 from controller.series.timegrid import Floats
 
 LARGEST_BYTES = 4_000_000
@@ -47,7 +47,7 @@ class Question(Message):
     id: Name
     session: Session
     asks: Literal["entry", "bid", "consent", "readings"]
-    call: Call | None = None
+    call: BidRequest | None = None
     award: Award | None = None
 
 

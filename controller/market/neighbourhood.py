@@ -12,7 +12,7 @@ import numpy as np
 from controller.market.auction import Auction, rounds_for
 from controller.market.bidder import Bidder, Outcome
 from controller.market.bids import Award
-from controller.market.clearing import Deal, strike_deal
+from controller.market.clearing import Deal, clear_market
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
 from controller.series.timegrid import Floats, TimeGrid, iso
@@ -76,7 +76,7 @@ def clear(
 ) -> Result:
     """`progress` is told the share of the work that is done."""
     began_s, first = time.perf_counter(), next(iter(problems.values()))
-    grid = first.outlook.grid
+    grid = first.scenario_set.grid
 
     def bidder_of(name: str) -> Bidder:
         return Bidder(problems[name], settings.fee_per_kwh, settings.heat_network.get(name, 0.0))
@@ -87,7 +87,7 @@ def clear(
     entries = {name: bidder.entry() for name, bidder in bidders.items()}
     auction = Auction(bidders, entries, grid.hours, settings.fee_per_kwh)
     auction.run(rounds_for(len(problems), len(grid)) if rounds is None else rounds, progress=progress)
-    deal, sites = strike_deal(auction) or Deal(), {}
+    deal, sites = clear_market(auction) or Deal(), {}
     for name, bidder in bidders.items():
         award = deal.awards.get(name, Award(0, {}))
         outcome = bidder.outcome(award)

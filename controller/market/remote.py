@@ -5,7 +5,7 @@ import secrets
 import time
 from typing import Any
 
-from controller.market.bids import MOST_ORDERS, Award, Bid, Call, Consent, Entry, NoAnswerError
+from controller.market.bids import MOST_ORDERS, Award, Bid, BidRequest, Consent, Entry, NoAnswerError
 from controller.market.messages import Answer, Question, Session, decoded
 from controller.site.errors import quoted
 from controller.site.market import Coordinator
@@ -14,7 +14,7 @@ from drivers.mqtt.connection import Message, MqttConnection
 REPEAT_S = 3.0
 
 
-class Line:
+class RpcChannel:
     """Questions to one member, one at a time."""
 
     def __init__(self, broker: MqttConnection, settings: Coordinator, name: str) -> None:
@@ -56,7 +56,7 @@ class Line:
 class RemoteMember:
     """`bid` and `consent` block, so the auction runs on a thread beside the event loop."""
 
-    def __init__(self, line: Line, session: Session) -> None:
+    def __init__(self, line: RpcChannel, session: Session) -> None:
         self._line, self._session, self._loop = line, session, asyncio.get_running_loop()
         self._most_kw = 0.0
 
@@ -71,7 +71,7 @@ class RemoteMember:
         self._vet(entry.bid)
         return entry
 
-    def bid(self, call: Call) -> Bid:
+    def bid(self, call: BidRequest) -> Bid:
         return self._vet(self._ask("bid", call=call))
 
     def consent(self, award: Award) -> Consent:

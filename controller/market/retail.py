@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.forecast.outlook import Outlook
+from controller.forecast.scenario_set import ScenarioSet
 from controller.market.bids import FIRM, MOST_ORDERS, NEGLIGIBLE_KW, Orders
 from controller.market.book import Book
 from controller.planning.emissions import emission_weights
@@ -27,7 +27,7 @@ class Retail:
     """Public arrays and orders cover the market's steps. An island has no retailer, and all is zero."""
 
     def __init__(self, problem: Problem, first_step: int) -> None:
-        self._outlook, self._open = problem.outlook, np.s_[..., first_step:]
+        self._outlook, self._open = problem.scenario_set, np.s_[..., first_step:]
         self._name, grid = problem.site.grid_name or "", problem.site.grid
         self._standing = problem.state.standing
         self._tariff = Tariff(problem.site) if grid and (grid.tiers or grid.net_metering) else None
@@ -84,7 +84,7 @@ class Retail:
 
     def without_resale(
         self, others: Orders, standing: Plan, kg_price: float, thorough: bool
-    ) -> Iterator[tuple[Outlook, Orders]]:
+    ) -> Iterator[tuple[ScenarioSet, Orders]]:
         """Prices at which nothing is gained by passing power between the retailer and the neighbours.
 
         That is tempting only where tariffs differ. There each step is taken as one of import or one of

@@ -68,7 +68,7 @@ class Record(Message):
                 yield (iso(time_s), name, *cells)
 
 
-class Books:
+class SettlementStore:
     """A JSON file for each deal, and beside it the statement as CSV."""
 
     def __init__(self, folder: Path) -> None:

@@ -12,7 +12,7 @@ from controller.series.source import SeriesSource
 from controller.site.model import Site
 
 
-class Desk:
+class BidWorker:
     def __init__(self, site: Site, cache_dir: Path) -> None:
         self._maker = PlanMaker(site, SeriesSource(site, cache_dir), "stochastic")
 
@@ -33,4 +33,4 @@ class Desk:
 
 
 if __name__ == "__main__":
-    serve(Desk)
+    serve(BidWorker)

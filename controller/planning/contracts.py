@@ -90,7 +90,7 @@ def _keep(model: Model, subject: str, what: str, excess: Expression, holds: Data
 
 def _reach_kw(model: Model) -> float:
     """Return a power that no flow passes, even a pinned one. An either-or rule needs such a bound."""
-    site, series = model.site, model.problem.outlook.series
+    site, series = model.site, model.problem.scenario_set.series
     sizes_kw = [asset.supply_kw for asset in site.assets.values() if asset.supply_kw < np.inf]
     sizes_kw += [float(np.abs(values).max()) for (_, key), values in series.items() if key.endswith("_kw")]
     sizes_kw += [abs(kw) for pin in model.state.pins.values() for kw in pin.flows_kw.values()]

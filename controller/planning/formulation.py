@@ -50,7 +50,7 @@ class Formulation:
 
         Without `prices` the plan can be read, but control cannot follow it.
         """
-        model, outlook = self.model, self.problem.outlook
+        model, scenario_set = self.model, self.problem.scenario_set
         results = Results(model, self.outputs.at(point))
         if excess_kg := self.objective.excess(point, model.probabilities):
             results.shortfalls.append(Shortfall("emission_max_kg", excess_kg, "emitted beyond the cap"))
@@ -63,7 +63,9 @@ class Formulation:
             probabilities=model.probabilities,
             assets=results.assets,
             cars=results.cars,
-            series={key: _expected(values, model.probabilities) for key, values in outlook.series.items()},
+            series={
+                key: _expected(values, model.probabilities) for key, values in scenario_set.series.items()
+            },
             marginal_prices=no_prices | dict(zip(model.balance_rows, bus_prices, strict=False)),
             energy_values=dict(zip(model.level_rows, store_values, strict=False)),
             status="optimal" if proven else "feasible",
@@ -73,8 +75,8 @@ class Formulation:
             bound=bound,
             seconds=0.0,
             shortfalls=results.shortfalls,
-            estimated=outlook.estimated,
-            warnings=outlook.warnings,
+            estimated=scenario_set.estimated,
+            warnings=scenario_set.warnings,
             curtailed_kwh=dict(results.curtailed_kwh),
             traded_kw=results.traded_kw,
             emission_prices={name: price for name in sources if (price := emission_price(model, name))},

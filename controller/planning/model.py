@@ -15,7 +15,7 @@ from controller.planning import kinds
 from controller.planning.builder import Data, Expression, ModelBuilder
 from controller.planning.problem import Problem
 from controller.planning.program import Disjunction, Flags, Indices, Matrix
-from controller.planning.state import Pin
+from controller.planning.state import FixedOutput
 from controller.series.timegrid import Floats
 from controller.site.roles import Forecasted
 
@@ -74,9 +74,11 @@ class RotatingUnit:
 class Model(ModelBuilder):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.site, self.state = problem, problem.site, problem.state
-        self.grid, self.network = problem.outlook.grid, problem.site.network
+        self.grid, self.network = problem.scenario_set.grid, problem.site.network
         self.hours = self.grid.hours
-        super().__init__(problem.outlook.probabilities / problem.outlook.probabilities.sum(), len(self.grid))
+        super().__init__(
+            problem.scenario_set.probabilities / problem.scenario_set.probabilities.sum(), len(self.grid)
+        )
         self.terms: list[Term] = []
         self.emitted: list[tuple[str, Expression, Data]] = []
         """Each pollutant's amounts in each step, and the kg in one of them."""
@@ -103,7 +105,7 @@ class Model(ModelBuilder):
 
     def series(self, asset: str, path: str) -> Floats:
         """Return a series as scenarios by steps, or as one row."""
-        return np.atleast_2d(self.problem.outlook.series[asset, path])
+        return np.atleast_2d(self.problem.scenario_set.series[asset, path])
 
     def mean(self, asset: str, path: str) -> float:
         """Return the mean of a series over scenarios and time."""
@@ -115,9 +117,9 @@ class Model(ModelBuilder):
         days, day_of_step = np.unique(self.grid.days, return_inverse=True)
         return summing(day_of_step, len(days), weights)
 
-    def pin(self, asset: str) -> tuple[Pin, Flags]:
+    def pin(self, asset: str) -> tuple[FixedOutput, Flags]:
         """Return an asset's pin, and the steps in which it holds."""
-        pin = self.state.pins.get(asset, Pin(-np.inf))
+        pin = self.state.pins.get(asset, FixedOutput(-np.inf))
         return pin, self.grid.starts_s < pin.until_s
 
     def steerable(self, most_kw: Data, pinned: Flags, pinned_kw: Data) -> Expression:

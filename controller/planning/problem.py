@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from controller.forecast.outlook import Outlook
+from controller.forecast.scenario_set import ScenarioSet
 from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan
 from controller.planning.state import State
@@ -13,7 +13,7 @@ from controller.site.model import Site
 @dataclass(frozen=True)
 class Problem:
     site: Site
-    outlook: Outlook
+    scenario_set: ScenarioSet
     state: State
     rolling: bool = False
     """The site runs on after the horizon, so what the stores hold then keeps its worth."""

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.planning.once import clock_hours_s
 from controller.planning.plan import Plan, Shortfall
+from controller.planning.single_plan import clock_hours_s
 from controller.series.timegrid import Floats
 from controller.site.model import Site
 

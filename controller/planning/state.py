@@ -101,7 +101,7 @@ class GridLimit:
 
 
 @dataclass(frozen=True)
-class Pin:
+class FixedOutput:
     """An asset that the planner cannot steer: in fault, run by hand, or overridden.
 
     It puts out these values, whatever its minimum times and targets say. A store does so only
@@ -157,7 +157,7 @@ class State:
     grid_limits: Sequence[GridLimit] = ()
     grid_schedule_kw: Floats | None = None
     """The day-ahead exchange for each step of the plan, NaN where there is none."""
-    pins: Mapping[str, Pin] = field(default_factory=dict)
+    pins: Mapping[str, FixedOutput] = field(default_factory=dict)
     by_kind: Mapping[str, object] = field(default_factory=dict)
     """By asset, whatever else a kind's control wants its plan to start from. It must pickle."""
     trades: Mapping[TradedCarrier, Trade] = field(default_factory=dict)

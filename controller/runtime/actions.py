@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from controller.control.ledger import Event, Override
+from controller.control.persistent_state import Event, Override
 from controller.planning.state import RaisedBackup
 from controller.site.contracts import ContractedStore
 from controller.site.errors import InputError, quoted, suggestion
@@ -46,7 +46,7 @@ class Actions:
             raise InputError(f"{point} cannot be {value:g}", f"give {allowed}")
         override = Override(device, point, value, self._until_s(minutes))
         self._drop_overrides(device, point)
-        self._daemon.pilot.ledger.overrides.append(override)
+        self._daemon.mpc.persistent.overrides.append(override)
         self._done("override", actor, asdict(override))
         return override
 
@@ -75,31 +75,31 @@ class Actions:
             raise InputError(
                 f"{asset} cannot keep a reserve of {soc:g}", f"give {least_soc:g} to {max_soc:g}"
             )
-        backup = self._daemon.pilot.ledger.backups[asset] = RaisedBackup(soc, self._until_s(minutes))
+        backup = self._daemon.mpc.persistent.backups[asset] = RaisedBackup(soc, self._until_s(minutes))
         self._done("raise backup", actor, {"device": asset, **asdict(backup)})
         return backup
 
     def cancel_backup(self, asset: str, actor: str) -> None:
-        if self._daemon.pilot.ledger.backups.pop(asset, None) is None:
+        if self._daemon.mpc.persistent.backups.pop(asset, None) is None:
             raise InputError(f"the reserve of {asset!r} is not raised", "it may have run out already")
         self._done("cancel backup", actor, {"device": asset})
 
     def pause(self, minutes: float, actor: str) -> None:
-        self._daemon.pilot.ledger.paused_until_s = until_s = self._until_s(minutes)
+        self._daemon.mpc.persistent.paused_until_s = until_s = self._until_s(minutes)
         self._done("pause", actor, {"until_s": until_s})
 
     def resume(self, actor: str) -> None:
-        self._daemon.pilot.ledger.paused_until_s = None
-        self._daemon.pilot.ask("the end of a pause")
+        self._daemon.mpc.persistent.paused_until_s = None
+        self._daemon.mpc.ask("the end of a pause")
         self._done("resume", actor, {})
 
     def replan(self, actor: str) -> None:
-        self._daemon.pilot.ask("an operator's request")
+        self._daemon.mpc.ask("an operator's request")
         self._done("replan", actor, {})
 
     def set_car(self, charger: str, departure_s: float | None, energy_kwh: float | None, actor: str) -> None:
         """`energy_kwh` is for the whole stay, what has been charged included."""
-        if (stay := self._daemon.pilot.ledger.stays.get(charger)) is None:
+        if (stay := self._daemon.mpc.persistent.stays.get(charger)) is None:
             raise InputError(f"no car is plugged in at {charger!r}", "name a charger, such as car_park.1")
         if departure_s is not None:
             self._until_s((departure_s - self._daemon.clock.time()) / 60)
@@ -114,7 +114,7 @@ class Actions:
 
     def correct_peak(self, name: str, period: str | None, peaks_kw: Sequence[float], actor: str) -> None:
         """Replace the peaks of a demand charge in a period, which defaults to the present one."""
-        pilot, site = self._daemon.pilot, self._daemon.site
+        mpc, site = self._daemon.mpc, self._daemon.site
         charges = {each.name: each for each in Tariff(site).demands} if site.grid else {}
         if (charge := charges.get(name)) is None:
             remedy = suggestion(name, charges) if charges else "the site has none"
@@ -132,19 +132,19 @@ class Actions:
             raise InputError(
                 f"the peak cannot be {wrong[0]:g} kW", "give it in kW, from 0 to twice import_max_kw"
             )
-        standing = pilot.ledger.standing
+        standing = mpc.persistent.standing
         charge.begin(standing, day)
         was_kw = [peak.kw for peak in charge.peaks(standing, period)]
         charge.set_peaks(standing, period, peaks_kw)
-        pilot.ask("a corrected peak")
+        mpc.ask("a corrected peak")
         self._done(
             "peak", actor, {"charge": name, "period": period, "peaks_kw": list(peaks_kw), "was_kw": was_kw}
         )
 
     def set_events(self, source: str, events: Sequence[Event], actor: str) -> None:
         """Replaces all events of one source. Repeating the same ones changes nothing."""
-        ledger, time_s = self._daemon.pilot.ledger, self._daemon.clock.time()
-        old = {event.id: event for event in ledger.events if event.source == source}
+        persistent, time_s = self._daemon.mpc.persistent, self._daemon.clock.time()
+        old = {event.id: event for event in persistent.events if event.source == source}
         new = [
             replace(event, baseline_kw=old[event.id].baseline_kw) if event.id in old else event
             for event in events
@@ -153,8 +153,8 @@ class Actions:
         if len(new) > MOST_EVENTS:
             raise InputError(f"there are {len(new)} events", f"send at most {MOST_EVENTS}")
         if set(new) != set(old.values()):
-            ledger.events = [event for event in ledger.events if event.source != source] + new
-            self._daemon.pilot.ask("a demand-response event")
+            persistent.events = [event for event in persistent.events if event.source != source] + new
+            self._daemon.mpc.ask("a demand-response event")
             added = [asdict(event) for event in new if event != old.get(event.id)]
             self._done(
                 "events", actor, {"source": source, "added": added, "ids": [event.id for event in new]}
@@ -168,11 +168,11 @@ class Actions:
         return self._daemon.clock.time() + minutes * 60
 
     def _drop_overrides(self, device: str, point: str | None) -> bool:
-        ledger = self._daemon.pilot.ledger
-        before = ledger.overrides
-        ledger.overrides = [o for o in before if o.device != device or point not in (None, o.point)]
-        return len(ledger.overrides) < len(before)
+        persistent = self._daemon.mpc.persistent
+        before = persistent.overrides
+        persistent.overrides = [o for o in before if o.device != device or point not in (None, o.point)]
+        return len(persistent.overrides) < len(before)
 
     def _done(self, action: str, actor: str, details: dict[str, Any]) -> None:
         self._daemon.recorder.note("action", self._daemon.clock.time(), action, {"actor": actor, **details})
-        self._daemon.recorder.save(self._daemon.pilot)
+        self._daemon.recorder.save(self._daemon.mpc)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import inf, isclose
 
-from controller.control.tick import Decision, Setpoint
+from controller.control.tick import CycleOutput, Setpoint
 from drivers.points import SWITCHES
 
 SPACING_S, URGENT_SPACING_S = 60.0, 5.0
@@ -14,7 +14,7 @@ class Audit:
     def __init__(self) -> None:
         self._noted: dict[tuple[str, str], tuple[Setpoint, float]] = {}
 
-    def news(self, decision: Decision, clock_s: float) -> Iterator[tuple[str, str, Setpoint]]:
+    def news(self, decision: CycleOutput, clock_s: float) -> Iterator[tuple[str, str, Setpoint]]:
         """Device, point and setpoint."""
         for device, setpoints in decision.setpoints.items():
             for point, new in setpoints.items():

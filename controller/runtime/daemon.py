@@ -8,27 +8,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol, TypeVar
 
-from controller.control.tick import Decision, wiring_of
+from controller.control.tick import CycleOutput, wiring_of
 from controller.runtime.actions import Actions
 from controller.runtime.alarms import Alarm, Alarms
-from controller.runtime.guard import Guard
-from controller.runtime.memory import Memory
-from controller.runtime.pilot import Pilot
+from controller.runtime.daemon_state import DaemonState
+from controller.runtime.error_boundary import ErrorBoundary
+from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.planner_process import PlannerProcess, PlanningError
-from controller.runtime.recorder import Recorder, recall
+from controller.runtime.recorder import Recorder, load_state
 from controller.runtime.request import PlanRequest, as_wired
 from controller.runtime.snapshot import Snapshot
-from controller.runtime.store import Store
+from controller.runtime.store import StateWriter
 from controller.series.feeds import Feeds
 from controller.series.source import SeriesSource
 from controller.site.errors import InputError
 from controller.site.model import Site
-from drivers.fleet import Fleet, Readings
+from drivers.manager import DeviceManager, Readings
 
 READ_SHARE = 0.3
 """How much of a period a tick waits for readings."""
 LOCKSTEP_TIMEOUT_S = 10.0
-FAREWELL_S = 3.0
+SHUTDOWN_FLUSH_S = 3.0
 """How long safe values get to go out."""
 
 Result = TypeVar("Result")
@@ -66,16 +66,16 @@ class Daemon:
         planner: Callable[[Site, Path], PlannerProcess] = PlannerProcess,
     ) -> None:
         self.clock, self.dry_run = clock or Clock(), dry_run
-        self.store = Store(state_dir)
+        self.store = StateWriter(state_dir)
         self.recorder, self.alarms, self.actions = Recorder(self.store), Alarms(), Actions(self)
         self.snapshot = Snapshot(site, self.clock.time(), time.monotonic())
         self.notices: dict[str, str] = {}
         """Alarms that stand until whoever put them here takes them away."""
         self.planning: asyncio.Task[None] | None = None
         self.cache_dir, self._make_services, self._make_planner = state_dir / "feeds", services, planner
-        self._plan_reason, self._guard = "", Guard()
+        self._plan_reason, self._guard = "", ErrorBoundary()
         self._troubled_since_s: dict[str, float] = {}
-        self._assemble(site, recall(self.store, self.clock.time()))
+        self._assemble(site, load_state(self.store, self.clock.time()))
         self.alarms.listeners.append(self._note_alarm)
 
     async def start(self) -> None:
@@ -86,10 +86,10 @@ class Daemon:
     async def stop(self) -> None:
         """Sends the safe values, then saves."""
         time_s, clock_s = self.clock.time(), self.clock.monotonic()
-        decision = self.pilot.shut_down(time_s, clock_s)
+        decision = self.mpc.shut_down(time_s, clock_s)
         await self._send_finally(decision)
         self.recorder.audit(decision, time_s, clock_s)
-        self.recorder.save(self.pilot)
+        self.recorder.save(self.mpc)
         await self._stop_parts()
         await asyncio.to_thread(self.store.close)
 
@@ -101,8 +101,8 @@ class Daemon:
         if gone := {
             device for device, settings in self.site.devices.items() if site.devices.get(device) != settings
         }:
-            await self._send_finally(self.pilot.shut_down(self.clock.time(), self.clock.monotonic()), gone)
-        old_site, memory = self.site, self.pilot.memory
+            await self._send_finally(self.mpc.shut_down(self.clock.time(), self.clock.monotonic()), gone)
+        old_site, memory = self.site, self.mpc.memory
         await self._stop_parts()
         try:
             self._assemble(site, memory)
@@ -112,7 +112,7 @@ class Daemon:
             self._assemble(old_site, memory)
             await self._start_parts()
             raise
-        memory.ledger.keep_only(site.assets.keys() | site.devices.keys())
+        memory.persistent.keep_only(site.assets.keys() | site.devices.keys())
 
     def call(self, work: Callable[[], Result], timeout_s: float = 5.0) -> Result:
         """Runs something between two ticks, for a caller on another thread."""
@@ -123,24 +123,24 @@ class Daemon:
         return asyncio.run_coroutine_threadsafe(on_loop(), self._loop).result(timeout_s)
 
     async def tick(self) -> None:
-        began_s, lockstep, pilot = time.monotonic(), self.clock.lockstep, self.pilot
+        began_s, lockstep, mpc = time.monotonic(), self.clock.lockstep, self.mpc
         timeout_s = LOCKSTEP_TIMEOUT_S if lockstep else READ_SHARE * self.site.control.period_s
-        await self.fleet.refresh(timeout_s, wait_for_pushed=lockstep)
-        time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self.fleet.readings()
+        await self.manager.refresh(timeout_s, wait_for_pushed=lockstep)
+        time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self.manager.readings()
 
         decision = self._decide(time_s, clock_s, readings)
         self._send(decision)
         if lockstep:
-            await self.fleet.flush(timeout_s, wait_for_pushed=True)
+            await self.manager.flush(timeout_s, wait_for_pushed=True)
 
-        if request := self._guard.run("asking for a plan", pilot.next_request):
+        if request := self._guard.run("asking for a plan", mpc.next_request):
             self.planning = asyncio.create_task(self._plan(request))
         if clock_s - self._started_s >= self.site.control.stale_after_s or self.snapshot.state != "starting":
             self._raise_alarms(decision, time_s, clock_s)
-        self._guard.run("keeping the records", lambda: self.recorder.record(pilot, decision, time_s, clock_s))
+        self._guard.run("keeping the records", lambda: self.recorder.record(mpc, decision, time_s, clock_s))
         self._take_snapshot(time_s, readings, decision, began_s)
 
-    def _decide(self, time_s: float, clock_s: float, readings: Readings) -> Decision:
+    def _decide(self, time_s: float, clock_s: float, readings: Readings) -> CycleOutput:
         values = {
             device: {point: reading.value for point, reading in points.items()}
             for device, points in readings.items()
@@ -148,17 +148,17 @@ class Daemon:
         ages_s = {
             device: points["power_kw"].age_s for device, points in readings.items() if "power_kw" in points
         }
-        decision = self._guard.run(
-            "the control step", lambda: self.pilot.step(time_s, clock_s, values, ages_s)
-        )
-        return decision or self.pilot.abandon_step(time_s, clock_s)
+        decision = self._guard.run("the control step", lambda: self.mpc.step(time_s, clock_s, values, ages_s))
+        return decision or self.mpc.abandon_step(time_s, clock_s)
 
-    def _raise_alarms(self, decision: Decision, time_s: float, clock_s: float) -> None:
+    def _raise_alarms(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
         problems = self._guard.run("gathering alarms", lambda: self._problems(decision)) or decision.alarms
         problems = problems | self._guard.problems
         self._guard.run("raising alarms", lambda: self.alarms.update(problems, time_s, clock_s))
 
-    def _take_snapshot(self, time_s: float, readings: Readings, decision: Decision, began_s: float) -> None:
+    def _take_snapshot(
+        self, time_s: float, readings: Readings, decision: CycleOutput, began_s: float
+    ) -> None:
         believed = {
             device: {
                 point: each for point, each in points.items() if (device, point) not in decision.impossible
@@ -172,27 +172,27 @@ class Daemon:
             state=self._state(decision),
             readings=believed,
             decision=decision,
-            plan=self.pilot.plan,
+            plan=self.mpc.plan,
             plan_reason=self._plan_reason,
-            ledger=self.pilot.ledger.copy(),
+            persistent=self.mpc.persistent.copy(),
             alarms=self.alarms.active,
             tick_s=time.monotonic() - began_s,
             ticks=self.snapshot.ticks + 1,
-            plans_made=self.pilot.plans_made,
-            setpoints_written=self.fleet.writes.total(),
+            plans_made=self.mpc.plans_made,
+            setpoints_written=self.manager.writes.total(),
         )
 
-    def _assemble(self, site: Site, memory: Memory) -> None:
+    def _assemble(self, site: Site, memory: DaemonState) -> None:
         self.site, control = site, site.control
         self.wiring = wiring_of(site)
-        self.pilot = Pilot(site, self.wiring, memory, acting=not self.dry_run)
-        self.fleet = Fleet(
+        self.mpc = RecedingHorizon(site, self.wiring, memory, acting=not self.dry_run)
+        self.manager = DeviceManager(
             site.devices,
             period_s=control.period_s,
             stale_after_s=control.stale_after_s,
             read_only=self.dry_run,
             monotonic=self.clock.monotonic,
-            spent=memory.ledger.writes_spent,
+            spent=memory.persistent.writes_spent,
         )
         self._source = SeriesSource(site, self.cache_dir)
         self._planner = self._make_planner(as_wired(site, self.wiring), self.cache_dir)
@@ -202,7 +202,7 @@ class Daemon:
 
     async def _start_parts(self) -> None:
         self._started_s = self.clock.monotonic()
-        await self.fleet.start()
+        await self.manager.start()
         self._feeds.start()
         for service in self._services:
             await service.start(self)
@@ -213,35 +213,35 @@ class Daemon:
             await asyncio.wait([self.planning])
         await self._planner.stop()
         stopping = [service.stop() for service in self._services]
-        stopping += [self.fleet.stop(), asyncio.to_thread(self._feeds.stop)]
+        stopping += [self.manager.stop(), asyncio.to_thread(self._feeds.stop)]
         for outcome in await asyncio.gather(*stopping, return_exceptions=True):
             if outcome is not None:
                 log.warning("A part did not stop cleanly: %r", outcome)
 
-    def _send(self, decision: Decision, only: set[str] | None = None) -> None:
+    def _send(self, decision: CycleOutput, only: set[str] | None = None) -> None:
         if decision.mode == "waiting":
             return
         for device in self.wiring if only is None else only:
             if device in decision.resend:
-                self.fleet.resend(device)
+                self.manager.resend(device)
             if setpoints := decision.setpoints.get(device):
-                self.fleet.command(device, {point: setpoint.value for point, setpoint in setpoints.items()})
+                self.manager.command(device, {point: setpoint.value for point, setpoint in setpoints.items()})
             else:
-                self.fleet.release(device)
+                self.manager.release(device)
 
-    async def _send_finally(self, decision: Decision, only: set[str] | None = None) -> None:
+    async def _send_finally(self, decision: CycleOutput, only: set[str] | None = None) -> None:
         decision.resend |= decision.setpoints.keys()
         self._send(decision, only)
-        await self.fleet.flush(FAREWELL_S)
+        await self.manager.flush(SHUTDOWN_FLUSH_S)
 
     async def _plan(self, request: PlanRequest) -> None:
         try:
             plan = await self._planner.plan(request)
-            known = self.pilot.plan.warnings if self.pilot.plan else ()
-            self.pilot.accept(request, plan)
+            known = self.mpc.plan.warnings if self.mpc.plan else ()
+            self.mpc.accept(request, plan)
         except Exception as error:
             # An unanswered request would be the last one ever made.
-            self.pilot.reject(request, str(error) if isinstance(error, PlanningError) else repr(error))
+            self.mpc.reject(request, str(error) if isinstance(error, PlanningError) else repr(error))
             return
         for warning in (warning for warning in plan.warnings if warning not in known):
             log.warning("%s", warning)
@@ -253,18 +253,18 @@ class Daemon:
 
     def _read_bookings(self) -> None:
         try:
-            self.pilot.read_bookings(self._source, self.clock.time())
-            self.pilot.read_series(self._source, self.clock.time())
+            self.mpc.read_bookings(self._source, self.clock.time())
+            self.mpc.read_series(self._source, self.clock.time())
             self.notices.pop("bookings", None)
         except InputError as error:
             self.notices["bookings"] = " ".join(str(error).split())
 
     def _on_new_data(self) -> None:
-        self._loop.call_soon_threadsafe(self.pilot.ask, "new data from a feed")
+        self._loop.call_soon_threadsafe(self.mpc.ask, "new data from a feed")
 
-    def _problems(self, decision: Decision) -> dict[str, str]:
+    def _problems(self, decision: CycleOutput) -> dict[str, str]:
         problems = decision.alarms | self.notices
-        clock_s, drivers_say = self.clock.monotonic(), self.fleet.problems()
+        clock_s, drivers_say = self.clock.monotonic(), self.manager.problems()
         self._troubled_since_s = {
             device: self._troubled_since_s.get(device, clock_s) for device in drivers_say
         }
@@ -282,10 +282,10 @@ class Daemon:
             problems["damaged_state"] = f"the state was damaged; move {self.store.damaged} away to clear this"
         return problems
 
-    def _state(self, decision: Decision) -> Literal["starting", "running", "degraded", "safe"]:
+    def _state(self, decision: CycleOutput) -> Literal["starting", "running", "degraded", "safe"]:
         if decision.mode == "safe":
             return "safe"
-        if decision.mode == "waiting" or (decision.mode == "rules" and self.pilot.awaiting_first_plan):
+        if decision.mode == "waiting" or (decision.mode == "rules" and self.mpc.awaiting_first_plan):
             return "starting"
         return "degraded" if self.alarms.active or decision.alarms or decision.mode == "rules" else "running"
 

@@ -5,13 +5,13 @@ import os
 from contextlib import suppress
 
 from controller.control.learned import Learned, learn
-from controller.runtime.recorder import recall
-from controller.runtime.store import Store
+from controller.runtime.recorder import load_state
+from controller.runtime.store import StateWriter
 
 
-def keep_learned(store: Store, figures: Learned, time_s: float) -> None:
+def keep_learned(store: StateWriter, figures: Learned, time_s: float) -> None:
     """Add figures to a store that has not been started. They are on the disk once it is closed."""
-    learned = recall(store, time_s).ledger.learned
+    learned = load_state(store, time_s).persistent.learned
     for device, each in figures.items():
         learn(learned, device, each)
     # Only this key is replaced, so that the rest stays as the release that wrote it left it.
@@ -22,7 +22,7 @@ def keep_learned(store: Store, figures: Learned, time_s: float) -> None:
     store.start()
 
 
-def leave_to_owner(store: Store) -> None:
+def leave_to_owner(store: StateWriter) -> None:
     """Give the state to its folder's owner, since a service cannot write files that root has made."""
     path = store.archive.path
     for suffix in ("", "-wal", "-shm") if os.geteuid() == 0 else ():

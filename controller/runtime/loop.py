@@ -12,7 +12,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from controller.runtime import systemd
 from controller.runtime.daemon import Daemon
-from controller.runtime.timetable import Occasion, triggers
+from controller.runtime.schedule import Trigger, triggers
 from controller.site.errors import InputError
 from controller.site.model import Site
 
@@ -59,7 +59,7 @@ class RealTimeLoop:
                 await daemon.tick()
                 # Ticks that were missed are skipped, not made up in a burst.
                 due_s = max(due_s + daemon.site.control.period_s, time.monotonic())
-                if daemon.pilot.clock_stepped:
+                if daemon.mpc.clock_stepped:
                     self._schedule()
             if state != (state := daemon.snapshot.state):
                 log.info("State: %s", state)
@@ -74,8 +74,8 @@ class RealTimeLoop:
         for occasion, trigger in triggers(self._daemon.site).items():
             self._scheduler.add_job(self._ask, trigger, [occasion], id=occasion, replace_existing=True)
 
-    async def _ask(self, occasion: Occasion) -> None:
-        self._daemon.pilot.ask(occasion)
+    async def _ask(self, occasion: Trigger) -> None:
+        self._daemon.mpc.ask(occasion)
 
     async def _reload(self, reading: asyncio.Task[Site]) -> None:
         self._rereading = None

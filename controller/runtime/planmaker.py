@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.forecast.forecaster import Forecaster
-from controller.forecast.outlook import Foresight, Outlook
+from controller.forecast.scenario_set import Foresight, ScenarioSet
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
@@ -30,12 +30,12 @@ class PlanMaker:
     def make(self, request: PlanRequest) -> tuple[Problem, Plan]:
         # Where cars are booked ahead, guessing at more would count them twice.
         booked = any(car.arrival_s > request.time_s for cars in request.state.cars.values() for car in cars)
-        outlook = self._forecaster.outlook(
+        scenario_set = self._forecaster.scenario_set(
             request.grid, request.time_s, self._foresight, request.observations, expect_cars=not booked
         )
         problem = Problem(
             self._site,
-            self._with_event_prices(outlook, request),
+            self._with_event_prices(scenario_set, request),
             self._anticipating(request),
             rolling=True,
             shared_until_s=request.grid.start_s
@@ -53,8 +53,8 @@ class PlanMaker:
             return state
         return replace(state, standing=Tariff(self._site).anticipated(state.standing, request.grid, margin))
 
-    def _with_event_prices(self, outlook: Outlook, request: PlanRequest) -> Outlook:
-        series = dict(outlook.series)
+    def _with_event_prices(self, scenario_set: ScenarioSet, request: PlanRequest) -> ScenarioSet:
+        series = dict(scenario_set.series)
         if name := self._site.grid_name:
             for event in request.events:
                 share = request.grid.overlap(event.start_s, event.end_s)
@@ -64,4 +64,4 @@ class PlanMaker:
                 ):
                     if price is not None:
                         series[name, key] = (1 - share) * np.atleast_2d(series[name, key]) + share * price
-        return replace(outlook, series=series)
+        return replace(scenario_set, series=series)

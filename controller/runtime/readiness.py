@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.series.inspection import inspected_site
+from controller.series.validation import inspected_site
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 from controller.site.roles import Connection

@@ -8,31 +8,33 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from controller.control.ledger import ChargingSession, EventMetering, PersistentState
-from controller.control.tick import Decision
+from controller.control.persistent_state import ChargingSession, EventMetering, PersistentState
+from controller.control.tick import CycleOutput
 from controller.runtime.audit import Audit
+from controller.runtime.daemon_state import DaemonState, Schedule
 from controller.runtime.database import Archive, Entry, Kind
-from controller.runtime.experience import KEPT_S, QUARTER_S
-from controller.runtime.memory import Memory, Schedule
-from controller.runtime.pilot import Pilot
-from controller.runtime.store import Store
+from controller.runtime.mpc import RecedingHorizon
+from controller.runtime.observations import KEPT_S, QUARTER_S
+from controller.runtime.store import StateWriter
 from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 30.0
 COMMITMENTS = {"learned", "events", "deliveries"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
-LEDGER, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
+PERSISTENT, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
 
 
-def recall(store: Store, time_s: float) -> Memory:
+def load_state(store: StateWriter, time_s: float) -> DaemonState:
     """Load the memory. The ledger is read first and alone, so that damage to the history spares it."""
-    memory = Memory()
+    memory = DaemonState()
 
     def read(archive: Archive) -> None:
         stored = json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")
-        memory.ledger = LEDGER.validate_python({"standing": _standing_of_release_0_1(stored)} | stored)
+        memory.persistent = PERSISTENT.validate_python(
+            {"standing": _standing_of_release_0_1(stored)} | stored
+        )
         memory.schedule = SCHEDULE.validate_json(archive.memo("schedule") or "{}")
-        since_s = max(time_s, memory.ledger.time_s) - KEPT_S
+        since_s = max(time_s, memory.persistent.time_s) - KEPT_S
         for start_s, row in archive.history(QUARTER_S, since_s):
             memory.experience.note_quarter(start_s, row)
         for entry in archive.journal("session", since_s):
@@ -53,7 +55,7 @@ def _standing_of_release_0_1(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 class Recorder:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: StateWriter) -> None:
         self._store = store
         self._audit = Audit()
         self._clock_s = self._saved_s = -inf
@@ -63,41 +65,43 @@ class Recorder:
     def note(self, kind: Kind, time_s: float, subject: str, details: dict[str, Any]) -> None:
         self._store.add(Entry(kind, time_s, subject, details))
 
-    def record(self, pilot: Pilot, decision: Decision, time_s: float, clock_s: float) -> None:
-        ledger = pilot.ledger
-        for period in pilot.finished:
+    def record(self, mpc: RecedingHorizon, decision: CycleOutput, time_s: float, clock_s: float) -> None:
+        persistent = mpc.persistent
+        for period in mpc.finished:
             self._store.add_history(*period)
         for park, stay in decision.departed:
             self.note("session", time_s, park, asdict(stay))
         for episode in decision.episodes:
             self.note("signal", time_s, episode.signal, episode.document(time_s))
         self.audit(decision, time_s, clock_s)
-        self._tally_events(
-            pilot, decision, time_s, clock_s - self._clock_s if isfinite(self._clock_s) else 0.0
-        )
+        self._tally_events(mpc, decision, time_s, clock_s - self._clock_s if isfinite(self._clock_s) else 0.0)
         self._clock_s = clock_s
         # What changes by the second can be a little behind after a crash; these cannot.
         landmarks = (
-            [book.running for book in ledger.units.values()],
-            [stay.id for stay in ledger.stays.values()],
-            [dict(periods) for periods in ledger.standing.peaks.values()],
-            *(dict(ledger.cycle_started_s), list(ledger.events), ledger.islanded),
+            [book.running for book in persistent.units.values()],
+            [stay.id for stay in persistent.stays.values()],
+            [dict(periods) for periods in persistent.standing.peaks.values()],
+            *(dict(persistent.cycle_started_s), list(persistent.events), persistent.islanded),
         )
         if decision.episodes or landmarks != self._landmarks or clock_s - self._saved_s >= SAVE_EVERY_S:
             self._landmarks, self._saved_s = landmarks, clock_s
-            self.save(pilot)
+            self.save(mpc)
 
-    def save(self, pilot: Pilot) -> None:
+    def save(self, mpc: RecedingHorizon) -> None:
         # With `peaks_kw` beside the standing, going back to release 0.1 does not lose the month's peak.
-        ledger = LEDGER.dump_python(pilot.ledger, exclude=COMMITMENTS) | {"peaks_kw": pilot.ledger.peaks_kw}
-        self._store.remember("ledger", to_json(ledger, inf_nan_mode="null").decode())
-        self._store.remember("commitments", LEDGER.dump_json(pilot.ledger, include=COMMITMENTS).decode())
-        if pilot.memory.schedule is not self._schedule:
-            self._schedule = pilot.memory.schedule
+        persistent = PERSISTENT.dump_python(mpc.persistent, exclude=COMMITMENTS) | {
+            "peaks_kw": mpc.persistent.peaks_kw
+        }
+        self._store.remember("ledger", to_json(persistent, inf_nan_mode="null").decode())
+        self._store.remember(
+            "commitments", PERSISTENT.dump_json(mpc.persistent, include=COMMITMENTS).decode()
+        )
+        if mpc.memory.schedule is not self._schedule:
+            self._schedule = mpc.memory.schedule
             self._store.remember("schedule", SCHEDULE.dump_json(self._schedule).decode())
         self._store.commit()
 
-    def audit(self, decision: Decision, time_s: float, clock_s: float) -> None:
+    def audit(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
         for device, point, (value, reason) in self._audit.news(decision, clock_s):
             details = {
                 "point": point,
@@ -106,16 +110,16 @@ class Recorder:
             }
             self.note("setpoint", time_s, device, details)
 
-    def _tally_events(self, pilot: Pilot, decision: Decision, time_s: float, elapsed_s: float) -> None:
-        tallies = pilot.ledger.tallies
-        running = {f"{e.source}/{e.id}": e for e in pilot.ledger.events if e.start_s <= time_s < e.end_s}
+    def _tally_events(
+        self, mpc: RecedingHorizon, decision: CycleOutput, time_s: float, elapsed_s: float
+    ) -> None:
+        tallies = mpc.persistent.tallies
+        running = {f"{e.source}/{e.id}": e for e in mpc.persistent.events if e.start_s <= time_s < e.end_s}
         for key in tallies.keys() - running.keys():
             report = asdict(tallies.pop(key))
             self.note("event", time_s, report["event"]["id"], report.pop("event") | report)
         for key, event in running.items():
             tally = tallies.setdefault(key, EventMetering(event))
             tally.event = event
-            if (
-                power_kw := decision.measured.get(pilot.site.grid_name or "", {}).get("power_kw")
-            ) is not None:
+            if (power_kw := decision.measured.get(mpc.site.grid_name or "", {}).get("power_kw")) is not None:
                 tally.add(power_kw, elapsed_s)

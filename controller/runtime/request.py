@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from controller.control.ledger import Delivery, Event
+from controller.control.persistent_state import Delivery, Event
 from controller.control.tick import Points, Wiring
-from controller.forecast.outlook import Observations
+from controller.forecast.scenario_set import Observations
 from controller.network.registry import module_of
 from controller.planning.compromise import Compromise
 from controller.planning.plan import Plan

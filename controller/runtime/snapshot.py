@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from controller.control.ledger import PersistentState
-from controller.control.tick import Decision
+from controller.control.persistent_state import PersistentState
+from controller.control.tick import CycleOutput
 from controller.planning.plan import Plan
 from controller.runtime.alarms import Alarm
 from controller.site.model import Site
-from drivers.fleet import Reading
+from drivers.manager import Reading
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class Snapshot:
     state: Literal["starting", "running", "degraded", "safe"] = "starting"
     readings: Mapping[str, Mapping[str, Reading]] = field(default_factory=dict)
     """By device id, without impossible values."""
-    decision: Decision = field(default_factory=Decision)
+    decision: CycleOutput = field(default_factory=CycleOutput)
     plan: Plan | None = None
     plan_reason: str = ""
-    ledger: PersistentState = field(default_factory=PersistentState)
+    persistent: PersistentState = field(default_factory=PersistentState)
     alarms: Mapping[str, Alarm] = field(default_factory=dict)
     tick_s: float = 0.0
     """How long the tick took."""

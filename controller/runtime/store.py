@@ -30,7 +30,7 @@ class StateInUse(InputError):
     """Another process holds the state folder's lock."""
 
 
-class Store:
+class StateWriter:
     def __init__(self, folder: Path, largest_bytes: int = LARGEST_BYTES) -> None:
         self.archive = Archive(folder)
         self.problem: str | None = None

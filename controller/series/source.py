@@ -12,9 +12,9 @@ import numpy as np
 
 from controller.series.feeds.cache import Cache, feed_id
 from controller.series.files import Files
+from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.series.tariffs import adjusted, published_until_s, tariff_track
 from controller.series.timegrid import Floats, TimeGrid
-from controller.series.track import NOTHING, Track
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.roles import Visited
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from controller.series.feeds.direct import DirectFeeds
 
 log = logging.getLogger(__name__)
-Cut = Callable[[SeriesForm, Track], Track]
+Cut = Callable[[SeriesForm, IntervalSeries], IntervalSeries]
 """Cuts a source's rows to those that may be used."""
 
 
@@ -41,7 +41,7 @@ class SeriesSource:
         self.list_start_s: float | None = None
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
         self.files = Files(site.timezone, warn)
-        self._tariffs: dict[str, tuple[range, Track]] = {}
+        self._tariffs: dict[str, tuple[range, IntervalSeries]] = {}
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
         """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
@@ -75,7 +75,7 @@ class SeriesSource:
             return _converted(form, self._tariff(form, grid).means(grid.edges_s))
         return cut(form, self._track(form, grid)).means(grid.edges_s)
 
-    def _track(self, form: SeriesForm, grid: TimeGrid) -> Track:
+    def _track(self, form: SeriesForm, grid: TimeGrid) -> IntervalSeries:
         if isinstance(form, Steps):
             return self._list(form)
         if isinstance(form, Table):
@@ -91,7 +91,7 @@ class SeriesSource:
 
         return DirectFeeds(self.site)
 
-    def _published(self, form: SeriesForm, track: Track, known_at_s: float | None) -> Track:
+    def _published(self, form: SeriesForm, track: IntervalSeries, known_at_s: float | None) -> IntervalSeries:
         """What a feed has delivered to the daemon is known, whatever the hour."""
         published_at = getattr(form, "published_at", None)
         is_delivered = isinstance(form, Feed) and self._cache is not None
@@ -102,16 +102,16 @@ class SeriesSource:
         started = np.searchsorted(track.starts_s, until_s)
         return track.until(track.ends_s[started - 1] if started else until_s)
 
-    def _list(self, form: Steps) -> Track:
+    def _list(self, form: Steps) -> IntervalSeries:
         planning = self.site.planning
         step_s = planning.step_min * 60
         start_s = planning.start.timestamp() if planning.start else self.list_start_s
         if start_s is None:
             start_s = time.time() // step_s * step_s
         edges_s = TimeGrid.regular(start_s, len(form.value), step_s, self.site.timezone).edges_s
-        return Track.of(edges_s[:-1], edges_s[1:], np.array(form.value))
+        return IntervalSeries.of(edges_s[:-1], edges_s[1:], np.array(form.value))
 
-    def _tariff(self, form: Daily, grid: TimeGrid) -> Track:
+    def _tariff(self, form: Daily, grid: TimeGrid) -> IntervalSeries:
         zone = self.site.timezone
         first, last = (datetime.fromtimestamp(edge_s, zone).year for edge_s in (grid.start_s, grid.end_s))
         key = repr((form.daily, form.exceptions))

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from controller.series.interval_series import IntervalSeries
 from controller.series.timegrid import Floats
-from controller.series.track import Track
 from controller.site.errors import InputError, quoted
 from controller.site.series import Adjustable, Daily, SeriesForm
 from controller.site.tariffs import HOLIDAY
@@ -50,7 +50,7 @@ def public_holidays(country: str | None) -> Container[date]:
         raise InputError(f"the holidays of {quoted(country)} are not known", remedy) from None
 
 
-def tariff_track(tariff: Daily, years: range, zone: ZoneInfo, country: str | None) -> Track:
+def tariff_track(tariff: Daily, years: range, zone: ZoneInfo, country: str | None) -> IntervalSeries:
     holidays = public_holidays(country) if tariff.names_holidays else ()
     starts_s, values = [], []
     day = date(years[0], 1, 1)
@@ -65,4 +65,4 @@ def tariff_track(tariff: Daily, years: range, zone: ZoneInfo, country: str | Non
     starts_s.append(midnight_s(day, zone))
     # A switch in the skipped hour must not land after the one that follows it.
     edges_s = np.minimum.accumulate(starts_s[::-1])[::-1]
-    return Track.of(edges_s[:-1], edges_s[1:], np.array(values))
+    return IntervalSeries.of(edges_s[:-1], edges_s[1:], np.array(values))

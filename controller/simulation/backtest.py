@@ -128,15 +128,15 @@ def run_backtest(
     source.list_start_s = grid.start_s
     plant = Plant(site, source, grid.start_s)
     # Also finds data that runs out, before any time is spent.
-    truth = Forecaster(site, source).outlook(grid, grid.start_s, "perfect")
+    truth = Forecaster(site, source).scenario_set(grid, grid.start_s, "perfect")
     for key, from_s in truth.estimated.items():
         log.warning("%s lacks values from %s on; the bill uses estimates there", ".".join(key), iso(from_s))
     series = expected_series(truth)
     loop = ClosedLoop(site, source, plant, strategy)
     if strategy == "perfect":
-        from controller.simulation.hindsight import needed_peaks
+        from controller.simulation.perfect_foresight import needed_peaks
 
-        loop.pilot.ledger.standing = needed_peaks(as_wired(site, loop.wiring), source, grid)
+        loop.mpc.persistent.standing = needed_peaks(as_wired(site, loop.wiring), source, grid)
     unmetered = {name: it.planned_columns for name, it in asset_accounts(site).items() if it.planned_columns}
     trace, scheduled_kw, meter = Trace(), np.zeros(len(grid)), RevenueMeter(site, grid)
     for step, hours in enumerate(grid.hours.tolist()):
@@ -147,7 +147,7 @@ def run_backtest(
             meter.add(row, tick_s)
         trace.add(_as_planned(unmetered, loop), step_s)
         trace.end_step()
-        scheduled_kw[step] = loop.pilot.memory.schedule.at(grid.starts_s[step : step + 1])[0]
+        scheduled_kw[step] = loop.mpc.memory.schedule.at(grid.starts_s[step : step + 1])[0]
         progress()
     columns = trace.columns()
     for name in site.of(Connection):
@@ -166,16 +166,16 @@ def run_backtest(
         series,
         accounts,
         shortfalls_kwh,
-        loop.pilot.plans_made,
+        loop.mpc.plans_made,
         loop.failed_plans,
         bill,
-        [*loop.episodes, *loop.pilot.ledger.episodes.values()],
+        [*loop.episodes, *loop.mpc.persistent.episodes.values()],
     )
 
 
 def _as_planned(columns: Mapping[str, tuple[str, ...]], loop: ClosedLoop) -> Row:
     """Return what the plan had in these assets' columns for the step just ended, or zero without a plan."""
-    plan = loop.pilot.plan
+    plan = loop.mpc.plan
     step = plan.grid.step_at(loop.plant.time_s - 1) if plan else None
     row = {name: dict.fromkeys(keys, 0.0) for name, keys in columns.items()}
     if plan and step is not None:

@@ -5,14 +5,14 @@ from math import inf
 from typing import Literal, get_args
 
 from controller.control.episodes import Episode
-from controller.control.tick import Decision, Points, Wiring, wiring_of
+from controller.control.tick import CycleOutput, Points, Wiring, wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.planning.plan import Plan
 from controller.runtime.averaging import Row
-from controller.runtime.memory import Memory
-from controller.runtime.pilot import Pilot
+from controller.runtime.daemon_state import DaemonState
+from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.request import PlanRequest, as_wired
-from controller.runtime.timetable import PolledTimetable
+from controller.runtime.schedule import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
 from controller.site.asset import STATUS_POINTS
@@ -44,8 +44,8 @@ class ClosedLoop:
         self, site: Site, source: SeriesSource, plant: Plant, strategy: Strategy, wiring: Wiring | None = None
     ) -> None:
         self.plant, self.wiring = plant, wiring or {**full_wiring(site), **wiring_of(site)}
-        self.pilot = Pilot(site, self.wiring, Memory(), planning=strategy != "rules")
-        self.decision = Decision()
+        self.mpc = RecedingHorizon(site, self.wiring, DaemonState(), planning=strategy != "rules")
+        self.decision = CycleOutput()
         self.failed_plans = 0
         self.episodes: list[Episode] = []
         """The grid operator's limits that have ended."""
@@ -63,7 +63,7 @@ class ClosedLoop:
 
     def tick(self, seconds: float = TICK_S) -> Row:
         """Decides once and lets the time pass. Returns what the plant did in it."""
-        plant, pilot, time_s = self.plant, self.pilot, self.plant.time_s
+        plant, mpc, time_s = self.plant, self.mpc, self.plant.time_s
         readings = plant.readings()
         if self._filtering:
             readings = {
@@ -73,16 +73,16 @@ class ClosedLoop:
                 for device, points in self.wiring.items()
             }
         for occasion in self._timetable.due(time_s):
-            pilot.ask(occasion)
+            mpc.ask(occasion)
         if time_s >= self._read_s + HOUR_S:
             self._read_s = time_s
-            pilot.read_series(self._source, time_s)
+            mpc.read_series(self._source, time_s)
             if self._knows_bookings:
-                pilot.read_bookings(self._source, time_s)
+                mpc.read_bookings(self._source, time_s)
         # A plan takes seconds, so over a long tick it is in force for practically all of it.
-        self.decision = pilot.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
+        self.decision = mpc.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
         self.episodes += [episode for episode in self.decision.episodes if episode.end_s is not None]
-        if request := pilot.next_request():
+        if request := mpc.next_request():
             self._plan(request)
         for device in self.wiring if self.decision.mode != "waiting" else ():
             if setpoints := self.decision.setpoints.get(device):
@@ -94,7 +94,7 @@ class ClosedLoop:
 
     def _plan(self, request: PlanRequest) -> None:
         try:
-            self.pilot.accept(request, self.make_plan(request))
+            self.mpc.accept(request, self.make_plan(request))
         except UnsoundPlanError as error:
             self.failed_plans += 1
-            self.pilot.reject(request, str(error))
+            self.mpc.reject(request, str(error))

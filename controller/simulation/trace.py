@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from controller.forecast.outlook import Outlook
+from controller.forecast.scenario_set import ScenarioSet
 from controller.runtime.averaging import Averager, Row
 from controller.series.timegrid import Floats
 from controller.site.model import SeriesKey
@@ -36,6 +36,6 @@ class Trace:
         return columns
 
 
-def expected_series(truth: Outlook) -> dict[SeriesKey, Floats]:
+def expected_series(truth: ScenarioSet) -> dict[SeriesKey, Floats]:
     shape = len(truth.probabilities), len(truth.grid)
     return {key: truth.probabilities @ np.broadcast_to(values, shape) for key, values in truth.series.items()}

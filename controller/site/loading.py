@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
+from controller.site.coercion import Reading
 from controller.site.consistency import inconsistencies
 from controller.site.document import Node, Place, holds, read_document
 from controller.site.errors import InputError, raise_all
 from controller.site.messages import explain
 from controller.site.model import Site
-from controller.site.reading import Reading
 from controller.site.times import parse_zone
 
 Model = TypeVar("Model", bound=BaseModel)

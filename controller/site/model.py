@@ -11,11 +11,11 @@ from controller.network.registry import asset_types
 from controller.network.topology import HEAT, POWER, ROOT, Carrier, Circuit, Network
 from controller.site.asset import Asset
 from controller.site.base import Settings
+from controller.site.control import Control
 from controller.site.limits import BUSES, CIRCUITS
 from controller.site.links import AlarmLinks, EventLinks, Mqtt
 from controller.site.market import Membership
 from controller.site.network import BusSettings, CircuitSettings
-from controller.site.operation import Control
 from controller.site.planning import Planning, Reserve
 from controller.site.roles import Connection
 from controller.site.scenarios import Scenarios

@@ -17,8 +17,8 @@ from controller.site.errors import InputError, quoted
 from controller.site.web import Web
 from controller.web import commands, queries
 from controller.web.assets import STATIC, fill_in, plotly_script
-from controller.web.guard import Guard
-from controller.web.replies import Json, Refusal, refusal
+from controller.web.auth import Guard
+from controller.web.replies import ErrorResponse, Json, refusal
 
 DESCRIPTION = (
     "Power and heat are in kW, positive into the site's bus. Times are ISO 8601 with an offset. "
@@ -36,7 +36,7 @@ def build_app(daemon: Daemon, web: Web) -> ASGIApp:
         redoc_url=None,
         redirect_slashes=False,
         default_response_class=Json,
-        responses={"4XX": {"model": Refusal, "description": "Refused"}},
+        responses={"4XX": {"model": ErrorResponse, "description": "Refused"}},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.daemon, page_html = daemon, fill_in("page.html")

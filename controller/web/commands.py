@@ -6,8 +6,8 @@ from typing import Annotated, TypeVar
 from fastapi import APIRouter, Depends, HTTPException, Request
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from controller.control.ledger import Event
-from controller.links.events import PlainEvent
+from controller.control.persistent_state import Event
+from controller.integrations.events import PlainEvent
 from controller.runtime.actions import Actions
 from controller.runtime.daemon import Daemon
 from controller.series.timegrid import iso
@@ -172,7 +172,7 @@ def cancel_event(id: Name, operator: Acting) -> Done:
     """Withdraws one of the operator's events."""
 
     def cancel(act: Actions, who: str) -> None:
-        if not any((e.source, e.id) == (SOURCE, id) for e in operator.daemon.pilot.ledger.events):
+        if not any((e.source, e.id) == (SOURCE, id) for e in operator.daemon.mpc.persistent.events):
             raise InputError(f"the operator has no event {quoted(id)}", "it may be over already")
         act.set_events(SOURCE, _events_but(operator.daemon, id), who)
 
@@ -181,4 +181,6 @@ def cancel_event(id: Name, operator: Acting) -> Done:
 
 
 def _events_but(daemon: Daemon, event_id: str) -> list[Event]:
-    return [event for event in daemon.pilot.ledger.events if event.source == SOURCE and event.id != event_id]
+    return [
+        event for event in daemon.mpc.persistent.events if event.source == SOURCE and event.id != event_id
+    ]

@@ -51,7 +51,7 @@ def signal_statuses(snapshot: Snapshot) -> dict[str, SignalStatus]:
     for name, settings in snapshot.site.signals.items():
         signal, read = Signal.of(snapshot.site, name), snapshot.readings.get(name, {})
         episodes = [
-            it.document(snapshot.time_s) for it in snapshot.ledger.episodes.values() if it.signal == name
+            it.document(snapshot.time_s) for it in snapshot.persistent.episodes.values() if it.signal == name
         ]
         statuses[name] = SignalStatus(
             active=bool(episodes),
@@ -68,7 +68,7 @@ def signal_statuses(snapshot: Snapshot) -> dict[str, SignalStatus]:
 def backup_statuses(snapshot: Snapshot) -> list[BackupStatus]:
     statuses = []
     for name, store in snapshot.site.of(ContractedStore).items():
-        if raised := snapshot.ledger.backups.get(name):
+        if raised := snapshot.persistent.backups.get(name):
             statuses.append(BackupStatus(asset=name, soc=raised.soc, until=iso(raised.until_s)))
         elif store.backup_soc is not None:
             statuses.append(BackupStatus(asset=name, soc=store.backup_soc, until=None))
@@ -78,5 +78,5 @@ def backup_statuses(snapshot: Snapshot) -> list[BackupStatus]:
 def hours_statuses(snapshot: Snapshot) -> dict[str, HoursStatus]:
     return {
         name: HoursStatus(run_h=round(hours.run_h, 3), budget_spent_h=round(hours.spent_h, 3))
-        for name, hours in snapshot.ledger.hours.items()
+        for name, hours in snapshot.persistent.hours.items()
     }

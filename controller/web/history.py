@@ -49,7 +49,7 @@ class HistoryReader:
                     snapshot.site,
                     snapshot.time_s,
                     days,
-                    snapshot.ledger.standing,
+                    snapshot.persistent.standing,
                     self._periods,
                 )
                 self._last = days, time.monotonic(), history

@@ -34,7 +34,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         snapshot = self._daemon.snapshot
-        plan, ledger = snapshot.plan, snapshot.ledger
+        plan, persistent = snapshot.plan, snapshot.persistent
         yield _gauge(
             "state", "1 for the present state", ["state"], {(s,): s == snapshot.state for s in STATES}
         )
@@ -43,10 +43,10 @@ class Metrics(Collector):
             ("alarms", "Active alarms", len(snapshot.alarms)),
             ("tick_age_seconds", "Time since the control loop last ticked", age_s(snapshot)),
             ("tick_duration_seconds", "How long the last tick took", snapshot.tick_s),
-            ("paused", "1 while an operator has paused control", ledger.paused_until_s is not None),
-            ("islanded", "1 while the grid is lost", ledger.islanded),
-            ("overrides", "Overrides in force", len(ledger.overrides)),
-            ("events", "Demand-response events, running or to come", len(ledger.events)),
+            ("paused", "1 while an operator has paused control", persistent.paused_until_s is not None),
+            ("islanded", "1 while the grid is lost", persistent.islanded),
+            ("overrides", "Overrides in force", len(persistent.overrides)),
+            ("events", "Demand-response events, running or to come", len(persistent.events)),
             ("plan_in_force", "1 while there is a sound plan", plan is not None),
         ]
         if plan:
@@ -59,12 +59,12 @@ class Metrics(Collector):
             ]
         for name, meaning, value in levels:
             yield _gauge(name, meaning, [], {(): value})
-        limits_kw = {(it.signal, it.side): it.limit_kw for it in ledger.episodes.values()}
+        limits_kw = {(it.signal, it.side): it.limit_kw for it in persistent.episodes.values()}
         yield _gauge("signal_limit_kw", "A grid operator's limit in force", ["signal", "side"], limits_kw)
         yield CounterMetricFamily("emsd_ticks", "Ticks of the control loop", snapshot.ticks)
         yield CounterMetricFamily("emsd_plans", "Plans made", snapshot.plans_made)
         yield CounterMetricFamily("emsd_setpoints_written", "Setpoints sent", snapshot.setpoints_written)
-        yield from _bill_gauges(bill_of(snapshot.site, ledger.standing, snapshot.time_s))
+        yield from _bill_gauges(bill_of(snapshot.site, persistent.standing, snapshot.time_s))
 
         assets = {} if is_stale(self._daemon) else dict(asset_statuses(snapshot))
         online = {(name,): asset.online for name, asset in assets.items() if asset.wired}

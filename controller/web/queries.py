@@ -11,8 +11,8 @@ from controller.runtime.daemon import Daemon
 from controller.runtime.database import Kind
 from controller.series.timegrid import iso
 from controller.site.web import Web
+from controller.web.auth import carries_token
 from controller.web.bill import Bill, bill_of
-from controller.web.guard import carries_token
 from controller.web.history import MOST_DAYS, History, HistoryReader
 from controller.web.metrics import Metrics
 from controller.web.replies import Document, Json, as_json
@@ -75,7 +75,7 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
     async def bill() -> Response:
         """The bill of this billing month so far and of the last, with each peak's size and time."""
         snapshot = daemon.snapshot
-        return Json(bill_of(snapshot.site, snapshot.ledger.standing, snapshot.time_s))
+        return Json(bill_of(snapshot.site, snapshot.persistent.standing, snapshot.time_s))
 
     @router.get("/api/journal", response_model=list[JournalEntry])
     async def journal(kind: Kind = "action", last: Annotated[int, Query(ge=1, le=1000)] = 50) -> Response:

@@ -11,7 +11,7 @@ class Document(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=True)
 
 
-class Refusal(BaseModel):
+class ErrorResponse(BaseModel):
     error: str
     remedy: str
 
@@ -27,4 +27,4 @@ def as_json(document: object) -> bytes:
 
 
 def refusal(status: int, error: str, remedy: str = "") -> Json:
-    return Json(Refusal(error=error, remedy=remedy), status)
+    return Json(ErrorResponse(error=error, remedy=remedy), status)

@@ -12,7 +12,7 @@ from starlette.types import ASGIApp
 from controller.runtime.daemon import Daemon
 from controller.site.web import Web
 from controller.web.app import build_app
-from controller.web.rationing import MOST_CONNECTIONS, RationedConnection, rationed_loop
+from controller.web.throttling import MOST_CONNECTIONS, RationedConnection, rationed_loop
 
 RETRY_S = 3.0
 STOP_S = 5.0

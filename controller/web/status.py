@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Literal, Self
 
-from controller.control.ledger import Event
-from controller.links.events import ASKS
+from controller.control.persistent_state import Event
+from controller.integrations.events import ASKS
 from controller.network.topology import ROOT
 from controller.planning.plan import Plan
 from controller.runtime.daemon import Daemon
@@ -176,7 +176,7 @@ def site_info(site: Site) -> SiteInfo:
 
 def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> Status:
     snapshot = daemon.snapshot
-    ledger = snapshot.ledger
+    persistent = snapshot.persistent
     return Status(
         state=snapshot.state,
         mode=snapshot.decision.mode,
@@ -187,8 +187,8 @@ def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> 
         dry_run=daemon.dry_run,
         simulated=daemon.clock.lockstep,
         access=access,
-        islanded=ledger.islanded,
-        paused_until=None if ledger.paused_until_s is None else iso(ledger.paused_until_s),
+        islanded=persistent.islanded,
+        paused_until=None if persistent.paused_until_s is None else iso(persistent.paused_until_s),
         plan=_plan_summary(snapshot),
         plans_made=snapshot.plans_made,
         alarms=[
@@ -196,9 +196,9 @@ def status_of(daemon: Daemon, access: Literal["write", "read", "read_only"]) -> 
         ],
         overrides=[
             ActiveOverride(asset=o.device, point=o.point, value=o.value, until=iso(o.until_s))
-            for o in ledger.overrides
+            for o in persistent.overrides
         ],
-        events=[ActiveEvent.of(event) for event in ledger.events],
+        events=[ActiveEvent.of(event) for event in persistent.events],
         assets=dict(asset_statuses(snapshot)),
         buses={
             name: BusStatus(**dict(bus), problems=_problems(snapshot, {name}, of_bus=True))
@@ -278,9 +278,9 @@ def _device_status(
         setpoints=dict.fromkeys(sorted(writable)) | {point: _tidy(s.value) for point, s in setpoints.items()},
         reasons={point: setpoint.reason for point, setpoint in setpoints.items()},
         problems=_problems(snapshot, subjects),
-        learned=snapshot.ledger.learned.get(device, {}),
+        learned=snapshot.persistent.learned.get(device, {}),
     )
-    if stay := snapshot.ledger.stays.get(device):
+    if stay := snapshot.persistent.stays.get(device):
         status.car = Car(
             arrival=iso(stay.arrival_s),
             departure=iso(stay.departure_s),

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from drivers.modbus.registers import Bank, bank_of, exponent_bank
+from drivers.modbus.registers import RegisterTable, bank_of, exponent_bank
 from drivers.points import Point, Step
 from drivers.profile import Profile
 
 
 @dataclass(frozen=True)
 class Block:
-    bank: Bank
+    bank: RegisterTable
     start: int
     end: int
     parts: tuple["Block", ...] = ()

@@ -5,11 +5,19 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
 
 from drivers.driver import DeviceError, SteppedDriver, Timing, Unreachable
+from drivers.modbus.arbitration import Priority
 from drivers.modbus.blocks import Block, plan_blocks
 from drivers.modbus.link import Link
-from drivers.modbus.registers import Bank, RegisterWrite, Words, encode_step, overlay, pack, read_point
+from drivers.modbus.registers import (
+    RegisterTable,
+    RegisterWrite,
+    Words,
+    encode_step,
+    overlay,
+    pack,
+    read_point,
+)
 from drivers.modbus.requests import Request, Unsupported, read_request, words_of, write_request
-from drivers.modbus.sharing import Urgency
 from drivers.points import Step
 from drivers.profile import Profile
 from drivers.settings import DeviceSettings
@@ -53,7 +61,7 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
         waited_s = self.now_s() - self._polled_s
         return waited_s >= 0.95 * self.layout.poll_s and not self._link.sharing.is_resting(self._unit)
 
-    async def poll(self, urgency: Urgency = Urgency.READ) -> bool:
+    async def poll(self, urgency: Priority = Priority.READ) -> bool:
         """Reads every point, and says whether the device answered."""
         self._polled_s = self.now_s()
         if self._polled_s - self._planned_s > RETRY_S:
@@ -71,7 +79,7 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
         self._record_points(started_s)
         return True
 
-    async def _prepare(self, urgency: Urgency) -> None:
+    async def _prepare(self, urgency: Priority) -> None:
         """Comes before each poll, for a device whose addresses have to be looked up."""
 
     def _use(self, layout: Profile) -> None:
@@ -81,9 +89,9 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
     def _try_afresh(self) -> None:
         self._use(self.layout)
 
-    async def _read_blocks(self, urgency: Urgency) -> Words:
+    async def _read_blocks(self, urgency: Priority) -> Words:
         """A request that the device refuses is replaced by its parts, for later polls too."""
-        words: defaultdict[Bank, dict[int, int]] = defaultdict(dict)
+        words: defaultdict[RegisterTable, dict[int, int]] = defaultdict(dict)
         unread, kept = deque(self._blocks), list[Block]()
         refusal: DeviceError | None = None
         while unread:
@@ -117,11 +125,11 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
             else:
                 self._record(name, value, at_s)
 
-    async def _request(self, bank: Bank, request: Request, urgency: Urgency) -> bytes:
+    async def _request(self, bank: RegisterTable, request: Request, urgency: Priority) -> bytes:
         unit = self._unit if bank.unit is None else bank.unit
         return await self._link.request(unit, request, urgency, self._timeout_s)
 
-    async def _read(self, bank: Bank, address: int, count: int, urgency: Urgency) -> Sequence[int]:
+    async def _read(self, bank: RegisterTable, address: int, count: int, urgency: Priority) -> Sequence[int]:
         return words_of(await self._request(bank, read_request(bank.table, address, count), urgency), count)
 
     def _encode_step(self, step: Step, point: str, value: float) -> RegisterWrite:
@@ -143,16 +151,16 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
             self._counter = self._counter % COUNTER_WRAP + 1
             words = pack(step, self._counter % 2 if mask or step.table == "coil" else self._counter)
         if mask or step.stored:
-            present = tuple(await self._read(bank, address, len(words), Urgency.WRITE))
+            present = tuple(await self._read(bank, address, len(words), Priority.WRITE))
             words = overlay(step, present, words)
             if step.stored and words == present:
                 return False
         request = write_request(bank.table, address, words, step.function or self._function)
         try:
-            await self._request(bank, request, Urgency.WRITE)
+            await self._request(bank, request, Priority.WRITE)
         except Unsupported:
             if step.function or request.function != 6:
                 raise
-            await self._request(bank, write_request(bank.table, address, words, 16), Urgency.WRITE)
+            await self._request(bank, write_request(bank.table, address, words, 16), Priority.WRITE)
             self._function = 16
         return True

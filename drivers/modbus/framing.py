@@ -9,10 +9,10 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.driver import Clock
+from drivers.modbus.arbitration import Priority
 from drivers.modbus.link import Link
 from drivers.modbus.requests import TABLES, Request, read_request
 from drivers.modbus.settings import ModbusEndpoint
-from drivers.modbus.sharing import Urgency
 
 TCP_FRAMER = FramerSocket(DecodePDU(is_server=False))
 RTU_FRAMER = FramerRTU(DecodePDU(is_server=False))
@@ -77,7 +77,7 @@ class RtuLink(Link):
         if (wait_s := self._busy_s + gap_s - time.monotonic()) > 0:
             await asyncio.sleep(wait_s)
 
-    async def _exchange(self, unit: int, request: Request, urgency: Urgency, timeout_s: float) -> bytes:
+    async def _exchange(self, unit: int, request: Request, urgency: Priority, timeout_s: float) -> bytes:
         if not request.is_read:
             return await super()._exchange(unit, request, urgency, timeout_s)
         self._reply_starts[unit].add(request.reply_start)

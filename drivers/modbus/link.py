@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from itertools import count, takewhile
 
 from drivers.driver import Clock, Unreachable, reason_of
+from drivers.modbus.arbitration import Priority, PriorityLock, Sharing
 from drivers.modbus.ports import SerialPort, TcpPort
 from drivers.modbus.requests import Request, is_from_gateway
 from drivers.modbus.settings import ModbusEndpoint
-from drivers.modbus.sharing import Sharing, Turns, Urgency
 
 RECONNECT_S = 0.9
 
@@ -51,7 +51,7 @@ class Link(ABC):
         self.sharing = Sharing(monotonic)
         self.losses = 0
         self._now_s = monotonic
-        self._turns = Turns()
+        self._turns = PriorityLock()
         self._port: TcpPort | SerialPort | None = None
         self._failure = ""
         self._retry_at_s = -math.inf
@@ -75,7 +75,7 @@ class Link(ABC):
     def has_connected(self) -> bool:
         return self._port is not None or self.losses > 0
 
-    async def request(self, unit: int, request: Request, urgency: Urgency, timeout_s: float | None) -> bytes:
+    async def request(self, unit: int, request: Request, urgency: Priority, timeout_s: float | None) -> bytes:
         """Raises DeviceError for anything but a proper reply."""
         async with self.sharing.admitted(unit, urgency) as granted:
             reply = await self._exchange(
@@ -97,7 +97,7 @@ class Link(ABC):
     def _wire_s(self, request: Request) -> float:
         return 0.0
 
-    async def _exchange(self, unit: int, request: Request, urgency: Urgency, timeout_s: float) -> bytes:
+    async def _exchange(self, unit: int, request: Request, urgency: Priority, timeout_s: float) -> bytes:
         exchange = Exchange(unit, request, timeout_s)
         await self._turns.take(urgency)
         try:

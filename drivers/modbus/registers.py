@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from drivers.points import BIT_TABLES, LIMITS, Place, Point, Raw, Step, Table, Values
+from drivers.points import BIT_TABLES, LIMITS, Location, Point, Raw, Step, Table, Values
 
 FORMATS = {
     "uint16": ">H",
@@ -25,27 +25,27 @@ FLOAT32_MAX = 3.4e38
 MAX_EXPONENT = 10
 
 
-class Bank(NamedTuple):
+class RegisterTable(NamedTuple):
     unit: int | None
     """None for the device's own."""
     table: Table
 
 
-Words = Mapping[Bank, Mapping[int, int]]
+Words = Mapping[RegisterTable, Mapping[int, int]]
 
 
 class RegisterWrite(NamedTuple):
-    target: tuple[Bank, int, int]
+    target: tuple[RegisterTable, int, int]
     """Bank, address, and the mask of the bits to change, or 0 for all."""
     words: tuple[int, ...]
 
 
-def bank_of(place: Place) -> Bank:
-    return Bank(place.unit, place.table)
+def bank_of(place: Location) -> RegisterTable:
+    return RegisterTable(place.unit, place.table)
 
 
-def exponent_bank(place: Place) -> Bank:
-    return Bank(place.unit, "holding" if place.table in BIT_TABLES else place.table)
+def exponent_bank(place: Location) -> RegisterTable:
+    return RegisterTable(place.unit, "holding" if place.table in BIT_TABLES else place.table)
 
 
 def no_value_markers(point: Point) -> tuple[float, ...]:
@@ -58,7 +58,7 @@ def no_value_markers(point: Point) -> tuple[float, ...]:
     return tuple(raw for raw in markers if str(raw) not in point.map)
 
 
-def unpack(place: Place, words: Sequence[int]) -> Raw:
+def unpack(place: Location, words: Sequence[int]) -> Raw:
     if place.table in BIT_TABLES:
         return words[0]
     if place.type == "string":
@@ -69,7 +69,7 @@ def unpack(place: Place, words: Sequence[int]) -> Raw:
     return float(f"{raw:.7g}") if place.type == "float32" else raw
 
 
-def pack(place: Place, raw: Raw) -> tuple[int, ...]:
+def pack(place: Location, raw: Raw) -> tuple[int, ...]:
     """Clamps to what the registers can hold."""
     if place.type == "string":
         data = str(raw).encode()[: 2 * place.size].ljust(2 * place.size, b"\0")
@@ -89,7 +89,7 @@ def pack(place: Place, raw: Raw) -> tuple[int, ...]:
     return words[::-1] if place.word_order == "little" else words
 
 
-def overlay(place: Place, present: Sequence[int], words: Sequence[int]) -> tuple[int, ...]:
+def overlay(place: Location, present: Sequence[int], words: Sequence[int]) -> tuple[int, ...]:
     """`present` with the bits of `place` taken from `words`."""
     if not place.bits or place.table in BIT_TABLES:
         return tuple(words)
@@ -97,7 +97,7 @@ def overlay(place: Place, present: Sequence[int], words: Sequence[int]) -> tuple
     return tuple(old & ~mask | new & mask for old, new, mask in zip(present, words, masks, strict=True))
 
 
-def words_at(place: Place, words: Words, address: int | None = None) -> list[int]:
+def words_at(place: Location, words: Words, address: int | None = None) -> list[int]:
     """Raises KeyError where a register is absent."""
     first = place.address if address is None else address
     assert first is not None
@@ -105,7 +105,7 @@ def words_at(place: Place, words: Words, address: int | None = None) -> list[int
     return [bank[each] for each in range(first, first + place.size)]
 
 
-def factor(place: Place, words: Words) -> float:
+def factor(place: Location, words: Words) -> float:
     """Raises KeyError where the scale factor is absent or holds no value."""
     if place.scale_factor is None:
         return 1.0

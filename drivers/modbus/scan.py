@@ -7,11 +7,11 @@ from itertools import count
 
 from drivers.driver import DeviceError, Timing, Unreachable
 from drivers.modbus import sunspec
+from drivers.modbus.arbitration import Priority
 from drivers.modbus.framing import open_link
 from drivers.modbus.link import Link
 from drivers.modbus.requests import read_request, words_of
 from drivers.modbus.settings import ModbusEndpoint
-from drivers.modbus.sharing import Urgency
 from drivers.modbus.sunspec_device import SunSpecDriver
 from drivers.settings import DeviceSettings
 
@@ -66,7 +66,7 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
 async def _scan_unit(link: Link, endpoint: ModbusEndpoint, unit: int) -> list[FoundDevice]:
     async def read(address: int, size: int) -> Sequence[int]:
         request = read_request("holding", address, size)
-        return words_of(await link.request(unit, request, Urgency.READ, endpoint.timeout_s), size)
+        return words_of(await link.request(unit, request, Priority.READ, endpoint.timeout_s), size)
 
     chain = await sunspec.discover(read)
     found = [each for kind in DEFINING_POINTS async for each in _of_kind(kind, link, endpoint, chain, read)]

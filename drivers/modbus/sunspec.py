@@ -5,29 +5,29 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from drivers.driver import DeviceError, Unreachable
-from drivers.modbus.registers import Bank, read_point, unpack
+from drivers.modbus.registers import RegisterTable, read_point, unpack
 from drivers.modbus.requests import Refused
-from drivers.points import WRITTEN, Place, Point, Step
+from drivers.points import WRITTEN, Location, Point, Step
 from drivers.profile import Model, Profile
 
-BANK = Bank(None, "holding")
+BANK = RegisterTable(None, "holding")
 BASES = (40000, 0, 50000)
 MARKER = (0x5375, 0x6E53)
 END_ID = 0xFFFF
 COMMON_ID = 1
 MAX_MODELS = 100
 UNKNOWN_LENGTH = 200
-NAME = Place(type="string", length=16)
+NAME = Location(type="string", length=16)
 FIXED_PLACES = {"SolarEdge": (40069, 40188, 40362, 40536)}
 """Where a maker always keeps inverter and meters. Used when the chain cannot be followed."""
 
 Read = Callable[[int, int], Awaitable[Sequence[int]]]
 """Reads holding registers by address and count."""
-Placed = TypeVar("Placed", bound=Place)
+Placed = TypeVar("Placed", bound=Location)
 
 
 @dataclass(frozen=True)
-class Found:
+class ModelInstance:
     id: int
     address: int
     length: int
@@ -35,33 +35,33 @@ class Found:
     product: str
 
 
-class Offer(NamedTuple):
+class ModelPoint(NamedTuple):
     """A point that one of the device's models has."""
 
     name: str
     model: Model
-    found: Found
+    found: ModelInstance
 
 
-Chain = Sequence[Found]
+Chain = Sequence[ModelInstance]
 
 
 async def discover(read: Read) -> Chain:
     address = await _find_base(read) + len(MARKER)
     names = await _names(read, address)
-    chain: list[Found] = []
+    chain: list[ModelInstance] = []
     while len(chain) < MAX_MODELS and address < 0xFFFE:
         model_id, length = await _header(read, address, chain)
         if model_id in (0, END_ID) or not 0 < length < 0xFFFF - address:
             break
         if model_id == COMMON_ID and chain:
             names = await _names(read, address)
-        chain.append(Found(model_id, address, length, *names))
+        chain.append(ModelInstance(model_id, address, length, *names))
         address += 2 + length
     if all(model.id == COMMON_ID for model in chain):
         for address in FIXED_PLACES.get(names[0], ()):
             if (model_id := (await _read_or_zeros(read, address, 1))[0]) not in (0, END_ID):
-                chain.append(Found(model_id, address, UNKNOWN_LENGTH, *names))
+                chain.append(ModelInstance(model_id, address, UNKNOWN_LENGTH, *names))
     return chain
 
 
@@ -124,7 +124,7 @@ def moved(place: Placed, address: int) -> Placed:
     return place.model_copy(update=changes)
 
 
-def present_models(layout: Profile, chain: Chain) -> Iterator[tuple[Model, Found]]:
+def present_models(layout: Profile, chain: Chain) -> Iterator[tuple[Model, ModelInstance]]:
     """The profile's models that apply to the chain, each with the place of the instance asked for."""
     instance = int(float(layout.parameters.get("instance") or 1))
     for model in layout.sunspec:
@@ -150,7 +150,7 @@ def placed(layout: Profile, chain: Chain, empty: frozenset[tuple[str, int]] = fr
     return layout.model_copy(update={"points": points, "release": release, "sunspec": ()})
 
 
-async def are_in_place(models: Iterable[Found], read: Read) -> bool:
+async def are_in_place(models: Iterable[ModelInstance], read: Read) -> bool:
     return all([(await _read_or_zeros(read, model.address, 1))[0] == model.id for model in set(models)])
 
 
@@ -169,17 +169,17 @@ async def empty_points(layout: Profile, chain: Chain, read: Read) -> frozenset[t
     return frozenset(empty)
 
 
-def _offers(layout: Profile, chain: Chain) -> list[Offer]:
+def _offers(layout: Profile, chain: Chain) -> list[ModelPoint]:
     """A model that is shorter than the standard's does not offer what would lie in the next one."""
     return [
-        Offer(name, model, found)
+        ModelPoint(name, model, found)
         for model, found in present_models(layout, chain)
         for name, point in model.points.items()
         if all(_last_offset(place) < 2 + found.length for place in point.write or [point])
     ]
 
 
-def _last_offset(place: Place) -> int:
+def _last_offset(place: Location) -> int:
     return max((place.address or 0) + place.size - 1, place.scale_factor or 0)
 
 

@@ -6,9 +6,9 @@ from functools import partial
 
 from drivers.driver import DeviceError, Timing
 from drivers.modbus import sunspec
+from drivers.modbus.arbitration import Priority
 from drivers.modbus.device import ModbusDriver
 from drivers.modbus.link import Link
-from drivers.modbus.sharing import Urgency
 from drivers.settings import DeviceSettings
 
 
@@ -17,7 +17,7 @@ class SunSpecDriver(ModbusDriver):
         super().__init__(device, timing, link)
         self._profile = device.layout
         """With offsets, where `layout` has addresses."""
-        self._models: list[sunspec.Found] = []
+        self._models: list[sunspec.ModelInstance] = []
         self._undecided: set[str] = set()
         """The points that several models offer, and one of them left empty."""
         self._located: Hashable = None
@@ -25,14 +25,14 @@ class SunSpecDriver(ModbusDriver):
         self._locating = asyncio.Lock()
 
     async def write(self, point: str, value: float) -> bool:
-        await self._prepare(Urgency.WRITE)
+        await self._prepare(Priority.WRITE)
         return await super().write(point, value)
 
     async def release(self) -> bool:
-        await self._prepare(Urgency.WRITE)
+        await self._prepare(Priority.WRITE)
         return await super().release()
 
-    async def _prepare(self, urgency: Urgency) -> None:
+    async def _prepare(self, urgency: Priority) -> None:
         read = partial(self._read, sunspec.BANK, urgency=urgency)
         async with self._locating:
             if self._located == self.epoch and not self._problem:

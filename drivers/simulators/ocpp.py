@@ -159,7 +159,7 @@ class ChargePoint:
             proxy=None,
             logger=wire_log,
         ) as connection:
-            dialogue = _Dialogue(self, endpoint.station, connection)
+            dialogue = _OcppHandlers(self, endpoint.station, connection)
             tasks = [asyncio.create_task(work) for work in (dialogue.start(), dialogue.report())]
             try:
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -169,7 +169,7 @@ class ChargePoint:
                 await asyncio.gather(*tasks, return_exceptions=True)
 
 
-class _Dialogue(v16.ChargePoint):  # type: ignore[misc]
+class _OcppHandlers(v16.ChargePoint):  # type: ignore[misc]
     def __init__(self, point: ChargePoint, name: str, connection: object) -> None:
         super().__init__(name, connection, RESPONSE_S, wire_log)
         self._point = point

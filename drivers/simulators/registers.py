@@ -9,7 +9,7 @@ from importlib.resources import files
 from drivers.modbus import sunspec
 from drivers.modbus.registers import (
     RANGES,
-    Bank,
+    RegisterTable,
     bank_of,
     encode_step,
     exponent_bank,
@@ -21,7 +21,7 @@ from drivers.modbus.registers import (
     unpack,
     words_at,
 )
-from drivers.points import BIT_TABLES, Place, Point, Raw, Step, Table
+from drivers.points import BIT_TABLES, Location, Point, Raw, Step, Table
 from drivers.profile import Profile
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide, ProfiledDevice, enumerated
@@ -57,7 +57,7 @@ def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
         if not (model.manufacturer or model.beside) and model.points.keys() - offered:
             offered |= model.points.keys()
             holding.update(enumerate(words := _unfilled_model(model.ids[0]), address))
-            found.append(sunspec.Found(model.ids[0], address, words[1], MANUFACTURER, layout.kind))
+            found.append(sunspec.ModelInstance(model.ids[0], address, words[1], MANUFACTURER, layout.kind))
             address += len(words)
     holding.update({address: sunspec.END_ID, address + 1: 0})
     return sunspec.placed(layout.model_copy(update={"parameters": {}}), found)
@@ -92,7 +92,7 @@ class RegisterDevice(ProfiledDevice):
             self.values[name] = read_point(self._points[name], self._words) or 0.0
         self._take_write(lambda step: not written.isdisjoint(self._cells(step)))
 
-    def _cells(self, place: Place) -> list[tuple[int, Table, int]]:
+    def _cells(self, place: Location) -> list[tuple[int, Table, int]]:
         assert place.address is not None
         size = len(place.value) if isinstance(place, Step) and isinstance(place.value, tuple) else place.size
         starts = (place.address, *(place.add if isinstance(place, Point) else ()))
@@ -117,7 +117,7 @@ class RegisterDevice(ProfiledDevice):
     def _show(self, supplied: Container[str] | None = None) -> None:
         values = {name: self._shown(name) for name in self._points}
         self._choose_exponents(values)
-        enumerations: defaultdict[tuple[Bank, int | None, int], dict[str, Point]] = defaultdict(dict)
+        enumerations: defaultdict[tuple[RegisterTable, int | None, int], dict[str, Point]] = defaultdict(dict)
         for name, point in self._points.items():
             if point.map and not math.isnan(values[name]):
                 enumerations[bank_of(point), point.address, point.mask][name] = point
@@ -141,7 +141,7 @@ class RegisterDevice(ProfiledDevice):
                 exponents[point.scale_factor] = min(max(needed, exponents.get(point.scale_factor, -2)), 10)
                 self._set_exponent(point, exponents[point.scale_factor])
 
-    def _set_exponent(self, place: Place, exponent: int) -> None:
+    def _set_exponent(self, place: Location, exponent: int) -> None:
         if place.scale_factor is not None:
             self._words[exponent_bank(place)][place.scale_factor] = exponent & 0xFFFF
 

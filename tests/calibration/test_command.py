@@ -11,9 +11,9 @@ from ruamel.yaml import YAML
 from typer.testing import CliRunner
 
 from controller.cli.main import app
-from controller.series.inspection import site_for_planning
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
+from controller.series.validation import site_for_planning
 from controller.simulation.backtest import run_backtest, span_of
 from controller.site.errors import InputError
 from controller.site.loading import site_from_data

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from controller.calibration.service import WORKER, WeeklyCalibration
 from controller.runtime.daemon import Clock, Daemon
-from controller.runtime.store import Store
+from controller.runtime.store import StateWriter
 from controller.site.loading import site_from_data
 from drivers.times import DAY_S
 from tests.calibration.physics import BATTERY, START_S, battery, site_data
@@ -19,7 +19,7 @@ POLL_S = 0.005
 
 
 def store_history(folder, days):
-    store = Store(folder)
+    store = StateWriter(folder)
     store.start()
     for step, (power_kw, soc) in enumerate(zip(*battery(1, days).values(), strict=True)):
         store.add_history(900, START_S + 900 * step, {"battery": {"power_kw": power_kw, "soc": soc}})

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from controller.runtime.memory import Memory
-from controller.runtime.pilot import Pilot
-from controller.runtime.recorder import LEDGER
+from controller.runtime.daemon_state import DaemonState
+from controller.runtime.mpc import RecedingHorizon
+from controller.runtime.recorder import PERSISTENT
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop
 from controller.simulation.plant.faults import Fault
@@ -36,7 +36,7 @@ class Loop:
 
     def go(self, ticks, tick_s=300):
         self.rows = [self.loop.tick(tick_s) for _ in range(ticks)]
-        assert not self.loop.failed_plans, self.loop.pilot.failure
+        assert not self.loop.failed_plans, self.loop.mpc.failure
         return self
 
     def total(self, *assets, column="power_kw"):
@@ -50,14 +50,14 @@ class Loop:
 
     def restart(self):
         """Keep only the stored form of the ledger."""
-        memory = Memory()
-        memory.ledger = LEDGER.validate_python(json.loads(LEDGER.dump_json(self.ledger)))
-        self.loop.pilot = Pilot(self.site, self.loop.wiring, memory, planning=self._plans)
+        memory = DaemonState()
+        memory.persistent = PERSISTENT.validate_python(json.loads(PERSISTENT.dump_json(self.persistent)))
+        self.loop.mpc = RecedingHorizon(self.site, self.loop.wiring, memory, planning=self._plans)
         return self
 
     def reason(self, device, point):
         return self.loop.decision.setpoints[device][point].reason
 
     @property
-    def ledger(self):
-        return self.loop.pilot.ledger
+    def persistent(self):
+        return self.loop.mpc.persistent

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Override
+from controller.control.persistent_state import Override
 from controller.planning.check import find_faults
-from controller.planning.once import plan_site
+from controller.planning.single_plan import plan_site
 from controller.planning.state import RaisedBackup
 from controller.site.loading import load_site
 from tests.contracts.loop import Loop, daily, pv
@@ -89,10 +89,10 @@ def test_no_more_is_exported_or_charged_than_is_made_whatever_is_asked(strategy,
     assets |= {"east": pv(4, bus=bus), "west": pv(2), "one": battery(**rules), "two": battery(**rules)}
     run = Loop(assets | ({"inverter": HYBRID} if bus == "dc" else {}), strategy, **DC)
     if strategy == "rules":
-        run.ledger.overrides += [Override(name, "setpoint_kw", -10, at(1)) for name in ("one", "two")]
+        run.persistent.overrides += [Override(name, "setpoint_kw", -10, at(1)) for name in ("one", "two")]
     # The next tick is the first in which the meters show the sun.
     assert run.go(12).total("one", "two", column=f"{bus}_kw")[1:] == approx(-6, abs=0.05)
-    run.ledger.overrides += [Override(name, "setpoint_kw", 10, at(2)) for name in ("one", "two")]
+    run.persistent.overrides += [Override(name, "setpoint_kw", 10, at(2)) for name in ("one", "two")]
     assert run.go(6).total("grid") == approx(-6, abs=0.05)
     assert run.reason("two", "setpoint_kw") == "the battery may not export" or bus == "dc"
 
@@ -100,7 +100,7 @@ def test_no_more_is_exported_or_charged_than_is_made_whatever_is_asked(strategy,
 def test_a_battery_that_may_not_charge_from_the_grid_takes_nothing_from_its_peer():
     stores = {name: battery(may_charge_from_grid=False) for name in ("one", "two")}
     run = Loop({"grid": grid(0.3), "roof": pv(2), "hall": load(5), **stores})
-    run.ledger.overrides += [
+    run.persistent.overrides += [
         Override("one", "setpoint_kw", 8, at(1)),
         Override("two", "setpoint_kw", -8, at(1)),
     ]
@@ -125,7 +125,7 @@ def test_reserves_are_kept_on_the_grid_raised_for_a_storm_and_spent_in_an_island
     run = Loop({"grid": grid(daily(0.5, 0.2)), "hall": load(8), **stores}, strategy).go(12)
     levels = np.array([run.total(name, column="soc") for name in stores])
     assert levels.min(axis=1) == approx([0.5, 0.3], abs=1e-3)
-    run.ledger.backups["two"] = RaisedBackup(0.8, at(4))
+    run.persistent.backups["two"] = RaisedBackup(0.8, at(4))
     assert run.restart().go(14).total("two", column="soc")[-1] == approx(0.8, abs=0.01)
     run.fault("grid_lost", "grid")
     run.go(26)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from controller.network.topology import EXPORT, IMPORT
-from controller.planning.state import Pin, RaisedBackup, SignalLimit, UnitHours, UnitState
+from controller.planning.state import FixedOutput, RaisedBackup, SignalLimit, UnitHours, UnitState
 from tests.contracts.loop import pv
 from tests.planning.problems import (
     at,
@@ -70,7 +70,8 @@ def random_plan(seed):
     state = some(
         signal_limits=[SignalLimit("dimming", IMPORT, 4.2, at(3)), SignalLimit("ripple", EXPORT, 5, at(2))],
         pins=some(
-            diesel=Pin(at(1), {"power": dice.choice([0, 5])}), one=Pin(at(2), {"power": dice.choice([-5, 5])})
+            diesel=FixedOutput(at(1), {"power": dice.choice([0, 5])}),
+            one=FixedOutput(at(2), {"power": dice.choice([-5, 5])}),
         ),
         units={"diesel": UnitState(dice.random() < 0.5, dice.choice([0, 1, 9])), "chp": UnitState(True, 0)},
         backups={"two": RaisedBackup(0.9, at(3))},

@@ -92,7 +92,7 @@ def test_section_14a_dims_the_devices_and_leaves_the_household_alone(strategy):
     assert (run.total("house").max(), run.total("heating", column="lost_kw")[-1]) == approx((-15, 0), abs=0.2)
     assert "the grid operator's limit (dso)" in {run.reason(f"{park}.1", "limit_kw") for park in group[:2]}
     if strategy != "rules":
-        assert sum(run.loop.pilot.plan.expected[name]["power_kw"][0] for name in group) == approx(-10.5)
+        assert sum(run.loop.mpc.plan.expected[name]["power_kw"][0] for name in group) == approx(-10.5)
     reopen()
     assert run.go(20, 1).total(*group)[-1] < -29
     proof = run.loop.episodes[0].document(0)
@@ -108,7 +108,7 @@ def test_a_car_starts_on_the_bare_minimum_and_gets_the_surplus_on_top():
     run = Loop(assets, **dimmed("cars", history={"contact_1": 1}))
     assert run.go(12).total("cars") == approx(-4.2)
     assert run.go(4).total("cars")[1:] == approx(-8.2)
-    assert run.ledger.episodes["dso/import"].highest_kw == approx(4.2)
+    assert run.persistent.episodes["dso/import"].highest_kw == approx(4.2)
 
 
 def test_a_battery_that_serves_the_house_makes_no_room_for_the_group():
@@ -182,7 +182,7 @@ def test_a_charger_that_ignores_the_limit_shows_in_the_evidence():
     run.fault("ignores_setpoints", "north.1")
     close(run)
     run.go(11, 60)
-    episode = run.ledger.episodes["dso/import"]
+    episode = run.persistent.episodes["dso/import"]
     assert (episode.beyond_limit_s, run.total("south")[-1]) == (600, 0)
     assert "limit:dso" in run.loop.decision.alarms
 

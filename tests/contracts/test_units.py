@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from controller.planning.check import find_faults
-from controller.planning.state import Pin, UnitHours, UnitState
+from controller.planning.state import FixedOutput, UnitHours, UnitState
 from controller.series.timegrid import TimeGrid
 from controller.simulation.backtest import run_backtest
 from tests.contracts.loop import Loop, pv
@@ -41,8 +41,8 @@ def backtest(run, hours, strategy="deterministic"):
         ({"min_up_h": 4}, {"units": {"gen": UnitState(True, 0.0)}}, [1, 0, 0, 0, 0, 0]),
         ({"must_run": True, "min_down_h": 2, "cost": {"power": 9}}, {}, [1, 0, 0, 1, 1, 0]),
         ({"must_run": True, "min_up_h": 4, "cost": {"power": 9}}, {}, [1, 0, 0, 0, 0, 0]),
-        ({"min_up_h": 3}, {"pins": {"gen": Pin(at(1), {"power": 5})}}, [1, 0, 1, 1, 1, 0]),
-        ({}, {"pins": {"gen": Pin(at(2), {"power": 5})}}, [1, 1, 1, 1, 1, 0]),
+        ({"min_up_h": 3}, {"pins": {"gen": FixedOutput(at(1), {"power": 5})}}, [1, 0, 1, 1, 1, 0]),
+        ({}, {"pins": {"gen": FixedOutput(at(2), {"power": 5})}}, [1, 1, 1, 1, 1, 0]),
     ],
 )
 def test_a_unit_keeps_its_minimum_times_around_the_steps_in_which_it_is_not_available(keys, state, expected):
@@ -142,7 +142,7 @@ def test_budgets_go_to_the_dear_hours_of_each_day():
         16, 1800
     )
     assert run.total("one", "two", column="on").round().tolist() == [0] * 4 + [2] * 8 + [0] * 4
-    assert run.ledger.hours["one"].spent_h == approx(4, abs=0.5)
+    assert run.persistent.hours["one"].spent_h == approx(4, abs=0.5)
 
 
 @STRATEGIES
@@ -158,7 +158,7 @@ def test_a_budget_runs_out_outlasts_a_restart_and_is_renewed_at_new_year(strateg
     ran_h += run.restart().go(24).total("one", "two", column="on").sum() / 12
     assert 1.5 <= ran_h <= 2.01
     assert run.go(4).total("one", "two", column="on")[-1] == 2
-    assert (run.ledger.hours["one"].year, run.ledger.hours["one"].spent_h < 0.5) == (2024, True)
+    assert (run.persistent.hours["one"].year, run.persistent.hours["one"].spent_h < 0.5) == (2024, True)
 
 
 def test_fuel_follows_the_table_exactly_even_where_it_is_not_convex():
@@ -187,7 +187,7 @@ def test_the_unit_with_fewer_hours_takes_over_from_one_that_is_far_ahead(strateg
     assets = {"grid": grid(0.4), "hall": load(20), "heating": heat_load(25), "boiler": boiler(), **units}
     run = Loop(assets, strategy).go(8)
     assert (run.total(worn, column="on")[-1], run.total("one", "two", column="on")[-1]) == (0, 1)
-    assert min(hours.run_h for hours in run.ledger.hours.values()) > 500.4
+    assert min(hours.run_h for hours in run.persistent.hours.values()) > 500.4
 
 
 @pytest.mark.parametrize("worn", ["one", "two"])

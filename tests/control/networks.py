@@ -4,8 +4,8 @@ import random
 from math import inf
 
 from controller.control.cycle import Controller
-from controller.control.ledger import PersistentState
-from controller.control.tick import Points, Tick
+from controller.control.persistent_state import PersistentState
+from controller.control.tick import CycleInput, Points
 from controller.site.loading import site_from_data
 from tests.control.rig import START_S
 
@@ -99,7 +99,7 @@ class Network:
                 }
                 for device, values in readings.items()
             }
-            self.controller.observe(Tick(START_S + self.seconds, self.seconds, readings))
+            self.controller.observe(CycleInput(START_S + self.seconds, self.seconds, readings))
             self.decision = self.controller.decide(None)
             self._held = [*self._held[1:], self.decision.setpoints]
             self.seconds += tick_s

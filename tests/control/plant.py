@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from math import exp, floor, inf
 
 from controller.control.cycle import Controller
-from controller.control.ledger import PersistentState
-from controller.control.tick import Points, Tick
+from controller.control.persistent_state import PersistentState
+from controller.control.tick import CycleInput, Points
 from controller.site.loading import site_from_data
 from tests.control.rig import START_S, flat_plan
 
@@ -155,13 +155,13 @@ class Plant:
             for name, it in devices.items()
         }
         self.plan = planned and flat_plan(self.site, planned, values=dict.fromkeys(devices, 0.3))
-        self.ledger, self.alarms = PersistentState(), {}
+        self.persistent, self.alarms = PersistentState(), {}
         self.restart()
         for _ in range(8):
             self._second()
 
     def restart(self):
-        self.controller = Controller(self.site, self.wiring, self.ledger)
+        self.controller = Controller(self.site, self.wiring, self.persistent)
 
     def run(self, seconds, load_kw=None):
         """Return the true import at the end of each second."""
@@ -185,7 +185,7 @@ class Plant:
             name: {point: value for point, value in device.shown().items() if point in device.reads}
             for name, device in self.devices.items()
         }
-        self.controller.observe(Tick(START_S + self.seconds, self.seconds, readings, plan=self.plan))
+        self.controller.observe(CycleInput(START_S + self.seconds, self.seconds, readings, plan=self.plan))
         decision = self.controller.decide(self.plan)
         self.alarms |= decision.alarms
         for name, setpoints in decision.setpoints.items():

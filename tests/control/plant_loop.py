@@ -51,7 +51,7 @@ class PlantLoop(Loop):
             self.rows.append(self.loop.tick(tick_s))
             self._circuits.append(self.plant.circuit_values())
             self.raised |= self.alarms
-        assert not self.loop.failed_plans, self.loop.pilot.failure
+        assert not self.loop.failed_plans, self.loop.mpc.failure
         return self
 
     def currents_a(self, circuit="grid"):
@@ -70,4 +70,4 @@ class PlantLoop(Loop):
 
     @property
     def controller(self):
-        return self.loop.pilot.controller
+        return self.loop.mpc.controller

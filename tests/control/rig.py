@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from controller.control.cycle import Controller
-from controller.control.ledger import PersistentState
-from controller.control.tick import Points, Tick
+from controller.control.persistent_state import PersistentState
+from controller.control.tick import CycleInput, Points
 from controller.planning.plan import Plan
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
@@ -67,8 +67,8 @@ class Rig:
             for name, asset in self.site.assets.items()
             for device in asset.device_settings(name)
         }
-        self.ledger = PersistentState()
-        self.controller = Controller(self.site, self.wiring, self.ledger)
+        self.persistent = PersistentState()
+        self.controller = Controller(self.site, self.wiring, self.persistent)
         self.base_kw, self.natural, self.cars, self.soc, self.gain = 0.0, {}, {}, 0.5, gain
         self.plan, self.seconds, self.deaf, self.told = None, 0, set(), {}
         self.grid_kw, self.car_phases = [], {}
@@ -85,7 +85,7 @@ class Rig:
 
     def restart(self):
         """Only the ledger survives, and the devices keep their setpoints."""
-        self.controller = Controller(self.site, self.wiring, self.ledger)
+        self.controller = Controller(self.site, self.wiring, self.persistent)
 
     def sent(self, device, point):
         return self.decision.setpoints[device][point].value
@@ -106,7 +106,7 @@ class Rig:
             device: {point: value for point, value in values.items() if point in self.wiring[device].readable}
             for device, values in everything.items()
         } | self.told
-        self.controller.observe(Tick(START_S + self.seconds, self.seconds, readings, plan=self.plan))
+        self.controller.observe(CycleInput(START_S + self.seconds, self.seconds, readings, plan=self.plan))
         self.decision = self.controller.decide(self.plan)
         self._commands.append(self.decision.setpoints)
         for device, setpoints in self._commands[0].items():

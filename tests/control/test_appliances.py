@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from controller.control.cycle import Controller
-from controller.control.ledger import Override
-from controller.control.tick import Tick
-from controller.runtime.recorder import LEDGER
+from controller.control.persistent_state import Override
+from controller.control.tick import CycleInput
+from controller.runtime.recorder import PERSISTENT
 from tests.control.rig import START_S, Rig, flat_plan
 
 WASHER = {"type": "appliance", "cycle_kw": [2, 1], "stage_min": 10}
@@ -34,7 +34,9 @@ class Laundry:
             running = elapsed_s < self.lasts_s
             shown = {"running": running, "demand_kw": running * self.power_share * (1 + (elapsed_s < 600))}
             readings = {"grid": {"power_kw": 5.0}, "washer": {it: shown[it] for it in self.reads}}
-            self.rig.controller.observe(Tick(START_S + self.seconds, self.seconds, readings, plan=self.plan))
+            self.rig.controller.observe(
+                CycleInput(START_S + self.seconds, self.seconds, readings, plan=self.plan)
+            )
             self.decision = self.rig.controller.decide(self.plan)
             run, self.reason = self.decision.setpoints["washer"]["run"]
             self.edges_s += [self.seconds] * (run > self.run)
@@ -44,7 +46,7 @@ class Laundry:
         return self
 
     def restart(self, away_min=0):
-        self.rig.ledger = LEDGER.validate_json(LEDGER.dump_json(self.rig.ledger))
+        self.rig.persistent = PERSISTENT.validate_json(PERSISTENT.dump_json(self.rig.persistent))
         self.rig.restart()
         self.seconds += 60 * away_min
         return self
@@ -122,7 +124,7 @@ def test_a_cycle_that_overruns_into_the_next_window_leaves_that_one_its_own():
 def test_a_start_that_is_called_off_or_never_sent_is_no_failure():
     stopped, dry = Laundry(), Laundry()
     stopped.delay_s = dry.delay_s = inf
-    stopped.go(1).rig.ledger.overrides.append(Override("washer", "run", 0, inf))
-    assert stopped.go(1).reason == "override" and not stopped.rig.ledger.cycle_started_s
-    dry.rig.controller = Controller(dry.rig.site, dry.rig.wiring, dry.rig.ledger, acting=False)
+    stopped.go(1).rig.persistent.overrides.append(Override("washer", "run", 0, inf))
+    assert stopped.go(1).reason == "override" and not stopped.rig.persistent.cycle_started_s
+    dry.rig.controller = Controller(dry.rig.site, dry.rig.wiring, dry.rig.persistent, acting=False)
     assert not dry.go(2).alarms

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Override
+from controller.control.persistent_state import Override
 from tests.control.rig import CARS, GRID, START_S, Rig, flat_plan
 
 IN_AMPERES = {"ev_chargers": ("plugged charge_kw", "limit_a")}
@@ -90,7 +90,7 @@ def test_discharge_keeps_to_the_feeder_and_above_min_soc(soc, expected_kw):
     points = {"ev_chargers": ("plugged charge_kw soc capacity_kwh", "limit_kw discharge_kw")}
     rig = two_cars(points, total_max_kw=15, discharge_max_kw=11)
     rig.told = {car: {"plugged": 1, "charge_kw": 0.0, "soc": soc, "capacity_kwh": 60} for car in rig.cars}
-    rig.ledger.overrides = [Override("park", "discharge_kw", 11, START_S + 60)]
+    rig.persistent.overrides = [Override("park", "discharge_kw", 11, START_S + 60)]
     rig.run(2)
     assert sum(rig.sent(charger, "discharge_kw") for charger in rig.cars) == approx(expected_kw)
 
@@ -100,7 +100,7 @@ def test_a_car_that_is_a_little_behind_an_idle_plan_catches_up_in_one_turn():
     rig.cars["cars.1"] = (0.5, 5)
     rig.run(1)
     rig.plan = replace(
-        flat_plan(rig.site, {}), cars={"cars": {rig.ledger.stays["cars.1"].id: np.zeros((1, 24))}}
+        flat_plan(rig.site, {}), cars={"cars": {rig.persistent.stays["cars.1"].id: np.zeros((1, 24))}}
     )
     drawn_kw = rig.run(600)
     assert [on for on, _ in groupby(kw > 0 for kw in drawn_kw)] == [True, False]

@@ -5,7 +5,7 @@ from math import inf
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Override
+from controller.control.persistent_state import Override
 from tests.control.rig import BATTERY, CARS, GRID, START_S, Rig, flat_plan
 
 GENERATOR = {"type": "generator", "min_kw": 10, "max_kw": 50, "cost": {"power": 0.2}, "start_delay_s": 0}
@@ -61,7 +61,7 @@ def test_minimum_times_hold_against_the_plan_and_an_override():
     assert (rig.sent("gen", "run"), rig.reason("gen", "run")) == (1, "minimum run time")
     rig.run(10)
     assert rig.sent("gen", "run") == 0
-    rig.ledger.overrides = [Override("gen", "run", 1, START_S + 3600)]
+    rig.persistent.overrides = [Override("gen", "run", 1, START_S + 3600)]
     rig.run(170)
     assert (rig.sent("gen", "run"), rig.reason("gen", "run")) == (0, "minimum off time")
     rig.run(10)
@@ -80,7 +80,7 @@ def test_shifted_energy_is_booked_as_owed():
 
 def test_the_rules_pay_shifted_energy_back():
     rig = Rig({"hall": {"type": "load", "shift": {"share": 0.2}}})
-    rig.natural["hall"], rig.ledger.shift_owed_kwh["hall"] = 50, 6.0
+    rig.natural["hall"], rig.persistent.shift_owed_kwh["hall"] = 50, 6.0
     rig.run(2)
     assert rig.sent("hall", "shift_kw") == approx(3, rel=0.01)
 
@@ -156,7 +156,7 @@ def test_a_car_that_no_plan_knows_charges_in_time_and_stops_when_served():
     rig = Rig({"park": CARS})
     rig.plan, rig.cars = flat_plan(rig.site, {}), {"park.1": (2, 0.25)}
     rig.run(900)
-    assert rig.ledger.stays["park.1"].delivered_kwh == approx(2, abs=0.02)
+    assert rig.persistent.stays["park.1"].delivered_kwh == approx(2, abs=0.02)
     assert limits_kw(rig) == [0, 0, 0]
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.control.tick import Tick
+from controller.control.tick import CycleInput
 from tests.control.rig import BATTERY, CARS, START_S, Rig
 
 TANK = {"type": "thermostat", "max_kw": 3, "min_c": 50, "max_c": 65, "capacity_kwh_per_k": 0.2}
@@ -23,7 +23,7 @@ class Gauge:
             readings = {self.device: others | ({} if value is None else {self.point: value})}
             ages_s = {self.device: self.clock_s % poll_s} if poll_s else {}
             self.decision = self.controller.observe(
-                Tick(START_S + self.clock_s, self.clock_s, readings, ages_s)
+                CycleInput(START_S + self.clock_s, self.clock_s, readings, ages_s)
             )
             believed.append(self.controller._image.values(self.device).get(self.point))
         return believed

@@ -50,7 +50,7 @@ def test_dead_time_gain_and_the_meters_delay_are_learned_and_outlast_a_restart()
     plant = Plant({"battery": Battery(40, 5, gain=0.9, meter=Meter(1, 0))}, 12, Meter(1, 3))
     for load_kw in (12, 30, 14, 32):
         plant.run(45, load_kw)
-    learned = plant.ledger.learned
+    learned = plant.persistent.learned
     assert learned["battery"]["dead_time_s"] == approx(5.5, abs=1)
     assert learned["battery"]["gain"] == approx(0.9, abs=0.03)
     assert learned["grid"]["delay_s"] == approx(3, abs=1.2)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Event, Override
+from controller.control.persistent_state import Event, Override
 from tests.control.rig import BATTERY, CARS, GRID, START_S, Rig, flat_plan
 
 LAGS = [
@@ -162,7 +162,7 @@ def test_a_generator_starts_against_the_plan_rather_than_shed_load_and_stays():
     rig = Rig({"gen": {"type": "generator", "min_kw": 20, "max_kw": 80, "start_delay_s": 0}})
     rig.plan, rig.base_kw = flat_plan(rig.site, {"gen": {"on": 0}}, price=0.3), 130
     assert max(rig.run(900)[5:]) <= 100 + 1e-6
-    assert rig.ledger.units["gen"].starts == 1
+    assert rig.persistent.units["gen"].starts == 1
     rig.base_kw = 60
     rig.run(620)
     assert rig.sent("gen", "run") == 0
@@ -170,7 +170,7 @@ def test_a_generator_starts_against_the_plan_rather_than_shed_load_and_stays():
 
 def test_limits_win_over_an_override():
     rig = idle_battery()
-    rig.ledger.overrides = [Override("battery", "setpoint_kw", -500, START_S + 30)]
+    rig.persistent.overrides = [Override("battery", "setpoint_kw", -500, START_S + 30)]
     rig.base_kw = 10
     rig.run(10)
     assert rig.sent("battery", "setpoint_kw") == approx(-60)
@@ -182,7 +182,7 @@ def test_limits_win_over_an_override():
 def test_the_margin_and_an_outside_limit_narrow_the_grid():
     rig = Rig({"grid": GRID | {"margin_kw": 10}, "battery": BATTERY})
     rig.plan, rig.base_kw = flat_plan(rig.site, {}, values={"battery": 0.35}), 110
-    rig.ledger.events = [Event("a", "test", START_S + 20, START_S + 40, import_max_kw=70)]
+    rig.persistent.events = [Event("a", "test", START_S + 20, START_S + 40, import_max_kw=70)]
     assert [rig.run(20)[-1] for _ in range(3)] == approx([90, 60, 90])
 
 
@@ -201,7 +201,7 @@ def test_the_running_quarter_hour_ends_on_the_months_peak():
     rig.soc = 0.5
     rig.run(701)
     assert np.mean(rig.grid_kw[:900]) == approx(50, abs=0.2)
-    assert rig.ledger.peaks_kw == {"2024-01": approx(50, abs=0.2)}
+    assert rig.persistent.peaks_kw == {"2024-01": approx(50, abs=0.2)}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -234,6 +234,6 @@ def test_a_pause_turns_a_dump_off_only_on_the_grid(connected):
     points = {"grid": ("power_kw connected", ""), "dump": ("", "setpoint_kw")}
     rig = Rig({"engine": engine, "heater": {"type": "dump", "max_kw": 20}}, points=points)
     rig.told = {"grid": {"power_kw": 0.0, "connected": connected}}
-    rig.ledger.paused_until_s = START_S + 600
+    rig.persistent.paused_until_s = START_S + 600
     rig.run(2)
     assert ("heater" in rig.decision.setpoints) == bool(connected)

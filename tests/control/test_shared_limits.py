@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Event
+from controller.control.persistent_state import Event
 from controller.network.topology import PHASE_CURRENTS
 from tests.contracts.loop import pv
 from tests.control.plant_loop import FIXED, LATE, LIMITED, SWITCHED, PlantLoop, prompt_and_late, several
@@ -257,7 +257,7 @@ def test_the_margin_narrows_an_events_limit_as_it_does_the_grids(asset, limit, f
     assets, grid = several("asset", 2, asset), GRID | {"export_max_kw": 50, "margin_kw": 25}
     loop = PlantLoop({"grid": grid} | assets, late=late, lacking=dict.fromkeys(assets, LIMITED))
     loop.go(25)  # Small errors wait until the late devices have been timed.
-    loop.ledger.events = [Event("a", "test", loop.plant.time_s + 15, loop.plant.time_s + 30, **limit)]
+    loop.persistent.events = [Event("a", "test", loop.plant.time_s + 15, loop.plant.time_s + 30, **limit)]
     carried_kw = [loop.go(15).carried_kw()[-1] for _ in range(3)]
     assert carried_kw == approx([free_kw, held_kw, free_kw], abs=0.5 if late else 0.2)
 

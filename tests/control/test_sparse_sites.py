@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from controller.control.estimate import MOVES_KEPT, InFlightSetpoints
-from controller.control.ledger import Override
+from controller.control.persistent_state import Override
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
 
 CHP = {"type": "chp", "region": [[20, 40], [50, 100]], "start_delay_s": 0}
@@ -13,7 +13,7 @@ BOILER, HEATING, LOAD = {"type": "boiler", "max_kw": 200}, {"type": "heat_load"}
 
 
 def override(rig, *settings):
-    rig.ledger.overrides = [Override(*setting, START_S + 3600) for setting in settings]
+    rig.persistent.overrides = [Override(*setting, START_S + 3600) for setting in settings]
 
 
 def test_a_boiler_without_a_meter_does_not_take_its_own_setpoint_for_the_demand():
@@ -130,7 +130,7 @@ def test_a_unit_that_runs_down_over_a_restart_has_not_started_again(writable):
     rig.restart()
     rig.run(10)
     assert rig.sent("gen", "setpoint_kw") == 0
-    assert rig.ledger.units["gen"].starts == 0
+    assert rig.persistent.units["gen"].starts == 0
 
 
 @pytest.mark.parametrize("running", [0, 1])
@@ -139,7 +139,7 @@ def test_what_is_measured_wins_over_a_stale_initial_state(running):
     rig.plan = flat_plan(rig.site, {"gen": {"on": 1 - running}})
     rig.base_kw, rig.told = 40, {"gen": {"running": running}}
     rig.run(1)
-    assert rig.sent("gen", "run") == rig.ledger.units["gen"].starts == 1 - running
+    assert rig.sent("gen", "run") == rig.persistent.units["gen"].starts == 1 - running
 
 
 def test_moves_that_nobody_asks_for_do_not_pile_up():

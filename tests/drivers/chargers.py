@@ -60,10 +60,10 @@ class StrictCharger:
     def asked(self, method):
         return [line["params"] for line in self.lines if line.get("method") == method]
 
-    async def profiles(self, fleet, **setpoints):
+    async def profiles(self, manager, **setpoints):
         """Those that a command leads to."""
         before = len(self.asked("SetChargingProfile"))
-        await sent(fleet, "it", **setpoints)
+        await sent(manager, "it", **setpoints)
         await self.call("Heartbeat")
         return [params["csChargingProfiles"] for params in self.asked("SetChargingProfile")[before:]]
 
@@ -121,12 +121,12 @@ class SloppyCharger:
 async def sloppy(clock, **replies):
     it = charger(station="CP1", password=None)
     async with (
-        fleet_of(clock, it=it) as fleet,
+        fleet_of(clock, it=it) as manager,
         connect(f"ws://127.0.0.1:{it.ocpp.port}/CP1", subprotocols=["ocpp1.6"], proxy=None) as link,
     ):
         peer = SloppyCharger(link, replies)
         listening = asyncio.create_task(peer.listen())
         await peer.call("BootNotification")
         await until(lambda: any(action == "TriggerMessage" for action, _ in peer.asked))
-        yield fleet, peer
+        yield manager, peer
         listening.cancel()

@@ -10,7 +10,7 @@ from collections import defaultdict
 from contextlib import asynccontextmanager, suppress
 
 from controller.network.registry import asset_types
-from drivers.fleet import Fleet
+from drivers.manager import DeviceManager
 from drivers.settings import DeviceSettings
 from drivers.simulators.servers import DeviceServers
 from tests.support import free_port, program, wait_for
@@ -33,22 +33,22 @@ def device(asset_type=None, **keys):
 
 
 def fleet_of(clock=time.monotonic, **devices):
-    return Fleet(devices, period_s=1, stale_after_s=10, monotonic=clock)
+    return DeviceManager(devices, period_s=1, stale_after_s=10, monotonic=clock)
 
 
-def values(fleet, device_id):
-    return {point: reading.value for point, reading in fleet.readings()[device_id].items()}
+def values(manager, device_id):
+    return {point: reading.value for point, reading in manager.readings()[device_id].items()}
 
 
-async def polled(fleet, device_id):
+async def polled(manager, device_id):
     """After a whole poll, however long that takes."""
-    await fleet.look(defaultdict(tuple), 0)
-    return values(fleet, device_id)
+    await manager.look(defaultdict(tuple), 0)
+    return values(manager, device_id)
 
 
-async def sent(fleet, device_id, **setpoints):
-    fleet.command(device_id, setpoints)
-    await fleet.flush(30)
+async def sent(manager, device_id, **setpoints):
+    manager.command(device_id, setpoints)
+    await manager.flush(30)
 
 
 async def until(condition, tick=None, timeout_s=60):

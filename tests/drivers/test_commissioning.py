@@ -83,8 +83,8 @@ async def test_a_consumer_that_draws_more_takes_that_from_the_bus():
     async with Site({(1, 3): grid, (2, 3): load}) as peer:
         meter = device(modbus=peer.at(1), points={"power_kw": {"address": 0}})
         it = device(modbus=peer.at(2), points={"demand_kw": {"address": 0}, "shift_kw": {"address": 0}})
-        async with fleet_of(grid=meter, it=it) as fleet:
-            response = await try_nudge(fleet, nudge, Meter("grid", -50, 50), 1, print)
+        async with fleet_of(grid=meter, it=it) as manager:
+            response = await try_nudge(manager, nudge, Meter("grid", -50, 50), 1, print)
     assert (response.device_kw, response.grid_kw) == pytest.approx((-5, -5), rel=0.3)
 
 

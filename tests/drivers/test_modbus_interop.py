@@ -43,10 +43,10 @@ def pymodbus_units(*numbers):
 async def reads_back_what_it_writes(endpoint):
     points = BATTERY | {"echo_kw": BATTERY["setpoint_kw"]}
     devices = {f"b{unit}": device(modbus=endpoint | {"unit": unit}, points=points) for unit in (1, 2)}
-    async with fleet_of(**devices) as fleet:
-        await sent(fleet, "b2", setpoint_kw=-80.5)
-        assert await polled(fleet, "b1") == approx({"soc": 0.5, "power_kw": -70, "echo_kw": 0})
-        assert values(fleet, "b2")["echo_kw"] == approx(-80.5)
+    async with fleet_of(**devices) as manager:
+        await sent(manager, "b2", setpoint_kw=-80.5)
+        assert await polled(manager, "b1") == approx({"soc": 0.5, "power_kw": -70, "echo_kw": 0})
+        assert values(manager, "b2")["echo_kw"] == approx(-80.5)
 
 
 async def test_against_the_server_of_pymodbus():
@@ -67,12 +67,12 @@ async def test_units_share_a_serial_line(tmp_path):
 
 async def test_a_serial_port_that_is_unplugged_comes_back(tmp_path):
     it = device(modbus={"serial": str(tmp_path / "tty"), "timeout_s": 1}, points=BATTERY, simulated=True)
-    async with fleet_of(it=it) as fleet:
+    async with fleet_of(it=it) as manager:
         for soc in (0.25, 0.75):
-            await until(fleet.problems, lambda: fleet.refresh(1))
+            await until(manager.problems, lambda: manager.refresh(1))
             async with simulated(it=it) as servers:
                 servers.update("it", {"soc": soc})
-                await until(lambda soc=soc: values(fleet, "it") == {"soc": soc}, lambda: fleet.refresh(1))
+                await until(lambda soc=soc: values(manager, "it") == {"soc": soc}, lambda: manager.refresh(1))
 
 
 async def test_the_simulator_never_replaces_a_real_serial_port(tmp_path):

@@ -23,14 +23,14 @@ async def test_dead_units_hold_up_neither_reads_nor_writes_on_their_connection()
         devices = {
             f"b{unit}": device(modbus=peer.at(unit, timeout_s=600), points=BATTERY) for unit in (1, 2, 3)
         }
-        async with fleet_of(**devices) as fleet:
-            await until(lambda: values(fleet, "b3"), lambda: fleet.refresh(0.1))
+        async with fleet_of(**devices) as manager:
+            await until(lambda: values(manager, "b3"), lambda: manager.refresh(0.1))
             for number in range(1, 6):
                 peer.words[3, 3][0] = number
                 for name in devices:
-                    fleet.command(name, {"setpoint_kw": number})
+                    manager.command(name, {"setpoint_kw": number})
                 await until(
-                    lambda n=number: values(fleet, "b3")["soc"] == n * 0.001, lambda: fleet.refresh(600)
+                    lambda n=number: values(manager, "b3")["soc"] == n * 0.001, lambda: manager.refresh(600)
                 )
             await until(lambda: (3, 16, 10, [0, 5000]) in peer.writes)
     assert peer.connections == 1
@@ -48,16 +48,16 @@ async def test_a_unit_that_blocks_the_line_is_seldom_asked(rtu):
         devices = {
             f"b{u}": device(modbus=peer.at(u, timeout_s=s), points=BATTERY) for u, s in timeouts_s.items()
         }
-        async with fleet_of(clock, **devices) as fleet:
+        async with fleet_of(clock, **devices) as manager:
             peer.mischief[2] = gateway_timeout
             for _ in range(20):
                 clock.now_s += 1
-                await polled(fleet, "b1")
-                assert fleet.readings()["b1"]["soc"].age_s <= 1
+                await polled(manager, "b1")
+                assert manager.readings()["b1"]["soc"].age_s <= 1
             assert sum(unit == 2 for unit, *_ in peer.reads) <= 5
             peer.mischief.clear()
             clock.now_s += 30
-            assert await polled(fleet, "b2") == READ
+            assert await polled(manager, "b2") == READ
 
 
 async def test_a_unit_with_its_own_connection_blocks_nobody():
@@ -67,23 +67,23 @@ async def test_a_unit_with_its_own_connection_blocks_nobody():
     async with RawModbus(units(1, 2), one_at_a_time=True) as peer:
         peer.mischief[1] = for_ever
         slow = device(modbus=peer.at(1, timeout_s=600, own_connection=True), points=BATTERY)
-        async with fleet_of(slow=slow, it=device(modbus=peer.at(2), points=BATTERY)) as fleet:
-            await until(lambda: values(fleet, "it") == READ, lambda: fleet.refresh(0.1))
+        async with fleet_of(slow=slow, it=device(modbus=peer.at(2), points=BATTERY)) as manager:
+            await until(lambda: values(manager, "it") == READ, lambda: manager.refresh(0.1))
 
 
 async def test_after_the_whole_line_was_down_no_unit_is_kept_waiting():
     clock = Clock()
     async with RawModbus(units(1, 2), rtu=True) as peer:
         devices = {f"b{unit}": device(modbus=peer.at(unit, timeout_s=0.3), points=BATTERY) for unit in (1, 2)}
-        async with fleet_of(clock, **devices) as fleet:
-            await polled(fleet, "b1")
+        async with fleet_of(clock, **devices) as manager:
+            await polled(manager, "b1")
             peer.mischief = {1: silence, 2: silence}
             for _ in range(4):
                 clock.now_s += 20
-                await polled(fleet, "b1")
+                await polled(manager, "b1")
             peer.mischief, peer.reads = {}, []
             clock.now_s += 2
-            await polled(fleet, "b1")
+            await polled(manager, "b1")
             assert {unit for unit, *_ in peer.reads} == {1, 2}
 
 
@@ -106,8 +106,8 @@ async def test_slow_units_behind_a_gateway_take_turns_and_let_the_rest_in_betwee
 
     async with RawModbus({}, fill=1, one_at_a_time=True) as peer:
         peer.mischief = {1: slowly, 2: slowly, 3: promptly}
-        async with fleet_of(**{f"b{u}": device(modbus=at(u), points=APART) for u in (1, 2, 3)}) as fleet:
-            await until(lambda: asked.count(b"s") >= 4, lambda: fleet.refresh(0.05))
+        async with fleet_of(**{f"b{u}": device(modbus=at(u), points=APART) for u in (1, 2, 3)}) as manager:
+            await until(lambda: asked.count(b"s") >= 4, lambda: manager.refresh(0.05))
     # Once each has shown itself slow, a whole poll of the prompt unit fits between two of their requests.
     assert asked.split(b"s")[3].startswith(b"pp")
 
@@ -116,7 +116,7 @@ async def test_where_the_far_end_answers_in_parallel_a_silent_unit_is_not_rested
     async with RawModbus(units(1, 2)) as peer:
         devices = {f"b{unit}": device(modbus=peer.at(unit, timeout_s=1), points=BATTERY) for unit in (1, 2)}
         peer.mischief[1] = silence
-        async with fleet_of(Clock(), **devices) as fleet:
-            await until(lambda: "b1" in fleet.problems(), lambda: fleet.refresh(0.05))
+        async with fleet_of(Clock(), **devices) as manager:
+            await until(lambda: "b1" in manager.problems(), lambda: manager.refresh(0.05))
             peer.mischief.clear()
-            await until(lambda: values(fleet, "b1") == READ, lambda: fleet.refresh(0.05), timeout_s=20)
+            await until(lambda: values(manager, "b1") == READ, lambda: manager.refresh(0.05), timeout_s=20)

@@ -37,10 +37,10 @@ CHP = {
 
 @asynccontextmanager
 async def connected(endpoint, clock=time.monotonic, asset_type=None, **keys):
-    async with fleet_of(clock, it=device(asset_type, mqtt=endpoint, **keys)) as fleet:
-        await fleet.wait_connected(30)
-        await fleet.refresh(30, wait_for_pushed=True)
-        yield fleet
+    async with fleet_of(clock, it=device(asset_type, mqtt=endpoint, **keys)) as manager:
+        await manager.wait_connected(30)
+        await manager.refresh(30, wait_for_pushed=True)
+        yield manager
 
 
 @asynccontextmanager
@@ -60,10 +60,10 @@ async def listener(broker, topic="#"):
         await connection.stop()
 
 
-async def after(broker, fleet, topic, payload, retain=False):
+async def after(broker, manager, topic, payload, retain=False):
     broker.publish(topic, payload, retain)
-    await fleet.refresh(30, wait_for_pushed=True)
-    return values(fleet, "it")
+    await manager.refresh(30, wait_for_pushed=True)
+    return values(manager, "it")
 
 
 @pytest.mark.parametrize(
@@ -98,50 +98,50 @@ def test_what_a_message_reads_as(payload, field, expected):
 
 async def test_fields_age_one_by_one_and_nonsense_replaces_nothing(broker):
     clock = Clock()
-    async with connected(broker.endpoint, clock, points=CHP) as fleet:
-        assert fleet.problems() == {"it": "no recent message on chp/state"}
-        await after(broker, fleet, "chp/state", '{"electric": {"watts": 40000}, "running": true}')
+    async with connected(broker.endpoint, clock, points=CHP) as manager:
+        assert manager.problems() == {"it": "no recent message on chp/state"}
+        await after(broker, manager, "chp/state", '{"electric": {"watts": 40000}, "running": true}')
         clock.now_s += 6
-        await after(broker, fleet, "chp/state", '{"running": false}')
-        await after(broker, fleet, "chp/state", '{"electric": {"watts": NaN}}')
-        assert fleet.readings()["it"] == {"power_kw": (40, 6), "running": (0, 0)}
+        await after(broker, manager, "chp/state", '{"running": false}')
+        await after(broker, manager, "chp/state", '{"electric": {"watts": NaN}}')
+        assert manager.readings()["it"] == {"power_kw": (40, 6), "running": (0, 0)}
         clock.now_s += 6
-        assert values(fleet, "it") == {"running": 0}
+        assert values(manager, "it") == {"running": 0}
 
 
 async def test_a_retained_message_is_not_fresh(broker):
     broker.publish("meter", "7", retain=True)
-    async with connected(broker.endpoint, points={"power_kw": {"topic": "meter"}}) as fleet:
-        assert values(fleet, "it") == {}
-        assert "retained" in fleet.problems()["it"]
-        assert await after(broker, fleet, "meter", "8", retain=True) == {"power_kw": 8}
+    async with connected(broker.endpoint, points={"power_kw": {"topic": "meter"}}) as manager:
+        assert values(manager, "it") == {}
+        assert "retained" in manager.problems()["it"]
+        assert await after(broker, manager, "meter", "8", retain=True) == {"power_kw": 8}
 
 
 async def test_a_value_published_on_change_holds_while_device_and_broker_are_there(broker):
     clock = Clock()
     broker.publish("tank", "0.5", retain=True)
     keys = {"points": {"soc": {"topic": "tank", "on_change": True}}, "availability": {"topic": "lwt"}}
-    async with connected(broker.endpoint, clock, **keys) as fleet:
+    async with connected(broker.endpoint, clock, **keys) as manager:
         clock.now_s += 86400
-        assert fleet.readings()["it"] == {"soc": (0.5, 0)}
-        assert await after(broker, fleet, "tank", "unavailable") == {}
-        assert await after(broker, fleet, "tank", "0.6") == {"soc": 0.6}
-        assert await after(broker, fleet, "lwt", "Offline") == {}
-        assert fleet.problems() == {"it": "it is reported offline"}
-        await after(broker, fleet, "lwt", "online")
-        assert await after(broker, fleet, "tank", "0.7") == {"soc": 0.7}
+        assert manager.readings()["it"] == {"soc": (0.5, 0)}
+        assert await after(broker, manager, "tank", "unavailable") == {}
+        assert await after(broker, manager, "tank", "0.6") == {"soc": 0.6}
+        assert await after(broker, manager, "lwt", "Offline") == {}
+        assert manager.problems() == {"it": "it is reported offline"}
+        await after(broker, manager, "lwt", "online")
+        assert await after(broker, manager, "tank", "0.7") == {"soc": 0.7}
         broker.stop()
-        await until(lambda: not values(fleet, "it"))
+        await until(lambda: not values(manager, "it"))
         broker.start()
-        await until(lambda: "no recent message" in fleet.problems()["it"])
+        await until(lambda: "no recent message" in manager.problems()["it"])
 
 
 async def test_a_retained_value_does_not_outlive_a_retained_will(broker):
     broker.publish("tank", "0.5", retain=True)
     broker.publish("lwt", "offline", retain=True)
     keys = {"points": {"soc": {"topic": "tank"}}, "on_change": True, "availability": {"topic": "lwt"}}
-    async with connected(broker.endpoint, **keys) as fleet:
-        assert values(fleet, "it") == {}
+    async with connected(broker.endpoint, **keys) as manager:
+        assert values(manager, "it") == {}
 
 
 async def test_setpoints_are_plain_numbers_or_fill_a_template_and_are_not_retained(broker):
@@ -153,8 +153,8 @@ async def test_setpoints_are_plain_numbers_or_fill_a_template_and_are_not_retain
         },
         "limit_kw": {"topic": "chp/limit"},
     }
-    async with listener(broker) as peer, connected(broker.endpoint, points=points) as fleet:
-        await sent(fleet, "it", run=True, setpoint_kw=-0.00001, limit_kw=math.inf, heat_setpoint_kw=56.1)
+    async with listener(broker) as peer, connected(broker.endpoint, points=points) as manager:
+        await sent(manager, "it", run=True, setpoint_kw=-0.00001, limit_kw=math.inf, heat_setpoint_kw=56.1)
         await until(lambda: len(peer.heard) == 4)
         assert peer.heard[:3] == [("chp/run", "1"), ("chp/set", "-0.00001"), ("chp/limit", "1000000")]
         assert json.loads(peer.heard[3][1]) == {"w": 56100, "until": approx(time.time() + 30, abs=25)}
@@ -163,35 +163,35 @@ async def test_setpoints_are_plain_numbers_or_fill_a_template_and_are_not_retain
 
 
 async def test_no_setpoint_is_replayed_after_an_outage_and_the_present_one_is_sent_again(broker):
-    async with connected(broker.endpoint, Clock(), points={"setpoint_kw": {"topic": "set"}}) as fleet:
-        await sent(fleet, "it", setpoint_kw=1)
+    async with connected(broker.endpoint, Clock(), points={"setpoint_kw": {"topic": "set"}}) as manager:
+        await sent(manager, "it", setpoint_kw=1)
         broker.stop()
         for value in range(2, 30):
-            await sent(fleet, "it", setpoint_kw=value)
-        await until(fleet.problems)
+            await sent(manager, "it", setpoint_kw=value)
+        await until(manager.problems)
         broker.start()
         async with listener(broker) as peer:
-            await until(lambda: "broker" not in fleet.problems().get("it", "").partition("cannot write")[0])
-            await fleet.flush(30, wait_for_pushed=True)
+            await until(lambda: "broker" not in manager.problems().get("it", "").partition("cannot write")[0])
+            await manager.flush(30, wait_for_pushed=True)
             await peer.round_trip(30)
             assert peer.heard == []
-            await sent(fleet, "it", setpoint_kw=1)
+            await sent(manager, "it", setpoint_kw=1)
             assert await until(lambda: peer.heard) == [("set", "1")]
 
 
 async def test_a_frozen_broker_is_sent_nothing_that_it_could_deliver_when_it_thaws(broker, monkeypatch):
     points = {"setpoint_kw": {"topic": "set"}}
-    async with listener(broker) as peer, connected(broker.endpoint, points=points) as fleet:
-        await sent(fleet, "it", setpoint_kw=1)
+    async with listener(broker) as peer, connected(broker.endpoint, points=points) as manager:
+        await sent(manager, "it", setpoint_kw=1)
         await until(lambda: peer.heard)
         broker.signal(signal.SIGSTOP)
         with monkeypatch.context() as hurried:
             hurried.setattr("drivers.mqtt.connection.ANSWER_S", 0.1)
             for value in (2, 3):
-                await sent(fleet, "it", setpoint_kw=value)
+                await sent(manager, "it", setpoint_kw=value)
         broker.signal(signal.SIGCONT)
-        assert "does not answer" in fleet.problems()["it"]
-        await sent(fleet, "it", setpoint_kw=4)
+        assert "does not answer" in manager.problems()["it"]
+        await sent(manager, "it", setpoint_kw=4)
         await until(lambda: ("set", "4") in peer.heard)
         assert peer.heard == [("set", "1"), ("set", "4")]
 
@@ -230,8 +230,8 @@ def test_what_says_that_a_device_is_gone(payload, is_gone):
 )
 async def test_vendor_messages_read_right(broker, profile, topic, payload, demand_kw):
     keys = {"profile": profile, "parameters": {"topic" if profile == "tasmota" else "prefix": "p"}}
-    async with connected(broker.endpoint, asset_type="load", **keys) as fleet:
-        assert (await after(broker, fleet, topic, payload))["demand_kw"] == approx(demand_kw)
+    async with connected(broker.endpoint, asset_type="load", **keys) as manager:
+        assert (await after(broker, manager, topic, payload))["demand_kw"] == approx(demand_kw)
 
 
 SHELLY_RPC = '{"id":1,"src":"emsd","method":"Switch.Set","params":{"id":0,"on":%s}}'
@@ -247,9 +247,9 @@ SHELLY_RPC = '{"id":1,"src":"emsd","method":"Switch.Set","params":{"id":0,"on":%
 )
 async def test_vendor_commands_are_spelt_right(broker, profile, topic, on, off):
     keys = {"profile": profile, "parameters": {"topic" if profile == "tasmota" else "prefix": "p"}}
-    async with listener(broker) as peer, connected(broker.endpoint, **keys) as fleet:
-        await sent(fleet, "it", on=1)
-        await sent(fleet, "it", on=0)
+    async with listener(broker) as peer, connected(broker.endpoint, **keys) as manager:
+        await sent(manager, "it", on=1)
+        await sent(manager, "it", on=0)
         await until(lambda: peer.heard == [(topic, on), (topic, off)], timeout_s=20)
 
 
@@ -269,9 +269,9 @@ async def test_tls_and_credentials(tmp_path):
             ({"host": "localhost"}, "not valid for 'localhost'"),
             ({"tls": False}, "whether it wants tls"),
         ]:
-            async with connected(right | change, points=CHP) as fleet:
-                assert expected in fleet.problems()["it"]
-                assert "hunter" not in fleet.problems()["it"]
+            async with connected(right | change, points=CHP) as manager:
+                assert expected in manager.problems()["it"]
+                assert "hunter" not in manager.problems()["it"]
 
 
 async def test_a_connection_has_a_will_a_hook_and_survives_a_bad_callback(broker):
@@ -296,13 +296,13 @@ async def test_a_connection_has_a_will_a_hook_and_survives_a_bad_callback(broker
 @pytest.mark.parametrize("fault", sorted(set(ProtocolFault) - {ProtocolFault.SLOW}))
 async def test_no_simulated_fault_becomes_data(broker, fault):
     clock, it = Clock(), device(mqtt=broker.endpoint, points=CHP)
-    async with simulated(it=it) as servers, connected(broker.endpoint, clock, points=CHP) as fleet:
+    async with simulated(it=it) as servers, connected(broker.endpoint, clock, points=CHP) as manager:
         for now_faulty, expected in ((fault, {}), (None, {"power_kw": 40, "running": 1})):
             servers.set_fault("it", now_faulty)
             servers.update("it", {"power_kw": 40, "running": 1})
             await servers.settled()
-            await fleet.refresh(30, wait_for_pushed=True)
-            assert values(fleet, "it") == expected
+            await manager.refresh(30, wait_for_pushed=True)
+            assert values(manager, "it") == expected
 
 
 async def test_lockstep_through_the_embedded_broker():
@@ -311,16 +311,16 @@ async def test_lockstep_through_the_embedded_broker():
     await embedded.start()
     async with (
         simulated(it=device(mqtt=endpoint, points=CHP)) as servers,
-        connected(endpoint, clock, points=CHP) as fleet,
+        connected(endpoint, clock, points=CHP) as manager,
     ):
         for tick in range(30):
             clock.now_s += 60
             servers.update("it", {"power_kw": tick})
             await servers.settled()
-            await fleet.refresh(30, wait_for_pushed=True)
-            assert values(fleet, "it") == approx({"power_kw": tick})
-            fleet.command("it", {"setpoint_kw": tick})
-            await fleet.flush(30, wait_for_pushed=True)
+            await manager.refresh(30, wait_for_pushed=True)
+            assert values(manager, "it") == approx({"power_kw": tick})
+            manager.command("it", {"setpoint_kw": tick})
+            await manager.flush(30, wait_for_pushed=True)
             await servers.settled()
             assert servers.told["it"] == {"setpoint_kw": tick}
     await embedded.stop()
@@ -328,8 +328,8 @@ async def test_lockstep_through_the_embedded_broker():
 
 async def test_a_device_that_is_back_online_gets_its_setpoint_at_once(broker):
     keys = {"points": {"setpoint_kw": {"topic": "set"}}, "availability": {"topic": "lwt"}}
-    async with connected(broker.endpoint, Clock(), **keys) as fleet:
+    async with connected(broker.endpoint, Clock(), **keys) as manager:
         for state, writes in (("online", 1), ("online", 1), ("offline", 1), ("online", 2)):
-            await after(broker, fleet, "lwt", state)
-            await sent(fleet, "it", setpoint_kw=1)
-            assert fleet.writes["it"] == writes
+            await after(broker, manager, "lwt", state)
+            await sent(manager, "it", setpoint_kw=1)
+            assert manager.writes["it"] == writes

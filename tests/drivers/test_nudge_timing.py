@@ -14,8 +14,8 @@ from controller.cli.read import Row
 from controller.cli.timing import NotTimed, timing_of
 from controller.cli.trials import narrowed, plan_nudge
 from controller.runtime.learned import keep_learned, leave_to_owner
-from controller.runtime.recorder import recall
-from controller.runtime.store import Store
+from controller.runtime.recorder import load_state
+from controller.runtime.store import StateWriter
 from controller.simulation.bench.realtime import Simulator
 from controller.site.errors import InputError
 from controller.site.loading import load_site, site_from_data
@@ -41,8 +41,8 @@ def nudge(tmp_path, monkeypatch):
 
 
 def ledger_in(folder):
-    with closing(Store(folder)) as store:
-        return recall(store, NOW_S).ledger
+    with closing(StateWriter(folder)) as store:
+        return load_state(store, NOW_S).persistent
 
 
 async def test_a_late_weak_battery_behind_a_late_meter_is_measured_and_kept(tmp_path, nudge):
@@ -75,7 +75,7 @@ async def test_a_late_weak_battery_behind_a_late_meter_is_measured_and_kept(tmp_
 
 async def test_a_nudge_writes_nothing_while_a_daemon_holds_the_state(tmp_path, nudge):
     async with Bench(tmp_path) as bench:
-        with closing(Store(bench.state)), pytest.raises(InputError, match="emsd is running"):
+        with closing(StateWriter(bench.state)), pytest.raises(InputError, match="emsd is running"):
             await nudge(bench.site)
     assert bench.writes == []
 
@@ -105,7 +105,7 @@ def test_figures_join_a_state_of_format_1_and_change_nothing_else(tmp_path):
     from_dump(tmp_path)
     expected = ledger_in(tmp_path)
     for figures in ({"it": {"taper_soc": 0.9, "lag_s": 4}}, {"it": {"lag_s": 1}, "grid": {"delay_s": 2}}):
-        with closing(Store(tmp_path)) as store:
+        with closing(StateWriter(tmp_path)) as store:
             keep_learned(store, figures, NOW_S)
     expected.learned = {"it": {"taper_soc": 0.9, "lag_s": 1}, "grid": {"delay_s": 2}}
     assert expected.events and ledger_in(tmp_path) == expected
@@ -115,7 +115,7 @@ def test_root_leaves_the_state_to_the_owner_of_its_folder(tmp_path, monkeypatch)
     given = {}
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     monkeypatch.setattr(os, "chown", lambda path, user, *_, **__: given.update({path.name: user}))
-    with closing(Store(tmp_path)) as store:
+    with closing(StateWriter(tmp_path)) as store:
         leave_to_owner(store)
     assert given["state.sqlite"] == given["state.sqlite-wal"] == tmp_path.stat().st_uid
 

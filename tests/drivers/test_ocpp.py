@@ -9,7 +9,7 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
-from drivers.fleet import Fleet
+from drivers.manager import DeviceManager
 from drivers.ocpp.schedules import Schedules
 from drivers.simulators.ocpp import limit_of
 from tests.drivers.chargers import charger, dialled, now, sloppy
@@ -48,14 +48,14 @@ ONE_PHASE = [
 
 async def test_a_whole_session_with_a_strict_charger():
     clock, it = Clock(), charger(safe_a=6, id_tags=["CARD"])
-    async with fleet_of(clock, it=it) as fleet, dialled(it) as peer:
+    async with fleet_of(clock, it=it) as manager, dialled(it) as peer:
         assert [each["key"] for each in peer.asked("ChangeConfiguration")] == [
             "MeterValuesSampledData",
             "MeterValueSampleInterval",
         ]
         await peer.status("Preparing")
-        assert (values(fleet, "it")["plugged"], values(fleet, "it")["charge_kw"]) == (1, 0)
-        safe, limit = await peer.profiles(fleet, limit_a=7.29)
+        assert (values(manager, "it")["plugged"], values(manager, "it")["charge_kw"]) == (1, 0)
+        safe, limit = await peer.profiles(manager, limit_a=7.29)
         assert outline(safe) == ("TxDefaultProfile", 0, [6], False)
         assert outline(limit) == ("TxDefaultProfile", 1, [7.2], True)
         assert 100 < seconds_from_now(limit["validTo"]) <= 180
@@ -65,29 +65,29 @@ async def test_a_whole_session_with_a_strict_charger():
         assert started["idTagInfo"] == {"status": "Accepted"}
         await peer.status("Charging")
         clock.now_s += 1
-        (limit,) = await peer.profiles(fleet, limit_a=7.29)
+        (limit,) = await peer.profiles(manager, limit_a=7.29)
         assert (outline(limit), limit["transactionId"]) == (
             ("TxProfile", 1, [7.2], True),
             started["transactionId"],
         )
 
         await peer.meter([{"measurand": "Power.Active.Import", "value": "9999"}], age_s=600)
-        assert values(fleet, "it")["charge_kw"] == 0
+        assert values(manager, "it")["charge_kw"] == 0
         await peer.meter(ONE_PHASE)
         expected = {"charge_kw": 2.3, "phases": 1, "current_l2_a": 10, "session": started["transactionId"]}
-        assert {point: values(fleet, "it")[point] for point in expected} == expected
+        assert {point: values(manager, "it")[point] for point in expected} == expected
 
         # A higher limit waits a little, a lower one does not, and a steady one is renewed.
         for after_s, limit_a, limits in [(1, 16, []), (0, 5, [0]), (30, 0, []), (30, 0, [0])]:
             clock.now_s += after_s
-            assert [outline(each)[2][0] for each in await peer.profiles(fleet, limit_a=limit_a)] == limits
-        assert "charge_kw" not in values(fleet, "it")
+            assert [outline(each)[2][0] for each in await peer.profiles(manager, limit_a=limit_a)] == limits
+        assert "charge_kw" not in values(manager, "it")
 
         await peer.call(
             "StopTransaction", transactionId=started["transactionId"], meterStop=9, timestamp=now()
         )
         await peer.status("Available")
-        assert (values(fleet, "it")["plugged"], "session" in values(fleet, "it")) == (0, False)
+        assert (values(manager, "it")["plugged"], "session" in values(manager, "it")) == (0, False)
         assert (await peer.call("DataTransfer", vendorId="x"))["status"] == "UnknownVendorId"
 
 
@@ -102,20 +102,20 @@ async def test_a_whole_session_with_a_strict_charger():
 )
 async def test_a_limit_never_just_expires_on_a_charger_that_cannot_stack(quirk):
     it = charger(safe_a=8)
-    async with fleet_of(it=it) as fleet, dialled(it, **quirk) as peer:
+    async with fleet_of(it=it) as manager, dialled(it, **quirk) as peer:
         await peer.status("Preparing")
-        assert outline((await peer.profiles(fleet, limit_a=16))[-1]) == (
+        assert outline((await peer.profiles(manager, limit_a=16))[-1]) == (
             "TxDefaultProfile",
             0,
             [16, 8],
             False,
         )
-        assert fleet.problems() == {}
+        assert manager.problems() == {}
 
 
 async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
     it = charger(safe_a=6, start_tag="free", relative_profiles=True)
-    async with fleet_of(it=it) as fleet:
+    async with fleet_of(it=it) as manager:
         async with dialled(it, {"ChargingScheduleAllowedChargingRateUnit": "Power"}) as peer:
             await peer.status("Preparing")
             assert await until(lambda: peer.asked("RemoteStartTransaction")) == [
@@ -123,7 +123,7 @@ async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
             ]
             await peer.status("Charging")
             await peer.meter(ONE_PHASE, transactionId=77)
-            safe, limit = await peer.profiles(fleet, limit_a=10)
+            safe, limit = await peer.profiles(manager, limit_a=10)
             assert (outline(safe)[2], limit["transactionId"], limit["chargingProfileKind"]) == (
                 [4140],
                 77,
@@ -133,28 +133,31 @@ async def test_a_charger_that_counts_in_watts_and_one_that_rejects_everything():
                 "chargingRateUnit": "W",
                 "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 2300, "numberPhases": 1}],
             }
-        await until(lambda: fleet.problems() == {"it": "CP 1 has disconnected"})
-        assert values(fleet, "it") == {}
+        await until(lambda: manager.problems() == {"it": "CP 1 has disconnected"})
+        assert values(manager, "it") == {}
         async with dialled(it, rejects=["Profile"]) as peer:
             await peer.status("Available")
-            await sent(fleet, "it", limit_a=10)
-            assert fleet.problems() == {"it": "cannot write limit_a: CP 1 rejects the charging profile"}
+            await sent(manager, "it", limit_a=10)
+            assert manager.problems() == {"it": "cannot write limit_a: CP 1 rejects the charging profile"}
 
 
 async def test_a_charger_that_reconnects_without_booting_gets_both_profiles_again():
     it = charger()
-    async with fleet_of(Clock(), it=it) as fleet, dialled(it) as first:
-        assert len(await first.profiles(fleet, limit_a=10)) == 2
+    async with fleet_of(Clock(), it=it) as manager, dialled(it) as first:
+        assert len(await first.profiles(manager, limit_a=10)) == 2
         async with dialled(it, boots=False) as second:
             await until(lambda: len(second.asked("TriggerMessage")) == 2)
-            assert len(await second.profiles(fleet, limit_a=10)) == 2
+            assert len(await second.profiles(manager, limit_a=10)) == 2
 
 
 async def test_reading_alone_changes_nothing_in_a_charger():
     it = charger(start_tag="free")
-    async with Fleet({"it": it}, period_s=1, stale_after_s=10, read_only=True) as fleet, dialled(it) as peer:
+    async with (
+        DeviceManager({"it": it}, period_s=1, stale_after_s=10, read_only=True) as manager,
+        dialled(it) as peer,
+    ):
         await peer.status("Preparing")
-        assert await peer.profiles(fleet, limit_a=10) == []
+        assert await peer.profiles(manager, limit_a=10) == []
         assert {line["method"] for line in peer.lines} == {"GetConfiguration", "TriggerMessage"}
 
 
@@ -179,7 +182,7 @@ async def test_only_a_named_charger_with_its_password_is_admitted(user, path, pr
 async def test_malformed_frames_do_not_end_the_session():
     it = charger(station="CP1", password=None)
     async with (
-        fleet_of(it=it) as fleet,
+        fleet_of(it=it) as manager,
         connect(f"ws://127.0.0.1:{it.ocpp.port}/CP1", subprotocols=["ocpp1.6"], proxy=None) as link,
     ):
         for frame in (
@@ -195,37 +198,37 @@ async def test_malformed_frames_do_not_end_the_session():
             await link.send(frame)
         await link.send('[2,"c","MeterValues",{"connectorId":1,"meterValue":[7]}]')
         await link.send('[2,"d","StatusNotification",{"connectorId":1,"status":"Faulted","extra":1}]')
-        await until(lambda: values(fleet, "it").get("fault") == 1)
+        await until(lambda: values(manager, "it").get("fault") == 1)
 
 
 async def test_a_meter_value_that_trails_the_end_of_charging_gives_way_to_zero():
     clock = Clock()
-    async with sloppy(clock) as (fleet, peer):
+    async with sloppy(clock) as (manager, peer):
         await peer.call("StatusNotification", connectorId=1, status="SuspendedEV")
         await peer.power(7000)
-        assert values(fleet, "it")["charge_kw"] == 7
+        assert values(manager, "it")["charge_kw"] == 7
         clock.now_s += 60
-        assert values(fleet, "it")["charge_kw"] == 0
+        assert values(manager, "it")["charge_kw"] == 0
         await peer.call("StatusNotification", connectorId=1, status="Charging")
-        assert values(fleet, "it")["charge_kw"] == 0
+        assert values(manager, "it")["charge_kw"] == 0
         clock.now_s += 60
-        assert "charge_kw" not in values(fleet, "it")
+        assert "charge_kw" not in values(manager, "it")
 
 
 async def test_a_reboot_ends_a_fault_of_the_whole_station():
-    async with sloppy(Clock()) as (fleet, peer):
+    async with sloppy(Clock()) as (manager, peer):
         await peer.call("StatusNotification", connectorId=0, status="Faulted")
         await peer.call("StatusNotification", connectorId=1, status="Available")
-        assert values(fleet, "it")["fault"] == 1
+        assert values(manager, "it")["fault"] == 1
         await peer.call("BootNotification")
-        await until(lambda: values(fleet, "it")["fault"] == 0, timeout_s=10)
+        await until(lambda: values(manager, "it")["fault"] == 0, timeout_s=10)
 
 
 async def test_a_configuration_that_bends_the_schema_still_counts():
     keys = {"ChargingScheduleAllowedChargingRateUnit": "Power", "ChargeProfileMaxStackLevel": 0}
     entries = [{"key": key, "value": value} for key, value in keys.items()]
-    async with sloppy(Clock(), GetConfiguration={"configurationKey": [*entries, 7]}) as (fleet, peer):
-        await sent(fleet, "it", limit_a=10)
+    async with sloppy(Clock(), GetConfiguration={"configurationKey": [*entries, 7]}) as (manager, peer):
+        await sent(manager, "it", limit_a=10)
         profile = [each for action, each in peer.asked if action == "SetChargingProfile"][-1]
         assert outline(profile["csChargingProfiles"]) == ("TxDefaultProfile", 0, [6900, 0], False)
 
@@ -239,10 +242,10 @@ async def test_a_charger_that_ignores_a_setting_is_not_sent_the_rest(monkeypatch
 async def test_a_port_that_is_taken_is_a_problem_until_it_is_free():
     it = charger()
     with socket.create_server(("127.0.0.1", it.ocpp.port)) as holder:
-        async with fleet_of(it=it) as fleet:
-            assert "Address already in use" in fleet.problems()["it"]
+        async with fleet_of(it=it) as manager:
+            assert "Address already in use" in manager.problems()["it"]
             holder.close()
-            await until(lambda: "has not connected" in fleet.problems()["it"])
+            await until(lambda: "has not connected" in manager.problems()["it"])
 
 
 async def test_the_simulated_charger_over_tls(tmp_path):
@@ -252,20 +255,20 @@ async def test_the_simulated_charger_over_tls(tmp_path):
 
     async def control():
         for name, limit_a in (("c1", 10), ("c2", 16)):
-            await sent(fleet, name, limit_a=limit_a)
+            await sent(manager, name, limit_a=limit_a)
 
-    async with fleet_of(**devices) as fleet, simulated(**devices) as servers:
+    async with fleet_of(**devices) as manager, simulated(**devices) as servers:
         servers.update("c2", {"plugged": 1, "charge_kw": 3.68, "current_l1_a": 16, "session": 1})
         for fault in (None, "disconnect", None):
             servers.set_fault("c2", fault)
             await until(
-                lambda f=fault: values(fleet, "c2").get("charge_kw") == (None if f else 3.68), control
+                lambda f=fault: values(manager, "c2").get("charge_kw") == (None if f else 3.68), control
             )
         await until(lambda: servers.told == {"c1": {"limit_a": 10}, "c2": {"limit_a": 16}}, control)
-        assert (values(fleet, "c2")["phases"], values(fleet, "c1")["plugged"]) == (1, 0)
-        first_car = values(fleet, "c2")["session"]
+        assert (values(manager, "c2")["phases"], values(manager, "c1")["plugged"]) == (1, 0)
+        first_car = values(manager, "c2")["session"]
         servers.update("c2", {"session": 2})
-        await until(lambda: values(fleet, "c2")["session"] != first_car)
+        await until(lambda: values(manager, "c2")["session"] != first_car)
 
 
 def test_the_simulated_charger_falls_to_the_safe_profile_and_without_one_to_full_power():

@@ -5,7 +5,7 @@ import math
 import pytest
 from pytest import approx
 
-from drivers.catalogue import load_profile, profile_files
+from drivers.profile_loader import load_profile, profile_files
 from tests.drivers.peers import (
     Clock,
     RawModbus,
@@ -131,9 +131,9 @@ async def test_raw_words_read_right(name, fill):
     tables, expected = READS[name]
     async with (
         RawModbus({key: spread(words) for key, words in tables.items()}, fill=fill) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as fleet,
+        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
     ):
-        read = await polled(fleet, "it")
+        read = await polled(manager, "it")
     assert {point: read.get(point) for point in expected} == approx(expected)
     assert max(count for *_, count in peer.reads) <= {"eastron-sdm630": 60, "keba-p30": 2}.get(name, 125)
 
@@ -154,9 +154,9 @@ CURRENTS = {
 async def test_phase_currents_read_right(name):
     async with (
         RawModbus({key: spread(words) for key, words in CURRENTS[name].items()}, fill=0) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as fleet,
+        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
     ):
-        read = await polled(fleet, "it")
+        read = await polled(manager, "it")
     assert [read[f"current_l{phase}_a"] for phase in (1, 2, 3)] == approx([10, 20, 30])
 
 
@@ -164,10 +164,13 @@ async def test_phase_currents_read_right(name):
 async def test_setpoints_become_the_right_words(name, setpoints, expected):
     # The Victron charges with 1.5 kW and takes nothing from the grid.
     words = {(100, HOLDING): {842: 1500, 2700: 7}}
-    async with RawModbus(words, fill=0) as peer, fleet_of(it=device(modbus=peer.at(), profile=name)) as fleet:
-        await polled(fleet, "it")
-        fleet.command("it", setpoints) if setpoints else fleet.release("it")
-        await fleet.flush(30)
+    async with (
+        RawModbus(words, fill=0) as peer,
+        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
+    ):
+        await polled(manager, "it")
+        manager.command("it", setpoints) if setpoints else manager.release("it")
+        await manager.flush(30)
     assert peer.writes == expected
 
 
@@ -186,10 +189,10 @@ async def test_setpoints_become_the_right_words(name, setpoints, expected):
 async def test_a_marker_is_no_value(name, words, point):
     async with (
         RawModbus({key: spread(each) for key, each in words.items()}, fill=0) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as fleet,
+        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
     ):
-        assert point not in await polled(fleet, "it")
-        assert "no usable value" in fleet.gaps("it")[point]
+        assert point not in await polled(manager, "it")
+        assert "no usable value" in manager.gaps("it")[point]
 
 
 @pytest.mark.parametrize(
@@ -206,8 +209,8 @@ async def test_a_marker_is_no_value(name, words, point):
 async def test_a_meter_takes_the_name_and_sign_of_its_asset(asset_type, invert, expected):
     async with RawModbus({(1, INPUT): spread({52: MINUS_12500})}, fill=0) as peer:
         meter = device(asset_type, modbus=peer.at(), profile="eastron-sdm630", invert=invert)
-        async with fleet_of(it=meter) as fleet:
-            read = await polled(fleet, "it")
+        async with fleet_of(it=meter) as manager:
+            read = await polled(manager, "it")
     assert {point: value for point, value in read.items() if point.endswith("_kw")} == approx(expected)
 
 
@@ -248,24 +251,24 @@ async def test_the_simulator_serves_it(name, request):
     else:
         it = device(modbus={"host": "127.0.0.1", "port": free_port(), "timeout_s": 10}, profile=name)
     commands = [*COMMANDS, {"setpoint_kw": -6}] if profile.kind == "battery" else COMMANDS
-    async with simulated(it=it) as servers, fleet_of(clock, it=it) as fleet:
-        await fleet.wait_connected(30)
-        await fleet.refresh(30, wait_for_pushed=True)
+    async with simulated(it=it) as servers, fleet_of(clock, it=it) as manager:
+        await manager.wait_connected(30)
+        await manager.refresh(30, wait_for_pushed=True)
         for state in STATES:
             clock.now_s += 3600
             servers.update("it", state | {"rated_kw": 30})
             await servers.settled()
-            await fleet.refresh(30, wait_for_pushed=True)
+            await manager.refresh(30, wait_for_pushed=True)
             expected = {point: value for point, value in state.items() if point in it.readable}
-            assert {point: values(fleet, "it").get(point) for point in expected} == approx(expected)
+            assert {point: values(manager, "it").get(point) for point in expected} == approx(expected)
         for command in commands:
             clock.now_s += 3600
-            await polled(fleet, "it")
-            await sent(fleet, "it", **command)
+            await polled(manager, "it")
+            await sent(manager, "it", **command)
             expected = {point: value for point, value in command.items() if point in it.writable}
             await until(lambda expected=expected: servers.told["it"] == approx(expected), timeout_s=10)
-        fleet.release("it")
-        await fleet.flush(30)
+        manager.release("it")
+        await manager.flush(30)
         assert it.can_release == ("released" in servers.told["it"]) or name.startswith("victron-ess-mode2")
 
 
@@ -273,8 +276,8 @@ async def test_a_simulated_watchdog_falls_back_when_emsd_stops_commanding():
     clock = Clock()
     charger = device(modbus={"host": "127.0.0.1", "port": free_port()}, profile="keba-p30")
     charger = charger.serving(fit_of("ev_chargers"), safe_a=8)
-    async with simulated(clock, it=charger) as servers, fleet_of(clock, it=charger) as fleet:
-        await sent(fleet, "it", limit_a=16)
+    async with simulated(clock, it=charger) as servers, fleet_of(clock, it=charger) as manager:
+        await sent(manager, "it", limit_a=16)
         for after_s, limit_a in ((59, 16), (2, 8)):
             clock.now_s += after_s
             servers.update("it", {})
@@ -287,9 +290,9 @@ async def test_a_simulated_victron_shares_its_grid_registers_with_the_meter():
         "grid": device(modbus=at, profile="victron-gx-grid"),
         "it": device(modbus=at, profile="victron-ess-mode2"),
     }
-    async with simulated(**devices) as servers, fleet_of(**devices) as fleet:
+    async with simulated(**devices) as servers, fleet_of(**devices) as manager:
         servers.update("grid", {"power_kw": 9})
         servers.update("it", {"power_kw": 1, "soc": 0.5})
-        assert await polled(fleet, "grid") == approx({"power_kw": 9})
-        await sent(fleet, "it", setpoint_kw=4)
+        assert await polled(manager, "grid") == approx({"power_kw": 9})
+        await sent(manager, "it", setpoint_kw=4)
         assert servers.told["it"] == approx({"setpoint_kw": 4})

@@ -9,9 +9,9 @@ from pytest import approx
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from controller.site.loading import load_site
-from drivers.catalogue import load_profile, profile_files
 from drivers.modbus.scan import scan
 from drivers.modbus.settings import ModbusEndpoint
+from drivers.profile_loader import load_profile, profile_files
 from tests.drivers.peers import Clock, RawModbus, device, fleet_of, polled, sent, simulated, until, values
 from tests.support import emsd, free_port
 
@@ -103,10 +103,10 @@ async def test_real_dumps_read_right(shared, name, maker, expected, fill):
 
 async def test_an_sma_gets_no_timer_and_its_switch_is_not_rewritten(shared):
     async with RawModbus({(1, 3): dump(shared, "sma-sunny-boy-3.6")}) as peer:
-        async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet:
-            await polled(fleet, "it")
-            await sent(fleet, "it", limit_kw=1.84)
-            await sent(fleet, "it", limit_kw=math.inf)
+        async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager:
+            await polled(manager, "it")
+            await sent(manager, "it", limit_kw=1.84)
+            await sent(manager, "it", limit_kw=math.inf)
         assert by_name(peer, 123) == [("WMaxLimPct", 5000), ("WMaxLimPct", 10000)]
 
 
@@ -224,14 +224,14 @@ DER = [
 async def test_control_writes_timer_then_value_then_switch(asset_type, models, model_id, script):
     async with (
         RawModbus({(1, 3): chain(*models)}) as peer,
-        fleet_of(it=device(asset_type, modbus=peer.at(), profile="sunspec")) as fleet,
+        fleet_of(it=device(asset_type, modbus=peer.at(), profile="sunspec")) as manager,
     ):
-        await polled(fleet, "it")
+        await polled(manager, "it")
         for value, expected in script:
-            fleet.release("it") if value is None else fleet.command(
+            manager.release("it") if value is None else manager.command(
                 "it", {"limit_kw": value, "setpoint_kw": value}
             )
-            await fleet.flush(30)
+            await manager.flush(30)
             assert by_name(peer, model_id) == expected
 
 
@@ -248,32 +248,32 @@ async def test_control_writes_timer_then_value_then_switch(asset_type, models, m
 async def test_nothing_is_written_on_a_guess(models, problem):
     async with (
         RawModbus({(1, 3): chain(*models)}) as peer,
-        fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+        fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager,
     ):
-        await polled(fleet, "it")
-        await sent(fleet, "it", limit_kw=1)
-        assert (problem in fleet.problems()["it"], peer.writes) == (True, [])
+        await polled(manager, "it")
+        await sent(manager, "it", limit_kw=1)
+        assert (problem in manager.problems()["it"], peer.writes) == (True, [])
 
 
 async def test_models_that_have_moved_are_found_again_before_anything_is_written():
     limit = (123, {"WMaxLimPct_SF": 0})
     peer = RawModbus({(1, 3): chain(INVERTER, RATED, limit)})
-    async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet:
+    async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager:
         async with peer:
-            await polled(fleet, "it")
-        await until(fleet.problems, lambda: fleet.refresh(1))
+            await polled(manager, "it")
+        await until(manager.problems, lambda: manager.refresh(1))
         peer.words[1, 3] = chain((113, {"W": 700.0}), RATED, limit)
         async with peer:
             await until(
-                lambda: values(fleet, "it")["power_kw"] == approx(0.7), lambda: sent_and_polled(fleet)
+                lambda: values(manager, "it")["power_kw"] == approx(0.7), lambda: sent_and_polled(manager)
             )
-            await sent(fleet, "it", limit_kw=2)
+            await sent(manager, "it", limit_kw=2)
         assert set(by_name(peer, 123)) == {("WMaxLimPct_RvrtTms", 60), ("WMaxLimPct", 10), ("WMaxLim_Ena", 1)}
 
 
-async def sent_and_polled(fleet):
-    await sent(fleet, "it", limit_kw=2)
-    await polled(fleet, "it")
+async def sent_and_polled(manager):
+    await sent(manager, "it", limit_kw=2)
+    await polled(manager, "it")
 
 
 async def test_pysunspec2_reads_the_simulator():
@@ -338,35 +338,35 @@ async def test_an_inverter_found_asleep_is_read_from_the_model_that_it_fills_by_
     clock, night, day = Clock(), chain((103, {}), (113, {})), chain((103, {}), (113, {"W": 700.0}))
     async with (
         RawModbus({(1, 3): night}) as peer,
-        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as manager,
     ):
-        assert await polled(fleet, "it") == {}
+        assert await polled(manager, "it") == {}
         peer.words[1, 3] = day
         clock.now_s += 301
-        assert await polled(fleet, "it") == approx({"power_kw": 0.7})
+        assert await polled(manager, "it") == approx({"power_kw": 0.7})
 
 
 async def test_a_limit_that_was_not_found_is_looked_for_again():
     clock = Clock()
     async with (
         RawModbus({(1, 3): chain(INVERTER, RATED)}) as peer,
-        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as fleet,
+        fleet_of(clock, it=device("pv", modbus=peer.at(), profile="sunspec")) as manager,
     ):
-        await polled(fleet, "it")
+        await polled(manager, "it")
         peer.words[1, 3] = chain(INVERTER, RATED, (123, {"WMaxLimPct_SF": 0}))
         clock.now_s += 301
-        await polled(fleet, "it")
-        await sent(fleet, "it", limit_kw=2)
+        await polled(manager, "it")
+        await sent(manager, "it", limit_kw=2)
         assert ("WMaxLimPct", 10) in by_name(peer, 123)
 
 
 async def test_a_makers_sign_is_turned_even_if_it_takes_only_short_reads():
     async with (
         RawModbus({(1, 3): chain(METER, maker="SolarEdge")}) as peer,
-        fleet_of(it=device("grid", modbus=peer.at(), profile="sunspec")) as fleet,
+        fleet_of(it=device("grid", modbus=peer.at(), profile="sunspec")) as manager,
     ):
         peer.max_registers = 8
-        assert await polled(fleet, "it") == {"power_kw": 7.5}
+        assert await polled(manager, "it") == {"power_kw": 7.5}
 
 
 async def test_one_lost_reply_does_not_end_the_chain():
@@ -388,11 +388,11 @@ async def test_a_site_can_add_the_heartbeat_of_model_802():
     keys = {"profile": "sunspec", "repeat_s": 1, "watchdog": [{"address": 40089, "value": "counter"}]}
     async with (
         RawModbus({(1, 3): words}) as peer,
-        fleet_of(clock, it=device("battery", modbus=peer.at(), **keys)) as fleet,
+        fleet_of(clock, it=device("battery", modbus=peer.at(), **keys)) as manager,
     ):
         for _ in range(3):
             clock.now_s += 1
-            await polled(fleet, "it")
-            await sent(fleet, "it", setpoint_kw=1)
+            await polled(manager, "it")
+            await sent(manager, "it", setpoint_kw=1)
     peer.writes = [write for write in peer.writes if write[2] == 40089]
     assert by_name(peer, 802) == [("CtrlHb", 1), ("CtrlHb", 2), ("CtrlHb", 3)]

@@ -26,7 +26,7 @@ def rig(tmp_path):
     assert not [line for line in rig.log if "Traceback" in line]
 
 
-def ledger(rig):
+def persistent(rig):
     return json.loads(rig.archive.memo("ledger") or "{}")
 
 
@@ -61,7 +61,7 @@ def test_after_kill_9_the_books_and_overrides_are_intact(rig):
     rig.override("chp", "run", 1)
     wait_for(lambda: rig.true("chp", "running"))
     rig.override("battery", "setpoint_kw", -20)
-    before = wait_for(lambda: len((books := ledger(rig)).get("overrides", ())) == 2 and books)
+    before = wait_for(lambda: len((books := persistent(rig)).get("overrides", ())) == 2 and books)
     planner = rig.planner()
     rig.kill()
     wait_for(lambda: not planner.is_running() or planner.status() == "zombie")
@@ -73,7 +73,7 @@ def test_after_kill_9_the_books_and_overrides_are_intact(rig):
     wait_for(lambda: ("battery", "setpoint_kw", -20) in rig.writes)
     rig.process.terminate()
     rig.process.wait(30)
-    after = ledger(rig)
+    after = persistent(rig)
     assert ("chp", "run", 0) not in rig.writes
     assert after["overrides"] == before["overrides"]
     assert list(after["peaks_kw"].values()) == [99]
@@ -89,7 +89,7 @@ def test_a_damaged_database_is_kept_and_control_starts(rig):
     rig.archive.path.write_bytes(rubbish := b"SQLite format 3\0" + bytes(range(256)) * 40)
     charge(rig.start())
     assert [path.read_bytes() for path in rig.state_dir.glob("*.damaged-*[0-9]")] == [rubbish]
-    wait_for(lambda: ledger(rig).get("stays"))
+    wait_for(lambda: persistent(rig).get("stays"))
 
 
 def test_a_dry_run_plans_and_writes_nothing(rig):
@@ -125,6 +125,6 @@ def test_a_boot_in_1970_and_steps_of_the_clock_either_way(rig, tmp_path):
         wait_for(lambda: rig.true("car_park.1", "charge_kw") == approx(11, abs=0.1))
     rig.process.terminate()
     rig.process.wait(30)
-    books = ledger(rig)
+    books = persistent(rig)
     assert books["stays"]["car_park.1"]["delivered_kwh"] < 1
     assert books["stays"]["car_park.1"]["departure_s"] - books["time_s"] == approx(7200, abs=400)

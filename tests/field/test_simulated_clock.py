@@ -38,7 +38,7 @@ class Run:
         self.plant = Plant(site, source, datetime.fromisoformat(start).timestamp(), noise=0.002)
         wiring = wiring_of(site) if wired else full_wiring(site)
         self.loop = ClosedLoop(site, source, self.plant, strategy, wiring)
-        self.pilot, self.rows, self.decisions = self.loop.pilot, [], []
+        self.mpc, self.rows, self.decisions = self.loop.mpc, [], []
 
     def go(self, seconds, tick_s=60):
         """Afterwards, `self["asset.column"]` is what the plant did in each of these ticks."""
@@ -59,7 +59,7 @@ class Run:
 
     def planned(self, key):
         asset, column = key.split(".")
-        return self.pilot.plan.expected[asset][column]
+        return self.mpc.plan.expected[asset][column]
 
     @property
     def alarms(self):
@@ -198,7 +198,7 @@ def test_missing_prices_are_estimated_and_flagged(tmp_path, ends):
     rows = "".join(f"{hour.isoformat()},{0.2 + hour.hour / 200}\n" for hour in hours)
     (tmp_path / "prices.csv").write_text("time,price\n" + rows)
     prices = {"grid": {"import_price": {"file": "prices.csv", "column": "price"}}}
-    plan = Run(prices, folder=tmp_path).go(MINUTE).pilot.plan
+    plan = Run(prices, folder=tmp_path).go(MINUTE).mpc.plan
     assert plan.series["grid", "import_price"].min() > 0.15
     assert ("grid", "import_price") in plan.estimated
 
@@ -258,7 +258,7 @@ def test_a_car_that_leaves_early_frees_its_power_and_its_debt():
     run.go(10 * MINUTE).fault("car_arrives", "car_park.2")
     run.go(10 * MINUTE).fault("car_leaves", "car_park.1")
     run.go(2 * MINUTE)
-    assert len(run.pilot.plan.cars["car_park"]) == len(run.pilot.ledger.stays) == 1
+    assert len(run.mpc.plan.cars["car_park"]) == len(run.mpc.persistent.stays) == 1
     assert run.plant.true_values()["car_park.2"]["charge_kw"] == approx(11, abs=0.1)
     run.fault("car_arrives", "car_park.1")
     assert run.go(HOUR)["car_park.power_kw"].min() >= -11.001
@@ -274,7 +274,7 @@ def test_on_the_days_the_clocks_change_tariff_and_shifting_follow_local_time(sta
     dawn = (hours - 18) * 60
     assert run["battery.soc"][dawn - 1] > 0.9
     assert run["battery.power_kw"][dawn : dawn + 120].min() >= -0.5
-    assert hours <= run.pilot.plans_made <= hours + 12
+    assert hours <= run.mpc.plans_made <= hours + 12
 
 
 def test_when_the_batterys_own_limits_drop_it_is_asked_for_no_more():

@@ -96,11 +96,11 @@ def test_a_feeds_new_prices_bring_a_plan_that_uses_them(tmp_path):
         # Feeds go by the wall clock.
         site = Site(site_with({"import_price": feed}), datetime.now(UTC).timestamp())
         async with site.running(tmp_path):
-            pilot = site.daemon.pilot
-            await site.tick_until(lambda: pilot.plan or pilot.failure)
+            mpc = site.daemon.mpc
+            await site.tick_until(lambda: mpc.plan or mpc.failure)
             published.set()
             await site.tick_until(lambda: site.daemon.snapshot.plan_reason == "new data from a feed")
-            assert pilot.plan.series["grid", "import_price"][1] == approx(0.77)
+            assert mpc.plan.series["grid", "import_price"][1] == approx(0.77)
 
     with HTTPServer(("127.0.0.1", 0), Prices) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -122,8 +122,8 @@ def test_a_restart_keeps_the_days_compromise(tmp_path):
     async def chosen():
         site.bench = Bench(site.site, site.plant, site.clock.monotonic)
         async with site.running(tmp_path):
-            await site.tick_until(lambda: site.daemon.pilot.plan)
-            return site.daemon.pilot.plan.compromise
+            await site.tick_until(lambda: site.daemon.mpc.plan)
+            return site.daemon.mpc.plan.compromise
 
     before = asyncio.run(chosen())
     site.plant.advance(7200)

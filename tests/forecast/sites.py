@@ -57,4 +57,4 @@ def forecaster(folder, assets, timezone="Europe/Berlin", **keys):
 
 def look(made, when, foresight="deterministic", hours=24, step_s=3600, **options):
     grid = span(when, hours / 24, made.site.timezone.key, step_s)
-    return made.outlook(grid, grid.start_s, foresight, **options)
+    return made.scenario_set(grid, grid.start_s, foresight, **options)

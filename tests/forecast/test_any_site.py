@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.forecast.outlook import Observations
+from controller.forecast.scenario_set import Observations
 from controller.series.timegrid import TimeGrid
 from tests.forecast.sites import at, forecaster
 
@@ -51,11 +51,13 @@ def test_any_outlook_is_sound(zone, location, method, shape, slots, silence_h, p
     seen = Observations(dict.fromkeys(ASSETS, present_kw), dict.fromkeys(ASSETS, past))
     grid = TimeGrid(now_s + np.cumsum([0.0, *steps_s]), ZoneInfo(zone))
 
-    outlook, expected = (made.outlook(grid, now_s, how, seen) for how in ("stochastic", "deterministic"))
+    scenario_set, expected = (
+        made.scenario_set(grid, now_s, how, seen) for how in ("stochastic", "deterministic")
+    )
 
-    assert outlook.probabilities.sum() == pytest.approx(1)
-    for key, values in outlook.series.items():
-        assert values.shape in ((1, len(grid)), (len(outlook.probabilities), len(grid)))
+    assert scenario_set.probabilities.sum() == pytest.approx(1)
+    for key, values in scenario_set.series.items():
+        assert values.shape in ((1, len(grid)), (len(scenario_set.probabilities), len(grid)))
         assert 0 <= values.min() <= values.max() < 20
-        mean = outlook.probabilities @ values if len(values) > 1 else values[0]
+        mean = scenario_set.probabilities @ values if len(values) > 1 else values[0]
         assert mean == pytest.approx(expected.series[key][0], abs=1e-6)

@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from controller.forecast.outlook import Observations
+from controller.forecast.scenario_set import Observations
 from controller.series.timegrid import iso
 from controller.site.sessions import Session
 from tests.forecast.sites import at, forecaster, look

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.forecast.outlook import Observations
+from controller.forecast.scenario_set import Observations
 from controller.series.timegrid import TimeGrid
 from controller.site.errors import InputError
 from tests.forecast.sites import GRID, at, clock, forecaster, look, office, span, table, wander
@@ -26,8 +26,8 @@ def with_load(folder, grid, load_kw, kind="load", **keys):
 def test_learns_the_sites_own_week_across_a_change_of_the_clocks(tmp_path, zone, workdays):
     past = span("2024-02-12", 60, zone)
     made = with_load(tmp_path, past, office(past, workdays) + wander(past, 1, 2))
-    outlook = look(made, "2024-04-04", hours=7 * 24)
-    assert np.abs(outlook.series[LOAD][0] - office(outlook.grid, workdays)).max() < 8
+    scenario_set = look(made, "2024-04-04", hours=7 * 24)
+    assert np.abs(scenario_set.series[LOAD][0] - office(scenario_set.grid, workdays)).max() < 8
 
 
 def test_a_public_holiday_is_a_day_off(tmp_path):
@@ -47,8 +47,8 @@ def test_notices_a_day_off_that_the_calendar_lacks(tmp_path):
 
 def test_three_days_of_history_give_the_next(tmp_path):
     past = span("2024-06-03", 3)
-    outlook = look(with_load(tmp_path, past, office(past)), "2024-06-06")
-    assert outlook.series[LOAD][0] == pytest.approx(office(outlook.grid), abs=3)
+    scenario_set = look(with_load(tmp_path, past, office(past)), "2024-06-06")
+    assert scenario_set.series[LOAD][0] == pytest.approx(office(scenario_set.grid), abs=3)
 
 
 def test_gaps_and_an_error_code_do_no_harm(tmp_path):
@@ -56,8 +56,8 @@ def test_gaps_and_an_error_code_do_no_harm(tmp_path):
     load_kw = office(past) + wander(past, 3)
     load_kw[300:700] = load_kw[-30:] = np.nan
     load_kw[-45] = 4294967.295
-    outlook = look(with_load(tmp_path, past, load_kw), "2024-06-06", "stochastic")
-    assert np.abs(outlook.series[LOAD].mean(axis=0) - office(outlook.grid)).mean() < 5
+    scenario_set = look(with_load(tmp_path, past, load_kw), "2024-06-06", "stochastic")
+    assert np.abs(scenario_set.series[LOAD].mean(axis=0) - office(scenario_set.grid)).mean() < 5
 
 
 def test_heat_follows_a_forecast_of_frost_but_not_a_measurement_yet_to_come(tmp_path):
@@ -97,7 +97,7 @@ def test_starts_from_the_present_reading_on_uneven_steps(tmp_path):
     made = with_load(tmp_path, past, office(past) * (1 + 0.1 * wander(past, 5, 3)))
     now_s = at("2024-06-05T10:07")
     grid = TimeGrid(now_s + 60 * np.array([0.0, 8, 23, 53, 113, 24 * 60 - 7, 25 * 60 - 7]), past.zone)
-    ahead = made.outlook(grid, now_s, "stochastic", Observations({"load": 125.0})).series[LOAD]
+    ahead = made.scenario_set(grid, now_s, "stochastic", Observations({"load": 125.0})).series[LOAD]
     assert ahead[:, 0] == pytest.approx(125)
     assert 125 > ahead[:, 1].mean() > ahead[:, 3].mean() > 105
     assert ahead[:, -1].mean() == pytest.approx(100, abs=10)
@@ -106,17 +106,17 @@ def test_starts_from_the_present_reading_on_uneven_steps(tmp_path):
 def test_learns_from_the_daemons_own_readings(tmp_path):
     past = span("2024-05-06", 30, step_s=900)
     seen = Observations({"load": 20.0}, {"load": (past.starts_s, office(past))})
-    outlook = look(forecaster(tmp_path, {"load": {"type": "load"}}), "2024-06-05", observations=seen)
-    assert outlook.series[LOAD][0] == pytest.approx(office(outlook.grid), abs=3)
-    assert not outlook.warnings
+    scenario_set = look(forecaster(tmp_path, {"load": {"type": "load"}}), "2024-06-05", observations=seen)
+    assert scenario_set.series[LOAD][0] == pytest.approx(office(scenario_set.grid), abs=3)
+    assert not scenario_set.warnings
 
 
 def test_without_any_history_a_load_stays_at_its_reading(tmp_path):
     made = forecaster(tmp_path, {"load": {"type": "load"}})
-    outlook = look(made, "2024-06-05", "stochastic", observations=Observations({"load": 7.0}))
-    assert outlook.series[LOAD].mean(axis=0) == pytest.approx(7)
-    assert 1.5 < outlook.series[LOAD][:, -1].std() < 3
-    assert "rough" in outlook.warnings[0]
+    scenario_set = look(made, "2024-06-05", "stochastic", observations=Observations({"load": 7.0}))
+    assert scenario_set.series[LOAD].mean(axis=0) == pytest.approx(7)
+    assert 1.5 < scenario_set.series[LOAD][:, -1].std() < 3
+    assert "rough" in scenario_set.warnings[0]
     assert "0 kW" in look(made, "2024-06-05").warnings[0]
 
 
@@ -146,9 +146,9 @@ def test_history_corrects_an_irradiance_forecast_for_shade(tmp_path):
 def test_last_years_history_stands_in_and_a_far_date_is_refused(tmp_path):
     past = span("2023-04-01", 90)
     made = with_load(tmp_path, past, office(past))
-    outlook = look(made, "2024-06-05")
-    assert outlook.series[LOAD][0] == pytest.approx(office(outlook.grid), abs=3)
-    assert "older weeks" in outlook.warnings[0]
+    scenario_set = look(made, "2024-06-05")
+    assert scenario_set.series[LOAD][0] == pytest.approx(office(scenario_set.grid), abs=3)
+    assert "older weeks" in scenario_set.warnings[0]
     for day in ("2031-06-05", "2020-06-05"):
         with pytest.raises(InputError, match=f"load.history has no value on {day}"):
             look(made, day)
@@ -159,10 +159,10 @@ def test_last_years_history_stands_in_and_a_far_date_is_refused(tmp_path):
 def test_perfect_foresight_plays_the_history(tmp_path):
     past = span("2024-06-03", 3)
     load_kw = office(past) + 5 * wander(past, 7)
-    outlook = look(with_load(tmp_path, past, load_kw), "2024-06-05", "perfect", hours=30)
-    assert outlook.series[LOAD][0, :24] == pytest.approx(load_kw[48:], abs=1e-4)
-    assert outlook.series[LOAD][0, 24:] == pytest.approx(20, abs=15)
-    assert outlook.estimated == {("load", "history"): at("2024-06-06")}
+    scenario_set = look(with_load(tmp_path, past, load_kw), "2024-06-05", "perfect", hours=30)
+    assert scenario_set.series[LOAD][0, :24] == pytest.approx(load_kw[48:], abs=1e-4)
+    assert scenario_set.series[LOAD][0, 24:] == pytest.approx(20, abs=15)
+    assert scenario_set.estimated == {("load", "history"): at("2024-06-06")}
 
 
 @pytest.mark.parametrize("kind", ["load", "pv"])
@@ -179,8 +179,10 @@ def test_an_error_code_in_a_short_history_is_a_gap(tmp_path, kind):
 def test_a_load_far_above_the_sites_ratings_is_still_learnt(tmp_path):
     past = span("2024-06-03", 3)
     load = {"type": "load", "history": table(tmp_path, past, kw=office(past))["kw"]}
-    outlook = look(forecaster(tmp_path, {"grid": GRID | {"import_max_kw": 10}, "load": load}), "2024-06-06")
-    assert outlook.series[LOAD][0, 12] == pytest.approx(100, abs=3)
+    scenario_set = look(
+        forecaster(tmp_path, {"grid": GRID | {"import_max_kw": 10}, "load": load}), "2024-06-06"
+    )
+    assert scenario_set.series[LOAD][0, 12] == pytest.approx(100, abs=3)
 
 
 @pytest.mark.parametrize(
@@ -193,11 +195,13 @@ def test_the_sun_does_not_change_its_clock(tmp_path, zone, noon_utc_h, start, da
 
     past = span(start, 33, zone)
     roof = {"type": "pv", "rated_kw": 10, "history": table(tmp_path, past, kw=sun_kw(past))["kw"]}
-    outlook = look(forecaster(tmp_path, {"roof": roof}, zone), day)
-    assert outlook.series[PV][0] == pytest.approx(sun_kw(outlook.grid), abs=0.05)
+    scenario_set = look(forecaster(tmp_path, {"roof": roof}, zone), day)
+    assert scenario_set.series[PV][0] == pytest.approx(sun_kw(scenario_set.grid), abs=0.05)
 
 
 def test_a_country_whose_holidays_are_unknown_stops_no_forecast(tmp_path):
     past = span("2024-06-03", 3)
-    outlook = look(with_load(tmp_path, past, office(past), location={"country": "Germany"}), "2024-06-06")
-    assert outlook.series[LOAD][0, 12] == pytest.approx(100, abs=3)
+    scenario_set = look(
+        with_load(tmp_path, past, office(past), location={"country": "Germany"}), "2024-06-06"
+    )
+    assert scenario_set.series[LOAD][0, 12] == pytest.approx(100, abs=3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.forecast.outlook import Observations
+from controller.forecast.scenario_set import Observations
 from controller.series.timegrid import TimeGrid, iso
 from controller.site.sessions import Session
 from tests.forecast.sites import GRID, at, clock, forecaster, office, span, table, wander
@@ -45,7 +45,7 @@ def outlook_in(folder, future, foresight, method="correlated"):
     later = Session(arrival=iso(NOW_S + 900), departure=iso(NOW_S + 9000), energy_kwh=future)
     seen = Observations({"heat": 30.0}, {"heat": (QUARTERS.starts_s, heat_kw)}, {"park": [later]})
     grid = TimeGrid(np.append(NOW_S, at("2024-05-29T10:30") + 1800 * np.arange(60)), HOURS.zone)
-    return made.outlook(grid, NOW_S, foresight, seen, expect_cars=True)
+    return made.scenario_set(grid, NOW_S, foresight, seen, expect_cars=True)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from controller.forecast import levels
+from controller.forecast import discretisation
 from controller.forecast.reduction import reduce_backward
 from controller.site.errors import InputError
 from tests.forecast.sites import GRID, clock, forecaster, look, span, table, wander
@@ -44,15 +44,15 @@ def given_site(folder, **keys):
 @pytest.mark.parametrize("site", [learning_site, given_site])
 def test_every_method_keeps_the_forecast_as_its_mean_and_stays_possible(tmp_path, site, method):
     made = site(tmp_path, scenarios={"method": method})
-    outlook, expected = look(made, "2024-06-05", "stochastic"), look(made, "2024-06-05")
-    assert len(outlook.probabilities) == COUNTS[method]
-    assert outlook.probabilities.sum() == pytest.approx(1)
+    scenario_set, expected = look(made, "2024-06-05", "stochastic"), look(made, "2024-06-05")
+    assert len(scenario_set.probabilities) == COUNTS[method]
+    assert scenario_set.probabilities.sum() == pytest.approx(1)
     for key, highest in {LOAD: 200, HEAT: 200, PV: 40, WIND: 20}.items():
-        values = outlook.series[key]
-        assert outlook.probabilities @ values == pytest.approx(expected.series[key][0])
+        values = scenario_set.series[key]
+        assert scenario_set.probabilities @ values == pytest.approx(expected.series[key][0])
         assert 0 <= values.min() <= values.max() <= highest + 1e-9
         assert values[:, 13].std() > 1
-    assert not outlook.series[PV][:, :4].any()
+    assert not scenario_set.series[PV][:, :4].any()
 
 
 def test_default_scenarios_have_the_true_spread_and_correlations(tmp_path):
@@ -86,9 +86,9 @@ def test_given_series_are_spread_only_on_request(tmp_path):
 
 @pytest.mark.parametrize("count", [1, 2, 3, 200])
 def test_any_count_of_scenarios(tmp_path, count):
-    outlook = look(given_site(tmp_path, scenarios={"count": count}), "2024-06-05", "stochastic")
-    assert len(outlook.probabilities) == count
-    assert outlook.series[LOAD].std(axis=0) == pytest.approx(7 * (count > 1), rel=0.05)
+    scenario_set = look(given_site(tmp_path, scenarios={"count": count}), "2024-06-05", "stochastic")
+    assert len(scenario_set.probabilities) == count
+    assert scenario_set.series[LOAD].std(axis=0) == pytest.approx(7 * (count > 1), rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -105,30 +105,32 @@ def test_settings_that_do_not_fit_are_refused(tmp_path, settings, cause):
 
 
 def test_three_levels_match_tables_1_and_2_of_mousavi_2024():
-    load = levels.normal_bands(70, 10, np.array([60.0, 80.0]))
-    wind = levels.weibull_bands(2.5034, 10.0434, np.array([12.0, 16.0]))
-    sun = levels.beta_bands(6.38, 3.43, np.array([0.5, 0.7]))
+    load = discretisation.normal_bands(70, 10, np.array([60.0, 80.0]))
+    wind = discretisation.weibull_bands(2.5034, 10.0434, np.array([12.0, 16.0]))
+    sun = discretisation.beta_bands(6.38, 3.43, np.array([0.5, 0.7]))
     assert np.ravel(load) == pytest.approx([0.1587, 0.6827, 0.1587, 54.7486, 70, 85.2514], abs=1e-4)
     assert np.ravel(wind) == pytest.approx([0.7902, 0.1694, 0.0404, 7.4518, 13.6153, 17.7289], abs=2e-4)
     assert np.ravel(sun) == pytest.approx([0.1605, 0.4412, 0.3983, 0.4160627, 0.6091166, 0.7904621], abs=1e-4)
     outer = [0.0201, 0.0043, 0.0010, 0.0553, 0.0119, 0.0028, 0.0499, 0.0107, 0.0026]
     middle = [0.0866, 0.0186, 0.0044, 0.2380, 0.0510, 0.0122, 0.2149, 0.0461, 0.0110]
-    assert levels.combinations(load[0], sun[0], wind[0])[1] == pytest.approx(outer + middle + outer, abs=1e-4)
+    assert discretisation.combinations(load[0], sun[0], wind[0])[1] == pytest.approx(
+        outer + middle + outer, abs=1e-4
+    )
 
 
 def test_levels_are_band_means_of_the_distribution_with_those_moments():
     for made, truth in [
-        (lambda mean, sd: levels.beta_levels(mean, sd, np.ones(1)), stats.beta(6.38, 3.43)),
-        (levels.weibull_levels, stats.weibull_min(2.5, scale=10)),
+        (lambda mean, sd: discretisation.beta_levels(mean, sd, np.ones(1)), stats.beta(6.38, 3.43)),
+        (discretisation.weibull_levels, stats.weibull_min(2.5, scale=10)),
     ]:
-        cuts = truth.ppf([0, *levels.CUT_QUANTILES, 1])
+        cuts = truth.ppf([0, *discretisation.CUT_QUANTILES, 1])
         means = [truth.expect(lb=cuts[band], ub=cuts[band + 1], conditional=True) for band in range(3)]
         assert made(np.array([truth.mean()]), np.array([truth.std()]))[:, 0] == pytest.approx(means, rel=0.01)
 
 
 @pytest.mark.parametrize(("factors", "runs"), [(1, 2), (3, 4), (4, 8), (7, 8), (11, 16)])
 def test_orthogonal_arrays_are_balanced(factors, runs):
-    array = levels.orthogonal_array(factors)
+    array = discretisation.orthogonal_array(factors)
     assert not array.sum(axis=0).any()
     assert np.array_equal(array.T @ array, runs * np.eye(factors))
 

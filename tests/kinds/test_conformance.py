@@ -20,9 +20,9 @@ from pytest import approx
 from controller.network.registry import asset_types, kinds, module_of
 from controller.network.topology import POWER, Network
 from controller.planning.check import find_faults
-from controller.planning.once import problem_of
 from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import problem_of
 from controller.runtime.accounts import AssetAccount, asset_accounts
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop
@@ -162,7 +162,7 @@ def test_the_schema_and_the_loader_agree_on_its_settings(type_name):
 def test_its_settings_state_and_plan_cross_to_the_planner_process_and_back(type_name):
     loop = loop_of(site := site_of(type_name), "rules")
     tick(loop)
-    state = loop.pilot.controller.state()
+    state = loop.mpc.controller.state()
     assert pickle.loads(pickle.dumps((site, state))) == (site, state)
     problem, plan = pickle.loads(pickle.dumps(planned(type_name)))
     assert find_faults(problem, plan) == []
@@ -206,13 +206,13 @@ def test_its_flow_counts_against_the_limit_of_its_circuit(type_name):
 @pytest.mark.parametrize("strategy", ["deterministic", "rules"])
 def test_in_closed_loop_it_works_within_its_rating_and_asking_for_offers_changes_nothing(type_name, strategy):
     loop = loop_of(site := site_of(type_name), strategy)
-    control, changes = loop.pilot.controller.assets[SUBJECT], []
+    control, changes = loop.mpc.controller.assets[SUBJECT], []
     offers = control.offers
 
     def ask_twice(image):
-        before = contents((control, image.ledger, image.decision))
+        before = contents((control, image.persistent, image.decision))
         first, second = offers(image), offers(image)
-        after = contents((control, image.ledger, image.decision))
+        after = contents((control, image.persistent, image.decision))
         changes.append(after != before or contents(first) != contents(second))
         return second
 
@@ -244,7 +244,7 @@ def test_it_survives_silent_faulty_and_impossible_readings_with_an_alarm(type_na
         plant.offline = set(devices if trouble == "silent" else ())
         for fault in faults:
             plant.set_fault(fault)
-        loop.pilot.ask("re-optimisation")
+        loop.mpc.ask("re-optimisation")
         tick(loop)
         assert alarms(), trouble
         plant.offline = set()
@@ -258,10 +258,10 @@ def test_paused_it_gets_its_safe_values_which_the_site_file_can_replace(type_nam
     replaced = dict.fromkeys(site_of(type_name).assets[SUBJECT].writes[:1], 1.0)
     loop = loop_of(site := site_from_data(with_subject(type_name, safe=replaced)), "rules")
     tick(loop)
-    loop.pilot.ledger.paused_until_s = math.inf
+    loop.mpc.persistent.paused_until_s = math.inf
     tick(loop)
     assert loop.decision.mode == "safe"
-    wanted = {**loop.pilot.controller.assets[SUBJECT].safe_values(), **replaced}
+    wanted = {**loop.mpc.controller.assets[SUBJECT].safe_values(), **replaced}
     for device in devices_of(site):
         sent = loop.decision.setpoints.get(device, {})
         assert wanted.items() <= {point: setpoint.value for point, setpoint in sent.items()}.items()

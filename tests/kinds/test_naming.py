@@ -14,7 +14,7 @@ ORDINARY = {"grid", "load", "store", "dump"}
 ALLOWED = {
     ("controller/network/topology.py", '"grid"'): "the root circuit",
     ("controller/runtime/store.py", '"store"'): "the name of the database's thread",
-    ("controller/links/mqtt/home_assistant.py", '"battery"'): "a device class of Home Assistant",
+    ("controller/integrations/mqtt/home_assistant.py", '"battery"'): "a device class of Home Assistant",
     ("drivers/", '"battery"'): "a kind of device profile",
     ("controller/forecast/", '"load"'): "a prior",
     ("controller/forecast/", '"wind"'): "a prior",
@@ -26,7 +26,7 @@ ALLOWED = {
     ("controller/simulation/plant/", "converter"): "a stage of balancing",
     ("controller/simulation/plant/", "generator"): "a stage of balancing",
     ("controller/simulation/study/runners.py", "generator"): "Python's",
-    ("controller/links/openadr/wire.py", "generator"): "pydantic's",
+    ("controller/integrations/openadr/wire.py", "generator"): "pydantic's",
     ("controller/site/schema.py", "generator"): "pydantic's",
 }
 JS_TOKEN = re.compile(

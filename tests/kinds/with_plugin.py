@@ -52,5 +52,5 @@ def test_the_plan_of_a_water_pump_starts_from_the_measured_level(tmp_path):
     real = load_site(write_site(tmp_path, pump={"initial_m3": 100}))
     loop = ClosedLoop(site, SeriesSource(site), Plant(real, SeriesSource(real), START_S), "deterministic")
     loop.tick()
-    first = {column: values[0] for column, values in loop.pilot.plan.expected["well"].items()}
+    first = {column: values[0] for column, values in loop.mpc.plan.expected["well"].items()}
     assert first["soc"] * 400 == approx(100 - first["power_kw"] / 0.5 - 10)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.market.neighbourhood import clear
-from controller.planning.once import problem_of
+from controller.planning.single_plan import problem_of
 from controller.site.loading import SiteFile, site_from_data
 from controller.site.market import Neighbourhood
 from tests.support import ROOT

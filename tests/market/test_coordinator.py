@@ -10,7 +10,7 @@ import pytest
 from controller.market.bidder import Bidder
 from controller.market.coordinator import Market
 from controller.market.messages import Answer, Question
-from controller.planning.once import problem_of
+from controller.planning.single_plan import problem_of
 from controller.site.errors import InputError
 from controller.site.loading import site_from_data
 from controller.site.market import Coordinator

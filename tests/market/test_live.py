@@ -15,7 +15,7 @@ from paho.mqtt import publish
 
 from controller.market.coordinator import Market
 from controller.market.files import read_neighbourhood
-from controller.market.settlement import Books
+from controller.market.settlement import SettlementStore
 from controller.site.loading import SiteFile
 from tests.field.rig import Broker
 from tests.market.homes import grid
@@ -98,7 +98,7 @@ def street(tmp_path_factory):
     try:
         for name in (*METERS_KW, "street"):
             street.start(name)
-        (street.record,) = wait_for(lambda: Books(street.folder / "street").since(0), PATIENCE_S)
+        (street.record,) = wait_for(lambda: SettlementStore(street.folder / "street").since(0), PATIENCE_S)
         for name in METERS_KW:
             wait_for(lambda name=name: street.planned_trade_kw(name), PATIENCE_S)
         street.processes["street"].terminate()

@@ -5,10 +5,10 @@ import pytest
 
 from controller.market.bidder import Bidder
 from controller.market.bids import Award
-from controller.market.member import Promise, deliveries_of
+from controller.market.member import AcceptedAward, deliveries_of
 from controller.market.messages import Contract, Session
 from controller.market.settlement import Account, Record
-from controller.planning.once import problem_of
+from controller.planning.single_plan import problem_of
 from controller.site.loading import site_from_data
 from tests.market.homes import grid, site
 
@@ -25,9 +25,9 @@ def test_a_site_consents_to_what_it_ordered_at_up_to_what_its_retailer_asks():
 
 def test_a_contract_may_cost_no_more_than_was_promised():
     owed = 2 * 0.2 - 1 * 0.1 + 0.04 + 0.05
-    assert Promise(session=SESSION, kw=[4, 0, -2], most_payment=owed).covers(CONTRACT)
-    assert not Promise(session=SESSION, kw=[4, 0, -2], most_payment=owed - 0.01).covers(CONTRACT)
-    assert not Promise(session=SESSION, kw=[3, 0, -2], most_payment=9).covers(CONTRACT)
+    assert AcceptedAward(session=SESSION, kw=[4, 0, -2], most_payment=owed).covers(CONTRACT)
+    assert not AcceptedAward(session=SESSION, kw=[4, 0, -2], most_payment=owed - 0.01).covers(CONTRACT)
+    assert not AcceptedAward(session=SESSION, kw=[3, 0, -2], most_payment=9).covers(CONTRACT)
 
 
 def test_only_purchases_enter_the_plan_with_the_fee():

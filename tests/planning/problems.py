@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from controller.forecast.forecaster import Forecaster
-from controller.planning.once import problem_of
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import problem_of
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
@@ -86,7 +86,9 @@ def problem(hours, assets, edges_h=None, state=None, options=None, **sections):
     made = problem_of(site)
     if edges_h:
         steps = TimeGrid(at(np.array(edges_h, dtype=float)), site.timezone)
-        made = replace(made, outlook=Forecaster(site, SeriesSource(site)).outlook(steps, at(0), "stochastic"))
+        made = replace(
+            made, scenario_set=Forecaster(site, SeriesSource(site)).scenario_set(steps, at(0), "stochastic")
+        )
     return replace(made, state=replace(made.state, **state or {}), **options or {})
 
 

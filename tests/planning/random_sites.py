@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.assets.converter.settings import Unit
 from controller.assets.storage.settings import Store
-from controller.forecast.outlook import ExpectedCars
-from controller.planning.state import GridLimit, Pin, StoreState, UnitState
+from controller.forecast.scenario_set import ExpectedCars
+from controller.planning.state import FixedOutput, GridLimit, StoreState, UnitState
 from controller.tariff.standing import Peak, Standing
 from tests.planning.problems import at, by_scenario, car_park, problem
 
@@ -209,13 +209,13 @@ class Dice(random.Random):
         return {"power": kw, "heat": abs(kw)}
 
     def state(self, made):
-        site, steps = made.site, len(made.outlook.grid)
+        site, steps = made.site, len(made.scenario_set.grid)
         pinnable = [name for name, asset in site.assets.items() if asset.type != "grid"]
         pinnable += [car.id for cars in made.state.cars.values() for car in cars]
 
         def pin(name):
             flows = self.pinned_flows(site.assets.get(name))
-            return Pin(at(self.number(0, 2 * self.hours)), flows)
+            return FixedOutput(at(self.number(0, 2 * self.hours)), flows)
 
         unit = UnitState(
             self.random() < 0.5, self.number(0, 3), self.choice([None, 0, 12, 80]), self.randint(0, 3)
@@ -265,7 +265,7 @@ def random_problem(seed, gap=None, dice=Dice):
     lumps = {name: [ExpectedCars(at(0.5), at(dice.number(1, 14)), 25, 1.6)] for name in made.state.cars}
     return replace(
         made,
-        outlook=replace(made.outlook, **dice.some(0.5, expected_cars=lumps)),
+        scenario_set=replace(made.scenario_set, **dice.some(0.5, expected_cars=lumps)),
         state=replace(made.state, **dice.state(made)),
         rolling=True,
         shared_until_s=at(1),

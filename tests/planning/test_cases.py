@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from controller.planning.once import plan_site, problem_of
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import plan_site, problem_of
 from controller.site.loading import load_site
 from tests.planning.problems import shortfalls
 

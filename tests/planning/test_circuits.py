@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.forecast.outlook import ExpectedCars
+from controller.forecast.scenario_set import ExpectedCars
 from controller.planning.check import find_faults
 from controller.planning.planner import make_plan
-from controller.planning.state import Car, GridLimit, Pin
+from controller.planning.state import Car, FixedOutput, GridLimit
 from tests.planning.problems import (
     at,
     battery,
@@ -115,13 +115,15 @@ def test_a_plugged_car_on_one_phase_counts_on_its_own_charger():
 def test_expected_cars_spread_over_the_chargers():
     park = single_phase_park(on_phases=["l1", "l1", "l2"])
     asked = problem(1, {"grid": grid(0.1), "cars": park}, circuits=FUSE, options={"rolling": True})
-    outlook = replace(asked.outlook, expected_cars={"cars": [ExpectedCars(at(0), at(1), 11, 3)]})
-    assert expected_kw(make_plan(replace(asked, outlook=outlook)), "cars") == approx([-1.5 * PHASE_KW])
+    scenario_set = replace(asked.scenario_set, expected_cars={"cars": [ExpectedCars(at(0), at(1), 11, 3)]})
+    assert expected_kw(make_plan(replace(asked, scenario_set=scenario_set)), "cars") == approx(
+        [-1.5 * PHASE_KW]
+    )
 
 
 def test_a_pinned_car_park_counts_against_its_fuse():
     assets = {"grid": grid(0.1), "cars": single_phase_park()}
-    made = plan(1, assets, circuits=FUSE, state={"pins": {"cars": Pin(at(1), {"power": -5})}})
+    made = plan(1, assets, circuits=FUSE, state={"pins": {"cars": FixedOutput(at(1), {"power": -5})}})
     assert shortfalls(made) == {"hall": approx(3 * (5 - PHASE_KW))}
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 from rich.console import Console
 
-from controller.planning.once import plan_site
 from controller.planning.report import print_plan
+from controller.planning.single_plan import plan_site
 from controller.site.loading import site_from_data
 from tests.planning.problems import at, battery, generator, grid, load, plan, site_data
 from tests.support import emsd

@@ -11,11 +11,11 @@ from rich.console import Console
 
 from controller.network.priority import Priority
 from controller.planning.check import find_faults
-from controller.planning.once import plan_site
 from controller.planning.penalties import WEIGHTS
 from controller.planning.planner import make_plan
 from controller.planning.report import print_plan
-from controller.planning.state import Pin, StoreState, UnitState
+from controller.planning.single_plan import plan_site
+from controller.planning.state import FixedOutput, StoreState, UnitState
 from controller.site.loading import load_site, site_from_data
 from tests.planning.problems import (
     at,
@@ -109,7 +109,9 @@ def test_no_energy_is_made_from_a_deficit(cop):
         "cooling": load(10, bus="cold"),
         "vent": {"type": "dump", "bus": "cold", "max_kw": 5},
     }
-    made = plan(1, assets, buses=BUSES, state={"islanded": True, "pins": {"vent": Pin(at(1), {"cold": -5})}})
+    made = plan(
+        1, assets, buses=BUSES, state={"islanded": True, "pins": {"vent": FixedOutput(at(1), {"cold": -5})}}
+    )
     assert shortfalls(made) == {"cooling": 10, "vent": 5}
 
 
@@ -132,7 +134,7 @@ def test_a_converter_is_off_where_its_rating_is_below_its_minimum():
 
 def test_a_pinned_converter_takes_what_its_output_needs():
     assets = {"grid": grid(0.1), "battery": battery(0, bus="dc"), "inverter": INVERTER}
-    made = plan(2, assets, buses=BUSES, state={"pins": {"inverter": Pin(at(1), {"power": -5})}})
+    made = plan(2, assets, buses=BUSES, state={"pins": {"inverter": FixedOutput(at(1), {"power": -5})}})
     assert (expected_kw(made, "inverter", "dc")[0], expected_kw(made, "grid")[0]) == approx((4.5, 5))
 
 
@@ -201,7 +203,7 @@ def test_the_cheapest_unit_that_can_run_holds_an_island(gap):
     ("state", "running"),
     [
         ({}, [0, 0]),
-        ({"pins": {"battery": Pin(at(1))}}, [1, 0]),
+        ({"pins": {"battery": FixedOutput(at(1))}}, [1, 0]),
         ({"stores": {"battery": StoreState(0.5, 0, 0)}}, [1, 1]),
     ],
 )
@@ -211,7 +213,7 @@ def test_a_usable_store_holds_an_island_alone(state, running):
 
 
 def test_hours_in_which_no_unit_can_hold_an_island_are_reported():
-    state = {"units": {"cheap": UnitState(False, 0)}, "pins": {"dear": Pin(at(9))}}
+    state = {"units": {"cheap": UnitState(False, 0)}, "pins": {"dear": FixedOutput(at(9))}}
     asked = problem(3, island(), state=state)
     made = make_plan(asked)
     assert [(one.asset, one.amount, one.unit) for one in made.shortfalls] == [("grid_forming", 2, "h")]

@@ -78,7 +78,7 @@ def test_commitment_on_uneven_steps_matches_brute_force(seed):
     assets = {"grid": grid(prices, [price / 2 for price in prices]), **units}
     assets["load"] = load(by_scenario(demands_kw, demands_kw[::-1]))
     asked = problem(10, assets, edges_h=edges_h, probabilities=[0.7, 0.3])
-    series = asked.outlook.series
+    series = asked.scenario_set.series
 
     def step_cost(step, flags):
         running = list(itertools.compress(units.values(), flags))

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.forecast.outlook import ExpectedCars
+from controller.forecast.scenario_set import ExpectedCars
 from controller.planning.planner import make_plan
 from controller.planning.solving.highs import Highs
-from controller.planning.state import Car, GridLimit, Pin, StoreState, UnitState
+from controller.planning.state import Car, FixedOutput, GridLimit, StoreState, UnitState
 from controller.tariff.standing import Peak, Standing
 from tests.planning.problems import (
     at,
@@ -112,7 +112,10 @@ def test_outside_limits_and_islanding_hold():
 def test_pinned_assets_are_planned_around():
     assets = {"grid": grid(1), "load": load(30), "unit": generator(0.1, must_run=True), "battery": battery()}
     made = plan(
-        3, assets, state={"pins": {"unit": Pin(at(2)), "battery": Pin(at(3), {"power": 7})}}, options=ROLLING
+        3,
+        assets,
+        state={"pins": {"unit": FixedOutput(at(2)), "battery": FixedOutput(at(3), {"power": 7})}},
+        options=ROLLING,
     )
     assert expected(made, "unit") == approx([0, 0, 30])
     assert expected(made, "battery") == approx([7, 3, 0])
@@ -146,8 +149,8 @@ def test_a_cycle_that_has_begun_runs_out_and_is_not_repeated():
 
 def test_real_cars_come_before_expected_ones_whose_lack_is_no_shortfall():
     asked = problem(2, {"grid": grid(0.1, import_max_kw=10), "cars": car_park((0, 2, 15))}, options=ROLLING)
-    outlook = replace(asked.outlook, expected_cars={"cars": [ExpectedCars(at(1), at(2), 30, 3)]})
-    made = make_plan(replace(asked, outlook=outlook))
+    scenario_set = replace(asked.scenario_set, expected_cars={"cars": [ExpectedCars(at(1), at(2), 30, 3)]})
+    made = make_plan(replace(asked, scenario_set=scenario_set))
     assert expected(made, "cars", "expected_kw") == approx([0, 5])
     assert not made.shortfalls
 

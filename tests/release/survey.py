@@ -24,7 +24,7 @@ from controller.cli.main import app
 from controller.simulation.plant.faults import Fault
 from drivers.profile import Profile
 from tests.drivers.peers import Mosquitto
-from tests.links.rig import Rig, listening, on
+from tests.integrations.rig import Rig, listening, on
 from tests.release.offers import REQUIRED, Offer, spelled
 from tests.release.sites import EVERY_TYPE, FEW, GRID, site, wired
 from tests.support import free_port, wait_for

@@ -8,7 +8,7 @@ import pytest
 from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.planner_process import PlanningError
 from controller.site.loading import site_from_data
-from drivers.fleet import Reading
+from drivers.manager import Reading
 from tests.control.rig import BATTERY, GRID, START_S
 
 
@@ -65,7 +65,7 @@ class Bench:
 def running(tmp_path, monkeypatch):
     """Runs a story with a started daemon."""
     bench = Bench()
-    monkeypatch.setattr("controller.runtime.daemon.Fleet", lambda *_, **__: bench)
+    monkeypatch.setattr("controller.runtime.daemon.DeviceManager", lambda *_, **__: bench)
     clock = Clock(lambda: bench.seconds, lambda: START_S + bench.seconds)
 
     async def run(story):
@@ -89,7 +89,7 @@ def running(tmp_path, monkeypatch):
 def test_a_step_that_raises_brings_safe_values_and_control_resumes(running, caplog):
     async def story(daemon, bench):
         assert bench.sent["battery"]["setpoint_kw"] > 0
-        battery = daemon.pilot.controller.assets["battery"]
+        battery = daemon.mpc.controller.assets["battery"]
         battery.offers = fail
         await bench.tick(daemon, 5)
         assert (daemon.snapshot.state, bench.sent["battery"]) == ("safe", {"setpoint_kw": 0})
@@ -103,7 +103,7 @@ def test_a_step_that_raises_brings_safe_values_and_control_resumes(running, capl
     assert caplog.text.count("Traceback") == 1
 
 
-@pytest.mark.parametrize("part", ["recorder.record", "pilot.next_request", "fleet.problems"])
+@pytest.mark.parametrize("part", ["recorder.record", "mpc.next_request", "manager.problems"])
 def test_an_error_beside_the_step_leaves_control_alone(running, part):
     async def story(daemon, bench):
         owner, method = part.split(".")

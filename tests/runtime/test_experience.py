@@ -1,10 +1,10 @@
-from controller.runtime.experience import KEPT_S, QUARTER_S, Experience
+from controller.runtime.observations import KEPT_S, QUARTER_S, ForecastHistory
 
 KEPT = KEPT_S // QUARTER_S
 
 
 def test_twelve_weeks_are_kept_and_a_clock_set_back_drops_the_future():
-    experience = Experience()
+    experience = ForecastHistory()
     for quarter in [*range(KEPT + 10), KEPT]:
         experience.note_quarter(quarter * QUARTER_S, {"hall": {"natural_kw": quarter}})
     times_s, powers_kw = experience.observations({}).past_kw["hall"]

@@ -10,7 +10,7 @@ from pytest import approx
 
 from controller.runtime.planner_process import PlannerProcess, PlanningError
 from controller.runtime.request import rolling_grid
-from controller.runtime.timetable import PolledTimetable
+from controller.runtime.schedule import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop
 from controller.simulation.plant.faults import Fault

@@ -9,8 +9,8 @@ import pytest
 from controller.runtime import database
 from controller.runtime.database import Archive, Entry
 from controller.runtime.export import export_history, export_journal
-from controller.runtime.recorder import recall
-from controller.runtime.store import Store
+from controller.runtime.recorder import load_state
+from controller.runtime.store import StateWriter
 from controller.site.errors import InputError
 from drivers.times import DAY_S
 from tests.support import emsd
@@ -20,7 +20,7 @@ FORMAT_1 = Path(__file__).with_name("state-format-1.sql")
 
 
 def written(folder, fill, **options):
-    store = Store(folder, **options)
+    store = StateWriter(folder, **options)
     fill(store)
     store.start()
     store.close()
@@ -34,22 +34,26 @@ def from_dump(folder):
 
 def test_format_1_opens_whole(tmp_path):
     from_dump(tmp_path)
-    store = Store(tmp_path)
-    memory = recall(store, NOW_S)
+    store = StateWriter(tmp_path)
+    memory = load_state(store, NOW_S)
     store.close()
-    ledger = memory.ledger
+    persistent = memory.persistent
     assert store.damaged is None
-    assert (ledger.units["chp"].for_s, ledger.peaks_kw, ledger.shift_owed_kwh) == (
+    assert (persistent.units["chp"].for_s, persistent.peaks_kw, persistent.shift_owed_kwh) == (
         1800,
         {"2024-01": 61.5},
         {"hall": 2.5},
     )
-    assert (ledger.stays["park.1"].owed_kwh, ledger.overrides[0].value, ledger.events[0].import_max_kw) == (
+    assert (
+        persistent.stays["park.1"].owed_kwh,
+        persistent.overrides[0].value,
+        persistent.events[0].import_max_kw,
+    ) == (
         8,
         -20,
         40,
     )
-    assert ledger.deliveries[0].kw == 3
+    assert persistent.deliveries[0].kw == 3
     assert memory.schedule.power_kw == [12, -3]
     seen = memory.experience.observations({})
     assert seen.past_kw["hall"][1].tolist() == [31.5]
@@ -63,14 +67,14 @@ def test_a_migration_keeps_the_rows_and_a_newer_format_is_refused(tmp_path, monk
         written(tmp_path, lambda _: None)
         assert len(list(Archive(tmp_path).history(900))) == 1
     with pytest.raises(InputError, match="format 2"):
-        Store(tmp_path)
+        StateWriter(tmp_path)
     assert [path.name for path in tmp_path.glob("*damaged*")] == []
 
 
 def test_an_unreadable_ledger_is_kept_aside(tmp_path):
     written(tmp_path, lambda store: store.remember("ledger", '{"units": 7}'))
-    store = Store(tmp_path)
-    assert recall(store, NOW_S).ledger.units == {}
+    store = StateWriter(tmp_path)
+    assert load_state(store, NOW_S).persistent.units == {}
     store.close()
     with closing(sqlite3.connect(store.damaged)) as kept:
         assert kept.execute("SELECT json FROM memo").fetchall() == [('{"units": 7}',)]

@@ -5,13 +5,13 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from controller.series.files import Files
-from controller.series.track import Track
+from controller.series.interval_series import IntervalSeries
 from controller.site.series import Table
 
 
 @dataclass
 class Read:
-    track: Track
+    track: IntervalSeries
     warnings: str
 
     @property

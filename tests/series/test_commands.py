@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from controller.series.inspection import Inspection, inspected_site
+from controller.series.validation import Inspection, inspected_site
 from controller.site.errors import InputError
 from controller.site.loading import SiteFile
 from tests.support import emsd

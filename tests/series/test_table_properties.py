@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.series.track import Track
+from controller.series.interval_series import IntervalSeries
 from controller.site.errors import InputError
 
 CLOCK_CHANGES = {
@@ -84,7 +84,7 @@ def test_means_keep_the_energy(rows, cuts):
     lengths_s, values = np.array(rows).T
     ends_s = np.cumsum(lengths_s)
     edges_s = np.unique(np.round(np.array([0, *cuts, 1]) * ends_s[-1], 3))
-    means = Track.of(ends_s - lengths_s, ends_s, values).means(edges_s)
+    means = IntervalSeries.of(ends_s - lengths_s, ends_s, values).means(edges_s)
     assert means @ np.diff(edges_s) == pytest.approx(values @ lengths_s, abs=1e-6)
 
 

@@ -197,5 +197,5 @@ def test_a_battery_that_runs_into_its_band_learns_no_floor_and_no_taper():
     loop = ClosedLoop(site, source, Plant(site, source, span.start_s), "deterministic")
     for _ in range(9 * 30):
         loop.tick(120)
-        now = loop.pilot.controller.state().stores["battery"]
+        now = loop.mpc.controller.state().stores["battery"]
         assert (now.floor_soc, now.taper_soc, now.charge_max_kw, now.discharge_max_kw) == (0, 1, 33, 33)

@@ -6,8 +6,8 @@ import json
 import pytest
 from pytest import approx
 
-from controller.series.inspection import site_for_planning
 from controller.series.timegrid import TimeGrid
+from controller.series.validation import site_for_planning
 from controller.simulation.backtest import run_backtest
 from tests.simulation.sites import GRID, START_S, car, load, park, store
 

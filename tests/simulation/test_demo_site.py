@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from controller.planning.once import plan_site
+from controller.planning.single_plan import plan_site
 from controller.series.timegrid import TimeGrid
 from controller.simulation.demo.campus import CLIMATE, write_demo_site
 from controller.site.loading import load_site

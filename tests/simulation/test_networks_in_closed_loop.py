@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planning.once import plan_site
+from controller.planning.single_plan import plan_site
 from controller.simulation.backtest import run_backtest, span_of
 from controller.site.loading import site_from_data
 from tests.contracts.loop import Loop, daily, pv

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.control.ledger import Override
+from controller.control.persistent_state import Override
 from controller.control.tick import Points
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop, full_wiring
@@ -52,8 +52,8 @@ def test_a_curtailed_source_that_cannot_say_what_it_has_takes_over_from_a_unit(t
     wind = {"type": "wind", "rated_kw": 300, "available_kw": 250}
     assets = {"grid": GRID, "hall": load(60), "wind": wind, "diesel": DIESEL | {"must_run": True}}
     run = Run(assets, "deterministic", lacking=["available_kw"]).go(10, tick_s)
-    run.loop.pilot.ledger.overrides.append(Override("wind", "limit_kw", 5, run.plant.time_s + 20 * tick_s))
-    run.loop.make_plan = lambda _, plan=run.loop.pilot.plan: plan
+    run.loop.mpc.persistent.overrides.append(Override("wind", "limit_kw", 5, run.plant.time_s + 20 * tick_s))
+    run.loop.make_plan = lambda _, plan=run.loop.mpc.plan: plan
     assert run.go(18, tick_s)["diesel.power_kw"][-1] == approx(55, abs=1)
     run.go(120, tick_s)
     assert (run["wind.power_kw"][-1], run["diesel.power_kw"][-1]) == approx((40, 20), abs=1)
@@ -159,7 +159,7 @@ def test_the_peak_is_booked_on_the_hours_of_the_local_clock():
     hall = load({"daily": {"00:00": 10, "07:00": 90, "08:00": 10}})
     grid = GRID | {"peak_price_per_kw": 10}
     run = Run({"grid": grid, "hall": hall}, timezone="Asia/Kolkata", planning={"step_min": 60}).go(240)
-    assert run.loop.pilot.ledger.peaks_kw == {"2025-02": approx(90)}
+    assert run.loop.mpc.persistent.peaks_kw == {"2025-02": approx(90)}
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ def test_the_peak_is_booked_on_the_hours_of_the_local_clock():
 def test_an_override_reaches_a_device_that_cannot_be_steered(asset, point, lacking):
     run = Run({"grid": GRID | {"export_max_kw": 50}, "it": asset})
     run.plant.set_fault(Fault("wrong_reading", "it", point=lacking, value=1e6))
-    run.loop.pilot.ledger.overrides.append(Override("it", point, 0, run.plant.time_s + 3600))
+    run.loop.mpc.persistent.overrides.append(Override("it", point, 0, run.plant.time_s + 3600))
     assert run.go(3).loop.decision.setpoints["it"][point] == (0, "override")
 
 
@@ -184,7 +184,7 @@ def test_a_battery_that_falls_short_gives_what_it_can_until_a_starting_unit_deli
     assets = {"grid": GRID, "hall": load(160), "battery": BATTERY, "diesel": DIESEL}
     run = Run(assets, "deterministic", lacking=["charge_max_kw", "discharge_max_kw"])
     run.plant.set_fault(Fault("derated", "battery", kw=20))
-    run.loop.pilot.ledger.overrides.append(Override("diesel", "run", 0, run.plant.time_s + 25))
+    run.loop.mpc.persistent.overrides.append(Override("diesel", "run", 0, run.plant.time_s + 25))
     run.go(20, 1).go(70, 1)
     assert (run["diesel.power_kw"][0], run["diesel.power_kw"][-1] > 60) == (0, True)
     assert run["grid.power_kw"].max() < 100.1

@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 
-from controller.series.inspection import Inspection
+from controller.series.validation import Inspection
 from controller.site.errors import InputError
 from controller.site.loading import SiteFile
 

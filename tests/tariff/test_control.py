@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from controller.control.cycle import Controller
-from controller.control.ledger import PersistentState
-from controller.control.tick import Points, Tick
+from controller.control.persistent_state import PersistentState
+from controller.control.tick import CycleInput, Points
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
 from controller.tariff.tariff import Tariff
@@ -22,22 +22,24 @@ WIRING = {"grid": Points(frozenset({"power_kw", "import_kwh"}))}
 class Meter:
     """A site with nothing but its grid meter."""
 
-    def __init__(self, ledger=None, **keys):
-        self.ledger, self.site = ledger or PersistentState(), site_with(step_min=15, **keys)
+    def __init__(self, persistent=None, **keys):
+        self.persistent, self.site = persistent or PersistentState(), site_with(step_min=15, **keys)
         self.restart()
 
     def restart(self):
-        self.controller = Controller(self.site, WIRING, self.ledger)
+        self.controller = Controller(self.site, WIRING, self.persistent)
 
     def read(self, from_s, to_s, power_kw, counter_kwh=None, series=None):
         for second in range(from_s, to_s + 1, 2):
             values = {} if power_kw is None else {"power_kw": power_kw}
             if counter_kwh is not None:
                 values["import_kwh"] = counter_kwh + power_kw * (second - from_s) / 3600
-            self.controller.observe(Tick(START_S + second, second, {"grid": values}, series=series or {}))
+            self.controller.observe(
+                CycleInput(START_S + second, second, {"grid": values}, series=series or {})
+            )
 
     def peaks_kw(self, period=MONTH):
-        standing = self.ledger.standing
+        standing = self.persistent.standing
         return [[peak.kw for peak in each.peaks(standing, period)] for each in Tariff(self.site).demands]
 
 
@@ -128,8 +130,8 @@ def test_a_long_outage_adds_its_energy_and_earns_no_allowance():
     meter.read(0, 0, 60, 1000)
     meter.restart()
     meter.read(7620, 7620, 60, 1127)
-    assert meter.ledger.standing.total(MONTH, "import_kwh") == approx(127)
-    assert (meter.peaks_kw(), meter.ledger.standing.windows["peak"].seen_s) == ([[100]], 0)
+    assert meter.persistent.standing.total(MONTH, "import_kwh") == approx(127)
+    assert (meter.peaks_kw(), meter.persistent.standing.windows["peak"].seen_s) == ([[100]], 0)
 
 
 def test_peaks_follow_their_charges_through_a_reload():
@@ -137,7 +139,9 @@ def test_peaks_follow_their_charges_through_a_reload():
     evening = hourly | {"during": {"daily": {"00:00": 0, "17:00": 1}}, "initial_kw": 7}
     meter = Meter(demand_charges=[hourly, evening])
     meter.read(0, 60, 30, series={("grid", "demand_charges.1.during"): 0})
-    reloaded = Meter(meter.ledger, demand_charges=[evening | {"initial_kw": 0}, hourly | {"price_per_kw": 9}])
+    reloaded = Meter(
+        meter.persistent, demand_charges=[evening | {"initial_kw": 0}, hourly | {"price_per_kw": 9}]
+    )
     reloaded.read(62, 62, 30)
     assert reloaded.peaks_kw() == [[7], [approx(30)]]
 

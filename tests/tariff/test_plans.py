@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planning.once import plan_site
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import plan_site
 from controller.site.loading import load_site
 from controller.tariff.standing import Peak, Standing, Window
 from controller.tariff.tariff import Tariff, Usage, parts_of
@@ -94,7 +94,7 @@ def test_a_rolling_plan_pays_the_tier_that_the_month_will_reach():
     }
     known = Standing(months={MONTH: {"seen_hours": 14 * 24, "import_kwh": 14 * 240}})
     task = problem(2, assets, state={"standing": known})
-    ahead = Tariff(task.site).anticipated(known, task.outlook.grid, 0.1)
+    ahead = Tariff(task.site).anticipated(known, task.scenario_set.grid, 0.1)
     assert expected_kw(make_plan(task), "gen") == approx([0, 0])
     assert expected_kw(make_plan(replace(task, state=replace(task.state, standing=ahead))), "gen") == approx(
         [10, 10]

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from controller.web import rationing
+from controller.web import throttling
 from tests.support import program
 from tests.web.station import Station
 
@@ -11,7 +11,7 @@ PATIENCE_MS = 90_000
 @pytest.fixture
 def station(tmp_path, monkeypatch):
     # Tests ask faster than any person.
-    monkeypatch.setattr(rationing, "CPU_SHARE", 1.0)
+    monkeypatch.setattr(throttling, "CPU_SHARE", 1.0)
     with Station(tmp_path) as station:
         yield station.ready()
 

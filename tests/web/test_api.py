@@ -63,7 +63,7 @@ def test_health_and_metrics_follow_the_loop(tmp_path):
 
 
 def test_the_plan_is_the_one_in_force(station):
-    assert station.get("/api/plan").json() == json.loads(json.dumps(station.daemon.pilot.plan.document()))
+    assert station.get("/api/plan").json() == json.loads(json.dumps(station.daemon.mpc.plan.document()))
     assert station.post("replan").status_code == 200
     station.tick(2, seconds=1800)
     assert station.status()["plan"]["reason"] != "the start"

@@ -2,7 +2,7 @@
 
 from pytest import approx
 
-from controller.web import rationing
+from controller.web import throttling
 from tests.web.station import Station
 
 CHARGES = [{"name": "capacity", "price_per_kw": 2, "window_min": 5, "period": "year"}]
@@ -11,7 +11,7 @@ STILL = {"battery": {"charge_max_kw": 0, "discharge_max_kw": 0}, "park": {"sessi
 
 
 def test_the_bill_is_itemised_corrected_and_kept_through_a_restart(tmp_path, monkeypatch):
-    monkeypatch.setattr(rationing, "CPU_SHARE", 1.0)
+    monkeypatch.setattr(throttling, "CPU_SHARE", 1.0)
     with Station(tmp_path, changes={"grid": GRID} | STILL) as station:
         bill = station.ready().tick(13, 60).get("/api/bill").json()
         (month,), (yearly,) = bill["months"], bill["yearly"]

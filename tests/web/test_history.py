@@ -7,8 +7,8 @@ from math import isnan
 
 import pytest
 
-from controller.planning.once import plan_site
-from controller.runtime.store import Store
+from controller.planning.single_plan import plan_site
+from controller.runtime.store import StateWriter
 from controller.site.loading import site_from_data
 from controller.tariff.standing import Peak, Standing
 from controller.web.history import read_history
@@ -47,7 +47,7 @@ def read(tmp_path):
     def read(hours, days=40, now_s=NOON_S + 86400, first_s=NOON_S, standing=None, **sections):
         """`hours` has a row for each hour, or None."""
         site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": ASSETS} | sections)
-        store = Store(tmp_path)
+        store = StateWriter(tmp_path)
         store.start()
         for hour, each in enumerate(hours):
             for step_s in (60, 900, 3600) if each else ():

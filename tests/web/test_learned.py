@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from controller.cli.main import app
 from controller.runtime.learned import keep_learned
-from controller.runtime.store import Store
+from controller.runtime.store import StateWriter
 from tests.web.station import OVERRIDE, START_S, Station
 
 
@@ -26,7 +26,7 @@ def test_what_the_daemon_learns_outlasts_a_restart(tmp_path):
 
 def test_the_figures_of_a_nudge_are_shown_in_words(tmp_path, page, monkeypatch):
     monkeypatch.setattr("controller.cli.main.set_up_logs", lambda: None)
-    with closing(Store(tmp_path)) as store:
+    with closing(StateWriter(tmp_path)) as store:
         figures = {"dead_time_s": 2.1, "lag_s": 0, "settle_s": 4, "gain": 0.9}
         keep_learned(store, {"battery": figures, "grid": {"delay_s": 1.5}}, START_S)
     with Station(tmp_path) as station:

@@ -11,11 +11,11 @@ from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.cli.status import _print
-from controller.links.mqtt.home_assistant import Discovery
+from controller.integrations.mqtt.home_assistant import Discovery
 from controller.runtime.alarms import Alarm
 from controller.site.loading import site_from_data
 from controller.web.reports import plan_html
-from drivers.fleet import Reading
+from drivers.manager import Reading
 
 GARAGE = "<b>garage</b>"
 METER = {"modbus": {"host": "127.0.0.1"}, "profile": "eastron-sdm630"}

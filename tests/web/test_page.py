@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from controller.control.ledger import Event
-from controller.planning.once import plan_site
+from controller.control.persistent_state import Event
+from controller.planning.single_plan import plan_site
 from controller.series.timegrid import TimeGrid
 from controller.simulation.backtest import run_backtest
 from controller.web.reports import backtest_html, front_html, plan_html

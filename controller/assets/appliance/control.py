@@ -9,7 +9,7 @@ from controller.control.image import ProcessImage
 from controller.control.offers import Award, Flow, Offer, Response, ResponseClass, Segment
 from controller.control.plausibility import any_demand
 from controller.network.priority import Priority
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 
 
 class ApplianceControl(AssetControl[Appliance]):
@@ -66,7 +66,7 @@ class ApplianceControl(AssetControl[Appliance]):
         started_s = self._monitor.counted_start_s(image)
         return State() if started_s is None else State(cycle_started_s={self.name: started_s})
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         monitor = self._monitor
         if self.unavailable_reason:
             return self.fixed_at_present(image, self.asset.cycle_s)

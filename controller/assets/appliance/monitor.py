@@ -4,8 +4,8 @@ from math import inf
 
 from controller.assets.appliance.settings import Appliance
 from controller.control.image import ProcessImage
-from controller.control.ledger import CycleBook
 from controller.control.offers import clamp
+from controller.control.persistent_state import CycleBook
 from controller.control.tick import Points
 
 GRACE_S = 120.0
@@ -40,25 +40,25 @@ class CycleMonitor:
         self._is_withdrawn = False
 
     def elapsed_s(self, image: ProcessImage) -> float:
-        return image.tick.time_s - image.ledger.cycle_started_s.get(self._name, -inf)
+        return image.tick.time_s - image.persistent.cycle_started_s.get(self._name, -inf)
 
     def is_under_way(self, image: ProcessImage) -> bool:
-        return self._name in image.ledger.cycles or self.elapsed_s(image) < self._asset.cycle_s
+        return self._name in image.persistent.cycles or self.elapsed_s(image) < self._asset.cycle_s
 
     def is_starting(self, image: ProcessImage) -> bool:
-        book = image.ledger.cycles.get(self._name)
+        book = image.persistent.cycles.get(self._name)
         return book is not None and not book.has_begun
 
     def is_overrunning(self, image: ProcessImage) -> bool:
-        book = image.ledger.cycles.get(self._name)
+        book = image.persistent.cycles.get(self._name)
         return book is not None and book.has_begun and self.elapsed_s(image) > self._asset.cycle_s + GRACE_S
 
     def counted_start_s(self, image: ProcessImage) -> float | None:
         """Return when the last cycle began that plans may count on. An overdue start is not one."""
-        started_s = image.ledger.cycle_started_s.get(self._name)
+        started_s = image.persistent.cycle_started_s.get(self._name)
         if started_s is None or not (self.problem and self.is_starting(image)):
             return started_s
-        gap_s = image.ledger.cycles[self._name].after_last_s
+        gap_s = image.persistent.cycles[self._name].after_last_s
         return None if gap_s is None else started_s - gap_s
 
     def start(self, image: ProcessImage) -> None:
@@ -67,14 +67,14 @@ class CycleMonitor:
         # A cycle that fits between two ticks would never be seen.
         if self._has_feedback and image.elapsed_s < self._asset.cycle_s:
             self._open(image, is_commanded=True)
-        image.ledger.cycle_started_s[self._name] = image.tick.time_s
+        image.persistent.cycle_started_s[self._name] = image.tick.time_s
 
     def withdraw(self) -> None:
         """Note that the command is no longer in force, so that a missing start is no failure."""
         self._is_withdrawn = True
 
     def observe(self, image: ProcessImage, is_in_window: bool) -> None:
-        values, book = image.values(self._name), image.ledger.cycles.get(self._name)
+        values, book = image.values(self._name), image.persistent.cycles.get(self._name)
         self.since_failure_s += image.elapsed_s
         running, demand_kw = values.get("running"), values.get("demand_kw") if self._is_metered else None
         # The meter has the last word, since a machine that is on but draws nothing does no work.
@@ -105,14 +105,14 @@ class CycleMonitor:
 
     def _open(self, image: ProcessImage, is_commanded: bool) -> CycleBook:
         gap_s = self.elapsed_s(image)
-        book = image.ledger.cycles[self._name] = CycleBook(is_commanded, gap_s if gap_s < inf else None)
-        image.ledger.cycle_started_s[self._name] = image.tick.time_s
+        book = image.persistent.cycles[self._name] = CycleBook(is_commanded, gap_s if gap_s < inf else None)
+        image.persistent.cycle_started_s[self._name] = image.tick.time_s
         return book
 
     def _begin(self, image: ProcessImage, book: CycleBook, ago_s: float) -> None:
         """Move the start from the command to when the machine obeyed it."""
         late_s = max(self.elapsed_s(image) - ago_s, 0.0)
-        image.ledger.cycle_started_s[self._name] += late_s
+        image.persistent.cycle_started_s[self._name] += late_s
         if book.after_last_s is not None:
             book.after_last_s += late_s
         book.has_begun, book.counted_s, self.problem = True, 0.0, None
@@ -153,7 +153,7 @@ class CycleMonitor:
         if not is_over:
             return
         if is_done:
-            del image.ledger.cycles[self._name]
+            del image.persistent.cycles[self._name]
             self.pause_s = 0.0
         elif book.is_commanded:
             self.problem = (
@@ -170,7 +170,7 @@ class CycleMonitor:
 
     def _strike_out(self, image: ProcessImage) -> None:
         """Put the cycle before it back into the ledger, so that this one is owed again."""
-        gap_s = image.ledger.cycles.pop(self._name).after_last_s
-        started_s = image.ledger.cycle_started_s.pop(self._name, None)
+        gap_s = image.persistent.cycles.pop(self._name).after_last_s
+        started_s = image.persistent.cycle_started_s.pop(self._name, None)
         if gap_s is not None and started_s is not None:
-            image.ledger.cycle_started_s[self._name] = started_s - gap_s
+            image.persistent.cycle_started_s[self._name] = started_s - gap_s

@@ -45,11 +45,11 @@ class HourMeter:
             level = floor(log(max(earning, LEAST_EARNING), EARNING_RATIO))
             seen_h = hours.earnings_h.get(level, 0.0) + image.elapsed_s / 3600
             hours = replace(hours, earnings_h=hours.earnings_h | {level: seen_h})
-        self.hours = image.ledger.hours[self._name] = hours
+        self.hours = image.persistent.hours[self._name] = hours
 
     def _recalled(self, image: ProcessImage) -> UnitHours:
         """Take a value of `initial` when it is new, so that the operator can correct the count with it."""
-        hours, initial = image.ledger.hours.get(self._name, UnitHours()), self._unit.initial
+        hours, initial = image.persistent.hours.get(self._name, UnitHours()), self._unit.initial
         if hours.stated_h == (stated_h := (initial.run_h, initial.budget_spent_h)):
             return hours
         run_h, spent_h = (

@@ -13,7 +13,7 @@ from controller.control.fallback import Needs
 from controller.control.image import ProcessImage
 from controller.control.offers import Response, ResponseClass
 from controller.network.topology import POWER
-from controller.planning.state import Pin
+from controller.planning.state import FixedOutput
 
 DEADBANDS = 0.1
 """It adds next to no reluctance to that of the assets behind it."""
@@ -44,7 +44,7 @@ class InverterControl(UnitControl):
                 port.flow_kw, port.is_metered = passed_kw, is_metered
                 measured[f"{port.bus}_kw"] = passed_kw
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         return None if self.unavailable_reason == COMM_LOSS else super().pin(image)
 
     def rule(self, image: ProcessImage, needs: Needs) -> Mapping[str, float]:

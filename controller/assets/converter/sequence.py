@@ -5,11 +5,11 @@ from enum import Enum, auto
 from controller.assets.converter.settings import Unit
 from controller.control.image import ProcessImage
 from controller.control.learned import learn
-from controller.control.ledger import RunState
 from controller.control.monitor import SetpointMonitor
+from controller.control.persistent_state import RunState
 from controller.control.tuning import LONG_TICK_SHARE
 from controller.planning.state import LONG_H
-from controller.site.operation import Control
+from controller.site.control import Control
 
 LONGEST_START_S = 240.0
 """How long a start is waited for unless the site says. A gas engine may need three minutes."""
@@ -70,11 +70,11 @@ class StartSequence:
         self._has_failed = self._is_unseen = self._has_started = False
 
     def run_state(self, image: ProcessImage) -> RunState:
-        if self._name not in image.ledger.units:
+        if self._name not in image.persistent.units:
             for_h = LONG_H if self._asset.initial.for_h is None else self._asset.initial.for_h
-            image.ledger.units[self._name] = RunState(self._asset.initially_running, for_h * 3600)
+            image.persistent.units[self._name] = RunState(self._asset.initially_running, for_h * 3600)
             self._is_unseen = True
-        return image.ledger.units[self._name]
+        return image.persistent.units[self._name]
 
     def observe(self, image: ProcessImage, running: bool | None, is_steered: bool) -> None:
         """`running` is the unit's feedback, or None if it gives none."""
@@ -93,7 +93,7 @@ class StartSequence:
         if not self._monitor.retry_in_s:
             self._signal(Signal.PAUSE_OVER)
         if running and self.stage is Stage.STARTING and was_awaited and not self._has_started:
-            learn(image.ledger.learned, self._name, {"start_delay_s": state.for_s})
+            learn(image.persistent.learned, self._name, {"start_delay_s": state.for_s})
         if running is False or (running is None and not state.running):
             self._signal(Signal.SEEN_STOPPED)
         elif state.for_s >= self._asset.start_delay_s:
@@ -146,7 +146,7 @@ class StartSequence:
 
     def is_overdue(self, image: ProcessImage) -> bool:
         """Say whether a start has taken longer than it should. It is still waited for, but not counted on."""
-        learned_s = image.ledger.learned.get(self._name, {}).get("start_delay_s", 0.0)
+        learned_s = image.persistent.learned.get(self._name, {}).get("start_delay_s", 0.0)
         return self.stage is Stage.STARTING and self._disagreeing_s > max(
             learned_s + self._response_s, self._switching_s
         )

@@ -19,7 +19,7 @@ from controller.control.plausibility import either_way, one_way
 from controller.control.tuning import CAUTIOUS_RESPONSE_S, TRACKING_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import POWER
-from controller.planning.state import CHANGEOVER_LEAD_H, Pin, State, UnitState
+from controller.planning.state import CHANGEOVER_LEAD_H, FixedOutput, State, UnitState
 
 TIMING_GRACE_H = 0.02
 """The planner works in whole steps, and a few seconds short of a minimum time must not cost one."""
@@ -209,7 +209,7 @@ class UnitControl(RunControl):
         hours = {self.name: self._meter.hours} if self._meter else {}
         return State(units={self.name: UnitState(state.running, for_h, output_kw, state.starts)}, hours=hours)
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         if self.unavailable_reason:
             return self.fixed_at_present(image)
         if not self.is_usable and not self.is_autonomous:
@@ -218,7 +218,7 @@ class UnitControl(RunControl):
             return self.fixed_at_present(image, self._monitor.retry_in_s)
         if for_s := self.override_left_s(image):
             flows_kw = zip(self.asset.buses, self._flows_kw(image, self._target_kw), strict=True)
-            return Pin(image.tick.time_s + for_s, dict(flows_kw))
+            return FixedOutput(image.tick.time_s + for_s, dict(flows_kw))
         return None
 
     @property
@@ -285,7 +285,7 @@ class UnitControl(RunControl):
             fuels = [needs.storage(it.bus) for it in self.ports if self.network.carriers[it.bus] == "gas"]
             if any(rules.stored_gas_rule(shape, running, demand_kw, storage, gas) for gas in fuels):
                 return True, min(demand_kw, shape.max_kw)
-            if self.site.grid_name and not image.ledger.islanded:
+            if self.site.grid_name and not image.persistent.islanded:
                 return False, 0.0  # On the grid, only a shortage starts a generator.
             return rules.backup_generator_rule(self.asset, shape.max_kw, running, demand_kw, storage)
         if self.network.carriers[bus] == "gas" and self._electric:

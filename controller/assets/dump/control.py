@@ -9,7 +9,7 @@ from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
 from controller.control.plausibility import one_way
 from controller.network.priority import Priority
-from controller.planning.state import Pin
+from controller.planning.state import FixedOutput
 
 
 class DumpControl(AssetControl[AnyDump]):
@@ -32,7 +32,7 @@ class DumpControl(AssetControl[AnyDump]):
 
     def observe(self, image: ProcessImage) -> None:
         port, demand_kw = self.port, self.read(image, "demand_kw").get("demand_kw")
-        self._is_on_grid = self.site.grid_name is not None and not image.ledger.islanded
+        self._is_on_grid = self.site.grid_name is not None and not image.persistent.islanded
         measured_kw = None if demand_kw is None else -demand_kw
         if measured_kw is not None:
             image.decision.measured[self.name] = {f"{port.bus}_kw": measured_kw}
@@ -87,7 +87,7 @@ class DumpControl(AssetControl[AnyDump]):
     def reset_setpoints(self) -> None:
         self._monitor.reset()
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         return None if self._is_usable else self.fixed_at_present(image)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from controller.assets.ev.settings import DefaultSession
 from controller.control.image import ProcessImage
-from controller.control.ledger import ChargingSession
+from controller.control.persistent_state import ChargingSession
 from controller.planning.state import Car
 from controller.site.sessions import Session
 
@@ -23,7 +23,7 @@ def start_session(image: ProcessImage, park: str, device: str, default: DefaultS
             stay.booking, stay.departure_s = key, session.departure.timestamp()
             stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
             stay.arrival_soc = session.arrival_soc
-            image.ledger.used_bookings[key] = stay.departure_s
+            image.persistent.used_bookings[key] = stay.departure_s
             break
     return stay
 
@@ -42,8 +42,10 @@ def expected_cars(image: ProcessImage, park: str) -> list[Car]:
 
 def _open_bookings(image: ProcessImage, park: str) -> Sequence[tuple[str, Session]]:
     """Return the booked sessions whose car has not come and may still, nearest in time first."""
-    time_s, ledger = image.tick.time_s, image.ledger
-    ledger.used_bookings = {key: end_s for key, end_s in ledger.used_bookings.items() if end_s > time_s}
+    time_s, persistent = image.tick.time_s, image.persistent
+    persistent.used_bookings = {
+        key: end_s for key, end_s in persistent.used_bookings.items() if end_s > time_s
+    }
     found: dict[str, Session] = {}
     for session in image.tick.bookings.get(park, ()):
         if session.departure.timestamp() > time_s:
@@ -51,5 +53,5 @@ def _open_bookings(image: ProcessImage, park: str) -> Sequence[tuple[str, Sessio
             while key in found:
                 key += "+"
             found[key] = session
-    waiting = [(key, session) for key, session in found.items() if key not in ledger.used_bookings]
+    waiting = [(key, session) for key, session in found.items() if key not in persistent.used_bookings]
     return sorted(waiting, key=lambda booking: abs(booking[1].arrival.timestamp() - time_s))

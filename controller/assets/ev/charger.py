@@ -7,9 +7,9 @@ from controller.assets.ev.bookings import start_session
 from controller.assets.ev.settings import EvChargers
 from controller.control.asset import COMM_LOSS, Context, check_availability, check_tracking
 from controller.control.image import ProcessImage
-from controller.control.ledger import ChargingSession
 from controller.control.monitor import OnDelayTimer, SetpointMonitor
 from controller.control.offers import Port, clamp
+from controller.control.persistent_state import ChargingSession
 from controller.control.tick import Setpoint
 from controller.network.topology import PHASE_CURRENTS, Phases
 from controller.planning.state import Car
@@ -104,19 +104,19 @@ class Charger:
         self.unavailable_reason = check_availability(
             image, self.device, self.points, ("plugged", "charge_kw")
         )
-        self.stay = image.ledger.stays.get(self.device)
+        self.stay = image.persistent.stays.get(self.device)
         assumed_kw = (self.sent_kw or 0.0) if self.stay else 0.0
         self.charge_kw = values.get("charge_kw", 0.0 if self.unavailable_reason else assumed_kw)
         if self.stay:
             self._record(self.stay, image.elapsed_s / 3600, values.get("requested_kwh"))
         plugged = values.get("plugged", None if "plugged" in self.points.readable else 1.0)
         if self.stay and (plugged == 0 or self._has_ended(image, self.stay)):
-            image.decision.departed.append((self.park, image.ledger.stays.pop(self.device)))
+            image.decision.departed.append((self.park, image.persistent.stays.pop(self.device)))
             self.stay, self.phases, self.vehicle_max_kw = None, self.asset.phases, inf
             self._leaving_some.reset()
             self._phases_guessed = self._phases_known = False
         if plugged and not self.stay:
-            self.stay = image.ledger.stays[self.device] = start_session(
+            self.stay = image.persistent.stays[self.device] = start_session(
                 image, self.park, self.device, self.asset.default_session
             )
         if self.stay:

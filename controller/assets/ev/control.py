@@ -24,7 +24,7 @@ from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.tuning import LIMIT_TOLERANCE, OUTAGE_S
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, ROOT, RULE, Phases, Row
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 
 START_MARGIN = 1.05
 """A stopped car starts only with a little room to spare, or noise would toggle it."""
@@ -141,7 +141,7 @@ class CarParkControl(AssetControl[EvChargers]):
             if car := charger.car(time_s):
                 cars.append(car)
                 if not charger.is_steerable:
-                    pins[car.id] = Pin(time_s + OUTAGE_S, {self.asset.bus: -charger.charge_kw})
+                    pins[car.id] = FixedOutput(time_s + OUTAGE_S, {self.asset.bus: -charger.charge_kw})
         cars += expected_cars(image, self.name) if self.is_wired else []
         return State(cars={self.name: cars}, pins=pins)
 
@@ -218,7 +218,7 @@ class CarParkControl(AssetControl[EvChargers]):
             flows.append(Flow(Port(port.bus, limited), limit_per_kw - 1))
         wanted_kw, must_kw = (min(kw, draw_kw) * has_slot for kw in (request.wanted_kw, request.must_kw))
         # A grid operator's 4.2 kW is just enough for 6 A on three phases, and leaves no room to spare.
-        margin = 1.0 if charger.sent_kw or image.ledger.episodes else START_MARGIN
+        margin = 1.0 if charger.sent_kw or image.persistent.episodes else START_MARGIN
         least_kw = min(charger.min_kw * margin, draw_kw)
         if charger.min_kw - 1e-6 <= wanted_kw < least_kw:
             least_kw = wanted_kw

@@ -127,7 +127,7 @@ def _vehicle_slots(model: Model, name: str, park: EvChargers) -> VehicleSlots:
     grid = model.grid
     real = [car for car in model.state.cars.get(name, ()) if car.arrival_s < grid.end_s]
     real = [car for car in real if car.departure_s > grid.start_s]
-    expected = model.problem.outlook.expected_cars.get(name, ())
+    expected = model.problem.scenario_set.expected_cars.get(name, ())
     groups = [group for group in expected if group.arrival_s < grid.end_s]
     cars = real + [Car("", group.arrival_s, group.departure_s, group.energy_kwh) for group in groups]
     chargers = np.array([1.0] * len(real) + [group.count for group in groups])

@@ -6,8 +6,8 @@ from math import inf
 
 from controller.assets.ev.charger import Charger
 from controller.control.image import ProcessImage
-from controller.control.ledger import ChargingSession
 from controller.control.offers import clamp
+from controller.control.persistent_state import ChargingSession
 
 CATCH_UP_H = 0.25
 """A car that is behind its plan makes that up over this time."""

@@ -30,12 +30,12 @@ def check_asset(checker: PlanChecker, name: str, grid: Grid) -> None:
 
 
 def _bill(checker: PlanChecker, name: str, kw: Floats, retail_kw: Floats) -> None:
-    tariff, plan, outlook = Tariff(checker.site), checker.plan, checker.problem.outlook
+    tariff, plan, scenario_set = Tariff(checker.site), checker.plan, checker.problem.scenario_set
     before = tariff.standing_at(checker.grid.start_s, checker.state.standing)
-    series = {path: checker.series(name, path) for path in tariff.series_in(outlook.series)}
+    series = {path: checker.series(name, path) for path in tariff.series_in(scenario_set.series)}
     if "schedule_kw" in plan.assets[name]:
         series["schedule_kw"] = plan.assets[name]["schedule_kw"]
-    horizon = tariff.horizon(checker.grid, outlook.series, plan.probabilities)
+    horizon = tariff.horizon(checker.grid, scenario_set.series, plan.probabilities)
     for charge in tariff.charges:
         checker.enter("cost", charge.planned_costs(before, Scenarios(horizon, kw, retail_kw, series)))
 

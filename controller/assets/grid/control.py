@@ -7,9 +7,9 @@ from controller.assets.grid.metering import Metering, traded_kw
 from controller.assets.grid.settings import Grid
 from controller.control.asset import NOTHING_LEFT, Context, DelayedAlarm, Ranges
 from controller.control.image import ProcessImage
-from controller.control.ledger import Event
 from controller.control.monitor import StuckValueDetector
 from controller.control.offers import FAR_KW, Award, Flow, Limit, Offer, Segment, clamp
+from controller.control.persistent_state import Event
 from controller.control.plausibility import meter_ranges
 from controller.control.roles import ConnectionControl
 from controller.control.tuning import CAUTIOUS_RESPONSE_S, LIMIT_TOLERANCE
@@ -47,10 +47,10 @@ class GridControl(ConnectionControl):
     def observe(self, image: ProcessImage) -> None:
         values = self.read(image, "power_kw")
         if "connected" in values:
-            image.ledger.islanded = not values["connected"]
+            image.persistent.islanded = not values["connected"]
         elif "connected" not in self.points.readable:
-            image.ledger.islanded = False
-        self.is_islanded = image.ledger.islanded
+            image.persistent.islanded = False
+        self.is_islanded = image.persistent.islanded
         if self.is_islanded:
             image.decision.alarms["island"] = "the grid is lost"
         if image.tick.time_is_sound:
@@ -140,17 +140,19 @@ class GridControl(ConnectionControl):
     def state(self, image: ProcessImage) -> State:
         limits = [
             GridLimit(event.start_s, event.end_s, import_kw, event.export_max_kw)
-            for event in image.ledger.events
+            for event in image.persistent.events
             for import_kw in dict.fromkeys((event.import_max_kw, event.shed_to_kw))
             if import_kw is not None or event.export_max_kw is not None
         ]
-        return State(standing=image.ledger.standing.copy(), islanded=self.is_islanded, grid_limits=limits)
+        return State(standing=image.persistent.standing.copy(), islanded=self.is_islanded, grid_limits=limits)
 
     def _apply(self, award: Award) -> None:
         self._expected_kw = award.power_kw
 
     def _events(self, image: ProcessImage) -> list[Event]:
-        return [event for event in image.ledger.events if event.start_s <= image.tick.time_s < event.end_s]
+        return [
+            event for event in image.persistent.events if event.start_s <= image.tick.time_s < event.end_s
+        ]
 
     def _stated_limits_kw(self, image: ProcessImage) -> tuple[float, float]:
         """Return the limits of import and export that hold now, before the margin."""

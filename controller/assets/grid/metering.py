@@ -40,7 +40,7 @@ class Metering:
 
         A gap stays open until the meter `is_heard` again, since its counter may then tell what passed.
         """
-        standing, time_s, last = image.ledger.standing, image.tick.time_s, self._last or image
+        standing, time_s, last = image.persistent.standing, image.tick.time_s, self._last or image
         if self._last is None:
             self.tariff.begin(standing, time_s)
         self._last = image
@@ -76,10 +76,10 @@ class Metering:
     def follow_plan(self, image: ProcessImage) -> None:
         """Work out where a new plan leaves the bill. That takes too long to do in every tick."""
         if (plan := image.reference.plan) is not self._planned[0]:
-            self._planned = plan, self._outcomes(plan, image.ledger.standing) if plan else []
+            self._planned = plan, self._outcomes(plan, image.persistent.standing) if plan else []
 
     def moment(self, image: ProcessImage, values: Mapping[str, float]) -> Moment:
-        time_s, standing = image.tick.time_s, image.ledger.standing
+        time_s, standing = image.tick.time_s, image.persistent.standing
         day = self.tariff.calendar.day_at(time_s)
         return Moment(time_s, day, values, standing, self._planned[1], image.taper_h / 3)
 
@@ -117,4 +117,6 @@ class Metering:
 
 
 def traded_kw(image: ProcessImage) -> float:
-    return sum(each.kw for each in image.ledger.deliveries if each.start_s <= image.tick.time_s < each.end_s)
+    return sum(
+        each.kw for each in image.persistent.deliveries if each.start_s <= image.tick.time_s < each.end_s
+    )

@@ -76,7 +76,7 @@ def _add_charges(
     most_kw: tuple[float, float],
 ) -> None:
     tariff, step_h = Tariff(model.site), float(np.median(model.hours))
-    horizon = tariff.horizon(model.grid, model.problem.outlook.series, model.probabilities)
+    horizon = tariff.horizon(model.grid, model.problem.scenario_set.series, model.probabilities)
     per_kwh = sum(each.highest_price / max(each.window_s / 3600, step_h) for each in tariff.demands)
     rows = Rows(model, name, horizon, *flows, *most_kw, per_kwh)
     standing = tariff.standing_at(model.grid.start_s, model.state.standing)

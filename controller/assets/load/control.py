@@ -26,7 +26,7 @@ from controller.control.roles import DemandControl
 from controller.control.tuning import NOTICEABLE_KW
 from controller.network.priority import Priority
 from controller.network.topology import Row
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 
 RELEASE_STEP = 0.05
 """While a limit hides the demand, its estimate rises by this share a tick for as long as units can follow."""
@@ -64,7 +64,7 @@ class LoadControl(DemandControl):
         port, demand_kw = self.port, self.read(image, "demand_kw").get("demand_kw")
         port.flow_kw, port.is_metered, port.revised_kw = None, demand_kw is not None, 0.0
         port.controlled_kw = (self._cut_kw - self._shift_kw) * self._is_steerable
-        image.ledger.shift_owed_kwh[self.name] = (
+        image.persistent.shift_owed_kwh[self.name] = (
             self._owed_kwh(image) - self._shift_kw * image.elapsed_s / 3600
         )
         if self._is_switched:
@@ -158,7 +158,7 @@ class LoadControl(DemandControl):
     def state(self, image: ProcessImage) -> State:
         return State(shift_owed_kwh={self.name: self._owed_kwh(image)}) if self.asset.shift else State()
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         if self.points.writable and self.unavailable_reason:
             return self.fixed_at_present(image)
         for_s = max(self._monitor.retry_in_s, self.override_left_s(image))
@@ -173,7 +173,7 @@ class LoadControl(DemandControl):
         return min(self.baseline_kw or 0.0, self._contactor.believed_kw if self._contactor.is_off else inf)
 
     def _owed_kwh(self, image: ProcessImage) -> float:
-        return image.ledger.shift_owed_kwh.get(self.name, 0.0)
+        return image.persistent.shift_owed_kwh.get(self.name, 0.0)
 
     def _is_forced_off(self, image: ProcessImage) -> bool:
         return image.overrides.get((self.name, "on")) == 0

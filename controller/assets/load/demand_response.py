@@ -127,7 +127,7 @@ class FlexibleLoad:
     def _settling_shift_kw(self, most_kw: float) -> float:
         """Return the planned shift, and what it takes on top to owe nothing at midnight."""
         image, plan = self.image, self.image.reference.plan
-        owed_kwh = image.ledger.shift_owed_kwh.get(self.name, 0.0)
+        owed_kwh = image.persistent.shift_owed_kwh.get(self.name, 0.0)
         day_end_s = midnight_s(image.local.date() + timedelta(days=1), self.zone)
         left_h = max((day_end_s - image.tick.time_s) / 3600, image.taper_h)
         if plan is None:
@@ -178,7 +178,7 @@ class FlexibleLoad:
         offered_kw = sum(cut.width_kw for cut in cuts[:-1] if cut.priority < Priority.COMFORT)
         cut_kw = min(reference.target(self.name, "curtailed_kw"), offered_kw)
         # On the grid, a limit sheds load when it must. An island sheds ahead, to make its stores last.
-        if self.image.ledger.islanded or self.asset.lost_load_price is not None:
+        if self.image.persistent.islanded or self.asset.lost_load_price is not None:
             lost_share = reference.target(self.name, "lost_kw") / (
                 reference.target(self.name, "demand_kw") or inf
             )

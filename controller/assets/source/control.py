@@ -13,7 +13,7 @@ from controller.control.offers import Award, Flow, Offer, Port, Response, Segmen
 from controller.control.plausibility import either_way, one_way
 from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW, WRITE_DEADBAND
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
-from controller.planning.state import Pin
+from controller.planning.state import FixedOutput
 
 PROBE_PAUSE_S = 30.0
 """Between two tries for more output that come to nothing, so that units are not moved all the time."""
@@ -164,7 +164,7 @@ class SourceControl(AssetControl[Renewable]):
         # Inverters go silent every night, which no plan needs to hear of.
         return self._monitor.retry_in_s > 0
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         return self.fixed_at_present(image, self._monitor.retry_in_s) if self._monitor.retry_in_s else None
 
     def _curtailing_price(self, image: ProcessImage) -> float:

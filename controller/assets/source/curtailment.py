@@ -50,7 +50,7 @@ class Curtailment:
 
     def after_slower_devices(self, image: ProcessImage, wish_kw: float) -> float:
         """Return a limit whose rises wait, so that the output does not arrive before the room for it."""
-        clock_s, learned = image.tick.clock_s, image.ledger.learned
+        clock_s, learned = image.tick.clock_s, image.persistent.learned
         self._wishes.add(clock_s, min(self._wish_kw, self._rated_kw), wish_kw)
         self._wish_kw = wish_kw
         late_s = {name: it.get("dead_time_s", 0.0) + it.get("lag_s", 0.0) for name, it in learned.items()}

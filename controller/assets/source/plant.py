@@ -35,7 +35,7 @@ class SimRenewable(Machine):
 
     def _from_weather_kw(self, grid: TimeGrid) -> Floats:
         site, mean = self._context.site, self._context.playback.mean
-        if not (driver := weather.driver_of(self._asset)):
+        if not (driver := weather.weather_input(self._asset)):
             return np.full(len(grid), np.nan)
         air, given = site.temperature.history or site.temperature.forecast, mean(driver[1], grid)
         power_kw = weather.power_kw(

@@ -2,7 +2,7 @@
 
 from controller.assets.storage.settings import Store
 from controller.control.image import ProcessImage
-from controller.control.ledger import PersistentState
+from controller.control.persistent_state import PersistentState
 from controller.planning.state import RaisedBackup
 
 
@@ -13,11 +13,11 @@ class Backup:
         self.raised: RaisedBackup | None = None
 
     def observe(self, image: ProcessImage) -> None:
-        store, raised = self._store, image.ledger.backups.get(self._name)
+        store, raised = self._store, image.persistent.backups.get(self._name)
         if raised and raised.until_s <= image.tick.time_s:
-            del image.ledger.backups[self._name]
+            del image.persistent.backups[self._name]
             raised = None
-        self._ledger, self.raised = image.ledger, raised
+        self._ledger, self.raised = image.persistent, raised
         self._grid_soc = max(store.grid_floor_soc, min(raised.soc, store.max_soc) if raised else 0.0)
 
     @property

@@ -15,7 +15,7 @@ from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.reference import level_at
 from controller.control.roles import Content, StoringControl
 from controller.network.priority import Priority
-from controller.planning.state import Pin, State, StoreState
+from controller.planning.state import FixedOutput, State, StoreState
 
 DRIFT_SOC = 0.15
 """A store this far from its plan is worth a new one."""
@@ -99,7 +99,7 @@ class StoreControl(StoringControl):
         grid, asset, low_soc = self.site.grid, self.asset, self._backup.floor_soc
         if self._lacks_backup:
             return {self._column: -self._kw_for(image, low_soc - self._soc) / asset.charge_efficiency}
-        if not (self.is_electric and grid and grid.charges_demand) or image.ledger.islanded:
+        if not (self.is_electric and grid and grid.charges_demand) or image.persistent.islanded:
             return None
         floor_soc = low_soc + PEAK_RESERVE * (asset.max_soc - low_soc)
         return {"floor_soc": floor_soc, self._column: -max((floor_soc - self._soc) * asset.capacity_kwh, 0.0)}
@@ -200,15 +200,15 @@ class StoreControl(StoringControl):
         )
         return State(stores={self.name: now}, backups=backups)
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         if not self.is_usable:
-            return self.fixed_at_present(image) if self.unavailable_reason else Pin(inf)
+            return self.fixed_at_present(image) if self.unavailable_reason else FixedOutput(inf)
         if self._monitor.retry_in_s and self._reach.is_frozen:
             return self.fixed_at_present(image, self._monitor.retry_in_s)
         if (forced_kw := image.overrides.get((self.name, "setpoint_kw"))) is None:
             return None
         flow_kw = clamp(forced_kw, -self._charge_max_kw, self._discharge_max_kw)
-        return Pin(image.tick.time_s + self.override_left_s(image), {self.port.bus: flow_kw})
+        return FixedOutput(image.tick.time_s + self.override_left_s(image), {self.port.bus: flow_kw})
 
     @property
     def _lacks_backup(self) -> bool:

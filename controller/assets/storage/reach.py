@@ -36,7 +36,7 @@ class Reach:
 
     def taper_soc(self, image: ProcessImage) -> float:
         """Return the state of charge from which its charging power falls in a line to zero at full."""
-        taper_soc = image.ledger.learned.get(self._name, {}).get("taper_soc", 1.0)
+        taper_soc = image.persistent.learned.get(self._name, {}).get("taper_soc", 1.0)
         return taper_soc if taper_soc <= LATEST_TAPER_SOC else 1.0
 
     def tapered_kw(self, image: ProcessImage, soc: float) -> float:
@@ -69,7 +69,7 @@ class Reach:
         if measured_kw and -measured_kw > monitor.tolerance_kw and soc < 1 and store.charge_max_kw:
             taper_soc = 1 - (1 - soc) * store.charge_max_kw / -measured_kw
             if is_tapering or taper_soc > self.taper_soc(image):
-                learn(image.ledger.learned, self._name, {"taper_soc": max(taper_soc, TAPER_FROM_SOC)})
+                learn(image.persistent.learned, self._name, {"taper_soc": max(taper_soc, TAPER_FROM_SOC)})
         is_charging = (monitor.commanded_kw or 0.0) <= (measured_kw or 0.0) < -monitor.tolerance_kw
         monitor.is_expected = soc > TAPER_FROM_SOC and (is_charging or is_tapering) and not self.is_frozen
         monitor.cure = self._cure(is_at_floor)

@@ -13,7 +13,7 @@ from controller.control.plausibility import any_demand
 from controller.control.reference import level_at
 from controller.control.tuning import NOTICEABLE_KW
 from controller.network.priority import Priority
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 
 REST_S = 120.0
 """A compressor or a relay stays as it is at least this long, limits aside."""
@@ -126,7 +126,7 @@ class ThermostatControl(AssetControl[Thermostat]):
         measured_c = self._temperature_c
         return State() if measured_c is None else State(temperatures_c={self.name: measured_c})
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         return None if self._is_steerable else self.fixed_at_present(image)
 
     def _call(self, image: ProcessImage) -> Call | None:

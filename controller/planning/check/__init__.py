@@ -53,8 +53,8 @@ def run_checks(problem: Problem, plan: Plan) -> PlanChecker:
 
 
 def _check_form(checker: PlanChecker) -> None:
-    plan, outlook = checker.plan, checker.problem.outlook
-    if not np.array_equal(plan.grid.edges_s, outlook.grid.edges_s):
+    plan, scenario_set = checker.plan, checker.problem.scenario_set
+    if not np.array_equal(plan.grid.edges_s, scenario_set.grid.edges_s):
         checker.faults.append("its steps are not those asked for")
     if plan.assets.keys() != checker.site.assets.keys():
         checker.faults.append("its assets are not the site's")

@@ -8,7 +8,7 @@ import numpy as np
 from controller.network.topology import Phases
 from controller.planning.plan import Plan
 from controller.planning.problem import Problem
-from controller.planning.state import Pin
+from controller.planning.state import FixedOutput
 from controller.series.timegrid import Floats, iso
 
 TOLERANCE = 1e-3
@@ -19,7 +19,7 @@ class PlanChecker:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan, self.site, self.state = problem, plan, problem.site, problem.state
         self.grid, self.hours = plan.grid, plan.grid.hours
-        self.shape = len(problem.outlook.probabilities), len(plan.grid)
+        self.shape = len(problem.scenario_set.probabilities), len(plan.grid)
         self.faults: list[str] = []
         self.totals: dict[str, float] = defaultdict(float)
         self.turnover: dict[str, float] = defaultdict(float)
@@ -35,7 +35,7 @@ class PlanChecker:
         """For each asset that can hold an island: the steps in which it does, and whether it is a unit."""
 
     def series(self, name: str, path: str) -> Floats:
-        return np.broadcast_to(self.problem.outlook.series[name, path], self.shape)
+        return np.broadcast_to(self.problem.scenario_set.series[name, path], self.shape)
 
     def column(self, name: str, column: str) -> Floats:
         """Return a column of an asset, or zeros if it has none."""
@@ -45,9 +45,9 @@ class PlanChecker:
         """Return what the asset puts into a bus, including what the bus cannot take."""
         return self.plan.assets[name][f"{bus}_kw"] + self.column(name, f"excess_{bus}_kw")
 
-    def pin(self, name: str) -> tuple[Pin, Any]:
+    def pin(self, name: str) -> tuple[FixedOutput, Any]:
         """Return an asset's pin, and whether it holds in each step."""
-        pin = self.state.pins.get(name, Pin(self.grid.start_s))
+        pin = self.state.pins.get(name, FixedOutput(self.grid.start_s))
         return pin, pin.until_s > self.grid.starts_s
 
     def require(self, name: str, fault: str, holds: Any) -> None:

@@ -30,10 +30,10 @@ def plan_compromise(problem: Problem, limits: SolveLimits) -> Plan:
     if not problem.rolling:
         model = BiObjectiveModel(problem, _shared_out(problem, limits))
         outcomes = exact_outcomes(model)
-        picked = _picked(model, outcomes, problem.outlook.grid.end_s)
+        picked = _picked(model, outcomes, problem.scenario_set.grid.end_s)
         return replace(model.plan(outcomes[picked.chosen]), compromise=picked)
 
-    grid = problem.outlook.grid
+    grid = problem.scenario_set.grid
     held = _still_held(problem) or _picked_for_the_day(problem, limits)
     price = held.price_at(grid.start_s)
     plan, followed = _at_price(problem, held, price, limits)
@@ -56,7 +56,9 @@ def _at_price(
 def _still_held(problem: Problem) -> Compromise | None:
     held, preference = problem.compromise, problem.site.planning.compromise.model_dump_json()
     return (
-        held if held and held.preference == preference and held.covers(problem.outlook.grid.start_s) else None
+        held
+        if held and held.preference == preference and held.covers(problem.scenario_set.grid.start_s)
+        else None
     )
 
 
@@ -65,7 +67,9 @@ def _picked_for_the_day(problem: Problem, limits: SolveLimits) -> Compromise:
     closed = replace(problem, rolling=False, shared_until_s=None)
     # Only a price and a budget are kept of these plans, which is not worth a proof.
     model = BiObjectiveModel(closed, replace(_shared_out(problem, limits), gap=max(limits.gap, EXACT_GAP)))
-    return _picked(model, exact_outcomes(model), min(_next_day_ahead_s(problem), problem.outlook.grid.end_s))
+    return _picked(
+        model, exact_outcomes(model), min(_next_day_ahead_s(problem), problem.scenario_set.grid.end_s)
+    )
 
 
 def _shared_out(problem: Problem, limits: SolveLimits) -> SolveLimits:
@@ -75,7 +79,7 @@ def _shared_out(problem: Problem, limits: SolveLimits) -> SolveLimits:
 
 def _picked(model: BiObjectiveModel, outcomes: list[Outcome], end_s: float) -> Compromise:
     """Choose a point, and return the price and budget that hold it until `end_s`."""
-    values, grid = values_of(outcomes), model.problem.outlook.grid
+    values, grid = values_of(outcomes), model.problem.scenario_set.grid
     preference = model.problem.site.planning.compromise
     chosen = choose(values, preference)
     costs, emissions_kg = values.T
@@ -123,7 +127,7 @@ def _prices(values: Floats, chosen: int) -> tuple[float, float, float]:
 
 
 def _next_day_ahead_s(problem: Problem) -> float:
-    site, after_s = problem.site, problem.outlook.grid.start_s + SHORTEST_HOLD_S
+    site, after_s = problem.site, problem.scenario_set.grid.start_s + SHORTEST_HOLD_S
     today = datetime.fromtimestamp(after_s, site.timezone).date()
     moments = (
         datetime.combine(today + timedelta(days), site.planning.day_ahead_at, site.timezone)

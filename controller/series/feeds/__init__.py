@@ -1,5 +1,5 @@
 """Prices and weather from web services and MQTT topics."""
 
-from controller.series.feeds.keeper import Feeds
+from controller.series.feeds.poller import Feeds
 
 __all__ = ["Feeds"]

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import SecretStr
 
 from controller.series.files import change_mark
-from controller.series.track import NOTHING, Track
+from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.site.model import Site
 from controller.site.series import Feed
 
@@ -37,9 +37,9 @@ def feed_id(form: Feed, site: Site) -> str:
 class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._read: dict[str, tuple[object, Track]] = {}
+        self._read: dict[str, tuple[object, IntervalSeries]] = {}
 
-    def read(self, name: str) -> Track:
+    def read(self, name: str) -> IntervalSeries:
         """Nothing where the file is missing or damaged: the next fetch replaces it."""
         path = self.folder / f"{name}.json"
         mark = change_mark(path)
@@ -47,7 +47,7 @@ class Cache:
             self._read[name] = mark, NOTHING if mark is None else _load(path)
         return self._read[name][1]
 
-    def write(self, name: str, track: Track) -> None:
+    def write(self, name: str, track: IntervalSeries) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         rows = np.column_stack([track.starts_s, track.ends_s, track.values]).tolist()
         draft = self.folder / f"{name}.new"
@@ -58,11 +58,11 @@ class Cache:
         draft.replace(draft.with_suffix(".json"))
 
 
-def _load(path: Path) -> Track:
+def _load(path: Path) -> IntervalSeries:
     try:
         stored = json.loads(path.read_bytes())
         if stored["format"] == FORMAT:
-            return Track.of(*np.array(stored["rows"], dtype=np.float64).reshape(-1, 3).T)
+            return IntervalSeries.of(*np.array(stored["rows"], dtype=np.float64).reshape(-1, 3).T)
     except (OSError, ValueError, LookupError, TypeError):
         pass
     log.warning("%s is damaged or from a newer emsd; its feed starts afresh", path)

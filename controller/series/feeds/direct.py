@@ -10,7 +10,7 @@ from controller.series.feeds.cache import feed_id
 from controller.series.feeds.replies import FeedError
 from controller.series.feeds.services import fetch
 from controller.series.feeds.topics import subscribed
-from controller.series.track import NOTHING, Track
+from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.site.model import Site
 from controller.site.series import Feed, TopicFeed, WebFeed
 from drivers.times import DAY_S
@@ -27,9 +27,9 @@ log = logging.getLogger(__name__)
 class DirectFeeds:
     def __init__(self, site: Site) -> None:
         self.site = site
-        self._known: dict[str, tuple[float, float, Track]] = {}
+        self._known: dict[str, tuple[float, float, IntervalSeries]] = {}
 
-    def track(self, form: Feed, start_s: float, end_s: float) -> Track:
+    def track(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
         """A feed that fails is logged once and has no values."""
         name = feed_id(form, self.site)
         from_s, to_s, track = self._known.get(name, (start_s, start_s, NOTHING))
@@ -47,11 +47,11 @@ class DirectFeeds:
         self._known[name] = (-math.inf, math.inf, track) if is_finished else (from_s, to_s, track)
         return track
 
-    def _fetched(self, form: Feed, start_s: float, end_s: float) -> Track:
+    def _fetched(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
         with ThreadPoolExecutor(1) as thread:  # The caller may be inside an event loop.
             return thread.submit(asyncio.run, self._get(form, start_s, end_s)).result()
 
-    async def _get(self, form: Feed, start_s: float, end_s: float) -> Track:
+    async def _get(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
         if isinstance(form, TopicFeed):
             return await self._first_message(form)
         assert isinstance(form, WebFeed)
@@ -65,8 +65,8 @@ class DirectFeeds:
                 await asyncio.sleep(max(pause_s, error.retry_after_s))
         return await fetch(form, self.site, start_s, end_s)
 
-    async def _first_message(self, form: TopicFeed) -> Track:
-        arrivals: asyncio.Queue[Track | FeedError] = asyncio.Queue()
+    async def _first_message(self, form: TopicFeed) -> IntervalSeries:
+        arrivals: asyncio.Queue[IntervalSeries | FeedError] = asyncio.Queue()
         connection = subscribed(form, self.site, arrivals.put_nowait)
         await connection.start()
         try:

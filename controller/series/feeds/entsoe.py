@@ -8,14 +8,14 @@ import numpy as np
 from defusedxml.ElementTree import fromstring
 
 from controller.series.feeds.replies import FeedError, converted, instants_s
-from controller.series.track import NOTHING, Track
+from controller.series.interval_series import NOTHING, IntervalSeries
 
 SEQUENCE = "{*}classificationSequence_AttributeInstanceComponent.position"
 QUARTER_HOURS_SINCE_S = datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp()
 MAX_POINTS = 100_000
 
 
-def read_prices(content: bytes, unit: str | None) -> Track:
+def read_prices(content: bytes, unit: str | None) -> IntervalSeries:
     try:
         root = fromstring(content.lstrip())
         if root.tag.endswith("Acknowledgement_MarketDocument"):
@@ -44,7 +44,7 @@ def _is_main_auction(series: Element) -> bool:
     return agreement == "A01" and series.findtext(SEQUENCE, "1").strip() == "1"
 
 
-def _precedence(period: Track) -> float:
+def _precedence(period: IntervalSeries) -> float:
     """Of unnumbered auctions, the main one is hourly until the market moved to quarter-hours."""
     step_s = float(period.ends_s[0] - period.starts_s[0])
     return step_s if period.starts_s[0] < QUARTER_HOURS_SINCE_S else -step_s
@@ -55,7 +55,7 @@ def _unit(series: Element) -> str:
     return f"{currency}/{series.findtext('{*}price_Measure_Unit.name', 'MWH')}"
 
 
-def _period(period: Element, omits_repeats: bool) -> Track:
+def _period(period: Element, omits_repeats: bool) -> IntervalSeries:
     span = [period.findtext(f"{{*}}timeInterval/{{*}}{edge}", "") for edge in ("start", "end")]
     start_s, end_s = instants_s(span, UTC)
     count, kind = re.findall(r"PT([1-9]\d?)([MH])", period.findtext("{*}resolution", ""))[0]
@@ -69,4 +69,4 @@ def _period(period: Element, omits_repeats: bool) -> Track:
     if omits_repeats:
         prices = prices[np.maximum.accumulate(np.where(np.isnan(prices), 0, np.arange(steps)))]
     starts_s = start_s + step_s * np.arange(steps)
-    return Track.of(starts_s, starts_s + step_s, prices)
+    return IntervalSeries.of(starts_s, starts_s + step_s, prices)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from controller.series.interval_series import IntervalSeries
 from controller.series.intervals import intervals_s
 from controller.series.tables.clocks import WallTimes
 from controller.series.timegrid import Floats
-from controller.series.track import Track
 from controller.site.errors import quoted
 from controller.site.feeds import JsonShape
 from controller.site.units import find_unit
@@ -79,23 +79,25 @@ def _wall_and_offset_s(cell: Any) -> tuple[float, float]:
     return wall_s, offset_s
 
 
-def track_of(starts_s: Floats, ends_s: Floats | None, values: Floats, stamps_end: bool = False) -> Track:
+def track_of(
+    starts_s: Floats, ends_s: Floats | None, values: Floats, stamps_end: bool = False
+) -> IntervalSeries:
     """From rows in any order. Of those with one start, the first counts."""
     if len(starts_s) != len(values) or (ends_s is not None and len(ends_s) != len(values)):
         raise FeedError("the reply's lists of times and values differ in length")
     starts_s, rows = np.unique(starts_s, return_index=True)
     rows, starts_s = rows[np.isfinite(starts_s)], starts_s[np.isfinite(starts_s)]
     if ends_s is None:
-        return Track.of(*intervals_s(starts_s, stamps_end), values[rows])
-    return Track.of(starts_s, np.nan_to_num(ends_s[rows], nan=LATEST_S), values[rows])
+        return IntervalSeries.of(*intervals_s(starts_s, stamps_end), values[rows])
+    return IntervalSeries.of(starts_s, np.nan_to_num(ends_s[rows], nan=LATEST_S), values[rows])
 
 
-def shaped_track(document: Any, shape: JsonShape, zone: tzinfo, now_s: float) -> Track:
+def shaped_track(document: Any, shape: JsonShape, zone: tzinfo, now_s: float) -> IntervalSeries:
     if shape.rows is None and shape.time_field is None:
         if np.isnan(value := numbers([part(document, shape.field)]))[0]:
             raise FeedError("the reply is not one number; set field, or rows and time_field")
         start_s = np.array([now_s // QUARTER_HOUR_S * QUARTER_HOUR_S])
-        return Track.of(start_s, start_s + QUARTER_HOUR_S + shape.hold_h * HOUR_S, value)
+        return IntervalSeries.of(start_s, start_s + QUARTER_HOUR_S + shape.hold_h * HOUR_S, value)
     times, ends, values = _columns(document, shape)
     ends_s = instants_s(ends, zone) if shape.end_field else None
     return track_of(instants_s(times, zone), ends_s, numbers(values))
@@ -123,7 +125,7 @@ def _columns(document: Any, shape: JsonShape) -> list[list[Any]]:
     return columns
 
 
-def converted(track: Track, unit_text: str | None) -> Track:
+def converted(track: IntervalSeries, unit_text: str | None) -> IntervalSeries:
     if unit_text is None:
         return track
     if (unit := find_unit(unit_text)) is None:

@@ -21,7 +21,7 @@ from controller.series.feeds.replies import (
     track_of,
 )
 from controller.series.feeds.web import Web
-from controller.series.track import NOTHING, Track
+from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.site import series as forms
 from controller.site.feeds import DayAheadService, JsonShape, eic_code
 from controller.site.model import Site
@@ -45,11 +45,11 @@ class Request:
     start: datetime
     end: datetime
 
-    def track(self, document: Any, shape: JsonShape) -> Track:
+    def track(self, document: Any, shape: JsonShape) -> IntervalSeries:
         return shaped_track(document, shape, self.site.timezone, time.time())
 
 
-async def fetch(form: forms.WebFeed, site: Site, start_s: float, end_s: float) -> Track:
+async def fetch(form: forms.WebFeed, site: Site, start_s: float, end_s: float) -> IntervalSeries:
     """In emsd's units, without the tariff. Empty where the service has nothing yet."""
     start_s, end_s = start_s // DAY_S * DAY_S, math.ceil(end_s / DAY_S) * DAY_S
     stride_s = DAYS_A_REQUEST * DAY_S if isinstance(form, DayAheadService) else end_s - start_s
@@ -66,7 +66,7 @@ async def fetch(form: forms.WebFeed, site: Site, start_s: float, end_s: float) -
     return track
 
 
-async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[Track]:
+async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     url = request.web.address(
         "https://web-api.tp.entsoe.eu/api",
         documentType="A44",
@@ -81,21 +81,21 @@ async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[Tra
         yield entsoe.read_prices(content, form.unit)
 
 
-async def _energy_charts(form: forms.EnergyChartsFeed, request: Request) -> AsyncIterator[Track]:
+async def _energy_charts(form: forms.EnergyChartsFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     span = {"start": request.start.strftime(ISO_MINUTES), "end": request.end.strftime(ISO_MINUTES)}
     url = request.web.address("https://api.energy-charts.info/price", bzn=form.zone, **span)
     async for page in request.web.pages(url, empty_on=(404,)):
         yield converted(request.track(page, ENERGY_CHARTS_ROWS), form.unit or form.usual_unit)
 
 
-async def _awattar(form: forms.AwattarFeed, request: Request) -> AsyncIterator[Track]:
+async def _awattar(form: forms.AwattarFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     span_ms = {"start": round(request.start.timestamp() * 1000), "end": round(request.end.timestamp() * 1000)}
     url = request.web.address(f"https://api.awattar.{form.zone.lower()}/v1/marketdata", **span_ms)
     async for page in request.web.pages(url):
         yield converted(request.track(page, AWATTAR_ROWS), form.unit or form.usual_unit)
 
 
-async def _octopus(form: forms.OctopusFeed, request: Request) -> AsyncIterator[Track]:
+async def _octopus(form: forms.OctopusFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     url = request.web.address(
         f"https://api.octopus.energy/v1/products/{form.product}"
         f"/electricity-tariffs/E-1R-{form.product}-{form.region}/standard-unit-rates/",
@@ -110,7 +110,7 @@ async def _octopus(form: forms.OctopusFeed, request: Request) -> AsyncIterator[T
         yield converted(request.track(rows, shape), form.unit or form.usual_unit)
 
 
-async def _open_meteo(form: forms.OpenMeteoFeed, request: Request) -> AsyncIterator[Track]:
+async def _open_meteo(form: forms.OpenMeteoFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     now = datetime.now(UTC)
     url = request.web.address(
         f"https://{'customer-api' if form.token else 'api'}.open-meteo.com/v1/forecast",
@@ -134,7 +134,7 @@ async def _open_meteo(form: forms.OpenMeteoFeed, request: Request) -> AsyncItera
         yield converted(track, form.unit or (stated if find_unit(stated) else None))
 
 
-async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[Track]:
+async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[IntervalSeries]:
     url = form.url.get_secret_value()
     for mark, moment in (("{start}", request.start), ("{end}", request.end)):
         url = url.replace(mark, utc_stamp(moment.timestamp()))
@@ -143,7 +143,7 @@ async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[Track]:
         yield converted(request.track(page, form), form.unit)
 
 
-SERVICES: dict[str, Callable[[Any, Request], AsyncIterator[Track]]] = {
+SERVICES: dict[str, Callable[[Any, Request], AsyncIterator[IntervalSeries]]] = {
     "entsoe": _entsoe,
     "energy-charts": _energy_charts,
     "awattar": _awattar,

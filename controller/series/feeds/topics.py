@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from controller.series.feeds.replies import FeedError, converted, shaped_track
-from controller.series.track import Track
+from controller.series.interval_series import IntervalSeries
 from controller.site.consistency import broker_of
 from controller.site.model import Site
 from controller.site.series import TopicFeed
@@ -12,7 +12,9 @@ from drivers.mqtt.connection import Message, MqttConnection
 from drivers.mqtt.payloads import parse
 
 
-def subscribed(form: TopicFeed, site: Site, receive: Callable[[Track | FeedError], None]) -> MqttConnection:
+def subscribed(
+    form: TopicFeed, site: Site, receive: Callable[[IntervalSeries | FeedError], None]
+) -> MqttConnection:
     """A connection, still to be started, that hands over what each message holds."""
 
     def on_message(message: Message) -> None:

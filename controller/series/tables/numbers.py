@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.series.interval_series import Flags
 from controller.series.tables.dates import is_dated
 from controller.series.tables.layout import Layout
 from controller.series.timegrid import Floats
-from controller.series.track import Flags
 from controller.site.errors import InputError, quoted
 from controller.site.units import find_unit
 

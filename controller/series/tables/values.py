@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.series.interval_series import IntervalSeries
 from controller.series.intervals import GAP_STEPS, intervals_s
 from controller.series.tables.counters import counted, is_counter
 from controller.series.tables.instants import OTHER_CLOCK, Instants
 from controller.series.tables.layout import Layout, simplified, words_of
 from controller.series.tables.numbers import is_number, read_numbers
 from controller.series.timegrid import Floats, iso
-from controller.series.track import Track
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
 from controller.site.units import Quantity, Unit, find_unit, parse_unit
@@ -27,7 +27,7 @@ COUNTER_WORDS = r"counter|cumul|kumul|zahlerstand|zaehlerstand|meterstand|meter 
 
 @dataclass(frozen=True)
 class ColumnReading:
-    track: Track
+    track: IntervalSeries
     unit: Unit | None
     named_quantity: Quantity
     """What the header suggests, for where neither a unit nor a key says."""
@@ -60,7 +60,7 @@ class ColumnReader:
             starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s[kept], values)
         else:
             starts_s, ends_s = self._intervals_s(stamps_s, kept)
-        track = Track.of(starts_s, ends_s, values)
+        track = IntervalSeries.of(starts_s, ends_s, values)
         track = track.in_units_of_emsd(unit) if unit else track
         if not len(track):
             cause = f"{self.layout.label(self.column)} has no usable values"
@@ -225,7 +225,7 @@ class ColumnReader:
             self._caution(self.rows[0], "the only row is taken to hold for an hour", "add the next row")
         return intervals_s(stamps_s, self.instants.stamps_end)
 
-    def _note_gaps(self, track: Track, starts_s: Floats, ends_s: Floats) -> None:
+    def _note_gaps(self, track: IntervalSeries, starts_s: Floats, ends_s: Floats) -> None:
         """`starts_s` and `ends_s` include the rows without a value."""
         inner_s = np.column_stack(track.gaps())
         is_short = inner_s[:, 1] - inner_s[:, 0] <= self.form.fill_gaps_h * HOUR_S

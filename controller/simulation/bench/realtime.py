@@ -17,7 +17,7 @@ from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.simulation import Response
 from drivers.base import is_loopback
-from drivers.fleet import Fleet
+from drivers.manager import DeviceManager
 from drivers.settings import DeviceSettings
 
 LONGEST_STEP_S = 0.5
@@ -130,17 +130,17 @@ class Simulator:
 
     async def _watch_real_devices(self) -> None:
         control = self._site.control
-        fleet = Fleet(
+        manager = DeviceManager(
             self._watched, period_s=control.period_s, stale_after_s=control.stale_after_s, read_only=True
         )
-        await fleet.start()
+        await manager.start()
         try:
             while True:
-                await asyncio.gather(fleet.refresh(control.period_s), asyncio.sleep(control.period_s))
-                for device_id, readings in fleet.readings().items():
+                await asyncio.gather(manager.refresh(control.period_s), asyncio.sleep(control.period_s))
+                for device_id, readings in manager.readings().items():
                     self.bench.plant.measure(device_id, {point: it.value for point, it in readings.items()})
         finally:
-            await fleet.stop()
+            await manager.stop()
 
 
 def _address(device: DeviceSettings) -> str:

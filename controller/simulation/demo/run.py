@@ -14,7 +14,7 @@ import numpy as np
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant
 from controller.runtime.daemon import Clock, Daemon, Service
-from controller.runtime.timetable import PolledTimetable
+from controller.runtime.schedule import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.simulation.bench.bench import Bench
@@ -71,14 +71,14 @@ class Demo:
             for part in (EmbeddedBroker(self._mqtt_port), bench, daemon):
                 await part.start()
                 running.push_async_callback(part.stop)
-            await daemon.fleet.wait_connected(10)
-            await daemon.fleet.refresh(10, wait_for_pushed=True)
+            await daemon.manager.wait_connected(10)
+            await daemon.manager.refresh(10, wait_for_pushed=True)
             over = False
             while not over:
                 bench.publish()
                 await bench.settled()
                 for occasion in timetable.due(plant.time_s):
-                    daemon.pilot.ask(occasion)
+                    daemon.mpc.ask(occasion)
                 await daemon.tick()
                 await bench.settled()
                 if daemon.planning:
@@ -97,11 +97,11 @@ class Demo:
         self._stopping = True
 
     def _result(self, grid: TimeGrid, columns: Columns) -> DemoResult:
-        site, writes = self.site, self.daemon.fleet.writes
-        series = expected_series(Forecaster(site, self._source).outlook(grid, grid.start_s, "perfect"))
+        site, writes = self.site, self.daemon.manager.writes
+        series = expected_series(Forecaster(site, self._source).scenario_set(grid, grid.start_s, "perfect"))
         accountant = Accountant(site, grid, columns, series, from_initial=True)
         result = DemoResult(
-            replans=self.daemon.pilot.plans_made,
+            replans=self.daemon.mpc.plans_made,
             setpoints_written=writes.total(),
             cost=accountant.accounts().cost,
             currency=site.currency,

@@ -95,7 +95,7 @@ def do_job(job: Job, *contents: bytes) -> Document:
             return {"error": said}
 
 
-class Shelf:
+class ResultCache:
     """Finished parts, one JSON file each."""
 
     def __init__(self, folder: Path) -> None:

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from controller.series.inspection import with_readable_devices
+from controller.series.validation import with_readable_devices
 from controller.simulation.backtest import MOST_DAYS
 from controller.simulation.closed_loop import Strategy
 from controller.site.base import Settings

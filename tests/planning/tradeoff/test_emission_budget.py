@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from controller.planning.planner import make_plan
-from controller.runtime.memory import Schedule
+from controller.runtime.daemon_state import Schedule
 from controller.runtime.recorder import SCHEDULE
 from controller.simulation.backtest import run_backtest, span_of
 from controller.site.loading import site_from_data

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from controller.planning.once import problem_of
 from controller.planning.planner import make_plan
+from controller.planning.single_plan import problem_of
 from controller.planning.tradeoff.front import trace_front
 from controller.planning.tradeoff.methods import METHODS
 from controller.planning.tradeoff.searches import Budget

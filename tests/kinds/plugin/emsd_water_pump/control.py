@@ -9,7 +9,7 @@ from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Response, Segment, clamp
 from controller.control.plausibility import one_way
 from controller.network.priority import Priority
-from controller.planning.state import Pin, State
+from controller.planning.state import FixedOutput, State
 
 from .settings import WaterPump
 
@@ -94,7 +94,7 @@ class PumpControl(AssetControl[WaterPump]):
     def state(self, image: ProcessImage) -> State:
         return State() if self._level_m3 is None else State(by_kind={self.name: self._level_m3})
 
-    def pin(self, image: ProcessImage) -> Pin | None:
+    def pin(self, image: ProcessImage) -> FixedOutput | None:
         return None if self._is_steerable else self.fixed_at_present(image)
 
 

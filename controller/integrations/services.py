@@ -1,0 +1,38 @@
+"""The links that a site asks for. One that it does not use is not even imported."""
+
+from controller.integrations.link import Link, recall, remember
+from controller.runtime.daemon import Service
+from controller.site.model import Site
+
+
+def links_of(site: Site) -> list[Service]:
+    links: list[Service] = [_StaleEventCleanup("leftovers")]
+    if site.alarms.webhook:
+        from controller.integrations.webhooks import WebhookLink
+
+        links.append(WebhookLink(site.alarms.webhook))
+    if site.alarms.heartbeat:
+        from controller.integrations.webhooks import HeartbeatLink
+
+        links.append(HeartbeatLink(site.alarms.heartbeat))
+    if site.mqtt:
+        from controller.integrations.mqtt.broker import BrokerLink
+
+        links.append(BrokerLink(site.mqtt))
+    if site.events.openadr:
+        from controller.integrations.openadr.ven import VenLink
+
+        links.append(VenLink(site.events.openadr))
+    return links
+
+
+class _StaleEventCleanup(Link):
+    """Ends the events of a source that has left the site file: nobody could cancel them any more."""
+
+    async def open(self) -> None:
+        sources = self.daemon.site.events
+        for source, is_used in (("openadr", sources.openadr), ("mqtt", sources.mqtt)):
+            if not is_used:
+                self.daemon.actions.set_events(source, [], "the site file")
+                if recall(self.daemon, f"events:{source}"):
+                    remember(self.daemon, f"events:{source}", {})

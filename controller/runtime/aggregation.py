@@ -1,0 +1,49 @@
+"""Turns ticks into history: means over minutes, quarter-hours and hours, with the plan beside them."""
+
+from typing import NamedTuple
+
+from controller.planning.plan import Plan
+from controller.runtime.accounts import asset_accounts
+from controller.runtime.averaging import Averager, Row
+from controller.runtime.observations import QUARTER_S
+from controller.site.model import Site
+
+
+class Period(NamedTuple):
+    step_s: int
+    start_s: float
+    means: Row
+
+
+class HistoryAggregator:
+    def __init__(self, site: Site) -> None:
+        self._accounts = asset_accounts(site)
+        self._minutes, self._longer = Averager(60), [Averager(QUARTER_S), Averager(3600)]
+
+    def add(self, time_s: float, for_s: float, measured: Row, plan: Plan | None) -> list[Period]:
+        """Count a tick, and return the periods that it has completed."""
+        if (minute := self._minutes.add(time_s, for_s, measured)) is None:
+            return []
+        start_s, means = minute
+        if plan:
+            self._add_planned(means, plan, start_s)
+        finished = [Period(60, start_s, means)]
+        for averager in self._longer:
+            averager.add(start_s, 60, means)
+            if time_s // averager.step_s != start_s // averager.step_s and (closed := averager.close()):
+                finished.append(Period(int(averager.step_s), *closed))
+        return finished
+
+    def _is_recorded(self, name: str, key: str) -> bool:
+        return key.endswith(("price", "kg_per_kwh")) or key in self._accounts[name].recorded_series
+
+    def _add_planned(self, row: Row, plan: Plan, start_s: float) -> None:
+        if (step := plan.grid.step_at(max(start_s, plan.grid.start_s))) is None:
+            return
+        for (name, key), values in plan.series.items():
+            if name in row and self._is_recorded(name, key) and values.any():
+                row[name][key] = float(values[step])
+        for name, columns in plan.expected.items():
+            column = self._accounts[name].flow_column
+            if name in row and column in columns:
+                row[name]["planned_kw"] = float(columns[column][step])

@@ -3,31 +3,44 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from controller.control.persistent_state import Event, Override
+from controller.control.tick import Wiring
 from controller.planning.state import RaisedBackup
+from controller.runtime.clock import Clock
+from controller.runtime.mpc import RecedingHorizon
+from controller.runtime.recorder import Recorder
 from controller.site.contracts import ContractedStore
 from controller.site.errors import InputError, quoted, suggestion
+from controller.site.model import Site
 from controller.tariff.calendar import is_label_like
 from controller.tariff.tariff import Tariff
 from drivers.points import SWITCHES
-
-if TYPE_CHECKING:
-    from controller.runtime.daemon import Daemon
 
 LONGEST_MIN = 7 * 24 * 60
 MOST_EVENTS = 500
 SIGNED = ("setpoint_kw", "shift_kw")
 
 
-class Actions:
-    """For use on the daemon's event loop; other threads go through `Daemon.call`.
+class RunningSite(Protocol):
+    """What actions need of the daemon. A reload replaces these, so each action looks them up anew."""
 
-    Each raises `InputError`, or is put in the audit trail and saved at once.
+    site: Site
+    wiring: Wiring
+    mpc: RecedingHorizon
+    clock: Clock
+    recorder: Recorder
+
+
+class Actions:
+    """Changes a running site. Use it on the daemon's event loop; other threads go through `Daemon.call`.
+
+    Each action takes an `actor`, which says who asked, such as `HTTP from 10.0.0.7`. It either raises
+    `InputError` and changes nothing, or goes into the journal with its actor and is saved at once.
     """
 
-    def __init__(self, daemon: "Daemon") -> None:
+    def __init__(self, daemon: RunningSite) -> None:
         self._daemon = daemon
 
     def override(self, device: str, point: str, value: float, minutes: float, actor: str) -> Override:
@@ -47,7 +60,7 @@ class Actions:
         override = Override(device, point, value, self._until_s(minutes))
         self._drop_overrides(device, point)
         self._daemon.mpc.persistent.overrides.append(override)
-        self._done("override", actor, asdict(override))
+        self.record("override", actor, asdict(override))
         return override
 
     def overridable(self) -> dict[str, frozenset[str]]:
@@ -62,7 +75,7 @@ class Actions:
     def cancel_override(self, device: str, point: str | None, actor: str) -> None:
         if not self._drop_overrides(device, point):
             raise InputError(f"{device!r} has no such override", "it may have run out already")
-        self._done("cancel override", actor, {"device": device, "point": point})
+        self.record("cancel override", actor, {"device": device, "point": point})
 
     def raise_backup(self, asset: str, soc: float, minutes: float, actor: str) -> RaisedBackup:
         """Raise a battery's backup reserve for a time. The change brings a new plan."""
@@ -76,26 +89,26 @@ class Actions:
                 f"{asset} cannot keep a reserve of {soc:g}", f"give {least_soc:g} to {max_soc:g}"
             )
         backup = self._daemon.mpc.persistent.backups[asset] = RaisedBackup(soc, self._until_s(minutes))
-        self._done("raise backup", actor, {"device": asset, **asdict(backup)})
+        self.record("raise backup", actor, {"device": asset, **asdict(backup)})
         return backup
 
     def cancel_backup(self, asset: str, actor: str) -> None:
         if self._daemon.mpc.persistent.backups.pop(asset, None) is None:
             raise InputError(f"the reserve of {asset!r} is not raised", "it may have run out already")
-        self._done("cancel backup", actor, {"device": asset})
+        self.record("cancel backup", actor, {"device": asset})
 
     def pause(self, minutes: float, actor: str) -> None:
         self._daemon.mpc.persistent.paused_until_s = until_s = self._until_s(minutes)
-        self._done("pause", actor, {"until_s": until_s})
+        self.record("pause", actor, {"until_s": until_s})
 
     def resume(self, actor: str) -> None:
         self._daemon.mpc.persistent.paused_until_s = None
         self._daemon.mpc.ask("the end of a pause")
-        self._done("resume", actor, {})
+        self.record("resume", actor, {})
 
     def replan(self, actor: str) -> None:
         self._daemon.mpc.ask("an operator's request")
-        self._done("replan", actor, {})
+        self.record("replan", actor, {})
 
     def set_car(self, charger: str, departure_s: float | None, energy_kwh: float | None, actor: str) -> None:
         """`energy_kwh` is for the whole stay, what has been charged included."""
@@ -108,7 +121,7 @@ class Actions:
         stay.departure_s = stay.departure_s if departure_s is None else departure_s
         stay.wanted_kwh = stay.wanted_kwh if energy_kwh is None else energy_kwh
         stay.set_by_operator = True
-        self._done(
+        self.record(
             "car", actor, {"device": charger, "departure_s": stay.departure_s, "energy_kwh": stay.wanted_kwh}
         )
 
@@ -137,7 +150,7 @@ class Actions:
         was_kw = [peak.kw for peak in charge.peaks(standing, period)]
         charge.set_peaks(standing, period, peaks_kw)
         mpc.ask("a corrected peak")
-        self._done(
+        self.record(
             "peak", actor, {"charge": name, "period": period, "peaks_kw": list(peaks_kw), "was_kw": was_kw}
         )
 
@@ -156,9 +169,14 @@ class Actions:
             persistent.events = [event for event in persistent.events if event.source != source] + new
             self._daemon.mpc.ask("a demand-response event")
             added = [asdict(event) for event in new if event != old.get(event.id)]
-            self._done(
+            self.record(
                 "events", actor, {"source": source, "added": added, "ids": [event.id for event in new]}
             )
+
+    def record(self, action: str, actor: str, details: dict[str, Any]) -> None:
+        """Put an action in the journal and save the state. Actions defined elsewhere end with this too."""
+        self._daemon.recorder.note("action", self._daemon.clock.time(), action, {"actor": actor, **details})
+        self._daemon.recorder.save(self._daemon.mpc)
 
     def _until_s(self, minutes: float) -> float:
         if not 0 < minutes <= LONGEST_MIN:
@@ -172,7 +190,3 @@ class Actions:
         before = persistent.overrides
         persistent.overrides = [o for o in before if o.device != device or point not in (None, o.point)]
         return len(persistent.overrides) < len(before)
-
-    def _done(self, action: str, actor: str, details: dict[str, Any]) -> None:
-        self._daemon.recorder.note("action", self._daemon.clock.time(), action, {"actor": actor, **details})
-        self._daemon.recorder.save(self._daemon.mpc)

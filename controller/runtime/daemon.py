@@ -4,13 +4,13 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol, TypeVar
 
 from controller.control.tick import CycleOutput, wiring_of
 from controller.runtime.actions import Actions
 from controller.runtime.alarms import Alarm, Alarms
+from controller.runtime.clock import Clock
 from controller.runtime.daemon_state import DaemonState
 from controller.runtime.error_boundary import ErrorBoundary
 from controller.runtime.mpc import RecedingHorizon
@@ -25,6 +25,8 @@ from controller.site.errors import InputError
 from controller.site.model import Site
 from drivers.manager import DeviceManager, Readings
 
+__all__ = ["Clock", "Daemon", "Service"]
+
 READ_SHARE = 0.3
 """How much of a period a tick waits for readings."""
 LOCKSTEP_TIMEOUT_S = 10.0
@@ -33,14 +35,6 @@ SHUTDOWN_FLUSH_S = 3.0
 
 Result = TypeVar("Result")
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Clock:
-    monotonic: Callable[[], float] = time.monotonic
-    time: Callable[[], float] = time.time
-    lockstep: bool = False
-    """The clock is simulated and stands still during a tick, so a tick may wait for everything."""
 
 
 class Service(Protocol):

@@ -2,7 +2,7 @@
 
 import ssl
 from importlib.util import find_spec
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,13 @@ READS = (
     *("current_l1_a", "current_l2_a", "current_l3_a"),
 )
 WRITES = ("limit_a",)
+
+
+class Supply(NamedTuple):
+    """What feeds a charger, as its asset states it. It turns amperes into watts."""
+
+    phases: int = 3
+    voltage_v: float = 230.0
 
 
 class ServerTls(Settings):
@@ -52,6 +59,12 @@ class OcppEndpoint(Settings):
     """For a charger that takes only schedules that count from the start of charging."""
     start_tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
     """Starts charging under this card's number as soon as a car is plugged in."""
+    switches_phases: bool = False
+    """The charger changes between one and three phases when a profile's `numberPhases` says so."""
+
+    @property
+    def points(self) -> frozenset[str]:
+        return frozenset((*READS, *WRITES, *(["phase_count"] if self.switches_phases else [])))
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:

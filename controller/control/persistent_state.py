@@ -3,12 +3,14 @@
 from collections.abc import Container
 from copy import copy
 from dataclasses import dataclass, field, replace
+from datetime import time
 from math import inf
 from typing import Any
 
 from controller.control.episodes import Episode
 from controller.planning.state import LONG_H, RaisedBackup, UnitHours
 from controller.site.billing import PEAK
+from controller.site.sessions import ChargeMode
 from controller.tariff.standing import Standing
 
 LONG_AWAY_S = 3600.0
@@ -51,10 +53,63 @@ class ChargingSession:
     session: float | None = None
     booking: str | None = None
     set_by_operator: bool = False
+    """A person has given the need or the departure, so what the charger says no longer counts."""
+    mode: ChargeMode = "cheapest"
+    target_soc: float | None = None
+    """While `soc` is known, `wanted_kwh` follows from this."""
+    preheat_min: float = 0.0
+    soc: float | None = None
+    tag: float | None = None
+    driver: str | None = None
+    cost: float = 0.0
+    solar_kwh: float = 0.0
+    charged_kwh: float = 0.0
+    """All that the meter has passed to the car. `cost` and `solar_kwh` are for this energy."""
+    is_stated: bool = False
+    """Somebody has asked for this energy. Otherwise it is the car park's guess."""
+    requested_kwh: float | None = None
+    """What the charger last gave as the need."""
+    seen_s: float | None = None
+    """When the charger last showed the car plugged in."""
+    is_unplugged: bool = False
+    """The visit is kept for a short while, since the same car may come back."""
+    counter_kwh: float | None = None
+    """The reading of the charger's energy counter up to which `charged_kwh` is counted."""
+    phases: int | None = None
+    """How many the car has been seen to use, when it could use all."""
+    proven_a: float | None = None
+    """The current that the car has been seen to take on each phase, when it was offered enough."""
 
     @property
     def owed_kwh(self) -> float:
         return self.wanted_kwh - self.delivered_kwh
+
+    @property
+    def solar_share(self) -> float | None:
+        return min(self.solar_kwh / self.charged_kwh, 1.0) if self.charged_kwh > 0 else None
+
+    def document(self) -> dict[str, Any]:
+        """Return what the journal keeps of a visit that is over."""
+        return {key: getattr(self, key) for key in JOURNALLED}
+
+
+JOURNALLED = (
+    *("id", "arrival_s", "departure_s", "wanted_kwh", "delivered_kwh", "capacity_kwh", "arrival_soc"),
+    *("session", "booking", "set_by_operator", "driver", "mode", "charged_kwh", "cost", "solar_kwh"),
+    "solar_share",
+)
+
+
+@dataclass(frozen=True)
+class RememberedNeeds:
+    """What a driver has asked to be given on each visit with the same RFID tag."""
+
+    energy_kwh: float
+    target_soc: float | None
+    mode: ChargeMode
+    preheat_min: float
+    ready_by: tuple[time, ...]
+    """The local time of departure on each weekday, from Monday."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +186,8 @@ class PersistentState:
     stays: dict[str, ChargingSession] = field(default_factory=dict)
     used_bookings: dict[str, float] = field(default_factory=dict)
     """Booked sessions whose car has come, with their departure."""
+    needs_by_tag: dict[str, RememberedNeeds] = field(default_factory=dict)
+    """By the tag's number, the one that was set longest ago first."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
     cycle_started_s: dict[str, float] = field(default_factory=dict)
     cycles: dict[str, CycleBook] = field(default_factory=dict)
@@ -201,6 +258,7 @@ class PersistentState:
         if self.paused_until_s is not None:
             self.paused_until_s += jump_s
         for stay in self.stays.values():
+            stay.seen_s = None if stay.seen_s is None else stay.seen_s + jump_s
             if stay.booking is None:
                 stay.arrival_s += jump_s
                 stay.departure_s += jump_s

@@ -8,12 +8,14 @@ from typing import Any, Protocol
 from controller.control.persistent_state import Event, Override
 from controller.control.tick import Wiring
 from controller.planning.state import RaisedBackup
+from controller.runtime.car_needs import NeedsChange
 from controller.runtime.clock import Clock
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.recorder import Recorder
 from controller.site.contracts import ContractedStore
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.model import Site
+from controller.site.sessions import ChargeMode
 from controller.tariff.calendar import is_label_like
 from controller.tariff.tariff import Tariff
 from drivers.points import SWITCHES
@@ -110,20 +112,34 @@ class Actions:
         self._daemon.mpc.ask("an operator's request")
         self.record("replan", actor, {})
 
-    def set_car(self, charger: str, departure_s: float | None, energy_kwh: float | None, actor: str) -> None:
-        """`energy_kwh` is for the whole stay, what has been charged included."""
-        if (stay := self._daemon.mpc.persistent.stays.get(charger)) is None:
+    def set_car(
+        self,
+        charger: str,
+        departure_s: float | None,
+        energy_kwh: float | None,
+        actor: str,
+        *,
+        mode: ChargeMode | None = None,
+        target_soc: float | None = None,
+        preheat_min: float | None = None,
+        remember: bool | None = None,
+    ) -> None:
+        """Change what the car at a charger is to get. None leaves a thing as it is.
+
+        `energy_kwh` is for the whole stay, what has been charged included. `remember` keeps the result for
+        later visits with the same RFID tag, or forgets what was kept.
+        """
+        persistent = self._daemon.mpc.persistent
+        if (stay := persistent.stays.get(charger)) is None:
             raise InputError(f"no car is plugged in at {charger!r}", "name a charger, such as car_park.1")
         if departure_s is not None:
             self._until_s((departure_s - self._daemon.clock.time()) / 60)
-        if energy_kwh is not None and not 0 <= energy_kwh <= 2000:
-            raise InputError(f"a car cannot want {energy_kwh:g} kWh", "give 0 to 2000")
-        stay.departure_s = stay.departure_s if departure_s is None else departure_s
-        stay.wanted_kwh = stay.wanted_kwh if energy_kwh is None else energy_kwh
-        stay.set_by_operator = True
-        self.record(
-            "car", actor, {"device": charger, "departure_s": stay.departure_s, "energy_kwh": stay.wanted_kwh}
-        )
+        change = NeedsChange(departure_s, energy_kwh, target_soc, mode, preheat_min, remember)
+        change.check(stay)
+        change.apply(stay, persistent.needs_by_tag, self._daemon.site.timezone)
+        asked = {key: value for key, value in asdict(change).items() if value is not None}
+        needs = {"device": charger, "departure_s": stay.departure_s, "energy_kwh": stay.wanted_kwh}
+        self.record("car", actor, needs | asked)
 
     def correct_peak(self, name: str, period: str | None, peaks_kw: Sequence[float], actor: str) -> None:
         """Replace the peaks of a demand charge in a period, which defaults to the present one."""

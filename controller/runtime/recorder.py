@@ -19,7 +19,7 @@ from controller.runtime.store import StateWriter
 from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 30.0
-COMMITMENTS = {"learned", "events", "deliveries"}
+COMMITMENTS = {"learned", "events", "deliveries", "needs_by_tag"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
 PERSISTENT, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
 
@@ -70,7 +70,7 @@ class Recorder:
         for period in mpc.finished:
             self._store.add_history(*period)
         for park, stay in decision.departed:
-            self.note("session", time_s, park, asdict(stay))
+            self.note("session", time_s, park, stay.document())
         for episode in decision.episodes:
             self.note("signal", time_s, episode.signal, episode.document(time_s))
         self.audit(decision, time_s, clock_s)

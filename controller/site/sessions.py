@@ -1,13 +1,17 @@
 """A car's stay at a charger."""
 
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from controller.site.base import Amount, Positive, Settings, Share
 from controller.site.tables import TableFile
 from controller.site.units import parse_unit
+
+ChargeMode = Literal["now", "cheapest", "solar"]
+MOST_NEEDED_KWH = 2000.0
+LONGEST_PREHEAT_MIN = 240.0
 
 
 class Session(Settings):

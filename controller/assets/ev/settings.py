@@ -26,10 +26,10 @@ class DefaultSession(Settings):
 
 class EvChargers(Visited, Dimmable, OnOneBus):
     reads = (
-        *("plugged", "charge_kw", "phases", *PHASE_CURRENTS),
-        *("session", "requested_kwh", "departure_in_h", "soc", "capacity_kwh"),
+        *("plugged", "charge_kw", "import_kwh", "phases", *PHASE_CURRENTS),
+        *("session", "tag", "requested_kwh", "departure_in_h", "soc", "target_soc", "capacity_kwh"),
     )
-    writes = ("limit_kw", "limit_a", "discharge_kw")
+    writes = ("limit_kw", "limit_a", "discharge_kw", "phase_count")
     columns = ("expected_kw",)
     profile_kinds = ("charger",)
     look = Look("Car chargers", CAR, (188, 64, 46), 50, part_label="Charger")

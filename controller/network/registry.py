@@ -8,6 +8,8 @@ from importlib.metadata import entry_points
 from types import ModuleType
 from typing import TYPE_CHECKING, Literal, get_args
 
+from controller.network.alarm_type import AlarmType
+
 if TYPE_CHECKING:
     from controller.site.asset import Asset
 
@@ -24,6 +26,8 @@ class AssetKind:
     package: str
     settings: tuple[type["Asset"], ...]
     """One model for each `type` of the site file."""
+    alarms: tuple[AlarmType, ...] = ()
+    """The alarms that only this kind raises."""
 
     def module(self, part: Part) -> ModuleType:
         return import_module(f"{self.package}.{part}")

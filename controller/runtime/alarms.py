@@ -1,8 +1,10 @@
-"""What is wrong now, and since when."""
+"""Keeps the active alarms: what is wrong now, and since when."""
 
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+
+from controller.runtime.alarm_catalogue import with_subject
 
 # A flapping device raises one alarm, not one every second.
 CLEAR_AFTER_S = 3.0
@@ -26,6 +28,7 @@ class Alarms:
         self._seen_s: dict[str, float] = {}
 
     def update(self, messages: Mapping[str, str], time_s: float, clock_s: float) -> None:
+        messages = {key: with_subject(key, message) for key, message in messages.items()}
         self._seen_s |= dict.fromkeys(messages, clock_s)
         raised = [Alarm(key, message, time_s) for key, message in messages.items() if key not in self.active]
         cleared = [alarm for key, alarm in self.active.items() if clock_s - self._seen_s[key] > CLEAR_AFTER_S]

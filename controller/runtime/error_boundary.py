@@ -19,15 +19,16 @@ class ErrorBoundary:
         self._logged_s: dict[str, float] = {}
 
     def run(self, part: str, work: Callable[[], Result]) -> Result | None:
-        """None if it raised."""
-        key = f"error:{part}"
+        """Return what the work returns, or None if it raised."""
         try:
             result = work()
         except Exception as error:
-            self.problems[key] = f"{part} failed with {type(error).__name__}; the log has the details"
+            self.problems[f"error:{part}"] = (
+                f"{part} failed with {type(error).__name__}; the log has the details"
+            )
             if monotonic() - self._logged_s.get(part, -inf) > LOG_EVERY_S:
                 self._logged_s[part] = monotonic()
                 log.exception("Error in %s", part)
             return None
-        self.problems.pop(key, None)
+        self.problems.pop(f"error:{part}", None)
         return result

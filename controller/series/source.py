@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller.series.feeds.cache import Cache, feed_id
+from controller.series.feeds.fallbacks import fallback_of
 from controller.series.files import Files
 from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.series.tariffs import adjusted, published_until_s, tariff_track
@@ -52,6 +53,10 @@ class SeriesSource:
         values = self._evaluate(form, grid, lambda _, track: track.until(before_s))
         values[:, grid.starts_s >= before_s] = np.nan
         return values
+
+    def fallback(self, form: SeriesForm, name: str) -> float | None:
+        """Return what stands in for a feed without any value. Only the daemon must plan without one."""
+        return fallback_of(form, name) if self._cache else None
 
     def sessions(self, asset_name: str) -> list[Session]:
         """In order of arrival."""

@@ -161,6 +161,9 @@ class ByScenario(SeriesForm):
 class Feed(Adjustable):
     """Values that arrive while emsd runs."""
 
+    fallback: float | None = None
+    """What the daemon plans with until the feed first delivers: in emsd's units, before `scale` and `add`."""
+
     @property
     def label(self) -> str:
         """For messages: free of secrets."""

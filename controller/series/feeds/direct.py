@@ -5,10 +5,11 @@ import logging
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 from controller.series.feeds.cache import feed_id
 from controller.series.feeds.replies import FeedError
-from controller.series.feeds.services import fetch
+from controller.series.feeds.services import SERVICES, fetch
 from controller.series.feeds.topics import subscribed
 from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.site.model import Site
@@ -16,61 +17,63 @@ from controller.site.series import Feed, TopicFeed, WebFeed
 from drivers.times import DAY_S
 
 MARGIN_S = 14 * DAY_S
-"""Fetched beyond what is asked for, so that a backtest makes few requests."""
-PAUSES_S = (1.0, 3.0)
-LONGEST_PAUSE_S = 15.0
+"""Fetched before what is asked for. No service has values further than this beyond the present."""
 MESSAGE_WAIT_S = 5.0
 
 log = logging.getLogger(__name__)
 
 
+@dataclass
+class _Fetched:
+    from_s: float
+    to_s: float
+    track: IntervalSeries = NOTHING
+
+
 class DirectFeeds:
     def __init__(self, site: Site) -> None:
         self.site = site
-        self._known: dict[str, tuple[float, float, IntervalSeries]] = {}
+        self._known: dict[str, _Fetched] = {}
 
     def track(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
-        """A feed that fails is logged once and has no values."""
-        name = feed_id(form, self.site)
-        from_s, to_s, track = self._known.get(name, (start_s, start_s, NOTHING))
+        """Return the feed's values. One that fails is logged once, and keeps what it had delivered."""
+        known = self._known.setdefault(feed_id(form, self.site), _Fetched(start_s, start_s))
+        if start_s < known.from_s or end_s > known.to_s:
+            with ThreadPoolExecutor(1) as thread:  # The caller may be inside an event loop.
+                thread.submit(asyncio.run, self._extend(known, form, start_s, end_s)).result()
+        return known.track
+
+    async def _extend(self, known: _Fetched, form: Feed, start_s: float, end_s: float) -> None:
         try:
-            if start_s < from_s:
-                track = track.updated(self._fetched(form, start_s - MARGIN_S, from_s))
-                from_s = start_s - MARGIN_S
-            if end_s > to_s:
-                track = track.updated(self._fetched(form, to_s, end_s + MARGIN_S))
-                to_s = end_s + MARGIN_S
-            is_finished = isinstance(form, TopicFeed)
+            if isinstance(form, WebFeed):
+                await self._download(known, form, start_s, end_s)
+                return
+            assert isinstance(form, TopicFeed)
+            known.track = await self._first_message(form)
         except FeedError as error:
             log.warning("%s: %s", form.label, error)
-            is_finished = True
-        self._known[name] = (-math.inf, math.inf, track) if is_finished else (from_s, to_s, track)
-        return track
+        known.from_s, known.to_s = -math.inf, math.inf
 
-    def _fetched(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
-        with ThreadPoolExecutor(1) as thread:  # The caller may be inside an event loop.
-            return thread.submit(asyncio.run, self._get(form, start_s, end_s)).result()
-
-    async def _get(self, form: Feed, start_s: float, end_s: float) -> IntervalSeries:
-        if isinstance(form, TopicFeed):
-            return await self._first_message(form)
-        assert isinstance(form, WebFeed)
-        end_s = min(end_s, max(start_s, time.time()) + MARGIN_S)
-        for pause_s in PAUSES_S:
-            try:
-                return await fetch(form, self.site, start_s, end_s)
-            except FeedError as error:
-                if not error.may_pass or error.retry_after_s > LONGEST_PAUSE_S:
-                    raise
-                await asyncio.sleep(max(pause_s, error.retry_after_s))
-        return await fetch(form, self.site, start_s, end_s)
+    async def _download(self, known: _Fetched, form: WebFeed, start_s: float, end_s: float) -> None:
+        spans_s = []
+        if end_s > known.to_s:
+            spans_s.append((known.to_s, end_s + SERVICES[form.feed].ahead_days * DAY_S))
+            known.to_s = spans_s[-1][1]
+        if start_s < known.from_s:
+            spans_s.append((start_s - MARGIN_S, known.from_s))
+            known.from_s = spans_s[-1][0]
+        for from_s, to_s in spans_s:
+            last_s = min(to_s, max(from_s, time.time()) + MARGIN_S)
+            async for piece in fetch(form, self.site, from_s, last_s, retries=True):
+                known.track = known.track.updated(piece)
 
     async def _first_message(self, form: TopicFeed) -> IntervalSeries:
         arrivals: asyncio.Queue[IntervalSeries | FeedError] = asyncio.Queue()
         connection = subscribed(form, self.site, arrivals.put_nowait)
         await connection.start()
         try:
-            first = await asyncio.wait_for(arrivals.get(), MESSAGE_WAIT_S)
+            async with asyncio.timeout(MESSAGE_WAIT_S):
+                first = await arrivals.get()
         except TimeoutError:
             first = FeedError(connection.problem or "no message came; publish it as a retained one")
         finally:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -13,25 +14,40 @@ from controller.series.interval_series import NOTHING, IntervalSeries
 SEQUENCE = "{*}classificationSequence_AttributeInstanceComponent.position"
 QUARTER_HOURS_SINCE_S = datetime(2025, 9, 30, 22, tzinfo=UTC).timestamp()
 MAX_POINTS = 100_000
+SERIES_A_PAGE = 100
+DAY_AHEAD = "A01"
 
 
-def read_prices(content: bytes, unit: str | None) -> IntervalSeries:
+class Page(NamedTuple):
+    periods: list[IntervalSeries]
+    """The main auction's."""
+    is_full: bool = False
+
+
+def read_page(content: bytes, unit: str | None) -> Page:
+    if not content.strip():
+        return Page([])
     try:
         root = fromstring(content.lstrip())
         if root.tag.endswith("Acknowledgement_MarketDocument"):
             if "no matching data" in root.findtext("{*}Reason/{*}text", "").lower():
-                return NOTHING
+                return Page([])
             raise FeedError("the service declined the request; check zone and token")
         if not root.tag.endswith("Publication_MarketDocument"):
             raise FeedError("the reply is not a price document")
+        every_series = root.findall("{*}TimeSeries")
         periods = [
             converted(_period(period, series.findtext("{*}curveType") == "A03"), unit or _unit(series))
-            for series in root.iterfind("{*}TimeSeries")
-            if _is_main_auction(series)
+            for series in filter(_is_main_auction, every_series)
             for period in series.iterfind("{*}Period")
         ]
     except (ParseError, ValueError, LookupError):
         raise FeedError("the reply is not a sound price document", may_pass=True) from None
+    return Page(periods, len(every_series) >= SERIES_A_PAGE)
+
+
+def joined(periods: list[IntervalSeries]) -> IntervalSeries:
+    """Join the periods of several pages, since two auctions of one day may be on different ones."""
     track = NOTHING
     for period in sorted(filter(len, periods), key=_precedence):
         track = track.updated(period)
@@ -39,13 +55,13 @@ def read_prices(content: bytes, unit: str | None) -> IntervalSeries:
 
 
 def _is_main_auction(series: Element) -> bool:
-    """Some zones also carry a second day-ahead auction, or intraday ones."""
-    agreement = series.findtext("{*}contract_MarketAgreement.type", "A01")
-    return agreement == "A01" and series.findtext(SEQUENCE, "1").strip() == "1"
+    """Tell the main auction from the second day-ahead one and the intraday ones of some zones."""
+    agreement = series.findtext("{*}contract_MarketAgreement.type", DAY_AHEAD)
+    return agreement == DAY_AHEAD and series.findtext(SEQUENCE, "1").strip() == "1"
 
 
 def _precedence(period: IntervalSeries) -> float:
-    """Of unnumbered auctions, the main one is hourly until the market moved to quarter-hours."""
+    """Rank unnumbered auctions: the main one was hourly until the market moved to quarter-hours."""
     step_s = float(period.ends_s[0] - period.starts_s[0])
     return step_s if period.starts_s[0] < QUARTER_HOURS_SINCE_S else -step_s
 

@@ -43,6 +43,10 @@ class Backoff:
 class _Kept:
     name: str
     form: Feed
+    label: str
+    """Unlike the form's own, it differs from every other feed's."""
+    users: list[str]
+    """The series that it serves."""
     track: IntervalSeries = NOTHING
     saved: IntervalSeries = NOTHING
     failures: int = 0
@@ -51,15 +55,15 @@ class _Kept:
 
     @property
     def reach_s(self) -> float:
-        """Up to when the planner has values."""
+        """Return up to when the planner has values."""
         return float(self.saved.ends_s[-1]) if len(self.saved) else 0.0
 
     def note(self, failure: str) -> None:
-        """The outcome of an attempt, empty for a success. Only a change is logged."""
+        """Take the outcome of an attempt, empty for a success. Only a change is logged."""
         if failure and failure != self.failure:
-            log.warning("%s: %s", self.form.label, failure)
+            log.warning("%s: %s", self.label, failure)
         elif self.failure and not failure:
-            log.warning("%s works again", self.form.label)
+            log.warning("%s works again", self.label)
         self.failures = self.failures + 1 if failure else 0
         self.failure, self.has_tried = failure, True
 
@@ -73,6 +77,17 @@ class _Kept:
         return self.failure if self.failures >= FAILURES_TO_REPORT else ""
 
 
+def _feeds_of(site: Site) -> list[_Kept]:
+    feeds: dict[str, _Kept] = {}
+    for keys, form, _ in all_forms(site):
+        if isinstance(form, Feed):
+            namesakes = sum(feed.form.label == form.label for feed in feeds.values())
+            label, name = f"{form.label} ({namesakes + 1})" if namesakes else form.label, feed_id(form, site)
+            user = ".".join(map(str, keys)).removeprefix("assets.")
+            feeds.setdefault(name, _Kept(name, form, label, [])).users.append(user)
+    return list(feeds.values())
+
+
 class Feeds:
     """`on_change` is called on the feeds' thread, once the cache holds news about the future."""
 
@@ -81,8 +96,7 @@ class Feeds:
     ) -> None:
         self._site, self._cache = site, Cache(cache_dir)
         self._on_change, self._pace = on_change, pace or Backoff()
-        forms = {feed_id(form, site): form for _, form, _ in all_forms(site) if isinstance(form, Feed)}
-        self._feeds = [_Kept(name, form) for name, form in forms.items()]
+        self._feeds = _feeds_of(site)
         self._stopping = asyncio.Event()
         self._running: tuple[threading.Thread, asyncio.AbstractEventLoop] | None = None
 
@@ -100,9 +114,13 @@ class Feeds:
             thread.join(timeout=3)
 
     def problems(self) -> dict[str, str]:
-        """What deserves an alarm, by feed. One failed request does not, if the cache covers it."""
+        """Return what deserves an alarm, by feed. One failed request does not, if the cache covers it."""
         now_s = time.time()
-        return {feed.form.label: problem for feed in self._feeds if (problem := feed.problem(now_s))}
+        return {
+            feed.label: f"{feed.label}, used for {', '.join(feed.users)}: {problem}"
+            for feed in self._feeds
+            if (problem := feed.problem(now_s))
+        }
 
     def _run(self, loop: asyncio.AbstractEventLoop) -> None:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
@@ -129,8 +147,11 @@ class Feeds:
             end_s = now_s + 2 * DAY_S + horizon_h * HOUR_S
             failure: FeedError | None = None
             try:
-                feed.track = feed.track.updated(await fetch(form, self._site, start_s, end_s))
-                self._publish(feed)
+                try:
+                    async for piece in fetch(form, self._site, start_s, end_s):
+                        feed.track = feed.track.updated(piece)
+                finally:
+                    self._publish(feed)
             except FeedError as error:
                 failure = error
             except Exception as error:  # Nothing that a service sends may end the polling.
@@ -182,12 +203,12 @@ class Feeds:
             try:
                 self._on_change()
             except Exception:
-                log.exception("New values from %s could not be announced", feed.form.label)
+                log.exception("New values from %s could not be announced", feed.label)
         return has_news
 
 
 def _is_news(old: IntervalSeries, new: IntervalSeries, now_s: float) -> bool:
-    """Other values for the future, or a further hour of them."""
+    """Say whether there are other values for the future, or a further hour of them."""
     if not len(old) or old.ends_s[-1] < now_s + HOUR_S:
         return True
     edges_s = np.concatenate([old.starts_s, old.ends_s, new.starts_s])

@@ -29,6 +29,10 @@ class FeedError(Exception):
         self.retry_after_s, self.may_pass = retry_after_s, may_pass
 
 
+class RateLimitError(FeedError):
+    """Says that the service wants fewer requests."""
+
+
 def backed_off_s(failures: int, first_s: float, longest_s: float) -> float:
     """The wait before the next attempt, which doubles with each failure."""
     return min(first_s * 2.0 ** min(failures - 1, 20), longest_s)

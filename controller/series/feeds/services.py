@@ -20,17 +20,19 @@ from controller.series.feeds.replies import (
     shaped_track,
     track_of,
 )
-from controller.series.feeds.web import Web
-from controller.series.interval_series import NOTHING, IntervalSeries
+from controller.series.feeds.web import TOO_MANY_PAGES, Web
+from controller.series.interval_series import IntervalSeries
 from controller.site import series as forms
-from controller.site.feeds import DayAheadService, JsonShape, eic_code
+from controller.site.feeds import JsonShape, eic_code
+from controller.site.limits import REPLY_PAGES
 from controller.site.model import Site
 from controller.site.units import find_unit
 from drivers.mqtt.payloads import pick
 from drivers.times import DAY_S, utc_stamp
 
-DAYS_A_REQUEST = 45
-"""ENTSO-E sends at most 100 series at once, and has two a day for some zones."""
+OPEN_METEO_PAST_DAYS = 92
+"""Older days are at another host, which begins with `OPEN_METEO_SINCE`."""
+OPEN_METEO_SINCE = datetime(2016, 1, 1, tzinfo=UTC)
 ISO_MINUTES = "%Y-%m-%dT%H:%MZ"
 AWATTAR_ROWS = JsonShape(
     rows="data", field="marketprice", time_field="start_timestamp", end_field="end_timestamp"
@@ -49,21 +51,30 @@ class Request:
         return shaped_track(document, shape, self.site.timezone, time.time())
 
 
-async def fetch(form: forms.WebFeed, site: Site, start_s: float, end_s: float) -> IntervalSeries:
-    """In emsd's units, without the tariff. Empty where the service has nothing yet."""
-    start_s, end_s = start_s // DAY_S * DAY_S, math.ceil(end_s / DAY_S) * DAY_S
-    stride_s = DAYS_A_REQUEST * DAY_S if isinstance(form, DayAheadService) else end_s - start_s
-    track = NOTHING
+@dataclass(frozen=True)
+class WebService:
+    ask: Callable[[Any, Request], AsyncIterator[IntervalSeries]]
+    days_a_request: float = math.inf
+    ahead_days: int = 14
+    """How far a command asks beyond what it needs now, so that a backtest makes few requests."""
+
+
+async def fetch(
+    form: forms.WebFeed, site: Site, start_s: float, end_s: float, *, retries: bool = False
+) -> AsyncIterator[IntervalSeries]:
+    """Yield the values as they come, in emsd's units and without the tariff, so that a failure loses none."""
+    from_s, end_s, service = start_s // DAY_S * DAY_S, math.ceil(end_s / DAY_S) * DAY_S, SERVICES[form.feed]
     try:
         async with httpx.AsyncClient(timeout=None, headers={"User-Agent": "emsd"}) as client:
-            for from_s in np.arange(start_s, end_s, stride_s).tolist():
-                to_s = min(from_s + stride_s, end_s)
+            web = Web(client, form, retries)
+            while from_s < end_s:
+                to_s = min(from_s + service.days_a_request * DAY_S, end_s)
                 start, end = datetime.fromtimestamp(from_s, UTC), datetime.fromtimestamp(to_s, UTC)
-                async for piece in SERVICES[form.feed](form, Request(Web(client, form), site, start, end)):
-                    track = track.updated(piece)
+                async for piece in service.ask(form, Request(web, site, start, end)):
+                    yield piece
+                from_s = to_s
     except httpx.InvalidURL:
         raise FeedError("its address is not valid; check url") from None
-    return track
 
 
 async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[IntervalSeries]:
@@ -75,10 +86,17 @@ async def _entsoe(form: forms.EntsoeFeed, request: Request) -> AsyncIterator[Int
         periodStart=f"{request.start:%Y%m%d%H%M}",
         periodEnd=f"{request.end:%Y%m%d%H%M}",
         securityToken=form.token.get_secret_value(),
+        **{"contract_MarketAgreement.type": entsoe.DAY_AHEAD},
     )
-    _, content = await request.web.get(url, also=(400,))
-    if content.strip():
-        yield entsoe.read_prices(content, form.unit)
+    periods: list[IntervalSeries] = []
+    for number in range(REPLY_PAGES):
+        paged = url.copy_set_param("offset", number * entsoe.SERIES_A_PAGE)
+        page = await request.web.get(paged, lambda _, content: entsoe.read_page(content, form.unit), (400,))
+        periods += page.periods
+        yield entsoe.joined(periods)
+        if not page.is_full:
+            return
+    raise FeedError(TOO_MANY_PAGES)
 
 
 async def _energy_charts(form: forms.EnergyChartsFeed, request: Request) -> AsyncIterator[IntervalSeries]:
@@ -111,27 +129,42 @@ async def _octopus(form: forms.OctopusFeed, request: Request) -> AsyncIterator[I
 
 
 async def _open_meteo(form: forms.OpenMeteoFeed, request: Request) -> AsyncIterator[IntervalSeries]:
+    """Ask for the recent days first, since not every commercial plan includes the older ones."""
     now = datetime.now(UTC)
-    url = request.web.address(
-        f"https://{'customer-api' if form.token else 'api'}.open-meteo.com/v1/forecast",
-        latitude=request.site.location.latitude,
-        longitude=request.site.location.longitude,
-        hourly=form.variable,
-        timeformat="unixtime",
-        past_days=min(max((now - request.start).days, 0), 92),
-        forecast_days=min(max((request.end - now).days + 2, 1), 16),
-        apikey=form.token and form.token.get_secret_value(),
-    )
+    first_recent = now - timedelta(days=OPEN_METEO_PAST_DAYS)
+    spans: dict[str, dict[str, object]] = {}
+    if request.end > first_recent:
+        spans["api"] = {
+            "past_days": min(max((now - request.start).days, 0), OPEN_METEO_PAST_DAYS),
+            "forecast_days": min(max((request.end - now).days + 2, 1), 16),
+        }
+    first, last = max(request.start, OPEN_METEO_SINCE).date(), min(request.end, first_recent).date()
+    if first < last:
+        spans["historical-forecast-api"] = {"start_date": first, "end_date": last}
+    for host, span in spans.items():
+        url = request.web.address(
+            f"https://{'customer-' if form.token else ''}{host}.open-meteo.com/v1/forecast",
+            latitude=request.site.location.latitude,
+            longitude=request.site.location.longitude,
+            hourly=form.variable,
+            timeformat="unixtime",
+            apikey=form.token and form.token.get_secret_value(),
+            **span,
+        )
+        async for page in request.web.pages(url):
+            yield _weather(form, page)
+
+
+def _weather(form: forms.OpenMeteoFeed, page: Any) -> IntervalSeries:
     is_sunlight = any(word in form.variable for word in ("radiation", "irradiance"))
-    async for page in request.web.pages(url):
-        offset_s = np.clip(np.nan_to_num(numbers([pick(page, "utc_offset_seconds")])[0]), -50_400, 50_400)
-        stamps_s = instants_s(listed(page, "hourly.time"), timezone(timedelta(seconds=offset_s)))
-        values = numbers(listed(page, f"hourly.{form.variable}"))
-        # Sunlight is the mean of the hour before its stamp, and may come out slightly negative.
-        is_mean = is_sunlight and not form.variable.endswith("_instant")
-        track = track_of(stamps_s, None, np.maximum(values, 0) if is_sunlight else values, stamps_end=is_mean)
-        stated = str(pick(page, f"hourly_units.{form.variable}"))
-        yield converted(track, form.unit or (stated if find_unit(stated) else None))
+    offset_s = np.clip(np.nan_to_num(numbers([pick(page, "utc_offset_seconds")])[0]), -50_400, 50_400)
+    stamps_s = instants_s(listed(page, "hourly.time"), timezone(timedelta(seconds=offset_s)))
+    values = numbers(listed(page, f"hourly.{form.variable}"))
+    # Sunlight is the mean of the hour before its stamp, and may come out slightly negative.
+    is_mean = is_sunlight and not form.variable.endswith("_instant")
+    track = track_of(stamps_s, None, np.maximum(values, 0) if is_sunlight else values, stamps_end=is_mean)
+    stated = str(pick(page, f"hourly_units.{form.variable}"))
+    return converted(track, form.unit or (stated if find_unit(stated) else None))
 
 
 async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[IntervalSeries]:
@@ -143,11 +176,12 @@ async def _json(form: forms.JsonFeed, request: Request) -> AsyncIterator[Interva
         yield converted(request.track(page, form), form.unit)
 
 
-SERVICES: dict[str, Callable[[Any, Request], AsyncIterator[IntervalSeries]]] = {
-    "entsoe": _entsoe,
-    "energy-charts": _energy_charts,
-    "awattar": _awattar,
-    "octopus": _octopus,
-    "open-meteo": _open_meteo,
-    "json": _json,
+SERVICES = {
+    # ENTSO-E is slow over long spans. The next two allow two requests a minute and a hundred a day.
+    "entsoe": WebService(_entsoe, days_a_request=45),
+    "energy-charts": WebService(_energy_charts, days_a_request=800, ahead_days=380),
+    "awattar": WebService(_awattar, days_a_request=400, ahead_days=90),
+    "octopus": WebService(_octopus, days_a_request=400),
+    "open-meteo": WebService(_open_meteo),
+    "json": WebService(_json),
 }

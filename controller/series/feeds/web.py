@@ -4,21 +4,30 @@ import asyncio
 import json
 import logging
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 import httpx
 
-from controller.series.feeds.replies import FeedError
-from controller.site.feeds import Service
+from controller.series.feeds.replies import FeedError, RateLimitError
 from controller.site.limits import MB, REPLY_BYTES, REPLY_PAGES
-from drivers.mqtt.payloads import pick
+from controller.site.series import WebFeed
+from drivers.mqtt.payloads import ABSENT, pick
 
 MAX_REDIRECTS = 3
 LONGEST_PAUSE_S = 6 * 3600
+PAUSES_S = (1.0, 3.0)
+RATE_LIMIT_PAUSES_S = (*PAUSES_S, 30.0, 60.0)
+"""Some services count by the minute and send no `Retry-After`."""
+LONGEST_RETRY_S = 120.0
+"""A command waits no longer than this for one `Retry-After`."""
+TOO_MANY_PAGES = f"the reply passes the limit of {REPLY_PAGES} pages"
+
+Read = TypeVar("Read")
+log = logging.getLogger(__name__)
 
 # Both log each request's address, token and all.
 for library in ("httpx", "httpcore"):
@@ -26,11 +35,13 @@ for library in ("httpx", "httpcore"):
 
 
 class Web:
-    def __init__(self, client: httpx.AsyncClient, service: Service) -> None:
-        self._client, self._service = client, service
+    """Asks one feed's service. With `retries`, a request that fails is repeated, and none before it."""
+
+    def __init__(self, client: httpx.AsyncClient, service: WebFeed, retries: bool) -> None:
+        self._client, self._service, self._retries = client, service, retries
 
     def address(self, usual: str, **query: object) -> httpx.URL:
-        """The site's `url` replaces the usual host, and also the path if it has one."""
+        """Return the address. The site's `url` replaces the usual host, and the path if it has one."""
         url = httpx.URL(usual)
         if self._service.url is not None:
             given = httpx.URL(self._service.url.get_secret_value())
@@ -38,9 +49,26 @@ class Web:
         return url.copy_merge_params({key: str(value) for key, value in query.items() if value is not None})
 
     async def get(
-        self, url: httpx.URL, also: tuple[int, ...] = (), headers: Mapping[str, str] | None = None
-    ) -> tuple[int, bytes]:
-        return await exchange(self._client, url, self._service.timeout_s, also, headers)
+        self,
+        url: httpx.URL,
+        read: Callable[[int, bytes], Read],
+        also: tuple[int, ...] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> Read:
+        """Return what `read` makes of the reply's status and content."""
+        failures = 0
+        while True:
+            try:
+                return read(*await exchange(self._client, url, self._service.timeout_s, also, headers))
+            except FeedError as error:
+                pauses_s = RATE_LIMIT_PAUSES_S if isinstance(error, RateLimitError) else PAUSES_S
+                is_worth_it = error.may_pass and error.retry_after_s <= LONGEST_RETRY_S
+                if not (self._retries and is_worth_it and failures < len(pauses_s)):
+                    raise
+                if (pause_s := error.retry_after_s or pauses_s[failures]) > max(PAUSES_S):
+                    log.warning("%s: %s; trying again in %.0f s", self._service.label, error, pause_s)
+            failures += 1
+            await asyncio.sleep(pause_s)
 
     async def pages(
         self,
@@ -49,19 +77,23 @@ class Web:
         empty_on: tuple[int, ...] = (),
         headers: Mapping[str, str] | None = None,
     ) -> AsyncIterator[Any]:
-        """JSON documents. Of the next page's address only the query counts, so no reply leads elsewhere."""
+        """Yield JSON documents. Only the query of the next page's address counts, so none leads elsewhere."""
+
+        def read(status: int, content: bytes) -> Any:
+            if status in empty_on or not content.strip():
+                return ABSENT
+            try:
+                return json.loads(content, parse_int=float)
+            except (ValueError, RecursionError):
+                raise FeedError("the reply is not JSON, or is cut off", may_pass=True) from None
+
         seen: set[httpx.URL] = set()
         while url not in seen:
             if len(seen) == REPLY_PAGES:
-                raise FeedError(f"the reply passes the limit of {REPLY_PAGES} pages")
+                raise FeedError(TOO_MANY_PAGES)
             seen.add(url)
-            status, content = await self.get(url, empty_on, headers)
-            if status in empty_on or not content.strip():
+            if (document := await self.get(url, read, empty_on, headers)) is ABSENT:
                 return
-            try:
-                document = json.loads(content, parse_int=float)
-            except (ValueError, RecursionError):
-                raise FeedError("the reply is not JSON, or is cut off", may_pass=True) from None
             yield document
             if next_field and isinstance(following := pick(document, next_field), str):
                 url = url.copy_merge_params(httpx.QueryParams(following.partition("?")[2]))
@@ -75,7 +107,7 @@ async def exchange(
     headers: Mapping[str, str] | None = None,
     content: bytes | None = None,
 ) -> tuple[int, bytes]:
-    """A GET, or with content a POST. Any status but success and those in `also` is an error."""
+    """Send a GET, or with content a POST. Any status but success and those in `also` is an error."""
     method = "GET" if content is None else "POST"
     try:
         async with asyncio.timeout(timeout_s):
@@ -112,7 +144,8 @@ def _refusal(reply: httpx.Response) -> FeedError:
     status = reply.status_code
     problem = f"the service answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
     if status == HTTPStatus.TOO_MANY_REQUESTS or reply.is_server_error:
-        return FeedError(problem, _pause_s(reply.headers.get("Retry-After", "")), may_pass=True)
+        kind = FeedError if reply.is_server_error else RateLimitError
+        return kind(problem, _pause_s(reply.headers.get("Retry-After", "")), may_pass=True)
     is_denied = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
     return FeedError(f"{problem}; check {'the token' if is_denied else 'its keys in the site file'}")
 

@@ -1,12 +1,16 @@
+import asyncio
 import json
+import ssl
 import threading
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
+from controller.series.feeds import web
 from controller.site.loading import site_from_data
 
 
@@ -48,6 +52,24 @@ def server(monkeypatch):
         yield server
         server.closing.set()
         server.shutdown()
+
+
+@pytest.fixture
+def pauses_s(monkeypatch):
+    """Lists the pauses between tries, in place of making them."""
+    pauses_s = []
+
+    async def sleep(seconds):
+        pauses_s.append(seconds)
+
+    monkeypatch.setattr(web, "asyncio", SimpleNamespace(sleep=sleep, timeout=asyncio.timeout))
+    return pauses_s
+
+
+@pytest.fixture(autouse=True)
+def no_certificates(monkeypatch):
+    """Reading the trusted ones for each client takes longer than all else here, and loopback needs none."""
+    monkeypatch.setattr(ssl.SSLContext, "load_verify_locations", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from controller.series.feeds.cache import feed_id
 from controller.series.feeds.poller import Backoff
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
+from controller.site.loading import site_from_data
 from tests.support import free_port, program, wait_for
 
 HOUR_S = time.time() // 3600 * 3600
@@ -178,4 +179,22 @@ def test_a_plan_reads_a_retained_forecast(fed, broker):
     site, form = fed(topic="price", mqtt=broker, time_field="unix_seconds", field="price")
     assert SeriesSource(site).values(form, TimeGrid.regular(HOUR_S, 2, 3600, site.timezone)).tolist() == [
         [1, 2]
+    ]
+
+
+def test_each_alarm_names_its_feed_and_what_depends_on_it(server, tmp_path):
+    def feed(path):
+        return {"feed": "json", "url": f"{server.url}/{path}?key=hunter2"}
+
+    grid = {"type": "grid", "import_max_kw": 1, "import_price": feed("buy"), "export_price": feed("sell")}
+    server.replies = [(403, {}, b"")]
+    feeds = Feeds(site_from_data({"name": "a", "timezone": "UTC", "assets": {"grid": grid}}), tmp_path, print)
+    feeds.start()
+    try:
+        wait_for(lambda: len(feeds.problems()) == 2)
+    finally:
+        feeds.stop()
+    assert [text.partition(":")[0] for text in feeds.problems().values()] == [
+        "feed json, used for grid.import_price",
+        "feed json (2), used for grid.export_price",
     ]

@@ -11,6 +11,7 @@ import pytest
 
 from controller.series.feeds.replies import FeedError
 from controller.series.feeds.services import fetch
+from controller.series.interval_series import NOTHING
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.feeds import BIDDING_ZONES, eic_code
@@ -37,7 +38,14 @@ def get(fed, server):
     def get(feed, *replies, **keys):
         site, form = fed(feed=feed, **(FEEDS[feed][0] | keys))
         server.replies = list(replies)
-        return asyncio.run(fetch(form, site, at("2024-10-06T00:00Z"), at("2024-10-08T00:00Z")))
+
+        async def collect():
+            track = NOTHING
+            async for piece in fetch(form, site, at("2024-10-06T00:00Z"), at("2024-10-08T00:00Z")):
+                track = track.updated(piece)
+            return track
+
+        return asyncio.run(collect())
 
     return get
 
@@ -57,6 +65,7 @@ def test_entsoe_takes_the_main_auction(get, real, server):
         "in_Domain": "10Y1001A1001A82H",
         "periodEnd": "202410080000",
         "documentType": "A44",
+        "contract_MarketAgreement.type": "A01",
     }
     assert wanted.items() <= server.requests[0].items()
 
@@ -224,7 +233,7 @@ def test_limits_on_a_reply(get):
         get("octopus", *({"next": f"?page={page}", "results": []} for page in range(60)))
 
 
-def test_a_plan_fetches_once_retries_and_adds_the_tariff(fed, server, real):
+def test_a_plan_fetches_once_retries_and_adds_the_tariff(fed, server, real, pauses_s):
     site, form = fed(feed="energy-charts", zone="DE-LU", add=0.1, tax=0.2)
     server.replies = [(429, {}, b""), real["energy-charts"]]
     source, grid = SeriesSource(site), TimeGrid.regular(at("2024-12-09T23:00Z"), 48, 3600, site.timezone)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,7 +14,7 @@ from controller.series.source import SeriesSource
 from controller.series.tariffs import adjusted, published_until_s
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.errors import InputError
-from controller.site.series import Adjustable, ByScenario, SeriesForm
+from controller.site.series import Adjustable, ByScenario, Feed, SeriesForm
 from drivers.times import DAY_S
 
 UNADJUSTED = {"scale": None, "add": None, "tax": 0.0, "min": None, "max": None}
@@ -49,7 +48,10 @@ class Estimator:
         if not isinstance(form, Adjustable):
             return self._of_source(label, form, prior)
         plain = self._of_source(label, form.model_copy(update=UNADJUSTED), prior)
-        estimate = partial(self.estimate, label, prior=prior)
+
+        def estimate(part: SeriesForm) -> Prediction:
+            return self.estimate(f"{label}.{'scale' if part is form.scale else 'add'}", part, prior)
+
         mean = adjusted(form, plain.mean, lambda part: estimate(part).mean)
         if len(mean) > 1:
             return Prediction(mean)
@@ -73,7 +75,9 @@ class Estimator:
         if np.isnan(values).all():
             values = with_older(values, read, timeline, self.years)
         if np.isnan(values).all():
-            raise nothing_near(self.source, label, timeline)
+            if (fallback := self.source.fallback(form, label)) is None:
+                raise nothing_near(self.source, label, timeline, isinstance(form, Feed))
+            return Prediction(np.full((1, len(values) - timeline.now), fallback))
         usual: Floats | float = float(np.nanmean(values))
         lowest, highest = float(np.nanmin(values)), np.full(len(values), np.nanmax(values))
         if prior.kind == "solar":
@@ -104,11 +108,13 @@ def with_older(values: Floats, read: Callable[[TimeGrid], Floats], timeline: Tim
     return values
 
 
-def nothing_near(source: SeriesSource, label: str, timeline: Timeline) -> InputError:
+def nothing_near(source: SeriesSource, label: str, timeline: Timeline, is_feed: bool = False) -> InputError:
     day = timeline.dates[timeline.day[timeline.now]]
     return InputError(
         f"{label} has no value on {day} or in the twelve weeks before",
-        "choose a start within its data (--start, or planning.start), or bring the data up to date",
+        "repair its feed, or give it a fallback for the daemon"
+        if is_feed
+        else "choose a start within its data (--start, or planning.start), or bring the data up to date",
         source.site.file,
     )
 

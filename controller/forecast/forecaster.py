@@ -100,7 +100,7 @@ class _Draft:
         if prediction is None or not key[1].endswith("price"):
             return
         if self.estimated[key] < due_until_s(form, self.now_s, self.grid.zone):
-            self.warnings.append(f"{'.'.join(key)} is missing though due, and is estimated from its past")
+            self.warnings.append(f"{'.'.join(key)} is missing though due, and is estimated")
         lowest, highest = form.bounds
         self._add_errors(key, "other", prediction, lowest, np.full(len(self.grid), highest))
 

@@ -121,6 +121,15 @@ class Override:
 
 
 @dataclass(frozen=True)
+class ComfortBand:
+    """Replaces an asset's `min_c` and `max_c` for a while."""
+
+    min_c: float
+    max_c: float
+    until_s: float
+
+
+@dataclass(frozen=True)
 class Event:
     """Demand response asked for from outside."""
 
@@ -135,13 +144,27 @@ class Event:
     shed_share: float | None = None
     """The share by which import is to fall below `baseline_kw`, as far as that sheds no load."""
     baseline_kw: float | None = None
-    """The import that was planned when the event became known."""
+    """What was planned when the event became known: the import, or for `change_kw` the exchange."""
+    setpoint_kw: float | None = None
+    """The exchange to hold at the meter, positive for import, as far as nobody goes short."""
+    change_kw: float | None = None
+    """A setpoint that is this much above `baseline_kw`."""
+
+    @property
+    def needs_baseline(self) -> bool:
+        return self.shed_share is not None or self.change_kw is not None
+
+    @property
+    def dispatched_kw(self) -> float | None:
+        if self.change_kw is None or self.baseline_kw is None:
+            return self.setpoint_kw
+        return self.baseline_kw + self.change_kw
 
     @property
     def shed_to_kw(self) -> float | None:
         if self.shed_share is None or self.baseline_kw is None:
             return None
-        return (1 - self.shed_share) * self.baseline_kw
+        return (1 - self.shed_share) * max(self.baseline_kw, 0.0)
 
 
 @dataclass
@@ -202,6 +225,7 @@ class PersistentState:
     """Of each write budget, by `device.point`. The drivers keep it up to date."""
     hours: dict[str, UnitHours] = field(default_factory=dict)
     backups: dict[str, RaisedBackup] = field(default_factory=dict)
+    bands: dict[str, ComfortBand] = field(default_factory=dict)
     episodes: dict[str, Episode] = field(default_factory=dict)
     """The grid operator's limits that are in force, by `signal/side`."""
     learned: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -235,6 +259,7 @@ class PersistentState:
                 del books[name]
         self.hours = {name: hours for name, hours in self.hours.items() if name in names}
         self.backups = {name: backup for name, backup in self.backups.items() if name in names}
+        self.bands = {name: band for name, band in self.bands.items() if name in names}
         for key in [key for key in self.writes_spent if key.rpartition(".")[0] not in names]:
             del self.writes_spent[key]
 
@@ -252,6 +277,7 @@ class PersistentState:
         """Keeps what is left of each duration when the wall clock is stepped."""
         self.overrides = [replace(o, until_s=o.until_s + jump_s) for o in self.overrides]
         self.backups = {name: replace(it, until_s=it.until_s + jump_s) for name, it in self.backups.items()}
+        self.bands = {name: replace(it, until_s=it.until_s + jump_s) for name, it in self.bands.items()}
         self.episodes = {key: replace(it, start_s=it.start_s + jump_s) for key, it in self.episodes.items()}
         self.cycle_started_s = {name: time_s + jump_s for name, time_s in self.cycle_started_s.items()}
         self.standing.lose_time()

@@ -156,8 +156,8 @@ class EventStore:
         return event
 
     def _with_baseline(self, event: Event) -> Event:
-        """A shed that replaces another is not measured against a plan that already sheds."""
-        for old in self._daemon.mpc.persistent.events if event.shed_share else ():
+        """Give a relative event the baseline of the one it replaces, whose request the plan already has."""
+        for old in self._daemon.mpc.persistent.events if event.needs_baseline else ():
             if old.baseline_kw is not None and old.start_s < event.end_s and event.start_s < old.end_s:
                 return replace(event, baseline_kw=old.baseline_kw)
         return event

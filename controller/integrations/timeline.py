@@ -120,8 +120,8 @@ def winners(
 
 
 def _tie_break(ask: str, value: float | None, timeline: Timeline) -> float:
-    """At equal priority the stricter limit or shed wins, and the newer price."""
-    if ask.endswith("price"):
+    """Rank claims of equal priority: the stricter limit or shed wins, and the newer price or setpoint."""
+    if ask in ("import_price", "export_price", "setpoint_kw", "change_kw"):
         return -timeline.written_s
     return -(value or 0.0) if ask == "shed_share" else value or 0.0
 

@@ -101,6 +101,15 @@ class GridLimit:
 
 
 @dataclass(frozen=True)
+class GridSetpoint:
+    """An exchange that is asked for from outside for a while, positive for import."""
+
+    start_s: float
+    end_s: float
+    kw: float
+
+
+@dataclass(frozen=True)
 class FixedOutput:
     """An asset that the planner cannot steer: in fault, run by hand, or overridden.
 
@@ -164,3 +173,4 @@ class State:
     hours: Mapping[str, UnitHours] = field(default_factory=dict)
     backups: Mapping[str, RaisedBackup] = field(default_factory=dict)
     signal_limits: Sequence[SignalLimit] = ()
+    grid_setpoints: Sequence[GridSetpoint] = ()

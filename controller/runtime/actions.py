@@ -5,11 +5,12 @@ from dataclasses import asdict, replace
 from math import isfinite
 from typing import Any, Protocol
 
-from controller.control.persistent_state import Event, Override
+from controller.control.persistent_state import ComfortBand, Event, Override
 from controller.control.tick import Wiring
 from controller.planning.state import RaisedBackup
 from controller.runtime.car_needs import NeedsChange
 from controller.runtime.clock import Clock
+from controller.runtime.comfort import band_ranges_c
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.recorder import Recorder
 from controller.site.contracts import ContractedStore
@@ -98,6 +99,28 @@ class Actions:
         if self._daemon.mpc.persistent.backups.pop(asset, None) is None:
             raise InputError(f"the reserve of {asset!r} is not raised", "it may have run out already")
         self.record("cancel backup", actor, {"device": asset})
+
+    def set_band(self, asset: str, min_c: float, max_c: float, minutes: float, actor: str) -> ComfortBand:
+        """Replace an asset's comfort band for a time. The change brings a new plan."""
+        if asset not in (ranges_c := band_ranges_c(self._daemon.site)):
+            remedy = suggestion(asset, ranges_c) if ranges_c else "it takes an asset with min_c and max_c"
+            raise InputError(f"{asset!r} has no comfort band", remedy)
+        low_c, high_c = ranges_c[asset]
+        if not low_c <= min_c < max_c <= high_c:
+            raise InputError(
+                f"the band of {asset} cannot be {min_c:g} to {max_c:g} °C",
+                f"give a lower and a higher temperature from {low_c:g} to {high_c:g}",
+            )
+        band = self._daemon.mpc.persistent.bands[asset] = ComfortBand(min_c, max_c, self._until_s(minutes))
+        self._daemon.mpc.ask("a new comfort band")
+        self.record("comfort band", actor, {"device": asset, **asdict(band)})
+        return band
+
+    def cancel_band(self, asset: str, actor: str) -> None:
+        if self._daemon.mpc.persistent.bands.pop(asset, None) is None:
+            raise InputError(f"the band of {asset!r} is not replaced", "it may have run out already")
+        self._daemon.mpc.ask("the end of a comfort band")
+        self.record("cancel comfort band", actor, {"device": asset})
 
     def pause(self, minutes: float, actor: str) -> None:
         self._daemon.mpc.persistent.paused_until_s = until_s = self._until_s(minutes)

@@ -47,6 +47,11 @@ LIMITS = (
         "Reduce load or generation by hand. Check that large assets have `limit_kw` or `on`, and obey.",
     ),
     AlarmType(
+        "dispatch",
+        "The site is off the setpoint that an event asks for, because limits or demand come first.",
+        "Tell the sender what the site can give, or add flexibility.",
+    ),
+    AlarmType(
         "limit:NAME",
         "The limit of a phase, a circuit, a car park or the grid operator is exceeded.",
         "Reduce the load by hand. Check that large loads have `limit_kw` or `on`, and that they obey.",

@@ -35,7 +35,7 @@ class PlanMaker:
         )
         problem = Problem(
             self._site,
-            self._with_event_prices(scenario_set, request),
+            _with_bands(self._with_event_prices(scenario_set, request), request),
             self._anticipating(request),
             rolling=True,
             shared_until_s=request.grid.start_s
@@ -65,3 +65,12 @@ class PlanMaker:
                     if price is not None:
                         series[name, key] = (1 - share) * np.atleast_2d(series[name, key]) + share * price
         return replace(scenario_set, series=series)
+
+
+def _with_bands(scenario_set: ScenarioSet, request: PlanRequest) -> ScenarioSet:
+    series = dict(scenario_set.series)
+    for name, band in request.bands.items():
+        for key, value_c in (((name, "min_c"), band.min_c), ((name, "max_c"), band.max_c)):
+            if key in series:
+                series[key] = np.where(request.grid.starts_s < band.until_s, value_c, series[key])
+    return replace(scenario_set, series=series)

@@ -1,12 +1,12 @@
 """What the daemon asks of the planner, and the steps that the answer is to have."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from controller.control.persistent_state import Delivery, Event
+from controller.control.persistent_state import ComfortBand, Delivery, Event
 from controller.control.tick import Points, Wiring
 from controller.forecast.scenario_set import Observations
 from controller.network.registry import module_of
@@ -35,6 +35,7 @@ class PlanRequest:
     previous: Plan | None
     compromise: Compromise | None = None
     """The trade-off to hold; without one, the planner picks it."""
+    bands: Mapping[str, ComfortBand] = field(default_factory=dict)
 
 
 def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:

@@ -207,9 +207,9 @@ def test_an_odd_value_anywhere_is_refused_or_read(odd):
 
 
 def test_what_is_not_acted_on_is_named():
-    event = adr("a", "DISPATCH_SETPOINT", 5, reportDescriptors=[{"payloadType": "USAGE_FORECAST"}])
+    event = adr("a", "CONTROL_SETPOINT", 5, reportDescriptors=[{"payloadType": "USAGE_FORECAST"}])
     assert timeline_of("a", event, START_S, TERMS).unmet == [
-        "'DISPATCH_SETPOINT'",
+        "'CONTROL_SETPOINT'",
         "a report of 'USAGE_FORECAST'",
     ]
 

@@ -15,7 +15,7 @@ from controller.control.roles import ConnectionControl
 from controller.control.tuning import CAUTIOUS_RESPONSE_S, LIMIT_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
-from controller.planning.state import GridLimit, State
+from controller.planning.state import GridLimit, GridSetpoint, State
 from controller.site.roles import GRID_FACTORS
 from controller.tariff.charge import Moment, Surcharge
 
@@ -31,6 +31,7 @@ class GridControl(ConnectionControl):
         self.port.effects = {Row(POWER): 1.0}
         self._stuck = StuckValueDetector(0.05 * self.asset.import_max_kw + 0.1)
         self._limit_alarm = DelayedAlarm("grid_limit", self.site)
+        self._dispatch_alarm = DelayedAlarm("dispatch", self.site)
         self._expected_kw: float | None = None
         self._demand_kw = 0.0
         self._metering = Metering(self.site)
@@ -124,6 +125,9 @@ class GridControl(ConnectionControl):
         )
         if asked_kw < inf:
             limits.append(Limit(IMPORTED, asked_kw, "a demand-response event", Priority.REQUEST))
+        if (dispatched_kw := self._dispatched_kw(image)) is not None:
+            for row, kw in ((IMPORTED, dispatched_kw), (EXPORTED, -min(dispatched_kw, asked_kw))):
+                limits.append(Limit(row, kw, "a dispatch setpoint", Priority.REQUEST))
         return limits + self._peak_limits(image)
 
     def reset_setpoints(self) -> None:
@@ -144,7 +148,15 @@ class GridControl(ConnectionControl):
             for import_kw in dict.fromkeys((event.import_max_kw, event.shed_to_kw))
             if import_kw is not None or event.export_max_kw is not None
         ]
-        return State(standing=image.persistent.standing.copy(), islanded=self.is_islanded, grid_limits=limits)
+        setpoints = [
+            GridSetpoint(event.start_s, event.end_s, kw)
+            for event in image.persistent.events
+            if (kw := event.dispatched_kw) is not None
+        ]
+        standing = image.persistent.standing.copy()
+        return State(
+            standing=standing, islanded=self.is_islanded, grid_limits=limits, grid_setpoints=setpoints
+        )
 
     def _apply(self, award: Award) -> None:
         self._expected_kw = award.power_kw
@@ -153,6 +165,10 @@ class GridControl(ConnectionControl):
         return [
             event for event in image.persistent.events if event.start_s <= image.tick.time_s < event.end_s
         ]
+
+    def _dispatched_kw(self, image: ProcessImage) -> float | None:
+        """Return the lowest of the setpoints that events ask for now."""
+        return min((kw for it in self._events(image) if (kw := it.dispatched_kw) is not None), default=None)
 
     def _stated_limits_kw(self, image: ProcessImage) -> tuple[float, float]:
         """Return the limits of import and export that hold now, before the margin."""
@@ -211,6 +227,10 @@ class GridControl(ConnectionControl):
         self._limit_alarm.update(
             image, None if holds else f"the grid's {side} limit is broken; {NOTHING_LEFT}"
         )
+        asked_kw, missed = self._dispatched_kw(image), None
+        if asked_kw is not None and abs(power_kw - asked_kw) > noise_kw and not self.is_islanded:
+            missed = f"{self.name} cannot hold the dispatch setpoint of {asked_kw:.1f} kW"
+        self._dispatch_alarm.update(image, missed)
 
 
 create = GridControl

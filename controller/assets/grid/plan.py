@@ -4,10 +4,12 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.assets.grid.settings import Grid
+from controller.network.priority import Priority
 from controller.network.topology import PHASES, POWER
 from controller.planning.builder import Data, Expression
 from controller.planning.kinds import Origin, Supply
 from controller.planning.model import POLLUTANTS, Model
+from controller.planning.penalties import penalty_weight
 from controller.series.timegrid import Floats
 from controller.site.roles import GRID_FACTORS
 from controller.tariff.rows import Rows
@@ -23,6 +25,7 @@ def add_asset(model: Model, name: str, grid: Grid) -> None:
     bought, sold = _one_way(model, name, import_max_kw, export_max_kw, import_min_kw)
     exchange, model.exported = bought - sold, sold
     model.inject(name, POWER, exchange)
+    _follow_setpoints(model, exchange)
     billed, credited, reach_kw = bought, sold, np.zeros(1)
     if trade := model.state.trades.get("power"):
         reach_kw = abs(trade.kw) + sum(abs(offer.kw) for offer in trade.offers)
@@ -56,6 +59,18 @@ def _one_way(
         both = multiply(export_max_kw, bought) + multiply(import_max_kw, sold)
         model.require(both[tempting] <= (import_max_kw * export_max_kw)[tempting])
     return bought, sold
+
+
+def _follow_setpoints(model: Model, exchange: Expression) -> None:
+    """Hold the exchange at the lowest setpoint in each step that setpoints fill at least half of."""
+    wanted_kw, shares = np.full(model.steps, np.inf), np.zeros(model.steps)
+    for setpoint in () if model.state.islanded else model.state.grid_setpoints:
+        share = model.grid.overlap(setpoint.start_s, setpoint.end_s)
+        wanted_kw, shares = np.where(share > 0, np.minimum(wanted_kw, setpoint.kw), wanted_kw), shares + share
+    if (steps := np.flatnonzero(shares >= 0.5)).size:
+        weight = penalty_weight(Priority.REQUEST) * model.hours[steps]
+        above, below = (model.slack(weight, size=steps.size) for _ in range(2))
+        model.require(exchange[steps] - above + below == wanted_kw[steps])
 
 
 def _limits_kw(model: Model, grid: Grid) -> Floats:

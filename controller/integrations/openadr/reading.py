@@ -14,6 +14,8 @@ from controller.site.units import currency_code, find_unit
 
 LIMITS = {"IMPORT_CAPACITY_LIMIT": "import_max_kw", "EXPORT_CAPACITY_LIMIT": "export_max_kw"}
 PRICES = {"PRICE": "import_price", "EXPORT_PRICE": "export_price"}
+SETPOINTS = {"DISPATCH_SETPOINT": "setpoint_kw", "DISPATCH_SETPOINT_RELATIVE": "change_kw"}
+ASKS = LIMITS | PRICES | SETPOINTS
 ALERT_LEVELS = {"ALERT_GRID_EMERGENCY": 3, "ALERT_BLACK_START": 3, "ALERT_FLEX_ALERT": 1}
 FOR_INFORMATION = ("GHG", "PRICE_ALTERNATE")
 REPORTED = ("USAGE", "DEMAND")
@@ -122,7 +124,7 @@ def _asks(
 ) -> dict[str, list[float | None]]:
     if kind in ALERT_LEVELS:
         kind, values = "SIMPLE", [ALERT_LEVELS[kind]]
-    if kind not in ("SIMPLE", *LIMITS, *PRICES):
+    if kind not in ("SIMPLE", *ASKS):
         return {}
     if not values or not all(type(value) in (int, float) and abs(value) < LARGEST for value in values):
         raise ValueError(f"the values of {kind} are not numbers")
@@ -133,15 +135,15 @@ def _asks(
     if kind in LIMITS and min(values) < 0:
         raise ValueError(f"{kind} is negative")
     factor = _factor(kind, units, terms)
-    return {(LIMITS | PRICES)[kind]: [factor * value for value in values]}
+    return {ASKS[kind]: [factor * value for value in values]}
 
 
 def _factor(kind: str, given: PayloadDescriptor | None, terms: Terms) -> float:
-    name = ((given and given.units) or ("KW" if kind in LIMITS else "KWH")).upper()
+    name = ((given and given.units) or ("KWH" if kind in PRICES else "KW")).upper()
     unit = find_unit("kW" if name == "KVA" else name)
     if unit is None or unit.quantity != "power" or unit.is_energy != (kind in PRICES):
         raise ValueError(f"{kind} cannot be taken in {quoted(name)}")
-    if kind in LIMITS:
+    if kind not in PRICES:
         return unit.factor
     if terms.currency and given and given.currency and given.currency.upper() != terms.currency:
         raise ValueError(f"{kind} is in {quoted(given.currency)}, but the site counts in {terms.currency}")
@@ -154,7 +156,7 @@ def _can_report(wish: ReportDescriptor) -> bool:
 
 def _unmet(event: WireEvent, reports: list[ReportDescriptor]) -> Iterator[str]:
     for payload in (payload for interval in event.intervals for payload in interval.payloads):
-        if payload.type not in ("SIMPLE", *LIMITS, *PRICES, *ALERT_LEVELS, *FOR_INFORMATION):
+        if payload.type not in ("SIMPLE", *ASKS, *ALERT_LEVELS, *FOR_INFORMATION):
             has_text = payload.type.startswith("ALERT_") and payload.values
             yield quoted(payload.type) + (f" ({quoted(payload.values[0], 128)})" if has_text else "")
     for wish in event.report_descriptors:

@@ -62,7 +62,8 @@ def command(
     if site_file and url:
         raise InputError("both a site and --url are given", "keep one")
     web = load_site(site_file).web if site_file else Web()
-    token = web.token.get_secret_value() if web.token else os.environ.get(TOKEN_VARIABLE, "").strip()
+    tokens = (user.token.get_secret_value() for _, user in web.all_users if user.role != "driver")
+    token = next(tokens, os.environ.get(TOKEN_VARIABLE, "").strip())
     status = _fetch((url or web.url).partition("#")[0].rstrip("/"), token)
     if as_json:
         print_json(status)

@@ -1,6 +1,7 @@
 """What every asset has: its place in the network, its devices, and the points that they may offer."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from math import inf
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -11,6 +12,7 @@ from controller.site.errors import Finding, quoted, suggestion
 from controller.site.look import Look
 from controller.site.series import SeriesForm
 from controller.site.simulation import Simulation
+from drivers.points import SWITCHES
 from drivers.profile import Fit, Kind
 from drivers.settings import DeviceSettings
 from drivers.trial import Move
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
 TradedCarrier = Literal["power", "heat"]
 STATUS_POINTS = ("fault", "remote")
+SIGNED_POINTS = ("setpoint_kw", "shift_kw")
+"""The setpoints that may be negative."""
 Conversion = dict[str, float]
 """The kW into each bus, negative for what is taken, in the proportion in which they flow together."""
 ValueOf = Callable[[SeriesForm], float]
@@ -52,6 +56,8 @@ class Asset(Settings):
     """The pairs of series of which the first may never be above the second."""
 
     type: str
+    display_name: Annotated[str, Field(min_length=1, max_length=80)] | None = None
+    """What people see in place of its name. Routes, topics and stored data keep the name."""
     circuit: str = ROOT
     """The circuit that feeds it, if it is on the power bus."""
     on_phases: Annotated[list[Phase], Field(min_length=1)] | None = None
@@ -122,6 +128,16 @@ class Asset(Settings):
     def trial_move(self) -> Move | None:
         """Return how `emsd nudge` moves it, if it can."""
         return None
+
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        """Return the values that its rating allows a setpoint, beside zero. An open end is infinite."""
+        if point in SWITCHES:
+            return 0.0, 1.0
+        return -inf if point in SIGNED_POINTS else 0.0, inf
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float] | None:
+        """Return the flows of a device that is held at a setpoint, by bus, or None if they are unknown."""
+        return None if value else {}
 
     def conversions(self, value_of: ValueOf) -> list[Conversion]:
         """Return each way in which it passes energy between buses, given the values of its series."""

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from controller.site.asset import Asset
 from controller.site.connectivity import network_mistakes
 from controller.site.document import Place
-from controller.site.errors import Finding, within
+from controller.site.errors import Finding, quoted, suggestion, within
 from controller.site.limits import PLAN_STEPS, SCENARIO_STEPS
 from controller.site.model import Site
+from controller.site.roles import Visited
 from controller.site.series import (
     Adjustable,
     ByScenario,
@@ -49,6 +50,15 @@ def plan_steps(site: Site) -> int:
     return math.ceil(site.planning.horizon_h * 60 / site.planning.step_min - 1e-9)
 
 
+def _unknown_chargers(site: Site) -> Iterator[Finding]:
+    known = [each for name, park in site.of(Visited).items() for each in (name, *park.device_settings(name))]
+    for name, user in site.web.users.items():
+        for at, charger in enumerate(user.chargers):
+            if charger not in known:
+                remedy = suggestion(charger, known) if known else "the site has none, so remove this user"
+                yield ("web", "users", name, "chargers", at), f"there is no charger {quoted(charger)}", remedy
+
+
 def inconsistencies(site: Site) -> Iterator[Finding]:
     steps = plan_steps(site)
     given = [form for _, form, _ in all_forms(site) if isinstance(form, ByScenario)]
@@ -57,6 +67,7 @@ def inconsistencies(site: Site) -> Iterator[Finding]:
     yield from _size(steps, scenarios or (site.scenarios.count if site.scenarios else 1))
     misjoined = list(network_mistakes(site))
     yield from misjoined or signal_mistakes(site)
+    yield from _unknown_chargers(site)
     for name, asset in site.assets.items():
         yield from within(name, [*asset.mistakes(site), *_listed_not_positive(asset)])
     for place, form, quantity in all_forms(site):

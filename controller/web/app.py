@@ -22,7 +22,7 @@ from controller.web.replies import ErrorResponse, Json, refusal
 
 DESCRIPTION = (
     "Power and heat are in kW, positive into the site's bus. Times are ISO 8601 with an offset. "
-    "Writes need web.token as a bearer token; so do reads where the server listens beyond loopback."
+    "Writes need an operator's bearer token. Reads need a viewer's where the server listens beyond loopback."
 )
 
 
@@ -39,11 +39,11 @@ def build_app(daemon: Daemon, web: Web) -> ASGIApp:
         responses={"4XX": {"model": ErrorResponse, "description": "Refused"}},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.daemon, page_html = daemon, fill_in("page.html")
+    app.state.daemon, app.state.web, page_html = daemon, web, fill_in("page.html")
     app.include_router(queries.router_for(daemon, web))
     app.include_router(commands.router)
 
-    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.get("/", include_in_schema=False)
     async def page() -> Response:
         return HTMLResponse(page_html)
 

@@ -1,10 +1,10 @@
 """The routes that change something. Each goes through the daemon's actions, and so into the audit trail."""
 
 from collections.abc import Callable
-from typing import Annotated, TypeVar
+from typing import Annotated, TypeVar, get_args
 
 from fastapi import APIRouter, Depends, HTTPException, Request
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from controller.control.persistent_state import Event
 from controller.integrations.events import PlainEvent
@@ -13,8 +13,11 @@ from controller.runtime.daemon import Daemon
 from controller.series.timegrid import iso
 from controller.site.billing import PEAK
 from controller.site.errors import InputError, quoted
+from controller.site.sessions import ChargeMode
+from controller.web.auth import actor_of, caller_of
 from controller.web.contracts import BackupStatus
 from controller.web.status import ActiveEvent, ActiveOverride
+from drivers.points import SWITCHES
 
 SOURCE = "operator"
 
@@ -24,6 +27,17 @@ Name = Annotated[str, Field(max_length=200)]
 
 class Command(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, raw: object, info: ValidationInfo) -> object:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        takes_it = bool in (kind, *get_args(kind)) or (
+            info.data.get("point") in SWITCHES and info.field_name == "value"
+        )
+        if not takes_it and any(isinstance(each, bool) for each in (raw if isinstance(raw, list) else [raw])):
+            raise ValueError("this cannot be true or false")
+        return raw
 
 
 class NewOverride(Command):
@@ -53,6 +67,11 @@ class CarWish(Command):
     departure: AwareDatetime | None = None
     energy_kwh: float | None = None
     """For the whole stay, what has been charged included."""
+    mode: ChargeMode | None = None
+    target_soc: float | None = None
+    preheat_min: float | None = None
+    remember: bool | None = None
+    """Keeps these needs for later stays with the same RFID tag."""
 
 
 class PeakCorrection(Command):
@@ -73,7 +92,8 @@ class Operator:
 
     def __init__(self, request: Request) -> None:
         self.daemon: Daemon = request.app.state.daemon
-        self._actor = f"HTTP from {request.client.host if request.client else 'an unknown address'}"
+        self._actor = actor_of(request, request.app.state.web)
+        self.caller = caller_of(request, request.app.state.web)
 
     def do(self, action: Callable[[Actions, str], Result]) -> Result:
         try:
@@ -139,11 +159,14 @@ def replan(operator: Acting) -> Done:
 
 @router.post("/cars")
 def set_car(wish: CarWish, operator: Acting) -> Done:
-    """Says when a plugged-in car leaves, how much energy it needs, or both."""
-    if wish.departure is None and wish.energy_kwh is None:
-        raise InputError("nothing is asked for", "give departure, energy_kwh or both")
+    """Says when a plugged-in car leaves, what it needs, or how it is charged. A driver may do this too."""
+    if not (operator.caller and operator.caller.user.may_set_car_at(wish.asset)):
+        raise HTTPException(403, "this charger is not yours")
+    if not wish.model_dump(exclude={"asset"}, exclude_none=True):
+        raise InputError("nothing is asked for", "give departure, energy_kwh, mode or target_soc")
+    more = wish.model_dump(exclude={"asset", "departure", "energy_kwh"})
     departure_s = wish.departure.timestamp() if wish.departure else None
-    operator.do(lambda act, who: act.set_car(wish.asset, departure_s, wish.energy_kwh, who))
+    operator.do(lambda act, who: act.set_car(wish.asset, departure_s, wish.energy_kwh, who, **more))
     return Done()
 
 

@@ -37,7 +37,6 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
             raise HTTPException(404, "there is no plan in force")
         return found
 
-    @router.head("/healthz", include_in_schema=False)
     @router.get("/healthz", response_class=PlainTextResponse, responses={503: {"description": "It does not"}})
     async def health() -> Response:
         """200 while the control loop ticks. Needs no token."""
@@ -52,7 +51,7 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
     @router.get("/api/status", response_model=Status)
     async def status(request: Request) -> Response:
         """The site as of the last tick."""
-        if web.token is None:
+        if not web.has_operator:
             return Json(status_of(daemon, "read_only"))
         return Json(status_of(daemon, "write" if carries_token(request, web) else "read"))
 

@@ -12,11 +12,11 @@ from starlette.types import ASGIApp
 from controller.runtime.daemon import Daemon
 from controller.site.web import Web
 from controller.web.app import build_app
+from controller.web.auth import LONGEST_HEAD_BYTES
 from controller.web.throttling import MOST_CONNECTIONS, RationedConnection, rationed_loop
 
 RETRY_S = 3.0
 STOP_S = 5.0
-LONGEST_HEAD_BYTES = 16_384
 
 log = logging.getLogger(__name__)
 

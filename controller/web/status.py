@@ -13,6 +13,7 @@ from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.model import Site
 from controller.site.network import METER_POINTS
+from controller.site.sessions import ChargeMode
 from controller.web import contracts
 from controller.web.layout import BusInfo, CircuitInfo, KindInfo, buses_of, circuits_of, kinds_of
 from controller.web.replies import Document
@@ -32,6 +33,12 @@ class Car(Document):
     energy_kwh: float
     """Wanted over the whole stay."""
     delivered_kwh: float
+    mode: ChargeMode
+    soc: float | None
+    target_soc: float | None
+    driver: str | None
+    cost: float
+    solar_share: float | None
 
 
 class AssetStatus(Document):
@@ -117,6 +124,8 @@ class ActiveEvent(Document):
     import_price: float | None
     export_price: float | None
     shed_share: float | None
+    setpoint_kw: float | None = None
+    change_kw: float | None = None
 
     @classmethod
     def of(cls, event: Event) -> Self:
@@ -286,6 +295,12 @@ def _device_status(
             departure=iso(stay.departure_s),
             energy_kwh=_tidy(stay.wanted_kwh),
             delivered_kwh=_tidy(stay.delivered_kwh),
+            mode=stay.mode,
+            soc=stay.soc,
+            target_soc=stay.target_soc,
+            driver=stay.driver,
+            cost=stay.cost,
+            solar_share=stay.solar_share,
         )
     return status
 

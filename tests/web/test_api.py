@@ -114,6 +114,10 @@ def test_bad_requests_name_their_cause_and_change_nothing(station):
         ("overrides", OVERRIDE | {"asset": "\ud800"}, "'asset'"),
         ("overrides", OVERRIDE | {"\ud800": 1}, "JSON"),
         ("overrides", OVERRIDE | {"hours": 1}, "'hours'"),
+        ("overrides", OVERRIDE | {"value": True}, "true or false"),
+        ("pause", {"minutes": True}, "true or false"),
+        ("peaks", {"peak_kw": [True]}, "true or false"),
+        ("cars", {"asset": "park.1", "energy_kwh": False}, "true or false"),
         ("overrides", [], "not a JSON object"),
         ("cars", {"asset": "park.1"}, "nothing is asked for"),
         ("cars", {"asset": "park.1", "departure": "2024-06-03T15:00"}, "timezone"),
@@ -136,7 +140,9 @@ def test_openapi_describes_every_route_and_the_token(station):
     paths = station.get("/openapi.json").json()["paths"]
     assert paths.keys() >= {"/healthz", "/metrics", "/api/status", "/api/plan", "/api/overrides"}
     assert paths["/api/overrides"]["post"]["security"] == [{"token": []}]
-    assert all(station.get(path).status_code == 200 for path in paths if "get" in paths[path])
+    for path in (path for path in paths if "get" in paths[path]):
+        whole, head = (station.client.request(method, path, headers=BEARER) for method in ("GET", "HEAD"))
+        assert (whole.status_code, head.status_code, head.content) == (200, 200, b""), path
 
 
 def test_a_taken_port_is_an_alarm_until_it_is_free(tmp_path, monkeypatch):

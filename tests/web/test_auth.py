@@ -100,6 +100,8 @@ def test_large_requests_are_refused(station):
     with connect(station) as connection:
         connection.sendall(b"GET / HTTP/1.1\r\nCookie: " + b"x" * 20_000)
         assert connection.recv(100).startswith(b"HTTP/1.1 4")
+    sizes = {15_000: 200, 20_000: 431}
+    assert {size: station.get("/", headers={"Cookie": "x" * size}).status_code for size in sizes} == sizes
 
 
 def test_dawdling_clients_make_room_for_others(station):
@@ -120,7 +122,7 @@ def test_a_request_that_never_ends_is_cut_off(station, monkeypatch):
 def test_a_busy_server_thread_rests(monkeypatch):
     monkeypatch.setattr(throttling, "BURST_S", 0.01)
     began_s, used_s = time.monotonic(), time.thread_time()
-    with throttling.RestingSelector(lambda: False) as selector:
+    with throttling.ThrottledSelector(lambda: False) as selector:
         while time.thread_time() - used_s < 0.08:
             sum(range(10_000))
             selector.select(0)
@@ -129,7 +131,7 @@ def test_a_busy_server_thread_rests(monkeypatch):
 
 def test_only_a_thread_over_its_ration_waits_for_the_tick(monkeypatch):
     near = [False, True, True]
-    with throttling.RestingSelector(near.pop) as selector:
+    with throttling.ThrottledSelector(near.pop) as selector:
         selector.select(0)
         assert len(near) == 3
         monkeypatch.setattr(throttling, "BURST_S", -0.001)

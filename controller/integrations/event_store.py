@@ -124,7 +124,7 @@ class EventStore:
             raise EventError(f"there are already {MOST_KEPT} events")
         del self.entries[oldest], self.timelines[oldest]
 
-    def _forget_bygones(self, now_s: float) -> None:
+    def _drop_expired(self, now_s: float) -> None:
         for event_id in list(self.entries):
             if self._over_since_s(event_id) < now_s - KEPT_AFTER_END_S:
                 del self.entries[event_id], self.timelines[event_id]
@@ -133,7 +133,7 @@ class EventStore:
         daemon, now_s = self._daemon, self._daemon.clock.time()
         self._changed.clear()
         if self._is_informed and now_s > EARLIEST_SOUND_S:
-            self._forget_bygones(now_s)
+            self._drop_expired(now_s)
             remember(daemon, f"events:{self._source}", {key: vars(e) for key, e in self.entries.items()})
             # The day-ahead plan reaches up to a day further than the others.
             ahead_s = (daemon.site.planning.horizon_h + 24) * HOUR_S

@@ -39,7 +39,7 @@ class Outbox:
             self._note(alarm, True)
         self._daemon.alarms.listeners.append(self._note)
         link.keep_running(self._deliver)
-        link.keep_running(self._clear_bygones)
+        link.keep_running(self._clear_expired)
 
     def close(self) -> None:
         self._daemon.alarms.listeners.remove(self._note)
@@ -94,7 +94,7 @@ class Outbox:
             self._link.set_problem("send", None)
             self._save()
 
-    async def _clear_bygones(self) -> None:
+    async def _clear_expired(self) -> None:
         """An alarm from before a restart is cleared once it has had the time to come back."""
         control = self._daemon.site.control
         await asyncio.sleep(2 * control.stale_after_s + control.response_s + CLEAR_AFTER_S)

@@ -110,7 +110,7 @@ def winners(
             claims[ask].append(_Claim(rank, event_id, start_s, end_s, value))
     found = []
     for ask, rivals in claims.items():
-        for claim, start_s, end_s in _uppermost(rivals):
+        for claim, start_s, end_s in _highest_priority(rivals):
             if claim.value is not None and end_s > from_s:
                 event = Event(
                     f"{claim.event_id}/{ask}/{start_s:.3f}", source, start_s, end_s, **{ask: claim.value}
@@ -126,7 +126,7 @@ def _tie_break(ask: str, value: float | None, timeline: Timeline) -> float:
     return -(value or 0.0) if ask == "shed_share" else value or 0.0
 
 
-def _uppermost(claims: list[_Claim]) -> list[tuple[_Claim, float, float]]:
+def _highest_priority(claims: list[_Claim]) -> list[tuple[_Claim, float, float]]:
     """The spans in which each claim is the first in rank."""
     waiting = sorted(claims, key=lambda claim: claim.start_s, reverse=True)
     begun: list[_Claim] = []

@@ -4,6 +4,7 @@ import asyncio
 import json
 import threading
 import time
+from base64 import b64encode
 from contextlib import asynccontextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -188,6 +189,7 @@ class Server(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.requests, self.events, self.program, self.outage, self.token = [], [], None, None, "first-token"
+        self.basic, self.failures_by_skip = None, {}
         self.awake = threading.Event()
         self.awake.set()
         login = {"client_id": "farm", "client_secret": "s3cret&more"}
@@ -202,14 +204,18 @@ class Server(ThreadingHTTPServer):
         if self.outage or not request.path.startswith("/adr/"):
             return self.outage or (200, b"")
         if request.path == "/adr/auth/token":
-            form = {"grant_type": "client_credentials", "client_id": "farm", "client_secret": "s3cret&more"}
-            if dict(parse_qsl(request.body.decode())) != form:
+            form = {"grant_type": "client_credentials"}
+            form |= {} if self.basic else {"client_id": "farm", "client_secret": "s3cret&more"}
+            header = self.basic and f"Basic {b64encode(self.basic).decode()}"
+            if (dict(parse_qsl(request.body.decode())), request.headers["Authorization"]) != (form, header):
                 return 400, {"error": "invalid_client"}
             return 200, {"access_token": self.token, "token_type": "Bearer", "expires_in": 3600}
         if request.headers["Authorization"] != f"Bearer {self.token}":
             return 401, {}
         if request.path == "/adr/events":
             skip, limit = int(request.query["skip"]), int(request.query["limit"])
+            if failures := self.failures_by_skip.get(skip):
+                return failures.pop(), {}
             asked = [request.query["targets"]] if "targets" in request.query else None
             shown = [e for e in self.events if not isinstance(e, dict) or e.get("targets") == asked]
             return (200, shown[skip : skip + limit]) if limit <= 50 else (400, {})

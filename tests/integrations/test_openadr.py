@@ -3,6 +3,7 @@ import logging
 
 import pytest
 
+from controller.integrations.openadr import client
 from tests.integrations.rig import LOAD_KW, START_S, Rig, adr, eventually
 
 pytestmark = pytest.mark.anyio
@@ -27,6 +28,36 @@ async def test_login_paging_targets_and_the_programs_units(tmp_path, server, cap
     assert len(server.taken("/adr/auth/token")) == 2
     assert {request.query["programID"] for request in server.taken("/adr/events")} == {"p"}
     assert not any(secret in caplog.text for secret in ("s3cret", "first-token", server.url))
+
+
+@pytest.mark.parametrize("basic", [b"farm:s3cret%26more", b"farm:s3cret&more"])
+async def test_a_token_server_may_take_the_password_by_basic_alone(tmp_path, server, basic):
+    server.basic, server.events = basic, [adr("a", LIMIT, 30)]
+    async with Rig(tmp_path, events={"openadr": server.openadr}).running() as rig:
+        await eventually(rig.limits)
+
+
+async def test_old_events_hide_nothing_whatever_their_order_and_a_rate_limit(tmp_path, server, monkeypatch):
+    monkeypatch.setattr(client, "RATE_LIMIT_PAUSES_S", (0.01,))
+    old = [adr(f"old{at}", LIMIT, "no number", start_s=START_S - HOUR_S * (50 + at)) for at in range(2600)]
+    repeating = adr("daily", LIMIT, 20, start_s=START_S - 1000 * HOUR_S) | {"duration": "P9999Y"}
+    server.events, server.failures_by_skip = [*old, repeating], {100: [429]}
+    async with Rig(tmp_path, events={"openadr": server.openadr | {"poll_s": 1000}}).running() as rig:
+        await eventually(lambda: set(rig.limits()) == {20})
+        await rig.run_for(15)
+        assert not rig.alarms()
+    assert len(server.taken("/adr/events")) == 53
+
+
+async def test_a_list_that_breaks_off_brings_its_events_and_cancels_none(tmp_path, server):
+    old = [adr(f"old{at}", LIMIT, 1, start_s=START_S - HOUR_S * (50 + at)) for at in range(50)]
+    server.events = [*old, adr("last", LIMIT, 30, start_s=START_S + HOUR_S)]
+    async with Rig(tmp_path, events={"openadr": server.openadr}).running() as rig:
+        await eventually(rig.limits)
+        server.failures_by_skip = {50: [500] * 10_000}
+        server.events = [adr("first", LIMIT, 20), *server.events]
+        await rig.until(lambda: "OpenADR cannot be read" in rig.alarms() and 20 in rig.limits())
+        assert rig.limits() == [20, 30]
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ class BrokerLink(Link):
 
             self._discovery = Discovery(site, self._settings, self._connection)
         if not dry_run:
-            self._outbox = Outbox(self, partial(self._send_surely, "alarm"))
+            self._outbox = Outbox(self, partial(self._send_confirmed, "alarm"))
             reported_s = recall(self.daemon, "reported:mqtt")
             self._note_reported(self.daemon.clock.time() if reported_s is None else reported_s)
             self.keep_running(self._publish_state)
@@ -108,7 +108,7 @@ class BrokerLink(Link):
             self._retained[name] = payload
             self._connection.publish(self._topics / name, payload, retain=True)
 
-    async def _send_surely(self, name: str, message: object) -> None:
+    async def _send_confirmed(self, name: str, message: object) -> None:
         """The message has arrived if the connection is the same after a later one has come back."""
         connection = self._connection
         while not connection.connected:
@@ -130,7 +130,7 @@ class BrokerLink(Link):
             finished: list[Entry] = await asyncio.to_thread(list, journal)
             for time_s, entries in groupby(finished, lambda entry: entry.time_s):
                 for entry in entries:
-                    await self._send_surely("report", _report(entry))
+                    await self._send_confirmed("report", _report(entry))
                 self._note_reported(time_s)
         except (FeedError, sqlite3.Error):  # Both have an alarm of their own.
             return

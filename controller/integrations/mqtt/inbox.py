@@ -25,7 +25,7 @@ class Inbox:
 
     def __init__(self, link: Link, connection: MqttConnection, topic: str) -> None:
         self._topic, self._clock = topic, link.daemon.clock
-        self._agenda = EventStore(link, "mqtt", Terms.of(link.daemon.site))
+        self._store = EventStore(link, "mqtt", Terms.of(link.daemon.site))
         self._unread: deque[Message] = deque()
         self._arrived = asyncio.Event()
         self._refusals: dict[str, tuple[str, float]] = {}
@@ -33,7 +33,7 @@ class Inbox:
         link.keep_running(self._read)
 
     def problems(self) -> Mapping[str, str]:
-        return self._agenda.problems() | {
+        return self._store.problems() | {
             f"event:mqtt:refused:{name}": f"an event on {quoted(name, 120)} was refused: {cause}"
             for name, (cause, at_s) in self._refusals.items()
             if time.monotonic() - at_s < REFUSAL_STANDS_S
@@ -59,27 +59,27 @@ class Inbox:
         await until_set(self._arrived, REFUSAL_STANDS_S)
 
     async def _take(self, message: Message) -> None:
-        agenda, name = self._agenda, message.topic[len(self._topic) + 1 :]
+        store, name = self._store, message.topic[len(self._topic) + 1 :]
         if not message.payload:
-            for event_id in [key for key, entry in agenda.entries.items() if entry.topic == message.topic]:
-                agenda.withdraw(event_id)
+            for event_id in [key for key, entry in store.entries.items() if entry.topic == message.topic]:
+                store.withdraw(event_id)
             return
         document, is_deleted = _unwrapped(parse(message.payload))
         event_id = name or spelled(document.get("id", "event"))
         if is_deleted:
-            agenda.withdraw(event_id)
-        elif not self._is_old_news(event_id, document, message.retained):
+            store.withdraw(event_id)
+        elif not self._is_duplicate(event_id, document, message.retained):
             entry = Entry(document, self._clock.time(), message.topic)
-            timeline = await agenda.read(event_id, entry)
+            timeline = await store.read(event_id, entry)
             if message.retained and timeline.counts_from_arrival:
                 raise EventError("it is retained, so nobody knows when it began; give it a start or an end")
-            agenda.put(event_id, entry, timeline)
+            store.put(event_id, entry, timeline)
 
-    def _is_old_news(self, event_id: str, document: dict[str, Any], retained: bool) -> bool:
+    def _is_duplicate(self, event_id: str, document: dict[str, Any], retained: bool) -> bool:
         """An event that counts from its arrival starts anew if its sender repeats it, not its broker."""
-        if not self._agenda.knows(event_id, document):
+        if not self._store.knows(event_id, document):
             return False
-        timeline = self._agenda.timelines[event_id]
+        timeline = self._store.timelines[event_id]
         return retained or not (timeline.counts_from_arrival or timeline.withdrawn_s < inf)
 
     def _refuse(self, topic: str, cause: str) -> None:

@@ -26,7 +26,7 @@ MOST_NAMED = 5
 
 @dataclass(frozen=True)
 class Terms:
-    """What of the site it takes to read an event."""
+    """Holds what it takes of the site to read an event."""
 
     name: str
     currency: str
@@ -75,8 +75,30 @@ def timeline_of(event_id: str, document: dict[str, Any], seen_s: float, terms: T
     return timeline
 
 
+def end_s_of(document: object) -> float:
+    """Return when an event ends, whatever it asks for. It is infinite if that cannot be told."""
+    try:
+        event = WireEvent.model_validate(document)
+    except ValueError:
+        return inf
+    usual, ends_s = event.interval_period, []
+    if event.duration is not None and usual.start not in (None, NOW):
+        ends_s.append((usual.start or 0.0) + event.duration)
+    elif event.duration is not None or not event.intervals:
+        return inf
+    next_s = usual.start
+    for own in (interval.interval_period for interval in event.intervals):
+        start_s = next_s if own.start in (None, NOW) else own.start
+        duration_s = usual.duration if own.duration is None else own.duration
+        if start_s is None or start_s == NOW or duration_s is None:
+            return inf
+        ends_s.append(next_s := start_s + duration_s)
+        ends_s.append(start_s + (event.duration or 0.0))
+    return max(ends_s)
+
+
 def _is_meant(event: WireEvent, terms: Terms) -> bool:
-    """Where the site file cannot tell, the server is trusted to show only what is meant for the site."""
+    """Say whether an event targets the site. Where the site file cannot tell, the server is trusted."""
     mine = terms.targets | ({terms.ven_name, f"VEN_NAME:{terms.ven_name}"} if terms.ven_name else set())
     can_tell = False
     for target in event.targets:
@@ -91,7 +113,7 @@ def _is_meant(event: WireEvent, terms: Terms) -> bool:
 
 
 def _slots(event: WireEvent, now_s: float, chance: float, terms: Terms) -> tuple[list[Slot], float, bool]:
-    """Also the random shift of the last one, and whether they count from now."""
+    """Return the slots, the random shift of the last one, and whether they count from now."""
     usual, slots = event.interval_period, []
     if usual.start == NOW and usual.duration == 0:  # How a server cancels without deleting.
         return [], 0.0, False

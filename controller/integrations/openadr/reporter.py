@@ -26,9 +26,9 @@ class Reporter:
         self._reported_s: dict[str, dict[str, float]] = recall(daemon, "reported:openadr") or {}
         """Up to when, by event and by the place of the wish in it."""
 
-    async def send_due(self, agenda: EventStore) -> str | None:
+    async def send_due(self, store: EventStore) -> str | None:
         """Returns what went wrong, if anything."""
-        timelines, entries, problem = dict(agenda.timelines), dict(agenda.entries), None
+        timelines, entries, problem = dict(store.timelines), dict(store.entries), None
         self._reported_s = {key: times for key, times in self._reported_s.items() if key in timelines}
         for event_id, timeline in timelines.items():
             for at in range(len(timeline.reports)):

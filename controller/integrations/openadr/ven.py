@@ -3,13 +3,14 @@
 import asyncio
 import time
 from collections.abc import Mapping
+from functools import partial
 from math import inf
 from typing import Any
 
-from controller.integrations.event_store import Entry, EventError, EventStore
+from controller.integrations.event_store import KEPT_AFTER_END_S, Entry, EventError, EventStore
 from controller.integrations.http import HttpLink
-from controller.integrations.openadr.client import PAGE, Client
-from controller.integrations.openadr.reading import Terms
+from controller.integrations.openadr.client import Client
+from controller.integrations.openadr.reading import Terms, end_s_of
 from controller.integrations.openadr.reporter import Reporter
 from controller.integrations.outbox import FAILURES_TO_REPORT
 from controller.integrations.timeline import Timeline
@@ -33,12 +34,12 @@ class VenLink(HttpLink):
         self._programs_s = -inf
 
     async def open(self) -> None:
-        self._agenda = EventStore(self, "openadr", Terms.of(self.daemon.site))
+        self._store = EventStore(self, "openadr", Terms.of(self.daemon.site))
         self._reporter = Reporter(self.daemon, self._server, self._settings)
         self.keep_running(self._poll)
 
     def problems(self) -> Mapping[str, str]:
-        return {**super().problems(), **self._agenda.problems(), **self._refusals}
+        return {**super().problems(), **self._store.problems(), **self._refusals}
 
     async def _poll(self) -> None:
         wait_s = self._settings.poll_s
@@ -54,44 +55,60 @@ class VenLink(HttpLink):
             self._failures = 0
             self.set_problem("poll", None)
             if not self.daemon.dry_run:
-                self.set_problem("report", await self._reporter.send_due(self._agenda))
+                self.set_problem("report", await self._reporter.send_due(self._store))
         await asyncio.sleep(wait_s)
 
     async def _read_events(self) -> None:
-        agenda, listed = self._agenda, await self._server.events()
-        live = {event_id for event_id, entry in agenda.entries.items() if entry.withdrawn_s is None}
-        if len(listed) >= PAGE and live - {_id_of(each) for each in listed}:
+        """Take what is listed, also from a list that broke off. Only a whole list cancels anything."""
+        store = self._store
+        live = {event_id for event_id, entry in store.entries.items() if entry.withdrawn_s is None}
+        is_over = partial(self._is_long_over, live, self.daemon.clock.time())
+        listing = await self._server.events(is_over)
+        listed = listing.events
+        if listing.pages > 1 and not listing.failure and live - set(map(_id_of, listed)):
             # An event deleted between two pages hides another one, which must not count as cancelled.
-            listed += await self._server.events()
+            listing = await self._server.events(is_over)
+            listed += listing.events
         documents = {event_id: each for each in listed if (event_id := _id_of(each))}
-        refusals = {}
-        for event_id, listed_document in documents.items():
-            document = await self._with_program_units(listed_document)
-            if not (event_id in live and agenda.knows(event_id, document)):
-                entry = Entry(document, self.daemon.clock.time())
-                try:
-                    agenda.put(event_id, entry, await agenda.read(event_id, entry))
-                except EventError as error:
-                    refusals[quoted(event_id, 128)] = str(error)
+        refusals = await self._take(documents, live)
         if not all(map(_id_of, listed)):
             refusals["?"] = "it has no id, so no known event is taken as cancelled"
-        else:
-            for event_id in (live & agenda.timelines.keys()) - documents.keys():
-                if not self._has_run_out(agenda.timelines[event_id]):
-                    agenda.withdraw(event_id)
-        agenda.confirm()
+        elif not listing.failure:
+            for event_id in (live & store.timelines.keys()) - documents.keys():
+                if not self._has_run_out(store.timelines[event_id]):
+                    store.withdraw(event_id)
         self._refusals = {
             f"event:openadr:refused:{name}": f"OpenADR event {name} was refused: {cause}"
             for name, cause in list(refusals.items())[:MOST_REFUSALS]
         }
+        if listing.failure:
+            raise listing.failure
+        store.confirm()
+
+    async def _take(self, documents: dict[str, Any], live: set[str]) -> dict[str, str]:
+        """Keep the events that are new or changed, and return why any were refused."""
+        store, refusals = self._store, {}
+        for event_id, listed_document in documents.items():
+            document = await self._with_program_units(listed_document)
+            if not (event_id in live and store.knows(event_id, document)):
+                entry = Entry(document, self.daemon.clock.time())
+                try:
+                    store.put(event_id, entry, await store.read(event_id, entry))
+                except EventError as error:
+                    refusals[quoted(event_id, 128)] = str(error)
+        return refusals
+
+    def _is_long_over(self, live: set[str], now_s: float, document: Any) -> bool:
+        """Tell the events that need no closer look. A known one does, since it may have been cut short."""
+        return _id_of(document) not in live and end_s_of(document) < now_s - KEPT_AFTER_END_S
 
     def _has_run_out(self, timeline: Timeline) -> bool:
-        """A server hides an event at the end that it gave. If chance has delayed it, that cancels nothing."""
+        """Say whether only chance keeps an event running. The server hides it at the end that it gave."""
         end_s = timeline.end_s - timeline.shift_s - CLOCKS_DIFFER_S
         return timeline.shift_s > 0 and end_s <= self.daemon.clock.time() < timeline.end_s
 
     async def _with_program_units(self, document: dict[str, Any]) -> dict[str, Any]:
-        """A program's descriptors hold where its event has none of its own."""
+        """Add the program's descriptors, which hold where the event has none of its own."""
         program_id, own = document.get("programID"), document.get("payloadDescriptors") or []
         if not (isinstance(program_id, str) and isinstance(own, list)):
             return document

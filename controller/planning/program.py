@@ -77,11 +77,12 @@ class Disjunction:
     """Ranks the options, given a scenario's columns. By default the largest is kept."""
 
     def broken(self, columns: Floats) -> Flags:
-        values = columns[self.columns]
+        """Flag the rows that are broken, in one scenario's columns or in a whole point."""
+        values = columns[..., self.columns]
         used = values > IN_USE
-        broken: Flags = used.sum(axis=1) > 1
+        broken: Flags = used.sum(axis=-1) > 1
         if self.floor is not None:
-            broken |= (used & (values < self.floor - IN_USE)).any(axis=1)
+            broken |= (used & (values < self.floor - IN_USE)).any(axis=-1)
         return broken
 
 

@@ -32,7 +32,7 @@ class Solution:
 
 
 class Dispatch:
-    """One warm subproblem for each scenario, or one for all where a cap couples them.
+    """One warm subproblem for each scenario, or one for all where a cap or shared setpoints couple them.
 
     `like` is a solved subproblem of one scenario, whose basis is a good start.
     """
@@ -49,8 +49,8 @@ class Dispatch:
         self._warm: set[int] = set()
         self._like = like
         self.mean_value = None
-        """The mean scenario, where a search can use it to try things cheaply."""
-        if program.scenarios > 1 and program.has_commitment:
+        """The mean scenario, on which a search tries things cheaply, and whose basis is a good start."""
+        if program.scenarios > 1 and (program.has_commitment or program.first_stage.size):
             self.mean_value = Dispatch(program.mean(), objective.mean(program.probabilities), ties, like)
 
     def aim(self, ties: bool) -> None:
@@ -68,6 +68,8 @@ class Dispatch:
     def solve(self, index: int, commitment: Floats) -> float:
         subproblem = self.subproblems[index]
         if index not in self._warm:
+            if self.mean_value and not self.mean_value._warm:
+                self.mean_value.solve(0, commitment)
             solved = self.mean_value or self
             if like := solved.subproblems[0] if 0 in solved._warm else self._like:
                 subproblem.start_from([like] * len(subproblem.scenarios))
@@ -90,7 +92,7 @@ class Dispatch:
         values = np.array([self.solve(index, commitment) for index in range(len(subproblems))])
         if not np.isfinite(values).all():
             return None
-        if len(subproblems) > 1 and (program.first_stage.size or not objective.risk_separates):
+        if len(subproblems) > 1 and not objective.risk_separates:
             subproblems = [self._joined(commitment)]
         linear = objective.score(
             np.vstack([subproblem.point() for subproblem in subproblems]), program.probabilities
@@ -130,4 +132,6 @@ class Dispatch:
 def groups(program: Program, objective: Objective) -> list[list[int]]:
     """Return the groups of scenarios that must be solved together."""
     scenarios = list(range(program.scenarios))
-    return [scenarios] if objective.cap else [[scenario] for scenario in scenarios]
+    return (
+        [scenarios] if objective.cap or program.first_stage.size else [[scenario] for scenario in scenarios]
+    )

@@ -26,14 +26,21 @@ BASIS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower",
 
 class Highs:
     def __init__(self, matrix: Matrix, bounds: tuple[Floats, Floats], sides: tuple[Floats, Floats]) -> None:
-        self.model = highspy.Highs()
+        self._highs = highspy.Highs()
+        self._value: float | None = None
         self.configure(**OPTIONS)
         self.add_columns(np.zeros(matrix.shape[1]), *bounds)
         self.add_rows(matrix, *sides)
 
     @property
+    def model(self) -> highspy.Highs:
+        """Return the model, to be changed. Running HiGHS again costs time even where nothing has changed."""
+        self._value = None
+        return self._highs
+
+    @property
     def shape(self) -> tuple[int, int]:
-        return self.model.getNumRow(), self.model.getNumCol()
+        return self._highs.getNumRow(), self._highs.getNumCol()
 
     def configure(self, **options: float | str) -> None:
         for name, value in options.items():
@@ -60,7 +67,7 @@ class Highs:
         low: ArrayLike = -np.inf,
         high: ArrayLike = np.inf,
     ) -> None:
-        """Adds a row for each entry of the column arrays: the sum of factors times columns."""
+        """Add a row for each entry of the column arrays: the sum of factors times columns."""
         count = len(columns[0])
         values = np.concatenate([_filled(factor, count) for factor in factors])
         rows = np.tile(np.arange(count), len(columns))
@@ -104,10 +111,13 @@ class Highs:
 
     def solve(self) -> float:
         """Return the least value of a linear program, or infinity if it is infeasible."""
-        self.model.run()
-        if self.model.getModelStatus() != Status.kOptimal:
-            self._solve_afresh()
-        return self.model.getObjectiveValue() if self.model.getModelStatus() == Status.kOptimal else np.inf
+        if self._value is None:
+            self._highs.run()
+            if self._highs.getModelStatus() != Status.kOptimal:
+                self._solve_afresh()
+            is_solved = self._highs.getModelStatus() == Status.kOptimal
+            self._value = self._highs.getObjectiveValue() if is_solved else np.inf
+        return self._value
 
     def _solve_afresh(self) -> None:
         self.model.clearSolver()
@@ -118,7 +128,7 @@ class Highs:
     def branch(
         self, start: Floats | None, tolerance: float, seconds: float, nodes: int
     ) -> tuple[bool, float]:
-        """Solves a mixed-integer program. Returns whether it found a point, and its bound."""
+        """Solve a mixed-integer program. Return whether it found a point, and its bound."""
         self.configure(mip_rel_gap=0.0, mip_abs_gap=tolerance, time_limit=seconds, mip_max_nodes=nodes)
         if start is not None:
             self.model.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -129,7 +139,7 @@ class Highs:
 
     def basis(self, high: Floats) -> tuple[Indices, Indices]:
         """Return an index into `BASIS` for each column and row. Reading the statuses is far slower."""
-        basic = self.model.getBasicVariables()[1]  # type: ignore[attr-defined]
+        basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         columns, rows = np.zeros(self.shape[1], np.int64), np.ones(self.shape[0], np.int64)
         columns[: high.size] = self.values()[: high.size] == high.ravel()
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = 2
@@ -143,16 +153,16 @@ class Highs:
         self.model.setBasis(basis)
 
     def copy_basis(self, other: "Highs") -> None:
-        self.model.setBasis(other.model.getBasis())
+        self.model.setBasis(other._highs.getBasis())
 
     def values(self) -> Floats:
-        return np.array(self.model.getSolution().col_value)
+        return np.array(self._highs.getSolution().col_value)
 
     def reduced_costs(self) -> Floats:
-        return np.array(self.model.getSolution().col_dual)
+        return np.array(self._highs.getSolution().col_dual)
 
     def duals(self) -> Floats:
-        return np.array(self.model.getSolution().row_dual)
+        return np.array(self._highs.getSolution().row_dual)
 
 
 def _ints(indices: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -24,10 +24,10 @@ def repair(
     while value < np.inf:
         point = subproblem.point()
         breaches = [
-            (scenario, choice, rows)
-            for scenario, columns in enumerate(point)
+            (scenario, choice, np.flatnonzero(broken))
             for choice in subproblem.program.disjunctions
-            if (rows := np.flatnonzero(choice.broken(columns))).size
+            for scenario, broken in enumerate(choice.broken(point))
+            if broken.any()
         ]
         if not breaches:
             refinements += 1
@@ -47,13 +47,14 @@ def repair(
 
 def release(subproblem: Subproblem) -> None:
     """Opens every option again."""
-    if subproblem.program.disjunctions:
-        columns = np.unique(
-            np.concatenate([choice.columns.ravel() for choice in subproblem.program.disjunctions])
-        )
-        subproblem.low[:, columns] = subproblem.program.low[subproblem.scenarios][:, columns]
-        subproblem.high[:, columns] = subproblem.program.high[subproblem.scenarios][:, columns]
-        subproblem.push_bounds(columns)
+    program = subproblem.program
+    if program.disjunctions:
+        columns = np.concatenate([choice.columns.ravel() for choice in program.disjunctions])
+        low, high = (bounds[subproblem.scenarios][:, columns] for bounds in (program.low, program.high))
+        closed = ((subproblem.low[:, columns] != low) | (subproblem.high[:, columns] != high)).any(axis=0)
+        if closed.any():
+            subproblem.low[:, columns], subproblem.high[:, columns] = low, high
+            subproblem.push_bounds(np.unique(columns[closed]))
 
 
 def _decided(

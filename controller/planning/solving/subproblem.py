@@ -35,9 +35,8 @@ class Subproblem:
         # HiGHS's tolerances are absolute, so each scenario's costs are brought near 1.
         self.unit = objective.typical_price / len(scenarios)
         self.weights = program.probabilities if self.is_whole else np.ones(1)
-        matrices = [program.matrix(scenario) for scenario in scenarios]
         self.highs = Highs(
-            sparse.block_diag(matrices, format="csr") if len(matrices) > 1 else matrices[0],
+            _block_diagonal([program.matrix(scenario) for scenario in scenarios]),
             (self.low.ravel(), self.high.ravel()),
             (program.equations.low[self.scenarios].ravel(), program.equations.high[self.scenarios].ravel()),
         )
@@ -79,8 +78,9 @@ class Subproblem:
 
     def commit(self, commitment: Floats) -> None:
         columns = self.program.commitment
-        self.low[:, columns] = self.high[:, columns] = commitment
-        self.push_bounds(columns)
+        if (self.low[:, columns] != commitment).any() or (self.high[:, columns] != commitment).any():
+            self.low[:, columns] = self.high[:, columns] = commitment
+            self.push_bounds(columns)
 
     def push_bounds(self, columns: Indices) -> None:
         self.highs.set_bounds(self.everywhere(columns), self.low[:, columns], self.high[:, columns])
@@ -122,7 +122,8 @@ class Subproblem:
         if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
             self.highs.copy_basis(parts[0].highs)
             return
-        bases = [part.highs.basis(part.high) for part in parts]
+        known = {part: part.highs.basis(part.high) for part in set(parts)}
+        bases = [known[part] for part in parts]
         self.highs.set_basis(
             np.concatenate([of_columns[:columns] for of_columns, _ in bases]),
             np.concatenate([of_rows[:rows] for _, of_rows in bases]),
@@ -167,3 +168,14 @@ class Subproblem:
         own = Matrix(np.column_stack([np.zeros((count, before)), -np.eye(count), -np.ones(count)]))
         rows = sparse.hstack([Matrix(values), own])
         self.highs.add_rows(Matrix(rows), -np.inf, -at_risk.offsets / scale)
+
+
+def _block_diagonal(blocks: Sequence[Matrix]) -> Matrix:
+    """Return equally large blocks along a diagonal. SciPy's general routine takes ten times as long."""
+    if len(blocks) == 1:
+        return blocks[0]
+    height, width = blocks[0].shape
+    columns = np.concatenate([block.indices + place * width for place, block in enumerate(blocks)])
+    starts = np.concatenate([[0], *(np.diff(block.indptr) for block in blocks)]).cumsum()
+    values = np.concatenate([block.data for block in blocks])
+    return Matrix((values, columns, starts), (len(blocks) * height, len(blocks) * width))

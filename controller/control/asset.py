@@ -75,6 +75,7 @@ class AssetControl(Generic[Settings]):
             port.device, port.timing = self.name, self.port.timing
         self.is_electric = self.network.carriers[asset.main_bus] == "power"
         self.unavailable_reason: str | None = None
+        self.is_following = True
 
     @property
     def rating_kw(self) -> float:
@@ -145,6 +146,13 @@ class AssetControl(Generic[Settings]):
         """Say whether it has moved so far from the plan that a new one is worth making."""
         return False
 
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return how long its offers stay as they are, if no flow changes and the plan's step goes on.
+
+        A backtest leaves out the ticks within that time. Zero is always safe.
+        """
+        return 0.0
+
     def send(self, image: ProcessImage, point: str, value: float, reason: str) -> None:
         if point in self.points.writable:
             image.decision.setpoints.setdefault(self.name, {})[point] = Setpoint(value, reason)
@@ -171,6 +179,7 @@ class AssetControl(Generic[Settings]):
         self, image: ProcessImage, monitor: SetpointMonitor, measured_kw: float | None, grace_s: float = 0
     ) -> None:
         check_tracking(image, self.port, monitor, None if self.unavailable_reason else measured_kw, grace_s)
+        self.is_following = monitor.is_at_rest
 
     def series(self, image: ProcessImage, key: str, default: float = 0.0) -> float:
         return image.reference.series.get((self.name, key), default)

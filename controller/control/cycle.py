@@ -114,6 +114,22 @@ class Controller:
         image = self._image
         return next((name for name, asset in self.assets.items() if image and asset.has_drifted(image)), None)
 
+    def steady_s(self, plan: Plan | None) -> float:
+        """Return how long the last tick's setpoints stay right while no flow changes.
+
+        The rules switch at levels that no asset foresees, so this is zero without a plan.
+        """
+        image, kept = self._image, self.persistent
+        if not (plan and image and plan is image.reference.plan and image.decision.mode == "plan"):
+            return 0.0
+        is_timed = kept.overrides or kept.events or kept.episodes or kept.deliveries
+        if is_timed or image.decision.alarms or not self._dispatcher.is_balanced:
+            return 0.0
+        step_left_s = float(plan.grid.edges_s[image.reference.step + 1]) - image.tick.time_s
+        return min(
+            step_left_s, *(it.steady_s(image) if it.is_following else 0.0 for it in self.assets.values())
+        )
+
     def _plausible_ranges(self) -> dict[str, Ranges]:
         site_kw = sum(asset.rating_kw for asset in self.assets.values() if isfinite(asset.rating_kw))
         return dict.fromkeys(self.site.circuits, meter_ranges(site_kw)) | {

@@ -26,9 +26,14 @@ class ProcessImage:
     """By how much the grid meter usually moves from one reading to the next."""
 
     @property
+    def period_s(self) -> float:
+        """Return how long this tick's setpoints are expected to hold."""
+        return self.elapsed_s - self.tick.skipped_s
+
+    @property
     def taper_h(self) -> float:
         """Return the time over which the last of an energy budget is spread."""
-        return max(self.elapsed_s, SHORTEST_TAPER_S) / 3600
+        return max(self.period_s, SHORTEST_TAPER_S) / 3600
 
     def values(self, device: str) -> Mapping[str, float]:
         """Return a device's fresh and plausible readings."""

@@ -115,6 +115,11 @@ class SetpointMonitor:
         """Return the saturated powers at which it has had its whole response time to go further."""
         return {it: power_kw for it, power_kw in self.saturated_kw.items() if it not in self._unproven}
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Say whether the device follows, so that no probe or pause is being timed."""
+        return not (self.is_deviating or self.saturated_kw or self.retry_in_s)
+
     def within_reach(self, low_kw: float, high_kw: float) -> tuple[float, float]:
         """Narrow a range to what the device has been seen to do."""
         if (gain := self._used_gain) < 1:

@@ -52,6 +52,8 @@ class CycleInput:
     bookings: Mapping[str, Sequence[Session]] = field(default_factory=dict)
     series: Mapping[SeriesKey, float] = field(default_factory=dict)
     """The present values of the series that the rules need."""
+    skipped_s: float = 0.0
+    """The length of the ticks that were left out since the last one, because nothing changed."""
 
 
 @dataclass(slots=True)

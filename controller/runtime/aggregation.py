@@ -19,17 +19,22 @@ class HistoryAggregator:
     def __init__(self, site: Site) -> None:
         self._accounts = asset_accounts(site)
         self._minutes, self._longer = Averager(60), [Averager(QUARTER_S), Averager(3600)]
+        self.skipped_s = 0.0
+        """How much longer the running minute's values have held, in ticks that were left out."""
+
+    def continue_from(self, before: "HistoryAggregator") -> None:
+        self._minutes, self._longer = before._minutes, before._longer
 
     def add(self, time_s: float, for_s: float, measured: Row, plan: Plan | None) -> list[Period]:
         """Count a tick, and return the periods that it has completed."""
         if (minute := self._minutes.add(time_s, for_s, measured)) is None:
             return []
-        start_s, means = minute
+        (start_s, means), held_s, self.skipped_s = minute, 60 + self.skipped_s, 0.0
         if plan:
             self._add_planned(means, plan, start_s)
         finished = [Period(60, start_s, means)]
         for averager in self._longer:
-            averager.add(start_s, 60, means)
+            averager.add(start_s, held_s, means)
             if time_s // averager.step_s != start_s // averager.step_s and (closed := averager.close()):
                 finished.append(Period(int(averager.step_s), *closed))
         return finished

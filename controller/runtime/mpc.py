@@ -26,7 +26,7 @@ from controller.site.sessions import Session
 EARLIEST_SOUND_S = 1e9
 """A clock that shows a time before September 2001 has not been set."""
 CLOCK_STEP_S = 5.0
-SERIES_STEP_S, SERIES_STEPS = 300.0, 288
+SERIES_STEP_S, SERIES_STEPS = 300, 288
 FIRST_PLAN_WAIT_S = 120.0
 SOUND_FOR_S = 6 * 3600.0
 """How long a plan holds without a successor."""
@@ -66,6 +66,38 @@ class RecedingHorizon:
     def ask(self, reason: str) -> None:
         """Has a new plan made soon."""
         self._replanning.ask(reason)
+
+    def ask_at_once(self, reason: str) -> None:
+        """Have a new plan made, without the wait that follows a failure."""
+        self._replanning.end_backoff()
+        self.ask(reason)
+
+    def adopt(self, plan: Plan) -> None:
+        """Follow a plan from before a reload or a restart, until its successor is there."""
+        self.plan, self._plan_islanded = plan, self.persistent.islanded
+
+    def continue_from(self, before: "RecedingHorizon") -> None:
+        """Finish the minute, quarter-hour and hour of history that were begun before a reload."""
+        self._aggregator.continue_from(before._aggregator)
+
+    @property
+    def wants_plan(self) -> bool:
+        return self._planning and self._replanning.is_pending
+
+    def steady_s(self) -> float:
+        """Return how long the last step's setpoints stay right while no flow changes."""
+        assert self._tick
+        # History is kept by the quarter-hour, and the series beside the plan have steps of their own.
+        time_s, series = self._tick.time_s, self._tick.series
+        ends_s = range(
+            int(time_s // SERIES_STEP_S + 1) * SERIES_STEP_S, int(time_s + QUARTER_S), SERIES_STEP_S
+        )
+        changes_s = (end_s for end_s in ends_s if end_s % QUARTER_S == 0 or self._series_at(end_s) != series)
+        return min(self.controller.steady_s(self.plan), next(changes_s, time_s + QUARTER_S) - time_s)
+
+    def skip(self, seconds: float) -> None:
+        """Leave out a step within `steady_s`. The next one counts the last values as having held."""
+        self._aggregator.skipped_s += seconds
 
     def read_bookings(self, source: SeriesSource, time_s: float) -> None:
         """Keeps those that the next plans can reach; a day-ahead plan reaches up to two days."""
@@ -113,6 +145,7 @@ class RecedingHorizon:
             scheduled_kw=self._scheduled_kw(time_s),
             bookings=self.bookings,
             series=self._series_at(time_s),
+            skipped_s=self._aggregator.skipped_s,
         )
         decision = self.controller.observe(self._tick)
         self._learn(self._tick, elapsed_s, decision)

@@ -20,7 +20,12 @@ class Replanning:
         self._day_ahead, self._under_way = True, False
         self._signature: Mapping[str, object] = {}
         self._asked_s = self._not_before_s = -inf
-        self._retry_s = FIRST_RETRY_S
+        self._retry_s, self._has_changed = FIRST_RETRY_S, False
+
+    @property
+    def is_pending(self) -> bool:
+        """Say whether a plan has been asked for, or a change is waiting for one."""
+        return self._reason is not None or self._has_changed
 
     def ask(self, reason: str) -> None:
         self._day_ahead |= reason == "day-ahead"
@@ -31,11 +36,16 @@ class Replanning:
         if self._under_way or self._controller.is_gathering or clock_s < self._not_before_s:
             return None
         signature = self._controller.replan_signature()
+        self._has_changed = signature != self._signature
         if (reason := self._reason or self._surprise(clock_s - self._asked_s, signature, has_plan)) is None:
             return None
         day_ahead, self._day_ahead, self._reason = self._day_ahead, False, None
         self._signature, self._asked_s, self._under_way = signature, clock_s, True
+        self._has_changed = False
         return reason, day_ahead
+
+    def end_backoff(self) -> None:
+        self._not_before_s, self._retry_s = -inf, FIRST_RETRY_S
 
     def succeed(self) -> None:
         self._under_way, self._retry_s = False, FIRST_RETRY_S

@@ -143,7 +143,7 @@ def run_backtest(
         step_s = round(hours * 3600)
         tick_s = gcd(step_s, int(TICK_S))
         for _ in range(step_s // tick_s):
-            trace.add(row := loop.tick(tick_s), tick_s)
+            trace.add(row := loop.tick(tick_s, may_skip=True), tick_s)
             meter.add(row, tick_s)
         trace.add(_as_planned(unmetered, loop), step_s)
         trace.end_step()

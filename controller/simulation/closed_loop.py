@@ -15,6 +15,7 @@ from controller.runtime.request import PlanRequest, as_wired
 from controller.runtime.schedule import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
+from controller.simulation.steady import SteadyState
 from controller.site.asset import STATUS_POINTS
 from controller.site.model import Site
 from controller.site.network import METER_POINTS
@@ -52,6 +53,7 @@ class ClosedLoop:
         self.make_plan: Callable[[PlanRequest], Plan]
         """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
         self._timetable = PolledTimetable(site, plant.time_s)
+        self._steady = SteadyState(self.mpc)
         self._filtering = bool(wiring or site.devices)
         self._source, self._read_s, self._knows_bookings = source, -inf, strategy == "perfect"
         """Only `perfect` knows of cars before they arrive."""
@@ -61,8 +63,11 @@ class ClosedLoop:
             maker = PlanMaker(as_wired(site, self.wiring), source, strategy, repeatable=True)
             self.make_plan = lambda request: maker.make(request)[1]
 
-    def tick(self, seconds: float = TICK_S) -> Row:
-        """Decides once and lets the time pass. Returns what the plant did in it."""
+    def tick(self, seconds: float = TICK_S, may_skip: bool = False) -> Row:
+        """Decide once, let the time pass, and return what the plant did in it.
+
+        With `may_skip`, the control step is left out where it would only repeat itself.
+        """
         plant, mpc, time_s = self.plant, self.mpc, self.plant.time_s
         readings = plant.readings()
         if self._filtering:
@@ -79,11 +84,16 @@ class ClosedLoop:
             mpc.read_series(self._source, time_s)
             if self._knows_bookings:
                 mpc.read_bookings(self._source, time_s)
+        if may_skip and self._steady.holds(time_s + seconds, readings):
+            mpc.skip(seconds)
+            return plant.advance(seconds)
         # A plan takes seconds, so over a long tick it is in force for practically all of it.
         self.decision = mpc.step(time_s, time_s, readings, {}, self._plan if seconds >= 30 else None)
         self.episodes += [episode for episode in self.decision.episodes if episode.end_s is not None]
         if request := mpc.next_request():
             self._plan(request)
+        if may_skip:
+            self._steady.note(time_s, readings, self.decision)
         for device in self.wiring if self.decision.mode != "waiting" else ():
             if setpoints := self.decision.setpoints.get(device):
                 for point, setpoint in setpoints.items():

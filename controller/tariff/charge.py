@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -97,6 +98,8 @@ class Surcharge(NamedTuple):
     price: float
     cause: str = ""
     """Set where control is to treat `from_kw` as a limit that has this price."""
+    lasts_s: float = inf
+    """How long a flow at `from_kw` stays free of it."""
 
 
 class Moment(NamedTuple):

@@ -170,6 +170,7 @@ class Demand(Charge):
             peak_kw + min(unused_kwh / spread_h, BURST_SHARE * peak_kw),
             price / self.terms.highest_days * 3600 / self.window_s,
             self._cause,
+            end_s - now.time_s,
         )
 
     def _applies(self, values: Mapping[str, float]) -> bool:

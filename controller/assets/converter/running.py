@@ -1,5 +1,7 @@
 """Decides whether a unit runs: by an override, by the reference, or against it for a limit."""
 
+from math import inf
+
 from controller.assets.converter.hours import HourMeter
 from controller.assets.converter.sequence import Stage, StartSequence
 from controller.assets.converter.settings import Unit
@@ -121,6 +123,16 @@ class RunControl(CommittedControl):
             self._interventions += self.runs != self._was_running or not self._hold[0]
             self._hold, self._hold_s = (self.runs, reason), HOLD_S
             self._rest_s = SURPLUS_REST_S if is_for_surplus else HOLD_S
+
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return the time until a hold or a minimum time ends."""
+        if self._sequence.stage not in (Stage.OFF, Stage.RUNNING) or self.asset.yearly_budget:
+            return 0.0
+        least_h = self.asset.min_up_h if self.runs else self.asset.min_down_h
+        timers_s = [self._hold_s, self._rest_s, 3600 * least_h - self._sequence.run_state(image).for_s]
+        if abs(self.port.flow_kw or 0.0) <= NOTICEABLE_KW:
+            timers_s.append(self._busy_s)
+        return min((left_s for left_s in timers_s if left_s > 0), default=inf)
 
     def _want(self, image: ProcessImage, run: bool, reason: str) -> None:
         inhibit = self._sequence.inhibit(image, run)

@@ -107,7 +107,7 @@ class StartSequence:
         if run == state.running:
             return None
         # Half a tick is forgiven, or rounding would add a whole one.
-        for_h = (state.for_s + image.elapsed_s / 2) / 3600
+        for_h = (state.for_s + image.period_s / 2) / 3600
         if state.running:
             return "minimum run time" if for_h < asset.min_up_h else None
         if self.stage is Stage.LOCKED_OUT:

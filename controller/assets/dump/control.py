@@ -1,6 +1,7 @@
 """Control of a dump, which takes a surplus once nothing else wants it."""
 
 from collections.abc import Mapping
+from math import inf
 
 from controller.assets.dump.settings import AnyDump
 from controller.control.asset import LOCAL_MODE, AssetControl, Context, Ranges, respond, response_class
@@ -86,6 +87,9 @@ class DumpControl(AssetControl[AnyDump]):
 
     def reset_setpoints(self) -> None:
         self._monitor.reset()
+
+    def steady_s(self, image: ProcessImage) -> float:
+        return inf
 
     def pin(self, image: ProcessImage) -> FixedOutput | None:
         return None if self._is_usable else self.fixed_at_present(image)

@@ -87,7 +87,7 @@ class GridControl(ConnectionControl):
         buy, sell = self._prices(image, now)
         # Each of these makes a kWh dearer from some power upwards.
         surcharges = [(traded_kw(image), buy - sell)]
-        for from_kw, price, cause in self._surcharges(image, now) if image.reference.plan else ():
+        for from_kw, price, cause, _ in self._surcharges(image, now) if image.reference.plan else ():
             if from_kw == -inf:
                 sell += price
             elif not cause:
@@ -140,6 +140,10 @@ class GridControl(ConnectionControl):
         """A new peak in the making is worth a plan, which may start a unit for it."""
         allowed_kw = min((limit.most for limit in self._peak_limits(image)), default=inf)
         return self._expected_kw is not None and self._expected_kw > 1.01 * allowed_kw + 0.1
+
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return the time until a demand charge's window ends."""
+        return min((it.lasts_s for it in self._surcharges(image, self._moment(image))), default=inf)
 
     def state(self, image: ProcessImage) -> State:
         limits = [
@@ -194,7 +198,7 @@ class GridControl(ConnectionControl):
         reference, limits = image.reference, []
         # However dear the plan takes stored energy to be, it must not pay to pass the plan's own peak for it.
         premium = reference.price(POWER) - reference.import_price + reference.deadband
-        for from_kw, price, cause in self._surcharges(image, self._moment(image)):
+        for from_kw, price, cause, _ in self._surcharges(image, self._moment(image)):
             if cause:
                 price = max(price, premium) if reference.plan else reference.import_price / 2
                 limits.append(Limit(IMPORTED, from_kw, cause, Priority.PRICE, price))

@@ -158,6 +158,12 @@ class LoadControl(DemandControl):
     def state(self, image: ProcessImage) -> State:
         return State(shift_owed_kwh={self.name: self._owed_kwh(image)}) if self.asset.shift else State()
 
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return the time until shifted energy is paid back. An open switch and a hidden demand are timed."""
+        is_hidden = "natural_kw" not in image.decision.measured.get(self.name, {})
+        repaid_s = 3600 * self._owed_kwh(image) / self._shift_kw if self._shift_kw else inf
+        return 0.0 if self._contactor.is_off or is_hidden else repaid_s if repaid_s >= 0 else inf
+
     def pin(self, image: ProcessImage) -> FixedOutput | None:
         if self.points.writable and self.unavailable_reason:
             return self.fixed_at_present(image)

@@ -164,6 +164,9 @@ class SourceControl(AssetControl[Renewable]):
         # Inverters go silent every night, which no plan needs to hear of.
         return self._monitor.retry_in_s > 0
 
+    def steady_s(self, image: ProcessImage) -> float:
+        return 0.0 if self._is_hiding else inf
+
     def pin(self, image: ProcessImage) -> FixedOutput | None:
         return self.fixed_at_present(image, self._monitor.retry_in_s) if self._monitor.retry_in_s else None
 

@@ -14,6 +14,7 @@ from controller.control.offers import Award, Flow, Offer, Response, Segment, cla
 from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.reference import level_at
 from controller.control.roles import Content, StoringControl
+from controller.control.tuning import NOTICEABLE_KW
 from controller.network.priority import Priority
 from controller.planning.state import FixedOutput, State, StoreState
 
@@ -183,6 +184,17 @@ class StoreControl(StoringControl):
         if image.reference.plan is None or not image.reference.step or not self.is_usable:
             return False
         return abs(self.behind_plan_kwh(image)) > DRIFT_SOC * self.asset.capacity_kwh
+
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return the time until it is full or empty."""
+        asset, flow_kw = self.asset, self.port.flow_kw or 0.0
+        if self._backup.raised or image.reference.target(self.name, "reserve_kw"):
+            return 0.0
+        if abs(flow_kw) < NOTICEABLE_KW:
+            return inf
+        gain_kw = -flow_kw / asset.discharge_efficiency if flow_kw > 0 else -flow_kw * asset.charge_efficiency
+        bound_soc = asset.max_soc if gain_kw > 0 else self._backup.floor_soc
+        return 3600 * (bound_soc - self._soc) * asset.capacity_kwh / gain_kw
 
     def state(self, image: ProcessImage) -> State:
         asset = self.asset

@@ -144,7 +144,7 @@ class RecedingHorizon:
             time_is_sound=time_s > EARLIEST_SOUND_S,
             scheduled_kw=self._scheduled_kw(time_s),
             bookings=self.bookings,
-            series=self._series_at(time_s),
+            series=self._series_at(time_s) | self._bands_at(time_s),
             skipped_s=self._aggregator.skipped_s,
         )
         decision = self.controller.observe(self._tick)
@@ -197,12 +197,15 @@ class RecedingHorizon:
             list(self.persistent.events),
             self.plan,
             None if reason == "day-ahead" else schedule.compromise,
+            dict(self.persistent.bands),
         )
 
     def accept(self, request: PlanRequest, plan: Plan) -> None:
         self.plan, self._plan_islanded, self.failure = plan, request.state.islanded, None
         self.plans_made += 1
         self._replanning.succeed()
+        if self._settle_baselines():
+            self.ask("a demand-response event")
         # Of a plan's warnings, those about a series that had to be estimated need a person.
         names = [".".join(key) for key in plan.estimated]
         self._overdue = {
@@ -234,22 +237,33 @@ class RecedingHorizon:
         step = int((time_s - grid.start_s) // SERIES_STEP_S) % SERIES_STEPS
         return {key: values[step] for key, values in series.items() if not isnan(values[step])}
 
+    def _bands_at(self, time_s: float) -> dict[SeriesKey, float]:
+        """Return the comfort bands that replace the site file's, and drop those that have run out."""
+        bands = self.persistent.bands
+        for name in [name for name, band in bands.items() if band.until_s <= time_s]:
+            del bands[name]
+            self.ask("the end of a comfort band")
+        return {(name, key): getattr(band, key) for name, band in bands.items() for key in ("min_c", "max_c")}
+
     def _scheduled_kw(self, time_s: float) -> float | None:
         if not self._charges_deviation:
             return None
         scheduled_kw = float(self.memory.schedule.at(np.array([time_s]))[0])
         return None if isnan(scheduled_kw) else scheduled_kw
 
-    def _settle_baselines(self) -> None:
-        """A shed event is measured against what was planned before it was known."""
-        plan, events = self.plan, self.persistent.events
+    def _settle_baselines(self) -> bool:
+        """Measure each relative event against the plan that did not know it. Say whether there was one."""
+        plan, events, has_settled = self.plan, self.persistent.events, False
         if plan is None or self._grid_name is None:
-            return
-        import_kw = plan.expected[self._grid_name]["power_kw"].clip(min=0)
+            return False
+        exchange_kw = plan.expected[self._grid_name]["power_kw"]
         for index, event in enumerate(events):
             hours = plan.grid.overlap(event.start_s, event.end_s) * plan.grid.hours
-            if event.shed_share is not None and event.baseline_kw is None and hours.sum():
-                events[index] = replace(event, baseline_kw=float(hours @ import_kw / hours.sum()))
+            if event.needs_baseline and event.baseline_kw is None and hours.sum():
+                planned_kw = exchange_kw.clip(min=0) if event.change_kw is None else exchange_kw
+                events[index] = replace(event, baseline_kw=float(hours @ planned_kw / hours.sum()))
+                has_settled = True
+        return has_settled
 
     def _follow_clock(self, time_s: float, clock_s: float) -> float:
         """Returns the time that has really passed since the last step."""

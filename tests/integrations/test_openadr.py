@@ -166,3 +166,30 @@ async def test_a_price_and_a_shed_event_change_the_plan(tmp_path, server):
         assert planned_kw(1) <= LOAD_KW / 2 + 1
         server.events = [adr("milder", "SIMPLE", 1, start_s=START_S + HOUR_S)]
         await rig.until(lambda: planned_kw(1) == pytest.approx(0.75 * LOAD_KW, abs=1))
+
+
+async def test_dispatch_setpoints_are_held_as_far_as_limits_and_the_battery_allow(tmp_path, server):
+    server.events = [
+        adr("a", "DISPATCH_SETPOINT", 70, 5, 500, start_s=START_S + 900, duration="PT15M"),
+        adr("b", "DISPATCH_SETPOINT_RELATIVE", -15, start_s=START_S + HOUR_S, duration="PT15M"),
+        adr("c", LIMIT, 80, start_s=START_S + 2700, duration="PT15M"),
+        adr("d", "DISPATCH_SETPOINT", 0, start_s=START_S + 2 * HOUR_S, duration="PT4H"),
+    ]
+    rig, seen = Rig(tmp_path, plans=True, events={"openadr": server.openadr}), {}
+    async with rig.running():
+        await eventually(lambda: rig.daemon.mpc.persistent.events)
+        rig.step_s = 60
+        while (time_s := rig.plant.time_s) < START_S + 4500:
+            await rig.tick()
+            seen[time_s - START_S] = rig.plant.true_values()["grid"]["power_kw"], rig.alarms()
+            if time_s == START_S + 600:
+                plan = rig.daemon.mpc.plan
+                (change,) = (event for event in rig.daemon.mpc.persistent.events if event.change_kw)
+    expected_kw = {1500: 70, 2400: 5, 3300: 80, 4200: change.baseline_kw - 15}
+    assert {at_s: seen[at_s][0] for at_s in expected_kw} == pytest.approx(expected_kw, abs=0.2)
+    assert ["dispatch setpoint of 500" in seen[at_s][1] for at_s in expected_kw] == [0, 0, 1, 0]
+    planned_kw = [plan.expected["grid"]["power_kw"][plan.grid.step_at(START_S + s)] for s in expected_kw]
+    assert planned_kw == pytest.approx(list(expected_kw.values()), abs=0.2)
+    # Four hours without import take 178 kWh from the battery, which the plan must have put in before.
+    assert plan.expected["battery"]["soc"][plan.grid.step_at(START_S + 7199)] > 0.75
+    assert plan.expected["battery"]["soc"].min() > -1e-6

@@ -118,6 +118,7 @@ class Override:
     point: str
     value: float
     until_s: float
+    actor: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -221,6 +222,7 @@ class PersistentState:
     tallies: dict[str, EventMetering] = field(default_factory=dict)
     deliveries: list[Delivery] = field(default_factory=list)
     paused_until_s: float | None = None
+    paused_by: str = ""
     writes_spent: dict[str, float] = field(default_factory=dict)
     """Of each write budget, by `device.point`. The drivers keep it up to date."""
     hours: dict[str, UnitHours] = field(default_factory=dict)

@@ -6,7 +6,6 @@ from math import isfinite
 from typing import Any, Protocol
 
 from controller.control.persistent_state import ComfortBand, Event, Override
-from controller.control.tick import Wiring
 from controller.planning.state import RaisedBackup
 from controller.runtime.car_needs import NeedsChange
 from controller.runtime.clock import Clock
@@ -30,10 +29,17 @@ class RunningSite(Protocol):
     """What actions need of the daemon. A reload replaces these, so each action looks them up anew."""
 
     site: Site
-    wiring: Wiring
     mpc: RecedingHorizon
     clock: Clock
     recorder: Recorder
+
+
+def overridable_points(site: Site) -> dict[str, frozenset[str]]:
+    """Return the setpoints of each device, and of each asset those of all its devices."""
+    found = {name: device.writable for name, device in site.devices.items()}
+    for name, asset in site.assets.items():
+        found[name] = frozenset().union(*(found.get(device, ()) for device in asset.device_settings(name)))
+    return {device: points for device, points in found.items() if points}
 
 
 class Actions:
@@ -48,6 +54,15 @@ class Actions:
 
     def override(self, device: str, point: str, value: float, minutes: float, actor: str) -> Override:
         """`device` is an asset, or one charger such as `park.2`."""
+        self.check_override(device, point, value)
+        override = Override(device, point, value, self._until_s(minutes), actor)
+        self._drop_overrides(device, point)
+        self._daemon.mpc.persistent.overrides.append(override)
+        self.record("override", actor, asdict(override))
+        return override
+
+    def check_override(self, device: str, point: str, value: float) -> None:
+        """Raise `InputError` unless the device takes this value."""
         points = self.overridable().get(device)
         if points is None:
             raise InputError(f"{device!r} takes no setpoints", suggestion(device, self.overridable()))
@@ -60,20 +75,9 @@ class Actions:
         ):
             allowed = "0 or 1" if point in SWITCHES else "a number" if point in SIGNED else "0 or more"
             raise InputError(f"{point} cannot be {value:g}", f"give {allowed}")
-        override = Override(device, point, value, self._until_s(minutes))
-        self._drop_overrides(device, point)
-        self._daemon.mpc.persistent.overrides.append(override)
-        self.record("override", actor, asdict(override))
-        return override
 
     def overridable(self) -> dict[str, frozenset[str]]:
-        site, wiring = self._daemon.site, self._daemon.wiring
-        found = {device: points.writable for device, points in wiring.items()}
-        for name, asset in site.assets.items():
-            found[name] = frozenset().union(
-                *(found.get(device, ()) for device in asset.device_settings(name))
-            )
-        return {device: points for device, points in found.items() if points}
+        return overridable_points(self._daemon.site)
 
     def cancel_override(self, device: str, point: str | None, actor: str) -> None:
         if not self._drop_overrides(device, point):
@@ -124,6 +128,7 @@ class Actions:
 
     def pause(self, minutes: float, actor: str) -> None:
         self._daemon.mpc.persistent.paused_until_s = until_s = self._until_s(minutes)
+        self._daemon.mpc.persistent.paused_by = actor
         self.record("pause", actor, {"until_s": until_s})
 
     def resume(self, actor: str) -> None:

@@ -1,13 +1,17 @@
-"""Settings of the daemon's links to other systems: its broker, alarms, and demand-response events."""
+"""Settings of the daemon's links to other systems: its broker, Modbus server, alarms and events."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, IPvAnyNetwork, field_validator, model_validator
 
 from controller.site.base import Positive, Settings, Share, Token
 from controller.site.feeds import Url
+from drivers.base import Host
 from drivers.mqtt.settings import MqttEndpoint, Tls, Topic
 from drivers.secrets import Secret
+
+BLOCK_STARTS = range(1000, 65500, 100)
+"""Where the Modbus registers of an asset may begin."""
 
 
 def _without_last_slash(prefix: str) -> str:
@@ -18,6 +22,7 @@ def _without_last_slash(prefix: str) -> str:
 
 Prefix = Annotated[Topic, AfterValidator(_without_last_slash)]
 Name = Annotated[str, Field(min_length=1, max_length=128, coerce_numbers_to_str=True)]
+Control = Literal["pause", "backup", "comfort", "cars"]
 
 
 class Mqtt(MqttEndpoint):
@@ -30,6 +35,51 @@ class Mqtt(MqttEndpoint):
     home_assistant: bool = False
     """Announces the site to Home Assistant by MQTT discovery."""
     discovery_prefix: Prefix = "homeassistant"
+    controls: list[Control] = []
+    """What Home Assistant may set: any of `pause`, `backup`, `comfort` and `cars`, or `true` for all.
+    Whoever may publish on the broker can then set it too."""
+    control_h: Annotated[Positive, Field(le=168)] = 24.0
+    """How long a pause, a backup reserve or a comfort band from Home Assistant lasts."""
+
+    @field_validator("controls", mode="before", json_schema_input_type=bool | list[Control])
+    @classmethod
+    def _all_or_none(cls, given: object) -> object:
+        return list(get_args(Control) if given else ()) if isinstance(given, bool) else given
+
+    @model_validator(mode="after")
+    def _controls_are_announced(self) -> Self:
+        if self.controls and not self.home_assistant:
+            raise ValueError("controls are for Home Assistant; add home_assistant: true")
+        return self
+
+
+class ModbusServer(Settings):
+    """Serves the site to a building management system, as unit 1. `emsd registers` prints its map."""
+
+    host: Host = "127.0.0.1"
+    """The address to listen on."""
+    port: Annotated[int, Field(ge=1, le=65535)] = 1502
+    writable: bool = False
+    """Takes limits, a pause and overrides. Modbus has no login, so name the `clients` too."""
+    clients: list[IPvAnyNetwork] = []
+    """The addresses or networks that may connect, such as `10.0.0.7` or `10.0.0.0/24`. Defaults to all."""
+    heartbeat_s: Annotated[float, Field(ge=1, le=86400)] | None = None
+    """All commands lapse when no client has written for this long. Without it they stand until lifted."""
+    addresses: dict[str, int] = {}
+    """The first register of an asset's or device's block, by name, in place of the one that emsd picks."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.heartbeat_s and not self.writable:
+            raise ValueError("no client can send a heartbeat; add writable: true, or remove heartbeat_s")
+        starts = list(self.addresses.values())
+        for start in starts:
+            if start not in BLOCK_STARTS:
+                allowed = f"a multiple of {BLOCK_STARTS.step} from {BLOCK_STARTS[0]} to {BLOCK_STARTS[-1]}"
+                raise ValueError(f"no block can begin at {start}; give {allowed}")
+            if starts.count(start) > 1:
+                raise ValueError(f"two blocks begin at {start}; move one")
+        return self
 
 
 class WebService(Settings):

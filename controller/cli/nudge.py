@@ -80,7 +80,8 @@ def command(
 def _locked_state(folder: Path, is_required: bool) -> Iterator["StateWriter | None"]:
     """Hold the state throughout, so that no daemon on it commands the device at the same time."""
     from controller.runtime.learned import leave_to_owner
-    from controller.runtime.store import StateInUse, StateWriter
+    from controller.runtime.state_folder import StateInUse
+    from controller.runtime.store import StateWriter
 
     store = None
     try:

@@ -1,7 +1,7 @@
 """Keeps the active alarms: what is wrong now, and since when."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from controller.runtime.alarm_catalogue import with_subject
@@ -26,6 +26,11 @@ class Alarms:
         self.listeners: list[Callable[[Alarm, bool], None]] = []
         """Each is called with an alarm and whether it was raised or cleared, and must not block."""
         self._seen_s: dict[str, float] = {}
+
+    def carry(self, alarms: Collection[Alarm], hold_s: Mapping[str, float], clock_s: float) -> None:
+        """Take over alarms without announcing them. Each stands for its `hold_s`, or until it is raised."""
+        self.active = {alarm.key: alarm for alarm in alarms}
+        self._seen_s = {key: clock_s + hold_s.get(key, 0.0) for key in self.active}
 
     def update(self, messages: Mapping[str, str], time_s: float, clock_s: float) -> None:
         messages = {key: with_subject(key, message) for key, message in messages.items()}

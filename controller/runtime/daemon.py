@@ -1,29 +1,35 @@
-"""The daemon: read all, decide, write all; and, beside that, keep a plan coming."""
+"""The daemon: reads all devices, decides, and writes all setpoints, once in each tick."""
 
 import asyncio
-import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
-from controller.control.tick import CycleOutput, wiring_of
+from controller.control.tick import CycleOutput
 from controller.runtime.actions import Actions
 from controller.runtime.alarms import Alarm, Alarms
 from controller.runtime.clock import Clock
 from controller.runtime.daemon_state import DaemonState
 from controller.runtime.error_boundary import ErrorBoundary
-from controller.runtime.mpc import RecedingHorizon
-from controller.runtime.planner_process import PlannerProcess, PlanningError
-from controller.runtime.recorder import Recorder, load_state
-from controller.runtime.request import PlanRequest, as_wired
-from controller.runtime.snapshot import Snapshot
+from controller.runtime.handover import (
+    QUICK_RESTART_S,
+    CarriedReadings,
+    Handover,
+    HandoverWriter,
+    changed_names,
+    hold_times_s,
+    samples_of,
+)
+from controller.runtime.late_state import merge_state
+from controller.runtime.planner_process import PlannerProcess
+from controller.runtime.problems import ProblemFinder
+from controller.runtime.recorder import Recorder, load_into, load_state
+from controller.runtime.site_parts import SiteParts, Surroundings, log_failures
+from controller.runtime.snapshot import Snapshot, believed, state_of
 from controller.runtime.store import StateWriter
-from controller.series.feeds import Feeds
-from controller.series.source import SeriesSource
-from controller.site.errors import InputError
 from controller.site.model import Site
-from drivers.manager import DeviceManager, Readings
+from drivers.manager import Readings
 
 __all__ = ["Clock", "Daemon", "Service"]
 
@@ -32,9 +38,10 @@ READ_SHARE = 0.3
 LOCKSTEP_TIMEOUT_S = 10.0
 SHUTDOWN_FLUSH_S = 3.0
 """How long safe values get to go out."""
+TIMED_POINTS = ("power_kw", "charge_kw", "import_kwh")
+"""The first of these that a device has tells how old its measurement is."""
 
 Result = TypeVar("Result")
-log = logging.getLogger(__name__)
 
 
 class Service(Protocol):
@@ -45,7 +52,7 @@ class Service(Protocol):
     async def stop(self) -> None: ...
 
     def problems(self) -> Mapping[str, str]:
-        """Alarm messages by key. Called every tick."""
+        """Return alarm messages by key. It is called in every tick."""
 
 
 class Daemon:
@@ -59,57 +66,67 @@ class Daemon:
         dry_run: bool = False,
         planner: Callable[[Site, Path], PlannerProcess] = PlannerProcess,
     ) -> None:
-        self.clock, self.dry_run = clock or Clock(), dry_run
+        self.clock, self.dry_run, self.cache_dir = clock or Clock(), dry_run, state_dir / "feeds"
         self.store = StateWriter(state_dir)
         self.recorder, self.alarms, self.actions = Recorder(self.store), Alarms(), Actions(self)
-        self.snapshot = Snapshot(site, self.clock.time(), time.monotonic())
+        self.snapshot = Snapshot(site, time_s := self.clock.time(), time.monotonic())
         self.notices: dict[str, str] = {}
         """Alarms that stand until whoever put them here takes them away."""
-        self.planning: asyncio.Task[None] | None = None
-        self.cache_dir, self._make_services, self._make_planner = state_dir / "feeds", services, planner
-        self._plan_reason, self._guard = "", ErrorBoundary()
-        self._troubled_since_s: dict[str, float] = {}
-        self._assemble(site, load_state(self.store, self.clock.time()))
+        self._guard, self._finder = ErrorBoundary(), ProblemFinder(self.store)
+        self._handover_writer, self._earlier_plans = HandoverWriter(self.store), 0
+        memory = load_state(self.store, time_s)
+        self._around = Surroundings(
+            memory, self.recorder, self.clock, self.cache_dir, dry_run, planner, self._on_new_data
+        )
+        self._use(SiteParts(site, self._around))
+        self._make_services, self._services = services, services(site)
+        is_quick = 0 <= time_s - memory.persistent.time_s <= QUICK_RESTART_S < time_s
+        self._take_over(Handover.load(self.store, site) if is_quick else Handover())
         self.alarms.listeners.append(self._note_alarm)
 
+    @property
+    def planning(self) -> asyncio.Task[None] | None:
+        """Return the task that waits for the plan that was last asked for."""
+        return self._parts.plans.task
+
     async def start(self) -> None:
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._started_s = asyncio.get_running_loop(), self.clock.monotonic()
         self.store.start()
-        await self._start_parts()
+        await self._parts.start()
+        await self._start_services()
 
     async def stop(self) -> None:
-        """Sends the safe values, then saves."""
-        time_s, clock_s = self.clock.time(), self.clock.monotonic()
+        """Send the safe values, then save."""
+        time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self._readings()
         decision = self.mpc.shut_down(time_s, clock_s)
         await self._send_finally(decision)
         self.recorder.audit(decision, time_s, clock_s)
+        note_stop = self._handover_writer.note_stop
+        self._guard.run("keeping the plan", lambda: note_stop(self._parts.plans, readings, time_s))
         self.recorder.save(self.mpc)
-        await self._stop_parts()
+        await asyncio.gather(self._stop_services(), self._parts.stop())
         await asyncio.to_thread(self.store.close)
 
     async def reload(self, site: Site) -> None:
-        """Devices that stay keep their setpoints meanwhile; those that go get their safe values.
+        """Change to another site. Devices that change or go get their safe values; the rest goes on.
 
         If the new site cannot be started, the old one is, and the error is raised.
         """
-        if gone := {
-            device for device, settings in self.site.devices.items() if site.devices.get(device) != settings
-        }:
+        old, plans, devices = self.site, self._parts.plans, site.devices
+        parts, services = SiteParts(site, self._around, self._parts), self._make_services(site)
+        samples = samples_of(old, self._readings(), self.clock.time())
+        handover = Handover(plans.plan_to_carry, plans.reason, samples, self.alarms.active.values())
+        if gone := {name for name, settings in old.devices.items() if devices.get(name) != settings}:
             await self._send_finally(self.mpc.shut_down(self.clock.time(), self.clock.monotonic()), gone)
-        old_site, memory = self.site, self.mpc.memory
-        await self._stop_parts()
         try:
-            self._assemble(site, memory)
-            await self._start_parts()
+            await self._change_to(parts, services, handover)
         except Exception:
-            await self._stop_parts()
-            self._assemble(old_site, memory)
-            await self._start_parts()
+            await self._change_to(SiteParts(old, self._around, parts), self._make_services(old), handover)
             raise
-        memory.persistent.keep_only(site.assets.keys() | site.devices.keys())
+        self.mpc.persistent.keep_only(site.assets.keys() | devices.keys())
 
     def call(self, work: Callable[[], Result], timeout_s: float = 5.0) -> Result:
-        """Runs something between two ticks, for a caller on another thread."""
+        """Run something between two ticks, for a caller on another thread."""
 
         async def on_loop() -> Result:
             return work()
@@ -117,22 +134,40 @@ class Daemon:
         return asyncio.run_coroutine_threadsafe(on_loop(), self._loop).result(timeout_s)
 
     async def tick(self) -> None:
-        began_s, lockstep, mpc = time.monotonic(), self.clock.lockstep, self.mpc
+        began_s, lockstep, plans = time.monotonic(), self.clock.lockstep, self._parts.plans
         timeout_s = LOCKSTEP_TIMEOUT_S if lockstep else READ_SHARE * self.site.control.period_s
         await self.manager.refresh(timeout_s, wait_for_pushed=lockstep)
-        time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self.manager.readings()
+        time_s, clock_s, readings = self.clock.time(), self.clock.monotonic(), self._readings()
 
-        decision = self._decide(time_s, clock_s, readings)
+        decision = self._guard.run("the control step", lambda: self._decide(time_s, clock_s, readings))
+        decision = decision or self.mpc.abandon_step(time_s, clock_s)
         self._send(decision)
         if lockstep:
             await self.manager.flush(timeout_s, wait_for_pushed=True)
 
-        if request := self._guard.run("asking for a plan", mpc.next_request):
-            self.planning = asyncio.create_task(self._plan(request))
+        self._guard.run("asking for a plan", plans.plan_if_due)
         if clock_s - self._started_s >= self.site.control.stale_after_s or self.snapshot.state != "starting":
             self._raise_alarms(decision, time_s, clock_s)
-        self._guard.run("keeping the records", lambda: self.recorder.record(mpc, decision, time_s, clock_s))
-        self._take_snapshot(time_s, readings, decision, began_s)
+        self._guard.run("keeping the records", lambda: self._record(decision, time_s, clock_s))
+        self.snapshot = Snapshot(
+            site=self.site,
+            time_s=time_s,
+            ticked_s=time.monotonic(),
+            state=state_of(decision, self.mpc.awaiting_first_plan, bool(self.alarms.active)),
+            readings=believed(readings, decision),
+            decision=decision,
+            plan=plans.whole_plan,
+            plan_reason=plans.reason,
+            persistent=self.mpc.persistent.copy(),
+            alarms=self.alarms.active,
+            tick_s=time.monotonic() - began_s,
+            ticks=self.snapshot.ticks + 1,
+            plans_made=self._earlier_plans + self.mpc.plans_made,
+            setpoints_written=self.manager.writes.total(),
+        )
+
+    def _readings(self) -> Readings:
+        return self._carried.fill(self.manager.readings(), self.clock.monotonic())
 
     def _decide(self, time_s: float, clock_s: float, readings: Readings) -> CycleOutput:
         values = {
@@ -140,77 +175,12 @@ class Daemon:
             for device, points in readings.items()
         }
         ages_s = {
-            device: points["power_kw"].age_s for device, points in readings.items() if "power_kw" in points
-        }
-        decision = self._guard.run("the control step", lambda: self.mpc.step(time_s, clock_s, values, ages_s))
-        return decision or self.mpc.abandon_step(time_s, clock_s)
-
-    def _raise_alarms(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
-        problems = self._guard.run("gathering alarms", lambda: self._problems(decision)) or decision.alarms
-        problems = problems | self._guard.problems
-        self._guard.run("raising alarms", lambda: self.alarms.update(problems, time_s, clock_s))
-
-    def _take_snapshot(
-        self, time_s: float, readings: Readings, decision: CycleOutput, began_s: float
-    ) -> None:
-        believed = {
-            device: {
-                point: each for point, each in points.items() if (device, point) not in decision.impossible
-            }
+            device: points[timed].age_s
             for device, points in readings.items()
+            if (timed := next((point for point in TIMED_POINTS if point in points), None))
         }
-        self.snapshot = Snapshot(
-            site=self.site,
-            time_s=time_s,
-            ticked_s=time.monotonic(),
-            state=self._state(decision),
-            readings=believed,
-            decision=decision,
-            plan=self.mpc.plan,
-            plan_reason=self._plan_reason,
-            persistent=self.mpc.persistent.copy(),
-            alarms=self.alarms.active,
-            tick_s=time.monotonic() - began_s,
-            ticks=self.snapshot.ticks + 1,
-            plans_made=self.mpc.plans_made,
-            setpoints_written=self.manager.writes.total(),
-        )
-
-    def _assemble(self, site: Site, memory: DaemonState) -> None:
-        self.site, control = site, site.control
-        self.wiring = wiring_of(site)
-        self.mpc = RecedingHorizon(site, self.wiring, memory, acting=not self.dry_run)
-        self.manager = DeviceManager(
-            site.devices,
-            period_s=control.period_s,
-            stale_after_s=control.stale_after_s,
-            read_only=self.dry_run,
-            monotonic=self.clock.monotonic,
-            spent=memory.persistent.writes_spent,
-        )
-        self._source = SeriesSource(site, self.cache_dir)
-        self._planner = self._make_planner(as_wired(site, self.wiring), self.cache_dir)
-        self._feeds = Feeds(site, self.cache_dir, self._on_new_data)
-        self._services = self._make_services(site)
-        self._read_bookings()
-
-    async def _start_parts(self) -> None:
-        self._started_s = self.clock.monotonic()
-        await self.manager.start()
-        self._feeds.start()
-        for service in self._services:
-            await service.start(self)
-
-    async def _stop_parts(self) -> None:
-        if self.planning:
-            self.planning.cancel()
-            await asyncio.wait([self.planning])
-        await self._planner.stop()
-        stopping = [service.stop() for service in self._services]
-        stopping += [self.manager.stop(), asyncio.to_thread(self._feeds.stop)]
-        for outcome in await asyncio.gather(*stopping, return_exceptions=True):
-            if outcome is not None:
-                log.warning("A part did not stop cleanly: %r", outcome)
+        self._parts.plans.hold_added_assets(values)
+        return self.mpc.step(time_s, clock_s, values, ages_s)
 
     def _send(self, decision: CycleOutput, only: set[str] | None = None) -> None:
         if decision.mode == "waiting":
@@ -228,62 +198,67 @@ class Daemon:
         self._send(decision, only)
         await self.manager.flush(SHUTDOWN_FLUSH_S)
 
-    async def _plan(self, request: PlanRequest) -> None:
-        try:
-            plan = await self._planner.plan(request)
-            known = self.mpc.plan.warnings if self.mpc.plan else ()
-            self.mpc.accept(request, plan)
-        except Exception as error:
-            # An unanswered request would be the last one ever made.
-            self.mpc.reject(request, str(error) if isinstance(error, PlanningError) else repr(error))
-            return
-        for warning in (warning for warning in plan.warnings if warning not in known):
-            log.warning("%s", warning)
-        self._plan_reason = request.reason
-        summary = {"status": plan.status, "cost": round(plan.cost, 2), "seconds": round(plan.seconds, 2)}
-        self.recorder.note("plan", request.time_s, request.reason, summary)
-        log.info("New plan (%s): %.2f %s expected", request.reason, plan.cost, self.site.currency)
-        await asyncio.to_thread(self._read_bookings)
+    def _raise_alarms(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
+        problems = self._guard.run("gathering alarms", lambda: self._problems(decision, clock_s))
+        problems = (problems or decision.alarms) | self._guard.problems
+        self._guard.run("raising alarms", lambda: self.alarms.update(problems, time_s, clock_s))
 
-    def _read_bookings(self) -> None:
-        try:
-            self.mpc.read_bookings(self._source, self.clock.time())
-            self.mpc.read_series(self._source, self.clock.time())
-            self.notices.pop("bookings", None)
-        except InputError as error:
-            self.notices["bookings"] = " ".join(str(error).split())
-
-    def _on_new_data(self) -> None:
-        self._loop.call_soon_threadsafe(self.mpc.ask, "new data from a feed")
-
-    def _problems(self, decision: CycleOutput) -> dict[str, str]:
-        problems = decision.alarms | self.notices
-        clock_s, drivers_say = self.clock.monotonic(), self.manager.problems()
-        self._troubled_since_s = {
-            device: self._troubled_since_s.get(device, clock_s) for device in drivers_say
-        }
-        for device, problem in drivers_say.items():
-            # The driver knows why; but one lost reply is no alarm while the readings are still fresh.
-            lasting = clock_s - self._troubled_since_s[device] > self.site.control.stale_after_s
-            if lasting or f"device:{device}" in problems:
-                problems[f"device:{device}"] = f"{problems.get(f'device:{device}', device)}: {problem}"
-        problems |= {f"feed:{name}": problem for name, problem in self._feeds.problems().items()}
+    def _problems(self, decision: CycleOutput, clock_s: float) -> dict[str, str]:
+        problems = self._finder.problems(decision.alarms | self.notices, self._parts, clock_s)
         for service in self._services:
             problems |= service.problems()
-        if self.store.problem:
-            problems["state"] = self.store.problem
-        if self.store.damaged and self.store.damaged.exists():
-            problems["damaged_state"] = f"the state was damaged; move {self.store.damaged} away to clear this"
         return problems
 
-    def _state(self, decision: CycleOutput) -> Literal["starting", "running", "degraded", "safe"]:
-        if decision.mode == "safe":
-            return "safe"
-        if decision.mode == "waiting" or (decision.mode == "rules" and self.mpc.awaiting_first_plan):
-            return "starting"
-        return "degraded" if self.alarms.active or decision.alarms or decision.mode == "rules" else "running"
+    def _record(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
+        self.recorder.record(self.mpc, decision, time_s, clock_s)
+        self._handover_writer.note(self._parts.plans, self.alarms.active, clock_s)
+        if self.store.awaits_reading:
+            is_read = load_into(stored := DaemonState(), self.store, time_s)
+            merge_state(self.mpc.memory, stored)
+            self.recorder.save(self.mpc)
+            if is_read:
+                self.store.mark_read()
+                self.mpc.ask("the stored state")
+
+    def _use(self, parts: SiteParts) -> None:
+        self._parts, self.site, self.wiring = parts, parts.site, parts.wiring
+        self.mpc, self.manager = parts.plans.mpc, parts.manager
+
+    async def _change_to(self, parts: SiteParts, services: Sequence[Service], handover: Handover) -> None:
+        before = self._parts
+        await asyncio.gather(self._stop_services(), before.stop(parts))
+        if parts.plans is before.plans:
+            parts.plans.renew()
+        else:
+            self._earlier_plans += self.mpc.plans_made
+            parts.plans.mpc.continue_from(self.mpc)
+            parts.plans.mpc.ask("a reload")
+        if parts.manager is not before.manager:
+            parts.manager.writes.update(before.manager.writes)
+        self._use(parts)
+        self._services, self._started_s = services, self.clock.monotonic()
+        self._take_over(handover, changed_names(before.site, parts.site))
+        await parts.start(before)
+        await self._start_services()
+
+    def _take_over(self, handover: Handover, changed: Collection[str] = ()) -> None:
+        time_s, clock_s = self.clock.time(), self.clock.monotonic()
+        if handover.plan and self.mpc.plan is None:
+            self._parts.plans.carry(*handover.plan, handover.plan_reason)
+        self._carried = CarriedReadings(handover.samples, self.site, time_s, clock_s)
+        keys = [alarm.key for alarm in handover.alarms]
+        self.alarms.carry(handover.alarms, hold_times_s(keys, self.site, changed), clock_s)
+
+    async def _start_services(self) -> None:
+        for service in self._services:
+            await service.start(self)
+
+    async def _stop_services(self) -> None:
+        log_failures(await asyncio.gather(*(it.stop() for it in self._services), return_exceptions=True))
+
+    def _on_new_data(self) -> None:
+        self._loop.call_soon_threadsafe(lambda: self.mpc.ask("new data from a feed"))
 
     def _note_alarm(self, alarm: Alarm, raised: bool) -> None:
-        self.recorder.note(
-            "alarm", self.clock.time(), alarm.key, {"message": alarm.message, "active": raised}
-        )
+        details = {"message": alarm.message, "active": raised}
+        self.recorder.note("alarm", self.clock.time(), alarm.key, details)

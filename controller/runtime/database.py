@@ -50,6 +50,32 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def _open_for_reading(path: Path) -> sqlite3.Connection:
+    """Open the file, also where SQLite cannot make the index of its log: on a full or read-only disk."""
+    try:
+        return _tried(path, "mode=ro")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorname.startswith("SQLITE_BUSY") or not path.exists():
+            raise
+    # No writer can be at work without that index, so no lock is needed.
+    log = path.with_name(f"{path.name}-wal")
+    if log.exists() and log.stat().st_size:
+        # In exclusive mode SQLite builds the index in memory. An immutable file would ignore the log.
+        return _tried(path, "mode=ro&vfs=unix-none", "PRAGMA locking_mode=EXCLUSIVE")
+    return _tried(path, "immutable=1")
+
+
+def _tried(path: Path, options: str, *pragmas: str) -> sqlite3.Connection:
+    connection = sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True, timeout=2)
+    try:
+        for pragma in (*pragmas, "PRAGMA user_version"):
+            connection.execute(pragma)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
 def _version(connection: sqlite3.Connection, path: Path) -> int:
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     if version > len(MIGRATIONS):
@@ -89,8 +115,7 @@ class Archive:
         return next((text for (text,) in self._rows("SELECT json FROM memo WHERE key = ?", key)), None)
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
-        with closing(
-            sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True, timeout=2)
-        ) as connection:
-            _version(connection, self.path)
-            yield from connection.execute(query, values)
+        with closing(_open_for_reading(self.path)) as connection:
+            # A first start on a full disk leaves a file without tables.
+            if _version(connection, self.path):
+                yield from connection.execute(query, values)

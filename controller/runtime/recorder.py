@@ -25,10 +25,14 @@ PERSISTENT, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule)
 
 
 def load_state(store: StateWriter, time_s: float) -> DaemonState:
-    """Load the memory. The ledger is read first and alone, so that damage to the history spares it."""
-    memory = DaemonState()
+    load_into(memory := DaemonState(), store, time_s)
+    return memory
 
-    def read(archive: Archive) -> None:
+
+def load_into(memory: DaemonState, store: StateWriter, time_s: float) -> bool:
+    """Return whether all was read. The ledger is read first, so that damage to the history spares it."""
+
+    def read(archive: Archive) -> bool:
         stored = json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")
         memory.persistent = PERSISTENT.validate_python(
             {"standing": _standing_of_release_0_1(stored)} | stored
@@ -39,9 +43,9 @@ def load_state(store: StateWriter, time_s: float) -> DaemonState:
             memory.experience.note_quarter(start_s, row)
         for entry in archive.journal("session", since_s):
             memory.experience.note_session(entry.subject, STAY.validate_python(entry.details), entry.time_s)
+        return True
 
-    store.load(read)
-    return memory
+    return bool(store.load(read))
 
 
 def _standing_of_release_0_1(stored: dict[str, Any]) -> dict[str, Any]:

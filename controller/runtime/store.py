@@ -1,12 +1,13 @@
-"""Writes the state, on a thread of its own. No trouble with the disk reaches the control loop."""
+"""Writes the state, on a thread of its own. No trouble with the disk reaches the control loop.
 
-import fcntl
+A file that has not been read is never written. While it is unread, records wait in memory. Once it opens,
+the daemon loads it, merges it with what has happened since, and calls `mark_read`.
+"""
+
 import json
 import logging
-import os
 import sqlite3
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,20 +15,18 @@ from pathlib import Path
 from typing import TypeVar
 
 from controller.runtime.averaging import Row
-from controller.runtime.database import Archive, Entry, open_for_writing
+from controller.runtime.database import Archive, Entry
 from controller.runtime.retention import HISTORY_KEPT_S, prune
+from controller.runtime.state_folder import StateFolder
 from controller.site.errors import InputError
 
 LARGEST_BYTES = 500_000_000
 BACKLOG = 20_000
 """Rows held in memory while the disk refuses them."""
+KEEP_UNREAD = "REPLACE INTO memo SELECT 'unread:' || key, json FROM memo WHERE key NOT LIKE 'unread:%'"
 
 Loaded = TypeVar("Loaded")
 log = logging.getLogger(__name__)
-
-
-class StateInUse(InputError):
-    """Another process holds the state folder's lock."""
 
 
 class StateWriter:
@@ -36,24 +35,38 @@ class StateWriter:
         self.problem: str | None = None
         self.damaged: Path | None = None
         """Where a damaged file was moved to."""
+        self.awaits_reading = False
+        """An unread file can be opened now."""
+        self._is_unread = self._was_unread = False
         self._largest_bytes = largest_bytes
-        self._lock = _lock(folder)
-        self._connection: sqlite3.Connection | None = None
+        self._folder, self._using_folder = StateFolder(folder), threading.Lock()
         self._rows: deque[tuple[str, tuple[object, ...]]] = deque(maxlen=BACKLOG)
         self._memos: dict[str, str] = {}
-        self._written: dict[str, str] = {}
+        self._written: tuple[sqlite3.Connection | None, dict[str, str]] = None, {}
         self._prune_before_s: float | None = None
         self._wake, self._closing = threading.Event(), False
         self._writer = threading.Thread(target=self._write_on, name="store", daemon=True)
         try:
-            self._guarded(self._connect)
+            self._guarded(self._folder.connect)
         except InputError:
-            os.close(self._lock)
+            self._folder.unlock()
             raise
 
     def load(self, reader: Callable[[Archive], Loaded]) -> Loaded | None:
-        """None if the state cannot be read. For use before `start`."""
-        return self._guarded(lambda: reader(self.archive)) if self._connection else None
+        """Return what the reader finds, or None if there is no state or it cannot be read."""
+
+        def read() -> Loaded | None:
+            was_unread, self._is_unread, self.awaits_reading = self._is_unread, True, False
+            found = reader(self.archive) if self.archive.path.exists() else None
+            self._is_unread = was_unread
+            return found
+
+        return self._guarded(read)
+
+    def mark_read(self) -> None:
+        """Allow writing again, now that what is remembered includes what the unread file held."""
+        self._is_unread, self._was_unread, self.awaits_reading = False, True, False
+        self.commit()
 
     def start(self) -> None:
         self._writer.start()
@@ -63,7 +76,9 @@ class StateWriter:
         if self._writer.is_alive():
             self.commit()
             self._writer.join(5)
-        os.close(self._lock)
+        if not self._writer.is_alive():
+            self._folder.disconnect()
+        self._folder.unlock()
 
     def remember(self, key: str, text: str) -> None:
         self._memos[key] = text
@@ -78,104 +93,84 @@ class StateWriter:
             self._prune_before_s = start_s
 
     def add(self, entry: Entry) -> None:
-        self._rows.append(("INSERT INTO journal VALUES (?, ?, ?, ?)", (*entry[:3], _json(entry.details))))
+        subject = entry.subject.encode(errors="backslashreplace").decode()
+        values = entry.kind, entry.time_s, subject, _json(entry.details)
+        self._rows.append(("INSERT INTO journal VALUES (?, ?, ?, ?)", values))
 
     def commit(self) -> None:
-        """Has what was added so far written soon."""
+        """Have what was added so far written soon."""
         self._wake.set()
 
     def _write_on(self) -> None:
-        self._guarded(self._check)
+        self._attempt(self._check)
         closing = False
         while not closing:
             self._wake.wait()
             self._wake.clear()
             closing = self._closing
-            self._guarded(self._write)
-        if self._connection:
-            self._connection.close()
+            self._attempt(self._write)
 
-    def _connect(self) -> sqlite3.Connection:
-        if self._connection and not self.archive.path.exists():
-            self._disconnect()
-        self._connection = self._connection or open_for_writing(self.archive.path)
-        return self._connection
-
-    def _disconnect(self) -> None:
-        if self._connection:
-            with suppress(sqlite3.Error):
-                self._connection.close()
-        self._connection, self._written = None, {}
+    def _attempt(self, work: Callable[[], None]) -> None:
+        try:
+            self._guarded(work)
+        except InputError as error:
+            self._note_problem(error.cause)
 
     def _check(self) -> None:
-        if (verdict := self._connect().execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        if (verdict := self._folder.connect().execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(verdict)
 
     def _write(self) -> None:
-        connection, memos = self._connect(), self._memos.copy()
+        self._is_unread |= self._folder.follow()
+        connection = self._folder.connect()
+        if self._is_unread:
+            self.awaits_reading = True
+            return
+        memos, written = self._memos.copy(), self._written[1] if self._written[0] is connection else {}
         rows = [self._rows.popleft() for _ in range(len(self._rows))]
         try:
             with connection:
-                connection.executemany(
-                    "REPLACE INTO memo VALUES (?, ?)", memos.items() - self._written.items()
-                )
+                if self._was_unread:
+                    # Links and services have begun without their memos, and cannot merge them.
+                    connection.execute(KEEP_UNREAD)
+                connection.executemany("REPLACE INTO memo VALUES (?, ?)", memos.items() - written.items())
                 for statement, values in rows:
                     connection.execute(statement, values)
         except sqlite3.Error:
             self._rows.extendleft(reversed(rows))
             raise
-        self._written, self.problem = memos, None
+        self._written, self.problem, self._was_unread = (connection, memos), None, False
         if (time_s := self._prune_before_s) is not None:
             self._prune_before_s = None
             with connection:
                 prune(connection, time_s, self._largest_bytes)
 
     def _guarded(self, work: Callable[[], Loaded]) -> Loaded | None:
-        try:
-            return work()
-        except (sqlite3.Error, OSError, ValueError) as error:
-            self.problem = f"the state cannot be saved: {error}"
-            if _is_damage(error):
-                with suppress(sqlite3.Error, OSError):
-                    self._set_aside(error)
-            return None
+        with self._using_folder:
+            try:
+                return work()
+            except (sqlite3.Error, OSError, ValueError) as error:
+                self._note_problem(str(error))
+                if _is_damage(error):
+                    with suppress(sqlite3.Error, OSError):
+                        self._set_aside(error)
+                return None
+
+    def _note_problem(self, cause: str) -> None:
+        action = "read" if self._is_unread else "saved"
+        self.problem = f"the state cannot be {action} in {self.archive.path.parent}: {cause}"
 
     def _set_aside(self, error: Exception) -> None:
-        path = self.archive.path
-        kept = path.with_name(f"{path.name}.damaged-{time.time_ns()}")
-        for suffix in ("", "-wal", "-shm"):
-            with suppress(FileNotFoundError):
-                path.with_name(path.name + suffix).rename(kept.with_name(kept.name + suffix))
-        self._disconnect()
-        log.error("The state is damaged (%s); it is kept as %s", " ".join(str(error).split()), kept)
-        self.damaged = kept
-        self._connect()
+        self.damaged, self._is_unread = self._folder.set_aside(), False
+        log.error("The state is damaged (%s); it is kept as %s", " ".join(str(error).split()), self.damaged)
+        self._folder.connect()
         self.problem = None
 
 
 def _is_damage(error: Exception) -> bool:
-    """As against trouble with the disk, which may pass. SQLite files a missing table under the latter."""
+    """Tell damage from trouble with the disk, which may pass. SQLite takes a missing table for the latter."""
     return not isinstance(error, sqlite3.OperationalError | OSError) or "no such" in str(error)
 
 
 def _json(value: object) -> str:
     return json.dumps(value, separators=(",", ":"))
-
-
-def _lock(folder: Path) -> int:
-    """Locks the folder itself, which needs no room on the disk and ends with the process."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(
-            f"the state folder cannot be used: {error.strerror}", "give another --state-dir", folder
-        ) from None
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise StateInUse(
-            "another emsd is already running on this state", "stop it, or give another --state-dir", folder
-        ) from None
-    return descriptor

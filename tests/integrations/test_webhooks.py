@@ -56,8 +56,8 @@ async def test_a_restart_repeats_no_alarm_and_clears_those_that_are_gone(tmp_pat
         await rig.until(lambda: len(told(server)) == 2)
         await eventually(lambda: not link.recall(rig.daemon, "outbox:webhook")["waiting"])
     async with rig.running():
-        rig.daemon.alarms.update({"stays": "x"}, rig.plant.time_s, rig.plant.time_s)
-        await eventually(lambda: len(told(server)) > 2)
+        rig.daemon.notices["stays"] = "x"
+        await rig.until(lambda: len(told(server)) > 2)
     assert told(server)[2:] == [("goes", False)]
 
 

@@ -65,7 +65,7 @@ class Bench:
 def running(tmp_path, monkeypatch):
     """Runs a story with a started daemon."""
     bench = Bench()
-    monkeypatch.setattr("controller.runtime.daemon.DeviceManager", lambda *_, **__: bench)
+    monkeypatch.setattr("controller.runtime.site_parts.DeviceManager", lambda *_, **__: bench)
     clock = Clock(lambda: bench.seconds, lambda: START_S + bench.seconds)
 
     async def run(story):

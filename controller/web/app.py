@@ -41,6 +41,7 @@ def build_app(daemon: Daemon, web: Web) -> ASGIApp:
     )
     app.state.daemon, app.state.web, page_html = daemon, web, fill_in("page.html")
     app.include_router(queries.router_for(daemon, web))
+    app.include_router(queries.history_router(daemon))
     app.include_router(commands.router)
 
     @app.get("/", include_in_schema=False)

@@ -2,11 +2,11 @@
 
 from typing import Literal
 
+from controller.runtime.reporting.document import Document
 from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.contracts import ContractedStore
 from controller.site.signals import Signal
-from controller.web.replies import Document
 
 
 class ActiveLimit(Document):

@@ -1,120 +1,144 @@
-"""Recorded steps from the archive, as a timeline and as each day's accounts."""
+"""Gives a span of the history as a timeline, as each day's accounts, and as each asset's totals."""
 
 import asyncio
-import time
-from array import array
-from collections import defaultdict
-from datetime import date, datetime, timedelta
-from math import nan
+import sqlite3
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.runtime.daemon import Daemon
-from controller.runtime.database import Archive
-from controller.series.timegrid import Floats
-from controller.site.model import Site
+from controller.runtime.reporting.bill import Bill
+from controller.runtime.reporting.days import Day, dates_from
+from controller.runtime.reporting.energy import AssetTotals, asset_totals
+from controller.runtime.reporting.recording import Columns, Recording, joined
+from controller.runtime.reporting.savings import Figures, left_out_of_cost, total_of
+from controller.runtime.reporting.summary import Summaries
+from controller.runtime.snapshot import Snapshot
+from controller.site.errors import InputError
 from controller.site.times import midnight_s
-from controller.tariff.standing import Standing
-from controller.web.periods import PeriodCharges
-from controller.web.savings import Figures, figures_of, left_out_of_cost, total_of
-from controller.web.timeline import Recording, Timeline, averaged
+from controller.web.timeline import Timeline, averaged
 
-MONTH_DAYS, MOST_DAYS = 31, 366
-ROWS_AT_ONCE = 50
-FRESH_S = 1.0
+WEEK_DAYS, MONTH_DAYS, YEAR_DAYS, MOST_DAYS = 7, 31, 366, 3700
+FIRST_PREPARED_S, PREPARED_EVERY_S, REST_AFTER_MONTH_S = 5.0, 3600.0, 1.5
+
+
+class Span(NamedTuple):
+    first: date
+    last: date
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
 
 
 class History(Timeline):
+    start: date
+    end: date
+    """The last local day of the span."""
     days: dict[str, Figures]
     """By local date. A day without records is left out."""
     total: Figures
+    energy: dict[str, AssetTotals]
+    """By asset."""
     leaves_out: list[str]
     """What the site pays or earns beyond these figures, such as `deviation charges`."""
 
 
+def span_of(today: date, days: int, start: date | None, end: date | None) -> Span:
+    """Return the days from `start` to `end`, which defaults to today. Without a start, `days` counts back."""
+    for day in (start, end):
+        if day and not 1971 <= day.year <= 2200:
+            raise InputError(f"{day} is out of range", "give a year from 1971 to 2200")
+    last = end or max(today, start or today)
+    span = Span(start or last - timedelta(days - 1), last)
+    if span.days < 1:
+        raise InputError("the span ends before it starts", "put end on or after start")
+    if span.days > MOST_DAYS:
+        raise InputError(f"the span has {span.days} days", f"ask for at most {MOST_DAYS}")
+    return span
+
+
 class HistoryReader:
-    """Reads for one request at a time, which bounds the memory, and shares the result with those waiting."""
+    """Works for one request at a time, which bounds the memory."""
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon, self._turn = daemon, asyncio.Lock()
-        self._last: tuple[int, float, History] | None = None
-        self._periods = PeriodCharges()
+        self.summaries = Summaries(daemon.store.archive)
 
-    async def read(self, days: int) -> History:
+    @property
+    def today(self) -> date:
+        snapshot = self._daemon.snapshot
+        return self.summaries.book(snapshot).date_at(snapshot.time_s)
+
+    async def history(self, span: Span) -> History:
         async with self._turn:
-            if not (self._last and self._last[0] == days and time.monotonic() - self._last[1] < FRESH_S):
-                snapshot = self._daemon.snapshot
-                history = await read_history(
-                    self._daemon.store.archive,
-                    snapshot.site,
-                    snapshot.time_s,
-                    days,
-                    snapshot.persistent.standing,
-                    self._periods,
-                )
-                self._last = days, time.monotonic(), history
-            return self._last[2]
+            return await read_history(self.summaries, self._daemon.snapshot, span)
+
+    async def days(self, span: Span) -> dict[date, Day]:
+        async with self._turn:
+            return await self.summaries.days(self._daemon.snapshot, *span)
+
+    async def bill(self, month: str | None) -> Bill:
+        async with self._turn:
+            return await self.summaries.bill(self._daemon.snapshot, month)
+
+    async def prepare(self, stopping: asyncio.Event) -> None:
+        """Work out the last year month by month, before anybody asks for it."""
+
+        async def rest(seconds: float) -> bool:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await stopping.wait()
+            return not stopping.is_set()
+
+        pause_s = FIRST_PREPARED_S
+        while await rest(pause_s):
+            pause_s = PREPARED_EVERY_S
+            # A request reports the same trouble to whoever asks.
+            with suppress(sqlite3.Error, InputError):
+                for back in range(0, YEAR_DAYS + 28, 28):
+                    day = self.today - timedelta(back)
+                    if await self.days(Span(day, day)) and not await rest(REST_AFTER_MONTH_S):
+                        return
 
 
-async def read_history(
-    archive: Archive,
-    site: Site,
-    now_s: float,
-    days: int,
-    standing: Standing | None = None,
-    periods: PeriodCharges | None = None,
-) -> History:
-    today = datetime.fromtimestamp(now_s, site.timezone).date()
-    dates = [today + timedelta(offset) for offset in range(1 - days, 2)]
+async def read_history(summaries: Summaries, snapshot: Snapshot, span: Span) -> History:
+    site, days = snapshot.site, await summaries.days(snapshot, *span)
+    dates = dates_from(min(days), max(days) + timedelta(1)) if days else [span.first]
     edges_s = np.array([midnight_s(day, site.timezone) for day in dates])
-    # Today is always read by the minute, so that its figures are the same in every period.
-    step_s = 900 if days <= MONTH_DAYS else 3600
-    parts = [(step_s, edges_s[-2] - step_s + 1), (60, now_s)]
-    recording = await _read(archive, site, edges_s[0], parts)
-
-    async def read_day(day: date) -> Recording:
-        start_s, end_s = (midnight_s(day + timedelta(offset), site.timezone) for offset in (0, 1))
-        await asyncio.sleep(0)
-        return await _read(archive, site, start_s, [(60, now_s) if day == today else (900, end_s)])
-
-    added = await (periods or PeriodCharges()).by_day(site, standing or Standing(), dates[0], today, read_day)
-    figures = {}
-    firsts = np.searchsorted(recording.starts_s, edges_s)
-    for day, first, end in zip(dates, firsts, firsts[1:], strict=False):
-        if end > first:
-            figures[day.isoformat()] = figures_of(site, recording, np.arange(first, end))
-            figures[day.isoformat()].add_period_charges(*added.get(day, (0.0, 0.0)))
+    if span.days <= MONTH_DAYS:
+        recordings = []
+        for day in days:
+            recordings.append(summaries.book(snapshot).recording_of(day, snapshot.time_s))
             await asyncio.sleep(0)
-
-    if days <= MONTH_DAYS:
-        edges_s = np.append(np.arange(edges_s[0], edges_s[-1], 900 if days <= 7 else 3600), edges_s[-1])
-    timeline = averaged(recording, edges_s, site)
-    total = total_of(figures.values())
-    return History(**dict(timeline), days=figures, total=total, leaves_out=left_out_of_cost(site))
-
-
-async def _read(archive: Archive, site: Site, from_s: float, parts: list[tuple[int, float]]) -> Recording:
-    """Each part is a length of step, and the time before which its last step starts."""
-    starts_s: list[float] = []
-    hours: list[float] = []
-    cells: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
-    for step_s, to_s in parts:
-        for start_s, row in archive.history(step_s, from_s, to_s):
-            for name in row.keys() & site.assets.keys():
-                for column, value in row[name].items():
-                    _pad(cells[name, column], len(hours)).append(value)
-            starts_s.append(start_s)
-            hours.append(step_s / 3600)
-            from_s = start_s + step_s
-            if len(hours) % ROWS_AT_ONCE == 0:
-                await asyncio.sleep(0)
-    columns: dict[str, dict[str, Floats]] = {name: {} for name in site.assets}
-    for (name, column), values in cells.items():
-        columns[name][column] = np.frombuffer(_pad(values, len(hours)))
-    return Recording(np.array(starts_s, dtype=float), np.array(hours), columns)
+        step_s = 900 if span.days <= WEEK_DAYS else 3600
+        recording, edges_s = (
+            joined(recordings),
+            np.append(np.arange(edges_s[0], edges_s[-1], step_s), edges_s[-1]),
+        )
+    else:
+        recording = _by_day(days)
+    await asyncio.sleep(0)
+    return History(
+        **dict(averaged(recording, edges_s, site)),
+        start=span.first,
+        end=span.last,
+        days={day.isoformat(): it.figures for day, it in days.items()},
+        total=total_of(it.figures for it in days.values()),
+        energy=asset_totals(each for it in days.values() for each in it.sums),
+        leaves_out=left_out_of_cost(site),
+    )
 
 
-def _pad(values: "array[float]", length: int) -> "array[float]":
-    if len(values) < length:
-        values.extend([nan] * (length - len(values)))
-    return values
+def _by_day(days: Mapping[date, Day]) -> Recording:
+    columns: Columns = {}
+    for index, day in enumerate(days.values()):
+        for (name, key), mean in day.means:
+            if key not in columns.setdefault(name, {}):
+                columns[name][key] = np.full(len(days), np.nan)
+            columns[name][key][index] = mean
+    starts_s, ends_s = np.array([(day.start_s, day.end_s) for day in days.values()]).reshape(-1, 2).T
+    return Recording(starts_s, (ends_s - starts_s) / 3600, columns)

@@ -3,10 +3,10 @@
 from dataclasses import asdict
 
 from controller.network.topology import POWER, ROOT, Carrier
+from controller.runtime.reporting.document import Document
 from controller.site.asset import Asset
 from controller.site.model import Site
 from controller.site.roles import Connection, Forecasted, Storing
-from controller.web.replies import Document
 
 
 class KindInfo(Document):

@@ -1,23 +1,32 @@
 """The routes that only read. They run on the server's own thread, within its share of the processor."""
 
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import date
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Request
-from starlette.responses import PlainTextResponse, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from starlette.responses import PlainTextResponse, Response, StreamingResponse
 
 from controller.planning.plan import Plan
 from controller.runtime.daemon import Daemon
 from controller.runtime.database import Kind
+from controller.runtime.reporting.bill import Bill
+from controller.runtime.reporting.document import Document
 from controller.series.timegrid import iso
+from controller.site.errors import InputError
 from controller.site.web import Web
 from controller.web.auth import carries_token
-from controller.web.bill import Bill, bill_of
-from controller.web.history import MOST_DAYS, History, HistoryReader
+from controller.web.downloads import daily_csv, stepwise_csv
+from controller.web.history import MOST_DAYS, YEAR_DAYS, History, HistoryReader, Span, span_of
 from controller.web.metrics import Metrics
-from controller.web.replies import Document, Json, as_json
+from controller.web.replies import Json, as_json
 from controller.web.status import Status, is_stale, status_of
 from controller.web.timeline import Outlook, outlook_of
+
+Month = Annotated[str | None, Query(pattern=r"^(19[7-9][0-9]|2[01][0-9]{2})-(0[1-9]|1[0-2])$")]
 
 
 class JournalEntry(Document):
@@ -28,7 +37,7 @@ class JournalEntry(Document):
 
 def router_for(daemon: Daemon, web: Web) -> APIRouter:
     router = APIRouter(tags=["Read"])
-    exporter, reader = Metrics(daemon), HistoryReader(daemon)
+    exporter = Metrics(daemon)
     plan_json = lru_cache(1)(lambda plan: as_json(plan.document()))
     outlook_json = lru_cache(1)(lambda plan: as_json(outlook_of(plan, daemon.snapshot.site.carriers)))
 
@@ -65,21 +74,61 @@ def router_for(daemon: Daemon, web: Web) -> APIRouter:
         """The plan in force, summed up over its scenarios. 404 without one."""
         return Json(outlook_json(plan_in_force()))
 
-    @router.get("/api/history", response_model=History)
-    async def history(days: Annotated[int, Query(ge=1, le=MOST_DAYS)] = 1) -> Response:
-        """What happened, and what it cost, over that many local days up to now."""
-        return Json(await reader.read(days))
-
-    @router.get("/api/bill", response_model=Bill)
-    async def bill() -> Response:
-        """The bill of this billing month so far and of the last, with each peak's size and time."""
-        snapshot = daemon.snapshot
-        return Json(bill_of(snapshot.site, snapshot.persistent.standing, snapshot.time_s))
-
     @router.get("/api/journal", response_model=list[JournalEntry])
     async def journal(kind: Kind = "action", last: Annotated[int, Query(ge=1, le=1000)] = 50) -> Response:
         """The audit trail, newest first."""
         entries = daemon.store.archive.journal(kind, last=last)
         return Json([JournalEntry(time=iso(e.time_s), subject=e.subject, details=e.details) for e in entries])
+
+    return router
+
+
+def history_router(daemon: Daemon) -> APIRouter:
+    reader = HistoryReader(daemon)
+
+    @asynccontextmanager
+    async def lifespan(_: object) -> AsyncIterator[None]:
+        preparing = asyncio.create_task(reader.prepare(stopping := asyncio.Event()))
+        yield
+        stopping.set()
+        preparing.cancel()
+
+    router = APIRouter(tags=["Read"], lifespan=lifespan)
+
+    async def asked_span(
+        days: Annotated[int, Query(ge=1, le=MOST_DAYS)] = 1,
+        start: date | None = None,
+        end: date | None = None,
+        month: Month = None,
+    ) -> Span:
+        if month and (start or end):
+            raise InputError("both a month and a start or end are given", "keep one")
+        if month:
+            start, end = reader.summaries.book(daemon.snapshot).dates_of(month)
+        return span_of(reader.today, days, start, end)
+
+    @router.get("/api/history", response_model=History)
+    async def history(span: Annotated[Span, Depends(asked_span)]) -> Response:
+        """What happened and what it cost: in the last `days`, from `start` to `end`, or in a `month`."""
+        return Json(await reader.history(span))
+
+    @router.get("/api/history.csv", response_class=PlainTextResponse)
+    async def history_csv(
+        span: Annotated[Span, Depends(asked_span)], by: Literal["step", "day"] = "step"
+    ) -> Response:
+        """The same span as CSV: its recorded steps, or each day's accounts."""
+        if by == "step" and span.days > YEAR_DAYS:
+            raise InputError(f"the span has more than {YEAR_DAYS} days", "ask by day, or use emsd export")
+        snapshot, days = daemon.snapshot, await reader.days(span)
+        book = reader.summaries.book(snapshot)
+        text = daily_csv(days) if by == "day" else stepwise_csv(book, days, snapshot.time_s)
+        name = f"emsd-{span.first}-to-{span.last}-by-{by}.csv"
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return StreamingResponse(text, media_type="text/csv", headers=headers)
+
+    @router.get("/api/bill", response_model=Bill)
+    async def bill(month: Month = None) -> Response:
+        """The bill of this billing month, so far and projected, and of the last. Or that of one `month`."""
+        return Json(await reader.bill(month))
 
     return router

@@ -2,13 +2,9 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 from pydantic_core import to_json
 from starlette.responses import JSONResponse
-
-
-class Document(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=True)
 
 
 class ErrorResponse(BaseModel):
@@ -22,7 +18,7 @@ class Json(JSONResponse):
 
 
 def as_json(document: object) -> bytes:
-    """What is missing or unlimited becomes null."""
+    """Return JSON in which what is missing or unlimited is null."""
     return to_json(document, inf_nan_mode="null")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.calibration.findings import Calibration, Plot
 from controller.planning.plan import Plan
+from controller.runtime.reporting.recording import Recording
 from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
 from controller.web.assets import STATIC, content_policy, fill_in, hash_source, plotly_script
@@ -19,7 +20,7 @@ from controller.web.layout import buses_of, circuits_of, kinds_of
 from controller.web.peaks import circuit_peaks
 from controller.web.replies import as_json
 from controller.web.status import plan_warnings, site_info
-from controller.web.timeline import Recording, Timeline, averaged, outlook_of, with_series
+from controller.web.timeline import Timeline, averaged, outlook_of, with_series
 
 if TYPE_CHECKING:
     from controller.simulation.backtest import Backtest

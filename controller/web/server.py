@@ -68,7 +68,7 @@ class WebServer:
             app,
             http=RationedConnection,
             ws="none",
-            lifespan="off",
+            lifespan="on",
             backlog=MOST_CONNECTIONS // 2,
             h11_max_incomplete_event_size=LONGEST_HEAD_BYTES,
             proxy_headers=False,

@@ -9,6 +9,7 @@ from controller.integrations.events import ASKS
 from controller.network.topology import ROOT
 from controller.planning.plan import Plan
 from controller.runtime.daemon import Daemon
+from controller.runtime.reporting.document import Document
 from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.model import Site
@@ -16,7 +17,6 @@ from controller.site.network import METER_POINTS
 from controller.site.sessions import ChargeMode
 from controller.web import contracts
 from controller.web.layout import BusInfo, CircuitInfo, KindInfo, buses_of, circuits_of, kinds_of
-from controller.web.replies import Document
 
 PATIENCE_S = 10.0
 LOCKSTEP_PATIENCE_S = 60.0

@@ -11,15 +11,18 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from controller.runtime.daemon import Daemon
 
 CPU_SHARE = 0.15
-BURST_S = 0.25
+BURST_S = 2.0
 """Processor time that is not rationed after a quiet spell, so that a page loads at once."""
-NEAR_S = 0.25
+CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.1, 0.05
+"""The thread takes up no work this long before a tick is due, and while its setpoints go out."""
+LONGEST_TICK_S = 0.5
+"""A loop that is later than this has stalled, and the page must be able to say so."""
 MOST_CONNECTIONS = 64
 LONGEST_EXCHANGE_S = 60.0
 
 
 class ThrottledSelector(selectors.DefaultSelector):
-    """Makes its thread sleep once it has used more than its share of the processor, and then through ticks.
+    """Makes its thread sleep through ticks, and once it has used more than its share of the processor.
 
     Threads take turns in one interpreter, so a busy server would slow every wait of the control loop.
     Resting here covers all of its work, also on requests that are refused or never finished.
@@ -36,16 +39,22 @@ class ThrottledSelector(selectors.DefaultSelector):
         self._used_s = used_s
         if (rest_s := self._rested_at_s - now_s - BURST_S / CPU_SHARE) > 0:
             time.sleep(rest_s)
-            while self._tick_is_near():
-                time.sleep(0.01)
-        return super().select(timeout)
+        ready = super().select(timeout)
+        # Ticks that follow one another without a break must not shut the page out for good.
+        give_up_s = time.monotonic() + CLEAR_BEFORE_S + LONGEST_TICK_S
+        while self._tick_is_near() and time.monotonic() < give_up_s:
+            time.sleep(0.01)
+        return ready
 
 
 def rationed_loop(daemon: Daemon) -> asyncio.AbstractEventLoop:
     def tick_is_near() -> bool:
         last, period_s = daemon.snapshot, daemon.snapshot.site.control.period_s
-        due_in_s = last.ticked_s - last.tick_s + period_s - time.monotonic()
-        return abs(due_in_s) < min(period_s / 4, NEAR_S)
+        since_s = time.monotonic() - last.ticked_s
+        due_in_s = period_s - last.tick_s - since_s
+        is_due = -LONGEST_TICK_S < due_in_s < min(CLEAR_BEFORE_S, period_s / 4)
+        # A simulated clock waits for its ticks, so they cannot be late.
+        return not daemon.clock.lockstep and (is_due or since_s < min(CLEAR_AFTER_S, period_s / 4))
 
     return asyncio.SelectorEventLoop(ThrottledSelector(tick_is_near))
 

@@ -1,7 +1,6 @@
 """One form for what the charts draw, whether it is planned, measured or backtested."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
 from math import nan
 from typing import Any
 
@@ -9,24 +8,13 @@ import numpy as np
 
 from controller.planning.plan import Plan
 from controller.runtime.averaging import LEVELS
+from controller.runtime.reporting.document import Document
+from controller.runtime.reporting.recording import DRAWN, Columns, Recording
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.model import BUILT_IN_BUSES, SeriesKey, Site
-from controller.web.replies import Document
 
-Columns = dict[str, dict[str, Floats]]
 Listed = dict[str, dict[str, list[float]]]
-DRAWN = ("soc", "temperature_c", "planned_kw", "import_price", "export_price")
-"""Beside the flow into each bus."""
 BAND = (0.1, 0.9)
-
-
-@dataclass(frozen=True)
-class Recording:
-    """Steps that may have gaps between them. NaN is a value that was not recorded."""
-
-    starts_s: Floats
-    hours: Floats
-    columns: Columns
 
 
 class Timeline(Document):
@@ -60,9 +48,9 @@ def _drawn(columns: Mapping[str, Mapping[str, Floats]], buses: Iterable[str]) ->
 
 def averaged(recording: Recording, edges_s: Floats, site: Site) -> Timeline:
     """Average from the first record to the last, with null for the steps between that have none."""
-    if not len(recording.hours):
+    if not recording:
         return Timeline(time=[], hours=[], assets={})
-    first_s, end_s = recording.starts_s[0], recording.starts_s[-1] + round(recording.hours[-1] * 3600)
+    first_s, end_s = recording.starts_s[0], recording.ends_s[-1]
     grid = TimeGrid(np.unique(edges_s.clip(first_s, end_s)), site.timezone)
     steps = np.searchsorted(grid.edges_s, recording.starts_s, side="right") - 1
 

@@ -129,11 +129,9 @@ def test_a_busy_server_thread_rests(monkeypatch):
     assert time.monotonic() - began_s > 0.06 / throttling.CPU_SHARE
 
 
-def test_only_a_thread_over_its_ration_waits_for_the_tick(monkeypatch):
+def test_the_server_thread_waits_for_the_tick_also_within_its_ration(monkeypatch):
+    monkeypatch.setattr(throttling, "LONGEST_TICK_S", 30)
     near = [False, True, True]
     with throttling.ThrottledSelector(near.pop) as selector:
         selector.select(0)
-        assert len(near) == 3
-        monkeypatch.setattr(throttling, "BURST_S", -0.001)
-        selector.select(0)
-        assert not near
+    assert not near

@@ -7,11 +7,14 @@ from math import isnan
 
 import pytest
 
+from controller.control.persistent_state import PersistentState
 from controller.planning.single_plan import plan_site
+from controller.runtime.reporting.summary import Summaries
+from controller.runtime.snapshot import Snapshot
 from controller.runtime.store import StateWriter
 from controller.site.loading import site_from_data
 from controller.tariff.standing import Peak, Standing
-from controller.web.history import read_history
+from controller.web.history import read_history, span_of
 from controller.web.timeline import outlook_of
 
 STORE = {"capacity_kwh": 100, "charge_max_kw": 50, "discharge_max_kw": 50}
@@ -54,10 +57,10 @@ def read(tmp_path):
                 for offset_s in range(0, 3600, step_s):
                     store.add_history(step_s, first_s + 3600 * hour + offset_s, each)
         store.close()
+        snapshot = Snapshot(site, now_s, 0, persistent=PersistentState(standing=standing or Standing()))
+        span = span_of(datetime.fromtimestamp(now_s, site.timezone).date(), days, None, None)
         with ThreadPoolExecutor() as thread:
-            return thread.submit(
-                asyncio.run, read_history(store.archive, site, now_s, days, standing)
-            ).result()
+            return thread.submit(asyncio.run, read_history(Summaries(store.archive), snapshot, span)).result()
 
     return read
 
@@ -99,8 +102,49 @@ def test_the_baseline_heats_with_the_cheapest_boiler(read):
 
 
 def test_the_baseline_exports_no_more_than_the_grid_takes(read):
-    # 40 kW are left over. The baseline sells 10 and loses 30, which in store are worth the mean price.
-    assert read([row(), row(roof=90, battery=-30, soc=0.8)]).total.savings == pytest.approx(30 * 0.3)
+    # 40 kW are left over. The baseline sells 10 and loses 30, which the battery keeps for free.
+    hours = [row(), row(roof=90, battery=-30, soc=0.8), row(battery=30)]
+    assert read(hours).total.savings == pytest.approx(30 * 0.3)
+
+
+def test_filling_a_store_is_no_loss_and_its_saving_is_made_on_the_day_of_use(read):
+    # At the first day's highest price, 40 kWh are bought with wear, and 36 arrive. The next day uses them.
+    battery = ASSETS["battery"] | {"charge_efficiency": 0.9, "charge_cost": 0.01}
+    hours = [*[row(price=0.1)] * 11, row(price=0.3, battery=-40, soc=0.86), row(price=0.5, battery=36)]
+    history = read(hours, assets=ASSETS | {"battery": battery})
+    assert [day.savings for day in history.days.values()] == pytest.approx([0, 36 * 0.5 - 40 * 0.31])
+
+
+def test_a_peak_from_filling_a_store_counts_as_a_loss_only_after_the_months_first_week(read):
+    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10}}
+    hours = [row(), row(battery=-20, soc=0.7)]
+    savings = [read(hours, now_s=NOON_S + days * 86400, assets=assets).total.savings for days in (1, 5)]
+    assert savings == pytest.approx([0, -200])
+
+
+def test_each_assets_energy_starts_and_hours_stand_beside_the_plan(read):
+    def hour(chp, on, **flows_kw):
+        found = row(chp=chp, **flows_kw)
+        found["chp"] |= {"on": on, "planned_kw": 20}
+        return found
+
+    # The unit runs through midnight. The third hour's 10 % on is a start in every second quarter-hour.
+    hours = [
+        hour(0, 0),
+        hour(30, 1),
+        hour(0, 0),
+        hour(2, 0.1),
+        *[hour(0, 0)] * 7,
+        hour(30, 1),
+        hour(30, 1, roof=40),
+    ]
+    history = read(hours, now_s=NOON_S + 13 * 3600)
+    chp = history.energy["chp"]
+    assert (chp.starts, chp.running_h) == (4, pytest.approx(3.1))
+    assert (chp.buses["power"].given_kwh, chp.buses["heat"].given_kwh) == (92, 184)
+    assert (chp.planned.given_kwh, chp.deviation_kwh) == (13 * 20, 3 * 10 + 18 + 9 * 20)
+    assert (history.total.use_kwh, history.total.peak_kw) == (13 * 50, 50)
+    assert history.total.self_sufficiency == pytest.approx((30 + 2 + 30 + 50) / 650)
 
 
 def test_a_gap_is_neither_drawn_nor_charged(read):
@@ -136,7 +180,7 @@ def test_a_month_is_drawn_to_its_end_when_the_clocks_moved_by_half_an_hour(read)
 
 
 @pytest.mark.parametrize(
-    ("days", "given_kw", "cost", "savings"), [(40, 0, 600, 200), (1, 0, 100, -100), (40, 70, 700, 100)]
+    ("days", "given_kw", "cost", "savings"), [(40, 0, 600, 200), (1, 0, 100, 200 / 3), (40, 70, 700, 100)]
 )
 def test_cost_and_savings_include_what_each_day_adds_to_the_months_peak(read, days, given_kw, cost, savings):
     # On the first day the battery takes a peak of 80 kW down to 50. The second day draws 60 kW.
@@ -179,7 +223,7 @@ def metered(price, **assets):
 CHILLER = {"type": "converter", "input": "power", "output": "cold", "efficiency": 4, "max_kw": 100}
 
 
-def test_an_ice_store_saves_the_spread_and_what_it_keeps_is_worth_the_chillers_cost(read):
+def test_an_ice_store_saves_the_spread_and_what_it_keeps_is_worth_what_it_cost(read):
     def hour(price, made_kw, soc):
         chiller = {"cold_kw": made_kw, "power_kw": -made_kw / 4, "on": 1, "efficiency": 4}
         return metered(
@@ -189,8 +233,8 @@ def test_an_ice_store_saves_the_spread_and_what_it_keeps_is_worth_the_chillers_c
     ice, rooms = {"type": "store", "bus": "cold", **STORE}, {"type": "load", "bus": "cold"}
     site = with_buses("cold", chiller=CHILLER, ice=ice, rooms=rooms)
     total = read([hour(0.4, 40, 0.5), hour(0.1, 80, 0.9), hour(0.4, 20, 0.7)], **site).total
-    # 40 kWh of cold are made early, 20 of them are used, and 20 are left at the mean price of 0.3.
-    assert total.savings == pytest.approx((-40 * 0.1 + 20 * 0.4 + 20 * 0.3) / 4)
+    # 40 kWh of cold are made early, 20 of them are used, and 20 are left.
+    assert total.savings == pytest.approx((-40 * 0.1 + 20 * 0.4 + 20 * 0.1) / 4)
 
 
 def test_without_its_battery_a_hybrid_inverter_would_have_clipped(read):
@@ -203,7 +247,7 @@ def test_without_its_battery_a_hybrid_inverter_would_have_clipped(read):
     inverter = {"type": "converter", "input": "dc", "output": "power", "efficiency": 0.8, "max_kw": 8}
     dc_side = {name: ASSETS[name] | {"bus": "dc"} for name in ("roof", "battery")}
     site = with_buses("dc", inverter=inverter, hall=ASSETS["hall"], **dc_side)
-    total = read([hour(0, 0, 0.5), hour(15, -5, 0.55), hour(0, 3, 0.52)], **site).total
+    total = read([hour(0, 0, 0.5), hour(15, -5, 0.55), hour(0, 5, 0.5)], **site).total
     assert total.savings == pytest.approx(5 * 0.8 * 0.3)
 
 

@@ -3,20 +3,39 @@
 import sys
 from collections import Counter
 from datetime import datetime
+from typing import Annotated
+
+import typer
 
 from controller.cli.common import AsJson, SitePath, print_json
 
 
-def command(site_file: SitePath, as_json: AsJson = False) -> None:
+def command(
+    site_file: SitePath,
+    as_json: AsJson = False,
+    with_secrets: Annotated[
+        bool, typer.Option("--with-secrets", help="Refuse a secret that cannot be read, as the daemon does.")
+    ] = False,
+) -> None:
     """Check the site file and the files it names. Contacts no device and no service."""
+    from controller.runtime.readiness import obstacles_to_running
     from controller.series.validation import Inspection
     from controller.site.consistency import all_forms, plan_steps
+    from controller.site.errors import raise_all
     from controller.site.loading import SiteFile
     from controller.site.needs import unmet_needs
     from controller.site.series import Feed
+    from controller.site.service_secrets import with_stand_ins
 
-    found = Inspection(SiteFile.read(site_file))
+    file = SiteFile.read(site_file)
+    file, unread_secrets = (file, []) if with_secrets else with_stand_ins(file)
+    found = Inspection(file)
+    found.warnings += unread_secrets
     site = found.site
+    obstacles = list(obstacles_to_running(site))
+    # A site without devices is meant for plans and backtests, which need no meter.
+    if site.devices:
+        raise_all(file.error(*finding) for finding in obstacles)
     unmet = list(unmet_needs(site))
     for warning in found.warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -26,7 +45,12 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
             for each in found.warnings
         ]
         print_json(
-            {"name": site.name, "warnings": warnings, "missing_points": [it._asdict() for it in unmet]}
+            {
+                "name": site.name,
+                "warnings": warnings,
+                "missing_points": [it._asdict() for it in unmet],
+                "can_run": not obstacles,
+            }
         )
         return
 
@@ -37,7 +61,10 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
         ("assets", ", ".join(f"{count} {kind}" for kind, count in kinds.items())),
         *([("buses", ", ".join(site.buses_in_use))] if site.buses else []),
         *(("circuit", f"{name}, fed by {circuit.parent}") for name, circuit in site.circuits.items()),
-        ("devices", str(len(site.devices))),
+        (
+            "devices",
+            "0, so it can be planned and backtested, but not run" if obstacles else str(len(site.devices)),
+        ),
         ("plan", f"{plan_steps(site)} steps of {site.planning.step_min} min"),
         *(("feed", f"{label.removeprefix('feed ')}, not contacted") for label in feeds),
     ]

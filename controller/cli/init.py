@@ -1,12 +1,13 @@
 """`emsd init`: writes a commented site to start from."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from controller.site.errors import InputError
+from controller.site.errors import InputError, quoted
 
 STARTER = Path(__file__).with_name("starter.yaml")
 
@@ -16,17 +17,25 @@ def command(
     timezone: Annotated[
         str | None, typer.Option(help="Such as Europe/Berlin. Defaults to this computer's.")
     ] = None,
+    currency: Annotated[
+        str | None, typer.Option(help="Such as EUR. Defaults to that of the time zone's country.")
+    ] = None,
 ) -> None:
     """Write a commented site file. It runs as it is against the simulator. Never overwrites."""
+    from controller.site.countries import country_of_zone, currency_of
     from controller.site.times import parse_zone
 
     zone = parse_zone(timezone).key if timezone else _local_zone()
+    currency = (currency or currency_of(country_of_zone(zone)) or "EUR").upper()
+    if not re.fullmatch("[A-Z]{3}", currency):
+        raise InputError(f"{quoted(currency)} is not a currency's code", "give three letters, such as USD")
+    text = STARTER.read_text(encoding="utf-8").replace("TIMEZONE", zone).replace("CURRENCY", currency)
     try:
         if file.is_dir() or not (file.suffix or file.exists()):
             file /= "site.yaml"
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("x", encoding="utf-8") as site:
-            site.write(STARTER.read_text(encoding="utf-8").replace("TIMEZONE", zone))
+            site.write(text)
     except FileExistsError as error:
         raise InputError(
             "it exists already, and is left as it is", "name another file", error.filename

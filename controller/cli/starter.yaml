@@ -14,7 +14,7 @@
 # Units are kW, kWh and hours. Power is positive into the site: import, generation, discharge.
 name: my-site
 timezone: TIMEZONE
-currency: EUR
+currency: CURRENCY                        # of every price below
 # location: {latitude: 50.1, longitude: 8.7, country: DE}   # for sun and public holidays
 
 control: {period_s: 1, stale_after_s: 10}   # safe values go out once the grid meter is this stale

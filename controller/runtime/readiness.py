@@ -1,8 +1,10 @@
-"""What a site needs to be run, beyond what it needs to be planned."""
+"""Checks what a site needs to be run, beyond what it needs to be planned."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from controller.series.validation import inspected_site
+from controller.site.errors import Finding, raise_all
 from controller.site.loading import SiteFile
 from controller.site.model import Site
 from controller.site.roles import Connection
@@ -11,18 +13,23 @@ from controller.site.roles import Connection
 def site_for_running(path: Path) -> Site:
     file = SiteFile.read(path)
     site = inspected_site(file)
+    raise_all(file.error(*finding) for finding in obstacles_to_running(site))
+    return site
+
+
+def obstacles_to_running(site: Site) -> Iterator[Finding]:
+    """Yield all that `emsd run` refuses in a valid site. `emsd check` reports the same."""
     grids = site.of(Connection)
     for name, grid in grids.items():
         if grid.device is None or "power_kw" not in grid.device.readable:
-            raise file.error(
+            yield (
                 ("assets", name),
                 "the grid has no meter, and emsd steers nothing without one",
                 "give it a device with the point power_kw",
             )
     if not grids and not any(asset.forms_grid for asset in site.assets.values()):
-        raise file.error(
+        yield (
             ("assets",),
             "the site is an island, and no asset holds its balance",
             "add the grid, or set grid_forming: true on the battery, generator or converter that does",
         )
-    return site

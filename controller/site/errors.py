@@ -1,8 +1,9 @@
 """The one error that means "the input is wrong"."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from pathlib import Path
+
+from controller.site.spelling import nearest, shares_a_word
 
 MAX_LISTED = 20
 Finding = tuple[tuple[str | int, ...], str, str]
@@ -54,13 +55,11 @@ def quoted(text: object, longest: int = 60) -> str:
     return repr(shown if len(shown) <= longest else shown[: longest - 3] + "...")
 
 
-def suggestion(word: object, known: Iterable[str], likeness: float = 0.6) -> str:
-    """A remedy for an unknown word: the nearest known one, or else the choice."""
-    names = {name.casefold(): name for name in known}
-    wanted = str(word).casefold()[:100]
-    near = get_close_matches(wanted, names, 1, likeness)
-    near = near or [name for name in names if wanted and wanted in name]
-    if near:
-        return f"did you mean {quoted(names[near[0]], 100)}?"
-    listed = [name if name.isidentifier() else quoted(name) for name in names.values()]
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """Return a remedy for an unknown word: the known one that it is a slip for, or else the choice."""
+    typed, names = str(word), list(dict.fromkeys(known))
+    if meant := nearest(typed, names):
+        return f"did you mean {quoted(meant, 100)}?"
+    names.sort(key=lambda name: not shares_a_word(typed, name))
+    listed = [name if name.isidentifier() else quoted(name) for name in names]
     return f"use one of {', '.join(listed[:40])}" + (" and more" if len(listed) > 40 else "")

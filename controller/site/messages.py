@@ -3,7 +3,6 @@ so no secret can appear."""
 
 import re
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -11,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 from controller.network.registry import asset_types
 from controller.site.document import Place, holds
 from controller.site.errors import quoted, suggestion
+from controller.site.spelling import changes_unit, nearest
 
-TYPE_LIKENESS = 0.75
 BOUNDS = {
     "greater_than": ("small", "above {gt:g}"),
     "greater_than_equal": ("small", "of at least {ge:g}"),
@@ -52,7 +51,10 @@ def explain(
     """
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return "unknown key", _remedy_for_key(str(place[-1]), models.get(place[:-1]), section)
+        key, model = str(place[-1]), models.get(place[:-1])
+        meant = model and nearest(key, _keys(model))
+        cause = "unknown key, with the wrong unit" if meant and changes_unit(key, meant) else "unknown key"
+        return cause, _remedy_for_key(key, model, section)
     if kind == "missing":
         return "this is missing", f"add {place[-1]}" if isinstance(place[-1], str) else "add a value"
     if kind in ("value_error", "assertion_error"):
@@ -89,8 +91,8 @@ def _remedy_for_key(key: str, model: type[BaseModel] | None, section: object) ->
         if isinstance(field.default, BaseModel) and inner in _keys(type(field.default)):
             return f"did you mean `{name}: {{{inner}: ...}}`?"
     unset = [name for name in _keys(model) if not holds(section, name)]
-    if not get_close_matches(key, unset, 1) and get_close_matches(key, _keys(model), 1, 0.9):
-        return suggestion(key, _keys(model))
+    if (meant := nearest(key, _keys(model))) and meant not in unset:
+        return f"{quoted(meant)} is already there, so remove this key"
     return suggestion(key, unset) if unset else "remove it"
 
 
@@ -98,12 +100,10 @@ def _remedy_for_type(word: str) -> str:
     types = asset_types()
     meant = {other: name for name, kind in types.items() for other in kind.also_called}
     spelling = re.sub(r"[\s-]+", "_", word.casefold()[:100])
-    # The bar is high, since names that look alike may be machines that do the opposite.
-    near = get_close_matches(spelling, [*types, *meant], 1, TYPE_LIKENESS)
-    near = near or [other for other in meant if other in spelling.split("_")]
-    if near and near[0] not in types:
-        return f"describe it as `type: {meant[near[0]]}`"
-    return suggestion(spelling, types, TYPE_LIKENESS)
+    near = nearest(spelling, [*types, *meant]) or spelling.rpartition("_")[2]
+    if near in meant:
+        return f"describe it as `type: {meant[near]}`"
+    return suggestion(spelling, types)
 
 
 def _names_a_table(given: object) -> bool:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 from controller.site.connectivity import network_warnings
 from controller.site.consistency import all_forms, plan_steps
+from controller.site.countries import AROUND_120_V, country_of_zone
 from controller.site.document import Place
 from controller.site.errors import Finding, within
 from controller.site.model import Site
@@ -24,6 +25,24 @@ def warnings_of(site: Site) -> Iterator[Finding]:
         yield from within(name, asset.warnings(site))
     yield from network_warnings(site)
     yield from signal_warnings(site)
+    yield from _assumed_voltage(site)
+
+
+def _assumed_voltage(site: Site) -> Iterator[Finding]:
+    """Warn where amperes are converted at 230 V in a country of 120 V, which lets a fuse be overloaded."""
+    if not (site.grid and site.grid_name) or "voltage_v" in site.grid.model_fields_set:
+        return
+    country = (site.location.country or country_of_zone(site.timezone.key) or "")[:2].upper()
+    has_fuses = any(circuit.phase_max_a for circuit in site.network.circuits.values())
+    sets_currents = any(
+        device and "limit_a" in device.writable
+        for name, asset in site.assets.items()
+        if "voltage_v" not in asset.model_fields_set
+        for device in asset.device_settings(name).values()
+    )
+    if country in AROUND_120_V.split() and (has_fuses or sets_currents):
+        cause = f"amperes are converted at {site.grid.voltage_v:g} V, which is unusual in {country}"
+        yield ("assets", site.grid_name), cause, "set voltage_v, from phase to neutral, such as 120 or 277"
 
 
 def _hidden_exceptions(place: Place, tariff: Daily) -> Iterator[Finding]:

@@ -89,7 +89,7 @@ MISTAKES = [
     ),
     ("type: converter", "type: chiller", 12, "describe it as `type: converter`"),
     ("type: converter", "type: Absorption chiller", 12, "`type: converter`"),
-    ("count: 1", "count: 1, counts: 2", 13, "did you mean 'count'"),
+    ("count: 1", "count: 1, counts: 2", 13, "'count' is already there"),
     ("annex: {", "annex: {device: {modbus: {host: a}, profile: keba-p30}, ", 7, "cannot drive a circuit"),
 ]
 

@@ -4,16 +4,16 @@ import asyncio
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar, cast
+from typing import NamedTuple, Protocol, TypeVar, cast
 
-from drivers.points import SWITCHES, Step
+from drivers.formulas import parsed
+from drivers.points import SWITCHES, Point
 from drivers.settings import DeviceSettings
 
 Clock = Callable[[], float]
-Write = TypeVar("Write", bound=tuple[Hashable, ...])
-"""One write as it goes on the wire. Its first item says where it goes."""
 
 
 class DeviceError(Exception):
@@ -81,7 +81,7 @@ class Driver(ABC):
 
     def __init__(self, device: DeviceSettings, timing: Timing) -> None:
         self.layout = device.layout
-        self.writable = device.writable
+        self.writable = device.own_writable
         self.repeat_s = self.layout.repeat_s
         self.rise_gap_s = 0.0
         """The shortest time before a limit is raised again. Lowering it does not wait for this."""
@@ -90,6 +90,7 @@ class Driver(ABC):
         self.gaps: dict[str, str] = {}
         """Why a point has no value although the device is there."""
         self._samples: dict[str, tuple[float, float]] = {}
+        self._derived = self.layout.derived()
 
     @property
     @abstractmethod
@@ -110,6 +111,15 @@ class Driver(ABC):
     def resting(self) -> bool:
         """True while it cannot be spoken to, or that would hold up other devices."""
         return False
+
+    @property
+    def is_starting(self) -> bool:
+        """Say whether `start_up` must be called before the device takes setpoints."""
+        return False
+
+    async def start_up(self) -> None:
+        """Take the start-up sequence as far as it goes without waiting."""
+        raise DeviceError("it has no start-up sequence")
 
     @abstractmethod
     def encode(self, point: str, value: float) -> Hashable:
@@ -133,77 +143,50 @@ class Driver(ABC):
 
     def readings(self) -> dict[str, Reading]:
         now_s = self.now_s()
-        return {
+        fresh = {
             point: Reading(value, max(now_s - at_s, 0.0))
             for point, (value, at_s) in self._samples.items()
             if now_s - at_s <= self.stale_after_s
         }
+        for name, point in self._derived.items():
+            if reading := self._derive(name, point, fresh):
+                fresh[name] = reading._replace(value=_as_read(name, reading.value))
+        return fresh
+
+    def _derive(self, name: str, point: Point, fresh: dict[str, Reading]) -> Reading | None:
+        """Return what a point's formula gives, or its fallback while the point itself has no value."""
+        if point.formula:
+            try:
+                result = self._work_out(point.formula, fresh)
+            except KeyError as error:
+                lacking = error.args[0]
+                self.gaps[name] = self.gaps.get(lacking) or f"it has not reported {lacking}"
+            else:
+                if (value := point.value(result.value)) is not None:
+                    self.gaps.pop(name, None)
+                    return Reading(value, result.age_s)
+                self.gaps[name] = f"the formula of {name} gives {result.value:g}, which is out of its range"
+        # A constant stands in for what the device says it lacks, and never for its silence.
+        if point.fallback and (name in self.gaps or (name not in fresh and parsed(point.fallback).names)):
+            with suppress(KeyError):
+                return self._work_out(point.fallback, fresh)
+        return None
+
+    def _work_out(self, text: str, fresh: dict[str, Reading]) -> Reading:
+        """Evaluate a formula. It is as old as its oldest input, and a constant as the newest reading."""
+        formula = parsed(text)
+        value = formula({name: fresh[name].value for name in formula.names})
+        if formula.names:
+            return Reading(value, max(fresh[name].age_s for name in formula.names))
+        if not fresh and self.layout.measured():
+            raise KeyError("anything")
+        return Reading(value, min((each.age_s for each in fresh.values()), default=0.0))
 
     def _record(self, point: str, value: float, at_s: float = math.inf) -> None:
         """Without a time, the value holds until it is replaced or withdrawn."""
-        self._samples[point] = (float(value != 0) if point in SWITCHES else value + 0.0, at_s)
+        self._samples[point] = _as_read(point, value), at_s
         self.gaps.pop(point, None)
 
 
-class SteppedDriver(Driver, Generic[Write]):
-    """Writes in the steps that a profile lists."""
-
-    def __init__(self, device: DeviceSettings, timing: Timing) -> None:
-        super().__init__(device, timing)
-        self._steps = self.layout.setpoints()
-        self._enabled = False
-        self._last_writes: dict[Hashable, Write] = {}
-
-    @abstractmethod
-    def _encode_step(self, step: Step, point: str, value: float) -> Write:
-        """Raises KeyError for a reading that it lacks."""
-
-    @abstractmethod
-    async def _send(self, step: Step, write: Write) -> bool: ...
-
-    def encode(self, point: str, value: float) -> Hashable:
-        if point not in self._steps:
-            raise DeviceError(self.problem or f"the device has no {point}")
-        return tuple(write for _, write in self._writes(self._steps[point], point, value))
-
-    async def write(self, point: str, value: float) -> bool:
-        if not self._enabled:
-            await self._run(self.layout.enable)
-            self._enabled = True
-        return await self._run(self._steps.get(point, ()), point, value)
-
-    async def release(self) -> bool:
-        self.forget_writes()
-        return await self._run(self.layout.release)
-
-    async def feed_watchdog(self) -> None:
-        await self._run(self.layout.watchdog)
-
-    def forget_writes(self) -> None:
-        self._enabled = False
-        self._last_writes.clear()
-
-    def _values(self, step: Step) -> dict[str, float]:
-        if not (step.percent_of or step.relative_to):
-            return {}
-        return {point: reading.value for point, reading in self.readings().items()}
-
-    def _writes(self, steps: Iterable[Step], point: str, value: float) -> list[tuple[Step, Write]]:
-        try:
-            return [(step, self._encode_step(step, point, value)) for step in steps if step.applies(value)]
-        except KeyError as error:
-            raise DeviceError(f"it has not reported {error.args[0]}") from None
-
-    async def _run(self, steps: Iterable[Step], point: str = "", value: float = 0.0) -> bool:
-        sent = False
-        for step, write in self._writes(steps, point, value):
-            if step.once and self._last_writes.get(write[0]) == write:
-                continue
-            self._last_writes.pop(write[0], None)
-            try:
-                sent |= await self._send(step, write)
-            except DeviceError as error:
-                if isinstance(error, Unreachable) or not step.optional:
-                    raise
-            self._last_writes[write[0]] = write
-        return sent
+def _as_read(point: str, value: float) -> float:
+    return float(value != 0) if point in SWITCHES else value + 0.0

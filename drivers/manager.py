@@ -4,8 +4,9 @@ import asyncio
 import logging
 import math
 import time
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Self
 
 from drivers.driver import Clock, Connections, Driver, Reading, Timing
@@ -15,7 +16,9 @@ from drivers.modbus.framing import open_link
 from drivers.modbus.sunspec_device import SunSpecDriver
 from drivers.mqtt.connection import MqttConnection
 from drivers.mqtt.device import MqttDriver
+from drivers.points import is_hidden
 from drivers.settings import DeviceSettings
+from drivers.stepped import PolledDriver
 from drivers.writer import Writer
 
 __all__ = ["DeviceManager", "Reading", "Readings"]
@@ -27,6 +30,27 @@ HEAD_START_S = 0.02
 """Lets the setpoints of a tick onto a shared line before its lagging units are polled."""
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Member:
+    """One piece of hardware. Most devices have one, and those with `together_with` several."""
+
+    device_id: str
+    settings: DeviceSettings
+    driver: Driver
+    writer: Writer | None
+    poll: asyncio.Task[None] | None = None
+    poll_s: float = 0.0
+    """How long the last poll took; infinite if it failed."""
+
+    @property
+    def is_due(self) -> bool:
+        return isinstance(self.driver, PolledDriver) and self.poll is None and self.driver.is_due
+
+    @property
+    def tasks(self) -> list[asyncio.Task[None]]:
+        return [task for task in (self.poll, self.writer and self.writer.task) if task]
 
 
 class DeviceManager:
@@ -44,25 +68,21 @@ class DeviceManager:
         self.writes: Counter[str] = Counter()
         """How many setpoints each device has been sent."""
         self._timing = Timing(period_s, stale_after_s, monotonic)
-        self._read_only = read_only
+        self._read_only, self._spent = read_only, {} if spent is None else spent
         self._connections = Connections()
-        self._drivers = {device_id: self._driver(device) for device_id, device in devices.items()}
-        self._polled = {name: each for name, each in self._drivers.items() if isinstance(each, ModbusDriver)}
-        self._brokers = self._connections.of(MqttConnection)
-        self._writers = {
-            device_id: Writer(device_id, driver, period_s, self.writes, {} if spent is None else spent)
-            for device_id, driver in self._drivers.items()
-            if not read_only
+        self._devices = {
+            name: [self._member(name, each) for each in device.members] for name, device in devices.items()
         }
-        self._polls: dict[str, asyncio.Task[None]] = {}
-        self._poll_s = dict.fromkeys(self._polled, 0.0)
-        """How long the last poll took; infinite if it failed."""
+
+    @property
+    def _members(self) -> list[Member]:
+        return [member for members in self._devices.values() for member in members]
 
     async def start(self) -> None:
         await self._connections.start()
 
     async def stop(self) -> None:
-        tasks = [*self._polls.values(), *self._writing()]
+        tasks = [task for member in self._members for task in member.tasks]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -81,21 +101,25 @@ class DeviceManager:
         What one device reported early on is kept, however long another takes.
         """
         deadline_s = time.monotonic() + timeout_s
-        seen: Readings = {name: {} for name in self._drivers}
-        pushing = self._drivers.keys() - self._polled.keys()
+        seen: Readings = {name: {} for name in self._devices}
+        pushing = [each for each in self._members if not isinstance(each.driver, PolledDriver)]
         await self.refresh(0)
         while True:
             for name, readings in self.readings().items():
                 seen[name] |= readings
-            lacking = (name for name in pushing if set(wanted[name]) - seen[name].keys())
-            awaited = any(not self._drivers[name].is_cut_off for name in lacking)
-            if not self._polls and not (awaited and time.monotonic() < deadline_s):
+            lacking = (it for it in pushing if set(wanted[it.device_id]) - seen[it.device_id].keys())
+            awaited = any(not each.driver.is_cut_off for each in lacking)
+            if not any(each.poll for each in self._members) and not (
+                awaited and time.monotonic() < deadline_s
+            ):
                 return seen
             await asyncio.sleep(0.02)
 
     async def wait_connected(self, timeout_s: float) -> None:
         """Gives the brokers time to answer. Nothing needs this, but the first tick then has a link."""
-        await asyncio.gather(*(broker.wait_connected(timeout_s) for broker in self._brokers))
+        await asyncio.gather(
+            *(each.wait_connected(timeout_s) for each in self._connections.of(MqttConnection))
+        )
 
     async def refresh(self, timeout_s: float, *, wait_for_pushed: bool = False) -> None:
         """Polls every device, and waits for those that have been answering promptly.
@@ -103,93 +127,124 @@ class DeviceManager:
         `wait_for_pushed` is for lockstep with a simulator: it also waits for what the brokers hold.
         """
         prompt_s = timeout_s if wait_for_pushed else min(timeout_s, PROMPT_SHARE * self._timing.period_s)
-        idle = [name for name, driver in self._polled.items() if name not in self._polls and driver.is_due]
-        lagging = [name for name in idle if self._poll_s[name] > prompt_s]
-        waits = [self._start_poll(name, Priority.READ) for name in idle if name not in lagging]
+        idle = [each for each in self._members if each.is_due]
+        lagging = [each for each in idle if each.poll_s > prompt_s]
+        waits = [self._start_poll(each, Priority.READ) for each in idle if each.poll_s <= prompt_s]
         if wait_for_pushed:
             waits += self._round_trips(timeout_s)
         if waits:
             await asyncio.wait(waits, timeout=timeout_s)
-        for name in lagging:
-            if name not in self._polls:
-                self._start_poll(name, Priority.LAGGING)
+        for each in lagging:
+            if each.poll is None:
+                self._start_poll(each, Priority.LAGGING)
 
     def readings(self) -> Readings:
-        """The fresh and valid values of every device."""
-        return {device_id: driver.readings() for device_id, driver in self._drivers.items()}
+        """Return the fresh and valid values of every device. The first member with a value gives it."""
+        return {
+            device_id: {
+                point: reading
+                for member in reversed(members)
+                for point, reading in member.driver.readings().items()
+                if not is_hidden(point)
+            }
+            for device_id, members in self._devices.items()
+        }
 
     def command(self, device_id: str, setpoints: Mapping[str, float]) -> None:
-        """Writes what has changed or is due to be repeated. Nothing is repeated without this call."""
-        if writer := self._writers.get(device_id):
-            writer.command(setpoints)
+        """Write what has changed or is due to be repeated. Nothing is repeated without this call."""
+        members = self._devices.get(device_id, [])
+        is_steered = any(not member.driver.writable.isdisjoint(setpoints) for member in members)
+        for member in members:
+            if member.writer:
+                member.writer.command(setpoints, is_steered=is_steered and not member.driver.writable)
 
     def resend(self, device_id: str) -> None:
-        """Has the next command written in full, with the profile's enable steps."""
-        if writer := self._writers.get(device_id):
+        """Have the next command written in full, with the profile's enable steps."""
+        for writer in self._writers(device_id):
             writer.resend()
 
     def release(self, device_id: str) -> None:
-        """Hands the device back to its own control, once however often this is called."""
-        if writer := self._writers.get(device_id):
+        """Hand the device back to its own control, once however often this is called."""
+        for writer in self._writers(device_id):
             writer.release()
 
     async def flush(self, timeout_s: float, *, wait_for_pushed: bool = False) -> None:
-        """Waits until pending writes are out and, with `wait_for_pushed`, passed on by the brokers."""
-        if writing := self._writing():
+        """Wait until pending writes are out and, with `wait_for_pushed`, passed on by the brokers."""
+        if writing := [each.writer.task for each in self._members if each.writer and each.writer.task]:
             await asyncio.wait(writing, timeout=timeout_s)
         if wait_for_pushed:
             await asyncio.gather(*self._round_trips(timeout_s))
 
     def problems(self) -> dict[str, str]:
-        """Why a device is offline, or else why a setpoint is not being written."""
-        problems = {}
-        for device_id, driver in self._drivers.items():
-            writer = self._writers.get(device_id)
-            if problem := driver.problem or (writer and next(iter(writer.problems.values()), None)):
-                problems[device_id] = problem
+        """Say why a device is offline, or else why a setpoint is not being written."""
+        problems: dict[str, str] = {}
+        for member in self._members:
+            writer = member.writer
+            if problem := member.driver.problem or (writer and next(iter(writer.problems.values()), None)):
+                problems.setdefault(member.device_id, problem)
         return problems
 
     def gaps(self, device_id: str) -> Mapping[str, str]:
-        """Why points have no value although the device is there."""
-        return self._drivers[device_id].gaps
+        """Say why points have no value although the device is there."""
+        return ChainMap(*(member.driver.gaps for member in self._devices[device_id]))
+
+    def _writers(self, device_id: str) -> list[Writer]:
+        return [member.writer for member in self._devices.get(device_id, ()) if member.writer]
+
+    def _member(self, device_id: str, device: DeviceSettings) -> Member:
+        driver = self._driver(device)
+        if self._read_only:
+            return Member(device_id, device, driver, None)
+        writer = Writer(device_id, driver, self._timing.period_s, self.writes, self._spent)
+        return Member(device_id, device, driver, writer)
 
     def _driver(self, device: DeviceSettings) -> Driver:
+        timing, shared = self._timing, self._connections.shared
         if modbus := device.modbus:
             line = modbus.line, device.unit if modbus.own_connection else None
-            link = self._connections.shared(line, lambda: open_link(modbus, self._timing.monotonic))
-            return (SunSpecDriver if device.layout.sunspec else ModbusDriver)(device, self._timing, link)
+            link = shared(line, lambda: open_link(modbus, timing.monotonic))
+            return (SunSpecDriver if device.layout.sunspec else ModbusDriver)(device, timing, link)
         if mqtt := device.mqtt:
-            broker = self._connections.shared(mqtt, lambda: MqttConnection(mqtt))
-            return MqttDriver(device, self._timing, broker)
-        # An extra, and too heavy to import for a site without chargers.
+            return MqttDriver(device, timing, shared(mqtt, lambda: MqttConnection(mqtt)))
+        # The rest are extras, or too heavy to import for a site without them.
+        if web := device.http or device.home_assistant:
+            from drivers.http.client import WebClient
+            from drivers.http.device import HttpDriver
+            from drivers.http.home_assistant import HomeAssistantDriver
+
+            layout = device.layout
+            key = web, layout.token_header, layout.login
+            client = shared(key, lambda: WebClient(*key, timing.monotonic))
+            return (HttpDriver if device.http else HomeAssistantDriver)(device, timing, client)
         from drivers.ocpp.central import CentralSystem
         from drivers.ocpp.charger import OcppDriver
 
         ocpp = device.ocpp
         assert ocpp
-        central = self._connections.shared(ocpp.port, lambda: CentralSystem(ocpp, read_only=self._read_only))
-        return OcppDriver(device, self._timing, central)
+        return OcppDriver(
+            device, timing, shared(ocpp.port, lambda: CentralSystem(ocpp, read_only=self._read_only))
+        )
 
     def _round_trips(self, timeout_s: float) -> list[asyncio.Task[None]]:
-        return [asyncio.create_task(broker.round_trip(timeout_s)) for broker in self._brokers]
+        return [
+            asyncio.create_task(each.round_trip(timeout_s)) for each in self._connections.of(MqttConnection)
+        ]
 
-    def _writing(self) -> list[asyncio.Task[None]]:
-        return [writer.task for writer in self._writers.values() if writer.task]
+    def _start_poll(self, member: Member, urgency: Priority) -> asyncio.Task[None]:
+        member.poll = asyncio.create_task(self._poll(member, urgency))
+        return member.poll
 
-    def _start_poll(self, device_id: str, urgency: Priority) -> asyncio.Task[None]:
-        self._polls[device_id] = task = asyncio.create_task(self._poll(device_id, urgency))
-        return task
-
-    async def _poll(self, device_id: str, urgency: Priority) -> None:
-        failed_before, self._poll_s[device_id] = self._poll_s[device_id] == math.inf, math.inf
+    async def _poll(self, member: Member, urgency: Priority) -> None:
+        assert isinstance(member.driver, PolledDriver)
+        failed_before, member.poll_s = member.poll_s == math.inf, math.inf
         try:
             if urgency is Priority.LAGGING:
                 await asyncio.sleep(HEAD_START_S)
             started_s = time.monotonic()
-            if await self._polled[device_id].poll(urgency):
-                self._poll_s[device_id] = time.monotonic() - started_s
+            if await member.driver.poll(urgency):
+                member.poll_s = time.monotonic() - started_s
         except Exception:
             if not failed_before:
-                log.exception("Polling %s failed", device_id)
+                log.exception("Polling %s failed", member.device_id)
         finally:
-            del self._polls[device_id]
+            member.poll = None

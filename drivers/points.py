@@ -3,15 +3,19 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.base import Settings, UnitId
+from drivers.bacnet.settings import ObjectId, PropertyId
+from drivers.base import Seconds, Settings, UnitId
+from drivers.formulas import SETPOINT, FormulaText, names_in, parsed, substituted
+from drivers.http.settings import EntityId, UrlPath
 from drivers.mqtt.settings import Topic
 
 WRITTEN = frozenset(
-    {"setpoint_kw", "heat_setpoint_kw", "shift_kw", "discharge_kw", "limit_kw", "limit_a", "run", "on"}
+    {"setpoint_kw", "heat_setpoint_kw", "shift_kw", "discharge_kw", "limit_kw", "limit_a"}
+    | {"run", "on", "phase_count", "sg_ready"}
 )
 """Every other point is read."""
 LIMITS = frozenset({"limit_kw", "limit_a"})
@@ -29,10 +33,12 @@ Raw = float | str
 Values = Mapping[str, float]
 
 BIT_TABLES = ("coil", "discrete")
-MODBUS_KEYS = frozenset(
-    {"address", "table", "type", "length", "word_order", "unit", "scale_factor", "function", "add", "stored"}
-)
-MQTT_KEYS = frozenset({"topic", "field", "payload", "on_change"})
+MAX_PAUSE_S = 5.0
+
+
+def is_hidden(name: str) -> bool:
+    """Say whether a point only serves formulas, and is shown nowhere."""
+    return name.startswith("_")
 
 
 def charging_current_a(wanted_a: float) -> float:
@@ -50,6 +56,8 @@ def spelled(raw: object) -> str:
 class Location(Settings):
     """The keys that points and the steps of a write have in common."""
 
+    formula_keys: ClassVar[tuple[str, ...]] = ("formula",)
+
     address: Address | None = None
     """Counted from 0."""
     table: Table = "holding"
@@ -64,6 +72,21 @@ class Location(Settings):
     function: Literal[6, 16] | None = None
     """The write function. Defaults to 6 for one register, and 16 for more."""
     topic: Topic | None = None
+    path: UrlPath | None = None
+    """What follows the device's `url`. A setpoint's may hold `{value}`."""
+    method: Literal["GET", "POST", "PUT", "PATCH"] | None = None
+    """Defaults to GET, and to POST where there is a body to send."""
+    entity: EntityId | None = None
+    """In Home Assistant, such as `sensor.grid_power`."""
+    service: EntityId | None = None
+    """The action that sets the entity, such as `climate.set_temperature`. Defaults to its domain's."""
+    object_id: ObjectId | None = None
+    """A BACnet object, such as `analog-input,3`."""
+    property_id: PropertyId = "present-value"
+    formula: FormulaText | None = None
+    """A reading: arithmetic on other points. A setpoint: what to write, from `setpoint` and readings."""
+    decimals: Annotated[int, Field(ge=0, le=6)] = 6
+    """The most that `{value}` is written with."""
     bits: tuple[Bit, ...] = Field((), max_length=2)
     """One bit, or the lowest and highest of a field. Bit 0 is the least significant."""
     scale: float = 1.0
@@ -77,6 +100,21 @@ class Location(Settings):
     """A higher reading is no value; a higher setpoint, or "no limit", is lowered to this."""
     payload: str | None = None
     """The message to send, with `{value}` for the number and `{deadline}` for the Unix time it expires."""
+
+    @property
+    def is_placed(self) -> bool:
+        """Say whether it names a place in the device."""
+        return self.address is not None or any((self.topic, self.path, self.entity, self.object_id))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Return the names that its formulas use."""
+        return names_in(*(getattr(self, key) for key in self.formula_keys))
+
+    def with_inputs(self, replacements: Mapping[str, str]) -> Self:
+        """Return a copy whose formulas have other text in place of some names."""
+        texts = {key: text for key in self.formula_keys if (text := getattr(self, key))}
+        return self.model_copy(update={key: substituted(text, replacements) for key, text in texts.items()})
 
     @property
     def size(self) -> int:
@@ -131,10 +169,14 @@ class Location(Settings):
 class Step(Location):
     """One write. A setpoint may take several."""
 
+    formula_keys = ("formula", "only_if", "until")
+
     value: float | Literal["counter"] | tuple[Address, ...] | None = None
     """In place of the setpoint: a constant, raw words, or `counter` for a number that keeps changing."""
     when: Literal["positive", "negative", "zero", "not_zero", "limited", "unlimited"] | None = None
     """The setpoints for which this step is taken."""
+    only_if: FormulaText | None = None
+    """A condition on `setpoint` and readings, without which the step is left out."""
     percent_of: str | None = None
     """Writes the setpoint as a percentage of that point's reading."""
     relative_to: tuple[str, ...] = ()
@@ -147,12 +189,39 @@ class Step(Location):
     """The device may refuse it."""
     with_previous: bool = False
     """Goes out in one request with the step before, whose registers it follows."""
+    pause_s: Annotated[float, Field(ge=0, le=MAX_PAUSE_S)] = 0.0
+    """How long to wait after the write."""
+    until: FormulaText | None = None
+    """In `enable`: the condition on readings that must hold before the next step."""
+    timeout_s: Seconds = 60.0
+    """How long `until` may take."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        names = (*super().inputs, self.percent_of, *self.relative_to)
+        return tuple(name for name in names if name and name != SETPOINT)
+
+    @property
+    def has_value_slot(self) -> bool:
+        """Say whether a number goes out, where a payload or a service may also be all that is sent."""
+        if self.path and "{value}" in self.path:
+            return True
+        if self.payload is not None:
+            return "{value}" in self.payload
+        return self.service is None and self.method != "GET"
 
     @property
     def carries_setpoint(self) -> bool:
-        return self.value is None and (self.payload is None or "{value}" in self.payload)
+        uses_setpoint = self.formula is None or SETPOINT in names_in(self.formula)
+        return self.value is None and uses_setpoint and self.has_value_slot
 
-    def applies(self, setpoint: float) -> bool:
+    def applies(self, setpoint: float, readings: Values) -> bool:
+        """Raise KeyError for a reading that it needs and does not find."""
+        if not self._suits(setpoint):
+            return False
+        return not self.only_if or bool(parsed(self.only_if)(_beside(setpoint, readings)))
+
+    def _suits(self, setpoint: float) -> bool:
         return {
             None: True,
             "positive": setpoint > 0,
@@ -169,8 +238,11 @@ class Step(Location):
             value = self.value if isinstance(self.value, float) else 0.0
         else:
             value = setpoint - sum(readings[name] for name in self.relative_to)
-            value = min(value, NO_LIMIT if self.max is None else self.max)
-            value = max(value, -NO_LIMIT if self.min is None else self.min)
+            if self.formula:
+                value = parsed(self.formula)(_beside(value, readings))
+            widest = math.inf if self.formula else NO_LIMIT
+            value = min(value, widest if self.max is None else self.max)
+            value = max(value, -widest if self.min is None else self.min)
             if self.percent_of:
                 if readings[self.percent_of] <= 0:
                     raise KeyError(self.percent_of)
@@ -182,17 +254,23 @@ class Step(Location):
             return min(levels, key=lambda raw: abs(levels[raw] - value))
         return (value - self.offset) / self.scale
 
-    def setpoint(self, raw: Raw, readings: Values) -> float | None:
-        """The inverse of `raw`."""
+    def meaning(self, raw: Raw, readings: Values) -> float | None:
+        """Return the number for which `raw` is written: the setpoint, or the result of the formula."""
         if self.map or isinstance(raw, str):
             return self.map.get(spelled(raw))
         value = raw * self.scale + self.offset
         if self.percent_of:
             value *= readings.get(self.percent_of, 0.0) / 100
-        return value + sum(readings.get(name, 0.0) for name in self.relative_to)
+        return value
+
+
+def _beside(setpoint: float, readings: Values) -> Values:
+    return {**readings, SETPOINT: max(-NO_LIMIT, min(setpoint, NO_LIMIT))}
 
 
 class Point(Location):
+    formula_keys = ("formula", "fallback")
+
     field: str | None = None
     """The path to the value in a JSON message, such as `phases.0.watts`. A list of numbers is added up."""
     add: tuple[Address, ...] = ()
@@ -201,6 +279,12 @@ class Point(Location):
     """What a raw value outside `map` means. Defaults to no value."""
     missing: tuple[float, ...] | None = None
     """Raw values that mean "no value". Defaults to the extremes of an integer register."""
+    fallback: FormulaText | None = None
+    """A formula that stands in while the device has no value here. `scale` does not apply to it."""
+    optional: bool = False
+    """The device may lack it, and is steered all the same."""
+    simulated: float | None = None
+    """Its value in the simulator, where the plant has none."""
     on_change: bool = False
     """Published only when it changes: the last value holds while broker and device are there."""
     write: tuple[Step, ...] = ()
@@ -231,4 +315,10 @@ class Point(Location):
 
     def negated(self) -> Self:
         low, high = (None if bound is None else -bound for bound in (self.max, self.min))
-        return self.model_copy(update={"scale": -self.scale, "offset": -self.offset, "min": low, "max": high})
+        changes = {"scale": -self.scale, "offset": -self.offset, "min": low, "max": high}
+        return self.model_copy(update={**changes, "fallback": self.fallback and f"-({self.fallback})"})
+
+    def with_inputs(self, replacements: Mapping[str, str]) -> Self:
+        point = super().with_inputs(replacements)
+        steps = tuple(step.with_inputs(replacements) for step in self.write)
+        return point.model_copy(update={"write": steps}) if steps else point

@@ -2,17 +2,27 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers.base import Seconds, Settings, UnitId
+from drivers.formulas import FormulaText, in_order, names_in, substituted
+from drivers.http.settings import Login
+from drivers.marks import Mark
 from drivers.mqtt.settings import Topic
-from drivers.points import MODBUS_KEYS, MQTT_KEYS, WRITTEN, Location, Point, Step, spelled
+from drivers.points import MAX_PAUSE_S, WRITTEN, Point, Step
+from drivers.profile_checks import check_profile
 
-Kind = Literal["meter", "switch", "load_switch", "inverter", "battery", "charger", "unit"]
+Kind = Literal[
+    "meter", "switch", "load_switch", "heat_pump", "inverter", "battery", "charger", "unit", "hybrid"
+]
+Protocol = Literal["modbus", "mqtt", "http", "home_assistant", "bacnet"]
+PartName = Literal["grid", "pv", "battery"]
+PART_KINDS: dict[PartName, Kind] = {"grid": "meter", "pv": "inverter", "battery": "battery"}
+SEQUENCES = ("enable", "watchdog", "release")
 FLOWS = ("power_kw", "demand_kw", "charge_kw")
-METERING_KINDS: tuple[Kind, ...] = ("meter", "switch", "load_switch")
+METERING_KINDS: tuple[Kind, ...] = ("meter", "switch", "load_switch", "heat_pump")
 """These count `power_kw` as positive away from the grid."""
 
 
@@ -35,6 +45,13 @@ class Fit:
     def sunspec_profile(self) -> str:
         return "sunspec-" + next((kind for kind in self.kinds if kind in ("inverter", "battery")), "meter")
 
+    @property
+    def part(self) -> PartName | None:
+        """Return the part of a hybrid inverter that suits the asset."""
+        if ("inverter" in self.kinds) != ("battery" in self.kinds):
+            return "pv" if "inverter" in self.kinds else "battery"
+        return "grid" if (self.metered_as, self.meter_sign) == ("power_kw", 1) else None
+
 
 class Availability(Settings):
     topic: Topic
@@ -49,6 +66,8 @@ class Behaviour(Settings):
 
     enable: tuple[Step, ...] = ()
     """Written before the first setpoint, and again after a release or an absence."""
+    ready: FormulaText | None = None
+    """A condition that holds while the device takes setpoints. When it does not, `enable` runs again."""
     watchdog: tuple[Step, ...] = ()
     """Written as often as setpoints are repeated."""
     release: tuple[Step, ...] = ()
@@ -67,8 +86,27 @@ class Behaviour(Settings):
     """The most that one request may read."""
     max_gap: Annotated[int, Field(ge=-1, le=124)] = 8
     """How many unused registers a request may span. -1 reads each value by itself."""
+    connect_pause_s: Annotated[float, Field(ge=0, le=MAX_PAUSE_S)] = 0.0
+    """How long a Modbus device needs between a new connection and the first request."""
+    request_gap_s: Annotated[float, Field(ge=0, le=MAX_PAUSE_S)] = 0.0
+    """How long a Modbus device needs between a reply and the next request."""
     availability: Availability | None = None
     """The topic on which the device, or its last will, says whether it is there."""
+    token_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$")] | None = None
+    """The HTTP header that takes the bare token, in place of `Authorization: Bearer`."""
+    login: Login | None = None
+    """The HTTP request that opens a session."""
+    reply_format: Literal["json", "key_value"] = "json"
+    """`key_value` for HTTP replies that are lines of `name=value`."""
+
+
+class Blocks(Settings):
+    """The blocks that a SunSpec model repeats, such as one for each DC input."""
+
+    start: Annotated[int, Field(ge=2)]
+    size: Annotated[int, Field(ge=1)]
+    where: Mark
+    """Picks the blocks that count. Its address is that of the first block's register."""
 
 
 class Model(Settings):
@@ -76,11 +114,26 @@ class Model(Settings):
 
     ids: Annotated[tuple[int, ...], Field(min_length=1)]
     manufacturer: str = ""
-    """Applies only to devices whose maker's name starts with this."""
+    """Applies only where the name of the device's maker, or of its gateway's, starts with this."""
     beside: int | None = None
     """Applies only to devices that also have this model."""
-    points: dict[str, Point]
+    only_with: tuple[str, ...] = ()
+    """Applies only to devices that have a value for one of these points."""
+    blocks: Blocks | None = None
+    """Each point is then the sum over the chosen blocks. Without any, the model does not apply."""
+    points: dict[str, Point] = {}
+    enable: tuple[Step, ...] = ()
+    watchdog: tuple[Step, ...] = ()
     release: tuple[Step, ...] = ()
+
+
+class Part(Behaviour):
+    """The meter, the PV or the battery of a hybrid inverter."""
+
+    unit: UnitId | None = None
+    """For a part that has a unit of its own."""
+    points: dict[str, Point] = {}
+    sunspec: tuple[Model, ...] = ()
 
 
 class Profile(Behaviour):
@@ -90,13 +143,21 @@ class Profile(Behaviour):
     tested_on_hardware: bool
     kind: Kind
     """A meter or switch counts `power_kw` as positive when it flows away from the grid."""
-    protocol: Literal["modbus", "mqtt"]
+    protocol: Protocol
+    needs: tuple[str, ...] = ()
+    """What must be set up in the device."""
+    caveats: tuple[str, ...] = ()
+    without_emsd: str = ""
+    """What the device does when setpoints stop coming."""
+    identity: tuple[Mark, ...] = ()
+    """The registers by which `emsd scan` knows the device. All must fit."""
     unit: UnitId = 1
     parameters: dict[str, float | str | None] = {}
     """Names that the profile uses as `{name}`, with their defaults. One without a default is required."""
     points: dict[str, Point] = {}
     sunspec: tuple[Model, ...] = ()
     """Of the models that a device has, the first that offers a point gives it."""
+    parts: dict[PartName, Part] = {}
 
     def all_points(self) -> Iterator[tuple[str, Point]]:
         for points in (self.points, *(model.points for model in self.sunspec)):
@@ -108,30 +169,70 @@ class Profile(Behaviour):
     def readings(self) -> dict[str, Point]:
         return {name: point for name, point in self.points.items() if name not in WRITTEN}
 
+    def measured(self) -> dict[str, Point]:
+        """Return the readings that come from the device, and not from a formula."""
+        return {name: point for name, point in self.readings().items() if point.is_placed}
+
+    def derived(self) -> dict[str, Point]:
+        """Return the readings that have a formula or a fallback, each after those that it needs."""
+        points = {name: each for name, each in self.readings().items() if each.formula or each.fallback}
+        return {name: points[name] for name in in_order({name: points[name].inputs for name in points})}
+
     def readings_by_topic(self) -> dict[str, dict[str, Point]]:
         by_topic: dict[str, dict[str, Point]] = {}
-        for name, point in self.readings().items():
+        for name, point in self.measured().items():
             by_topic.setdefault(point.topic or "", {})[name] = point
         return by_topic
 
     def steps(self) -> list[Step]:
-        """Every write that the device may get."""
+        """Return every write that the device may get."""
         of_setpoints = (step for steps in self.setpoints().values() for step in steps)
-        return [*self.enable, *self.watchdog, *self.release, *of_setpoints]
+        return [
+            step for step in (*self.enable, *self.watchdog, *self.release, *of_setpoints) if step.is_placed
+        ]
+
+    def start_up(self) -> tuple[Step, ...]:
+        """Return `enable`, ending in a wait for `ready` if there is one."""
+        return (*self.enable, Step(until=self.ready)) if self.ready else self.enable
+
+    def inputs(self) -> set[str]:
+        """Return the names of the points that formulas and steps use."""
+        places = [
+            step for owner in (self, *self.sunspec) for key in SEQUENCES for step in getattr(owner, key)
+        ]
+        for name, point in self.all_points():
+            places += point.steps() if name in WRITTEN else [point]
+        return {*names_in(self.ready), *(name for place in places for name in place.inputs)}
+
+    def part(self, name: PartName) -> Self:
+        """Return a part of a hybrid inverter as a profile, with the shared points that it uses."""
+        part = self.parts[name]
+        keys = {key: getattr(part, key) for key in part.model_fields_set if getattr(part, key) is not None}
+        profile = self.model_copy(update={"points": {}, **keys, "kind": PART_KINDS[name], "parts": {}})
+        while lacking := (profile.inputs() & self.points.keys()) - profile.points.keys():
+            shared = {each: point for each, point in self.points.items() if each in lacking}
+            profile = profile.model_copy(update={"points": shared | profile.points})
+        return profile
 
     def with_points(self, change: Callable[[Mapping[str, Point]], dict[str, Point]]) -> Self:
-        """A copy with its own points, and those of each SunSpec model, changed alike."""
+        """Return a copy with its own points, and those of each SunSpec model, changed alike."""
         models = tuple(model.model_copy(update={"points": change(model.points)}) for model in self.sunspec)
         return self.model_copy(update={"points": change(self.points), "sunspec": models})
 
     def inverted(self) -> Self:
-        """With the sign of the measured power turned."""
-        return self.with_points(
+        """Return a copy with the sign of the measured power turned. What formulas make of it stays."""
+        return self._with_inputs({name: f"(-{name})" for name in FLOWS}).with_points(
             lambda points: {name: each.negated() if name in FLOWS else each for name, each in points.items()}
         )
 
     def fitted(self, fit: Fit) -> Self:
         """Return a copy with the names and signs that an asset expects."""
+        if self.parts:
+            if fit.part is None or fit.part not in self.parts:
+                raise ValueError(
+                    f"this hybrid inverter has no part for {fit.subject}; use it for {', '.join(self.parts)}"
+                )
+            return self.part(fit.part).fitted(fit)
         if self.kind not in fit.kinds:
             raise ValueError(
                 f"a profile of kind {self.kind} cannot drive {fit.subject}; "
@@ -143,68 +244,27 @@ class Profile(Behaviour):
             profile = self.inverted() if fit.meter_sign < 0 else self
         elif self.kind == "unit" and fit.output_as not in self.points:
             names = {"power_kw": fit.output_as}
-        return profile.with_points(lambda points: {names.get(name, name): points[name] for name in points})
+        return profile._with_inputs(names).with_points(
+            lambda points: {names.get(name, name): points[name] for name in points}
+        )
 
-    def check(self) -> None:
-        """Raises ValueError for a point or step that could not be read or written as it stands."""
-        if self.lapses_s and max(self.repeat_s, self.write_gap_s) >= self.lapses_s:
-            raise ValueError(f"setpoints would lapse after {self.lapses_s:g} s; lower repeat_s")
-        if self.sunspec and not spelled(self.parameters.get("instance", 1)).isdecimal():
-            raise ValueError("instance is not a count; give 1 for the first such model, 2 for the second")
-        names = {name for name, _ in self.all_points()}
-        steps = [("release", step) for model in self.sunspec for step in model.release]
-        steps += [(key, step) for key in ("enable", "watchdog", "release") for step in getattr(self, key)]
-        for key, step in steps:
-            if step.carries_setpoint:
-                raise ValueError(f"a step of {key} has nothing to write; give it a value")
-        for name, point in self.all_points():
-            if name in WRITTEN:
-                _check_setpoint(name, point)
-                steps += [(name, step) for step in point.write]
-            elif point.write or point.payload or point.writes_per_day:
-                raise ValueError(f"{name} is read, not written; remove write, payload and writes_per_day")
-            if point.size > self.max_registers:
-                raise ValueError(f"{name} does not fit into one request; raise max_registers")
-            if not point.write:
-                _check_place(name, point, self.protocol)
-        for name, step in steps:
-            _check_place(name, step, self.protocol)
-            _check_table(name, step)
-            if unknown := {step.percent_of, *step.relative_to} - {None} - (names - WRITTEN):
-                raise ValueError(f"{name} depends on {unknown.pop()}, which is not read; add that point")
+    def _with_inputs(self, replacements: Mapping[str, str]) -> Self:
+        if self.inputs().isdisjoint(replacements):
+            return self
+        changes: dict[str, Any] = {
+            key: tuple(step.with_inputs(replacements) for step in getattr(self, key)) for key in SEQUENCES
+        }
+        changes["ready"] = self.ready and substituted(self.ready, replacements)
+        return self.model_copy(update=changes).with_points(
+            lambda points: {name: point.with_inputs(replacements) for name, point in points.items()}
+        )
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        self.check()
+        if (self.kind == "hybrid") != bool(self.parts):
+            raise ValueError("kind: hybrid and parts go together; give both or neither")
+        if self.parts and (strays := sorted(self.model_fields_set & {*SEQUENCES, "ready", "sunspec"})):
+            raise ValueError(f"{strays[0]} would hold for every part; move it into one")
+        for profile in [self.part(name) for name in self.parts] or [self]:
+            check_profile(profile)
         return self
-
-
-def _check_place(name: str, place: Location, protocol: str) -> None:
-    needed, foreign = ("address", MQTT_KEYS) if protocol == "modbus" else ("topic", MODBUS_KEYS)
-    if strays := sorted(place.model_fields_set & foreign):
-        raise ValueError(f"{name} has {strays[0]}, which {protocol} does not use; describe it by {needed}")
-    if getattr(place, needed) is None:
-        raise ValueError(f"{name} has no {needed}; add one")
-
-
-def _check_table(name: str, place: Location) -> None:
-    if place.table in ("input", "discrete"):
-        raise ValueError(f"{name} is written, but the {place.table} table is read-only; use holding or coil")
-    if place.function == 6 and place.size > 1:
-        raise ValueError(f"function 6 cannot write the {place.size} registers of {name}; use function 16")
-
-
-def _check_setpoint(name: str, point: Point) -> None:
-    _check_table(name, point)
-    if point.write and (strays := sorted(point.model_fields_set - {"write", "writes_per_day"})):
-        raise ValueError(f"{name} is written in steps, so {strays[0]} has no effect; move it into a step")
-    for before, step in zip((None, *point.write), point.write, strict=False):
-        follows = before and before.when == step.when and (before.address or 0) + before.size == step.address
-        if step.with_previous and not follows:
-            raise ValueError(f"a step of {name} does not follow on from the one before; remove with_previous")
-    if point.field:
-        raise ValueError(
-            f"{name} is written, so it has no field; use payload: '{{\"{point.field}\": {{value}}}}'"
-        )
-    if point.payload is not None and "{value}" not in point.payload:
-        raise ValueError(f"the payload of {name} would never change; put {{value}} where the number goes")

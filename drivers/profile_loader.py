@@ -12,11 +12,13 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from drivers.marks import Mark
 from drivers.points import Point, Step, spelled
-from drivers.profile import Model, Profile
+from drivers.profile import Model, Part, Profile
 from drivers.text import decode, foreign_line, tidy_yaml
 
 PACKAGED = Path(__file__).parent / "profiles"
+SUFFIXES = (".yaml", ".yml")
 MAX_BYTES = 200_000
 MAX_VALUES = 50_000
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -30,7 +32,7 @@ def profile_files(folder: Path | None = None) -> dict[str, Path]:
 
 
 def find_profile(name: str, folder: Path) -> Path:
-    if name.endswith((".yaml", ".yml")):
+    if name.endswith(SUFFIXES):
         return folder / name
     if name not in (files := profile_files(folder)):
         if nearest := difflib.get_close_matches(name, files, n=1, cutoff=0.5):
@@ -41,10 +43,8 @@ def find_profile(name: str, folder: Path) -> Path:
 
 def load_profile(file: Path, parameters: Parameters, defaults: Parameters | None = None) -> Profile:
     """`defaults` replace those of the profile's own, where it has such parameters."""
-    document = _read(file)
-    declared = document.get("parameters") or {}
-    if not isinstance(declared, dict):
-        raise ValueError(f"{_place(file, document, ('parameters',))} is not a mapping; write name: default")
+    document, whole = _read(file), _extended(file, ())
+    declared = whole["parameters"]
     if unknown := sorted(parameters.keys() - declared.keys()):
         known = f"it has {', '.join(map(str, declared))}" if declared else "it takes none"
         raise ValueError(f"profile {file.stem} has no parameter {unknown[0]}; {known}")
@@ -53,11 +53,65 @@ def load_profile(file: Path, parameters: Parameters, defaults: Parameters | None
     if absent := [name for name, value in values.items() if value is None]:
         raise ValueError(f"profile {file.stem} needs its {absent[0]}; add parameters: {{{absent[0]}: ...}}")
     try:
-        return Profile.model_validate(_filled(document, values, count()) | {"parameters": values})
+        return Profile.model_validate(_filled(whole, values, count()) | {"parameters": values})
     except RecursionError:
         raise ValueError(f"{file} is too large or too deeply nested; use fewer aliases") from None
     except ValidationError as error:
         raise ValueError(_explain(file, document, error)) from None
+
+
+def sample_profile(file: Path) -> Profile:
+    """Load a profile without a site. A parameter that has no default is taken as 1."""
+    required = [name for name, default in _extended(file, ())["parameters"].items() if default is None]
+    return load_profile(file, dict.fromkeys(required, 1.0))
+
+
+def _extended(file: Path, extending: tuple[Path, ...]) -> dict[str, Any]:
+    """Return a profile's keys together with those that it, and each of its parts, takes from another."""
+    document = _read(file)
+    if not isinstance(declared := document.get("parameters") or {}, dict):
+        raise ValueError(f"{_place(file, document, ('parameters',))} is not a mapping; write name: default")
+
+    def base_of(section: Mapping[str, Any]) -> dict[str, Any]:
+        if (name := section.get("extends")) is None:
+            return {"parameters": {}}
+        if not (name := str(name)).endswith(SUFFIXES):
+            beside = (file.with_name(name + suffix) for suffix in SUFFIXES if "/" not in name)
+            found = next((each for each in beside if each != file and each.is_file()), None)
+            base = found or find_profile(name, PACKAGED)
+        else:
+            base = file.parent / name
+        if base.resolve() in (*extending, file.resolve()):
+            raise ValueError(f"{file} extends {name}, which leads back to it; remove one extends")
+        return _without(_extended(base, (*extending, file.resolve())), {"identity"})
+
+    whole = _merged(base_of(document), {**document, "parameters": declared})
+    if isinstance(parts := document.get("parts"), dict):
+        for name, part in parts.items():
+            if isinstance(part, dict) and "extends" in part:
+                base = base_of(part)
+                taken = {key: base[key] for key in base.keys() & Part.model_fields.keys() - {"unit"}}
+                whole["parts"] = {**whole["parts"], name: _merged(taken, part)}
+                whole["parameters"] = base["parameters"] | whole["parameters"]
+    return whole
+
+
+def _merged(base: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    merged = _without({**base, **own}, {"extends"})
+    for key in ("points", "parameters", "parts"):
+        if isinstance(base.get(key), dict) and isinstance(own.get(key), dict):
+            merged[key] = {**base[key], **own[key]}
+            if key == "parts":
+                both = [name for name in own[key] if isinstance(own[key][name], dict)]
+                both = [name for name in both if isinstance(base[key].get(name), dict)]
+                merged[key] |= {name: _merged(base[key][name], own[key][name]) for name in both}
+            if key != "parameters":
+                merged[key] = {name: each for name, each in merged[key].items() if each is not None}
+    return merged
+
+
+def _without(section: Mapping[str, Any], keys: set[str]) -> dict[str, Any]:
+    return {key: value for key, value in section.items() if key not in keys}
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -81,7 +135,7 @@ def _read(file: Path) -> dict[str, Any]:
     return document
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def _parse(text: str) -> Any:
     return YAML().load(text)
 
@@ -111,7 +165,7 @@ def _filled(node: Any, parameters: Parameters, visits: Iterator[int]) -> Any:
 def _place(file: Path, node: Any, path: tuple[int | str, ...]) -> str:
     line, keys = 0, []
     for key in path:
-        if (isinstance(node, dict) and key in node) or (isinstance(node, list) and isinstance(key, int)):
+        if isinstance(node, dict | list) and key in (node if isinstance(node, dict) else range(len(node))):
             positions: Any = node
             line = (positions.lc.data or {}).get(key, [line])[0]
             node = positions[key]
@@ -127,7 +181,7 @@ def _explain(file: Path, document: dict[str, Any], error: ValidationError) -> st
     if first["type"] == "missing":
         return f"{place}: {first['loc'][-1]} is missing; add it"
     if first["type"] == "extra_forbidden":
-        keys = {key for model in (Profile, Model, Point, Step) for key in model.model_fields}
+        keys = {key for model in (Profile, Model, Point, Step, Mark) for key in model.model_fields}
         nearest = difflib.get_close_matches(str(first["loc"][-1]), keys - {first["loc"][-1]}, n=1)
         return f"{place} is an unknown key; " + (f"did you mean {nearest[0]}?" if nearest else "remove it")
     return f"{place} has a wrong value; {first['msg'].replace('Input', 'it', 1)}"

@@ -10,8 +10,10 @@ from drivers.driver import DeviceError, Driver, Unreachable
 from drivers.points import LIMITS, SWITCHES, charging_current_a
 from drivers.times import DAY_S
 
-RELEASE, WATCHDOG = "the release", "the watchdog"
+RELEASE, WATCHDOG, START_UP = "the release", "the watchdog", "the start-up sequence"
 """Scheduled like setpoints, under these names."""
+RESTING = {"on": 1, "sg_ready": 2}
+"""The values that a device can be left at, where they are not 0 or "no limit"."""
 URGENT_CUT = 0.9
 """A limit cut to less than this share may be protecting a fuse, and does not wait."""
 
@@ -46,9 +48,9 @@ def _as_sent(point: str, value: float) -> float:
 
 def _rests(point: str, value: float) -> bool:
     """Whether this is a value that the device can be left at."""
-    if point == "on":
-        return value == 1
-    return point == RELEASE or (point != WATCHDOG and value in (0, math.inf))
+    if point in RESTING:
+        return value == RESTING[point]
+    return point == RELEASE or (point not in (WATCHDOG, START_UP) and value in (0, math.inf))
 
 
 class Writer:
@@ -74,13 +76,18 @@ class Writer:
         self.problems: dict[str, str] = {}
         self.task: asyncio.Task[None] | None = None
 
-    def command(self, setpoints: Mapping[str, float]) -> None:
+    def command(self, setpoints: Mapping[str, float], *, is_steered: bool = False) -> None:
+        """Write what is due. `is_steered` starts a device, and feeds it, that takes no setpoint itself."""
         wanted = {
             point: _as_sent(point, max(value, 0.0) if point in LIMITS else value)
             for point, value in setpoints.items()
             if point in self._driver.writable and (math.isfinite(value) or (value > 0 and point in LIMITS))
         }
-        if wanted and self._driver.layout.watchdog:
+        is_steered |= bool(wanted)
+        if is_steered and setpoints.get("run") != 0 and self._driver.is_starting:
+            wanted = {START_UP: 0.0}
+            self._sent = {point: sent for point, sent in self._sent.items() if point == WATCHDOG}
+        if is_steered and self._driver.layout.watchdog:
             wanted[WATCHDOG] = 0.0
         self._want(wanted)
 
@@ -110,10 +117,12 @@ class Writer:
             self.task = self.task or asyncio.create_task(self._work())
 
     def _encode(self, point: str, value: float) -> Hashable:
-        return () if point in (RELEASE, WATCHDOG) else self._driver.encode(point, value)
+        return () if point in (RELEASE, WATCHDOG, START_UP) else self._driver.encode(point, value)
 
     def _is_due(self, point: str, value: float) -> bool:
         driver, now_s = self._driver, self._driver.now_s()
+        if point == START_UP:
+            return driver.is_starting and not driver.resting
         try:
             changed = self._sent.get(point) != self._encode(point, value)
         except DeviceError as error:
@@ -128,7 +137,7 @@ class Writer:
         if point in self._budgets and not self._budgets[point].allows(rests=_rests(point, value)):
             self.problems[point] = f"the write budget of {point} is spent"
             return False
-        if point == WATCHDOG and self.problems.keys() - self._budgets.keys() - {WATCHDOG}:
+        if point == WATCHDOG and self.problems.keys() - self._budgets.keys() - {WATCHDOG, START_UP}:
             return False  # It would keep a setpoint alive that could not be replaced.
         if changed and self._is_first_rest(point, value):
             return True
@@ -161,7 +170,8 @@ class Writer:
             if not isinstance(error, DeviceError) and point not in self.problems:
                 log.exception("Writing %s failed", point)
             if point in self._wanted:
-                self.problems[point] = f"cannot write {point}: {error}"
+                failure = "it does not start" if point == START_UP else f"cannot write {point}"
+                self.problems[point] = f"{failure}: {error}"
             if isinstance(error, Unreachable):
                 self._pending = {p: v for p, v in self._pending.items() if self._is_first_rest(p, v)}
             return
@@ -173,6 +183,8 @@ class Writer:
     async def _send(self, point: str, value: float) -> None:
         if point == WATCHDOG:
             await self._driver.feed_watchdog()
+        elif point == START_UP:
+            await self._driver.start_up()
         elif point == RELEASE:
             if await self._driver.release():
                 for budget in self._budgets.values():

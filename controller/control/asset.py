@@ -211,11 +211,13 @@ def check_availability(
 ) -> str | None:
     """Return why a device cannot be steered, if it cannot, and raise the alarm for that."""
     values = image.values(device)
+    # An optional point is missed only together with everything else that the device reports.
+    expected = points.readable - points.optional if values else points.readable
     if values.get("fault"):
         reason = FAULT
     elif not values.get("remote", 1):
         reason = LOCAL_MODE
-    elif not points.readable.isdisjoint(essential) and values.keys().isdisjoint(essential):
+    elif not expected.isdisjoint(essential) and values.keys().isdisjoint(essential):
         reason = COMM_LOSS
     else:
         return None

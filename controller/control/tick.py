@@ -19,6 +19,8 @@ class Points(NamedTuple):
 
     readable: frozenset[str] = frozenset()
     writable: frozenset[str] = frozenset()
+    optional: frozenset[str] = frozenset()
+    """The readable points that it may lack."""
 
 
 Wiring = Mapping[str, Points]
@@ -26,7 +28,10 @@ Wiring = Mapping[str, Points]
 
 
 def wiring_of(site: Site) -> Wiring:
-    return {name: Points(device.readable, device.writable) for name, device in site.devices.items()}
+    return {
+        name: Points(device.readable, device.writable, device.optional)
+        for name, device in site.devices.items()
+    }
 
 
 class Setpoint(NamedTuple):

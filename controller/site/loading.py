@@ -178,6 +178,11 @@ def _opened(device: Any) -> Any:
         device["mqtt"] = _without(broker, CREDENTIALS) | {"tls": broker.get("tls") not in (None, False)}
     if isinstance(server := device.get("ocpp"), dict):
         device["ocpp"] = _without(server, CREDENTIALS) | {"trusted_network": True}
+    for key in ("http", "home_assistant"):
+        if isinstance(device.get(key), dict):
+            device[key] = _without(device[key], (*CREDENTIALS, "token", "auth"))
+    if isinstance(others := device.get("together_with"), list):
+        device["together_with"] = [_opened(each) for each in others]
     return device
 
 

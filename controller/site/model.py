@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self, TypeVar, Union
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from controller.network.registry import asset_types
 from controller.network.topology import HEAT, POWER, ROOT, Carrier, Circuit, Network
@@ -22,7 +22,8 @@ from controller.site.scenarios import Scenarios
 from controller.site.series import Series, SeriesForm
 from controller.site.signals import SignalSettings
 from controller.site.web import Web
-from drivers.settings import DeviceSettings, check_lines
+from drivers.settings import DeviceSettings
+from drivers.sharing import check_lines, with_shared_devices
 
 if TYPE_CHECKING:
     AnyAsset = Asset
@@ -132,6 +133,8 @@ class Site(Settings):
     def series(self) -> dict[SeriesKey, SeriesForm]:
         """Every series of every asset."""
         return {(name, path): form for name, asset in self.assets.items() for path, form in _series_in(asset)}
+
+    _share_devices = field_validator("assets", mode="before")(with_shared_devices)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -22,7 +22,7 @@ class Block:
 
 
 def plan_blocks(layout: Profile) -> list[Block]:
-    spans = {span for point in layout.readings().values() for span in _spans(point, layout.max_registers)}
+    spans = {span for point in layout.measured().values() for span in _spans(point, layout.max_registers)}
     spans.update(_exponent(step) for step in layout.steps() if step.scale_factor is not None)
     ordered = sorted(spans, key=lambda span: (str(span.bank), span.start, span.end))
     if layout.max_gap < 0:

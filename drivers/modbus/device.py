@@ -1,10 +1,9 @@
 """A device that is polled and written over Modbus."""
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
 
-from drivers.driver import DeviceError, SteppedDriver, Timing, Unreachable
+from drivers.driver import DeviceError, Timing, Unreachable
 from drivers.modbus.arbitration import Priority
 from drivers.modbus.blocks import Block, plan_blocks
 from drivers.modbus.link import Link
@@ -21,29 +20,21 @@ from drivers.modbus.requests import Request, Unsupported, read_request, words_of
 from drivers.points import Step
 from drivers.profile import Profile
 from drivers.settings import DeviceSettings
+from drivers.stepped import PolledDriver
 
 RETRY_S = 300.0
 """After this long, what the device has refused is asked for again."""
-COUNTER_WRAP = 30000
 
 
-class ModbusDriver(SteppedDriver[RegisterWrite]):
+class ModbusDriver(PolledDriver[RegisterWrite]):
     def __init__(self, device: DeviceSettings, timing: Timing, link: Link) -> None:
         super().__init__(device, timing)
         assert device.modbus
         self._link, self._unit, self._timeout_s = link, device.unit, device.modbus.timeout_s
-        self._problem: str | None = None
-        self._absences = 0
-        self._counter = 0
+        link.slow_down(device.layout.connect_pause_s, device.layout.request_gap_s)
         self._function: int | None = None
         """16 once the device has shown that it lacks function 6."""
         self._words: Words = {}
-        self._polled_s = -math.inf
-        self._use(device.layout)
-
-    @property
-    def problem(self) -> str | None:
-        return self._problem
 
     @property
     def epoch(self) -> Hashable:
@@ -57,34 +48,22 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
 
     @property
     def is_due(self) -> bool:
-        """Whether it may be polled now."""
-        waited_s = self.now_s() - self._polled_s
-        return waited_s >= 0.95 * self.layout.poll_s and not self._link.sharing.is_resting(self._unit)
+        return super().is_due and not self._link.sharing.is_resting(self._unit)
 
-    async def poll(self, urgency: Priority = Priority.READ) -> bool:
-        """Reads every point, and says whether the device answered."""
-        self._polled_s = self.now_s()
+    async def _read_points(self, urgency: Priority) -> None:
         if self._polled_s - self._planned_s > RETRY_S:
             self._try_afresh()
-        try:
-            await self._prepare(urgency)
-            started_s = self.now_s()
-            self._words = await self._read_blocks(urgency)
-        except DeviceError as error:
-            self._problem = str(error)
-            return False
-        if self._problem:
-            self._problem = None
-            self._absences += 1
+        await self._prepare(urgency)
+        started_s = self.now_s()
+        self._words = await self._read_blocks(urgency)
         self._record_points(started_s)
-        return True
 
     async def _prepare(self, urgency: Priority) -> None:
         """Comes before each poll, for a device whose addresses have to be looked up."""
 
     def _use(self, layout: Profile) -> None:
-        self.layout, self._planned_s = layout, self.now_s()
-        self._points, self._steps, self._blocks = layout.readings(), layout.setpoints(), plan_blocks(layout)
+        super()._use(layout)
+        self._points, self._blocks, self._planned_s = layout.measured(), plan_blocks(layout), self.now_s()
 
     def _try_afresh(self) -> None:
         self._use(self.layout)
@@ -138,8 +117,9 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
     def _writes(self, steps: Iterable[Step], point: str, value: float) -> list[tuple[Step, RegisterWrite]]:
         writes: list[tuple[Step, RegisterWrite]] = []
         for step, write in super()._writes(steps, point, value):
-            if step.with_previous and writes:
+            if step.with_previous and writes and writes[-1][1].end == write.target[1]:
                 first, start = writes.pop()
+                first = first.model_copy(update={"pause_s": step.pause_s}) if step.pause_s else first
                 writes.append((first, start._replace(words=start.words + write.words)))
             else:
                 writes.append((step, write))
@@ -148,8 +128,8 @@ class ModbusDriver(SteppedDriver[RegisterWrite]):
     async def _send(self, step: Step, write: RegisterWrite) -> bool:
         (bank, address, mask), words = write
         if step.value == "counter":
-            self._counter = self._counter % COUNTER_WRAP + 1
-            words = pack(step, self._counter % 2 if mask or step.table == "coil" else self._counter)
+            count = self._count()
+            words = pack(step, count % 2 if mask or step.table == "coil" else count)
         if mask or step.stored:
             present = tuple(await self._read(bank, address, len(words), Priority.WRITE))
             words = overlay(step, present, words)

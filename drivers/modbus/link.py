@@ -63,6 +63,13 @@ class Link(ABC):
         self._open: dict[int, Exchange] = {}
         """By transaction number, oldest first."""
         self._numbers = count(1)
+        self._connect_pause_s = self._request_gap_s = 0.0
+        self._quiet_until_s = -math.inf
+
+    def slow_down(self, connect_pause_s: float, request_gap_s: float) -> None:
+        """Keep the pauses that one of the line's units needs."""
+        self._connect_pause_s = max(self._connect_pause_s, connect_pause_s)
+        self._request_gap_s = max(self._request_gap_s, request_gap_s)
 
     async def start(self) -> None:
         """The first request connects."""
@@ -112,7 +119,8 @@ class Link(ABC):
     async def _attempt(self, exchange: Exchange) -> bytes:
         await self._before_sending()
         loop, number = asyncio.get_running_loop(), next(self._numbers) % 0xFFFF + 1
-        patience_s = math.inf if self.endpoint.is_rtu else self.sharing.patience_s(exchange.unit)
+        is_in_turn = self.endpoint.is_rtu or self._request_gap_s
+        patience_s = math.inf if is_in_turn else self.sharing.patience_s(exchange.unit)
         exchange.started_s, exchange.reply = time.monotonic(), loop.create_future()
         exchange.timer = loop.call_later(min(patience_s, exchange.timeout_s), self._overdue, number)
         self._open[number] = exchange
@@ -124,8 +132,12 @@ class Link(ABC):
             exchange.timer.cancel()
 
     async def _before_sending(self) -> None:
-        if self._port:
-            return
+        if not self._port:
+            await self._connect()
+        if (wait_s := self._quiet_until_s - time.monotonic()) > 0:
+            await asyncio.sleep(wait_s)
+
+    async def _connect(self) -> None:
         if self._now_s() < self._retry_at_s:
             raise Unreachable(self._failure)
         port = (SerialPort if self.endpoint.serial else TcpPort)(self._receive, self._lose)
@@ -137,6 +149,7 @@ class Link(ABC):
             raise Unreachable(self._failure) from None
         self._port, self._received, self._heard_s = port, b"", time.monotonic()
         self._has_answered = self._may_be_busy = False
+        self._quiet_until_s = self._heard_s + self._connect_pause_s
         self.sharing.note_new_connection()
 
     def _send(self, frame: bytes) -> None:
@@ -171,6 +184,7 @@ class Link(ABC):
                 exchange.unit, took_s, overtook=bool(ahead), was_queued=self._may_delay(ahead)
             )
         self._heard_s, self._has_answered, self._may_be_busy = time.monotonic(), True, False
+        self._quiet_until_s = self._heard_s + self._request_gap_s
         for other in self._open.values():
             if other in ahead:
                 other.is_overtaken = True

@@ -39,6 +39,10 @@ class RegisterWrite(NamedTuple):
     """Bank, address, and the mask of the bits to change, or 0 for all."""
     words: tuple[int, ...]
 
+    @property
+    def end(self) -> int:
+        return self.target[1] + len(self.words)
+
 
 def bank_of(place: Location) -> RegisterTable:
     return RegisterTable(place.unit, place.table)

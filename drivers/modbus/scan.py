@@ -13,6 +13,7 @@ from drivers.modbus.link import Link
 from drivers.modbus.requests import read_request, words_of
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.modbus.sunspec_device import SunSpecDriver
+from drivers.modbus.sunspec_placement import present_models
 from drivers.settings import DeviceSettings
 
 USUAL_UNITS = (1, 126, 2, 3, 200, 240)
@@ -82,21 +83,26 @@ async def _of_kind(
 ) -> AsyncIterator[FoundDevice]:
     for instance in count(1):
         device = DeviceSettings(modbus=endpoint, profile=f"sunspec-{kind}", parameters={"instance": instance})
-        present = sunspec.present_models(device.layout, chain)
+        present = present_models(device.layout, chain)
         if not (at := next((at for model, at in present if DEFINING_POINTS[kind] in model.points), None)):
             return
         driver = SunSpecDriver(device, ONE_LOOK, link)
         if not await driver.poll():
             await read(at.address, 1)  # Raises if it has gone, and not merely refused.
             continue
+        values = {point: reading.value for point, reading in driver.readings().items()}
         power = driver.layout.points.get("power_kw")
+        if kind == "inverter" and "_output_kw" in values:
+            # A hybrid that does not tell its PV from its battery still has an output.
+            values.setdefault("power_kw", values["_output_kw"])
+            power = power if "_strings_kw" in values else driver.layout.points["_output_kw"]
         yield FoundDevice(
             kind=kind,
             manufacturer=at.manufacturer,
             product=at.product,
             unit=device.unit,
             instance=instance,
-            values={point: reading.value for point, reading in driver.readings().items()},
+            values=values,
             writable=frozenset(driver.layout.setpoints()),
             power_address=power.address if power else None,
         )

@@ -1,14 +1,12 @@
-"""Finds a SunSpec device's models, and turns a profile's offsets into addresses."""
+"""Finds the models that a SunSpec device has."""
 
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
 
 from drivers.driver import DeviceError, Unreachable
-from drivers.modbus.registers import RegisterTable, read_point, unpack
+from drivers.modbus.registers import RegisterTable, unpack
 from drivers.modbus.requests import Refused
-from drivers.points import WRITTEN, Location, Point, Step
-from drivers.profile import Model, Profile
+from drivers.points import Location
 
 BANK = RegisterTable(None, "holding")
 BASES = (40000, 0, 50000)
@@ -23,7 +21,6 @@ FIXED_PLACES = {"SolarEdge": (40069, 40188, 40362, 40536)}
 
 Read = Callable[[int, int], Awaitable[Sequence[int]]]
 """Reads holding registers by address and count."""
-Placed = TypeVar("Placed", bound=Location)
 
 
 @dataclass(frozen=True)
@@ -33,14 +30,8 @@ class ModelInstance:
     length: int
     manufacturer: str
     product: str
-
-
-class ModelPoint(NamedTuple):
-    """A point that one of the device's models has."""
-
-    name: str
-    model: Model
-    found: ModelInstance
+    section: int = 0
+    """Counts the common models up to it. The models of one section describe one device."""
 
 
 Chain = Sequence[ModelInstance]
@@ -50,13 +41,14 @@ async def discover(read: Read) -> Chain:
     address = await _find_base(read) + len(MARKER)
     names = await _names(read, address)
     chain: list[ModelInstance] = []
+    section = 0
     while len(chain) < MAX_MODELS and address < 0xFFFE:
         model_id, length = await _header(read, address, chain)
         if model_id in (0, END_ID) or not 0 < length < 0xFFFF - address:
             break
         if model_id == COMMON_ID and chain:
-            names = await _names(read, address)
-        chain.append(ModelInstance(model_id, address, length, *names))
+            names, section = await _names(read, address), section + 1
+        chain.append(ModelInstance(model_id, address, length, *names, section))
         address += 2 + length
     if all(model.id == COMMON_ID for model in chain):
         for address in FIXED_PLACES.get(names[0], ()):
@@ -112,84 +104,5 @@ async def _name(read: Read, address: int) -> str:
     return "".join(filter(str.isprintable, str(unpack(NAME, words))))
 
 
-def moved(place: Placed, address: int) -> Placed:
-    changes: dict[str, object] = {
-        key: offset + address
-        for key in ("address", "scale_factor")
-        if (offset := getattr(place, key)) is not None
-    }
-    if isinstance(place, Point):
-        changes["add"] = tuple(offset + address for offset in place.add)
-        changes["write"] = tuple(moved(step, address) for step in place.write)
-    return place.model_copy(update=changes)
-
-
-def present_models(layout: Profile, chain: Chain) -> Iterator[tuple[Model, ModelInstance]]:
-    """The profile's models that apply to the chain, each with the place of the instance asked for."""
-    instance = int(float(layout.parameters.get("instance") or 1))
-    for model in layout.sunspec:
-        found = [each for each in chain if each.id in model.ids]
-        if (
-            0 < instance <= len(found)
-            and chain[0].manufacturer.lower().startswith(model.manufacturer.lower())
-            and (not model.beside or any(each.id == model.beside for each in chain))
-        ):
-            yield model, found[instance - 1]
-
-
-def placed(layout: Profile, chain: Chain, empty: frozenset[tuple[str, int]] = frozenset()) -> Profile:
-    """The profile as it applies to this chain. `empty` points, by name and model address, come last."""
-    points = dict(layout.points)
-    release: tuple[Step, ...] = layout.release
-    offers = sorted(_offers(layout, chain), key=lambda offer: (offer.name, offer.found.address) in empty)
-    for name, model, found in offers:
-        if name not in points:
-            points[name] = moved(model.points[name], found.address)
-            if name in WRITTEN and not layout.release:
-                release += tuple(moved(step, found.address) for step in model.release)
-    return layout.model_copy(update={"points": points, "release": release, "sunspec": ()})
-
-
 async def are_in_place(models: Iterable[ModelInstance], read: Read) -> bool:
     return all([(await _read_or_zeros(read, model.address, 1))[0] == model.id for model in set(models)])
-
-
-async def empty_points(layout: Profile, chain: Chain, read: Read) -> frozenset[tuple[str, int]]:
-    """Of the points that several models offer, those that a model lists but does not fill."""
-    offers = _offers(layout, chain)
-    empty = set()
-    for name, model, found in offers:
-        if len({other.address for each, _, other in offers if each == name}) > 1:
-            probes = [point := moved(model.points[name], found.address)]
-            if name in WRITTEN:
-                factors = {step.scale_factor for step in point.steps()} - {None}
-                probes = [Point(address=address, type="int16") for address in factors]
-            if None in [await _value(probe, read) for probe in probes]:
-                empty.add((name, found.address))
-    return frozenset(empty)
-
-
-def _offers(layout: Profile, chain: Chain) -> list[ModelPoint]:
-    """A model that is shorter than the standard's does not offer what would lie in the next one."""
-    return [
-        ModelPoint(name, model, found)
-        for model, found in present_models(layout, chain)
-        for name, point in model.points.items()
-        if all(_last_offset(place) < 2 + found.length for place in point.write or [point])
-    ]
-
-
-def _last_offset(place: Location) -> int:
-    return max((place.address or 0) + place.size - 1, place.scale_factor or 0)
-
-
-async def _value(point: Point, read: Read) -> float | None:
-    words: dict[int, int] = {}
-    spans = [*((each, point.size) for each in (point.address, *point.add)), (point.scale_factor, 1)]
-    try:
-        for address, count in spans:
-            if address is not None:
-                words.update(enumerate(await read(address, count), address))
-        return read_point(point, {BANK: words})
-    except (Refused, KeyError):
-        return None

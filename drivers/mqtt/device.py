@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Hashable
 
-from drivers.driver import Reading, SteppedDriver, Timing, Unreachable
+from drivers.driver import Reading, Timing, Unreachable
 from drivers.mqtt import payloads
 from drivers.mqtt.connection import Message, MqttConnection
 from drivers.points import Step
 from drivers.settings import DeviceSettings
+from drivers.stepped import SteppedDriver
 
 DEADLINE_REPEATS = 3
 
@@ -22,7 +23,6 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
         """The connection on which the values that hold until changed were heard."""
         self._offline = False
         self._absences = 0
-        self._counter = 0
         for topic in self._points:
             connection.subscribe(topic, self._receive)
         if self.layout.availability:
@@ -94,7 +94,7 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
         template = payloads.template_of(step)
         if step.value != "counter":
             raw = step.raw(point, value, self._values(step))
-            template = template.replace("{value}", payloads.number_text(raw))
+            template = template.replace("{value}", payloads.value_text(step, point, raw))
         return step.topic or "", template
 
     async def _send(self, step: Step, write: tuple[str, str]) -> bool:
@@ -102,9 +102,9 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
         if not await self._connection.is_answering():
             raise Unreachable(self._connection.problem or f"{self._connection.name} does not answer")
         topic, payload = write
-        self._counter += step.value == "counter"
+        count = self._count() if step.value == "counter" else 0
         deadline = math.ceil(time.time() + DEADLINE_REPEATS * self.repeat_s)
-        payload = payload.replace("{value}", str(self._counter)).replace("{deadline}", str(deadline))
+        payload = payload.replace("{value}", str(count)).replace("{deadline}", str(deadline))
         if not self._connection.publish(topic, payload):
             raise Unreachable(self._connection.problem or f"lost {self._connection.name}")
         return True

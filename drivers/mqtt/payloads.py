@@ -1,11 +1,12 @@
 """Messages to values and back. Driver and simulator share this."""
 
 import json
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
 
-from drivers.points import Point, Raw, Step, spelled
+from drivers.points import LIMITS, Point, Raw, Step, spelled
 
 MAX_BYTES = 256_000
 SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
@@ -74,13 +75,22 @@ def number_text(raw: Raw) -> str:
     return raw if isinstance(raw, str) else f"{round(raw, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 
+def value_text(step: Step, point: str, raw: Raw) -> str:
+    """Return what stands for `{value}`, with the step's decimals. A limit is rounded down."""
+    if isinstance(raw, str) or step.decimals == 6:
+        return number_text(raw)
+    units = raw * 10**step.decimals
+    is_limit = point in LIMITS and step.carries_setpoint
+    return number_text((math.trunc(round(units, 6)) if is_limit else round(units)) / 10**step.decimals)
+
+
 def template_of(step: Step) -> str:
     return "{value}" if step.payload is None else step.payload
 
 
-def value_in(step: Step, payload: str) -> Raw | None:
+def value_in(step: Step, payload: str, template: str = "") -> Raw | None:
     """The raw value that a message holds if it fits the step's template, and "" if that has no value."""
-    pattern = re.escape(template_of(step)).replace(r"\{deadline\}", r"\d+")
+    pattern = re.escape(template or template_of(step)).replace(r"\{deadline\}", r"\d+")
     pattern = pattern.replace(r"\{value\}", "(?P<value>.+?)", 1).replace(r"\{value\}", "(?P=value)")
     if not (found := re.fullmatch(pattern, payload.strip())):
         return None

@@ -1,14 +1,17 @@
 description: SunSpec storage, with a setpoint that reverts
-source: The SunSpec information models; evcc and fronius-modbus for model 124
+source: The SunSpec information models; evcc and fronius-modbus for models 124 and 160
 tested_on_hardware: false
 kind: battery
 protocol: modbus
+caveats:
+  - A listed model need not work, so nudge the device.
+  - Its power comes from model 802, from a hybrid's DC inputs (160, 714), or from 701 beside 713. Model 124 has none.
+without_emsd: The setpoint reverts after `revert_s`, if the device has the timer.
 max_gap: 40
 lapses_s: "{revert_s}"
 parameters:
   instance: 1
   revert_s: 60
-# An inverter model is not read for power: on a hybrid it includes the PV.
 sunspec:
   - ids: [124]
     points:
@@ -35,6 +38,35 @@ sunspec:
   - ids: [713]
     points:
       soc: {address: 4, scale_factor: 8, scale: 0.01}
+  # A hybrid may list its battery as two DC inputs. Else the battery is its output less its PV inputs.
+  - ids: [160]
+    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, contains: [stcha, charg], lacks: [dis]}}
+    points:
+      _charging_kw: {address: 21, scale_factor: 4, scale: 0.001}
+  - ids: [160]
+    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, contains: [discha]}}
+    points:
+      _discharging_kw: {address: 21, scale_factor: 4, scale: 0.001}
+      power_kw: {formula: _discharging_kw - _charging_kw}
+  - ids: [160]
+    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, lacks: [stcha, discha, charg, bat]}}
+    points:
+      _strings_kw: {address: 21, scale_factor: 4, scale: 0.001}
+      power_kw: {formula: _output_kw - _strings_kw}
+  - ids: [714]
+    blocks: {start: 20, size: 25, where: {address: 20, one_of: [0]}}
+    points:
+      _strings_kw: {address: 32, type: int16, scale_factor: 17, scale: 0.001}
+      power_kw: {formula: _output_kw - _strings_kw}
+  - ids: [103, 101, 102]
+    points:
+      _output_kw: {address: 14, type: int16, scale_factor: 15, scale: 0.001}
+  - ids: [113, 111, 112]
+    points:
+      _output_kw: {address: 22, type: float32, scale: 0.001}
+  - ids: [701]
+    points:
+      _output_kw: {address: 10, type: int16, scale_factor: 116, scale: 0.001}
   - ids: [701]
     beside: 713
     points:

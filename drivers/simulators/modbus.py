@@ -18,7 +18,7 @@ from drivers.modbus import requests
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.points import BIT_TABLES, Table
 from drivers.settings import DeviceSettings
-from drivers.simulators.device import PlantSide
+from drivers.simulators.device import PlantSide, ProfiledDevice
 from drivers.simulators.faults import ProtocolFault
 from drivers.simulators.registers import Memory, RegisterDevice
 
@@ -34,6 +34,7 @@ class ModbusLine:
         self._endpoint = endpoint
         self._memory: Memory = defaultdict(dict)
         self._devices: defaultdict[int, list[RegisterDevice]] = defaultdict(list)
+        self._all: list[ProfiledDevice] = []
         self.framer = (FramerRTU if endpoint.is_rtu else FramerSocket)(DECODER)
         self.clients: set[asyncio.Transport] = set()
         self._server: asyncio.Server | None = None
@@ -41,6 +42,7 @@ class ModbusLine:
 
     def add(self, device: DeviceSettings, plant: PlantSide) -> RegisterDevice:
         simulated = RegisterDevice(device, plant, self._memory)
+        simulated.join(self._all)
         for unit in simulated.units:
             self._devices[unit].append(simulated)
         return simulated

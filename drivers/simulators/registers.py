@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from importlib.resources import files
 
 from drivers.modbus import sunspec
@@ -21,8 +21,9 @@ from drivers.modbus.registers import (
     unpack,
     words_at,
 )
-from drivers.points import BIT_TABLES, Location, Point, Raw, Step, Table
-from drivers.profile import Profile
+from drivers.modbus.sunspec_placement import last_offset, placed, present_models
+from drivers.points import BIT_TABLES, Location, Point, Raw, Step, Table, is_hidden
+from drivers.profile import Model, Profile
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide, ProfiledDevice, enumerated
 
@@ -31,9 +32,14 @@ Memory = defaultdict[tuple[int, Table], dict[int, int]]
 MANUFACTURER = "emsd simulator"
 
 
-def _unfilled_model(model_id: int) -> list[int]:
+def _unfilled_model(model_id: int, model: Model) -> list[int]:
     """Its ID and length, and "not implemented" in every point."""
-    definition = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())
+    if not (file := files("sunspec2") / f"models/json/model_{model_id}.json").is_file():
+        steps = (step for point in model.points.values() for step in point.write)
+        places = [*model.points.values(), *steps, *model.enable, *model.watchdog, *model.release]
+        length = max(map(last_offset, places), default=2)
+        return [model_id, length, *[0] * length]  # A maker's own model is as long as the profile needs.
+    definition = json.loads(file.read_bytes())
     words = []
     for point in definition["group"]["points"][2:]:
         kind, size = point["type"], point["size"]
@@ -47,20 +53,29 @@ def _unfilled_model(model_id: int) -> list[int]:
 def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
     """Adds the models that the profile needs to the unit's SunSpec chain."""
     base = sunspec.BASES[0]
-    if base not in holding:
-        names = (*pack(sunspec.NAME, MANUFACTURER), *pack(sunspec.NAME, layout.kind))
-        holding.update(enumerate((*sunspec.MARKER, sunspec.COMMON_ID, 66, *names), base))
-    address, found, offered = base + 2, [], set[str]()
+    holding.update(enumerate(sunspec.MARKER, base))
+    address, found, offered = base + 2, list[sunspec.ModelInstance](), set[str]()
     while holding.get(address, sunspec.END_ID) != sunspec.END_ID:
         address += 2 + holding[address + 1]
+    # Each asset is a device of its own, behind its own common model.
+    names = (*pack(sunspec.NAME, MANUFACTURER), *pack(sunspec.NAME, layout.kind))
+    holding.update(enumerate((sunspec.COMMON_ID, 66, *names), address))
+    address += 68
     for model in layout.sunspec:
-        if not (model.manufacturer or model.beside) and model.points.keys() - offered:
-            offered |= model.points.keys()
-            holding.update(enumerate(words := _unfilled_model(model.ids[0]), address))
+        shown = {name for name in model.points if not is_hidden(name)} - offered
+        is_usual = not (model.manufacturer or model.beside or model.only_with or model.blocks)
+        is_new = all(each.id not in model.ids for each in found)
+        if is_usual and is_new and (shown or model.enable or model.watchdog):
+            offered |= shown
+            holding.update(enumerate(words := _unfilled_model(model.ids[0], model), address))
             found.append(sunspec.ModelInstance(model.ids[0], address, words[1], MANUFACTURER, layout.kind))
             address += len(words)
     holding.update({address: sunspec.END_ID, address + 1: 0})
-    return sunspec.placed(layout.model_copy(update={"parameters": {}}), found)
+    layout = layout.model_copy(update={"parameters": {}})
+    usual = [
+        (model, at) for model, at in present_models(layout, found) if not (model.only_with or model.blocks)
+    ]
+    return placed(layout, usual)
 
 
 class RegisterDevice(ProfiledDevice):
@@ -69,7 +84,7 @@ class RegisterDevice(ProfiledDevice):
         if layout.sunspec:
             layout = _extend_chain(layout, memory[device.unit, "holding"])
         super().__init__(device, plant, layout)
-        self._points = layout.readings()
+        self._points = layout.measured()
         steps = layout.steps()
         places = [*self._points.values(), *steps]
         banks = {bank for place in places for bank in (bank_of(place), exponent_bank(place))}
@@ -80,11 +95,23 @@ class RegisterDevice(ProfiledDevice):
         self.cells = self.writable | {cell for point in self._points.values() for cell in self._cells(point)}
         for unit, table, address in self.cells:
             memory[unit, table][address] = 0
-        self._references = {name for step in steps for name in step.relative_to}
+        self._references = {name for step in steps for name in step.relative_to} & self._points.keys()
         self._fixed_factors = {step.scale_factor for step in steps}
         for step in steps:
             self._set_exponent(step, -2 if step.percent_of else 0)
+        self._solve()
         self._show()
+
+    def _place_of(self, point: Point) -> Hashable:
+        return self._cells(point)[0], point.add, point.mask
+
+    def _can_hold(self, point: Point, raw: float) -> bool:
+        low, high = (0, 1) if point.table in BIT_TABLES else RANGES.get(point.type, (-math.inf, math.inf))
+        if point.scale_factor is not None:
+            return raw >= 0 or low < 0
+        if point.bits:
+            low, high = 0, point.mask >> point.bits[0]
+        return low <= (raw := raw / (1 + len(point.add))) <= high and raw not in no_value_markers(point)
 
     def take_write(self, unit: int, table: Table, addresses: range) -> None:
         written = {(unit, table, address) for address in addresses}

@@ -28,10 +28,12 @@ class DeviceServers:
     ) -> None:
         self._connections = Connections()
         self._devices = {
-            device_id: self._serve(
-                device, PlantSide(partial(on_write, device_id), partial(on_release, device_id), monotonic)
-            )
-            for device_id, device in devices.items()
+            name: [
+                self._serve(each, PlantSide(partial(on_write, name), partial(on_release, name), monotonic))
+                for each in device.members
+                if each is device or each.is_simulated
+            ]
+            for name, device in devices.items()
         }
 
     async def start(self) -> None:
@@ -47,11 +49,12 @@ class DeviceServers:
 
     def update(self, device_id: str, values: Mapping[str, float]) -> None:
         """`rated_kw` is the base of setpoints in percent."""
-        if device := self._devices.get(device_id):
+        for device in self._devices.get(device_id, ()):
             device.update(values)
 
     def set_fault(self, device_id: str, fault: ProtocolFault | str | None) -> None:
-        self._devices[device_id].set_fault(None if fault is None else ProtocolFault(fault))
+        for device in self._devices[device_id]:
+            device.set_fault(None if fault is None else ProtocolFault(fault))
 
     async def settled(self) -> None:
         """Waits until the brokers have passed on what was published, in both directions."""
@@ -60,13 +63,16 @@ class DeviceServers:
         )
 
     def _serve(self, device: DeviceSettings, plant: PlantSide) -> SimulatedDevice:
-        served = device.modbus or device.ocpp
-        if served and served.host and not is_loopback(served.host):
-            raise ValueError(f"the simulator serves loopback only, not {served.host}")
+        if not device.mqtt and (host := device.endpoint.host) and not is_loopback(host):
+            raise ValueError(f"the simulator serves loopback only, not {host}")
         if modbus := device.modbus:
             return self._connections.shared(modbus.line, lambda: ModbusLine(modbus)).add(device, plant)
         if mqtt := device.mqtt:
             return self._connections.shared(mqtt, lambda: BrokerClient(mqtt)).add(device, plant)
+        if web := device.http or device.home_assistant:
+            from drivers.simulators.http import WebServer
+
+            return self._connections.shared(web.address, lambda: WebServer(web)).add(device, plant)
         from drivers.simulators.ocpp import ChargePoint
 
         ocpp = device.ocpp

@@ -8,7 +8,7 @@ def test_an_offset_is_added_to_a_reading_and_taken_off_a_setpoint():
     assert point.value(260) == 30
     [step] = point.steps()
     assert step.raw("setpoint_kw", 30, {}) == 260
-    assert step.setpoint(260, {}) == 30
+    assert step.meaning(260, {}) == 30
 
 
 def test_an_inverted_point_believes_the_same_raw_values():

@@ -6,7 +6,8 @@ from pydantic import TypeAdapter, ValidationError
 from controller.site.errors import InputError
 from controller.site.loading import site_from_data
 from drivers.secrets import Secret
-from drivers.settings import DeviceSettings, check_lines
+from drivers.settings import DeviceSettings
+from drivers.sharing import check_lines
 from tests.drivers.peers import device
 
 MODBUS, MQTT = {"modbus": {"host": "127.0.0.1"}}, {"mqtt": {"host": "127.0.0.1"}}
@@ -28,7 +29,7 @@ def within(folder, **keys):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"profile": "eastron-sdm630"}, "give one of modbus, mqtt and ocpp"),
+        ({"profile": "eastron-sdm630"}, "give one of modbus, mqtt, ocpp"),
         (MODBUS, "give a profile or points"),
         (MODBUS | {"profile": "eastron-sdm360"}, "did you mean eastron-sdm630"),
         (MODBUS | {"profile": "tasmota", "parameters": {"topic": "t"}}, "speaks mqtt"),

@@ -20,11 +20,14 @@ UNFILLED = {"int16": -0x8000, "sunssf": -0x8000, "int32": -(2**31), "float32": m
 
 
 def definition(model_id):
-    """The standard's points by name, each with its offset."""
-    model = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())
+    """The standard's points by name, each with its offset. Those of the first repeated block follow."""
+    model = json.loads((files("sunspec2") / f"models/json/model_{model_id}.json").read_bytes())["group"]
     points, offset = {}, 0
-    for point in model["group"]["points"]:
+    for point in model["points"]:
         points[point["name"]] = point | {"offset": offset}
+        offset += point["size"]
+    for point in model["groups"][0]["points"] if model_id in (160, 714) else ():
+        points[f"1.{point['name']}"] = point | {"offset": offset}
         offset += point["size"]
     return points
 
@@ -34,6 +37,9 @@ def chain(*models, base=40000, maker="Acme"):
     data = b"SunS"
     for model_id, given in ((1, {"Mn": maker}), *models):
         points = definition(model_id)
+        block = {name[2:]: point for name, point in points.items() if name.startswith("1.")}
+        for number in range(2, given.get("N", given.get("NPrt", 0)) + 1):
+            points |= {f"{number}.{name}": point for name, point in block.items()}
         given = given | {"ID": model_id, "L": sum(point["size"] for point in points.values()) - 2}
         for name, point in points.items():
             size, kind = 2 * point["size"], point["type"]
@@ -60,6 +66,7 @@ def by_name(peer, model_id):
 def test_every_offset_type_and_scale_factor_is_the_standards(kind):
     for model in load_profile(profile_files()[f"sunspec-{kind}"], {}).sunspec:
         places = [place for point in model.points.values() for place in point.write or [point]]
+        places = [place for place in places if place.is_placed]
         for model_id in model.ids:
             points = definition(model_id)
             for place in (*places, *model.release):
@@ -67,7 +74,7 @@ def test_every_offset_type_and_scale_factor_is_the_standards(kind):
                 kind = (
                     point["type"].replace("enum", "uint").replace("bitfield", "uint").replace("acc", "uint")
                 )
-                assert place.type == kind
+                assert place.type == kind or model.manufacturer in ("KOSTAL", "TQ-Systems")
                 if getattr(place, "value", None) is None:
                     assert place.scale_factor == points.get(point.get("sf"), {}).get("offset")
 
@@ -144,6 +151,7 @@ METER = (203, {"W": -750, "W_SF": 1})
         (chain((802, {"SoC": 55, "SoC_SF": 0, "W": -20, "W_SF": 2})), [("battery", -2)]),
         (chain((701, {"W": 30, "W_SF": 2}), (713, {"SoC": 551, "Pct_SF": -1})), [("battery", 3)]),
         (chain((701, {"W": 30, "W_SF": 2})), [("inverter", 3)]),
+        (chain(METER, maker="WattNode"), [("meter", 7.5)]),
         (chain(INVERTER) | {40071: 10}, []),
         (chain(METER, INVERTER) | {40178: 65000}, [("meter", -7.5)]),
         ({40000: 1, 40001: 2}, []),
@@ -396,3 +404,78 @@ async def test_a_site_can_add_the_heartbeat_of_model_802():
             await sent(manager, "it", setpoint_kw=1)
     peer.writes = [write for write in peer.writes if write[2] == 40089]
     assert by_name(peer, 802) == [("CtrlHb", 1), ("CtrlHb", 2), ("CtrlHb", 3)]
+
+
+@pytest.mark.parametrize("maker", ["KOSTAL", "TQ-Systems GmbH"])
+@pytest.mark.parametrize("exported", [1_234_000, 2**32 - 1_234_000])
+async def test_signed_counters_count_by_their_size(maker, exported):
+    words = chain((203, METER[1] | {"TotWhExp": exported, "TotWh_SF": 0}), maker=maker)
+    async with (
+        RawModbus({(1, 3): words}) as peer,
+        fleet_of(it=device("grid", modbus=peer.at(), profile="sunspec")) as manager,
+    ):
+        assert await polled(manager, "it") == {"power_kw": -7.5, "export_kwh": 1234}
+
+
+def output(watts):
+    return 103, {"W": watts, "W_SF": 0}
+
+
+def inputs(**watts):
+    blocks = {f"{n}.IDStr": name for n, name in enumerate(watts, 1)}
+    return 160, blocks | {f"{n}.DCW": w for n, w in enumerate(watts.values(), 1)} | {
+        "N": len(watts),
+        "DCW_SF": 0,
+    }
+
+
+def storage(**more):
+    return 124, STORAGE[1] | more
+
+
+PORTS = {"NPrt": 2, "DCW_SF": 0, "1.PrtTyp": 1, "1.DCW": 999, "2.PrtTyp": 0, "2.DCW": 3000}
+NOT_IMPLEMENTED = 0xFFFF
+
+
+@pytest.mark.parametrize(
+    ("models", "pv_kw", "battery_kw"),
+    [
+        ([output(4000), inputs(A=0, B=0, StCha=0, StDisCha=4000), STORAGE], 0, 4),
+        ([output(900), inputs(A=1000, B=2000, C=3000, StCha=5000, StDisCha=0), STORAGE], 6, -5),
+        ([output(4000), inputs(A=NOT_IMPLEMENTED, StCha=0, StDisCha=4000), STORAGE], 0, 4),
+        ([output(4000), inputs(A=1000, B=500), STORAGE], 1.5, 2.5),
+        ([output(1000), (802, {"SoC": 5, "SoC_SF": 0, "W": -2000, "W_SF": 0})], 3, -2),
+        ([(701, {"W": 1000, "W_SF": 0}), (713, {"SoC": 5, "Pct_SF": 0}), (714, PORTS)], 3, -2),
+        ([output(4000), storage(StorCtl_Mod=3, OutWRte=3000, InWRte=-3000)], 1, None),
+        ([output(4000), storage(ChaSt=5)], 4, None),
+        ([output(4000), storage(StorCtl_Mod=0, ChaSt=3, OutWRte=10000, InWRte=10000)], None, None),
+        ([output(4000), inputs(A=4200), (1, {}), STORAGE], 4, None),
+    ],
+)
+async def test_a_hybrids_battery_is_not_read_as_pv(models, pv_kw, battery_kw):
+    async with RawModbus({(1, 3): chain(*models)}) as peer:
+        parts = {kind: device(kind, modbus=peer.at(), profile="sunspec-hybrid") for kind in ("pv", "battery")}
+        async with fleet_of(**parts) as manager:
+            powers = [(await polled(manager, kind)).get("power_kw") for kind in parts]
+    assert powers == [approx(pv_kw), approx(battery_kw)]
+
+
+async def test_a_battery_that_wakes_up_later_is_taken_out_of_the_pv():
+    words = {(1, 3): chain(output(4000), inputs(A=1000), (124, {}))}
+    async with (
+        RawModbus(words) as peer,
+        fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager,
+    ):
+        assert (await polled(manager, "it"))["power_kw"] == 4
+        words[1, 3] = chain(output(4000), inputs(A=1000), STORAGE)
+        await polled(manager, "it")
+        assert (await polled(manager, "it"))["power_kw"] == 1
+
+
+async def test_a_hybrids_pv_limit_allows_for_what_the_battery_takes():
+    models = output(1000), RATED, (123, {"WMaxLimPct_SF": 0}), inputs(A=6000, StCha=5000, StDisCha=0), STORAGE
+    async with RawModbus({(1, 3): chain(*models)}) as peer:
+        async with fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager:
+            await polled(manager, "it")
+            await sent(manager, "it", limit_kw=7)
+        assert ("WMaxLimPct", 10) in by_name(peer, 123)

@@ -303,6 +303,7 @@ class HeatPump(RangedUnit, Dimmable, OnTwoBuses):
 
     axis = "heat"
     usually_positive_keys = ("cop",)
+    profile_kinds = ("unit", "heat_pump")
     look = Look("Heat pump", FAN, (296, 36, 56), 80, is_switched=True)
 
     type: Literal["heat_pump"]
@@ -397,7 +398,7 @@ class Converter(Unit, Dimmable, BetweenBuses):
     reads = ("running",)
     writes = ("run", "setpoint_kw")
     positive_keys = ("efficiency",)
-    profile_kinds = ("unit", "inverter", "battery")
+    profile_kinds = ("unit", "inverter", "battery", "heat_pump")
     look = Look("Converter", ARROWS, (282, 44, 58), 95, is_switched=True, sign_hint="of its output")
     also_called = (
         *("chiller", "absorber", "air_conditioner", "inverter", "rectifier", "transformer"),

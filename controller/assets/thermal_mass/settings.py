@@ -31,7 +31,7 @@ class Thermostat(SingleDeviceAsset, Dimmable, OnOneBus):
     positive_keys = ("cop",)
     ordered_keys = (("min_c", "max_c"),)
     consumes = True
-    profile_kinds = ("load_switch",)
+    profile_kinds = ("load_switch", "heat_pump")
     look = Look("Thermostat", THERMOMETER, (320, 44, 64), 40)
     also_called = ("building", "room", "fridge", "freezer", "water_heater", "thermal_mass")
 

@@ -60,9 +60,15 @@ def load_profile(file: Path, parameters: Parameters, defaults: Parameters | None
         raise ValueError(_explain(file, document, error)) from None
 
 
+def declared_parameters(file: Path) -> Parameters:
+    """Return a profile's parameters with their defaults. One that is required has None."""
+    parameters: Parameters = _extended(file, ())["parameters"]
+    return parameters
+
+
 def sample_profile(file: Path) -> Profile:
     """Load a profile without a site. A parameter that has no default is taken as 1."""
-    required = [name for name, default in _extended(file, ())["parameters"].items() if default is None]
+    required = [name for name, default in declared_parameters(file).items() if default is None]
     return load_profile(file, dict.fromkeys(required, 1.0))
 
 

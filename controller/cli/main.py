@@ -14,6 +14,7 @@ COMMANDS = (
     *("demo", "init", "check", "schema", "plan", "backtest", "run", "status", "simulate"),
     *("read", "scan", "nudge", "series", "forecast", "export", "front", "market", "coordinate", "study"),
     "calibrate",
+    "registers",
     "alarms",
 )
 

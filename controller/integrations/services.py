@@ -1,6 +1,7 @@
 """The links that a site asks for. One that it does not use is not even imported."""
 
 from controller.integrations.link import Link, recall, remember
+from controller.integrations.modbus.commands import lift_all
 from controller.runtime.daemon import Service
 from controller.site.model import Site
 
@@ -19,6 +20,10 @@ def links_of(site: Site) -> list[Service]:
         from controller.integrations.mqtt.broker import BrokerLink
 
         links.append(BrokerLink(site.mqtt))
+    if site.modbus_server:
+        from controller.integrations.modbus.link import ModbusLink
+
+        links.append(ModbusLink(site.modbus_server))
     if site.events.openadr:
         from controller.integrations.openadr.ven import VenLink
 
@@ -27,7 +32,7 @@ def links_of(site: Site) -> list[Service]:
 
 
 class _StaleEventCleanup(Link):
-    """Ends the events of a source that has left the site file: nobody could cancel them any more."""
+    """Ends the events and commands of a source that has left the site file, since it cannot cancel them."""
 
     async def open(self) -> None:
         sources = self.daemon.site.events
@@ -36,3 +41,6 @@ class _StaleEventCleanup(Link):
                 self.daemon.actions.set_events(source, [], "the site file")
                 if recall(self.daemon, f"events:{source}"):
                     remember(self.daemon, f"events:{source}", {})
+        server = self.daemon.site.modbus_server
+        if not (server and server.writable):
+            lift_all(self.daemon, "the site file")

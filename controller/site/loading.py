@@ -19,7 +19,7 @@ from controller.site.times import parse_zone
 Model = TypeVar("Model", bound=BaseModel)
 DEVICE_KEYS = ("device", "devices")
 WIRED_SECTIONS = ("assets", "circuits", "signals")
-DAEMON_SECTIONS = ("web", "alarms", "mqtt", "events", "market")
+DAEMON_SECTIONS = ("web", "modbus_server", "alarms", "mqtt", "events", "market")
 CREDENTIALS = ("username", "password", "tls")
 MAX_FINDINGS = 500
 WRONG_SHAPES = ("list_type", "model_type", "dict_type")

@@ -13,7 +13,7 @@ from controller.site.asset import Asset
 from controller.site.base import Settings
 from controller.site.control import Control
 from controller.site.limits import BUSES, CIRCUITS
-from controller.site.links import AlarmLinks, EventLinks, Mqtt
+from controller.site.links import AlarmLinks, EventLinks, ModbusServer, Mqtt
 from controller.site.market import Membership
 from controller.site.network import BusSettings, CircuitSettings
 from controller.site.planning import Planning, Reserve
@@ -66,6 +66,7 @@ class Site(Settings):
     control: Control = Control()
     web: Web = Web()
     mqtt: Mqtt | None = None
+    modbus_server: ModbusServer | None = None
     alarms: AlarmLinks = AlarmLinks()
     events: EventLinks = EventLinks()
     market: Membership | None = None
@@ -144,6 +145,8 @@ class Site(Settings):
             raise ValueError("events.mqtt needs a broker; add mqtt: {host: ...}")
         if (self.events.mqtt or self.events.openadr) and not grids:
             raise ValueError("events speak of the grid, and the site has none; remove events")
+        if self.modbus_server and self.modbus_server.port == self.web.port:
+            raise ValueError(f"the page is on port {self.web.port} too; give modbus_server another port")
         if self.market and not grids:
             raise ValueError("trades flow through the grid, and the site has none; remove market")
         for name, asset in self.assets.items():

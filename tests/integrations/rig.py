@@ -6,6 +6,7 @@ import threading
 import time
 from base64 import b64encode
 from contextlib import asynccontextmanager, suppress
+from copy import deepcopy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
@@ -26,30 +27,55 @@ START_S = 1_717_408_800.0  # 2024-06-03 10:00 UTC
 LOAD_KW = 40
 
 
-def site_with(battery="battery", port=5020, **sections):
-    def device(unit, *points):
-        places = {point: {"address": 2 * at, "type": "float32"} for at, point in enumerate(points)}
-        return {"modbus": {"host": "127.0.0.1", "port": port, "unit": unit}, "points": places}
+def wired(unit, *points):
+    places = {point: {"address": 2 * at, "type": "float32"} for at, point in enumerate(points)}
+    return {"modbus": {"host": "127.0.0.1", "unit": unit}, "points": places}
 
-    assets = {
-        "grid": {"type": "grid", "import_max_kw": 100, "import_price": 0.2, "device": device(1, "power_kw")},
-        "hall": {"type": "load", "demand_kw": LOAD_KW, "device": device(2, "demand_kw")},
-        battery: {
-            "type": "battery",
-            "capacity_kwh": 200,
-            "charge_max_kw": 50,
-            "discharge_max_kw": 50,
-            "charge_efficiency": 0.9,
-            "discharge_efficiency": 0.9,
-            "initial": {"soc": 0.5},
-            "final_soc": 0.5,
-            "device": device(3, "soc", "power_kw", "setpoint_kw"),
+
+def battery_at(unit):
+    return {
+        "type": "battery",
+        "capacity_kwh": 200,
+        "charge_max_kw": 50,
+        "discharge_max_kw": 50,
+        "charge_efficiency": 0.9,
+        "discharge_efficiency": 0.9,
+        "initial": {"soc": 0.5},
+        "final_soc": 0.5,
+        "device": wired(unit, "soc", "power_kw", "setpoint_kw"),
+    }
+
+
+def home_assets():
+    """Return PV, a room, and two chargers of which the first has a car."""
+    visit = {"arrival": utc_stamp(START_S), "departure": utc_stamp(START_S + 4 * 3600), "energy_kwh": 20}
+    room = {"type": "thermostat", "max_kw": 3, "min_c": 19, "max_c": 23, "capacity_kwh_per_k": 5}
+    return {
+        "roof": {"type": "pv", "rated_kw": 10, "available_kw": 5, "device": wired(4, "power_kw", "limit_kw")},
+        "room": room | {"display_name": "Living room", "device": wired(5, "temperature_c", "on")},
+        "park": {
+            "type": "ev_chargers",
+            "count": 2,
+            "max_kw": 11,
+            "sessions": [visit],
+            "devices": [wired(unit, "plugged", "charge_kw", "limit_kw") for unit in (6, 7)],
         },
     }
+
+
+def site_data(battery="battery", port=5020, more_assets=None, grid=None, **sections):
+    connection = {"type": "grid", "import_max_kw": 100, "import_price": 0.2, "device": wired(1, "power_kw")}
+    assets = {
+        **deepcopy(more_assets or {}),
+        "grid": connection | (grid or {}),
+        "hall": {"type": "load", "demand_kw": LOAD_KW, "device": wired(2, "demand_kw")},
+        battery: battery_at(3),
+    }
+    for asset in assets.values():
+        for device in asset.get("devices") or [asset["device"]]:
+            device["modbus"]["port"] = port
     planning = {"horizon_h": 6, "step_min": 15}
-    return site_from_data(
-        {"name": "farm", "timezone": "UTC", "planning": planning, "assets": assets, **sections}
-    )
+    return {"name": "farm", "timezone": "UTC", "planning": planning, "assets": assets, **sections}
 
 
 def adr(event_id, kind, *values, start_s=START_S, duration="PT1H", **more):
@@ -83,7 +109,7 @@ class Rig:
         self.plant = Plant(self.site, SeriesSource(self.site), START_S)
 
     def changed(self, **sections):
-        return site_with(port=self._port, **sections)
+        return site_from_data(site_data(port=self._port, **sections))
 
     @asynccontextmanager
     async def running(self, dry_run=False):

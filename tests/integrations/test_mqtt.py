@@ -2,13 +2,14 @@ import asyncio
 import json
 import re
 import socket
+from functools import cache
 
 import jinja2
 import pytest
 
 from controller.integrations import link
+from controller.integrations.home_assistant.discovery import point_config
 from controller.integrations.mqtt import broker as broker_link
-from controller.integrations.mqtt.home_assistant import point_config
 from drivers.mqtt.connection import MqttConnection
 from drivers.times import utc_stamp
 from tests.integrations.rig import LOAD_KW, START_S, Rig, adr, eventually, listening, on
@@ -16,6 +17,11 @@ from tests.integrations.rig import LOAD_KW, START_S, Rig, adr, eventually, liste
 pytestmark = pytest.mark.anyio
 ODD_NAME = "Akku/Süd #1+ {{ 7*7 }}'"
 AVAILABILITY = "emsd/farm/availability"
+
+
+@cache
+def compiled(template):
+    return jinja2.Template(template, undefined=jinja2.StrictUndefined)
 
 
 def entities(messages):
@@ -26,15 +32,15 @@ def entities(messages):
         text = latest.get(topic)
         if text is None or template is None:
             return text
-        return jinja2.Template(template, undefined=jinja2.StrictUndefined).render(value_json=json.loads(text))
+        return compiled(template).render(value_json=json.loads(text))
 
     shown = {}
     for topic, text in latest.items():
         if topic.endswith("/config") and text:
-            assert re.fullmatch(r"homeassistant/(binary_)?sensor/[\w-]+/[\w-]+/config", topic, re.ASCII)
+            assert re.fullmatch(r"homeassistant/\w+/[\w-]+/[\w-]+/config", topic, re.ASCII)
             config = json.loads(text)
             says = {rendered(each["topic"], each.get("value_template")) for each in config["availability"]}
-            value = rendered(config["state_topic"], config["value_template"])
+            value = rendered(config.get("state_topic"), config.get("value_template"))
             shown[config["device"]["name"], config["name"]] = value if says == {"online"} else "unavailable"
     return shown
 

@@ -1,1 +1,4 @@
-"""The site on its own broker: state, alarms, Home Assistant discovery and events."""
+"""Connects the site to its own broker.
+
+`broker` holds the connection, and publishes what `state` makes of each snapshot. `inbox` takes events.
+"""

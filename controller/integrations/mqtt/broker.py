@@ -20,7 +20,7 @@ from drivers.mqtt.connection import KEEPALIVE_S, MqttConnection, Will
 from drivers.times import utc_stamp
 
 if TYPE_CHECKING:
-    from controller.integrations.mqtt.home_assistant import Discovery
+    from controller.integrations.home_assistant.bridge import Bridge
     from controller.integrations.mqtt.inbox import Inbox
 
 PATIENCE_S = 15.0
@@ -33,7 +33,7 @@ class BrokerLink(Link):
     def __init__(self, settings: Mqtt) -> None:
         super().__init__("mqtt")
         self._settings = settings
-        self._discovery: Discovery | None = None
+        self._bridge: Bridge | None = None
         self._inbox: Inbox | None = None
         self._outbox: Outbox | None = None
         self._reconnected = asyncio.Event()
@@ -50,9 +50,9 @@ class BrokerLink(Link):
 
             self._inbox = Inbox(self, self._connection, self._topics / "events")
         if self._settings.home_assistant and not dry_run:
-            from controller.integrations.mqtt.home_assistant import Discovery
+            from controller.integrations.home_assistant.bridge import Bridge
 
-            self._discovery = Discovery(site, self._settings, self._connection)
+            self._bridge = Bridge(self, self._settings, self._connection)
         if not dry_run:
             self._outbox = Outbox(self, partial(self._send_confirmed, "alarm"))
             reported_s = recall(self.daemon, "reported:mqtt")
@@ -62,6 +62,8 @@ class BrokerLink(Link):
         await self._connection.start()
 
     async def close(self) -> None:
+        if self._bridge:
+            self._bridge.close()
         if self._outbox:
             self._outbox.close()
             self._connection.publish(self._topics / "availability", "offline", retain=True)
@@ -72,20 +74,21 @@ class BrokerLink(Link):
             self._connected_s = time.monotonic()
         is_away = time.monotonic() - self._connected_s > PATIENCE_S
         self.set_problem("send", self._connection.problem if is_away else None)
+        self.set_problem("command", self._bridge.problem if self._bridge else None)
         return {**super().problems(), **(self._inbox.problems() if self._inbox else {})}
 
     def _on_connect(self) -> None:
         self._retained, self._published_s = {}, -inf
         self._reconnected.set()
-        if self._discovery:
-            self._discovery.is_due = True
+        if self._bridge:
+            self._bridge.discovery.is_due = True
 
     async def _publish_state(self) -> None:
         await until_set(self._reconnected, min(LOOK_EVERY_S, self._settings.every_s))
         if not self._connection.connected:
             return
-        if self._discovery and self._discovery.is_due:
-            self._discovery.announce()
+        if (bridge := self._bridge) and bridge.discovery.is_due:
+            bridge.discovery.announce()
             self._published_s = -inf  # On the next round, when Home Assistant has subscribed.
             return
         if not is_ticking(self.daemon):
@@ -93,6 +96,8 @@ class BrokerLink(Link):
             return
         snapshot, publish = self.daemon.snapshot, self._connection.publish
         self._retain("alarms", json.dumps(alarm_list(snapshot)))
+        if bridge and bridge.commanded_tick is not None and bridge.commanded_tick < snapshot.ticks:
+            bridge.commanded_tick, self._published_s = None, -inf
         if time.monotonic() - self._published_s >= self._settings.every_s:
             self._published_s = time.monotonic()
             # Said again each time: the will of a connection from before a power cut may come late.
@@ -102,6 +107,9 @@ class BrokerLink(Link):
             for device_id, state in device_states(snapshot).items():
                 publish(self._topics.device(device_id), json.dumps(state))
                 await asyncio.sleep(0)
+            if bridge:
+                self._retain("plan", bridge.schedule)
+                await bridge.publish()
 
     def _retain(self, name: str, payload: str) -> None:
         if self._retained.get(name) != payload:
@@ -109,7 +117,7 @@ class BrokerLink(Link):
             self._connection.publish(self._topics / name, payload, retain=True)
 
     async def _send_confirmed(self, name: str, message: object) -> None:
-        """The message has arrived if the connection is the same after a later one has come back."""
+        """Send a message. It has arrived if the connection is the same when a later one has come back."""
         connection = self._connection
         while not connection.connected:
             await asyncio.sleep(LOOK_EVERY_S)
@@ -121,7 +129,7 @@ class BrokerLink(Link):
         raise FeedError(f"lost {connection.name}")
 
     async def _publish_reports(self) -> None:
-        """The journal is the queue."""
+        """Send the reports of finished events, with the journal as the queue."""
         await asyncio.sleep(self._settings.every_s)
         if self._reported_s > (now_s := self.daemon.clock.time()):  # The clock was set back.
             self._note_reported(now_s)

@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any, Self
 from urllib.parse import quote
 
+from controller.integrations.figures import Figures
 from controller.runtime.snapshot import Snapshot
 from controller.site.model import Site
 from drivers.times import utc_stamp
@@ -24,9 +25,16 @@ class Topics:
     def device(self, device_id: str) -> str:
         return self / f"devices/{level(device_id)}"
 
+    def figures(self, device_id: str) -> str:
+        """Return the topic of what emsd works out for a device, or with an empty id for the site."""
+        return self / (f"figures/{level(device_id)}" if device_id else "figures")
+
+    def command(self, device_id: str, key: str) -> str:
+        return self / (f"set/{level(device_id)}/{key}" if device_id else f"set/{key}")
+
 
 def level(name: str) -> str:
-    """A name as one level of a topic. What would mean something else there is percent-encoded."""
+    """Make a name one level of a topic. What would mean something else there is percent-encoded."""
     return "".join(
         quote(sign, safe="", errors="replace") if sign in "/+#%" or not sign.isprintable() else sign
         for sign in name
@@ -39,7 +47,7 @@ def site_state(snapshot: Snapshot) -> dict[str, Any]:
         "state": snapshot.state,
         "mode": snapshot.decision.mode,
         "alarms": len(snapshot.alarms),
-        "events": sum(event.start_s <= snapshot.time_s < event.end_s for event in snapshot.persistent.events),
+        "events": Figures(snapshot).running_events,
     }
 
 
@@ -51,7 +59,7 @@ def alarm_list(snapshot: Snapshot) -> list[dict[str, str]]:
 
 
 def device_states(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
-    """Every point is always there: null for a stale reading, a lifted limit or a released device."""
+    """Give every point, with null for a stale reading, a lifted limit or a released device."""
     states = {}
     for device_id, device in snapshot.site.devices.items():
         readings = {point: reading.value for point, reading in snapshot.readings.get(device_id, {}).items()}
@@ -59,12 +67,12 @@ def device_states(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
         values = {point: setpoint.value for point, setpoint in setpoints.items()}
         states[device_id] = {
             "time": utc_stamp(snapshot.time_s),
-            "readings": {point: _number(readings.get(point)) for point in sorted(device.readable)},
-            "setpoints": {point: _number(values.get(point)) for point in sorted(device.writable)},
+            "readings": {point: rounded(readings.get(point)) for point in sorted(device.readable)},
+            "setpoints": {point: rounded(values.get(point)) for point in sorted(device.writable)},
             "reasons": {point: setpoint.reason for point, setpoint in setpoints.items()},
         }
     return states
 
 
-def _number(value: float | None) -> float | None:
+def rounded(value: float | None) -> float | None:
     return round(value, 4) + 0.0 if value is not None and isfinite(value) else None

@@ -1,12 +1,11 @@
-"""Home Assistant's MQTT discovery: one device for the site, and one for each of the site's devices."""
+"""Announces entities by MQTT discovery: one device for the site, and one for each of the site's devices."""
 
-import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import ceil
-from typing import Any
 
+from controller.integrations.home_assistant.entity import SITE, Config, Entity, identifier
 from controller.integrations.mqtt.state import Topics
 from controller.site.links import Mqtt
 from controller.site.model import Site
@@ -25,15 +24,15 @@ MEASURES = {
 COUNTERS = ("import_kwh", "export_kwh")
 SWITCH_CLASSES = {"running": "running", "plugged": "plug", "connected": "connectivity", "fault": "problem"}
 
-Config = dict[str, Any]
-
 
 class Discovery:
-    def __init__(self, site: Site, settings: Mqtt, connection: MqttConnection) -> None:
+    def __init__(
+        self, site: Site, settings: Mqtt, connection: MqttConnection, entities: Iterable[Entity]
+    ) -> None:
         self._site, self._settings, self._connection = site, settings, connection
         self._topics = Topics.of(site)
         self._node = identifier(self._topics.prefix)
-        self._configs = dict(self._entities())
+        self._configs = dict(self._entities(entities))
         self.is_due = True
         connection.subscribe(f"{settings.discovery_prefix}/status", self._on_status)
         # The broker's retained messages tell what earlier site files announced.
@@ -51,30 +50,50 @@ class Discovery:
         if message.retained and message.payload and message.topic not in self._configs:
             self._connection.publish(message.topic, "", retain=True)
 
-    def _entities(self) -> Iterator[tuple[str, str]]:
-        gateway = {"identifiers": [self._node], "name": self._site.name, "model": "emsd"}
+    def _entities(self, entities: Iterable[Entity]) -> Iterator[tuple[str, str]]:
+        devices = self._devices()
         for key, config in _SITE_ENTITIES.items():
-            common = {"state_topic": self._topics / "state", "device": gateway}
+            common = {"state_topic": self._topics / "state", "device": devices[SITE]}
             yield self._entity(key, "binary_sensor" if key == "problem" else "sensor", common | config)
-        models = dict.fromkeys(self._site.signals, "signal") | dict.fromkeys(self._site.circuits, "circuit")
-        models |= {
-            device_id: asset.type
-            for name, asset in self._site.assets.items()
-            for device_id in asset.device_settings(name)
-        }
         for device_id, wired in self._site.devices.items():
-            device = {
-                "identifiers": [f"{self._node}_{identifier(device_id)}"],
-                "name": device_id,
-                "model": models[device_id],
-                "via_device": self._node,
-            }
             for group, names in {"readings": wired.readable, "setpoints": wired.writable}.items():
                 # A point's name goes into templates, which Home Assistant runs.
                 for point in sorted(each for each in names if re.fullmatch(r"\w+", each, re.ASCII)):
                     config = point_config(self._topics.device(device_id), group, point)
                     component = "binary_sensor" if point in SWITCHES else "sensor"
-                    yield self._entity(f"{device_id}/{point}", component, config | {"device": device})
+                    yield self._entity(
+                        f"{device_id}/{point}", component, config | {"device": devices[device_id]}
+                    )
+        for entity in entities:
+            config = entity.config | self._topics_of(entity) | {"device": devices[entity.device]}
+            yield self._entity(f"{entity.device}//{entity.key}", entity.component, config)
+
+    def _devices(self) -> dict[str, Config]:
+        site = self._site
+        labels = {name: (name, "signal") for name in site.signals}
+        labels |= {name: (name, "circuit") for name in site.circuits}
+        for name, asset in site.assets.items():
+            for device_id in asset.device_settings(name):
+                labels[device_id] = device_id.replace(name, asset.display_name or name, 1), asset.type
+        return {SITE: {"identifiers": [self._node], "name": site.name, "model": "emsd"}} | {
+            device_id: {
+                "identifiers": [f"{self._node}_{identifier(device_id)}"],
+                "name": label,
+                "model": model,
+                "via_device": self._node,
+            }
+            for device_id, (label, model) in labels.items()
+        }
+
+    def _topics_of(self, entity: Entity) -> Config:
+        topic, value = self._topics.figures(entity.device), f"value_json['{entity.key}']"
+        config: Config = (
+            {"state_topic": topic, "value_template": f"{{{{ {value} }}}}"} if entity.value else {}
+        )
+        if entity.command:
+            config["command_topic"] = self._topics.command(entity.device, entity.key)
+            config |= _available_with(topic, value) if entity.value else {}
+        return config
 
     def _entity(self, key: str, component: str, config: Config) -> tuple[str, str]:
         config |= {
@@ -82,9 +101,10 @@ class Discovery:
             "origin": {"name": "emsd"},
             "availability": [{"topic": self._topics / "availability"}, *config.get("availability", ())],
             "availability_mode": "all",
-            # A daemon that hangs keeps its connection, so the will alone would not do.
-            "expire_after": ceil(MISSED_BEATS * self._settings.every_s) + 5,
         }
+        if component.endswith("sensor"):
+            # A daemon that hangs keeps its connection, so the will alone would not do.
+            config["expire_after"] = ceil(MISSED_BEATS * self._settings.every_s) + 5
         topic = f"{self._settings.discovery_prefix}/{component}/{self._node}/{identifier(key)}/config"
         return topic, json.dumps(config)
 
@@ -104,12 +124,6 @@ _SITE_ENTITIES: dict[str, Config] = {
     "alarms": {"name": "Alarms", "value_template": "{{ value_json.alarms }}", "state_class": "measurement"},
     "events": {"name": "Events", "value_template": "{{ value_json.events }}", "state_class": "measurement"},
 }
-
-
-def identifier(name: str) -> str:
-    """Only the signs that discovery allows. The digest keeps apart names that differ in the others."""
-    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
-    return f"{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60].strip('_')}_{digest}".lstrip("_")
 
 
 def point_config(topic: str, group: str, point: str) -> Config:
@@ -134,7 +148,9 @@ def point_config(topic: str, group: str, point: str) -> Config:
         "state_topic": topic,
         "value_template": f"{{{{ none if {value} is none else ({shown}) }}}}",
     }
-    if group == "readings":
-        is_fresh = f"{{{{ 'offline' if {value} is none else 'online' }}}}"
-        config["availability"] = [{"topic": topic, "value_template": is_fresh}]
-    return config
+    return config | (_available_with(topic, value) if group == "readings" else {})
+
+
+def _available_with(topic: str, value: str) -> Config:
+    template = f"{{{{ 'offline' if {value} is none else 'online' }}}}"
+    return {"availability": [{"topic": topic, "value_template": template}]}

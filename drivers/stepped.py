@@ -158,6 +158,8 @@ class SteppedDriver(Driver, Generic[Write]):
         return {point: reading.value for point, reading in self.readings().items()} if step.inputs else {}
 
     def _writes(self, steps: Iterable[Step], point: str, value: float) -> list[tuple[Step, Write]]:
+        # An optional step that lacks a reading must not hold up the others.
+        steps = [it for it in steps if not it.optional or self._values(it).keys() >= set(it.inputs)]
         try:
             taken = [step for step in steps if step.applies(value, self._values(step))]
             return [(step, self._encode_step(step, point, value)) for step in taken]

@@ -54,7 +54,8 @@ class ProfiledDevice(SimulatedDevice):
         self.layout = layout
         self._setpoints = layout.setpoints()
         self._written_s = math.inf
-        self._supplied = set(USUAL_VALUES)
+        # A meter on the same device may supply what lies behind `grid_kw`.
+        self._supplied = set(USUAL_VALUES) - {"grid_kw"}
         self._measured, self._derived = layout.measured(), layout.derived()
         self._inputs = layout.inputs()
         self._is_solved = bool(self._derived or self._inputs - USUAL_VALUES.keys())

@@ -18,7 +18,10 @@ from controller.runtime.observations import KEPT_S, QUARTER_S
 from controller.runtime.store import StateWriter
 from controller.site.billing import PEAK
 
-SAVE_EVERY_S = 30.0
+SAVE_EVERY_S = 60.0
+"""The ledger goes with each minute of history, since any commit writes 20 kB of SQLite's shared index."""
+LEDGER_BLOCK = 512
+"""A ledger that keeps its size is overwritten in place, which takes half as many pages."""
 COMMITMENTS = {"learned", "events", "deliveries", "needs_by_tag"}
 """Long and seldom changed, so they are not written with the rest of the ledger."""
 PERSISTENT, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
@@ -87,7 +90,8 @@ class Recorder:
             [dict(periods) for periods in persistent.standing.peaks.values()],
             *(dict(persistent.cycle_started_s), list(persistent.events), persistent.islanded),
         )
-        if decision.episodes or landmarks != self._landmarks or clock_s - self._saved_s >= SAVE_EVERY_S:
+        is_due = mpc.finished or clock_s - self._saved_s > SAVE_EVERY_S + mpc.site.control.period_s
+        if decision.episodes or landmarks != self._landmarks or is_due:
             self._landmarks, self._saved_s = landmarks, clock_s
             self.save(mpc)
 
@@ -96,7 +100,12 @@ class Recorder:
         persistent = PERSISTENT.dump_python(mpc.persistent, exclude=COMMITMENTS) | {
             "peaks_kw": mpc.persistent.peaks_kw
         }
-        self._store.remember("ledger", to_json(persistent, inf_nan_mode="null").decode())
+        persistent["stays"] = {
+            charger: {key: value for key, value in stay.items() if value is not None}
+            for charger, stay in persistent["stays"].items()
+        }
+        ledger = to_json(persistent, inf_nan_mode="null")
+        self._store.remember("ledger", ledger.decode() + " " * (-len(ledger) % LEDGER_BLOCK))
         self._store.remember(
             "commitments", PERSISTENT.dump_json(mpc.persistent, include=COMMITMENTS).decode()
         )

@@ -23,6 +23,7 @@ from controller.site.errors import InputError
 LARGEST_BYTES = 500_000_000
 BACKLOG = 20_000
 """Rows held in memory while the disk refuses them."""
+SET_MEMO = "INSERT INTO memo VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET json = excluded.json"
 KEEP_UNREAD = "REPLACE INTO memo SELECT 'unread:' || key, json FROM memo WHERE key NOT LIKE 'unread:%'"
 
 Loaded = TypeVar("Loaded")
@@ -133,7 +134,7 @@ class StateWriter:
                 if self._was_unread:
                     # Links and services have begun without their memos, and cannot merge them.
                     connection.execute(KEEP_UNREAD)
-                connection.executemany("REPLACE INTO memo VALUES (?, ?)", memos.items() - written.items())
+                connection.executemany(SET_MEMO, memos.items() - written.items())
                 for statement, values in rows:
                     connection.execute(statement, values)
         except sqlite3.Error:

@@ -139,3 +139,15 @@ def test_a_site_that_cannot_be_started_leaves_the_old_one_running(running):
         assert bench.sent["battery"]["setpoint_kw"] > 0
 
     running(story)
+
+
+def test_a_quiet_site_writes_to_the_disk_once_a_minute(running):
+    async def story(daemon, bench):
+        await bench.tick(daemon, 20)
+        commits, commit = [], daemon.store.commit
+        daemon.store.commit = lambda: commits.append(bench.seconds)
+        await bench.tick(daemon, 180)
+        daemon.store.commit = commit
+        assert commits == [60, 120, 180]
+
+    running(story)

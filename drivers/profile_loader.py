@@ -1,6 +1,5 @@
 """Finds and reads profile files: the user's own first, then those of the package."""
 
-import difflib
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -15,6 +14,7 @@ from ruamel.yaml.error import YAMLError
 from drivers.marks import Mark
 from drivers.points import Point, Step, spelled
 from drivers.profile import Model, Part, Profile
+from drivers.spelling import nearest, shares_a_word
 from drivers.text import decode, foreign_line, tidy_yaml
 
 PACKAGED = Path(__file__).parent / "profiles"
@@ -35,9 +35,10 @@ def find_profile(name: str, folder: Path) -> Path:
     if name.endswith(SUFFIXES):
         return folder / name
     if name not in (files := profile_files(folder)):
-        if nearest := difflib.get_close_matches(name, files, n=1, cutoff=0.5):
-            raise ValueError(f"there is no profile {name!r}; did you mean {nearest[0]}?")
-        raise ValueError(f"there is no profile {name!r}; use one of {', '.join(files)}")
+        if meant := nearest(name, files):
+            raise ValueError(f"there is no profile {name!r}; did you mean {meant}?")
+        related = [each for each in files if shares_a_word(name, each)]
+        raise ValueError(f"there is no profile {name!r}; use one of {', '.join(related or files)}")
     return files[name]
 
 
@@ -188,6 +189,6 @@ def _explain(file: Path, document: dict[str, Any], error: ValidationError) -> st
         return f"{place}: {first['loc'][-1]} is missing; add it"
     if first["type"] == "extra_forbidden":
         keys = {key for model in (Profile, Model, Point, Step, Mark) for key in model.model_fields}
-        nearest = difflib.get_close_matches(str(first["loc"][-1]), keys - {first["loc"][-1]}, n=1)
-        return f"{place} is an unknown key; " + (f"did you mean {nearest[0]}?" if nearest else "remove it")
+        meant = nearest(str(first["loc"][-1]), keys - {first["loc"][-1]})
+        return f"{place} is an unknown key; " + (f"did you mean {meant}?" if meant else "remove it")
     return f"{place} has a wrong value; {first['msg'].replace('Input', 'it', 1)}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from controller.site.spelling import nearest, shares_a_word
+from drivers.spelling import nearest, shares_a_word
 
 MAX_LISTED = 20
 Finding = tuple[tuple[str | int, ...], str, str]

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from controller.network.registry import asset_types
 from controller.site.document import Place, holds
 from controller.site.errors import quoted, suggestion
-from controller.site.spelling import changes_unit, nearest
+from drivers.spelling import changes_unit, nearest
 
 BOUNDS = {
     "greater_than": ("small", "above {gt:g}"),

@@ -32,6 +32,7 @@ def within(folder, **keys):
         ({"profile": "eastron-sdm630"}, "give one of modbus, mqtt, ocpp"),
         (MODBUS, "give a profile or points"),
         (MODBUS | {"profile": "eastron-sdm360"}, "did you mean eastron-sdm630"),
+        (MODBUS | {"profile": "eastron-sdm639"}, "use one of eastron-"),
         (MODBUS | {"profile": "tasmota", "parameters": {"topic": "t"}}, "speaks mqtt"),
         (MQTT | {"profile": "tasmota"}, "add parameters: {topic: ...}"),
         (MQTT | {"profile": "tasmota", "parameters": {"topik": "t"}}, "it has topic"),

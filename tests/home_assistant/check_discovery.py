@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from controller.integrations.home_assistant import bridge
 from tests.drivers.peers import Mosquitto
 from tests.home_assistant.peer import home_assistant
 from tests.integrations.rig import START_S, Rig, home_assets, listening
@@ -35,7 +36,8 @@ def anyio_backend():
     return "asyncio"
 
 
-async def test_entities_energy_dashboard_and_controls(tmp_path):
+async def test_entities_energy_dashboard_and_controls(tmp_path, monkeypatch):
+    monkeypatch.setattr(bridge, "SUMMARY_EVERY_S", 1)
     with Mosquitto(tmp_path) as broker, home_assistant(tmp_path / "ha", broker.port) as core:
         mqtt = broker.endpoint | {"every_s": 1, "home_assistant": True, "controls": True}
         rig = Rig(tmp_path, plans=True, more_assets=home_assets(), grid={"peak_price_per_kw": 10}, mqtt=mqtt)
@@ -49,12 +51,16 @@ async def test_entities_energy_dashboard_and_controls(tmp_path):
             reply = await asyncio.to_thread(core.client.post, path, json={"entity_id": entity, **fields})
             reply.raise_for_status()
 
+        assert "ERROR" not in core.log.read_text()
         async with listening(broker) as messages, rig.running():
             await rig.until(lambda: states().get("sensor.farm_import_price") == "0.2")
             await rig.until(lambda: float(states()["sensor.roof_energy_produced"]) > 0.1)
             announced = {message.topic for message in messages if message.topic.endswith("/config")}
+            rig.step_s = 60
+            await rig.until(lambda: states()["sensor.farm_savings_today"] != "unknown")
+            assert float(states()["sensor.farm_cost_today"]) > 0
+            rig.step_s = 5
             assert len(states()) == len(announced)
-            print(len(announced), "entities", states())
             unavailable = {entity for entity, state in states().items() if state == "unavailable"}
             assert unavailable == {
                 "number.park_2_energy_needed",

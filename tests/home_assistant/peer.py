@@ -20,6 +20,7 @@ START_S = 240
 def home_assistant(folder, broker_port=None):
     """Yield its `url`, `token`, REST `client`, `ask` for its WebSocket API, and `log` of warnings."""
     folder.mkdir()
+    (folder / "configuration.yaml").touch()
     port, log = free_port(), folder / "warnings.log"
     script = Path(__file__).with_name("core.py")
     arguments = [script, folder, port, *([broker_port] if broker_port else [])]

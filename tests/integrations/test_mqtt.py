@@ -1,4 +1,3 @@
-import asyncio
 import json
 import re
 import socket
@@ -196,7 +195,7 @@ async def test_a_retained_event_does_not_begin_again(tmp_path, broker):
     rig.plant.advance(600)
     async with listening(broker) as messages, rig.running():
         await rig.until(lambda: on(messages, "emsd/farm/state"))
-        await asyncio.sleep(0.3)
+        await rig.until(lambda: not rig.alarms())  # Those from before the restart stand for a while.
         await rig.run_for(15)
         assert (rig.daemon.mpc.persistent.events, rig.alarms()) == (before, "")
         await rig.daemon.reload(rig.changed())

@@ -12,9 +12,10 @@ def command(site_file: SitePath, as_json: AsJson = False) -> None:
     from controller.integrations.modbus.registers import registers_of
     from controller.site.errors import quoted
     from controller.site.links import ModbusServer
-    from controller.site.loading import load_site
+    from controller.site.loading import SiteFile
+    from controller.site.service_secrets import with_stand_ins
 
-    site = load_site(site_file)
+    site = with_stand_ins(SiteFile.read(site_file))[0].site()
     server, registers = site.modbus_server or ModbusServer(), registers_of(site)
     if site.modbus_server is None:
         typer.echo("The site has no modbus_server section, so nothing serves these yet.", err=True)

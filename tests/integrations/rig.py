@@ -78,6 +78,10 @@ def site_data(battery="battery", port=5020, more_assets=None, grid=None, **secti
     return {"name": "farm", "timezone": "UTC", "planning": planning, "assets": assets, **sections}
 
 
+def site_with(**sections):
+    return site_from_data(site_data(**sections))
+
+
 def adr(event_id, kind, *values, start_s=START_S, duration="PT1H", **more):
     """An OpenADR event with one interval for each value."""
     return {
@@ -109,7 +113,7 @@ class Rig:
         self.plant = Plant(self.site, SeriesSource(self.site), START_S)
 
     def changed(self, **sections):
-        return site_from_data(site_data(port=self._port, **sections))
+        return site_with(port=self._port, **sections)
 
     @asynccontextmanager
     async def running(self, dry_run=False):

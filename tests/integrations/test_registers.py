@@ -83,6 +83,7 @@ def test_settings_that_cannot_work_are_refused(server, words):
 @pytest.mark.parametrize("writable", [False, True])
 def test_the_command_prints_the_map_and_warns_of_a_taken_block(tmp_path, writable):
     data, rival = site_data(modbus_server={"writable": writable}), namesake_of("hall")
+    data["web"] = {"token": {"env": "ONLY_THE_SERVICE_HAS_THIS"}}
     data["assets"][rival] = battery_at(7)
     (tmp_path / "site.yaml").write_text(json.dumps(data))
     result = CliRunner().invoke(app, ["registers", str(tmp_path / "site.yaml"), "--json"])

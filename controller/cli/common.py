@@ -34,14 +34,14 @@ def print_json(document: object) -> None:
 
 
 def console() -> "Console":
-    """Takes nothing in a user's text for markup."""
+    """Return a console that takes nothing in a user's text for markup."""
     from rich.console import Console
 
     return Console(markup=False, highlight=False, emoji=False)
 
 
 def on_signals(handler: Callable[[], object], *more: signal.Signals) -> None:
-    """Has the running event loop answer Ctrl+C, SIGTERM and these signals."""
+    """Have the running event loop answer Ctrl+C, SIGTERM and these signals."""
     import asyncio
 
     for number in (signal.SIGINT, signal.SIGTERM, *more):
@@ -49,7 +49,7 @@ def on_signals(handler: Callable[[], object], *more: signal.Signals) -> None:
 
 
 def progress_bar() -> "Progress":
-    """On standard error, and gone once it is done."""
+    """Return a progress bar on standard error, which disappears once it is done."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -67,7 +67,7 @@ def state_dir_of(site_name: str, given: Path | None) -> Path:
 
 @contextmanager
 def output_file(path: Path) -> Iterator[TextIO]:
-    """Fails at once if it cannot be written, and leaves the path as it was unless all goes well."""
+    """Open a file for output. Fail at once if it cannot be written, and change it only on success."""
     try:
         is_new = not os.path.lexists(path)
         with path.open("a", encoding="utf-8"):

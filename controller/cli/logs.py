@@ -23,7 +23,7 @@ class OneLine(logging.Formatter):
 
 
 def printable(text: str) -> str:
-    """With line breaks, terminal codes and other control characters written as escapes."""
+    """Return the text with line breaks, terminal codes and other control characters as escapes."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 

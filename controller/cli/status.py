@@ -122,7 +122,7 @@ def _print(status: dict[str, Any]) -> None:
 
 
 def _summary(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Lines, each with its style."""
+    """Yield the lines of the summary, each with its style."""
     site, state = status["site"], status["state"]
 
     def local(time: str) -> str:

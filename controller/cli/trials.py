@@ -79,7 +79,7 @@ def meter_of(site: Site) -> Meter:
 
 
 def plan_nudge(site: Site, device_id: str, rows: Iterable[Row], size_kw: float | None) -> Nudge:
-    """Raises Aborted where the present state allows no safe test."""
+    """Choose the move for a test. Raise `Aborted` where the present state allows no safe one."""
     meter, device, (_, asset, move) = meter_of(site), site.devices[device_id], _owner(site, device_id)
     by_point = {(row.device, row.point): row for row in rows}
     at_grid = by_point[meter.device, "power_kw"]

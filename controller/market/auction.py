@@ -1,8 +1,8 @@
-"""The rounds of bidding: sites take turns to better their bids against the book.
+"""Runs the rounds of bidding, in which sites take turns to improve their bids against the book.
 
-Alone, that stalls wherever two sites must move together, as when one's CHP is to fill another's
-battery. So a market maker joins the book, with a depth that ebbs to nothing; no result counts on it.
-Units that switch can still lock in, so rounds that are left over go to trials of other switching.
+Alone, that stalls wherever two sites must move together, as when one's CHP is to fill another's battery. So a
+market maker joins the book, and its depth is annealed to zero; no result counts on it. Unit commitments can
+still settle in a local optimum, so the remaining rounds perturb them.
 """
 
 import logging
@@ -48,7 +48,7 @@ def rounds_for(members: int, steps: int) -> int:
 
 
 def book_of(bids: Mapping[str, Bid], carrier: TradedCarrier, *more: Orders) -> tuple[list[str], Book]:
-    """The sites that trade the carrier, and their orders in that order."""
+    """Return the sites that trade the carrier, and a book of their orders in the same order."""
     names = [name for name, bid in bids.items() if carrier in bid.orders]
     return names, Book([*(bids[name].orders[carrier] for name in names), *more])
 
@@ -76,7 +76,7 @@ class Auction:
         go_on: Callable[[], bool] = lambda: True,
         progress: Callable[[float], None] = lambda _: None,
     ) -> None:
-        """After each round, `progress` is told the share of the work that is done."""
+        """Hold the rounds. After each one, `progress` is told the share of the work that is done."""
         most_turns = rounds * len(self.members)
         for _ in self._schedule(rounds) if self.makers and rounds else ():
             self._standings.append(self._standing())
@@ -85,7 +85,7 @@ class Auction:
                 return
 
     def ranked(self) -> list[Iterate]:
-        """The standings of those still present, best first; last of all, everyone's day alone."""
+        """Return the iterates of the members still present, best first, and last the one without trade."""
         present = [
             Iterate({name: each.bids[name] for name in self.members}, each.prices) for each in self._standings
         ]
@@ -109,7 +109,7 @@ class Auction:
         return sum(bid.cost for bid in standing.bids.values()) - sum(gains)
 
     def _schedule(self, rounds: int) -> Iterator[None]:
-        """Yields after each round."""
+        """Run the rounds in their order, and yield after each."""
         yield from self._anneal_depth(FIRST_DEPTH, min(rounds, FIRST_ROUNDS))
         if rounds < 2 * FIRST_ROUNDS:
             return
@@ -120,7 +120,7 @@ class Auction:
         yield from self._anneal_depth(TRIAL_DEPTH, FIRST_ROUNDS - 1)
 
     def _trials(self, until_turn: int) -> Iterator[None]:
-        """Tempts a site to switch as it has not yet, and holds it to that while the others adapt."""
+        """Perturb one site into a new commitment, and hold it there while the others adapt."""
         tried = {self._patterns()}
         fruitless = 0
         while self._turns < until_turn and fruitless < MAX_FAILED_PERTURBATIONS:
@@ -143,7 +143,7 @@ class Auction:
             yield
 
     def _perturb(self, name: str) -> None:
-        """Gives one site a turn in which some hours stand out: by the maker's depth, or by its price."""
+        """Give one site a turn in which the maker's depth or price differs in a random window of steps."""
         steps, random = len(self.hours), self._random
         window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.4)
         depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
@@ -196,7 +196,7 @@ class Auction:
     def _rest(
         self, group: Sequence[str], carrier: TradedCarrier, maker: Orders, filled_kw: Mapping[str, Floats]
     ) -> Orders:
-        """The orders of everyone outside the group, and the maker's."""
+        """Return the merged orders of the maker and of everyone outside the group."""
         inside = [name for name in group if name in filled_kw]
         outside = {name: bid for name, bid in self._bids.items() if name not in inside}
         near_kw = sum((filled_kw[name] for name in inside), 0 * self.hours)
@@ -206,7 +206,7 @@ class Auction:
     def _view(
         self, name: str, group: Sequence[str], carrier: TradedCarrier, rest: Orders, near_kw: Floats
     ) -> Orders:
-        """What one site is shown: the rest and the others of its group, as one curve."""
+        """Return what one site is shown: the rest and the others of its group, as one curve."""
         others = {other: self._bids[other] for other in group if other != name and other in self._bids}
         book = book_of(others, carrier, rest)[1].merged(near_kw, self.entries[name].terms[carrier].most_kw)
         top_price = np.where(book.kw > 0, self.makers[carrier].top_price, np.inf)

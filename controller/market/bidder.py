@@ -67,7 +67,7 @@ class Bidder:
         return Entry(self._terms, self.schedules[0].bid)
 
     def bid(self, call: BidRequest) -> Bid:
-        """The best against the book of a new plan, the standing one and the day alone."""
+        """Return the best bid against the book: that of a new plan, the standing one, or the day alone."""
         standing = self.schedules[call.standing]
         options = [standing, self.schedules[0]]
         for problem in self._problems(call, standing):
@@ -103,7 +103,7 @@ class Bidder:
         return Outcome(outcome.cost + cost, outcome.emissions_kg + kg)
 
     def _link_heat(self, alone: Plan, most_kw: float) -> HeatLink:
-        """Heat is worth what the site's own costs at the margin, short of a shortfall's penalty."""
+        """Join the heat network. Heat is valued at the site's marginal cost, without shortfall penalties."""
         in_money = alone if self._most_kg == np.inf else make_plan(replace(self._problem, fast=True))
         price = in_money.marginal_prices["heat"].clip(min=0)
         dearest = max(np.median(price), np.abs(self._retail.import_price).max()) or price.max() or 1.0
@@ -143,7 +143,7 @@ class Bidder:
         return bid.cost - sum(book.gain(self._hours) for book in books)
 
     def _problems(self, call: BidRequest, standing: Schedule) -> Iterator[Problem]:
-        """The site's day with the others' orders on offer. Differing tariffs make several worth a plan."""
+        """Yield the site's day with the others' orders on offer, in several variants where tariffs differ."""
         book = {
             carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
             for carrier, others in call.book.items()
@@ -177,7 +177,10 @@ def _most_kg(site: Site, alone: Plan) -> float:
 
 
 def _in_money(problem: Problem, alone: Plan, retail: Retail, most_kg: float) -> Problem:
-    """A site that puts emissions first caps them at those of its day alone, and gives them a price."""
+    """Return the problem with cost as its objective.
+
+    A site that puts emissions first caps them at those of its day alone, and gives them a price.
+    """
     planning = problem.site.planning
     changes: dict[str, object] = {"gap": EXACT_GAP}
     if np.isfinite(most_kg):
@@ -197,6 +200,6 @@ def _usual_kw(site: Site, plan: Plan, carrier: TradedCarrier) -> float:
 
 
 def _is_no_shorter(plan: Plan, alone: Plan) -> bool:
-    """Nobody goes short in order to sell."""
+    """Say whether the plan has no more shortfalls than the day alone, so that none is made to sell."""
     before = {(short.asset, short.what): short.amount for short in alone.shortfalls}
     return all(short.amount <= before.get((short.asset, short.what), 0.0) + 1e-4 for short in plan.shortfalls)

@@ -26,7 +26,7 @@ class Book:
         """What the book supplies once each order is taken."""
 
     def price_at(self, supplied_kw: Floats | float) -> Floats:
-        """Of the order at the margin; infinite beyond the book's ends."""
+        """Return the price of the marginal order. It is infinite beyond the book's ends."""
         marginal = (self._tops_kw < supplied_kw).sum(axis=0)
         prices = np.vstack([self._rising, np.full_like(self._wanted_kw, np.inf)])
         price = np.take_along_axis(prices, marginal[None], axis=0)[0]
@@ -34,7 +34,7 @@ class Book:
 
     @cached_property
     def filled_kw(self) -> list[Floats]:
-        """What each part buys. Orders at the marginal price share in proportion."""
+        """Return what each part buys. Orders at the marginal price share in proportion."""
         sizes_kw, price = np.abs(self._kw), self.price_at(-1e-12)
         cheaper, marginal = self._price < price, self._price == price
         left_kw = self._wanted_kw - (sizes_kw * cheaper).sum(axis=0)
@@ -44,13 +44,13 @@ class Book:
         return list(np.add.reduceat(filled_kw, firsts, axis=0))
 
     def gain(self, hours: Floats) -> float:
-        """What the matched purchases are worth beyond the matched sales."""
+        """Return the surplus: what the matched purchases are worth beyond the matched sales."""
         taken_kw = (self._sizes_kw - self._tops_kw).clip(0, self._sizes_kw)
         worth = (self._kw.clip(min=0) * self._price).sum(axis=0) - (taken_kw * self._rising).sum(axis=0)
         return float(worth @ hours)
 
     def merged(self, near_kw: Floats, reach_kw: float, count: int = MOST_ORDERS) -> Orders:
-        """What is left for someone who buys or sells up to `reach_kw`, as few nameless orders.
+        """Return what is left for someone who trades up to `reach_kw`, as a few anonymous orders.
 
         Where there are too many prices, the largest steps close to `near_kw` are kept.
         """

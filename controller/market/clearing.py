@@ -1,4 +1,4 @@
-"""From the best standing to a deal: who gets what, at which prices, and with nobody worse off."""
+"""Turns the best round into a deal: who gets what, at which prices, and with nobody worse off."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -42,7 +42,7 @@ class Match:
 
 
 def clear_market(auction: Auction) -> Deal | None:
-    """The best standing to which everyone consents. When a site drops out, the rest are ranked anew."""
+    """Return the best deal to which everyone consents. When a site drops out, the rest are ranked anew."""
     while len(auction.members) > 1 and auction.makers:
         *ranked, alone = auction.ranked()
         present = len(auction.members)
@@ -72,7 +72,11 @@ def _match(auction: Auction, standing: Iterate, carrier: TradedCarrier) -> Match
 
 
 def _band(terms: list[MemberTariff], kw: Floats, fee_per_kwh: float) -> tuple[Floats, Floats]:
-    """Between every site's retail prices if they overlap; else no worse for a trader than its retailer."""
+    """Return the lowest and the highest price allowed.
+
+    They lie between every site's retail prices if those overlap. Otherwise no trader fares worse than with
+    its retailer.
+    """
     low, high = np.array([each.low_price for each in terms]), np.array([each.high_price for each in terms])
     sellers = np.where(kw < -NEGLIGIBLE_KW, low, low.min(axis=0)).max(axis=0)
     buyers = np.where(kw > NEGLIGIBLE_KW, high, high.max(axis=0)).min(axis=0) - fee_per_kwh
@@ -108,7 +112,7 @@ def _deal(auction: Auction, standing: Iterate) -> Deal | None:
 
 
 def _consents(auction: Auction, awards: Mapping[str, Award]) -> Floats | None:
-    """The most that each site would pay. None as soon as one refuses."""
+    """Return the most that each site would pay, or None as soon as one refuses."""
     most_payments = []
     for name, award in awards.items():
         try:
@@ -125,7 +129,7 @@ def _consents(auction: Auction, awards: Mapping[str, Award]) -> Floats | None:
 
 
 def _fair_prices(kwh: Floats, room: Floats, price: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """Moves prices within their bands, as little as will keep each site's payment within its room.
+    """Move prices within their bands, by the least that keeps each site's payment within its `room`.
 
     A marginal price does not cover a start or a minimum output.
     """

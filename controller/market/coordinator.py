@@ -42,7 +42,7 @@ class Market:
         self._lines = {name: RpcChannel(self.broker, settings, name) for name in settings.members}
 
     async def run(self) -> None:
-        """Until it is cancelled."""
+        """Clear and settle each day, until it is cancelled."""
         await self.broker.start()
         due, tried_s = None, -inf
         try:
@@ -58,7 +58,7 @@ class Market:
             await self.broker.stop()
 
     def next_session(self) -> Session | None:
-        """The steps that are not cleared yet, up to the end of today, or from `clear_at` on of tomorrow."""
+        """Return the uncleared steps up to the end of today, or after `clear_at` up to that of tomorrow."""
         settings, time_s, step_s = self._settings, self._clock(), self._settings.step_min * 60
         local = datetime.fromtimestamp(time_s, settings.timezone)
         last_day = local.date() + timedelta(days=1 + (local.time() >= settings.clear_at))
@@ -76,7 +76,7 @@ class Market:
         )
 
     async def clear(self, session: Session) -> Record | None:
-        """Nothing binds anyone until the deal is on disk."""
+        """Clear a session. Nothing binds anyone until the deal is on disk."""
         members = {name: RemoteMember(line, session) for name, line in self._lines.items()}
         answers = await asyncio.gather(
             *(member.enter() for member in members.values()), return_exceptions=True
@@ -101,7 +101,7 @@ class Market:
         return record
 
     async def settle(self) -> None:
-        """Asks for the readings that are due. One that is in the books is never changed."""
+        """Ask for the meter readings that are due. One that has been stored is never changed."""
         time_s = self._clock() - READING_DELAY_S
         self.records = [record for record in self.records if record.session.start_s > time_s - SETTLING_S]
         silent: set[str] = set()

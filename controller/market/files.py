@@ -25,7 +25,7 @@ def read_neighbourhood(file: SiteFile) -> Neighbourhood:
 
 
 def load_neighbourhood(path: Path) -> tuple[Neighbourhood, dict[str, Problem]]:
-    """With each site's day, by the site's name."""
+    """Return the neighbourhood, and each site's day by the site's name."""
     file = SiteFile.read(path)
     # The coordinator's secrets need not be at hand.
     if isinstance(file.data, dict):

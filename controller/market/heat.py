@@ -23,7 +23,7 @@ class HeatLink:
         self._assets = site.assets
 
     def orders(self, plan: Plan) -> tuple[Orders, float]:
-        """With what it would add to the site's objective if none were filled."""
+        """Return the plan's orders, and what it would add to the site's objective if none were filled."""
         planned_kw = plan.traded_kw.get("heat", 0 * plan.grid.hours)
         firm, hours = self._firm(planned_kw), plan.grid.hours
         book = Book([firm, *(orders for orders, _ in self._flexible_orders(plan))])
@@ -31,13 +31,13 @@ class HeatLink:
         return book.merged(-planned_kw, self._most_kw), unfilled
 
     def cap_prices(self, others: Orders, hours: Floats) -> tuple[Orders, float]:
-        """Their orders at no more than the site's own firm price, and what filling the firm ones earns."""
+        """Cap the others' orders at the site's own firm price. Also return what filling firm ones earns."""
         price = others.price.clip(-self._firm_price, self._firm_price)
         windfall = (others.kw * price).clip(min=0) * (np.abs(price) > self._firm_price / 4)
         return Orders(others.kw, price), float(windfall.sum(axis=0) @ hours)
 
     def replacing(self, plan: Plan, bought_kw: Floats) -> tuple[float, float]:
-        """As `Retail.replacing`. Both are infinite where the schedule cannot do with that."""
+        """Return the changes that `Retail.replacing` does. Both are infinite if the plan cannot adapt."""
         missing_kw, flexible = plan.traded_kw.get("heat", 0.0) - bought_kw, self._flexible_orders(plan)
         made_up_kw, *taken_kw = Book([self._firm(missing_kw), *(orders for orders, _ in flexible)]).filled_kw
         if np.abs(made_up_kw - missing_kw).max() > UNMATCHED_KW:

@@ -30,12 +30,12 @@ class Maker:
         """No seller can be paid more."""
 
     def orders(self, depth: Floats | float, tilt: Floats | float = 0.0) -> Orders:
-        """`tilt` raises its prices by a share of the spread."""
+        """Return its orders at a depth. `price_offset` raises its prices by a share of the spread."""
         middles = (EDGES[1:] + EDGES[:-1]) / 2
         kw = -np.sign(middles) * np.diff(EDGES, axis=0) * depth * self._usual_kw
         return Orders(kw + 0 * self.price, self.price + self._spread * (middles + tilt))
 
     def follow(self, bought_kw: Floats, depth: float) -> None:
-        """Moves its price to where it has just bought this much."""
+        """Move its price to where it has just bought this much."""
         if depth:
             self.price = self.price - self._spread * bought_kw / (depth * self._usual_kw)

@@ -131,7 +131,7 @@ class MarketMember:
         return answer
 
     def _request(self, session: Session) -> PlanRequest:
-        """From now to the end of the session, whose steps are the last ones."""
+        """Return a request for a plan from now to the end of the session, whose steps are its last ones."""
         daemon, time_s = self._daemon, self._daemon.clock.time()
         if objection := self._objection(session, time_s):
             raise ValueError(objection)

@@ -82,7 +82,7 @@ class Contract(Message):
 
 
 def decoded(kind: type[Kind], payload: bytes | str) -> Kind:
-    """Raises a `ValueError` whose text is short and printable."""
+    """Read a message, or raise a `ValueError` whose text is short and printable."""
     if len(payload) > LARGEST_BYTES:
         raise ValueError(f"it is larger than {LARGEST_BYTES} bytes")
     try:

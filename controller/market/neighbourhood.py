@@ -74,7 +74,7 @@ def clear(
     rounds: int | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Result:
-    """`progress` is told the share of the work that is done."""
+    """Clear the day. `progress` is told the share of the work that is done."""
     began_s, first = time.perf_counter(), next(iter(problems.values()))
     grid = first.scenario_set.grid
 

@@ -25,7 +25,7 @@ class RpcChannel:
         broker.subscribe(f"{settings.prefix}/from/{name}/answer", self._on_answer)
 
     async def ask(self, session: Session, asks: str, **more: object) -> Any:
-        """The part of the answer that was asked for."""
+        """Put a question to the member, and return the part of the answer that was asked for."""
         question = Question.model_validate(
             {"id": secrets.token_hex(8), "session": session, "asks": asks, **more}
         )

@@ -47,11 +47,11 @@ class Retail:
 
     @property
     def cost_per_kg(self) -> float:
-        """The highest price over the highest emission factor."""
+        """Return the highest price divided by the highest emission factor."""
         return max(float(self._buy.max() / self._kg.max()), 0.0) if self._kg.max() > 0 else 0.0
 
     def replacing(self, plan: Plan, bought_kw: Floats) -> tuple[float, float]:
-        """How the plan's cost and emissions change if this is bought in place of what it counted on."""
+        """Return how cost and emissions change if this is bought in place of what the plan assumed."""
         meter_kw, hours = self._meter_kw(plan), plan.grid.hours
         retail_kw = meter_kw - self._agreed_kw
         retail_kw[self._open] -= bought_kw
@@ -63,10 +63,9 @@ class Retail:
         return float(cost) - parts.get("import", 0.0) - parts.get("export", 0.0), float(kg)
 
     def orders(self, plan: Plan, kg_price: float, excess_kg: float) -> tuple[Orders, float]:
-        """A kW is worth the import price in the scenarios that need it, else the export price.
+        """Return orders that value a kW at the import price where it is needed, else at the export price.
 
-        Purchases that keep `excess_kg` from being emitted are firm. What their premium comes to is
-        returned too.
+        Purchases that keep `excess_kg` from being emitted are firm. The sum of their premium is returned too.
         """
         meter_kw = self._meter_kw(plan)[self._open]
         firm_kw = self._firm_kw(plan, excess_kg)
@@ -85,10 +84,10 @@ class Retail:
     def without_resale(
         self, others: Orders, standing: Plan, kg_price: float, thorough: bool
     ) -> Iterator[tuple[ScenarioSet, Orders]]:
-        """Prices at which nothing is gained by passing power between the retailer and the neighbours.
+        """Yield prices at which passing power between the retailer and the neighbours gains nothing.
 
-        That is tempting only where tariffs differ. There each step is taken as one of import or one of
-        export, and the prices for the other way are made worse. Several such guesses are worth a plan.
+        Resale pays only where tariffs differ. There each step is taken as one of import or one of export, and
+        the prices for the other way are made worse. Each such pattern is worth a plan.
         """
         margin = MARGIN * np.abs(self.import_price)
         top, bottom = self._expected(self._buy + kg_price * self._kg) - margin, self.export_price + margin
@@ -119,7 +118,11 @@ class Retail:
         return sum(float(self._weights @ each.planned_costs(before, scenarios)) for each in tariff.by_volume)
 
     def _other_ways(self, exports: Mask, lure: Floats, tempting: Mask, thorough: bool) -> Iterator[Mask]:
-        """Other steps to export in: by where prices `lure`, as before but for a step or two, and in turns."""
+        """Yield candidate patterns of import and export.
+
+        They follow the sign of the export premium, flip one or two steps of the present pattern, or
+        alternate.
+        """
         if not tempting.any():
             return
         steps, random = np.arange(len(exports)), self._random
@@ -130,7 +133,7 @@ class Retail:
             yield from (steps % 2 == 0, steps % 2 == 1)
 
     def _firm_kw(self, plan: Plan, excess_kg: float) -> Floats:
-        """As much of the plan's purchases as keeps `excess_kg` from being emitted."""
+        """Return as much of the plan's purchases as keeps `excess_kg` from being emitted."""
         nothing_kw = np.zeros_like(self.import_price)
         if excess_kg <= 1e-6:
             return nothing_kw

@@ -25,13 +25,13 @@ class Account(Message):
     metered_kw: list[float | None]
 
     def unread(self, time_s: float) -> bool:
-        """Whether a step with a trade has ended and has no reading."""
+        """Say whether a step with a trade has ended and has no reading."""
         ends_s = self.contract.session.edges_s[1:]
         steps = zip(ends_s, self.contract.kw, self.metered_kw, strict=True)
         return any(end_s <= time_s and kw and metered_kw is None for end_s, kw, metered_kw in steps)
 
     def entries(self) -> Iterator[tuple[float, dict[str, float]]]:
-        """The statement's figures, each with its time. A trade stands whatever the meter shows."""
+        """Yield the statement's figures, each with its time. A trade stands whatever the meter shows."""
         contract, session = self.contract, self.contract.session
         if contract.make_whole:
             yield (
@@ -45,7 +45,7 @@ class Account(Message):
             yield session.edges_s[step], agreed | self._deviation(step, kwh)
 
     def _deviation(self, step: int, bought_kwh: float) -> dict[str, float]:
-        """What the meter does not bear out goes to the retailer."""
+        """Return the part of a trade that the meter does not confirm, at the retailer's price."""
         if (metered_kw := self.metered_kw[step]) is None:
             return {}
         metered_kwh = metered_kw * self.contract.session.hours[step]
@@ -82,7 +82,7 @@ class SettlementStore:
             raise InputError(cause, "give another --state-dir", folder) from None
 
     def since(self, time_s: float) -> list[Record]:
-        """The deals that start at this time or later, oldest first."""
+        """Return the deals that start at this time or later, oldest first."""
         paths = sorted(self._folder.glob("deal-*.json"))
         return [_read(path) for path in paths if path.stem >= _stem(time_s)]
 

@@ -53,7 +53,7 @@ class Actions:
         self._daemon = daemon
 
     def override(self, device: str, point: str, value: float, minutes: float, actor: str) -> Override:
-        """`device` is an asset, or one charger such as `park.2`."""
+        """Force a setpoint for a time. `device` is an asset, or one charger such as `park.2`."""
         self.check_override(device, point, value)
         override = Override(device, point, value, self._until_s(minutes), actor)
         self._drop_overrides(device, point)
@@ -199,7 +199,7 @@ class Actions:
         )
 
     def set_events(self, source: str, events: Sequence[Event], actor: str) -> None:
-        """Replaces all events of one source. Repeating the same ones changes nothing."""
+        """Replace all events of one source. Repeating the same ones changes nothing."""
         persistent, time_s = self._daemon.mpc.persistent, self._daemon.clock.time()
         old = {event.id: event for event in persistent.events if event.source == source}
         new = [

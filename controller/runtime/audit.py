@@ -15,7 +15,7 @@ class Audit:
         self._noted: dict[tuple[str, str], tuple[Setpoint, float]] = {}
 
     def news(self, decision: CycleOutput, clock_s: float) -> Iterator[tuple[str, str, Setpoint]]:
-        """Device, point and setpoint."""
+        """Yield the device, the point and the setpoint of each change that gets a line."""
         for device, setpoints in decision.setpoints.items():
             for point, new in setpoints.items():
                 old, noted_s = self._noted.get((device, point), (None, -inf))
@@ -25,7 +25,7 @@ class Audit:
 
 
 def _spacing_s(point: str, old: Setpoint, new: Setpoint, safe: bool) -> float:
-    """How old the point's last line must be for this change to get one."""
+    """Return how old the point's last line must be for this change to get one."""
     if point in SWITCHES and new.value != old.value:
         return 0.0
     if new.reason != old.reason:

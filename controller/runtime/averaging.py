@@ -17,7 +17,7 @@ class Averager:
     def add(
         self, time_s: float, for_s: float, row: Mapping[str, Mapping[str, float]]
     ) -> tuple[float, Row] | None:
-        """Counts values that hold from `time_s` on. Returns the step before, once a new one begins."""
+        """Count values that hold from `time_s` on. Return the step before, once a new one begins."""
         start_s = time_s - time_s % self.step_s
         finished = self.close() if start_s != self._start_s else None
         self._start_s, sums = start_s, self._sums

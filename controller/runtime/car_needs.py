@@ -60,7 +60,7 @@ class NeedsChange:
 
 
 def _remembered(stay: ChargingSession, before: RememberedNeeds | None, zone: ZoneInfo) -> RememberedNeeds:
-    """The first departure holds for every weekday. Each later one changes only its own."""
+    """Return the needs to keep. The first departure holds for all weekdays, a later one for its own."""
     departure = datetime.fromtimestamp(stay.departure_s, zone).replace(microsecond=0)
     ready_by = list(before.ready_by) if before else [departure.time()] * 7
     ready_by[departure.weekday()] = departure.time()

@@ -20,7 +20,7 @@ class Schedule:
     compromise: Compromise | None = None
 
     def at(self, times_s: Floats) -> Floats:
-        """NaN where there is none."""
+        """Return the scheduled exchange at each time, or NaN where there is none."""
         values = np.array([np.nan, *self.power_kw, np.nan])
         found: Floats = values[np.searchsorted([*self.starts_s, self.end_s], times_s, side="right")]
         return found if self.starts_s else np.full(len(times_s), np.nan)

@@ -94,7 +94,7 @@ class Archive:
         self.path = folder / FILE_NAME
 
     def history(self, step_s: int, from_s: float = -inf, to_s: float = inf) -> Iterator[tuple[float, Row]]:
-        """Means over steps of 60, 900 or 3600 s, oldest first."""
+        """Yield the means over steps of 60, 900 or 3600 s, oldest first."""
         query = (
             "SELECT time_s, json FROM history WHERE step_s = ? AND time_s >= ? AND time_s < ? ORDER BY time_s"
         )
@@ -104,7 +104,7 @@ class Archive:
     def journal(
         self, kind: Kind, from_s: float = -inf, to_s: float = inf, *, last: int | None = None
     ) -> Iterator[Entry]:
-        """Oldest first; with `last`, only that many, newest first."""
+        """Yield the entries, oldest first. With `last`, yield only that many, newest first."""
         order = "time_s, rowid" if last is None else f"time_s DESC, rowid DESC LIMIT {int(last)}"
         within = "kind = ? AND time_s >= ? AND time_s < ?"
         query = f"SELECT time_s, subject, json FROM journal WHERE {within} ORDER BY {order}"

@@ -33,7 +33,7 @@ class RealTimeLoop:
         self._stopping.set()
 
     def reread(self) -> None:
-        """Reads the site on another thread, so that control goes on meanwhile."""
+        """Read the site on another thread, so that control goes on meanwhile."""
         systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         self._rereading = asyncio.create_task(asyncio.to_thread(self._read_site))
 

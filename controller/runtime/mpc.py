@@ -64,7 +64,7 @@ class RecedingHorizon:
         return self._planning and not self.plans_made and not self.failure and waited_s < FIRST_PLAN_WAIT_S
 
     def ask(self, reason: str) -> None:
-        """Has a new plan made soon."""
+        """Have a new plan made soon."""
         self._replanning.ask(reason)
 
     def ask_at_once(self, reason: str) -> None:
@@ -100,7 +100,7 @@ class RecedingHorizon:
         self._aggregator.skipped_s += seconds
 
     def read_bookings(self, source: SeriesSource, time_s: float) -> None:
-        """Keeps those that the next plans can reach; a day-ahead plan reaches up to two days."""
+        """Keep the bookings that the next plans can reach. A day-ahead plan reaches up to two days."""
         until_s = time_s + 3600 * (max(self.site.planning.horizon_h, 48) + 24)
         self.bookings = {
             park: [
@@ -130,7 +130,7 @@ class RecedingHorizon:
         ages_s: Mapping[str, float],
         plan_at_once: Callable[[PlanRequest], None] | None = None,
     ) -> CycleOutput:
-        """`plan_at_once` answers a request within the step, where the clock can wait for that."""
+        """Run one control step. A simulated clock can wait for a plan, which `plan_at_once` then makes."""
         elapsed_s = self._follow_clock(time_s, clock_s)
         if self.plan and not self._is_sound(self.plan, time_s):
             self.plan = None
@@ -163,12 +163,12 @@ class RecedingHorizon:
         return self.controller.fail_safe(CycleInput(time_s, clock_s, {}), "emsd is stopping")
 
     def abandon_step(self, time_s: float, clock_s: float) -> CycleOutput:
-        """After a step that raised. The plan goes too, since it may be the cause."""
+        """Return the safe values after a step that raised. Drop the plan too, since it may be the cause."""
         self.plan, self.finished = None, []
         return self.controller.fail_safe(CycleInput(time_s, clock_s, {}), "the control step failed")
 
     def next_request(self) -> PlanRequest | None:
-        """Call after a step. Each request must be answered with `accept` or `reject`."""
+        """Return a request if the last step made a plan due. Answer each with `accept` or `reject`."""
         tick = self._tick
         if not (self._planning and tick and tick.time_is_sound):
             return None
@@ -180,7 +180,7 @@ class RecedingHorizon:
         return self.request(tick.time_s, reason, grid, day_ahead=day_ahead)
 
     def request(self, time_s: float, reason: str, grid: TimeGrid, *, day_ahead: bool) -> PlanRequest:
-        """For a plan over these steps, from where the site stood at the last step."""
+        """Return a request for a plan over these steps, from where the site stood at the last step."""
         schedule = self.memory.schedule
         state = replace(
             self.controller.state(),
@@ -266,7 +266,7 @@ class RecedingHorizon:
         return has_settled
 
     def _follow_clock(self, time_s: float, clock_s: float) -> float:
-        """Returns the time that has really passed since the last step."""
+        """Return the time that has really passed since the last step."""
         self.clock_stepped = False
         if self._tick is None:
             self._started_s, away_s = clock_s, time_s - self.persistent.time_s
@@ -283,7 +283,7 @@ class RecedingHorizon:
         return elapsed_s
 
     def _learn(self, tick: CycleInput, elapsed_s: float, decision: CycleOutput) -> None:
-        """Keeps what was measured, for history and for forecasts."""
+        """Keep what was measured, for history and for forecasts."""
         experience, self.finished = self.memory.experience, []
         experience.note_present(decision.measured, elapsed_s)
         if not tick.time_is_sound:

@@ -40,7 +40,7 @@ class PlannerProcess:
         return await self.ask(request, self._validated)
 
     async def ask(self, request: object, read: Callable[[bytes], Answer | str]) -> Answer:
-        """`read` turns the reply into the answer, or into what the process gave as its failure."""
+        """Send a request. `read` turns the reply into the answer, or into the text of a failure."""
         try:
             reply = await asyncio.wait_for(self._exchange(request), self._timeout_s)
             answer = await asyncio.to_thread(read, reply)

@@ -19,7 +19,7 @@ class _Record(NamedTuple):
 
 
 def prune(connection: sqlite3.Connection, time_s: float, largest_bytes: int) -> None:
-    """Meant to run once an hour."""
+    """Delete the rows that are too old or too many. It is meant to run once an hour."""
     history = {step_s: _Record("history", "step_s", step_s) for step_s in HISTORY_KEPT_S}
     kinds = connection.execute("SELECT DISTINCT kind FROM journal").fetchall()
     journals = {kind: _Record("journal", "kind", kind) for (kind,) in kinds}

@@ -48,7 +48,7 @@ def serve(set_up: Callable[[Site, Path], Callable[[Any], object]] = _planner) ->
 
 
 def _end_with_daemon() -> None:
-    """A killed daemon closes the pipe; a search that is under way must not outlive it."""
+    """End this process when the pipe closes, so that no search outlives a killed daemon."""
     hang_up = select.poll()
     hang_up.register(0, select.POLLHUP)
     hang_up.poll()

@@ -27,7 +27,7 @@ from drivers.mqtt.settings import MqttEndpoint
 
 
 def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
-    """Every series with its place in the site file and what it measures."""
+    """Yield every series with its place in the site file and what it measures."""
     for key, form in site.temperature:
         if isinstance(form, SeriesForm):
             yield ("temperature", key), form, "temperature"
@@ -40,7 +40,7 @@ def all_series(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]
 
 
 def all_forms(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]:
-    """As `all_series`, and also the series within them."""
+    """Yield what `all_series` does, and also the series within each one."""
     for place, series, quantity in all_series(site):
         for keys, form in series.parts():
             yield (*place, *keys), form, None if "scale" in keys else quantity
@@ -126,7 +126,7 @@ def _feed_needs(site: Site, place: Place, form: Feed) -> Iterator[Finding]:
 def unit_mismatch(
     site: Site, place: Place, form: Adjustable, unit: Unit, quantity: Quantity | None
 ) -> Iterator[Finding]:
-    """With a `scale`, the user may be turning one quantity or currency into another."""
+    """Find a unit that does not fit its key. A `scale` may convert to another quantity or currency."""
     if unit.is_energy and isinstance(form, Constant | Daily):
         yield place, "an energy needs rows that say how long it took", "give a power, such as kW"
     if form.scale is not None and unit.quantity not in ("price", "emission"):

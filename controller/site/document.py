@@ -45,7 +45,7 @@ class Node:
         return [node.plain() for node in self.value] if isinstance(self.value, list) else self.value
 
     def nearest(self, place: Place) -> "Node":
-        """The node at a place, or the last one on the way there."""
+        """Return the node at a place, or the last one on the way there."""
         node = self
         for part in place:
             if not holds(node.value, part):
@@ -80,7 +80,7 @@ def read_document(path: Path) -> Node:
 
 
 def _syntax_error(error: MarkedYAMLError, path: Path) -> InputError:
-    """Quotes nothing of the file, as the line may hold a secret."""
+    """Explain a YAML error without quoting the file, since the line may hold a secret."""
     words = f"{error.context} {error.problem}"
     remedies = (remedy for clue, remedy in SYNTAX_REMEDIES.items() if clue in words)
     unclosed = error.context_mark and re.search("flow|quoted|simple key", error.context or "")

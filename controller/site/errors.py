@@ -39,7 +39,7 @@ class SeveralErrors(InputError):
 
 
 def raise_all(errors: Iterable[InputError]) -> None:
-    """Raises the distinct errors as one, if there are any."""
+    """Raise the distinct errors as one, if there are any."""
     if distinct := list({str(error): error for error in errors}.values()):
         raise distinct[0] if len(distinct) == 1 else SeveralErrors(distinct)
 
@@ -50,7 +50,7 @@ def within(asset: str, findings: Iterable[Finding]) -> list[Finding]:
 
 
 def quoted(text: object, longest: int = 60) -> str:
-    """A user's text for a message: short, and with no control characters."""
+    """Return a user's text for a message: short, and with no control characters."""
     shown = str(text)
     return repr(shown if len(shown) <= longest else shown[: longest - 3] + "...")
 

@@ -52,7 +52,7 @@ EIC_SIGNS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ-"
 
 
 def eic_code(zone: str) -> str:
-    """Takes a bidding zone's name, or a code, whose last sign is a check on the others."""
+    """Return the EIC code for a bidding zone's name. A code is verified by its check character."""
     code = BIDDING_ZONES.get(zone, zone)
     if len(code) != 16 or not set(code) <= set(EIC_SIGNS):
         remedy = f"give its EIC code, or: {suggestion(zone, BIDDING_ZONES)}"

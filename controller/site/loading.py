@@ -1,4 +1,4 @@
-"""From a site file to a `Site`, or to all its mistakes with their lines."""
+"""Reads a site file into a `Site`, or reports all its mistakes with their lines."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ def load_site(path: Path | str, devices: bool = True) -> Site:
 
 
 def site_from_data(data: dict[str, Any], folder: Path = Path()) -> Site:
-    """A site as if it had been read from `site.yaml` in the folder."""
+    """Return a site as if it had been read from `site.yaml` in the folder."""
     return SiteFile(Path(folder) / "site.yaml", data).site()
 
 
@@ -47,7 +47,7 @@ class SiteFile:
         return cls(path, document.plain(), document)
 
     def without_devices(self) -> "SiteFile":
-        """For planning away from the gateway, where the daemon's secrets and certificates are absent."""
+        """Drop devices and links, for planning away from the gateway and its secrets."""
         if not isinstance(self.data, dict) or not isinstance(self.data.get("assets"), dict):
             return self
         data = _without(self.data, DAEMON_SECTIONS)
@@ -82,7 +82,7 @@ class SiteFile:
         return site
 
     def validated(self, model: type[Model], zone: ZoneInfo) -> Model:
-        """The file as any model of settings. Times without an offset are in the zone."""
+        """Return the file as any model of settings. Times without an offset are in the zone."""
         reading = Reading(zone, self.document)
         data = reading.read(self.data, model)
         errors = [self.error(place, error.cause, error.remedy) for place, error in reading.mistakes.items()]
@@ -94,7 +94,7 @@ class SiteFile:
         return settings
 
     def error(self, place: Place, cause: str, remedy: str) -> InputError:
-        """An error at a key of this file."""
+        """Return an error at a key of this file."""
         line = self.document.nearest(place).line if self.document else None
         shown = place[:-1] if self._may_be_a_secret(place) else place
         return InputError(f"{_dotted(shown)}: {cause}" if shown else cause, remedy, self.path, line)
@@ -106,7 +106,7 @@ class SiteFile:
         return section
 
     def _may_be_a_secret(self, place: Place) -> bool:
-        """To YAML, `{token:abc}`, `{token abc}` and the end of `{token: a,bc}` are keys without a value."""
+        """Say whether a key may be a mistyped secret, as in `{token:abc}` or `{token: a,bc}`."""
         section = self._section_around(place)
         if not (place and isinstance(section, dict) and section.get(place[-1], "") is None):
             return False
@@ -135,7 +135,7 @@ class SiteFile:
                 yield self.error(place, cause, remedy)
 
     def _place_of(self, error: Mapping[str, Any]) -> Place:
-        """pydantic's location without the names it gives to the members of unions."""
+        """Return pydantic's location without the names that it gives to the members of unions."""
         place: list[str | int] = []
         value, tag = self.data, None
         for position, part in enumerate(error["loc"], start=1):

@@ -37,7 +37,7 @@ FIXED = {
 
 
 def first_mistake(invalid: ValidationError) -> tuple[str, str, str]:
-    """The key, the cause and the remedy, for settings that come from no YAML file."""
+    """Return the key, the cause and the remedy, for settings that come from no YAML file."""
     error = invalid.errors()[0]
     return "".join(map(str, error["loc"][:1])), *explain(error, error["loc"], {})
 

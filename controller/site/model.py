@@ -86,12 +86,12 @@ class Site(Settings):
         return self._file
 
     def of(self, kind: type[Kind]) -> dict[str, Kind]:
-        """The assets of one class, by name."""
+        """Return the assets of one class, by name."""
         return {name: asset for name, asset in self.assets.items() if isinstance(asset, kind)}
 
     @property
     def grid_name(self) -> str | None:
-        """None for an island."""
+        """Return the name of the grid connection, or None for an island."""
         return next(iter(self.of(Connection)), None)
 
     @property
@@ -121,7 +121,7 @@ class Site(Settings):
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:
-        """Every device that is wired up, by id: the name of what it belongs to, or `name.1` for a charger."""
+        """Return every device by its id: the name of what it belongs to, or `name.1` for a charger."""
         wired: dict[str, CircuitSettings | SignalSettings] = {**self.circuits, **self.signals}
         return {name: part.device for name, part in wired.items() if part.device} | {
             device_id: device
@@ -132,7 +132,7 @@ class Site(Settings):
 
     @property
     def series(self) -> dict[SeriesKey, SeriesForm]:
-        """Every series of every asset."""
+        """Return every series of every asset."""
         return {(name, path): form for name, asset in self.assets.items() for path, form in _series_in(asset)}
 
     _share_devices = field_validator("assets", mode="before")(with_shared_devices)

@@ -58,7 +58,7 @@ def site_schema() -> Schema:
 
 
 def references(schema: object) -> Iterator[str]:
-    """The names of the definitions that a part of the schema points to."""
+    """Yield the names of the definitions that a part of the schema points to."""
     if isinstance(schema, dict):
         if "$ref" in schema:
             yield schema["$ref"].rpartition("/")[2]

@@ -38,7 +38,7 @@ class SeriesForm(Settings):
         return min(max(min(values), floor), cap), min(max(max(values), floor), cap)
 
     def parts(self) -> Iterator[tuple[tuple[str | int, ...], "SeriesForm"]]:
-        """This form and those within it, each with the keys that lead to it."""
+        """Yield this form and those within it, each with the keys that lead to it."""
         yield (), self
         for key, value in self:
             for position, part in enumerate(value if isinstance(value, list) else [value]):
@@ -48,7 +48,7 @@ class SeriesForm(Settings):
 
 
 def form_of(raw: Any) -> type[SeriesForm]:
-    """The form that a value of the site file is written in."""
+    """Return the form that a value of the site file is written in."""
     if isinstance(raw, list):
         return Steps
     if not isinstance(raw, dict):
@@ -166,7 +166,7 @@ class Feed(Adjustable):
 
     @property
     def label(self) -> str:
-        """For messages: free of secrets."""
+        """Return a name for messages, which holds no secret."""
         keys = ("feed", "zone", "product", "variable", "topic", "field")
         return " ".join(["feed", *(getattr(self, key) for key in keys if getattr(self, key, None))])
 

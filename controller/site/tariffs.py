@@ -21,7 +21,7 @@ DAY_WORDS = {"holiday": [HOLIDAY], "weekday": [1, 2, 3, 4, 5], "weekend": [6, 7]
 
 
 def _numbers(names: tuple[str, ...], words: dict[str, list[int]], raw: Any) -> set[int]:
-    """`[sat, sun]`, `mon-fri` or `nov-feb` as numbers from 1."""
+    """Turn `[sat, sun]`, `mon-fri` or `nov-feb` into numbers from 1."""
 
     def number(word: str) -> int:
         for position, name in enumerate(names, start=1):
@@ -99,7 +99,7 @@ class SpecialDays(Settings):
         )
 
     def hides(self, later: "SpecialDays") -> bool:
-        """Whether it plainly fits every day that a later exception does."""
+        """Say whether it plainly fits every day that a later exception does."""
         conditions = [key for key in ("days", "months", "season", "dates") if getattr(self, key) is not None]
         is_older = (self.since or date.min) <= (later.since or date.min)
         return is_older and all(getattr(self, key) == getattr(later, key) for key in conditions)

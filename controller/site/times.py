@@ -10,12 +10,12 @@ YEARS = range(1970, 2200)
 
 
 def midnight_s(day: date, zone: ZoneInfo) -> float:
-    """The instant at which a local day starts."""
+    """Return the instant at which a local day starts."""
     return datetime.combine(day, time(0), zone).timestamp()
 
 
 def parse_time(text: str, zone: ZoneInfo) -> datetime:
-    """An ISO 8601 date or time. Without an offset it is local; in the repeated hour, the first."""
+    """Read an ISO 8601 date or time. Without an offset it is local, and a repeated hour is the first."""
     try:
         moment = datetime.fromisoformat(re.sub(r"(?<=\d)[T ]+(\d:)", r"T0\1", text.strip().upper()))
     except ValueError:
@@ -37,7 +37,7 @@ def parse_time(text: str, zone: ZoneInfo) -> datetime:
 
 
 def parse_clock(text: str) -> time:
-    """A time of day such as `7:00`, `07:00:30` or `7:30 pm`. `24:00` is midnight."""
+    """Read a time of day such as `7:00`, `07:00:30` or `7:30 pm`. `24:00` is midnight."""
     if match := re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?", text.strip().lower()):
         hour, minute, second = (int(part or 0) for part in match.groups()[:3])
         if match[4] and 1 <= hour <= 12:

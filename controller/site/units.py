@@ -116,7 +116,7 @@ def find_unit(text: str) -> Unit | None:
 
 
 def currency_code(text: str) -> str:
-    """The ISO 4217 code, or nothing where the text does not settle it."""
+    """Return the ISO 4217 code, or an empty text where the currency is not certain."""
     return SIGNS.get(text.lower(), text.upper() if re.fullmatch("[A-Za-z]{3}", text) else "")
 
 
@@ -130,5 +130,5 @@ def parse_unit(text: str) -> Unit:
 
 
 def quantity_of(key: str) -> Quantity | None:
-    """What a series measures, told from the name of its key."""
+    """Return what a series measures, told from the name of its key."""
     return next((quantity for ending, quantity in KEY_ENDINGS.items() if key.endswith(ending)), None)

@@ -22,7 +22,7 @@ class Energy(Charge):
     is_per_kwh = True
 
     def __init__(self, calendar: Calendar, credit_path: str, initial_kwh: float) -> None:
-        """`credit_path` names the series at which export is credited."""
+        """Set up the charge. `credit_path` names the series at which export is credited."""
         super().__init__("energy", calendar)
         self._credit_path, self._initial_kwh = credit_path, initial_kwh
 

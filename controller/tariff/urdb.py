@@ -45,7 +45,7 @@ class Urdb:
     """`keys` are as a site file would give them. `unbilled` names the fields that the bill leaves out."""
 
     def __init__(self, path: Path, label: str | None, given: Mapping[str, Any]) -> None:
-        """`given` are the grid's own keys, which say how export is paid if the record does not."""
+        """Read a record. `given` holds the grid's own keys, which price export if the record does not."""
         self._file = RecordFile(path, label)
         record = self._record = self._file.record
         self.warnings: list[InputError] = []

@@ -8,7 +8,7 @@ from controller.series.timegrid import Floats
 
 
 def check_asset(checker: PlanChecker, name: str, appliance: Appliance) -> None:
-    """Takes one cycle after another off the planned power, until nothing may be left."""
+    """Subtract one cycle after another from the planned power, and check that nothing is left."""
     grid, (pin, pinned) = checker.grid, checker.pin(name)
     began_s = checker.state.cycle_started_s.get(name, grid.start_s - 1e9)
     left_kw = -checker.output_kw(name, appliance.bus) - np.where(

@@ -43,7 +43,7 @@ class Appliance(SingleDeviceAsset, OnOneBus):
         return sum(kw * share for kw, share in zip(self.cycle_kw, shares, strict=True)) * self.stage_min / 60
 
     def windows(self, start_s: float, end_s: float, zone: ZoneInfo) -> Iterator[tuple[float, float]]:
-        """Opening and closing instant of each window that overlaps the span."""
+        """Yield the opening and closing instant of each window that overlaps the span."""
         day = datetime.fromtimestamp(start_s, zone).date() - timedelta(days=1)
         overnight = timedelta(days=self.latest_end <= self.earliest_start)
         while (opens_s := datetime.combine(day, self.earliest_start, zone).timestamp()) < end_s:

@@ -45,7 +45,7 @@ class Characteristic:
 
 
 def characteristic_of(unit: Unit, series: Mapping[str, float]) -> Characteristic:
-    """`series` holds those of the unit's series that are known now."""
+    """Return how a unit's flows follow its output. `series` holds its values that are known now."""
     if isinstance(unit, Chp):
         slope, (power_kw, heat_kw) = region.line_slope(unit.region), min(unit.region)
         return Characteristic(unit.min_kw, unit.max_kw, (1.0, slope), (0.0, heat_kw - slope * power_kw))

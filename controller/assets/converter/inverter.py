@@ -29,7 +29,7 @@ class InverterControl(UnitControl):
 
     @property
     def is_usable(self) -> bool:
-        """It needs neither a meter nor a setpoint, so silence does not take it out."""
+        """Count it as usable also while silent, since it needs neither a meter nor a setpoint."""
         return self.unavailable_reason in (None, COMM_LOSS)
 
     def carry(self, image: ProcessImage, net_kw: float, is_metered: bool) -> None:

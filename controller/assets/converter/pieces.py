@@ -33,7 +33,7 @@ def distances(piece: Sequence[Point], points: Floats) -> Floats:
 
 
 def _trapezoids(region: Sequence[Point]) -> list[list[Point]]:
-    """Cuts at the power of every corner. Between two cuts, the edges pair up from below."""
+    """Cut a region at the power of every corner. Between two cuts, the edges pair up from below."""
     pieces = []
     for left, right in pairwise(sorted({power for power, _ in region})):
         crossing = [(a, b) for a, b in edges(region) if min(a[0], b[0]) <= left and right <= max(a[0], b[0])]

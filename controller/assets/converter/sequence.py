@@ -61,7 +61,7 @@ class StartSequence:
     def __init__(
         self, name: str, asset: Unit, control: Control, monitor: SetpointMonitor, idles: bool
     ) -> None:
-        """A unit that `idles` may show as stopped while it is enabled."""
+        """Begin in the stage off. A unit that `idles` may show as stopped while it is enabled."""
         self.stage = Stage.OFF
         self._name, self._asset, self._monitor, self._idles = name, asset, monitor, idles
         self._response_s, self._switching_s = control.response_s, asset.start_delay_s + control.response_s
@@ -77,7 +77,7 @@ class StartSequence:
         return image.persistent.units[self._name]
 
     def observe(self, image: ProcessImage, running: bool | None, is_steered: bool) -> None:
-        """`running` is the unit's feedback, or None if it gives none."""
+        """Follow the unit's feedback `running`, which is None if it gives none."""
         state = self.run_state(image)
         state.for_s += image.elapsed_s
         if image.tick.time_is_sound and state.day != image.local.toordinal():

@@ -71,12 +71,15 @@ class UnitControl(RunControl):
 
     @property
     def is_usable(self) -> bool:
-        """A burner that cannot be steered is taken to follow its own thermostat."""
+        """Say whether it takes part. A burner without setpoints is taken to follow its own thermostat."""
         is_steered = bool(self.points.writable) or not self._electric
         return is_steered and not self.unavailable_reason and (self._is_barred or not self.is_autonomous)
 
     def shortfall_kw(self, bus: str) -> float:
-        """A larger gap than its tolerance is no inexactness. It is late, or has turned itself down."""
+        """Return by how much it falls short of what was counted on, up to its tolerance.
+
+        A larger gap means that it is late or has turned itself down, and not that it is inexact.
+        """
         return sum(
             clamp(promised_kw - (port.flow_kw or 0.0), 0.0, TRACKING_TOLERANCE * promised_kw)
             for port, promised_kw in self._promised_kw.items()

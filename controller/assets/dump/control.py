@@ -28,7 +28,7 @@ class DumpControl(AssetControl[AnyDump]):
 
     @property
     def _is_usable(self) -> bool:
-        """A cooler opens by itself when the water is too hot, but an electric dump must be told."""
+        """Say whether it can take a surplus. A cooler opens by itself, but an electric dump must be told."""
         return not self.unavailable_reason and (not self.is_electric or "setpoint_kw" in self.points.writable)
 
     def observe(self, image: ProcessImage) -> None:
@@ -82,7 +82,7 @@ class DumpControl(AssetControl[AnyDump]):
             self.make_safe(image, f"it {self.unavailable_reason}")
 
     def safe_values(self) -> Mapping[str, float]:
-        """An electric dump stops drawing from the grid. In an island it may be all that loads the engine."""
+        """Switch an electric dump off while on the grid. In an island it may be the engine's only load."""
         return {"setpoint_kw": 0.0} if self.is_electric and self._is_on_grid else {}
 
     def reset_setpoints(self) -> None:

@@ -112,7 +112,7 @@ class LoadControl(DemandControl):
         return planned_kw if planned_kw or is_described else None
 
     def assume_share(self, image: ProcessImage, share_kw: float) -> None:
-        """A load that is cut has no part in the unmetered demand, and keeps its last share."""
+        """Take a share of the unmetered demand. A load that is cut keeps its last share instead."""
         if self._cut_kw:
             self._limited_clock_s = image.tick.clock_s
         is_hidden = self.baseline_kw is not None and self._limited_clock_s >= self._since_s(image)

@@ -42,7 +42,7 @@ class LoadReduction:
     less: Sequence[Block]
 
     def segments(self) -> tuple[list[Segment], list[Segment]]:
-        """Shifting and cutting are offered side by side, so their widths add up in the order of use."""
+        """Return the segments up and down. The widths of shifting and cutting add up in the order of use."""
         return _stack(self.reference_kw, self.more, 1, self.baseline_kw), _stack(
             self.reference_kw, self.less, -1, inf
         )
@@ -71,7 +71,7 @@ class FlexibleLoad:
     is_electric: bool
 
     def reduction(self, can_shift: bool, can_cut: bool, cap_kw: float) -> LoadReduction:
-        """`cap_kw` is the most that an operator lets it draw."""
+        """Return how the load can be reduced. `cap_kw` is the most that an operator lets it draw."""
         reference = self.image.reference
         shift_kw, more, less = self._shifting() if can_shift else (0.0, [], [])
         cut_kw = 0.0

@@ -41,7 +41,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        """Changes with anything that can change the result, but not with where the files lie."""
+        """Return a digest of all that can change the result. Where the files lie does not count."""
         part = self.part
         said = [part.data, list(self.tables.values()), part.start, part.days, part.strategy, self.code]
         return hashlib.sha256(repr(said).encode()).hexdigest()[:32]
@@ -55,7 +55,7 @@ def code_digest() -> str:
 
 
 def jobs_of(parts: list[Part]) -> tuple[list[Job], dict[str, bytes]]:
-    """With the content of every table, by its digest."""
+    """Return the jobs, and the content of every table by its digest."""
     contents: dict[str, bytes] = {}
 
     @cache
@@ -76,7 +76,7 @@ def jobs_of(parts: list[Part]) -> tuple[list[Job], dict[str, bytes]]:
 
 
 def do_job(job: Job, *contents: bytes) -> Document:
-    """`contents` are those of the job's tables. Bad input is a result, under `error`."""
+    """Run a job on the `contents` of its tables. Bad input is a result, under `error`."""
     if job.code != code_digest():
         return {"error": "the worker has another version of emsd; install the same one everywhere"}
     part = job.part

@@ -55,7 +55,7 @@ class Part:
 
 
 def load_study(path: Path) -> list[Part]:
-    """Every variant of every site is checked before any is run."""
+    """Read a study, and check every variant of every site before any is run."""
     file = SiteFile.read(path)
     if not isinstance(file.data, dict) or "assets" in file.data:
         raise file.error(
@@ -105,7 +105,7 @@ def _variants(file: SiteFile, study: Study, at: int) -> Iterator[tuple[Site, dic
 
 
 def _with_value(section: Any, keys: Sequence[str], value: Any, is_assets: bool = False) -> Any:
-    """A copy, so that a section which a YAML alias shares stays as it is elsewhere."""
+    """Return a changed copy, so that a section which a YAML alias shares stays as it is elsewhere."""
     if not keys:
         return value
     key, rest = keys[0], keys[1:]

@@ -70,7 +70,7 @@ def _failure(error: BaseException) -> Document:
 
 
 def _end_with_parent() -> None:
-    """A killed study must leave no process behind."""
+    """End this worker with its parent, so that a killed study leaves no process behind."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -2,77 +2,73 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
 from typing import Any
 
-from drivers.times import HOUR_S
+from drivers.ocpp.settings import Supply
 
-VOLTAGE_V = 230.0
 IN_USE_A = 1.0
 PHASES = ("L1", "L2", "L3")
-MEASURANDS = ("Power.Active.Import", "Current.Import", "Energy.Active.Import.Register", "SoC")
+POWER, CURRENT, ENERGY, SOC = "Power.Active.Import", "Current.Import", "Energy.Active.Import.Register", "SoC"
+MEASURANDS = (POWER, CURRENT, ENERGY, SOC, "Voltage")
+TOGETHER_S = 2.0
+"""Values with stamps this close are one measurement, though they come in several entries or messages."""
+
+Measured = Mapping[tuple[str, str], float]
+"""Values in W, Wh, A, V and percent, by measurand and phase. A total has the phase ""."""
 
 
-def unix_s_of(text: object) -> float | None:
+class Meter:
+    """Takes each measurand from the place nearest to the car at which the charger has ever given it."""
+
+    def __init__(self, supply: Supply) -> None:
+        self._supply = supply
+        self._distances: dict[str, int] = {}
+        self._values: dict[tuple[str, str], tuple[float, float]] = {}
+
+    def points(
+        self, samples: Iterable[Mapping[str, Any]], taken_s: float, *, of_station: bool = False
+    ) -> dict[str, float]:
+        """Return the points of one entry, joined with those that were taken at the same time."""
+        self._values = {key: it for key, it in self._values.items() if abs(it[1] - taken_s) <= TOGETHER_S}
+        is_new = False
+        for sample in samples:
+            measurand, phase = (
+                sample.get("measurand", ENERGY),
+                str(sample.get("phase") or "").removesuffix("-N"),
+            )
+            if measurand not in MEASURANDS or phase not in ("", *PHASES) or (value := _value(sample)) is None:
+                continue
+            distance = 2 * of_station + (sample.get("location") == "Inlet")
+            if distance < self._distances.setdefault(measurand, distance):
+                self._distances[measurand] = distance
+                self._values = {key: it for key, it in self._values.items() if key[0] != measurand}
+            if distance == self._distances[measurand]:
+                self._values[measurand, phase], is_new = (value, taken_s), True
+        return _points({key: it[0] for key, it in self._values.items()}, self._supply) if is_new else {}
+
+
+def _value(sample: Mapping[str, Any]) -> float | None:
+    unit = sample.get("unitOfMeasure", sample)  # OCPP 1.6 has the unit in the sample itself.
     try:
-        moment = datetime.fromisoformat(str(text))
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (ValueError, OverflowError):
+        value: float = float(sample["value"]) * 10.0 ** unit.get("multiplier", 0)
+    except (KeyError, TypeError, ValueError, OverflowError):
         return None
+    value *= 1000 if str(unit.get("unit", "")).lower() in ("kw", "kwh") else 1
+    return value if math.isfinite(value) else None
 
 
-def points_of(samples: Iterable[Mapping[str, Any]]) -> dict[str, float]:
-    measured: dict[tuple[str, str], float] = {}
-    for sample in samples:
-        try:
-            value = float(sample["value"])
-        except (KeyError, TypeError, ValueError):
-            continue
-        if math.isfinite(value) and sample.get("location") != "Inlet":
-            kilo = 1000 if str(sample.get("unit", "")).lower() in ("kw", "kwh") else 1
-            measurand = sample.get("measurand", "Energy.Active.Import.Register")
-            measured[measurand, str(sample.get("phase", "")).removesuffix("-N")] = value * kilo
-
+def _points(measured: Measured, supply: Supply) -> dict[str, float]:
     def total(measurand: str) -> float | None:
         parts = [measured[measurand, phase] for phase in PHASES if (measurand, phase) in measured]
         return measured.get((measurand, ""), sum(parts) if parts else None)
 
-    currents = {phase: measured[key] for phase in PHASES if (key := ("Current.Import", phase)) in measured}
+    currents = {phase: measured[CURRENT, phase] for phase in PHASES if (CURRENT, phase) in measured}
+    if not currents and supply.phases == 1 and (CURRENT, "") in measured:
+        currents = {"L1": measured[CURRENT, ""]}
     points = {f"current_{phase.lower()}_a": current_a for phase, current_a in currents.items()}
     if in_use := sum(current_a > IN_USE_A for current_a in currents.values()):
         points["phases"] = in_use
-    if (power_w := total("Power.Active.Import")) is None and currents:
-        power_w = sum(a * measured.get(("Voltage", phase), VOLTAGE_V) for phase, a in currents.items())
-    scaled = {
-        "charge_kw": (power_w, 1000),
-        "import_kwh": (total("Energy.Active.Import.Register"), 1000),
-        "soc": (measured.get(("SoC", "")), 100),
-    }
+    if (power_w := total(POWER)) is None and currents:
+        power_w = sum(a * measured.get(("Voltage", phase), supply.voltage_v) for phase, a in currents.items())
+    scaled = {"charge_kw": (power_w, 1000), "import_kwh": (total(ENERGY), 1000), "soc": (total(SOC), 100)}
     return points | {name: value / per for name, (value, per) in scaled.items() if value is not None}
-
-
-class EnergyCounter:
-    """Gives the power of a charger that reports only its energy."""
-
-    def __init__(self) -> None:
-        self._last = (math.nan, math.nan)
-
-    def power_kw(self, energy_kwh: float, taken_s: float) -> float | None:
-        added_kwh, took_s = energy_kwh - self._last[0], taken_s - self._last[1]
-        self._last = energy_kwh, taken_s
-        return added_kwh * HOUR_S / took_s if took_s > 0 and added_kwh >= 0 else None
-
-
-class Backlog:
-    """Tells live meter values from those a charger queued while offline, even if its clock is wrong."""
-
-    def __init__(self) -> None:
-        self._last = (math.nan, math.nan)
-
-    def is_live(self, taken_s: float | None, arrived_s: float, max_age_s: float) -> bool:
-        if taken_s is None:
-            return True
-        took_s, waited_s = taken_s - self._last[0], arrived_s - self._last[1]
-        self._last = taken_s, arrived_s
-        # A backlog comes in a burst; values that come as slowly as they were taken are live.
-        return arrived_s - taken_s <= max_age_s or 0 < took_s < 1.5 * waited_s

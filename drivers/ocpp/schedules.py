@@ -4,61 +4,65 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.times import utc_stamp
+from drivers.ocpp.settings import RateUnit
+from drivers.times import DAY_S, utc_stamp
 
 BACKDATED_S = 60
 """A charger whose clock lags would otherwise wait for the schedule to begin."""
 DEFAULT, TRANSACTION = "TxDefaultProfile", "TxProfile"
 
+Period = dict[str, float]
+Profile = dict[str, Any]
+
 
 def tenths(limit: float) -> float:
-    """Rounded down to the finest step that OCPP allows."""
+    """Round down to the finest step that OCPP allows."""
     return math.floor(limit * 10 + 1e-6) / 10
 
 
 @dataclass(frozen=True)
 class Schedules:
+    """Writes the profiles for one moment, in the form of OCPP 1.6."""
+
     connector: int
-    unit: str
-    safe: float
+    unit: RateUnit
+    safe: Period
     valid_s: int
     relative: bool
+    charger_s: float
+    """The time on the charger's clock."""
+    clock_offset_s: float = 0.0
+    running_s: float = 0.0
+    """How long the transaction has run. A relative schedule counts from its start."""
 
-    def permanent(self) -> dict[str, Any]:
-        return self._profile(DEFAULT, 0, "Relative", [{"start_period": 0, "limit": self.safe}])
+    def permanent(self) -> Profile:
+        return self._profile(DEFAULT, 0, [{"startPeriod": 0, **self.safe}], relative=True)
 
-    def expiring(self, purpose: str, level: int, period: dict[str, float], now_s: float) -> dict[str, Any]:
-        """For a stack level above the permanent profile, or for the running transaction."""
-        periods = [{"start_period": 0, **period}]
-        if self.relative:
-            profile = self._profile(purpose, level, "Relative", periods)
-        else:
-            start, duration_s = utc_stamp(now_s - BACKDATED_S), BACKDATED_S + self.valid_s
-            profile = self._profile(
-                purpose, level, "Absolute", periods, start_schedule=start, duration=duration_s
-            )
-        return profile | {"valid_to": utc_stamp(now_s + self.valid_s)}
+    def expiring(self, purpose: str, period: Period) -> Profile:
+        """Return a limit for the stack level above the permanent profile."""
+        profile = self._profile(purpose, 1, [{"startPeriod": 0, **period}], relative=self.relative)
+        if not self.relative:
+            profile["chargingSchedule"]["duration"] = self._backdated_s + self.valid_s
+        return profile | {"validTo": utc_stamp(self.charger_s + self.valid_s)}
 
-    def ending_safe(self, purpose: str, period: dict[str, float], now_s: float) -> dict[str, Any]:
-        """For a charger that cannot stack: the safe current is the schedule's second period."""
-        periods = [
-            {"start_period": 0, **period},
-            {"start_period": BACKDATED_S + self.valid_s, "limit": self.safe},
-        ]
-        return self._profile(purpose, 0, "Absolute", periods, start_schedule=utc_stamp(now_s - BACKDATED_S))
+    def ending_safe(self, purpose: str, period: Period) -> Profile:
+        """Return a limit for a charger that cannot stack: the safe current is its second period."""
+        ends_s = (int(self.running_s) if self.relative else self._backdated_s) + self.valid_s
+        periods = [{"startPeriod": 0, **period}, {"startPeriod": ends_s, **self.safe}]
+        return self._profile(purpose, 0, periods, relative=self.relative)
 
-    def _profile(
-        self, purpose: str, level: int, kind: str, periods: list[dict[str, Any]], **timing: object
-    ) -> dict[str, Any]:
+    @property
+    def _backdated_s(self) -> int:
+        """Begin early enough for a fast clock to be set right meanwhile, but not before 1970."""
+        return int(min(BACKDATED_S + min(max(self.clock_offset_s, 0), DAY_S), self.charger_s))
+
+    def _profile(self, purpose: str, level: int, periods: list[Period], *, relative: bool) -> Profile:
+        start = {} if relative else {"startSchedule": utc_stamp(self.charger_s - self._backdated_s)}
         return {
             # A profile replaces the one with its id, so each place in the stack has its own.
-            "charging_profile_id": 10 * self.connector + (3 if purpose == TRANSACTION else 1 + level),
-            "stack_level": level,
-            "charging_profile_purpose": purpose,
-            "charging_profile_kind": kind,
-            "charging_schedule": {
-                "charging_rate_unit": self.unit,
-                "charging_schedule_period": periods,
-                **timing,
-            },
+            "chargingProfileId": 10 * self.connector + (3 if purpose == TRANSACTION else 1 + level),
+            "stackLevel": level,
+            "chargingProfilePurpose": purpose,
+            "chargingProfileKind": "Relative" if relative else "Absolute",
+            "chargingSchedule": {"chargingRateUnit": self.unit, "chargingSchedulePeriod": periods, **start},
         }

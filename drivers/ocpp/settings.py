@@ -4,7 +4,7 @@ import ssl
 from importlib.util import find_spec
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from drivers.base import ExistingFile, Host, Port, Settings, is_loopback, tls_context
 from drivers.secrets import Secret
@@ -13,7 +13,21 @@ READS = (
     *("plugged", "charge_kw", "session", "phases", "soc", "fault", "import_kwh"),
     *("current_l1_a", "current_l2_a", "current_l3_a"),
 )
+"""A card's `tag` and a car's own needs are read too where they come, but nothing may count on them."""
 WRITES = ("limit_a",)
+
+Version = Literal["1.6", "2.0.1"]
+RateUnit = Literal["A", "W"]
+Habit = Literal[
+    "clock_slow",
+    "ends_at_zero",
+    "energy_only",
+    "leftover_profile",
+    "no_pong",
+    "slow_samples",
+    "station_meter",
+    "watts_only",
+]
 
 
 class Supply(NamedTuple):
@@ -44,6 +58,9 @@ class OcppEndpoint(Settings):
     station: Annotated[str, Field(pattern=r"^[^/:]{1,48}$", coerce_numbers_to_str=True)]
     """The charger's identity: the last part of the URL that it dials."""
     connector: Annotated[int, Field(ge=1, le=100)] = 1
+    """In OCPP 2.0.1, the EVSE."""
+    version: Annotated[Version, BeforeValidator(str)] | None = None
+    """The only version of OCPP that it may speak. Defaults to the charger's first choice."""
     password: Secret | None = None
     """The charger's authorization key, for HTTP basic authentication."""
     trusted_network: bool = False
@@ -61,6 +78,17 @@ class OcppEndpoint(Settings):
     """Starts charging under this card's number as soon as a car is plugged in."""
     switches_phases: bool = False
     """The charger changes between one and three phases when a profile's `numberPhases` says so."""
+    rate_unit: RateUnit | None = None
+    """The unit of limits. Defaults to the one that the charger reports, or else accepts."""
+    verify_schedule: bool = True
+    """Compares the charger's composite schedule with the limit, and raises an alarm if they differ."""
+    simulated_habits: tuple[Habit, ...] = ()
+    """The habits of real chargers that `emsd simulate` gives this one."""
+
+    @property
+    def station_settings(self) -> object:
+        """Return what all connectors of a station must agree on."""
+        return self.port, self.password, self.id_tags, self.stack_levels, self.version, self.rate_unit
 
     @property
     def points(self) -> frozenset[str]:

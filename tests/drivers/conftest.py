@@ -5,6 +5,9 @@ import pytest
 
 from tests.drivers.peers import Mosquitto
 
+LONGEST_TEST_S = 200
+"""Less than pytest's own limit, so that a test that hangs shows where it waits."""
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
@@ -16,7 +19,8 @@ def pytest_pyfunc_call(pyfuncitem):
 
     async def run():
         asyncio.get_running_loop().set_exception_handler(lambda _, context: unhandled.append(context))
-        await test(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters})
+        async with asyncio.timeout(LONGEST_TEST_S):
+            await test(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters})
 
     asyncio.run(run())
     assert not unhandled

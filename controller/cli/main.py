@@ -16,6 +16,7 @@ COMMANDS = (
     "calibrate",
     "registers",
     "alarms",
+    "driver-link",
 )
 
 app = typer.Typer(
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Loading rich would double the time that help takes.
 )
 for name in COMMANDS:
-    app.command(name)(import_module(f"controller.cli.{name}").command)
+    app.command(name)(import_module(f"controller.cli.{name.replace('-', '_')}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -38,6 +38,8 @@ class Web(Settings):
     """An operator's. Without it, and without an operator in `users`, nothing can be steered."""
     users: Annotated[dict[str, User], Field(max_length=1000)] = {}
     """By the name that the journal shows."""
+    driver_secret: Token | None = None
+    """The links to the driver's page are made from it. Defaults to `token`."""
     proxy_names: list[Host] = []
     """Host names under which a reverse proxy passes requests on. With any, reads need a token too."""
 
@@ -61,6 +63,11 @@ class Web(Settings):
         """Return its address as seen from this machine."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
+
+    @property
+    def public_url(self) -> str:
+        """Return its address as seen from other machines, as far as the settings tell it."""
+        return f"https://{self.proxy_names[0]}" if self.proxy_names else self.url
 
     @model_validator(mode="after")
     def _wider_needs_a_token(self) -> Self:

@@ -12,7 +12,7 @@ from controller.cli.common import AsJson, SitePath, on_signals, print_json
 from controller.site.errors import InputError, raise_all
 
 if TYPE_CHECKING:
-    from controller.simulation.bench.rehearsal import Verdict
+    from controller.simulation.bench.scenario_run import Verdict
 
 
 def command(

@@ -28,8 +28,8 @@ FIRST_ROUNDS, TRIAL_ROUNDS = 16, 6
 FIRST_DEPTH, TRIAL_DEPTH, LAST_DEPTH = 1.0, 0.3, 0.05
 HOLDING_DEPTHS = (0.6, 0.3)
 """These are for each member, since the maker stands in for them all."""
-TEMPTING_DEPTHS = (1.5, 30.0)
-MOST_TILT = 0.25
+PERTURBING_DEPTHS = (1.5, 30.0)
+MOST_PRICE_OFFSET = 0.25
 MAX_FAILED_PERTURBATIONS = 40
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class Auction:
         for carrier in ("power", "heat"):
             if len(terms := [e.terms[carrier] for e in entries.values() if carrier in e.terms]) > 1:
                 self.makers[carrier] = Maker(carrier, terms, fee_per_kwh)
-        self._standings = [self._standing()]
+        self._iterates = [self._iterate()]
         self._costs: dict[tuple[int, ...], float] = {}
         self._random, self._turns = np.random.default_rng(0), 0
 
@@ -79,7 +79,7 @@ class Auction:
         """Hold the rounds. After each one, `progress` is told the share of the work that is done."""
         most_turns = rounds * len(self.members)
         for _ in self._schedule(rounds) if self.makers and rounds else ():
-            self._standings.append(self._standing())
+            self._iterates.append(self._iterate())
             progress(min(self._turns / most_turns, 1.0))
             if len(self.members) < 2 or not go_on():
                 return
@@ -87,7 +87,7 @@ class Auction:
     def ranked(self) -> list[Iterate]:
         """Return the iterates of the members still present, best first, and last the one without trade."""
         present = [
-            Iterate({name: each.bids[name] for name in self.members}, each.prices) for each in self._standings
+            Iterate({name: each.bids[name] for name in self.members}, each.prices) for each in self._iterates
         ]
         distinct = {tuple(bid.number for bid in each.bids.values()): each for each in present}
         self._costs |= {key: self._cost(each) for key, each in distinct.items() if key not in self._costs}
@@ -99,14 +99,14 @@ class Auction:
         self.members.pop(name, None)
         self._bids.pop(name, None)
 
-    def _standing(self) -> Iterate:
+    def _iterate(self) -> Iterate:
         return Iterate(dict(self._bids), {carrier: maker.price for carrier, maker in self.makers.items()})
 
-    def _cost(self, standing: Iterate) -> float:
+    def _cost(self, iterate: Iterate) -> float:
         gains = (
-            book_of(standing.bids, carrier, self.no_orders)[1].gain(self.hours) for carrier in self.makers
+            book_of(iterate.bids, carrier, self.no_orders)[1].gain(self.hours) for carrier in self.makers
         )
-        return sum(bid.cost for bid in standing.bids.values()) - sum(gains)
+        return sum(bid.cost for bid in iterate.bids.values()) - sum(gains)
 
     def _schedule(self, rounds: int) -> Iterator[None]:
         """Run the rounds in their order, and yield after each."""
@@ -122,20 +122,20 @@ class Auction:
     def _trials(self, until_turn: int) -> Iterator[None]:
         """Perturb one site into a new commitment, and hold it there while the others adapt."""
         tried = {self._patterns()}
-        fruitless = 0
-        while self._turns < until_turn and fruitless < MAX_FAILED_PERTURBATIONS:
+        failures = 0
+        while self._turns < until_turn and failures < MAX_FAILED_PERTURBATIONS:
             self._return_to_best()
             if not (switching := [name for name, bid in self._bids.items() if bid.pattern]):
                 break
             self._perturb(name := switching[self._random.integers(len(switching))])
-            fruitless += 1
+            failures += 1
             if self._patterns() not in tried:
                 tried.add(self._patterns())
                 for depth in HOLDING_DEPTHS:
                     self._round(self.members.keys() - {name}, depth)
                     yield
                 yield from self._anneal_depth(TRIAL_DEPTH, TRIAL_ROUNDS)
-                fruitless = 0
+                failures = 0
 
     def _anneal_depth(self, depth: float, rounds: int) -> Iterator[None]:
         for each in (*np.geomspace(depth, LAST_DEPTH, rounds - 1), 0.0):
@@ -146,12 +146,15 @@ class Auction:
         """Give one site a turn in which the maker's depth or price differs in a random window of steps."""
         steps, random = len(self.hours), self._random
         window = np.abs(np.arange(steps) + 0.5 - random.uniform(0, steps)) < steps * random.uniform(0.05, 0.4)
-        depth = np.exp(random.uniform(*np.log(TEMPTING_DEPTHS)))
-        depths, tilt = np.where(window, depth, LAST_DEPTH), np.zeros(steps)
+        depth = np.exp(random.uniform(*np.log(PERTURBING_DEPTHS)))
+        depths, price_offset = np.where(window, depth, LAST_DEPTH), np.zeros(steps)
         if random.random() < 0.5:
             # Prices have come to suit the switching in force, so depth alone never moves a run away.
-            depths, tilt = np.full(steps, depth), np.where(window, 1, -1) * random.uniform(0, MOST_TILT)
-        makers = {carrier: maker.orders(depths, tilt) for carrier, maker in self.makers.items()}
+            depths, price_offset = (
+                np.full(steps, depth),
+                np.where(window, 1, -1) * random.uniform(0, MOST_PRICE_OFFSET),
+            )
+        makers = {carrier: maker.orders(depths, price_offset) for carrier, maker in self.makers.items()}
         self._turns_of([name], makers)
 
     def _patterns(self) -> tuple[int, ...]:
@@ -187,9 +190,9 @@ class Auction:
                 if books:
                     self._ask(name, BidRequest(self._bids[name].number, books, thorough))
 
-    def _ask(self, name: str, call: BidRequest) -> None:
+    def _ask(self, name: str, request: BidRequest) -> None:
         try:
-            self._bids[name] = self.members[name].bid(call)
+            self._bids[name] = self.members[name].bid(request)
         except NoAnswerError as reason:
             self.leave_out(name, reason)
 

@@ -20,7 +20,7 @@ from controller.series.timegrid import Floats
 from controller.site.asset import TradedCarrier
 from controller.site.model import Site
 
-HAIR = 1e-7
+LEAST_GAIN = 1e-7
 """Keeps a trade that gains nothing from being made."""
 SLACK_KW = 1e-4
 
@@ -66,18 +66,18 @@ class Bidder:
     def entry(self) -> Entry:
         return Entry(self._terms, self.schedules[0].bid)
 
-    def bid(self, call: BidRequest) -> Bid:
+    def bid(self, request: BidRequest) -> Bid:
         """Return the best bid against the book: that of a new plan, the standing one, or the day alone."""
-        standing = self.schedules[call.standing]
+        standing = self.schedules[request.standing]
         options = [standing, self.schedules[0]]
-        for problem in self._problems(call, standing):
+        for problem in self._problems(request, standing):
             try:
                 plan = make_plan(problem)
             except UnsoundPlanError:
                 continue
             if _is_no_shorter(plan, self.schedules[0].plan):
                 options.append(Schedule(plan, self._bid_of(plan, len(self.schedules))))
-        costs = np.array([self._cost_against(option.bid, call) for option in options])
+        costs = np.array([self._cost_against(option.bid, request) for option in options])
         best = options[int(np.argmax(costs <= costs.min() + 1e-9))]  # In a tie, nothing changes.
         if best.bid.number == len(self.schedules):
             self.schedules.append(best)
@@ -128,7 +128,7 @@ class Bidder:
         if self._heat:
             orders["heat"], unfilled = self._heat.orders(plan)
             cost += unfilled
-        margin = self._fee + HAIR
+        margin = self._fee + LEAST_GAIN
         orders = {c: Orders(o.kw, o.price - margin * (o.kw > 0)) for c, o in orders.items()}
         return Bid(number, cost, orders, self._pattern(plan))
 
@@ -138,17 +138,17 @@ class Bidder:
         on = b"".join((plan.assets[name]["on"] > 0.5).tobytes() for name in units)
         return self._patterns.setdefault(on, len(self._patterns))
 
-    def _cost_against(self, bid: Bid, call: BidRequest) -> float:
-        books = (Book([bid.orders[carrier], others]) for carrier, others in call.book.items())
+    def _cost_against(self, bid: Bid, request: BidRequest) -> float:
+        books = (Book([bid.orders[carrier], others]) for carrier, others in request.book.items())
         return bid.cost - sum(book.gain(self._hours) for book in books)
 
-    def _problems(self, call: BidRequest, standing: Schedule) -> Iterator[Problem]:
+    def _problems(self, request: BidRequest, standing: Schedule) -> Iterator[Problem]:
         """Yield the site's day with the others' orders on offer, in several variants where tariffs differ."""
         book = {
-            carrier: Orders(others.kw, others.price + (self._fee + HAIR) * (others.kw < 0))
-            for carrier, others in call.book.items()
+            carrier: Orders(others.kw, others.price + (self._fee + LEAST_GAIN) * (others.kw < 0))
+            for carrier, others in request.book.items()
         }
-        problem = replace(self._problem, previous=standing.plan, fast=not call.thorough)
+        problem = replace(self._problem, previous=standing.plan, fast=not request.thorough)
         nothing = Trade(0 * problem.scenario_set.grid.hours)
         if self._heat and "heat" in book:
             heat, windfall = self._heat.cap_prices(book["heat"], self._hours)
@@ -158,7 +158,7 @@ class Bidder:
             yield problem
             return
         agreed = problem.state.trades.get("power", nothing)
-        guesses = self._retail.without_resale(book["power"], standing.plan, self._kg_price, call.thorough)
+        guesses = self._retail.without_resale(book["power"], standing.plan, self._kg_price, request.thorough)
         for scenario_set, power in guesses:
             yield self._offering(replace(problem, scenario_set=scenario_set), "power", power, agreed)
 

@@ -46,8 +46,8 @@ def clear_market(auction: Auction) -> Deal | None:
     while len(auction.members) > 1 and auction.makers:
         *ranked, alone = auction.ranked()
         present = len(auction.members)
-        for standing in (*ranked[:MOST_TRIES], alone):
-            if deal := _deal(auction, standing):
+        for iterate in (*ranked[:MOST_TRIES], alone):
+            if deal := _deal(auction, iterate):
                 return deal
             if len(auction.members) < present:
                 break
@@ -56,14 +56,14 @@ def clear_market(auction: Auction) -> Deal | None:
     return None
 
 
-def _match(auction: Auction, standing: Iterate, carrier: TradedCarrier) -> Match:
-    names, book = book_of(standing.bids, carrier, auction.no_orders)
-    kw = dict.fromkeys(standing.bids, 0 * auction.hours) | dict(zip(names, book.filled_kw, strict=False))
+def _match(auction: Auction, iterate: Iterate, carrier: TradedCarrier) -> Match:
+    names, book = book_of(iterate.bids, carrier, auction.no_orders)
+    kw = dict.fromkeys(iterate.bids, 0 * auction.hours) | dict(zip(names, book.filled_kw, strict=False))
     filled_kw = np.array([*kw.values()])
     filled_kw *= np.abs(filled_kw).max(axis=0) > 10 * NEGLIGIBLE_KW
     # Where supply all but meets demand, the orders leave the price open, and the maker's price drew them.
     near_kw = np.abs(filled_kw).sum(axis=0) / 1000 + NEGLIGIBLE_KW
-    price = standing.prices[carrier].clip(book.price_at(-near_kw), book.price_at(near_kw))
+    price = iterate.prices[carrier].clip(book.price_at(-near_kw), book.price_at(near_kw))
     if carrier == "heat" or not names:
         return Match(filled_kw, price.clip(min=0), 0 * price, np.full_like(price, np.inf))
     terms = [auction.entries[name].terms[carrier] for name in names]
@@ -85,13 +85,13 @@ def _band(terms: list[MemberTariff], kw: Floats, fee_per_kwh: float) -> tuple[Fl
     return lowest, np.maximum(lowest, highest)
 
 
-def _deal(auction: Auction, standing: Iterate) -> Deal | None:
-    matches = {carrier: _match(auction, standing, carrier) for carrier in standing.prices}
+def _deal(auction: Auction, iterate: Iterate) -> Deal | None:
+    matches = {carrier: _match(auction, iterate, carrier) for carrier in iterate.prices}
     awards = {
         name: Award(
             bid.number, {carrier: matches[carrier].kw[row] for carrier in matches if carrier in bid.orders}
         )
-        for row, (name, bid) in enumerate(standing.bids.items())
+        for row, (name, bid) in enumerate(iterate.bids.items())
     }
     if (most_payments := _consents(auction, awards)) is None:
         return None

@@ -29,11 +29,11 @@ class Maker:
         self.top_price: Floats = high.max(axis=0) + (np.inf if carrier == "heat" else -fee_per_kwh)
         """No seller can be paid more."""
 
-    def orders(self, depth: Floats | float, tilt: Floats | float = 0.0) -> Orders:
+    def orders(self, depth: Floats | float, price_offset: Floats | float = 0.0) -> Orders:
         """Return its orders at a depth. `price_offset` raises its prices by a share of the spread."""
         middles = (EDGES[1:] + EDGES[:-1]) / 2
         kw = -np.sign(middles) * np.diff(EDGES, axis=0) * depth * self._usual_kw
-        return Orders(kw + 0 * self.price, self.price + self._spread * (middles + tilt))
+        return Orders(kw + 0 * self.price, self.price + self._spread * (middles + price_offset))
 
     def follow(self, bought_kw: Floats, depth: float) -> None:
         """Move its price to where it has just bought this much."""

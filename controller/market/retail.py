@@ -27,12 +27,12 @@ class Retail:
     """Public arrays and orders cover the market's steps. An island has no retailer, and all is zero."""
 
     def __init__(self, problem: Problem, first_step: int) -> None:
-        self._outlook, self._open = problem.scenario_set, np.s_[..., first_step:]
+        self._scenario_set, self._open = problem.scenario_set, np.s_[..., first_step:]
         self._name, grid = problem.site.grid_name or "", problem.site.grid
         self._standing = problem.state.standing
         self._tariff = Tariff(problem.site) if grid and (grid.tiers or grid.net_metering) else None
         self._random = np.random.default_rng(0)
-        self._weights = self._outlook.probabilities / self._outlook.probabilities.sum()
+        self._weights = self._scenario_set.probabilities / self._scenario_set.probabilities.sum()
         self._buy, self._sell = (
             self._series("import_price"),
             self._series(grid.credit_key if grid else "export_price"),
@@ -40,7 +40,7 @@ class Retail:
         weights = emission_weights(problem.site.planning)
         self._kg = np.sum([weights[key] * self._series(path) for key, path in GRID_FACTORS.items()], axis=0)
         agreed = problem.state.trades.get("power")
-        self._agreed_kw = agreed.kw if agreed else np.zeros(len(self._outlook.grid))
+        self._agreed_kw = agreed.kw if agreed else np.zeros(len(self._scenario_set.grid))
         self.import_price, self.export_price = (self._expected(p) for p in (self._buy, self._sell))
         connected = grid and not problem.state.islanded
         self.most_kw = max(grid.import_limit_kw, grid.export_limit_kw) if grid and connected else 0.0
@@ -95,40 +95,45 @@ class Retail:
         # By how much a neighbour would pay more than the retailer asks, or ask less than it pays.
         above = np.where(buying, others.price - top, 0).max(axis=0).clip(min=0)
         below = np.where(selling, bottom - others.price, 0).max(axis=0).clip(min=0)
-        tempting = np.maximum(above, below) > 100 * margin + 1e-6
+        resale_pays = np.maximum(above, below) > 100 * margin + 1e-6
         meter_kw = self._expected(self._meter_kw(standing))
         as_is = np.where(np.abs(meter_kw) > NEGLIGIBLE_KW, meter_kw < 0, above > below)
-        guesses = [as_is, *self._other_ways(as_is, above - below, tempting, thorough)]
-        for exports in {(guess & tempting).tobytes(): guess for guess in guesses}.values():
+        guesses = [as_is, *self._candidate_patterns(as_is, above - below, resale_pays, thorough)]
+        for exports in {(guess & resale_pays).tobytes(): guess for guess in guesses}.values():
             price = np.where(buying & ~exports, np.minimum(others.price, top), others.price)
             price = np.where(selling & exports, np.maximum(price, bottom), price)
             buy, sell = self._buy.copy(), self._sell.copy()
             buy[self._open] += above * exports
             sell[self._open] -= below * ~exports
             tariff = {(self._name, "import_price"): buy, (self._name, "export_price"): sell}
-            yield replace(self._outlook, series={**self._outlook.series, **tariff}), Orders(others.kw, price)
+            yield (
+                replace(self._scenario_set, series={**self._scenario_set.series, **tariff}),
+                Orders(others.kw, price),
+            )
 
     def _by_the_month(self, plan: Plan, retail_kw: Floats) -> float:
         """Return what tiers and net metering add to the cost of these flows with the retailer."""
         if (tariff := self._tariff) is None:
             return 0.0
-        horizon = tariff.horizon(plan.grid, self._outlook.series, self._weights)
+        horizon = tariff.horizon(plan.grid, self._scenario_set.series, self._weights)
         before = tariff.standing_at(plan.grid.start_s, self._standing)
         scenarios = Scenarios(horizon, retail_kw, retail_kw, horizon.series)
         return sum(float(self._weights @ each.planned_costs(before, scenarios)) for each in tariff.by_volume)
 
-    def _other_ways(self, exports: Mask, lure: Floats, tempting: Mask, thorough: bool) -> Iterator[Mask]:
+    def _candidate_patterns(
+        self, exports: Mask, export_premium: Floats, resale_pays: Mask, thorough: bool
+    ) -> Iterator[Mask]:
         """Yield candidate patterns of import and export.
 
         They follow the sign of the export premium, flip one or two steps of the present pattern, or
         alternate.
         """
-        if not tempting.any():
+        if not resale_pays.any():
             return
         steps, random = np.arange(len(exports)), self._random
-        by_price = [lure > 0, lure < 0]
+        by_price = [export_premium > 0, export_premium < 0]
         yield from by_price if thorough else [by_price[random.integers(2)]]
-        yield exports ^ np.isin(steps, random.choice(steps[tempting], random.integers(1, 3)))
+        yield exports ^ np.isin(steps, random.choice(steps[resale_pays], random.integers(1, 3)))
         if thorough:
             yield from (steps % 2 == 0, steps % 2 == 1)
 
@@ -143,8 +148,8 @@ class Retail:
         return bought_kw * excess_kg / max(avoided_kg, excess_kg)
 
     def _series(self, path: str) -> Floats:
-        shape = len(self._weights), len(self._outlook.grid)
-        return np.broadcast_to(self._outlook.series.get((self._name, path), 0.0), shape)
+        shape = len(self._weights), len(self._scenario_set.grid)
+        return np.broadcast_to(self._scenario_set.series.get((self._name, path), 0.0), shape)
 
     def _expected(self, values: Floats) -> Floats:
         expected: Floats = self._weights @ values[self._open]

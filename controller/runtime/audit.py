@@ -14,7 +14,7 @@ class Audit:
     def __init__(self) -> None:
         self._noted: dict[tuple[str, str], tuple[Setpoint, float]] = {}
 
-    def news(self, decision: CycleOutput, clock_s: float) -> Iterator[tuple[str, str, Setpoint]]:
+    def changed_setpoints(self, decision: CycleOutput, clock_s: float) -> Iterator[tuple[str, str, Setpoint]]:
         """Yield the device, the point and the setpoint of each change that gets a line."""
         for device, setpoints in decision.setpoints.items():
             for point, new in setpoints.items():

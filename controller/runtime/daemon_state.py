@@ -30,4 +30,4 @@ class Schedule:
 class DaemonState:
     persistent: PersistentState = field(default_factory=PersistentState)
     schedule: Schedule = field(default_factory=Schedule)
-    experience: ForecastHistory = field(default_factory=ForecastHistory)
+    forecast_history: ForecastHistory = field(default_factory=ForecastHistory)

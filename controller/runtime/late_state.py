@@ -16,7 +16,7 @@ def merge_state(running: DaemonState, stored: DaemonState) -> None:
         return
     stored.persistent.pass_time(max(running.persistent.time_s - stored.persistent.time_s, 0.0))
     _merge_persistent(running.persistent, stored.persistent)
-    running.experience = stored.experience
+    running.forecast_history = stored.forecast_history
     if not running.schedule.starts_s:
         running.schedule = stored.schedule
 

@@ -28,7 +28,7 @@ EARLIEST_SOUND_S = 1e9
 CLOCK_STEP_S = 5.0
 SERIES_STEP_S, SERIES_STEPS = 300, 288
 FIRST_PLAN_WAIT_S = 120.0
-SOUND_FOR_S = 6 * 3600.0
+VALID_FOR_S = 6 * 3600.0
 """How long a plan holds without a successor."""
 
 
@@ -132,7 +132,7 @@ class RecedingHorizon:
     ) -> CycleOutput:
         """Run one control step. A simulated clock can wait for a plan, which `plan_at_once` then makes."""
         elapsed_s = self._follow_clock(time_s, clock_s)
-        if self.plan and not self._is_sound(self.plan, time_s):
+        if self.plan and not self._is_valid(self.plan, time_s):
             self.plan = None
         self._tick = CycleInput(
             time_s,
@@ -193,7 +193,7 @@ class RecedingHorizon:
             day_ahead,
             grid,
             state,
-            self.memory.experience.observations(self.persistent.stays),
+            self.memory.forecast_history.observations(self.persistent.stays),
             list(self.persistent.events),
             self.plan,
             None if reason == "day-ahead" else schedule.compromise,
@@ -225,8 +225,8 @@ class RecedingHorizon:
         self.failure = failure
         self._replanning.fail(request, self._tick.clock_s)
 
-    def _is_sound(self, plan: Plan, time_s: float) -> bool:
-        lifetime_s = max(SOUND_FOR_S, 2 * 60 * self.site.planning.replan_min)
+    def _is_valid(self, plan: Plan, time_s: float) -> bool:
+        lifetime_s = max(VALID_FOR_S, 2 * 60 * self.site.planning.replan_min)
         return plan.grid.start_s <= time_s < min(plan.grid.end_s, plan.grid.start_s + lifetime_s)
 
     def _series_at(self, time_s: float) -> dict[SeriesKey, float]:
@@ -284,15 +284,15 @@ class RecedingHorizon:
 
     def _learn(self, tick: CycleInput, elapsed_s: float, decision: CycleOutput) -> None:
         """Keep what was measured, for history and for forecasts."""
-        experience, self.finished = self.memory.experience, []
-        experience.note_present(decision.measured, elapsed_s)
+        forecast_history, self.finished = self.memory.forecast_history, []
+        forecast_history.note_present(decision.measured, elapsed_s)
         if not tick.time_is_sound:
             decision.alarms["clock"] = "the clock is not set, so the rules are in control"
             return
         for park, stay in decision.departed:
-            experience.note_session(park, stay, tick.time_s)
+            forecast_history.note_session(park, stay, tick.time_s)
         for_s = elapsed_s or self.site.control.period_s
         self.finished = self._aggregator.add(tick.time_s, for_s, decision.measured, self.plan)
         for period in self.finished:
             if period.step_s == QUARTER_S:
-                experience.note_quarter(period.start_s, period.means)
+                forecast_history.note_quarter(period.start_s, period.means)

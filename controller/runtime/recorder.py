@@ -43,9 +43,11 @@ def load_into(memory: DaemonState, store: StateWriter, time_s: float) -> bool:
         memory.schedule = SCHEDULE.validate_json(archive.memo("schedule") or "{}")
         since_s = max(time_s, memory.persistent.time_s) - KEPT_S
         for start_s, row in archive.history(QUARTER_S, since_s):
-            memory.experience.note_quarter(start_s, row)
+            memory.forecast_history.note_quarter(start_s, row)
         for entry in archive.journal("session", since_s):
-            memory.experience.note_session(entry.subject, STAY.validate_python(entry.details), entry.time_s)
+            memory.forecast_history.note_session(
+                entry.subject, STAY.validate_python(entry.details), entry.time_s
+            )
         return True
 
     return bool(store.load(read))
@@ -66,7 +68,7 @@ class Recorder:
         self._store = store
         self._audit = Audit()
         self._clock_s = self._saved_s = -inf
-        self._landmarks: object = None
+        self._urgent_fields: object = None
         self._schedule: Schedule | None = None
 
     def note(self, kind: Kind, time_s: float, subject: str, details: dict[str, Any]) -> None:
@@ -84,15 +86,15 @@ class Recorder:
         self._tally_events(mpc, decision, time_s, clock_s - self._clock_s if isfinite(self._clock_s) else 0.0)
         self._clock_s = clock_s
         # What changes by the second can be a little behind after a crash; these cannot.
-        landmarks = (
-            [book.running for book in persistent.units.values()],
+        urgent_fields = (
+            [unit.running for unit in persistent.units.values()],
             [stay.id for stay in persistent.stays.values()],
             [dict(periods) for periods in persistent.standing.peaks.values()],
             *(dict(persistent.cycle_started_s), list(persistent.events), persistent.islanded),
         )
         is_due = mpc.finished or clock_s - self._saved_s > SAVE_EVERY_S + mpc.site.control.period_s
-        if decision.episodes or landmarks != self._landmarks or is_due:
-            self._landmarks, self._saved_s = landmarks, clock_s
+        if decision.episodes or urgent_fields != self._urgent_fields or is_due:
+            self._urgent_fields, self._saved_s = urgent_fields, clock_s
             self.save(mpc)
 
     def save(self, mpc: RecedingHorizon) -> None:
@@ -115,7 +117,7 @@ class Recorder:
         self._store.commit()
 
     def audit(self, decision: CycleOutput, time_s: float, clock_s: float) -> None:
-        for device, point, (value, reason) in self._audit.news(decision, clock_s):
+        for device, point, (value, reason) in self._audit.changed_setpoints(decision, clock_s):
             details = {
                 "point": point,
                 "value": round(value, 3) if isfinite(value) else None,

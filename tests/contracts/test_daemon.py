@@ -2,8 +2,8 @@
 
 from pytest import approx
 
-from controller.simulation.bench.rehearsal import ScenarioRun
 from controller.simulation.bench.scenario import load_scenario
+from controller.simulation.bench.scenario_run import ScenarioRun
 from tests.support import free_port
 from tests.web.station import Station
 
@@ -25,7 +25,7 @@ def test_the_journal_proves_a_signal_and_a_raised_reserve_brings_a_plan(tmp_path
         assert station.status()["assets"]["battery"]["setpoints"]["setpoint_kw"] == approx(-20)
 
         scenario = ScenarioRun(load_scenario(tmp_path / "dimming.yaml", station.site), station.bench)
-        scenario.cue(0)
+        scenario.inject_faults(0)
         signal = station.tick(4, 10).status()["signals"]["dso"]
         assert (signal["active"], signal["readings"], signal["floor_kw"]) == (True, {"contact_1": 1}, 7.56)
         assert 'emsd_signal_limit_kw{side="import",signal="dso"} 7.56' in station.get("/metrics").text
@@ -38,7 +38,7 @@ def test_the_journal_proves_a_signal_and_a_raised_reserve_brings_a_plan(tmp_path
             0.9,
             200,
         )
-        scenario.cue(60)
+        scenario.inject_faults(60)
         assert station.tick(2).status()["backups"] == []
         station.stop()
         station.start()

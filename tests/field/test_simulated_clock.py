@@ -12,8 +12,8 @@ from controller.control.tick import wiring_of
 from controller.planning.check import UnsoundPlanError
 from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
-from controller.simulation.bench.rehearsal import ScenarioRun
 from controller.simulation.bench.scenario import load_scenario
+from controller.simulation.bench.scenario_run import ScenarioRun
 from controller.simulation.closed_loop import ClosedLoop, full_wiring
 from controller.simulation.plant.faults import Fault
 from controller.simulation.plant.plant import Plant
@@ -114,11 +114,11 @@ def test_late_and_inexact_devices_meet_the_example_scenario(hour):
     bench.servers.set_fault = lambda name, fault: (plant.offline.add if fault else plant.offline.remove)(name)
     run = ScenarioRun(scenario, bench)
     for at_s in range(round(scenario.duration_s)):
-        run.cue(at_s)
+        run.inject_faults(at_s)
         done = loop.tick(1)
         for device, setpoints in loop.decision.setpoints.items():
             bench.received[device] |= {point: setpoint.value for point, setpoint in setpoints.items()}
-        run.judge(at_s + 1, done)
+        run.check_expectations(at_s + 1, done)
     assert {str(each.expectation): each.failure for each in run.verdicts if each.failure} == {}
 
 

@@ -23,7 +23,9 @@ def test_a_change_is_noted_once_and_the_sooner_the_more_it_matters(point, old, n
     audit = Audit()
 
     def is_noted(setpoint, clock_s):
-        return bool(list(audit.news(CycleOutput(mode, {"it": {point: Setpoint(*setpoint)}}), clock_s)))
+        return bool(
+            list(audit.changed_setpoints(CycleOutput(mode, {"it": {point: Setpoint(*setpoint)}}), clock_s))
+        )
 
     assert is_noted(old, 0)
     assert [clock_s for clock_s in range(1, 200) if is_noted(new, clock_s)] == [noted_at_s] * bool(noted_at_s)

@@ -55,7 +55,7 @@ def test_format_1_opens_whole(tmp_path):
     )
     assert persistent.deliveries[0].kw == 3
     assert memory.schedule.power_kw == [12, -3]
-    seen = memory.experience.observations({})
+    seen = memory.forecast_history.observations({})
     assert seen.past_kw["hall"][1].tolist() == [31.5]
     assert seen.sessions["park"][0].energy_kwh == 9
 

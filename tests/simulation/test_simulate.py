@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli.main import app
-from controller.simulation.bench.rehearsal import Verdict
 from controller.simulation.bench.scenario import Expectation, load_scenario
+from controller.simulation.bench.scenario_run import Verdict
 from controller.site.errors import InputError
 from controller.site.loading import load_site
 from tests.support import EMSD, ROOT, emsd, free_port, program, wait_for

@@ -9,8 +9,8 @@ from typing import NoReturn
 
 from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
-from controller.simulation.bench.rehearsal import ScenarioRun, Verdict
 from controller.simulation.bench.scenario import Scenario
+from controller.simulation.bench.scenario_run import ScenarioRun, Verdict
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant, StandIn
 from controller.site.errors import InputError
@@ -97,12 +97,12 @@ class Simulator:
                         "Start the controller, or set wait_for_controller_s: 0."
                     )
                 await self._step()
-        rehearsal, started_s = ScenarioRun(scenario, self.bench), self._stepped_s
+        run, started_s = ScenarioRun(scenario, self.bench), self._stepped_s
         while (at_s := self._stepped_s - started_s) < scenario.duration_s:
-            rehearsal.cue(at_s)
+            run.inject_faults(at_s)
             done = await self._step()
-            rehearsal.judge(min(self._stepped_s - started_s, scenario.duration_s), done)
-        return rehearsal.verdicts
+            run.check_expectations(min(self._stepped_s - started_s, scenario.duration_s), done)
+        return run.verdicts
 
     async def _step(self) -> dict[str, Values]:
         await asyncio.sleep(self._stepped_s + self._step_s - time.monotonic())

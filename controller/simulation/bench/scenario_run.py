@@ -53,7 +53,7 @@ class ScenarioRun:
         self._plant_faults: dict[int, Fault] = {}
         self._protocol_faults: dict[int, Event] = {}
 
-    def cue(self, at_s: float) -> None:
+    def inject_faults(self, at_s: float) -> None:
         """Start and end the faults that are due."""
         while self._cues and self._cues[0][0] <= at_s:
             _, starts, index = self._cues.popleft()
@@ -77,7 +77,7 @@ class ScenarioRun:
         active = [other.fault for other in self._protocol_faults.values() if other.device == event.device]
         self._bench.servers.set_fault(event.device, active[-1] if active else None)
 
-    def judge(self, at_s: float, done: Mapping[str, Values]) -> None:
+    def check_expectations(self, at_s: float, done: Mapping[str, Values]) -> None:
         """Judge the true values and `done`, the plant's report of the last step."""
         truth = self._bench.plant.circuit_values() | self._bench.plant.true_values()
         for verdict in self.verdicts:

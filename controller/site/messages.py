@@ -52,7 +52,7 @@ def explain(
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
         key, model = str(place[-1]), models.get(place[:-1])
-        meant = model and nearest(key, _keys(model))
+        meant = nearest(key, _keys(model)) if model else None
         cause = "unknown key, with the wrong unit" if meant and changes_unit(key, meant) else "unknown key"
         return cause, _remedy_for_key(key, model, section)
     if kind == "missing":

@@ -2,8 +2,9 @@
 
 from controller.assets.converter import rules
 from controller.assets.converter.characteristic import has_free_heat, heat_within_kw, hull_edges
+from controller.assets.converter.output import RULE_ORDER
 from controller.assets.converter.settings import Chp, Unit
-from controller.assets.converter.unit import RULE_ORDER, UnitControl
+from controller.assets.converter.unit import UnitControl
 from controller.control.asset import Context
 from controller.control.fallback import Needs
 from controller.control.image import ProcessImage

@@ -1,8 +1,11 @@
-description: Alfen Eve with the load-balancing licence; unit 1 or 2 is the socket, and the safe current is set on the charger
+description: Alfen Eve charger
 source: Alfen's Modbus guide; evcc
 tested_on_hardware: false
 kind: charger
 protocol: modbus
+needs:
+  - The load-balancing licence, with an energy management system as its data source. The `unit` is the socket, 1 or 2.
+without_emsd: The safe current set in the charger, after 60 s.
 max_gap: 30
 lapses_s: 60
 points:

@@ -1,8 +1,10 @@
-description: Carlo Gavazzi EM24 with Ethernet
+description: Carlo Gavazzi EM24 meter with Ethernet
 source: volkszaehler/mbmd; victronenergy/dbus-modbus-client
 tested_on_hardware: false
 kind: meter
 protocol: modbus
+caveats:
+  - If export does not show, set the meter to application H.
 max_gap: 24
 points:
   # An overflow reads as 0x7FFF in the high word, which `max` refuses.

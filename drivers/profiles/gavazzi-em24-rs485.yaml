@@ -1,8 +1,10 @@
-description: Carlo Gavazzi EM24 with RS-485
+description: Carlo Gavazzi EM24 meter with RS-485
 source: volkszaehler/mbmd; two other public clients for the import total, as 66 is the partial counter
 tested_on_hardware: false
 kind: meter
 protocol: modbus
+caveats:
+  - If export does not show, set the meter to application H.
 max_registers: 11
 points:
   # An overflow reads as 0x7FFF in the high word, which `max` refuses.

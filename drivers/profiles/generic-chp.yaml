@@ -3,6 +3,9 @@ source: emsd's own, not a vendor's
 tested_on_hardware: false
 kind: unit
 protocol: modbus
+needs:
+  - A PLC that serves the generic CHP map.
+without_emsd: Own control after 60 s.
 lapses_s: 60
 points:
   running: {address: 0, bits: 0}

@@ -1,8 +1,12 @@
-description: Shelly Pro 3EM meter, with generic status updates switched on
+description: Shelly Pro 3EM meter
 source: evcc; messages published by other public clients
 tested_on_hardware: false
 kind: meter
 protocol: mqtt
+needs:
+  - '"Generic status update" switched on in its MQTT settings. `prefix` is its topic prefix.'
+caveats:
+  - If it publishes seldom, raise `stale_after_s` or set `on_change`.
 parameters:
   prefix: null
 availability: {topic: "{prefix}/online", online: "true"}

@@ -3,6 +3,11 @@ source: Shelly's Gen2 API documentation
 tested_on_hardware: false
 kind: load_switch
 protocol: mqtt
+needs:
+  - '"Generic status update" switched on in its MQTT settings. `prefix` is its topic prefix.'
+caveats:
+  - A model without a meter is steered too. Its load is then taken from the site file.
+without_emsd: Switches on after `off_s`.
 lapses_s: "{off_s}"
 parameters:
   prefix: null
@@ -10,7 +15,7 @@ parameters:
   off_s: 60
 availability: {topic: "{prefix}/online", online: "true"}
 points:
-  power_kw: {topic: "{prefix}/status/switch:{channel}", field: apower, scale: 0.001, on_change: true}
+  power_kw: {topic: "{prefix}/status/switch:{channel}", field: apower, scale: 0.001, on_change: true, optional: true}
   output: {topic: "{prefix}/status/switch:{channel}", field: output, on_change: true}
   "on":
     write:

@@ -1,198 +1,246 @@
-"""Driver and simulator share each profile, so each is also held against words worked out by hand."""
+"""Holds every packaged profile against its case in `profile_cases`, through the real drivers on loopback."""
 
-import math
+import asyncio
+import json
+from collections import defaultdict
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 from pytest import approx
 
+from drivers.modbus.registers import unpack
+from drivers.points import WRITTEN
 from drivers.profile_loader import load_profile, profile_files
-from tests.drivers.peers import (
-    Clock,
-    RawModbus,
-    device,
-    fit_of,
-    fleet_of,
-    polled,
-    sent,
-    simulated,
-    spread,
-    until,
-    values,
-)
-from tests.support import ROOT, free_port
+from tests.drivers.peers import Clock, RawModbus, device, fit_of, fleet_of, polled, sent
+from tests.drivers.profile_cases import CASES
+from tests.drivers.profile_cases.notation import RELEASE, UNSET, holding, i32, one
+from tests.support import ROOT
 
-HOLDING, INPUT = 3, 4
-MINUS_12500, FIFTY, MINUS_12_5 = [0xC643, 0x5000], [0x4248, 0], [0xC148, 0]
-THOUSAND, MILLION = [0x447A, 0], [0x4974, 0x2400]
-METERED = {"power_kw": -12.5, "frequency_hz": 50, "import_kwh": 1000}
-EM24_POWER = [0x17B8, 0xFFFE]
-
-READS = {
-    "eastron-sdm630": ({(1, INPUT): {52: MINUS_12500, 70: FIFTY, 72: THOUSAND}}, METERED),
-    "janitza-umg": ({(1, HOLDING): {19026: MINUS_12500, 19050: FIFTY, 19068: MILLION}}, METERED),
-    "gavazzi-em24-ethernet": ({(1, INPUT): {40: EM24_POWER, 51: 500, 52: [10000, 0]}}, METERED),
-    "gavazzi-em24-rs485": ({(1, INPUT): {40: EM24_POWER, 55: 500, 62: [10000, 0]}}, METERED),
-    "schneider-iem3000": ({(1, HOLDING): {3059: MINUS_12_5, 3109: FIFTY, 3203: [0, 0, 15, 16960]}}, METERED),
-    "victron-gx-grid": ({(100, HOLDING): {820: [1000, 65036, 2000]}}, {"power_kw": 2.5}),
-    **{
-        f"victron-ess-{mode}": ({(100, HOLDING): {842: 1500, 843: 63}}, {"power_kw": -1.5, "soc": 0.63})
-        for mode in ("mode2", "mode2-flash", "mode3", "mode3-one-phase")
-    },
-    **{
-        name: ({(3, HOLDING): {30775: [0xFFFF, 0xF830], 30845: [0, 80]}}, {"power_kw": -2, "soc": 0.8})
-        for name in ("sma-sunny-island", "sma-sunny-boy-storage")
-    },
-    "keba-p30": (
-        {(255, HOLDING): {1000: [0, 3], 1004: [0, 7], 1020: [0xA7, 0xD8C0], 1036: [0, 12345]}},
-        {"plugged": 1, "fault": 0, "charge_kw": 11, "import_kwh": 1.2345},
-    ),
-    "alfen-eve": (
-        {(1, HOLDING): {344: [0x462B, 0xE000], 374: [0x412E, 0x8480, 0, 0], 1201: [0x4332, 0, 0, 0, 0]}},
-        {"plugged": 1, "fault": 0, "charge_kw": 11, "import_kwh": 1000},
-    ),
-    "deep-sea-gencomm": (
-        {(1, HOLDING): {772: 2, 1031: 501, 1408: 3, 1536: [1, 14464]}},
-        {"remote": 0, "frequency_hz": 50.1, "running": 1, "power_kw": 80},
-    ),
-    "comap-intelilite4": (
-        {(1, HOLDING): {1020: 45, 1298: 8, 1382: 2}},
-        {"power_kw": 45, "running": 1, "fault": 0, "remote": 1},
-    ),
-    "deif-agc150": (
-        {(1, INPUT): {519: 120, 1018: [0x0041, 0x0004]}},
-        {"power_kw": 120, "running": 1, "remote": 0},
-    ),
-    "generic-chp": (
-        {(1, HOLDING): {0: 0b101, 2: [0, 40000], 4: [1, 4464]}},
-        {"running": 1, "fault": 0, "remote": 1, "power_kw": 40, "heat_kw": 70},
-    ),
+PROFILES = {
+    name: load_profile(file, CASES[name].parameters if name in CASES else {}, {"prefix": "p", "topic": "p"})
+    for name, file in profile_files().items()
 }
+TESTS = ROOT / "tests/drivers"
+LOGIN = {"username": "customer", "password": "12345"}
 
-SBS = (40236, 40793, 40795, 40797, 40799, 40801)
-KEBA_FAILSAFE = [(255, 6, 5016, [0]), (255, 6, 5018, [60])]
-WRITES = [
-    ("victron-ess-mode2", {"setpoint_kw": 2}, [(100, 16, 2716, [0xFFFF, 65536 - 3500])]),
-    ("victron-ess-mode2", None, [(100, 16, 2716, [0, 0])]),
-    ("victron-ess-mode2-flash", {"setpoint_kw": -4}, [(100, 6, 2700, [2500])]),
-    ("victron-ess-mode3", {"setpoint_kw": -6}, [(227, 6, address, [2000]) for address in (37, 40, 41)]),
-    ("victron-ess-mode3-one-phase", {"setpoint_kw": 1}, [(227, 6, 37, [64536])]),
-    ("sma-sunny-island", {"setpoint_kw": -3}, [(3, 16, 40149, [0xFFFF, 62536]), (3, 16, 40151, [0, 802])]),
-    ("sma-sunny-island", None, [(3, 16, 40151, [0, 803])]),
-    *(
-        (
-            "sma-sunny-boy-storage",
-            setpoint,
-            [(3, 16, at, [0, word]) for at, word in zip(SBS, words, strict=True)],
+
+class RawWeb:
+    """Serves replies by path, and takes every other request for a write."""
+
+    def __init__(self, replies):
+        self.replies, self.writes, self.heads, self._tasks = replies, [], [], []
+
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(
+            lambda *ends: self._tasks.append(asyncio.create_task(self._serve(*ends))), "127.0.0.1", 0
         )
-        for setpoint, words in [
-            ({"setpoint_kw": -2}, (2289, 2000, 2000, 0, 0, 0)),
-            ({"setpoint_kw": 1.5}, (2424, 0, 0, 1500, 1500, 0)),
-            (None, (2424, 0, 5000, 0, 5000, 0)),
-        ]
-    ),
-    ("keba-p30", {"limit_a": 10.5}, [*KEBA_FAILSAFE, (255, 6, 5004, [10500]), (255, 6, 5014, [1])]),
-    ("keba-p30", {"limit_a": 4}, [*KEBA_FAILSAFE, (255, 6, 5014, [0])]),
-    ("alfen-eve", {"limit_a": 16}, [(1, 16, 1210, [0x4180, 0])]),
-    ("alfen-eve", {"limit_a": math.inf}, [(1, 16, 1210, [0x4200, 0])]),
-    ("deep-sea-gencomm", {"run": 1}, [(1, 16, 4104, [35732, 65535 - 35732])]),
-    ("deep-sea-gencomm", {"run": 0}, [(1, 16, 4104, [35733, 65535 - 35733])]),
-    ("comap-intelilite4", {"run": 1}, [(1, 5, 4700, [0xFF00])]),
-    ("deif-agc150", {"run": 1}, [(1, 16, 6, [0x0801])]),
-    (
-        "generic-chp",
-        {"run": 1, "setpoint_kw": 70},
-        [(1, 6, 102, [1]), (1, 16, 104, [1, 4464]), (1, 6, 101, [1]), (1, 6, 100, [1])],
-    ),
-    ("generic-chp", None, [(1, 6, 100, [0])]),
-]
+        self.url = f"http://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        return self
 
-PARAMETERS = {"prefix": "p", "topic": "p"}
-PROFILES = {name: load_profile(file, {}, PARAMETERS) for name, file in profile_files().items()}
+    async def __aexit__(self, *_):
+        self._server.close()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _serve(self, reader, writer):
+        try:
+            with suppress(asyncio.IncompleteReadError, ConnectionError):
+                first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+                self.heads.append(head := dict(line.lower().split(": ", 1) for line in lines))
+                method, path, _ = first.split()
+                body = (await reader.readexactly(int(head.get("content-length", 0)))).decode()
+                if path not in self.replies:
+                    self.writes.append((method, path, json.loads(body) if body.startswith("{") else body))
+                reply = self.replies.get(path, {})
+                content = reply if isinstance(reply, str) else json.dumps(reply)
+                head = f"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: {len(content)}"
+                writer.write(f"{head}\r\n\r\n{content}".encode())
+        finally:
+            writer.close()
 
 
-def test_every_register_map_has_a_case():
-    maps = {
-        name for name, profile in PROFILES.items() if profile.protocol == "modbus" and not profile.sunspec
-    }
-    assert maps - {"sunspec-hybrid"} == READS.keys()
-    assert {name for name in maps if PROFILES[name].setpoints()} == {name for name, _, _ in WRITES}
+def tables_of(case, changes):
+    tables = defaultdict(dict)
+    for (unit, function, address), word in (case.served | changes).items():
+        tables[unit or case.unit, function][address] = word
+    return dict(tables)
+
+
+def requests_of(case, requests):
+    """Fill in the case's unit."""
+    return [(each[0] or case.unit, *each[1:]) for each in requests]
+
+
+def devices_of(name, **keys):
+    """Return a profile's devices by the prefix of their points: one for each part of a hybrid inverter."""
+    parameters = dict(CASES[name].parameters)
+    safe_a = parameters.pop("safe_a", 0)
+    whole = device(profile=name, parameters=parameters, connect_pause_s=0, poll_s=0, **keys)
+    if PROFILES[name].kind == "charger":
+        return {"": whole.serving(fit_of("ev_chargers"), safe_a)}
+    return {f"{part}.": whole.serving(fit_of(part)) for part in PROFILES[name].parts} or {"": whole}
+
+
+@asynccontextmanager
+async def wired(name, changes=None, fill=None):
+    """Yield a peer that serves the case, and a manager that has a device for each part."""
+    case, profile = CASES[name], PROFILES[name]
+    is_web = profile.protocol == "http"
+    peer = (
+        RawWeb(case.served | (changes or {}))
+        if is_web
+        else RawModbus(tables_of(case, changes or {}), fill=fill)
+    )
+    async with peer:
+        if is_web:
+            login = LOGIN if profile.login else {"token": "t0ken"}
+            devices = devices_of(name, http={"url": peer.url, "timeout_s": 30, **login})
+        else:
+            devices = devices_of(name, modbus=peer.at())
+        async with fleet_of(Clock(), **devices) as manager:
+            yield peer, manager
+
+
+async def all_read(manager):
+    seen = await manager.look(defaultdict(tuple), 0)
+    return {prefix + point: reading.value for prefix, part in seen.items() for point, reading in part.items()}
+
+
+def numbered(attribute):
+    return [
+        pytest.param(name, *each, id=f"{name}-{number}")
+        for name, case in CASES.items()
+        for number, each in enumerate(getattr(case, attribute))
+    ]
 
 
 @pytest.mark.parametrize("name", PROFILES)
-def test_a_profile_names_its_source_and_is_in_the_manual(name):
-    assert PROFILES[name].source
-    assert not PROFILES[name].tested_on_hardware
-    assert f"`{name}`" in (ROOT / "docs/profiles.md").read_text()
+def test_no_profile_lacks_a_source_or_a_case(name):
+    profile = PROFILES[name]
+    assert profile.source
+    assert not profile.tested_on_hardware
+    if name not in CASES:
+        # The standard's own profiles and those for MQTT have their cases beside their drivers' tests.
+        assert name.startswith("sunspec-") or profile.protocol == "mqtt"
+        files = [
+            *TESTS.glob("test_sunspec*.py"),
+            *TESTS.glob("test_mqtt*.py"),
+            profile_files()["fronius-gen24"],
+        ]
+        assert any(name in file.read_text() for file in files)
+        return
+    parts = devices_of(
+        name, **{profile.protocol: {"host": "h"} if profile.protocol == "modbus" else {"url": "http://h"}}
+    )
+    commands = [command for command, _ in CASES[name].writes]
+    assert {point for command in commands for point in command or ()} == {
+        point for part in parts.values() for point in part.writable
+    }
+    assert (RELEASE in commands) == any(part.can_release for part in parts.values())
+    assert bool(CASES[name].start_up) == bool(profile.ready)
+    assert profile.without_emsd or not commands
 
 
-@pytest.mark.parametrize("fill", [0, None], ids=["lenient", "strict"])
-@pytest.mark.parametrize("name", READS)
-async def test_raw_words_read_right(name, fill):
-    tables, expected = READS[name]
-    async with (
-        RawModbus({key: spread(words) for key, words in tables.items()}, fill=fill) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
-    ):
-        read = await polled(manager, "it")
+@pytest.mark.parametrize("name", CASES)
+async def test_raw_values_read_right(name):
+    """The peer refuses every register that the case does not name, as many devices do."""
+    async with wired(name) as (peer, manager):
+        assert await all_read(manager) == approx(CASES[name].reads)
+    if PROFILES[name].protocol == "modbus":
+        assert max(count for *_, count in peer.reads) <= {"eastron": 60, "keba": 2}.get(
+            name.split("-")[0], 125
+        )
+        assert peer.writes == []
+
+
+@pytest.mark.parametrize(("name", "changes", "expected"), numbered("variants"))
+async def test_other_states_and_firmware_read_right(name, changes, expected):
+    async with wired(name, changes, fill=UNSET) as (_, manager):
+        read = await all_read(manager)
     assert {point: read.get(point) for point in expected} == approx(expected)
-    assert max(count for *_, count in peer.reads) <= {"eastron-sdm630": 60, "keba-p30": 2}.get(name, 125)
 
 
-FLOAT_AMPERES = [0x4120, 0, 0x41A0, 0, 0x41F0, 0]
-CURRENTS = {
-    "eastron-sdm630": {(1, INPUT): {6: FLOAT_AMPERES}},
-    "janitza-umg": {(1, HOLDING): {19012: FLOAT_AMPERES}},
-    "schneider-iem3000": {(1, HOLDING): {2999: FLOAT_AMPERES}},
-    "alfen-eve": {(1, HOLDING): {320: FLOAT_AMPERES}},
-    "gavazzi-em24-ethernet": {(1, INPUT): {12: [10000, 0, 20000, 0, 30000, 0]}},
-    "gavazzi-em24-rs485": {(1, INPUT): {12: [10000, 0, 20000, 0, 30000, 0]}},
-    "keba-p30": {(255, HOLDING): {1008: [0, 10000, 0, 20000, 0, 30000]}},
-}
-
-
-@pytest.mark.parametrize("name", CURRENTS)
-async def test_phase_currents_read_right(name):
-    async with (
-        RawModbus({key: spread(words) for key, words in CURRENTS[name].items()}, fill=0) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
-    ):
-        read = await polled(manager, "it")
-    assert [read[f"current_l{phase}_a"] for phase in (1, 2, 3)] == approx([10, 20, 30])
-
-
-@pytest.mark.parametrize(("name", "setpoints", "expected"), WRITES)
-async def test_setpoints_become_the_right_words(name, setpoints, expected):
-    # The Victron charges with 1.5 kW and takes nothing from the grid.
-    words = {(100, HOLDING): {842: 1500, 2700: 7}}
-    async with (
-        RawModbus(words, fill=0) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
-    ):
-        await polled(manager, "it")
-        manager.command("it", setpoints) if setpoints else manager.release("it")
+@pytest.mark.parametrize(("name", "command", "expected"), numbered("writes"))
+async def test_commands_become_the_right_requests(name, command, expected):
+    async with wired(name, fill=UNSET) as (peer, manager):
+        await all_read(manager)
+        for prefix in manager.readings():
+            if command is not RELEASE:
+                manager.command(prefix, command)
+            elif prefix != "pv.":
+                manager.release(prefix)
         await manager.flush(30)
-    assert peer.writes == expected
+        assert manager.problems() == {}
+    assert peer.writes == requests_of(CASES[name], expected)
 
 
-@pytest.mark.parametrize(
-    ("name", "words", "point"),
-    [
-        ("sma-sunny-island", {(3, HOLDING): {30775: [0x8000, 0]}}, "power_kw"),
-        ("sma-sunny-island", {(3, HOLDING): {30845: [0xFFFF, 0xFFFF]}}, "soc"),
-        ("eastron-sdm630", {(1, INPUT): {52: [0x7FC0, 0]}}, "power_kw"),
-        ("eastron-sdm630", {(1, INPUT): {52: [0x7F80, 0]}}, "power_kw"),
-        ("gavazzi-em24-ethernet", {(1, INPUT): {40: [0, 0x7FFF]}}, "power_kw"),
-        ("deep-sea-gencomm", {(1, HOLDING): {1536: [0x7FFF, 0xFFFB]}}, "power_kw"),
-        ("comap-intelilite4", {(1, HOLDING): {1298: 0xFFFF}}, "running"),
-    ],
-)
-async def test_a_marker_is_no_value(name, words, point):
-    async with (
-        RawModbus({key: spread(each) for key, each in words.items()}, fill=0) as peer,
-        fleet_of(it=device(modbus=peer.at(), profile=name)) as manager,
-    ):
-        assert point not in await polled(manager, "it")
-        assert "no usable value" in manager.gaps("it")[point]
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.start_up])
+async def test_a_stopped_device_is_started_and_gets_no_setpoint_until_it_runs(name):
+    case = CASES[name]
+    stopped, expected = case.start_up
+    async with RawModbus(tables_of(case, stopped), fill=UNSET) as peer:
+        keys = {"modbus": peer.at(), "profile": name, "parameters": case.parameters}
+        if not case.writes:
+            keys = {"modbus": peer.at(9), "points": {"setpoint_kw": {"address": 0}}, "together_with": [keys]}
+        async with fleet_of(clock := Clock(), it=device("battery", **keys)) as manager:
+
+            async def tick():
+                clock.now_s += 1
+                await polled(manager, "it")
+                await sent(manager, "it", setpoint_kw=-10)
+                return [each for each in peer.writes if each[0] == case.unit]
+
+            for _ in range(3):
+                assert await tick() == requests_of(case, expected)
+            peer.words |= tables_of(case, {})
+            await tick()
+            assert (len(await tick()) > len(expected)) == bool(case.writes)
+            assert manager.problems() == {}
+
+
+def identifies(profile, case):
+    words = tables_of(case, {})
+    for mark in profile.identity:
+        table = words.get((mark.unit or case.unit, 4 if mark.table == "input" else 3), {})
+        # Many devices answer 0 for a register that they do not have.
+        if not mark.fits(unpack(mark, [table.get(mark.address + each, 0) for each in range(mark.size)])):
+            return False
+    return True
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if PROFILES[name].identity])
+def test_an_identity_fits_its_own_device_and_no_other(name):
+    modbus = {other: case for other, case in CASES.items() if PROFILES[other].protocol == "modbus"}
+    fitting = {other for other, case in modbus.items() if identifies(PROFILES[name], case)}
+    assert fitting - {f"{name}-phase-switch"} == {name}
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if PROFILES[name].protocol == "modbus"])
+def test_a_power_that_is_kept_in_flash_has_a_write_budget(name):
+    profile = PROFILES[name]
+    for part in [profile.part(part) for part in profile.parts] or [profile]:
+        # SG Ready's lock times bound its changes by themselves.
+        for point in WRITTEN & part.points.keys() - {"sg_ready"}:
+            steps = [step for step in part.points[point].steps() if step.carries_setpoint]
+            assert bool(part.points[point].writes_per_day) == any(step.stored for step in steps)
+
+
+@pytest.mark.parametrize(("held", "persists"), [((6500, 60), False), ((6500, 0), True), ((0, 60), True)])
+async def test_a_keba_stores_its_failsafe_only_if_it_changes(held, persists):
+    async with wired("keba-p30", holding({1600: i32(*held)})) as (peer, manager):
+        await all_read(manager)
+        await sent(manager, "", limit_a=16)
+    assert (one(5020, 1, unit=255) in peer.writes) == persists
+
+
+async def test_web_devices_get_their_credentials():
+    async with wired("sonnen") as (sonnen, manager):
+        await all_read(manager)
+    assert {head["auth-token"] for head in sonnen.heads} == {"t0ken"}
+    async with wired("tesla-powerwall") as (tesla, manager):
+        await all_read(manager)
+    assert tesla.writes[0] == ("POST", "/api/login/Basic", LOGIN | {"email": ""})
 
 
 @pytest.mark.parametrize(
@@ -206,93 +254,10 @@ async def test_a_marker_is_no_value(name, words, point):
         ("ev_chargers", True, {"charge_kw": 12.5}),
     ],
 )
-async def test_a_meter_takes_the_name_and_sign_of_its_asset(asset_type, invert, expected):
-    async with RawModbus({(1, INPUT): spread({52: MINUS_12500})}, fill=0) as peer:
-        meter = device(asset_type, modbus=peer.at(), profile="eastron-sdm630", invert=invert)
+@pytest.mark.parametrize("name", ["eastron-sdm630", "victron-gx-grid"])
+async def test_a_meter_takes_the_name_and_sign_of_its_asset(name, asset_type, invert, expected):
+    async with RawModbus(tables_of(CASES[name], {}), fill=0) as peer:
+        meter = device(asset_type, modbus=peer.at(), profile=name, invert=invert)
         async with fleet_of(it=meter) as manager:
             read = await polled(manager, "it")
     assert {point: value for point, value in read.items() if point.endswith("_kw")} == approx(expected)
-
-
-STATES = [
-    {
-        "power_kw": 6,
-        "charge_kw": 7,
-        "heat_kw": 9,
-        "soc": 0.42,
-        "running": 1,
-        "plugged": 1,
-        "fault": 0,
-        "remote": 1,
-    },
-    {
-        "power_kw": -3,
-        "charge_kw": 0,
-        "heat_kw": 0,
-        "soc": 0.9,
-        "running": 0,
-        "plugged": 0,
-        "fault": 1,
-        "remote": 0,
-    },
-]
-COMMANDS = [
-    {"setpoint_kw": 3, "heat_setpoint_kw": 5, "limit_kw": 12, "limit_a": 16, "run": 1, "on": 0},
-    {"setpoint_kw": 0, "heat_setpoint_kw": 0, "limit_kw": 0, "limit_a": 0, "run": 0, "on": 1},
-]
-
-
-@pytest.mark.parametrize("name", PROFILES)
-async def test_the_simulator_serves_it(name, request):
-    profile, clock = PROFILES[name], Clock()
-    if profile.protocol == "mqtt":
-        parameters = {key: "p" for key in PARAMETERS if key in profile.parameters}
-        it = device(mqtt=request.getfixturevalue("broker").endpoint, profile=name, parameters=parameters)
-    else:
-        it = device(modbus={"host": "127.0.0.1", "port": free_port(), "timeout_s": 10}, profile=name)
-    commands = [*COMMANDS, {"setpoint_kw": -6}] if profile.kind == "battery" else COMMANDS
-    async with simulated(it=it) as servers, fleet_of(clock, it=it) as manager:
-        await manager.wait_connected(30)
-        await manager.refresh(30, wait_for_pushed=True)
-        for state in STATES:
-            clock.now_s += 3600
-            servers.update("it", state | {"rated_kw": 30})
-            await servers.settled()
-            await manager.refresh(30, wait_for_pushed=True)
-            expected = {point: value for point, value in state.items() if point in it.readable}
-            assert {point: values(manager, "it").get(point) for point in expected} == approx(expected)
-        for command in commands:
-            clock.now_s += 3600
-            await polled(manager, "it")
-            await sent(manager, "it", **command)
-            expected = {point: value for point, value in command.items() if point in it.writable}
-            await until(lambda expected=expected: servers.told["it"] == approx(expected), timeout_s=10)
-        manager.release("it")
-        await manager.flush(30)
-        assert it.can_release == ("released" in servers.told["it"]) or name.startswith("victron-ess-mode2")
-
-
-async def test_a_simulated_watchdog_falls_back_when_emsd_stops_commanding():
-    clock = Clock()
-    charger = device(modbus={"host": "127.0.0.1", "port": free_port()}, profile="keba-p30")
-    charger = charger.serving(fit_of("ev_chargers"), safe_a=8)
-    async with simulated(clock, it=charger) as servers, fleet_of(clock, it=charger) as manager:
-        await sent(manager, "it", limit_a=16)
-        for after_s, limit_a in ((59, 16), (2, 8)):
-            clock.now_s += after_s
-            servers.update("it", {})
-            assert servers.told["it"] == {"limit_a": limit_a}
-
-
-async def test_a_simulated_victron_shares_its_grid_registers_with_the_meter():
-    at = {"host": "127.0.0.1", "port": free_port(), "timeout_s": 10}
-    devices = {
-        "grid": device(modbus=at, profile="victron-gx-grid"),
-        "it": device(modbus=at, profile="victron-ess-mode2"),
-    }
-    async with simulated(**devices) as servers, fleet_of(**devices) as manager:
-        servers.update("grid", {"power_kw": 9})
-        servers.update("it", {"power_kw": 1, "soc": 0.5})
-        assert await polled(manager, "grid") == approx({"power_kw": 9})
-        await sent(manager, "it", setpoint_kw=4)
-        assert servers.told["it"] == approx({"setpoint_kw": 4})

@@ -1,0 +1,13 @@
+description: Kohler APM603 genset controller
+source: genmon alone
+tested_on_hardware: false
+kind: unit
+protocol: modbus
+caveats:
+  - The source has no commands. To start it, add `run` for a relay on its remote start input.
+identity:
+  - {address: 0x270E, one_of: [0x4A]}
+points:
+  fault: {address: 0x17, table: coil}
+  running: {address: 0xDA, table: coil}
+  power_kw: {address: 0x28E, type: float32, scale: 0.001}

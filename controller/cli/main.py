@@ -17,6 +17,7 @@ COMMANDS = (
     "registers",
     "alarms",
     "driver-link",
+    "profiles",
 )
 
 app = typer.Typer(

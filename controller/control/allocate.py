@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 from controller.control.offers import Limit, Offer, Response, ResponseClass
 from controller.control.program import Program, Solver
@@ -58,6 +59,15 @@ class Allocation:
             if limit.priority is Priority.LIMIT and effect < 0 and self._lingering.get(limit.row, 0.0) > room:
                 return True
         return False
+
+    def most_draw_kw(self, offer: Offer, effects: Mapping[Row, float]) -> float:
+        """Return the most that an offer could draw through a port with these effects, all others unchanged."""
+        own, power_kw, most_kw = dict(self.program.effects[offer]), self.power_kw(offer), inf
+        for index, limit in enumerate(self.rows.limits):
+            if limit.priority is Priority.LIMIT and (effect := limit.sign * effects.get(limit.row, 0.0)) < 0:
+                room = self.point[index] - self.point[index + len(self.rows.limits)]
+                most_kw = min(most_kw, (room + own.get(index, 0.0) * power_kw) / -effect)
+        return most_kw
 
     @cached_property
     def _lingering(self) -> dict[Row, float]:
@@ -165,6 +175,9 @@ class _Award:
 
     def potential_kw(self, with_help: bool) -> float:
         return self.allocation.potential_kw(self.offer, with_help)
+
+    def most_draw_kw(self, effects: Mapping[Row, float]) -> float:
+        return self.allocation.most_draw_kw(self.offer, effects)
 
     def reason(self, at_reference: str) -> str:
         has_moved = abs(self.power_kw - self.offer.reference_kw) > NOTICEABLE_KW

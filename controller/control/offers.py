@@ -140,6 +140,9 @@ class Award(Protocol):
     def potential_kw(self, with_help: bool) -> float:
         """Return how far into its `potential` the offer could go, with or without fast assets making room."""
 
+    def most_draw_kw(self, effects: Mapping[Row, float]) -> float:
+        """Return the most that the limits would let it draw through a port with these effects."""
+
     def reason(self, at_reference: str) -> str:
         """Return the row that moved the offer, or the given reason if it has not moved."""
 

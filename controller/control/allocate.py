@@ -61,7 +61,7 @@ class Allocation:
         return False
 
     def most_draw_kw(self, offer: Offer, effects: Mapping[Row, float]) -> float:
-        """Return the most that an offer could draw through a port with these effects, all others unchanged."""
+        """Return the most that an offer could draw with these effects, if all others stay as they are."""
         own, power_kw, most_kw = dict(self.program.effects[offer]), self.power_kw(offer), inf
         for index, limit in enumerate(self.rows.limits):
             if limit.priority is Priority.LIMIT and (effect := limit.sign * effects.get(limit.row, 0.0)) < 0:

@@ -77,8 +77,10 @@ class ChargingSession:
     """The reading of the charger's energy counter up to which `charged_kwh` is counted."""
     phases: int | None = None
     """How many the car has been seen to use, when it could use all."""
-    proven_a: float | None = None
-    """The current that the car has been seen to take on each phase, when it was offered enough."""
+    proven_kw: float | None = None
+    """What the car has been seen to take, and can be counted on for."""
+    is_on_one_phase: bool = False
+    """The charger has been switched down."""
 
     @property
     def owed_kwh(self) -> float:

@@ -50,6 +50,8 @@ class ForecastHistory:
                     del past[: -(KEPT_S // QUARTER_S)]
 
     def note_session(self, park: str, stay: ChargingSession, left_s: float) -> None:
+        # A visit is kept for a while after its car has gone.
+        left_s = stay.seen_s or left_s
         if left_s - stay.arrival_s >= QUARTER_S and stay.delivered_kwh > 0:
             self._sessions[park].append(_session(stay.arrival_s, left_s, stay.delivered_kwh))
 

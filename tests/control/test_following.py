@@ -148,7 +148,7 @@ def test_no_more_cars_are_served_at_once_than_allowed():
 def test_what_a_slow_or_full_car_leaves_goes_to_the_others():
     rig = Rig({"park": CARS | {"total_max_kw": 16.2}})
     rig.cars = {"park.1": (30, 3, 0.0), "park.2": (20, 4, 3.6), "park.3": (10, 9)}
-    rig.run(120)
+    rig.run(200)  # The first car has had a try at waking by then.
     assert limits_kw(rig) == [0, 5.1, 11]
 
 
@@ -166,7 +166,7 @@ def test_an_unannounced_car_gets_the_default_session():
     rig.cars = {"park.2": (99, 99)}
     rig.run(1)
     (car,) = rig.controller.state().cars["park"]
-    assert (car.departure_s - START_S, car.owed_kwh) == (7200, 7)
+    assert (rig.persistent.stays["park.2"].departure_s - START_S, car.owed_kwh) == (7200, 7)
 
 
 def test_the_last_of_a_battery_is_given_less_its_losses():

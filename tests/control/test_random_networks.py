@@ -33,7 +33,7 @@ def test_no_row_stays_broken_while_anything_can_give_way(seed):
         for name, (sort, kw, *_) in assets.items():
             if sort in ("fixed", "switched", "limited", "pv"):
                 network.kw[name] = kw * chance.uniform(0.2, 1.2)
-    assert not network.decision.alarms
+    assert all(key.startswith("target:") for key in network.decision.alarms)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

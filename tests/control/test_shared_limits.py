@@ -52,6 +52,11 @@ class Fuse(PlantLoop):
             self.fault("car_arrives", car, energy_kwh=20, stay_h=stay_h)
         return self
 
+    @property
+    def alarms(self):
+        """Leave out that these cars ask for more than the fuse can give."""
+        return {key for key in super().alarms if not key.startswith("target:")}
+
     def l1_a(self, ticks):
         return self.go(ticks).currents_a(self.circuit)[:, 0]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from controller.assets.ev.settings import DefaultSession
 from controller.control.image import ProcessImage
 from controller.control.persistent_state import ChargingSession
 from controller.planning.state import Car
@@ -12,20 +11,21 @@ EARLY_S = 1800.0
 """A car that plugs in this long before a booking is taken to be the booked one."""
 
 
-def start_session(image: ProcessImage, park: str, device: str, default: DefaultSession) -> ChargingSession:
-    """Return the stay of a car that has just plugged in."""
-    time_s = image.tick.time_s
-    stay = ChargingSession(
-        f"{device}@{time_s:.0f}", time_s, time_s + default.stay_h * 3600, default.energy_kwh
-    )
+def match_booking(image: ProcessImage, park: str, stay: ChargingSession) -> None:
+    """Give a car that has just plugged in the booking that is nearest in time, if there is one."""
     for key, session in _open_bookings(image, park):
-        if session.arrival.timestamp() - EARLY_S <= time_s:
+        if session.arrival.timestamp() - EARLY_S <= image.tick.time_s:
             stay.booking, stay.departure_s = key, session.departure.timestamp()
             stay.wanted_kwh, stay.capacity_kwh = session.energy_kwh, session.capacity_kwh
-            stay.arrival_soc = session.arrival_soc
+            stay.arrival_soc, stay.is_stated = session.arrival_soc, True
             image.persistent.used_bookings[key] = stay.departure_s
-            break
-    return stay
+            return
+
+
+def release_booking(image: ProcessImage, stay: ChargingSession) -> None:
+    """Open a booking again whose car has left at once, as when it moves to another charger."""
+    if stay.booking and image.tick.time_s - stay.arrival_s < EARLY_S and stay.owed_kwh > stay.delivered_kwh:
+        image.persistent.used_bookings.pop(stay.booking, None)
 
 
 def expected_cars(image: ProcessImage, park: str) -> list[Car]:

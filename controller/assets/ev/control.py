@@ -1,12 +1,19 @@
 """Control of a car park. Each car is an offer of its own, and the park's feeder is a row."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 
 from controller.assets.ev.bookings import expected_cars
 from controller.assets.ev.charger import Charger
+from controller.assets.ev.deadlines import Deadlines
+from controller.assets.ev.offers import offer_of, prices
+from controller.assets.ev.replanning import ChangeCounter, steady_s
 from controller.assets.ev.requests import ChargeRequest, requests_by_urgency
+from controller.assets.ev.room import Room
 from controller.assets.ev.settings import EvChargers
+from controller.assets.ev.supply import Supply
+from controller.assets.ev.wiring import PhaseFinder
 from controller.control.asset import (
     COMM_LOSS,
     LOCAL_MODE,
@@ -16,20 +23,16 @@ from controller.control.asset import (
     Ranges,
     Rates,
     respond,
-    response_class,
 )
 from controller.control.image import ProcessImage
-from controller.control.offers import Award, Flow, Limit, Offer, Port, Response, ResponseClass, Segment
+from controller.control.offers import Award, Limit, Offer, Port, Response
 from controller.control.plausibility import SOC_RANGE, either_way, soc_rate
 from controller.control.tuning import LIMIT_TOLERANCE, OUTAGE_S
-from controller.network.priority import Priority
-from controller.network.topology import EXPORT, IMPORT, ROOT, RULE, Phases, Row
+from controller.network.topology import EXPORT, IMPORT, PHASES, Phases, Row
 from controller.planning.state import FixedOutput, State
+from controller.site.sessions import MOST_NEEDED_KWH
+from drivers.times import DAY_S
 
-START_MARGIN = 1.05
-"""A stopped car starts only with a little room to spare, or noise would toggle it."""
-LEAST_DRAW_KW = 0.01
-"""A car that takes nothing is counted at this, so that its limit can still be scaled from its draw."""
 SMALLEST_CAR_KWH = 10.0
 """No car's `soc` moves faster than that of a plug-in hybrid with this battery."""
 WAITING = "more urgent cars go first"
@@ -44,12 +47,14 @@ class CarParkControl(AssetControl[EvChargers]):
             Charger(device, index, context) for index, device in devices if device in context.wiring
         ]
         self.ports = [charger.port for charger in self._chargers] or self.ports
-        self._ports = dict(zip(self._chargers, self.ports, strict=False))
         self.is_wired = bool(self._chargers)
+        self._occupied: list[Charger] = []
+        self._given: list[tuple[ChargeRequest, float]] = []
         self._effects: dict[tuple[Phases, float], dict[Row, float]] = {}
         self._feeder_alarm = DelayedAlarm(f"limit:{self.name}", self.site)
-        circuits = (self.network.circuits[name] for name in self.network.path(self.asset.circuit))
-        self._circuit_kw = min(inf if circuit.max_kw is None else circuit.max_kw for circuit in circuits)
+        self._room = Room(context)
+        self._supply, self._phase_finder = Supply(context), PhaseFinder(context)
+        self._deadlines, self._changes = Deadlines(), ChangeCounter()
 
     @property
     def rating_kw(self) -> float:
@@ -57,10 +62,11 @@ class CarParkControl(AssetControl[EvChargers]):
 
     @property
     def device_ports(self) -> Sequence[Port]:
-        return list(self._ports.values())
+        return [charger.port for charger in self._chargers]
 
     def plausible_ranges(self, site_kw: float) -> Ranges:
-        needs = {"requested_kwh": (0.0, 2000.0), "departure_in_h": (-24.0, 24.0 * 60)}
+        needs = {"requested_kwh": (0.0, MOST_NEEDED_KWH), "departure_in_h": (-24.0, 24.0 * 60)}
+        needs |= {"target_soc": (0.0, 1.0), "sample_age_s": (0.0, DAY_S), "import_kwh": (0.0, 1e9)}
         return {"charge_kw": either_way(self.rating_kw), "soc": SOC_RANGE, **needs}
 
     def plausible_rates(self) -> Rates:
@@ -68,22 +74,17 @@ class CarParkControl(AssetControl[EvChargers]):
         return {"soc": soc_rate(most_kw, SMALLEST_CAR_KWH, "plugged", "session")}
 
     def observe(self, image: ProcessImage) -> None:
-        total_kw = 0.0
-        for charger, port in self._ports.items():
-            was_silent, before_kw = charger.unavailable_reason == COMM_LOSS, _uncontrolled_kw(port)
-            charger.observe(image)
-            total_kw += charger.charge_kw
-            is_silent = charger.unavailable_reason == COMM_LOSS
-            port.flow_kw, port.is_metered = None if is_silent else -charger.charge_kw, not is_silent
-            port.is_metered &= "charge_kw" in charger.points.readable
-            if is_silent:
-                port.assumed_kw = -charger.uncontrolled_kw, 0.0
-            if charger.stay or charger.charge_kw or port.controlled_kw or is_silent:
-                port.controlled_kw = -charger.controlled_kw * charger.is_steerable
-                port.effects = self._effects_of(charger, EXPORT if (charger.sent_kw or 0.0) < 0 else IMPORT)
-            # A charger that falls silent goes on drawing, so its draw passes to the uncontrolled flow.
-            port.revised_kw = _uncontrolled_kw(port) - before_kw if is_silent != was_silent else 0.0
-        plugged = sum(charger.stay is not None for charger in self._chargers)
+        for charger in self._chargers:
+            self._observe_charger(image, charger)
+        self._occupied = [charger for charger in self._chargers if charger.car]
+        self._given = []
+        cars = [car for charger in self._occupied if (car := charger.car)]
+        self._supply.observe(image, cars)
+        self._phase_finder.observe(image, self._occupied)
+        self._changes.observe(self._occupied)
+        self._deadlines.raise_alarms(image, self._occupied)
+        total_kw = sum(charger.charge_kw for charger in self._chargers)
+        plugged = sum(not car.stay.is_unplugged for car in cars)
         image.decision.measured[self.name] = {f"{self.asset.bus}_kw": -total_kw, "plugged": plugged}
         is_over = abs(total_kw) > (1 + LIMIT_TOLERANCE) * (self.asset.total_max_kw or inf) + 0.05
         self._feeder_alarm.update(
@@ -94,17 +95,20 @@ class CarParkControl(AssetControl[EvChargers]):
         return sum(port.controlled_kw for port in self.ports)
 
     def offers(self, image: ProcessImage) -> list[Offer]:
-        steered = [it for it in self._chargers if (it.stay or it.monitor.is_deviating) and it.is_steerable]
+        steered = [it for it in self._chargers if (it.car or it.monitor.is_deviating) and it.is_steerable]
         if not steered:
             return []
-        slots = self._free_slots()
-        together_kw = min(self._feeder_kw(), slots * self.asset.max_kw, self._circuit_kw)
-        requests = requests_by_urgency(image, steered, together_kw)
-        served, prices = self._with_a_slot(requests, slots), self._price_segments(image, requests)
-        return [self._offer(image, request, request.charger in served, *prices) for request in requests]
+        requests = requests_by_urgency(image, steered, self._deadlines.due, self._supply.surplus_kw)
+        served = self._with_a_slot(requests, self._free_slots())
+        going = prices(image, self.asset.bus, self.site.grid_name, requests)
+        offers = []
+        for request in requests:
+            has_slot = request.charger in served
+            offers.append(offer_of(image, request, has_slot, going, partial(self._apply, image, has_slot)))
+        return offers
 
     def limits(self, image: ProcessImage) -> list[Limit]:
-        if self.asset.total_max_kw is None or not any(charger.stay for charger in self._chargers):
+        if self.asset.total_max_kw is None or not self._occupied:
             return []
         directions = (IMPORT, EXPORT) if self.asset.discharge_max_kw else (IMPORT,)
         return [
@@ -112,13 +116,16 @@ class CarParkControl(AssetControl[EvChargers]):
         ]
 
     def finish(self, image: ProcessImage) -> None:
-        for charger, port in self._ports.items():
+        for charger in self._chargers:
             if charger.unavailable_reason:
                 if charger.unavailable_reason != LOCAL_MODE:
                     charger.make_safe(image, f"it {charger.unavailable_reason}")
             elif charger.device not in image.decision.setpoints and charger.is_steerable:
                 charger.offer(image, 0.0, "no car")
-                port.expect(image.tick.clock_s, 0.0)
+                charger.port.expect(image.tick.clock_s, 0.0)
+        self._supply.follow_plan(image)
+        self._room.update(image, self._given, self._feeder_kw())
+        self._deadlines.test(image, self._occupied, self._room, self._free_slots())
 
     def make_safe(self, image: ProcessImage, reason: str) -> None:
         self.reset_setpoints()
@@ -130,24 +137,42 @@ class CarParkControl(AssetControl[EvChargers]):
             charger.reset_setpoints()
 
     def replan_signature(self) -> object:
-        return [
-            (it.stay.id, it.stay.wanted_kwh, it.stay.departure_s, it.unavailable_reason) if it.stay else None
-            for it in self._chargers
-        ]
+        return self._changes.count
+
+    def steady_s(self, image: ProcessImage) -> float:
+        if len(self._given) != len(self._occupied):
+            return 0.0
+        together_s = self._deadlines.spare_s if self._occupied else inf
+        return min([together_s, *(steady_s(image, *given) for given in self._given)])
 
     def state(self, image: ProcessImage) -> State:
         time_s, cars, pins = image.tick.time_s, [], {}
-        for charger in self._chargers:
-            if car := charger.car(time_s):
-                cars.append(car)
+        for charger in self._occupied:
+            if (car := charger.car) and not car.stay.is_unplugged:
+                cars.append(car.for_plan(time_s, charger.index, car in self._deadlines.due))
                 if not charger.is_steerable:
-                    pins[car.id] = FixedOutput(time_s + OUTAGE_S, {self.asset.bus: -charger.charge_kw})
+                    pins[car.stay.id] = FixedOutput(time_s + OUTAGE_S, {self.asset.bus: -charger.charge_kw})
         cars += expected_cars(image, self.name) if self.is_wired else []
         return State(cars={self.name: cars}, pins=pins)
 
-    def _effects_of(self, charger: Charger, direction: int) -> dict[Row, float]:
-        key = phases, weight = charger.loaded_phases(direction), charger.feeder_weight
-        if key not in self._effects:
+    def _observe_charger(self, image: ProcessImage, charger: Charger) -> None:
+        port = charger.port
+        was_silent, before_kw = charger.unavailable_reason == COMM_LOSS, _uncontrolled_kw(port)
+        charger.observe(image)
+        is_silent = charger.unavailable_reason == COMM_LOSS
+        port.flow_kw = None if is_silent else -charger.charge_kw
+        port.is_metered = not is_silent and "charge_kw" in charger.points.readable
+        if is_silent:
+            port.assumed_kw = -charger.uncontrolled_kw, 0.0
+        if charger.car or charger.charge_kw or port.controlled_kw or is_silent:
+            port.controlled_kw = -charger.controlled_kw * charger.is_steerable
+            phases = charger.loaded_phases(EXPORT if (charger.sent_kw or 0.0) < 0 else IMPORT)
+            port.effects = self._effects_of(phases, charger.feeder_weight)
+        # A charger that falls silent goes on drawing, so its draw passes to the uncontrolled flow.
+        port.revised_kw = _uncontrolled_kw(port) - before_kw if is_silent != was_silent else 0.0
+
+    def _effects_of(self, phases: Phases, weight: float) -> dict[Row, float]:
+        if (key := (phases, weight)) not in self._effects:
             feeder = {Row(self.name, "kw", each): -each * weight for each in (IMPORT, EXPORT)}
             self._effects[key] = self.network.effects(self.asset.bus, self.asset.circuit, phases) | feeder
         return self._effects[key]
@@ -158,7 +183,7 @@ class CarParkControl(AssetControl[EvChargers]):
         return max(self.asset.feeder_max_kw - uncontrolled_kw, 0.0)
 
     def _free_slots(self) -> int:
-        taken = sum(bool(it.stay and not it.is_steerable and it.uncontrolled_kw) for it in self._chargers)
+        taken = sum(bool(it.car and not it.is_steerable and it.uncontrolled_kw) for it in self._occupied)
         return max((self.asset.max_active or self.asset.count) - taken, 0)
 
     def _with_a_slot(self, requests: Sequence[ChargeRequest], slots: int) -> set[Charger]:
@@ -169,72 +194,63 @@ class CarParkControl(AssetControl[EvChargers]):
             )
         return {request.charger for request in requests[:slots]}
 
-    def _price_segments(
-        self, image: ProcessImage, requests: Sequence[ChargeRequest]
-    ) -> tuple[Segment, float]:
-        """Return the cost of putting a kWh off, and the price of charging it ahead of the plan."""
-        reference, plan = image.reference, image.reference.plan
-        worth = reference.price(self.asset.bus)
-        staying = [request.charger.stay for request in requests if request.most_kw and request.charger.stay]
-        if plan is None or not staying:
-            return Segment(0.0, priority=Priority.RESERVE), reference.down(worth, 0.0, deadbands=2)
-        last = plan.grid.step_at(min(stay.departure_s for stay in staying))
-        end = max(len(plan.grid) if last is None else last, reference.step) + 1
-        ahead = plan.marginal_prices[self.asset.bus][reference.step : end].tolist()
-        deferring = Segment(0.0, reference.up(worth, sum(ahead) / len(ahead), deadbands=2))
-        return deferring, reference.down(worth, min(ahead))
-
-    def _offer(
-        self,
-        image: ProcessImage,
-        request: ChargeRequest,
-        has_slot: bool,
-        deferring: Segment,
-        early_price: float,
-    ) -> Offer:
-        """Offer the car's draw. Feeders and fuses count its limit, which is higher for a slow car."""
-        charger, port = request.charger, self._ports[request.charger]
-        most_kw = request.most_kw * (has_slot and request.wanted_kw >= 0)
-        draw_kw = max(charger.draw_kw(image, most_kw), min(most_kw, LEAST_DRAW_KW))
-        limit_per_kw = most_kw / draw_kw if draw_kw else 1.0
-
-        def apply(award: Award) -> Response:
-            given_kw = most_kw if draw_kw and -award.power_kw > draw_kw - 1e-6 else 0.0 - award.power_kw
-            cause = award.reason(image.reference.name) if has_slot or not request.wanted_kw else WAITING
-            if given_kw > 0 and charger.sent_kw == 0 and award.must_wait:
-                charger.offer(image, 0.0, "waiting for room")
-                return Response({})
-            charger.offer(image, given_kw, request.reason(given_kw, cause))
-            respond(image, port, charger.monitor, max(award.power_kw, -(charger.sent_kw or 0.0)))
-            return Response({port: -charger.charge_kw}) if charger.monitor.is_deviating else Response({})
-
-        flows = [Flow(port)]
-        if limit_per_kw > 1:
-            limited = {
-                row: it
-                for row, it in port.effects.items()
-                if row.direction and row[:2] != (ROOT, "kw") and not row.quantity.startswith(RULE)
-            }
-            flows.append(Flow(Port(port.bus, limited), limit_per_kw - 1))
-        wanted_kw, must_kw = (min(kw, draw_kw) * has_slot for kw in (request.wanted_kw, request.must_kw))
-        # A grid operator's 4.2 kW is just enough for 6 A on three phases, and leaves no room to spare.
-        margin = 1.0 if charger.sent_kw or image.persistent.episodes else START_MARGIN
-        least_kw = min(charger.min_kw * margin, draw_kw)
-        if charger.min_kw - 1e-6 <= wanted_kw < least_kw:
-            least_kw = wanted_kw
-        # Weighing by the ampere keeps the most urgent car first on a fuse, whatever its phases.
-        weight = 1.0 if charger.has_stopped else limit_per_kw * self.asset.phases / charger.phases
-        up = [Segment(-must_kw, weight if deferring.priority else deferring.price, deferring.priority)]
-        up.append(Segment(0.0, weight, Priority.OVERRIDE if request.forced else Priority.DEADLINE))
-        if self.asset.offers_reserve and has_slot and not must_kw:
-            up.append(Segment(charger.discharge_max_kw(image), priority=Priority.COMFORT))
-        down = [
-            Segment(-draw_kw, 1.0, Priority.OVERRIDE) if request.forced else Segment(-draw_kw, early_price)
-        ]
-        response = response_class(charger.monitor, ResponseClass.STEPPED)
-        return Offer(
-            flows, -wanted_kw, up, down, apply, response, (-least_kw, 0.0) if least_kw else None, request.turn
+    def _apply(
+        self, image: ProcessImage, has_slot: bool, request: ChargeRequest, award: Award, given_kw: float
+    ) -> Response:
+        charger, port = request.charger, request.charger.port
+        if given_kw > 0 and charger.sent_kw == 0 and award.must_wait:
+            charger.offer(image, 0.0, "waiting for room")
+            return Response({})
+        is_short = given_kw < request.wanted_kw - 1e-3
+        self._room.note_award(
+            charger, award, max(given_kw + 0.1, charger.min_kw) if is_short and has_slot else None
         )
+        is_stop_for_price = not is_short or (has_slot and award.most_draw_kw(port.effects) >= charger.min_kw)
+        if (
+            (charger.sent_kw or 0.0) > 0 >= given_kw
+            and request.most_kw
+            and is_stop_for_price
+            and charger.min_kw
+        ):
+            charger.off_until_s = image.tick.clock_s + self.asset.min_off_s
+        self._consider_switch(image, has_slot, request, award)
+        cause = award.reason(image.reference.name) if has_slot or not request.wanted_kw else WAITING
+        charger.offer(image, given_kw, request.reason(given_kw, cause))
+        self._given.append((request, given_kw))
+        respond(image, port, charger.monitor, max(award.power_kw, -(charger.sent_kw or 0.0)))
+        return Response({port: -charger.charge_kw}) if charger.monitor.is_deviating else Response({})
+
+    def _consider_switch(
+        self, image: ProcessImage, has_slot: bool, request: ChargeRequest, award: Award
+    ) -> None:
+        charger, car = request.charger, request.charger.car
+        if not (car and car.switch):
+            return
+        if not (has_slot and car.is_owed and car.vehicle.own_phases > 1) or car.has_stopped:
+            car.switch.rest()
+            return
+
+        def most_a(count: int) -> float:
+            effects = charger.port.effects
+            if count != charger.phases:
+                effects = {row: it for row, it in effects.items() if row.quantity not in PHASES}
+                effects |= self._effects_of(self.asset.phases_at(charger.index, count), 1.0)
+            return (
+                min(request.desired_kw, award.most_draw_kw(effects)) * 1000 / (count * self.asset.voltage_v)
+            )
+
+        others = [it for it in self._occupied if it is not charger]
+        if request.is_solar or not any(map(_takes_turns, others)):
+            on_one_a, on_all_a = most_a(1), most_a(car.vehicle.own_phases)
+        else:
+            # Cars that share the room take turns, which loses less time than switching does.
+            on_one_a, on_all_a = 0.0, inf
+        car.switch.consider(image.tick.clock_s, on_one_a, on_all_a, charger.least_a, request.must_kw > 0)
+
+
+def _takes_turns(charger: Charger) -> bool:
+    """Say whether a charger holds room that would do for another car on three phases."""
+    return charger.charge_kw >= charger.least_a * charger.asset.kw_per_a - 0.1
 
 
 def _uncontrolled_kw(port: Port) -> float:

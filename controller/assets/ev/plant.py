@@ -28,8 +28,8 @@ FAULTS = ("car_arrives", "car_leaves")
 HEEDS = FOLLOWING
 ROUNDING_KW = 1e-3
 NO_CURRENT = dict.fromkeys(PHASE_CURRENTS, 0.0)
-NO_CAR = {"session": 0.0, "requested_kwh": 0.0, "departure_in_h": 0.0, "phases": 0.0}
-UNKNOWN_BATTERY = {"soc": math.nan, "capacity_kwh": math.nan}
+NO_CAR = {"session": 0.0, "requested_kwh": 0.0, "departure_in_h": 0.0, "phases": 0.0, "tag": 0.0}
+UNKNOWN_BATTERY = dict.fromkeys(("soc", "target_soc", "capacity_kwh"), math.nan)
 
 
 @dataclass(eq=False)
@@ -39,7 +39,6 @@ class Car:
     departure_s: float
     max_kw: float = math.inf
     one_phase: bool = False
-    phase: int | None = None
     delivered_kwh: float = 0.0
 
 
@@ -52,29 +51,36 @@ class Charger(Device):
         self._offer_kw = self._next_offer_kw = asset.max_kw
 
     def nameplate(self) -> Values:
-        return {"rated_kw": self._asset.max_kw} | NO_CAR | UNKNOWN_BATTERY
+        return {"rated_kw": self._asset.max_kw, "sample_age_s": 0.0} | NO_CAR | UNKNOWN_BATTERY
 
     def suffer(self, fault: Fault) -> None:
         self._on_fault(self, fault)
 
     def write(self, point: str, value: float) -> None:
+        # The limit is kept as what it would give on all phases.
         if point == "limit_a":
             point, value = "limit_kw", value * self._asset.voltage_v * self._asset.phases / 1000
+        elif point == "limit_kw" and self._is_switched_down:
+            value *= self._asset.phases
         super().write(point, value)
+
+    @property
+    def _is_switched_down(self) -> bool:
+        return self.setpoints.get("phase_count") == 1
+
+    @property
+    def phase(self) -> int | None:
+        """Return the site's phase that the car loads, or None if it loads all three."""
+        asset = self._asset
+        if not (self.car and (asset.phases == 1 or self.car.one_phase or self._is_switched_down)):
+            return None
+        if asset.on_phases:
+            return PHASES.index(asset.on_phases[self._index])
+        # Installers spread one-phase chargers over the phases. A three-phase socket feeds from L1.
+        return self._index % 3 if asset.phases == 1 else 0
 
     def run_by_hand(self, output_kw: float) -> None:
         self.setpoints = {"limit_kw": output_kw}
-
-    def plug(self, car: Car) -> None:
-        self.car = car
-        asset = self._asset
-        if asset.phases == 3 and not car.one_phase:
-            car.phase = None
-        elif asset.on_phases:
-            car.phase = PHASES.index(asset.on_phases[self._index])
-        else:
-            # Installers spread one-phase chargers over the phases. A three-phase socket feeds from L1.
-            car.phase = self._index % 3 if asset.phases == 1 else 0
 
     def _soc(self, car: Car) -> float | None:
         session = car.session
@@ -110,7 +116,7 @@ class Charger(Device):
         elif self.car is None or self.tripped:
             self.charge_kw = 0.0
         else:
-            phase_share = 1 / self._asset.phases if self.car.one_phase else 1.0
+            phase_share = 1.0 if self.phase is None else 1 / self._asset.phases
             self.charge_kw = clamp(offer_kw * phase_share, *self._range_kw(self.car, seconds))
         return self.charge_kw
 
@@ -125,7 +131,7 @@ class Charger(Device):
         car = self.car
         if car is None:
             return {"plugged": 0.0, "charge_kw": 0.0, **NO_CURRENT}
-        phases = 3 if car.phase is None else 1
+        phases = 3 if self.phase is None else 1
         current_a = self.charge_kw * 1000 / self._asset.voltage_v / phases
         values = {
             **NO_CURRENT,
@@ -188,7 +194,7 @@ class SimCarPark(Model):
             if charger.car and charger.car.departure_s <= self._time_s:
                 self._unplug(charger)
             if self._waiting and not charger.car:
-                charger.plug(self._waiting.popleft())
+                charger.car = self._waiting.popleft()
         present = [*self._waiting, *(charger.car for charger in self.chargers if charger.car)]
         arrival_s = self._next.arrival.timestamp() if self._next else math.inf
         self._next_change_s = min([arrival_s, *(car.departure_s for car in present)])
@@ -207,7 +213,7 @@ class SimCarPark(Model):
             departure = now + timedelta(hours=fault.stay_h or usual.stay_h)
             car = self._car(Session(arrival=now, departure=departure, energy_kwh=energy_kwh))
             car.one_phase, car.max_kw = fault.one_phase, fault.kw or math.inf
-            charger.plug(car)
+            charger.car = car
         self._change_cars()
 
     def obey(self, time_s: float) -> float:
@@ -242,11 +248,7 @@ class SimCarPark(Model):
         return False
 
     def uneven_kw(self) -> list[tuple[int, float]]:
-        return [
-            (charger.car.phase, charger.charge_kw)
-            for charger in self.chargers
-            if charger.car and charger.car.phase is not None
-        ]
+        return [(phase, it.charge_kw) for it in self.chargers if (phase := it.phase) is not None]
 
 
 def simulate(name: str, asset: EvChargers, context: Context) -> SimCarPark:

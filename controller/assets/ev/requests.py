@@ -1,23 +1,23 @@
-"""What each car asks for in one tick: by its deadline, by the plan, or by an override."""
+"""What each car asks for in one tick: by an override, by its deadline, by its mode, or by the plan."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from math import inf
 
+from controller.assets.ev.car import DONE_KWH, ConnectedCar
 from controller.assets.ev.charger import Charger
 from controller.control.image import ProcessImage
 from controller.control.offers import clamp
-from controller.control.persistent_state import ChargingSession
 
 CATCH_UP_H = 0.25
 """A car that is behind its plan makes that up over this time."""
-SLACK_H = 0.1
-"""A car with less time than this to spare must charge."""
 TURN_H = 0.05
 """A charging car keeps its turn against one this much more urgent, so that contactors rest."""
+OVERDUE_SPARE_H = 1.0
+"""A car that should have left counts as having this to spare, behind those that can still be on time."""
 HEADROOM_KW = 1.5
 """Offered above what a slow car takes, so that it can speed up."""
-DONE_KWH = 0.005
+WORTH_A_SWITCH_KWH = 2.0
 
 
 @dataclass(slots=True)
@@ -25,11 +25,18 @@ class ChargeRequest:
     """What one car needs, is planned to get, and could take. Discharge is negative."""
 
     charger: Charger
-    spare_h: float
-    must_kw: float
-    wanted_kw: float
-    most_kw: float
+    spare_h: float = inf
+    must_kw: float = 0.0
+    wanted_kw: float = 0.0
+    most_kw: float = 0.0
+    held_kw: float = 0.0
+    """What it keeps although a better price may come."""
+    desired_kw: float = inf
+    """What it would want on any number of phases. This decides a switch."""
+    why: str = ""
+    """The reason for `wanted_kw`, unless that is the plan."""
     forced: bool = False
+    is_solar: bool = False
 
     @property
     def forced_kw(self) -> float:
@@ -42,22 +49,25 @@ class ChargeRequest:
 
     def reason(self, given_kw: float, cause: str) -> str:
         """Say why the car is given what it is. `cause` is the allocator's reason."""
-        if self.charger.stay is None:
-            return "no car"
-        if not self.most_kw and not given_kw and not self.forced:
-            return "the car has its energy"
-        if self.must_kw and given_kw >= self.must_kw - 1e-6:
-            return "override" if self.forced else "the car leaves soon"
-        return "override" if self.forced and given_kw == self.wanted_kw else cause
+        if self.why and abs(given_kw - self.wanted_kw) < 1e-3:
+            return self.why
+        return "its least time on" if given_kw and abs(given_kw - self.held_kw) < 1e-3 else cause
 
 
 def requests_by_urgency(
-    image: ProcessImage, chargers: Sequence[Charger], together_kw: float
+    image: ProcessImage, chargers: Sequence[Charger], due: Container[ConnectedCar | None], surplus_kw: float
 ) -> list[ChargeRequest]:
-    """`together_kw` is the most that these chargers can give at once."""
-    requests = [_request(image, charger) for charger in chargers]
+    """The `due` cars have no time to spare together. Those in mode `solar` share the surplus."""
+    requests = [_request(image, charger, charger.car in due) for charger in chargers]
     requests.sort(key=lambda request: request.turn)
-    _enforce_joint_deadlines(requests, together_kw)
+    # The cars that are charging go first, so that a surplus does not pass from one to another.
+    solar = sorted((it for it in requests if it.is_solar), key=lambda it: not it.charger.sent_kw)
+    surplus_kw -= sum(request.held_kw for request in solar)
+    for request in solar:
+        request.desired_kw = max(surplus_kw + request.held_kw, 0.0)
+        share_kw = min(request.desired_kw, request.most_kw)
+        request.wanted_kw = share_kw if share_kw >= request.charger.min_kw - 1e-6 else request.held_kw
+        surplus_kw -= request.charger.draw_kw(image, request.wanted_kw) - request.held_kw
     return requests
 
 
@@ -66,94 +76,107 @@ def _priority_hysteresis_h(charger: Charger) -> float:
     return TURN_H * (0.8 + 0.2 * abs(charger.sent_kw) / charger.max_kw) if charger.sent_kw else 0.0
 
 
-def _request(image: ProcessImage, charger: Charger) -> ChargeRequest:
-    asset, stay = charger.asset, charger.stay
-    if stay is None:
-        return ChargeRequest(charger, inf, 0.0, 0.0, 0.0)
-    if (forced_kw := _forced_kw(image, charger)) is not None:
-        return ChargeRequest(charger, 0.0, max(forced_kw, 0.0), forced_kw, max(forced_kw, 0.0), forced=True)
-    left_h, owed = (stay.departure_s - image.tick.time_s) / 3600, stay.owed_kwh > DONE_KWH
-    max_kw = clamp(charger.vehicle_max_kw + HEADROOM_KW, charger.min_kw, charger.max_kw)
-    most_kw = clamp(stay.owed_kwh / image.taper_h, charger.min_kw, max_kw) if owed else 0.0
-    if charger.has_stopped:
-        # The car has stopped drawing. It keeps an offer so that it can resume, but is served last.
-        return ChargeRequest(charger, inf, 0.0, most_kw, most_kw)
-    spare_h = left_h - stay.owed_kwh / min(charger.vehicle_max_kw, max_kw)
-    wanted_kw = _planned_kw(image, charger, stay, left_h)
-    # A car that can give energy back may take more than it is owed.
-    if (
-        wanted_kw > most_kw
-        and asset.discharge_max_kw
-        and charger.soc is not None
-        and charger.soc < asset.max_soc
-    ):
-        most_kw = min(wanted_kw, max_kw)
-    must_kw = most_kw if owed and spare_h < SLACK_H + image.elapsed_s / 3600 else 0.0
-    wanted_kw = must_kw or clamp(wanted_kw, -charger.discharge_max_kw(image), most_kw)
-    return ChargeRequest(charger, spare_h, must_kw, wanted_kw, most_kw)
+def _request(image: ProcessImage, charger: Charger, is_due: bool) -> ChargeRequest:
+    if (car := charger.car) is None or car.stay.is_unplugged:
+        return ChargeRequest(charger, why="no car")
+    if car.is_pausing:
+        return ChargeRequest(charger, why="switching phases")
+    if image.overrides and (request := _forced(image, charger)):
+        return request
+    if car.waker.is_pausing:
+        return ChargeRequest(charger, why="a pause to wake the car")
+    limit_kw = 0.0 if car.has_stopped else inf if car.waker.is_trying else car.vehicle.limit_kw
+    max_kw = clamp(limit_kw + HEADROOM_KW, charger.min_kw, charger.max_kw)
+    is_preheating = abs(car.left_h) * 60 < car.stay.preheat_min
+    most_kw = clamp(car.owed_kwh / image.taper_h, charger.min_kw, max_kw) if car.is_owed else 0.0
+    if is_preheating and (not car.is_owed or car.stay.mode == "solar"):
+        return ChargeRequest(charger, inf, 0.0, max_kw, max_kw, max_kw, why="supply for preheating")
+    if car.is_owed and car.stay.mode == "solar":
+        request = ChargeRequest(charger, inf, most_kw=most_kw, why="the solar surplus", is_solar=True)
+    elif car.is_owed and car.has_stopped:
+        # It keeps an offer so that it can resume, but is served last.
+        return ChargeRequest(charger, inf, 0.0, most_kw, most_kw, why="the car takes nothing")
+    else:
+        request = _by_deadline(image, charger, car, most_kw, max_kw, is_due)
+    return request if request.must_kw else _with_least_times(image, request, car)
 
 
-def _forced_kw(image: ProcessImage, charger: Charger) -> float | None:
+def _forced(image: ProcessImage, charger: Charger) -> ChargeRequest | None:
     for device in (charger.device, charger.park):
         for point, scale in (("limit_kw", 1.0), ("limit_a", charger.kw_per_a), ("discharge_kw", -1.0)):
             if (value := image.overrides.get((device, point))) is not None:
                 power_kw = clamp(value * scale, -charger.discharge_max_kw(image), charger.max_kw)
-                return 0.0 if 0 < power_kw < charger.min_kw - 1e-6 else power_kw
+                power_kw = 0.0 if 0 < power_kw < charger.min_kw - 1e-6 else power_kw
+                charge_kw, desired_kw = max(power_kw, 0.0), value if point == "limit_kw" else inf
+                return ChargeRequest(
+                    charger, 0, charge_kw, power_kw, charge_kw, 0, desired_kw, "override", True
+                )
     return None
 
 
-def _planned_kw(image: ProcessImage, charger: Charger, stay: ChargingSession, left_h: float) -> float:
-    if (plan := image.reference.plan) is None:
-        return charger.max_kw
-    cars = plan.cars.get(charger.park, {})
-    schedule = cars.get(stay.id, cars.get(stay.booking or ""))
-    if schedule is None:
+def _by_deadline(
+    image: ProcessImage, charger: Charger, car: ConnectedCar, most_kw: float, max_kw: float, is_due: bool
+) -> ChargeRequest:
+    asset, spare_h = charger.asset, _turn_h(car)
+    if car.is_owed and (car.spare_h < car.slack_h or is_due or car.stay.mode == "now"):
+        why = "the driver wants it now" if car.stay.mode == "now" else "the car leaves soon"
+        return ChargeRequest(charger, spare_h, most_kw, most_kw, most_kw, why=why)
+    if car.is_owed and car.is_probing and image.reference.plan:
+        why = "waking the car" if car.waker.is_trying else "learning what the car takes"
+        return ChargeRequest(charger, spare_h, 0.0, most_kw, most_kw, most_kw, why=why)
+    if not (car.is_owed or car.may_discharge):
+        return ChargeRequest(charger, why="the car has its energy")
+    wanted_kw, desired_kw = _planned_kw(image, charger, car)
+    # A car that can give energy back may take more than it is owed.
+    if wanted_kw > most_kw and car.may_discharge and (car.target.soc or 0.0) < asset.max_soc:
+        most_kw = min(wanted_kw, max_kw)
+    wanted_kw = clamp(wanted_kw, -charger.discharge_max_kw(image), most_kw)
+    why = "" if most_kw or wanted_kw else "the car has its energy"
+    return ChargeRequest(charger, spare_h, 0.0, wanted_kw, most_kw, 0.0, desired_kw, why)
+
+
+def _turn_h(car: ConnectedCar) -> float:
+    """Return the time to spare. A need that never fitted into the stay does not push others aside."""
+    if car.left_h <= 0:
+        return OVERDUE_SPARE_H
+    stay = car.stay
+    lacking_h = stay.wanted_kwh / car.sure_kw - (stay.departure_s - stay.arrival_s) / 3600
+    return car.spare_h + max(lacking_h, 0.0)
+
+
+def _with_least_times(image: ProcessImage, request: ChargeRequest, car: ConnectedCar) -> ChargeRequest:
+    """Keep a car on at its minimum, or off, since only price is at stake."""
+    charger, clock_s = request.charger, image.tick.clock_s
+    if not request.most_kw or request.held_kw or request.wanted_kw < 0:
+        return request
+    if (charger.sent_kw or 0.0) > 0 and clock_s < charger.on_until_s:
+        request.held_kw = min(charger.min_kw, request.most_kw)
+        if request.wanted_kw < request.held_kw and not request.is_solar:
+            request.wanted_kw, request.why = request.held_kw, "its least time on"
+    elif not charger.sent_kw and clock_s < charger.off_until_s and not car.waker.is_trying:
+        request.wanted_kw, request.most_kw, request.why = 0.0, 0.0, "its least time off"
+    return request
+
+
+def _planned_kw(image: ProcessImage, charger: Charger, car: ConnectedCar) -> tuple[float, float]:
+    """Return the power that follows the plan, and what the plan would want on any number of phases."""
+    if image.reference.plan is None:
+        return charger.max_kw, inf
+    if (schedule := car.schedule(image)) is None:
         # Until a plan knows the car, it waits, unless its stay is short.
-        even_kw = stay.owed_kwh / max(left_h, SLACK_H)
-        return max(even_kw, charger.min_kw) if even_kw > charger.max_kw / 2 or left_h < 2 else 0.0
-
-    grid, step = plan.grid, image.reference.step
-    present_h = (min(grid.edges_s[step + 1], stay.departure_s) - grid.edges_s[step]) / 3600
-    if present_h <= 0:
-        return charger.max_kw
-    planned_kw = plan.probabilities @ schedule[:, step:]
-    now_kw = float(planned_kw[0] * grid.hours[step] / present_h)
-    if now_kw < -1e-3:
-        return now_kw
-    hours = grid.hours[step:].copy()
-    hours[0] *= max(1 - (image.tick.time_s - grid.edges_s[step]) / 3600 / present_h, 0.0)
-    to_come_kwh = float(hours @ (planned_kw.clip(min=0) + planned_kw.clip(max=0) / charger.round_trip))
-    return _catching_up_kw(charger, now_kw, stay.owed_kwh - to_come_kwh)
-
-
-def _catching_up_kw(charger: Charger, planned_kw: float, behind_kwh: float) -> float:
+        even_kw = car.owed_kwh / max(car.left_h, car.slack_h)
+        is_short = even_kw > charger.max_kw / 2 or car.left_h < 2
+        return max(even_kw, charger.min_kw) * is_short, inf
+    if (planned_kw := schedule.planned_kw(image)) < -1e-3:
+        return planned_kw, inf
+    behind_kwh = schedule.behind_kwh(image, car.owed_kwh)
     wanted_kw = planned_kw + behind_kwh / CATCH_UP_H
+    desired_kw = max(planned_kw, schedule.next_kw(image), wanted_kw * car.stay.is_on_one_phase)
+    is_passing = not schedule.next_kw(image) or car.owed_kwh < WORTH_A_SWITCH_KWH
+    desired_kw = inf if is_passing and not car.stay.is_on_one_phase else desired_kw
     if wanted_kw >= charger.min_kw or not charger.min_kw:
-        return max(wanted_kw, 0.0)
+        return max(wanted_kw, 0.0), desired_kw
     # Less than the minimum is given as turns at the minimum.
     band_kwh = charger.min_kw * TURN_H
     stop_at_kwh = -band_kwh if planned_kw > 1e-3 else DONE_KWH
-    return charger.min_kw if behind_kwh > (stop_at_kwh if charger.sent_kw else band_kwh) else 0.0
-
-
-def _enforce_joint_deadlines(requests: Sequence[ChargeRequest], together_kw: float) -> None:
-    """Cars that each have time to spare may, on one feeder, have none together."""
-    # Each waiting car, with the hours from now in which it charges if it starts at the last moment.
-    latest = [
-        (request, request.spare_h, request.spare_h + stay.owed_kwh / request.charger.max_kw)
-        for request in requests
-        if (stay := request.charger.stay) and request.most_kw and request.spare_h < inf and not request.forced
-    ]
-    if sum(request.charger.max_kw for request, _, _ in latest) <= together_kw:
-        return
-    for _, _, deadline_h in latest:
-        due = [
-            (request, min(end_h, deadline_h) - start_h)
-            for request, start_h, end_h in latest
-            if start_h < deadline_h
-        ]
-        if sum(hours * request.charger.max_kw for request, hours in due) > together_kw * (
-            deadline_h - SLACK_H
-        ):
-            for request, _ in due:
-                request.must_kw = request.wanted_kw = request.most_kw
+    return charger.min_kw * (behind_kwh > (stop_at_kwh if charger.sent_kw else band_kwh)), desired_kw

@@ -1,16 +1,24 @@
 """A car park's chargers."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import time
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Carrier, Phase, Phases
 from controller.site.asset import STATUS_POINTS, OnOneBus
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.contracts import Consumer, Dimmable
+from controller.site.errors import InputError
 from controller.site.look import Look
 from controller.site.roles import Visited
+from controller.site.sessions import LONGEST_PREHEAT_MIN, ChargeMode
+from controller.site.tariffs import HOLIDAY, WEEKDAYS, Weekdays
+from controller.site.times import parse_clock
+from drivers.ocpp.settings import Supply
+from drivers.ocpp.tags import tag_number
 from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
 from drivers.trial import Move
@@ -19,14 +27,79 @@ LEAST_ON_THREE_PHASES_KW = MIN_CHARGE_A * 3 * 230 / 1000
 CAR = "M3 17v-5l3-6h12l3 6v5zM3 12h18M7 17v3M17 17v3"
 
 
+def _by_weekday(ready_by: dict[str, time]) -> list[time | None]:
+    """Return the time of each weekday, from Monday."""
+    times: list[time | None] = [None] * 7
+    for days, clock in ready_by.items():
+        for day in TypeAdapter(Weekdays).validate_python(days):
+            if day == HOLIDAY:
+                raise ValueError("holidays are not known here; name weekdays, such as mon-fri")
+            if times[day - 1] is not None:
+                raise ValueError(f"{WEEKDAYS[day - 1]} is given twice; give each day one time")
+            times[day - 1] = clock
+    return times
+
+
 class DefaultSession(Settings):
     stay_h: Positive = 8.0
     energy_kwh: Amount = 20.0
+    ready_by: dict[str, time] = {}
+    """In place of `stay_h`: a local time such as "07:00", or times by weekday as in `{mon-fri: "07:00"}`."""
+    target_soc: Annotated[float, Field(gt=0, le=1)] | None = None
+    """In place of `energy_kwh`, for a car that reports its state of charge."""
+    capacity_kwh: Positive | None = None
+    """Of the car's battery. Without it, that is measured while the car charges."""
+    mode: ChargeMode = "cheapest"
+    """Charge at once, in the cheapest hours before the departure, or from surplus sun only."""
+    preheat_min: Annotated[float, Field(ge=0, le=LONGEST_PREHEAT_MIN)] = 0.0
+    """A car that has its energy is offered power again from this long before its departure."""
+
+    @property
+    def ready_by_weekday(self) -> list[time | None] | None:
+        return _by_weekday(self.ready_by) if self.ready_by else None
+
+    @field_validator("ready_by", mode="before", json_schema_input_type=str | dict[str, str])
+    @classmethod
+    def _one_time_for_all_days(cls, raw: object) -> object:
+        try:
+            return raw if isinstance(raw, dict) else {"mon-sun": parse_clock(str(raw))}
+        except InputError as error:
+            raise ValueError(f"{error.cause}; {error.remedy}") from None
+
+    @field_validator("ready_by")
+    @classmethod
+    def _names_days(cls, ready_by: dict[str, time]) -> dict[str, time]:
+        _by_weekday(ready_by)
+        return ready_by
+
+
+class Driver(DefaultSession):
+    """Keys that are left out are those of `default_session`."""
+
+    tags: Annotated[list[str], Field(min_length=1)]
+    """The ids of the driver's RFID tags, as the charger reports them."""
+
+    def on_top_of(self, usual: DefaultSession) -> DefaultSession:
+        given = {key: getattr(self, key) for key in self.model_fields_set - {"tags"}}
+        # A stay or an energy that the driver gives is not to be overruled by its alternative.
+        cleared: dict[str, tuple[str, object]] = {
+            "stay_h": ("ready_by", {}),
+            "energy_kwh": ("target_soc", None),
+        }
+        return usual.model_copy(update=dict(cleared[key] for key in cleared.keys() & given) | given)
+
+
+def _tag_numbers(tag: str) -> set[float]:
+    """Return the readings that stand for a tag. OCPP gives a hash of its id, and a register the id itself."""
+    numbers = {tag_number(tag)}
+    if re.fullmatch("[0-9a-fA-F]{1,14}", tag):
+        numbers |= {float(int(tag, 16)), *([float(tag)] if tag.isdecimal() else [])}
+    return numbers
 
 
 class EvChargers(Visited, Dimmable, OnOneBus):
     reads = (
-        *("plugged", "charge_kw", "import_kwh", "phases", *PHASE_CURRENTS),
+        *("plugged", "charge_kw", "import_kwh", "sample_age_s", "phases", *PHASE_CURRENTS),
         *("session", "tag", "requested_kwh", "departure_in_h", "soc", "target_soc", "capacity_kwh"),
     )
     writes = ("limit_kw", "limit_a", "discharge_kw", "phase_count")
@@ -48,6 +121,14 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     """From phase to neutral. Defaults to the grid's."""
     on_phases: list[Phase] | None = None
     """For each charger, the phase that feeds a car on one phase. Without it, such a car counts on all."""
+    switches_phases: bool | None = None
+    """Whether chargers with the point `phase_count` are switched. Defaults to true with `devices`."""
+    min_on_s: Annotated[float, Field(ge=0, le=3600)] = 300.0
+    """Price alone does not stop a car sooner than this after its start."""
+    min_off_s: Annotated[float, Field(ge=0, le=3600)] = 300.0
+    """A car that was stopped for price is not started again for price sooner than this."""
+    departure_margin_min: Annotated[float, Field(ge=0, le=1440)] = 30.0
+    """Plans finish a car this long before its departure, or a tenth of its stay if that is less."""
     discharge_max_kw: Amount = 0.0
     """For each charger; above 0 it allows vehicle-to-grid."""
     charge_efficiency: Efficiency = 1.0
@@ -60,6 +141,8 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     offers_reserve: bool = False
     default_session: DefaultSession = DefaultSession()
     """For a car that plugs in unannounced."""
+    drivers: dict[str, Driver] = {}
+    """Needs by RFID tag, under a name for each driver."""
     devices: list[DeviceSettings] = []
     """One for each charger."""
     safe: dict[str, float] = {}
@@ -68,6 +151,20 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     @property
     def feeder_max_kw(self) -> float:
         return self.count * self.max_kw if self.total_max_kw is None else self.total_max_kw
+
+    @property
+    def kw_per_a(self) -> float:
+        return self.phases * self.voltage_v / 1000
+
+    @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
+    def may_switch_phases(self) -> bool:
+        return self.phases == 3 and (
+            bool(self.devices) if self.switches_phases is None else self.switches_phases
+        )
 
     @property
     def safe_a(self) -> float:
@@ -83,6 +180,24 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     def trial_move(self) -> Move:
         return lambda trial: trial.charge_car(self.min_kw, self.max_kw, self.phases, self.voltage_v)
 
+    def driver_of(self, tag: float) -> str | None:
+        return next(
+            (name for name, it in self.drivers.items() if any(tag in _tag_numbers(each) for each in it.tags)),
+            None,
+        )
+
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        if point == "discharge_kw":
+            return 0.0, self.discharge_max_kw
+        if point == "phase_count":
+            return 1.0, float(self.phases)
+        per_kw = 1 / self.kw_per_a if point == "limit_a" else 1.0
+        return self.min_kw * per_kw, self.max_kw * per_kw
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float] | None:
+        kw_each = {"limit_kw": -1.0, "limit_a": -self.kw_per_a, "discharge_kw": 1.0}.get(point)
+        return None if kw_each is None else {self.bus: value * kw_each}
+
     def consumers(self, carriers: Mapping[str, Carrier]) -> list[Consumer]:
         return [Consumer("charging", self.max_kw)] * self.count
 
@@ -93,7 +208,8 @@ class EvChargers(Visited, Dimmable, OnOneBus):
         return park.model_copy(update={"devices": park._fitted_devices()})
 
     def _fitted_devices(self) -> list[DeviceSettings]:
-        return [device.serving(self.fit_in(vars(self)), self.safe_a) for device in self.devices]
+        supply = Supply(self.phases, self.voltage_v)
+        return [device.serving(self.fit_in(vars(self)), self.safe_a, supply) for device in self.devices]
 
     def phases_at(self, charger: int | None, count: int, direction: int = IMPORT) -> Phases:
         """Return the phases that a car on `count` phases loads at a charger, which counts from 0."""
@@ -127,6 +243,11 @@ class EvChargers(Visited, Dimmable, OnOneBus):
             raise ValueError(
                 f"count is {self.count} but on_phases has {len(self.on_phases)}; name one for each charger"
             )
+        owners: dict[str, str] = {}
+        for name, driver in self.drivers.items():
+            for tag in driver.tags:
+                if (owner := owners.setdefault(tag.casefold(), name)) != name:
+                    raise ValueError(f"the drivers {owner} and {name} have the same tag; give it to one")
         for device in self.devices:
             self.check_points(device.written_as, (*self.reads, *self.writes, *STATUS_POINTS))
         self.devices[:] = self._fitted_devices()

@@ -145,7 +145,7 @@ class EventStore:
         await until_set(self._changed, REFRESH_S)
 
     def _continued(self, origin: str, event: Event, now_s: float) -> Event:
-        """What is under way keeps its id and start, and so its baseline and its tally."""
+        """Give an event that is under way its old id and start, so that it keeps baseline and metering."""
         for old in self._daemon.mpc.persistent.events if event.start_s <= now_s else ():
             if (
                 (old.source, old.id.rsplit("/", 2)[0]) == (self._source, origin)

@@ -32,7 +32,7 @@ class HttpLink(Link):
         headers: Mapping[str, str] | None = None,
         also: tuple[int, ...] = (),
     ) -> tuple[int, bytes]:
-        """A GET, or with content a POST. Raises `FeedError`, which names neither address nor token."""
+        """Send a GET, or with content a POST. A `FeedError` names neither address nor token."""
         # Reading the trusted certificates takes as long as several ticks.
         self._client = self._client or await asyncio.to_thread(self._new_client)
         if self.token:

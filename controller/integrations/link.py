@@ -34,7 +34,7 @@ class Link:
         raise NotImplementedError
 
     async def close(self) -> None:
-        """Called once the tasks have ended."""
+        """Release what the link holds, once its tasks have ended."""
 
     async def start(self, daemon: Daemon) -> None:
         self.daemon = daemon
@@ -80,7 +80,7 @@ def is_ticking(daemon: Daemon) -> bool:
 
 
 def remember(daemon: Daemon, key: str, value: object) -> None:
-    """Across reloads and restarts. What is kept so is a stored format."""
+    """Keep a value across reloads and restarts. What is kept so is a stored format."""
     memos, text = _memos.setdefault(daemon, {}), json.dumps(value)
     if memos.get(key) != text:
         memos[key] = text
@@ -89,7 +89,7 @@ def remember(daemon: Daemon, key: str, value: object) -> None:
 
 
 def recall(daemon: Daemon, key: str) -> Any:
-    """None if nothing was kept, or it cannot be read."""
+    """Return what was kept, or None if nothing was or it cannot be read."""
     with suppress(sqlite3.Error, ValueError):
         text = _memos.get(daemon, {}).get(key) or daemon.store.archive.memo(f"links:{key}")
         return json.loads(text or "null")

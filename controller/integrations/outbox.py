@@ -95,7 +95,7 @@ class Outbox:
             self._save()
 
     async def _clear_expired(self) -> None:
-        """An alarm from before a restart is cleared once it has had the time to come back."""
+        """Clear each alarm from before a restart once it has had the time to come back."""
         control = self._daemon.site.control
         await asyncio.sleep(2 * control.stale_after_s + control.response_s + CLEAR_AFTER_S)
         for key in self._standing.keys() - self._daemon.alarms.active.keys():

@@ -61,7 +61,7 @@ class Timeline:
         return min(self.slots[0].start_s + (self.length_s or self.cycle_s), self.withdrawn_s, FOREVER_S)
 
     def slot(self, number: int) -> Slot | None:
-        """Counted on through the repeats. None past the end."""
+        """Return a slot by its number, which counts on through the repeats, or None past the end."""
         cycle, at = divmod(number, len(self.slots))
         slot, later_s = self.slots[at], cycle * self.cycle_s
         if slot.start_s + later_s >= self.end_s or (cycle and not self.loops):
@@ -69,12 +69,12 @@ class Timeline:
         return replace(slot, start_s=slot.start_s + later_s, end_s=slot.end_s + later_s)
 
     def first_of_cycle(self, time_s: float) -> int:
-        """The number of the first slot in the repeat that holds a time."""
+        """Return the number of the first slot in the repeat that holds a time."""
         cycle = max((time_s - self.slots[0].start_s) // self.cycle_s, 0) if self.loops else 0
         return int(cycle) * len(self.slots)
 
     def values(self, from_s: float, to_s: float) -> Iterator[tuple[str, float | None, float, float]]:
-        """Each value that holds within a span: what it is of, the value, its start and its end."""
+        """Yield each value that holds within a span: what it is of, the value, its start and its end."""
         for slot in self._between(from_s, to_s):
             for ask, values in slot.asks.items():
                 step_s = (slot.end_s - slot.start_s) / len(values)
@@ -102,7 +102,7 @@ class _Claim(NamedTuple):
 def winners(
     timelines: Mapping[str, Timeline], source: str, from_s: float, to_s: float
 ) -> list[tuple[str, Event]]:
-    """What holds, as events that each ask for one thing, earliest first. Each comes with its origin's id."""
+    """Return what holds, earliest first, as events that each ask for one thing, with their origins' ids."""
     claims: defaultdict[str, list[_Claim]] = defaultdict(list)
     for event_id, timeline in timelines.items():
         for ask, value, start_s, end_s in timeline.values(from_s, to_s):
@@ -127,7 +127,7 @@ def _tie_break(ask: str, value: float | None, timeline: Timeline) -> float:
 
 
 def _highest_priority(claims: list[_Claim]) -> list[tuple[_Claim, float, float]]:
-    """The spans in which each claim is the first in rank."""
+    """Return the spans in which each claim is the first in rank."""
     waiting = sorted(claims, key=lambda claim: claim.start_s, reverse=True)
     begun: list[_Claim] = []
     pieces: list[tuple[_Claim, float, float]] = []

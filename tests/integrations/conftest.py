@@ -1,3 +1,5 @@
+import ssl
+
 import pytest
 
 from controller.integrations import event_store, outbox, webhooks
@@ -9,6 +11,8 @@ from tests.integrations.rig import Server
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    # Reading the trusted certificates for each link is slow, and plain HTTP on loopback needs none.
+    monkeypatch.setattr(ssl.SSLContext, "load_verify_locations", lambda *_, **__: None)
     monkeypatch.setattr(outbox, "FIRST_RETRY_S", 0.02)
     monkeypatch.setattr(outbox, "LONGEST_RETRY_S", 0.2)
     monkeypatch.setattr(webhooks, "FIRST_RETRY_S", 0.02)

@@ -122,7 +122,7 @@ async def test_the_site_keeps_an_import_limit_and_reports_on_it(tmp_path, server
     rig = Rig(
         tmp_path, plans=True, events={"openadr": server.openadr | {"version": version, "ven_name": "ven-7"}}
     )
-    imports_kw, rig.step_s = {}, 20
+    imports_kw, rig.step_s = {}, 30
     async with rig.running():
         await eventually(rig.limits)
         while (time_s := rig.plant.time_s) < START_S + 3000:

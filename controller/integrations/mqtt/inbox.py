@@ -76,7 +76,7 @@ class Inbox:
             store.put(event_id, entry, timeline)
 
     def _is_duplicate(self, event_id: str, document: dict[str, Any], retained: bool) -> bool:
-        """An event that counts from its arrival starts anew if its sender repeats it, not its broker."""
+        """Tell a repeat. An event that counts from its arrival starts anew when its sender repeats it."""
         if not self._store.knows(event_id, document):
             return False
         timeline = self._store.timelines[event_id]
@@ -89,7 +89,7 @@ class Inbox:
 
 
 def _unwrapped(document: Any) -> tuple[dict[str, Any], bool]:
-    """The event, also from within an OpenADR notification, and whether that says it was deleted."""
+    """Return the event, also from within an OpenADR notification, and whether it was deleted."""
     if not isinstance(document, dict):
         raise EventError("it is not a JSON object")
     if isinstance(document.get("object"), dict):

@@ -1,4 +1,4 @@
-"""From an OpenADR event to what it asks of this site, and when, in emsd's units."""
+"""Reads from an OpenADR event what it asks of this site, and when, in emsd's units."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

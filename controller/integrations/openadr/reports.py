@@ -18,7 +18,7 @@ WHOLE_SHARE = 0.999
 def due_reports(
     timeline: Timeline, wish: ReportDescriptor, after_s: float, until_s: float
 ) -> Iterator[list[Slot]]:
-    """The intervals of each report whose last one ends within a span of time."""
+    """Yield the intervals of each report whose last one ends within a span of time."""
     first, length, stride = _rhythm(wish, len(timeline.slots))
     skipped = max((timeline.first_of_cycle(after_s) - first - length) // stride, 0)
     for number in count(skipped) if wish.repeat < 0 else range(skipped, wish.repeat):
@@ -36,7 +36,7 @@ def due_reports(
 
 
 def _rhythm(wish: ReportDescriptor, intervals: int) -> tuple[int, int, int]:
-    """The first report's first interval, the intervals in a report, and those from one report to the next."""
+    """Return the first report's first interval, the intervals in a report, and the stride between reports."""
     start, length = wish.start_interval, wish.num_intervals
     is_periodic = wish.frequency > 0 and wish.repeat != 1
     if length <= 0:
@@ -77,7 +77,7 @@ def report_body(
 
 
 def _metered(slot: Slot, minutes_kw: Mapping[float, float]) -> tuple[float, float]:
-    """The import in kW times seconds, and the seconds that were measured."""
+    """Return the import in kW times seconds, and the seconds that were measured."""
     import_kws = measured_s = 0.0
     for minute_s, power_kw in minutes_kw.items():
         if (overlap_s := min(minute_s + MINUTE_S, slot.end_s) - max(minute_s, slot.start_s)) > 0:

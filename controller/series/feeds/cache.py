@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def feed_id(form: Feed, site: Site) -> str:
-    """The same for feeds that deliver the same, whatever their tariff or token."""
+    """Return an id that is shared by feeds that deliver the same, whatever their tariff or token."""
     facts = {key: getattr(form, key, None) for key in IDENTIFYING_KEYS}
     facts["mqtt"] = facts["mqtt"] and facts["mqtt"].address
     facts["place"] = facts["variable"] and (site.location.latitude, site.location.longitude)
@@ -40,7 +40,7 @@ class Cache:
         self._read: dict[str, tuple[object, IntervalSeries]] = {}
 
     def read(self, name: str) -> IntervalSeries:
-        """Nothing where the file is missing or damaged: the next fetch replaces it."""
+        """Return a feed's values. A missing or damaged file has none, and the next fetch replaces it."""
         path = self.folder / f"{name}.json"
         mark = change_mark(path)
         if name not in self._read or self._read[name][0] != mark:

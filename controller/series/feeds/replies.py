@@ -1,4 +1,4 @@
-"""From what a service or a topic sends to a track."""
+"""Turns what a service or a topic sends into a series."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
@@ -34,7 +34,7 @@ class RateLimitError(FeedError):
 
 
 def backed_off_s(failures: int, first_s: float, longest_s: float) -> float:
-    """The wait before the next attempt, which doubles with each failure."""
+    """Return the wait before the next attempt, which doubles with each failure."""
     return min(first_s * 2.0 ** min(failures - 1, 20), longest_s)
 
 
@@ -51,13 +51,13 @@ def listed(document: Any, path: str | None) -> list[Any]:
 
 
 def numbers(cells: Sequence[Any]) -> Floats:
-    """NaN for null and for whatever else is no number."""
+    """Read numbers, with NaN for null and for whatever else is no number."""
     raws = (None if isinstance(cell, bool | list) else as_raw(cell, mapped=True) for cell in cells)
     return np.array([raw if isinstance(raw, float) and abs(raw) < LARGEST else np.nan for raw in raws])
 
 
 def instants_s(cells: Sequence[Any], zone: tzinfo) -> Floats:
-    """NaN for null."""
+    """Read times, with NaN for null."""
     stamps = np.array([_wall_and_offset_s(cell) for cell in cells]).reshape(-1, 2)
     order = np.arange(len(cells))[:: -1 if len(cells) and stamps[0, 0] > stamps[-1, 0] else 1]
     return WallTimes(*stamps.T)[order].instants_s(zone)[order]
@@ -86,7 +86,7 @@ def _wall_and_offset_s(cell: Any) -> tuple[float, float]:
 def track_of(
     starts_s: Floats, ends_s: Floats | None, values: Floats, stamps_end: bool = False
 ) -> IntervalSeries:
-    """From rows in any order. Of those with one start, the first counts."""
+    """Build a series from rows in any order. Of those with one start, the first counts."""
     if len(starts_s) != len(values) or (ends_s is not None and len(ends_s) != len(values)):
         raise FeedError("the reply's lists of times and values differ in length")
     starts_s, rows = np.unique(starts_s, return_index=True)

@@ -15,7 +15,7 @@ from drivers.mqtt.payloads import parse
 def subscribed(
     form: TopicFeed, site: Site, receive: Callable[[IntervalSeries | FeedError], None]
 ) -> MqttConnection:
-    """A connection, still to be started, that hands over what each message holds."""
+    """Return a connection, still to be started, that hands over what each message holds."""
 
     def on_message(message: Message) -> None:
         if not message.payload:  # A retained message is being cleared.

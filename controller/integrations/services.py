@@ -1,7 +1,6 @@
 """The links that a site asks for. One that it does not use is not even imported."""
 
 from controller.integrations.link import Link, recall, remember
-from controller.integrations.modbus.commands import lift_all
 from controller.runtime.daemon import Service
 from controller.site.model import Site
 
@@ -41,6 +40,8 @@ class _StaleEventCleanup(Link):
                 self.daemon.actions.set_events(source, [], "the site file")
                 if recall(self.daemon, f"events:{source}"):
                     remember(self.daemon, f"events:{source}", {})
-        server = self.daemon.site.modbus_server
-        if not (server and server.writable):
+        server, kept = self.daemon.site.modbus_server, self.daemon.mpc.persistent
+        if not (server and server.writable) and (kept.events or kept.overrides or kept.paused_until_s):
+            from controller.integrations.modbus.commands import lift_all
+
             lift_all(self.daemon, "the site file")

@@ -14,7 +14,7 @@ ORDINARY = {"grid", "load", "store", "dump"}
 ALLOWED = {
     ("controller/network/topology.py", '"grid"'): "the root circuit",
     ("controller/runtime/store.py", '"store"'): "the name of the database's thread",
-    ("controller/integrations/mqtt/home_assistant.py", '"battery"'): "a device class of Home Assistant",
+    ("controller/integrations/home_assistant/discovery.py", '"battery"'): "a device class of Home Assistant",
     ("drivers/", '"battery"'): "a kind of device profile",
     ("controller/forecast/", '"load"'): "a prior",
     ("controller/forecast/", '"wind"'): "a prior",

@@ -42,13 +42,15 @@ class OcppDriver(Driver):
         name, connector = self._station.name, self._connector
         if not self._station.session:
             return self._central.absence_of(self._station)
+        peer = self._station.session.peer
+        refusal = f"; a message was refused as OCPP {peer.version}: {peer.refusal}" if peer.refusal else ""
         if not connector.status:
-            return f"{name} has not reported its connector's status"
+            return f"{name} has not reported its connector's status{refusal}"
         if connector.awaits_start and connector.starter.has_failed and self._is_offered:
             return f"{name} does not start a transaction when asked; check that it allows remote starts"
         silent_s = self.now_s() - max(connector.samples.flow_s, connector.status_s)
         if connector.status == "Charging" and silent_s > connector.samples.stale_after_s:
-            return f"{name} charges but sends no meter values"
+            return f"{name} charges but sends no meter values{refusal}"
         return self._verifier.problem
 
     @property

@@ -10,6 +10,8 @@ from collections import deque
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from drivers.times import DAY_S
+
 TOLERANCE_S = 5.0
 SAME_LAG_S = 1.5
 """Most stamps are in whole seconds."""
@@ -40,6 +42,11 @@ class Stamp(NamedTuple):
     @property
     def lead_s(self) -> float:
         return self.charger_s - self.arrived_s
+
+    @property
+    def emsd_s(self) -> float:
+        """Return the time on emsd's clock. An age of more than a day is taken for a wrong clock."""
+        return self.arrived_s - (self.age_s if self.age_s < DAY_S else 0.0)
 
     def is_before(self, other: "Stamp", margin_s: float = 0.0) -> bool:
         is_comparable = self.is_given and other.is_given and self.resets == other.resets

@@ -139,7 +139,8 @@ class Connector:
         self, samples: Iterable[Mapping[str, Any]], stamp: Stamp, *, of_station: bool, is_over: bool
     ) -> None:
         """Take one entry of meter values. `is_over` says that its transaction has ended."""
-        trails = is_over or (self.status != "Charging" and stamp.is_before(self._status_stamp))
+        is_empty = self.status == "Available" and not self.transaction
+        trails = is_over or is_empty or (self.status != "Charging" and stamp.is_before(self._status_stamp))
         points = self.samples.take(samples, stamp, of_station=of_station, has_flows=not trails)
         if "import_kwh" in points:
             if self.status == "Charging" and points["import_kwh"] > self._latest_kwh:
@@ -151,7 +152,7 @@ class Connector:
             self.visit["phases"] = points["phases"]
         if points.get("charge_kw", 0.0) > DRAWING_KW:
             self.starter.note_success()
-            if not self.status or (self.transaction and self.status in WAITING):
+            if not self.status or (self.transaction and self.status in (*WAITING, "Available")):
                 self._set_status("Charging")  # It has left out the status.
 
     def take_needs(self, needs: Mapping[str, float], departure_s: float | None) -> None:

@@ -48,6 +48,8 @@ class Peer:
         self.heard_s = time.monotonic()
         self.is_open = True
         """Every loop on this connection checks it, so none relies on being cancelled."""
+        self.refusal: str | None = None
+        """Why the latest refused message was refused."""
         self._handlers = handlers
         self._turn = asyncio.Lock()
         self._awaited: dict[str, asyncio.Future[list[Any] | None]] = {}
@@ -150,20 +152,16 @@ class Peer:
         else:
             violation = worst_violation(*arguments)
         if violation:
-            self._log_once(violation.text, "tolerated" if violation.is_harmless else "refused")
+            self._note(violation.text, is_refused=not violation.is_harmless)
         return None if not violation or violation.is_harmless else violation
 
     def _refuse(self, call_id: str | int, error_code: str, text: str) -> Any:
-        self._log_once(text, "refused")
+        self._note(text, is_refused=True)
         return CallError(call_id, error_code, text, {})
 
-    def _log_once(self, text: str, outcome: str) -> None:
+    def _note(self, text: str, *, is_refused: bool) -> None:
+        self.refusal = text if is_refused else self.refusal
         if text not in self._logged:
             self._logged.add(text)
-            log.log(
-                logging.WARNING if outcome == "refused" else logging.INFO,
-                "%s: %s (%s)",
-                self.name,
-                text,
-                outcome,
-            )
+            level, outcome = (logging.WARNING, "refused") if is_refused else (logging.INFO, "tolerated")
+            log.log(level, "%s in OCPP %s: %s (%s)", self.name, self.version, text, outcome)

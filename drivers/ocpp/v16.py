@@ -100,7 +100,7 @@ class Session16(Session):
         if running and stamp.is_given and running.start_call == call:  # Our reply was lost.
             return {"transactionId": running.id, "idTagInfo": tag_info}
         station.last_id = max(station.last_id + 1, int(time.time()) % ID_PERIOD_S)
-        transaction = Transaction(station.last_id, time.time() - stamp.age_s, start_call=call)
+        transaction = Transaction(station.last_id, stamp.emsd_s, start_call=call)
         if connector and connector.take_transaction(transaction, stamp) and tag_info["status"] == "Accepted":
             connector.take_card(Card(str(call["idTag"])))
         return {"transactionId": transaction.id, "idTagInfo": tag_info}

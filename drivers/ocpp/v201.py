@@ -1,7 +1,6 @@
 """The messages of OCPP 2.0.1. What the site file calls a connector is an EVSE here."""
 
 import math
-import time
 from collections.abc import Mapping
 
 from websockets.asyncio.connection import Connection
@@ -135,7 +134,7 @@ class Session201(Session):
             connector = station.connector_of(info["transactionId"]) or station.only_connector
         if not connector:
             return reply
-        transaction = Transaction(info["transactionId"], time.time() - stamp.age_s, is_authorised=False)
+        transaction = Transaction(info["transactionId"], stamp.emsd_s, is_authorised=False)
         if call["eventType"] == "Ended":
             is_running = station.connector_of(transaction.id) is connector
             if is_running or (not connector.transaction and connector.may_concern(transaction.id, stamp)):

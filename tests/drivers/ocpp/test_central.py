@@ -100,6 +100,7 @@ async def test_ocpp_2_0_1_refuses_every_violation_but_a_text_that_is_too_long():
         assert await peer.call("StatusNotification", **STATUS, extra=1) == "FormatViolation"
         assert await peer.call("StatusNotification", **STATUS | {"evseId": "1"}) == "TypeConstraintViolation"
         assert await peer.call("BootNotification", reason="PowerUp") == "ProtocolError"
+        assert peer.problem().endswith("refused as OCPP 2.0.1: BootNotification lacks chargingStation")
         assert peer.values() == {}
         station = {"vendorName": "v", "model": "m" * 30}
         assert (await peer.call("BootNotification", chargingStation=station, reason="PowerUp"))["interval"]

@@ -149,3 +149,6 @@ async def test_meter_values_after_the_stop_revive_neither_the_power_nor_the_tran
         await peer.meter([POWER | {"value": "7000"}, {"value": "1234"}], transactionId=transaction_id)
         assert (peer.values()["charge_kw"], peer.values()["import_kwh"]) == (0, 1.234)
         assert (await peer.limit(10))[-1]["chargingProfilePurpose"] == "TxDefaultProfile"
+        await peer.status("Available")
+        await peer.power(7000)
+        assert peer.values()["charge_kw"] == 0

@@ -16,7 +16,7 @@ export const TEXTS = {
     done: "Your car is charged",
     atRisk: "Your car may not be ready in time. Choose a later time or less energy, or tell the site's operator.",
     progress: (got, wanted) => `${got} of ${wanted}`,
-    level: (soc) => `Battery ${soc}`,
+    level: (soc) => "Battery at " + soc,
     solarShare: (share) => `${share} solar`,
     plan: "When it will charge",
     noPlan: "There is no plan for your car yet.",

@@ -38,7 +38,7 @@ def command(
     token = secrets.token_urlsafe(12)
     web = Web.model_validate({"port": port or free_ports(1)[0], "token": token})
     typer.echo(
-        "A simulated campus on loopback. Its weather, demand and prices are generated, not measured.",
+        "A simulated campus on loopback. Its weather, demand, prices and past are generated, not measured.",
         err=True,
     )
     typer.echo(f"Its page: http://127.0.0.1:{web.port}/#token={token}  (Ctrl+C ends the demo)", err=True)

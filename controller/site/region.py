@@ -70,3 +70,13 @@ def _nearest_on_edge(a: Point, b: Point, point: Point) -> Point:
     along = ((point[0] - a[0]) * run + (point[1] - a[1]) * rise) / (run**2 + rise**2 or 1.0)
     along = min(max(along, 0.0), 1.0)
     return a[0] + along * run, a[1] + along * rise
+
+
+def highest_at(region: Sequence[Point], x: float) -> float:
+    """Return the highest second coordinate that goes with a first one, or with the nearest in the region."""
+    x = min(max(x, min(region)[0]), max(region)[0])
+    return max(
+        max(a[1], b[1]) if a[0] == b[0] else a[1] + (b[1] - a[1]) * (x - a[0]) / (b[0] - a[0])
+        for a, b in edges(region)
+        if min(a[0], b[0]) <= x <= max(a[0], b[0])
+    )

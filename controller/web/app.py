@@ -13,11 +13,13 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from controller.runtime.daemon import Daemon
+from controller.runtime.what_if import WhatIf
 from controller.site.errors import InputError, quoted
 from controller.site.web import Web
-from controller.web import commands, queries
+from controller.web import commands, queries, what_if
 from controller.web.assets import STATIC, fill_in, plotly_script
 from controller.web.auth import Guard
+from controller.web.driver import routes as driver_routes
 from controller.web.replies import ErrorResponse, Json, refusal
 
 DESCRIPTION = (
@@ -26,7 +28,7 @@ DESCRIPTION = (
 )
 
 
-def build_app(daemon: Daemon, web: Web) -> ASGIApp:
+def build_app(daemon: Daemon, web: Web, comparer: WhatIf) -> ASGIApp:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(
         title="emsd",
@@ -39,21 +41,22 @@ def build_app(daemon: Daemon, web: Web) -> ASGIApp:
         responses={"4XX": {"model": ErrorResponse, "description": "Refused"}},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.daemon, app.state.web, page_html = daemon, web, fill_in("page.html")
-    app.include_router(queries.router_for(daemon, web))
-    app.include_router(queries.history_router(daemon))
-    app.include_router(commands.router)
-
-    @app.get("/", include_in_schema=False)
-    async def page() -> Response:
-        return HTMLResponse(page_html)
-
+    app.state.daemon, app.state.web, app.state.comparer = daemon, web, comparer
+    app.state.readers, app.state.page_html = queries.Readers(daemon, web), fill_in("page.html")
+    for router in (queries.router, commands.router, what_if.router):
+        app.include_router(router)
+    driver_routes.mount(app, daemon, web)
+    app.add_api_route("/", _page, include_in_schema=False)
     app.mount("/static/vendor", StaticFiles(directory=plotly_script().parent))
     app.mount("/static", StaticFiles(directory=STATIC))
     for kind in (InputError, RequestValidationError, HTTPException, sqlite3.Error):
         app.add_exception_handler(kind, _explain)
     _describe_token(app)
     return Guard(GZipMiddleware(app, minimum_size=20_000, compresslevel=2), web)
+
+
+async def _page(request: Request) -> Response:
+    return HTMLResponse(request.app.state.page_html)
 
 
 def _describe_token(app: FastAPI) -> None:

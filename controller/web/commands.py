@@ -15,7 +15,7 @@ from controller.site.billing import PEAK
 from controller.site.errors import InputError, quoted
 from controller.site.sessions import ChargeMode
 from controller.web.auth import actor_of, caller_of
-from controller.web.contracts import BackupStatus
+from controller.web.contracts import BackupStatus, BandStatus
 from controller.web.status import ActiveEvent, ActiveOverride
 from drivers.points import SWITCHES
 
@@ -57,6 +57,14 @@ class Pause(Command):
 class NewBackup(Command):
     asset: Name
     soc: float
+    minutes: float
+    """Up to 7 days."""
+
+
+class NewBand(Command):
+    asset: Name
+    min_c: float
+    max_c: float
     minutes: float
     """Up to 7 days."""
 
@@ -133,6 +141,20 @@ def raise_backup(wish: NewBackup, operator: Acting) -> BackupStatus:
 def cancel_backup(asset: Name, operator: Acting) -> Done:
     """Takes a battery's backup reserve back to the site file's."""
     operator.do(lambda act, who: act.cancel_backup(asset, who))
+    return Done()
+
+
+@router.post("/band")
+def set_band(wish: NewBand, operator: Acting) -> BandStatus:
+    """Replaces a comfort band for a time."""
+    made = operator.do(lambda act, who: act.set_band(wish.asset, wish.min_c, wish.max_c, wish.minutes, who))
+    return BandStatus(asset=wish.asset, min_c=made.min_c, max_c=made.max_c, until=iso(made.until_s))
+
+
+@router.delete("/band")
+def cancel_band(asset: Name, operator: Acting) -> Done:
+    """Takes a comfort band back to the site file's."""
+    operator.do(lambda act, who: act.cancel_band(asset, who))
     return Done()
 
 

@@ -1,4 +1,4 @@
-"""The state of signals, backup reserves and hour meters, as `/api/status` gives it."""
+"""Describes signals, backup reserves, comfort bands and hour meters for `/api/status`."""
 
 from typing import Literal
 
@@ -6,6 +6,7 @@ from controller.runtime.reporting.document import Document
 from controller.runtime.snapshot import Snapshot
 from controller.series.timegrid import iso
 from controller.site.contracts import ContractedStore
+from controller.site.model import Site
 from controller.site.signals import Signal
 
 
@@ -41,6 +42,13 @@ class BackupStatus(Document):
     """When it falls back to the site file's, if the operator has raised it."""
 
 
+class BandStatus(Document):
+    asset: str
+    min_c: float
+    max_c: float
+    until: str
+
+
 class HoursStatus(Document):
     run_h: float
     budget_spent_h: float
@@ -73,6 +81,19 @@ def backup_statuses(snapshot: Snapshot) -> list[BackupStatus]:
         elif store.backup_soc is not None:
             statuses.append(BackupStatus(asset=name, soc=store.backup_soc, until=None))
     return statuses
+
+
+def backup_ranges(site: Site) -> dict[str, tuple[float, float]]:
+    stores = site.of(ContractedStore) if site.grid else {}
+    return {name: (max(it.soc_band[0], it.backup_soc or 0.0), it.soc_band[1]) for name, it in stores.items()}
+
+
+def band_statuses(snapshot: Snapshot) -> list[BandStatus]:
+    return [
+        BandStatus(asset=name, min_c=band.min_c, max_c=band.max_c, until=iso(band.until_s))
+        for name, band in snapshot.persistent.bands.items()
+        if band.until_s > snapshot.time_s
+    ]
 
 
 def hours_statuses(snapshot: Snapshot) -> dict[str, HoursStatus]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.runtime.daemon import Daemon
 from controller.runtime.reporting.bill import Bill
-from controller.runtime.reporting.days import Day, dates_from
+from controller.runtime.reporting.days import Day, DayBook, dates_from
 from controller.runtime.reporting.energy import AssetTotals, asset_totals
 from controller.runtime.reporting.recording import Columns, Recording, joined
 from controller.runtime.reporting.savings import Figures, left_out_of_cost, total_of
@@ -66,24 +66,27 @@ class HistoryReader:
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon, self._turn = daemon, asyncio.Lock()
-        self.summaries = Summaries(daemon.store.archive)
+        self._summaries = Summaries(daemon.store.archive)
+
+    @property
+    def book(self) -> DayBook:
+        return self._summaries.book(self._daemon.snapshot)
 
     @property
     def today(self) -> date:
-        snapshot = self._daemon.snapshot
-        return self.summaries.book(snapshot).date_at(snapshot.time_s)
+        return self.book.date_at(self._daemon.snapshot.time_s)
 
     async def history(self, span: Span) -> History:
         async with self._turn:
-            return await read_history(self.summaries, self._daemon.snapshot, span)
+            return await read_history(self._summaries, self._daemon.snapshot, span)
 
     async def days(self, span: Span) -> dict[date, Day]:
         async with self._turn:
-            return await self.summaries.days(self._daemon.snapshot, *span)
+            return await self._summaries.days(self._daemon.snapshot, *span)
 
     async def bill(self, month: str | None) -> Bill:
         async with self._turn:
-            return await self.summaries.bill(self._daemon.snapshot, month)
+            return await self._summaries.bill(self._daemon.snapshot, month)
 
     async def prepare(self, stopping: asyncio.Event) -> None:
         """Work out the last year month by month, before anybody asks for it."""

@@ -43,6 +43,13 @@ class CircuitInfo(Document):
     """Those that it feeds directly."""
 
 
+def display_name(site: Site, name: str) -> str:
+    """Return what people call an asset or one of its devices. Any other name stays as it is."""
+    whole, _, number = (name, "", "") if name in site.assets else name.rpartition(".")
+    asset = site.assets.get(whole)
+    return f"{asset.display_name} {number}".strip() if asset and asset.display_name else name
+
+
 def kinds_of(site: Site) -> dict[str, KindInfo]:
     return {name: _kind(asset) for name, asset in {it.type: it for it in site.assets.values()}.items()}
 

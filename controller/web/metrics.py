@@ -11,7 +11,8 @@ from prometheus_client.registry import Collector
 from controller.network.topology import PHASE_CURRENTS, PHASES
 from controller.runtime.daemon import Daemon
 from controller.runtime.reporting.bill import Bill, bill_of
-from controller.web.status import CircuitStatus, age_s, asset_statuses, circuit_statuses, is_stale
+from controller.web.asset_status import CircuitStatus, age_s, asset_statuses, circuit_statuses
+from controller.web.status import is_stale
 
 STATES = ("starting", "running", "degraded", "safe")
 BY_POINT = {

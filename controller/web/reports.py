@@ -16,7 +16,7 @@ from controller.runtime.reporting.recording import Recording
 from controller.series.timegrid import TimeGrid
 from controller.site.model import Site
 from controller.web.assets import STATIC, content_policy, fill_in, hash_source, plotly_script
-from controller.web.layout import buses_of, circuits_of, kinds_of
+from controller.web.layout import buses_of, circuits_of, display_name, kinds_of
 from controller.web.peaks import circuit_peaks
 from controller.web.replies import as_json
 from controller.web.status import plan_warnings, site_info
@@ -96,7 +96,10 @@ def _timeline(run: "Backtest") -> Timeline:
 def _report(site: Site, kind: str, title: str, **content: object) -> str:
     types = [(name, asset.type) for name, asset in site.assets.items()]
     layout = {
-        "assets": {name: {"type": asset.type, "buses": asset.buses} for name, asset in site.assets.items()},
+        "assets": {
+            name: {"type": asset.type, "buses": asset.buses, "display_name": display_name(site, name)}
+            for name, asset in site.assets.items()
+        },
         "kinds": kinds_of(site),
         "buses": buses_of(site),
         "circuits": circuits_of(site),

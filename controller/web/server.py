@@ -10,6 +10,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from controller.runtime.daemon import Daemon
+from controller.runtime.what_if import WhatIf
 from controller.site.web import Web
 from controller.web.app import build_app
 from controller.web.auth import LONGEST_HEAD_BYTES
@@ -30,11 +31,13 @@ class WebServer:
     async def start(self, daemon: Daemon) -> None:
         # What clients get wrong is theirs to see, and must not fill the journal.
         logging.getLogger("uvicorn.error").setLevel(logging.ERROR)
+        self._comparer = WhatIf(daemon)
         self._thread = threading.Thread(target=self._serve_on, args=[daemon], name="web", daemon=True)
         self._thread.start()
 
     async def stop(self) -> None:
         self._stopping.set()
+        await self._comparer.stop()
         await asyncio.to_thread(self._thread.join, STOP_S)
 
     def problems(self) -> Mapping[str, str]:
@@ -45,7 +48,7 @@ class WebServer:
             try:
                 with self._listen() as listener:
                     # Built before the loop, so that it does not count against the ration.
-                    app = build_app(daemon, self._web)
+                    app = build_app(daemon, self._web, self._comparer)
                     with asyncio.Runner(loop_factory=lambda: rationed_loop(daemon)) as runner:
                         runner.run(self._serve(app, listener))
             except (Exception, SystemExit) as error:

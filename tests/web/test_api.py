@@ -141,7 +141,8 @@ def test_openapi_describes_every_route_and_the_token(station):
     assert paths.keys() >= {"/healthz", "/metrics", "/api/status", "/api/plan", "/api/overrides"}
     assert paths["/api/overrides"]["post"]["security"] == [{"token": []}]
     for path in (path for path in paths if "get" in paths[path]):
-        whole, head = (station.client.request(method, path, headers=BEARER) for method in ("GET", "HEAD"))
+        asked = {"url": path, "params": {"charger": "park.1"}, "headers": BEARER}
+        whole, head = (station.client.request(method, **asked) for method in ("GET", "HEAD"))
         assert (whole.status_code, head.status_code, head.content) == (200, 200, b""), path
 
 

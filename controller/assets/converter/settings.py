@@ -14,7 +14,7 @@ from controller.site.base import Amount, Efficiency, Positive, Settings
 from controller.site.contracts import Consumer, Dimmable, Subsidised
 from controller.site.errors import Finding
 from controller.site.look import Look
-from controller.site.region import check_region
+from controller.site.region import check_region, highest_at
 from controller.site.series import ZERO, Series
 from drivers.profile import Fit, Kind
 from drivers.trial import Aborted, Move, Nudge, Trial
@@ -173,6 +173,17 @@ class Unit(SingleDeviceAsset, Subsidised):
         """Return the points by which its output can be set."""
         takes_heat = self.heat_side and "heat_setpoint_kw" in self.writes
         return ("setpoint_kw", "heat_setpoint_kw") if takes_heat else ("setpoint_kw",)
+
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        if point not in self.setpoints:
+            return super().setpoint_range(point)
+        reverse = getattr(self, "reverse", None)
+        return -reverse.max_kw if reverse else getattr(self, "min_kw", 0.0), self.supply_kw
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float] | None:
+        """Take a unit that is only told to run at its least output, if it has one."""
+        output_kw = value if point in self.setpoints else value * getattr(self, "min_kw", 0.0)
+        return {self.main_bus: output_kw} if output_kw else super().flows_when_set(point, value)
 
     def is_burner(self, carriers: Mapping[str, str]) -> bool:
         """Say whether it is on no electric bus. Without a setpoint it then follows its own thermostat."""
@@ -363,6 +374,21 @@ class Chp(Unit, OnTwoBuses):
     @property
     def trial_move(self) -> Move:
         return lambda trial: _move_engine(trial, self)
+
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        heats_kw = [heat_kw for _, heat_kw in self.region]
+        return (
+            (min(heats_kw), max(heats_kw)) if point == "heat_setpoint_kw" else super().setpoint_range(point)
+        )
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float] | None:
+        if point == "heat_setpoint_kw" and value:
+            return {
+                self.bus: highest_at([corner[::-1] for corner in self.region], value),
+                self.heat_bus: value,
+            }
+        flows_kw = super().flows_when_set(point, value)
+        return flows_kw and {**flows_kw, self.heat_bus: highest_at(self.region, flows_kw[self.bus])}
 
     @field_validator("region")
     @classmethod

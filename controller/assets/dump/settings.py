@@ -1,5 +1,6 @@
 """Settings of dump loads and coolers."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 from controller.site.asset import OnOneBus, SingleDeviceAsset
@@ -15,6 +16,12 @@ class AnyDump(SingleDeviceAsset, OnOneBus):
     writes = ("setpoint_kw",)
 
     max_kw: Amount
+
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        return 0.0, self.max_kw
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float]:
+        return {self.bus: -value}
 
     @property
     def trial_move(self) -> Move:

@@ -40,6 +40,9 @@ class Renewable(Forecasted):
     def supply_kw(self) -> float:
         return self.rated_kw
 
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        return 0.0, self.rated_kw
+
     @property
     def trial_move(self) -> Move:
         return lambda trial: trial.limit_output(self.rated_kw, trial.flow_point(self.bus))

@@ -60,6 +60,12 @@ class Store(Storing):
         """Return the least that it keeps while the grid is there."""
         return self.min_soc
 
+    def setpoint_range(self, point: str) -> tuple[float, float]:
+        return -self.charge_max_kw, self.discharge_max_kw
+
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float]:
+        return {self.bus: value}
+
     @property
     def trial_move(self) -> Move:
         def towards_the_middle(trial: Trial) -> Nudge:

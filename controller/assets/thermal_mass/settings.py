@@ -53,6 +53,9 @@ class Thermostat(SingleDeviceAsset, Dimmable, OnOneBus):
     """Heat that use takes out of a tank, or brings into a fridge. In mode `heat`, a gain is negative."""
     initial: ThermostatInitial = ThermostatInitial()
 
+    def flows_when_set(self, point: str, value: float) -> Mapping[str, float]:
+        return {self.bus: -value * self.max_kw}
+
     @property
     def trial_move(self) -> Move:
         return Trial.move_demand

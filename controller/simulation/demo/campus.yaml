@@ -1,4 +1,4 @@
-# The site of `emsd demo`. Its weather, demand, prices and cars are generated, not measured.
+# The site of `emsd demo`, with showcase.yaml. Its weather, demand, prices and cars are generated.
 # Each `simulation` makes a device as late and as inexact as an ordinary one.
 name: demo campus (generated data)
 timezone: Europe/Berlin

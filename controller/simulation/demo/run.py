@@ -19,12 +19,13 @@ from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.simulation.bench.bench import Bench
 from controller.simulation.closed_loop import TICK_S
-from controller.simulation.demo.campus import write_demo_site
+from controller.simulation.demo.campus import showcase_site
+from controller.simulation.demo.history import make_up_history
 from controller.simulation.plant.plant import Plant
 from controller.simulation.trace import Columns, Trace, expected_series
-from controller.site.loading import load_site
 from controller.site.model import Site
 from controller.site.web import Web
+from controller.tariff.tariff import Tariff, Usage, parts_of
 from drivers.simulators.broker import EmbeddedBroker
 
 OPEN_ENDED_DAYS = 60
@@ -55,13 +56,15 @@ class Demo:
         self._pause_s = WATCHED_TICK_S if hours is None else 0.0
         self._start_s = time.time() // 3600 * 3600
         modbus_port, self._mqtt_port = free_ports(2)
-        file = write_demo_site(folder, self._start_s, ceil(self.hours / 24) + 3, modbus_port, self._mqtt_port)
-        self.site = load_site(file).model_copy(update={"web": web})
+        site = showcase_site(folder, self._start_s, ceil(self.hours / 24) + 3, modbus_port, self._mqtt_port)
+        self.site = site.model_copy(update={"web": web})
         self._source = SeriesSource(self.site)
         plant = self._plant = Plant(self.site, self._source, self._start_s, noise=METER_NOISE)
         clock = Clock(lambda: plant.time_s, lambda: plant.time_s, lockstep=True)
         self._bench = Bench(self.site, plant, clock.monotonic)
         self.daemon = Daemon(self.site, folder / "state", services=services, clock=clock)
+        self._standing = make_up_history(self.site, self._source, self.daemon.store, self._start_s)
+        self.daemon.mpc.persistent.standing = self._standing.copy()
 
     async def run(self, on_tick: Callable[[Daemon], None]) -> DemoResult:
         daemon, bench, plant = self.daemon, self._bench, self._plant
@@ -100,10 +103,15 @@ class Demo:
         site, writes = self.site, self.daemon.manager.writes
         series = expected_series(Forecaster(site, self._source).scenario_set(grid, grid.start_s, "perfect"))
         accountant = Accountant(site, grid, columns, series, from_initial=True)
+        # The run pays only what it adds to the bill of the weeks before it.
+        accounts, tariff = accountant.accounts(), Tariff(site)
+        usage = Usage.on(grid, columns[tariff.asset]["power_kw"], tariff.series_in(series))
+        added = tariff.rise(self._standing, tariff.after(self._standing, usage))
+        accounts.cost_parts[tariff.asset] = parts_of(added)
         result = DemoResult(
             replans=self.daemon.mpc.plans_made,
             setpoints_written=writes.total(),
-            cost=accountant.accounts().cost,
+            cost=accounts.cost,
             currency=site.currency,
             hours=float(grid.hours.sum()),
         )

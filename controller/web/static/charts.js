@@ -2,6 +2,7 @@
 
 import { h, show } from "./dom.js";
 import { clock, kg, MINUTE, moment, money, number } from "./format.js";
+import { t } from "./language.js";
 import { chartsOf } from "./layers.js";
 import { table } from "./parts.js";
 import { erase, MARGIN, onThemeChange, plotFront, plotTimeline } from "./plot.js";
@@ -20,11 +21,11 @@ export function keepDrawn(element, draw) {
 
 export class Charts {
   #readout = h("span.quiet.small");
-  #reset = h("button.link", { hidden: true, onclick: () => this.#zoomTo(null) }, "Show all");
+  #reset = h("button.link", { hidden: true, onclick: () => this.#zoomTo(null) }, t("Show all"));
   #list = h("div.charts", {
     tabindex: 0,
     role: "group",
-    "aria-label": "Charts. The arrow keys step through time.",
+    "aria-label": t("Charts. The arrow keys step through time."),
   });
   #empty = h("p.empty");
   #charts = [];
@@ -90,11 +91,9 @@ export class Charts {
     if (!this.#charts.length) return show(this.#readout);
     const at = this.#readAt;
     const step = this.#steps[at];
-    const hint = this.#zoomable ? "Point to read values, drag to zoom" : "Point at a time to read its values";
-    show(
-      this.#readout,
-      step ? `${step.planned ? "Plan for " : ""}${moment(step.start)} to ${clock(step.end)}` : hint,
-    );
+    const hint = this.#zoomable ? t("Point to read values, drag to zoom") : t("Point at a time to read its values");
+    const span = step && t("{start} to {end}", { start: moment(step.start), end: clock(step.end) });
+    show(this.#readout, !step ? hint : step.planned ? t("Plan for {span}", { span }) : span);
     this.#charts.forEach((chart, index) => {
       const [caption, frame] = this.#list.children[index].children;
       const heading = h("div", {}, h("h3", {}, chart.title), " ", h("span.quiet.small", {}, chart.unit));
@@ -110,7 +109,7 @@ export class Charts {
     const [from, to] = this.#range;
     const place = (time) => ({ css: { left: `${(100 * clamp(time - from, 0, to - from)) / (to - from)}%` } });
     const inset = [MARGIN.t, MARGIN.r, MARGIN.b, MARGIN.l].map((px) => `${px}px`).join(" ");
-    const ahead = this.#now < to && h("div.ahead", place(this.#now), labelled && h("span", {}, "now"));
+    const ahead = this.#now < to && h("div.ahead", place(this.#now), labelled && h("span", {}, t("now")));
     return h("div", { css: { inset } }, ahead, this.#cursor != null && h("div.cursor", place(this.#cursor)));
   }
 
@@ -152,7 +151,7 @@ function legendEntry({ format }, layer, at) {
   const value = layer.values[at];
   const colour = layer.colour.startsWith("--") ? `var(${layer.colour})` : layer.colour;
   const swatch = h(`i.${layer.shape}`, { css: { background: colour } });
-  const text = Array.isArray(value) ? `${number(value[0])} to ${format(value[1])}` : format(value);
+  const text = Array.isArray(value) ? t("{start} to {end}", { start: number(value[0]), end: format(value[1]) }) : format(value);
   return h("li", {}, swatch, layer.label, " ", h("b", {}, at >= 0 && text));
 }
 
@@ -162,18 +161,18 @@ export class FrontChart {
   #front;
 
   constructor(parent) {
-    parent.append(h("h2", {}, "Cost against emissions"), h("div.halves", {}, this.#plot, this.#figures));
+    parent.append(h("h2", {}, t("Cost against emissions")), h("div.halves", {}, this.#plot, this.#figures));
     keepDrawn(parent, () => this.#draw());
   }
 
   update(front) {
     this.#front = front;
     const rows = front.points.map((point, index) => [
-      [index + 1, " ", index === front.chosen && h("span.pill.info", {}, "chosen")],
+      [index + 1, " ", index === front.chosen && h("span.pill.info", {}, t("chosen"))],
       money(point.cost),
       kg(point.emissions_kg),
     ]);
-    show(this.#figures, table("Points of the front", ["Plan", "Cost", "Emissions"], rows));
+    show(this.#figures, table(t("Points of the front"), [t("Plan"), t("Cost"), t("Emissions")], rows));
     this.#draw();
   }
 

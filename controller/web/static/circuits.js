@@ -1,7 +1,8 @@
 // Each circuit's power and phase currents, as gauges against its limits.
 
 import { h } from "./dom.js";
-import { amount, number, UNKNOWN } from "./format.js";
+import { amount, nameOf, number, UNKNOWN } from "./format.js";
+import { t, translated } from "./language.js";
 
 const PHASE_NAMES = ["L1", "L2", "L3"];
 const NEARLY_FULL = 0.9;
@@ -28,14 +29,14 @@ export function circuitsCard(circuits, measuredOf, title, note) {
 function circuitRow(name, circuit, measured, depth) {
   const limitKw = measured.power_kw < 0 ? circuit.export_max_kw : circuit.import_max_kw;
   const phase = (label) => gauge(label, measured[`current_${label.toLowerCase()}_a`], circuit.phase_max_a, "A");
-  const fed = h("span.quiet.small", {}, circuit.assets.join(", "));
+  const fed = h("span.quiet.small", {}, circuit.assets.map(nameOf).join(", "));
   return h(
     "li.circuit",
     { "data-circuit": name },
     h("div.fed", { css: { "--depth": depth } }, h("h3", {}, name), fed),
-    gauge("Power", measured.power_kw, limitKw, "kW"),
+    gauge(t("Power"), measured.power_kw, limitKw, "kW"),
     circuit.phase_max_a != null && PHASE_NAMES.map(phase),
-    circuit.problems?.map((text) => h("p.bad.small", {}, text)),
+    circuit.problems?.map((text) => h("p.bad.small", {}, translated(text))),
   );
 }
 
@@ -51,7 +52,7 @@ function gauge(label, value, limit, unit) {
     {},
     h("span.quiet", {}, label, " "),
     h(isOver ? "b.bad" : "b", {}, text),
-    limit != null && h("span.quiet", {}, ` of ${amount(limit, unit)}`, isOver && ", over"),
+    limit != null && h("span.quiet", {}, ` ${t("of {whole}", { whole: amount(limit, unit) })}`, isOver && `, ${t("over")}`),
     limit != null && h("span.track", { "aria-hidden": "true" }, fill),
   );
 }

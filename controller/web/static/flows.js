@@ -3,6 +3,7 @@
 import { h, svg } from "./dom.js";
 import { amount, HOUR, kw, percent, titled } from "./format.js";
 import { balance, UNMETERED } from "./kinds.js";
+import { t, translated } from "./language.js";
 import { badge } from "./parts.js";
 
 const ROW_PX = 54;
@@ -22,7 +23,7 @@ export function liveDiagram(assets, status, bus) {
     flow,
     live: asset === UNMETERED ? null : status.assets[asset.name],
   }));
-  return busDiagram(`${titled(bus)} now`, flows, kw, status.buses[bus].problems);
+  return busDiagram(t("{bus} now", { bus: titled(bus) }), flows, kw, status.buses[bus].problems);
 }
 
 /** The energy that each asset gives and takes over the steps. A store stands on both sides. */
@@ -45,32 +46,32 @@ function busDiagram(title, flows, format, problems = []) {
   const resting = known.filter(({ flow }) => Math.abs(flow) < least);
   const total = Math.max(...sides.map((side) => side.reduce((sum, { flow }) => sum + Math.abs(flow), 0)));
   const [supply, use] = sides.map((side) =>
-    h("ul", { "aria-label": side === sides[0] ? "Supply" : "Use" }, side.map((each) => flowNode(each, format))),
+    h("ul", { "aria-label": side === sides[0] ? t("Supply") : t("Use") }, side.map((each) => flowNode(each, format))),
   );
-  const inAll = total > 0 && h("span.quiet.small", {}, `${format(total)} in all`);
+  const inAll = total > 0 && h("span.quiet.small", {}, t("{amount} in all", { amount: format(total) }));
   return h(
     "section.card",
     {},
     h("div.heading", {}, h("h2", {}, title), inAll),
     total > 0
       ? h("div.bus", { css: { "--row": `${ROW_PX}px` } }, supply, ribbons(sides, total), use)
-      : h("p.quiet", {}, "No flow is measured."),
+      : h("p.quiet", {}, t("No flow is measured.")),
     resting.length > 0 && h("ul.resting", {}, resting.map(restingNode)),
-    problems.map((text) => h("p.bad.small", {}, text)),
+    problems.map((text) => h("p.bad.small", {}, translated(text))),
   );
 }
 
 function flowNode({ asset, flow, live }, format) {
   const level = live?.measured.soc != null && ` · ${percent(live.measured.soc)}`;
-  const name = h("span.quiet.small", { title: asset.name }, asset.name, level);
+  const name = h("span.quiet.small", { title: asset.title }, asset.title, level);
   return h("li", {}, badge(asset), h("div", {}, h("b", {}, format(Math.abs(flow))), name));
 }
 
 function restingNode({ asset, flow, live }) {
-  const state = !live.online ? "offline" : flow == null ? "flow unknown" : "idle";
-  const level = live.measured.soc != null && `, ${percent(live.measured.soc)} full`;
+  const state = !live.online ? t("offline") : flow == null ? t("flow unknown") : t("idle");
+  const level = live.measured.soc != null && `, ${t("{share} full", { share: percent(live.measured.soc) })}`;
   const swatch = h("i", { css: { background: asset.colour } });
-  return h(live.online ? "li" : "li.bad", {}, swatch, `${asset.name}: ${state}`, level);
+  return h(live.online ? "li" : "li.bad", {}, swatch, `${asset.title}: ${state}`, level);
 }
 
 function ribbons(sides, total) {

@@ -1,28 +1,33 @@
 // Gives each asset the look of its kind, as the API or a report states it.
 
+import { coloursApart } from "./colours.js";
 import { svg } from "./dom.js";
+import { t } from "./language.js";
 
 const METER_NOISE = 0.01;
 const NOTABLE_IMBALANCE = 0.05;
-const SHADES = [0, -14, 13, -23, 21];
 const DIAL = "M4 18a9 9 0 1 1 16 0zM12 14l4-5";
+const GREY = [220, 8, 74];
 
-export const UNMETERED = styled({ name: "not metered", icon: DIAL, colour: [220, 8, 74] }, 0);
-export const CIRCUIT_METER = styled({ label: "Circuit meter", icon: DIAL, colour: [220, 12, 58] }, 0);
+export const UNMETERED = { title: t("not metered"), icon: DIAL, colour: coloursApart([GREY])[0] };
+export const CIRCUIT_METER = { label: "Circuit meter", icon: DIAL, colour: UNMETERED.colour };
 
-function styled(asset, index) {
-  const [hue, saturation, lightness] = asset.colour;
-  const [shade, turn] = [SHADES[index % SHADES.length], 9 * Math.floor(index / SHADES.length)];
-  return { ...asset, colour: `hsl(${hue + turn}, ${saturation}%, ${lightness + shade}%)` };
-}
+let palette = {};
 
-/** The assets of a status or a report, in stacking order. Those of one type get shades of its colour. */
+/** The assets of a status or a report, in stacking order. */
 export function assetsOf({ assets, kinds }) {
-  const wholes = Object.entries(assets).filter(([, asset]) => !asset.part_of);
-  const twins = (type) => wholes.filter(([, asset]) => asset.type === type).map(([name]) => name);
-  return wholes
-    .map(([name, { type, buses }]) => styled({ ...kinds[type], name, buses }, twins(type).indexOf(name)))
-    .sort((a, b) => a.order - b.order);
+  const wholes = Object.entries(assets)
+    .filter(([, asset]) => !asset.part_of)
+    .map(([name, { type, buses, display_name: title }]) => ({ ...kinds[type], name, type, title, buses }));
+  // The first asset of each type chooses first, so that a second load does not take the colour of the sun.
+  const rank = (asset) => wholes.filter((each) => each.type === asset.type).indexOf(asset);
+  const key = JSON.stringify(wholes.map(({ name, type }) => [name, type]));
+  if (palette.key !== key) {
+    const inTurn = [...wholes].sort((a, b) => rank(a) - rank(b));
+    const [, ...colours] = coloursApart([GREY, ...inTurn.map((asset) => asset.colour)]);
+    palette = { key, colours: new Map(inTurn.map((asset, at) => [asset.name, colours[at]])) };
+  }
+  return wholes.map((asset) => ({ ...asset, colour: palette.colours.get(asset.name) })).sort((a, b) => a.order - b.order);
 }
 
 export const gridOf = (assets) => assets.find((asset) => asset.is_connection);

@@ -2,6 +2,7 @@
 
 import { amount, currency, HOUR, kw, number, percent, rate, titled } from "./format.js";
 import { balance, gridOf, UNMETERED } from "./kinds.js";
+import { t } from "./language.js";
 
 /** A timeline's steps, cut to a span. `get(asset, column, side)` reads a step's value. */
 export function stepsOf(timeline, { planned = false, from = -Infinity, to = Infinity } = {}) {
@@ -25,7 +26,7 @@ export function chartsOf(assets, steps) {
   const others = new Set(["heat", ...assets.flatMap((asset) => asset.buses)]);
   others.delete("power");
   const bus = (name) => {
-    const unit = "kW, supply above and use below";
+    const unit = t("kW, supply above and use below");
     return { title: titled(name), unit, tall: true, format: number, layers: flowLayers(assets, steps, name) };
   };
   const levels = (name) => assets.flatMap((asset) => levelLayers(asset, steps, name));
@@ -33,12 +34,12 @@ export function chartsOf(assets, steps) {
   const degrees = (value) => amount(value, "°C", 1);
   const charts = [
     bus("power"),
-    grid && { title: "Price", unit: `${currency}/kWh`, format: rate, layers: priceLayers(grid, steps) },
-    { title: "State of charge", unit: "%", shares: true, format: percent, layers: levels("soc") },
-    grid && againstPlan("Grid exchange", "kW, import above", planLayers(grid, steps, 1)),
-    !grid && load && againstPlan(load.name, "kW drawn", planLayers(load, steps, -1)),
+    grid && { title: t("Price"), unit: `${currency}/kWh`, format: rate, layers: priceLayers(grid, steps) },
+    { title: t("State of charge"), unit: "%", shares: true, format: percent, layers: levels("soc") },
+    grid && againstPlan(t("Grid exchange"), t("kW, import above"), planLayers(grid, steps, 1)),
+    !grid && load && againstPlan(load.title, t("kW drawn"), planLayers(load, steps, -1)),
     ...[...others].map(bus),
-    { title: "Temperature", unit: "°C", format: degrees, layers: levels("temperature_c") },
+    { title: t("Temperature"), unit: "°C", format: degrees, layers: levels("temperature_c") },
   ];
   const hasValues = (layer) => layer.values.some((value) => value != null);
   return charts
@@ -62,21 +63,21 @@ function flowLayers(assets, steps, bus) {
   const rows = steps.map((step) => balance(assets, bus, (asset) => step.get(asset, `${bus}_kw`)));
   return [...assets, UNMETERED].map((asset) => {
     const values = rows.map((row) => row.get(asset) ?? null);
-    return { shape: "stack", label: asset.name, colour: asset.colour, values };
+    return { shape: "stack", label: asset.title, colour: asset.colour, values };
   });
 }
 
 function levelLayers(asset, steps, name) {
   return [
     { ...bandOf(asset, steps, name), atEnd: true },
-    { shape: "level", label: asset.name, colour: asset.colour, values: valuesOf(asset, steps, name) },
+    { shape: "level", label: asset.title, colour: asset.colour, values: valuesOf(asset, steps, name) },
   ];
 }
 
 function priceLayers(grid, steps) {
   return [
-    stepped("import", "--price", valuesOf(grid, steps, "import_price")),
-    stepped("export", "--quiet", valuesOf(grid, steps, "export_price")),
+    stepped(t("import"), "--price", valuesOf(grid, steps, "import_price")),
+    stepped(t("export"), "--quiet", valuesOf(grid, steps, "export_price")),
   ].filter((layer) => layer.values.some(Boolean));
 }
 
@@ -84,8 +85,8 @@ function priceLayers(grid, steps) {
 function planLayers(asset, steps, sign) {
   const signed = (step, name) => step.get(asset, name) && sign * step.get(asset, name);
   return [
-    stepped("actual", "--text", steps.map((step) => (step.planned ? null : signed(step, "power_kw")))),
-    stepped("plan", "--accent", steps.map((step) => signed(step, step.planned ? "power_kw" : "planned_kw"))),
-    { ...bandOf(asset, steps, "power_kw", sign), label: "80 % of scenarios", colour: "--accent" },
+    stepped(t("actual"), "--text", steps.map((step) => (step.planned ? null : signed(step, "power_kw")))),
+    stepped(t("plan"), "--accent", steps.map((step) => signed(step, step.planned ? "power_kw" : "planned_kw"))),
+    { ...bandOf(asset, steps, "power_kw", sign), label: t("80 % of scenarios"), colour: "--accent" },
   ];
 }

@@ -1,21 +1,27 @@
 // Polls the daemon, and keeps the chosen view up to date. Old data is never shown as if it were live.
 
 import * as actions from "./actions.js";
-import { explain, get, keepToken, takeTokenFromLink } from "./api.js";
+import { explain, get, goToDriversPage, keepToken, takeTokenFromLink } from "./api.js";
+import * as bill from "./bill.js";
 import { byId, h, show } from "./dom.js";
 import { duration, moment, useSite } from "./format.js";
 import * as journal from "./journal.js";
 import { assetsOf, gridOf } from "./kinds.js";
+import { t, translated, translatePage } from "./language.js";
+import * as monthly from "./monthly.js";
+import { noticesOf } from "./notices.js";
 import * as now from "./now.js";
 import * as past from "./past.js";
 import { notice } from "./parts.js";
-import { noticesOf, verdict, verdictOf } from "./summary.js";
+import { verdict, verdictOf } from "./summary.js";
 
 const POLL_MS = 1000;
 const STALE_MS = 5000;
 const VIEWS = {
   now: { ...now, everyMs: 20e3 },
+  bill: { ...bill, everyMs: 20e3 },
   history: { ...past, everyMs: 60e3 },
+  report: { ...monthly, everyMs: 300e3 },
   journal: { ...journal, everyMs: 5e3 },
 };
 const SIMULATED_EVERY_MS = 4000;
@@ -34,7 +40,8 @@ async function poll() {
   polling = true;
   try {
     const status = await get("status");
-    useSite(status.site);
+    if (status.user?.role === "driver") goToDriversPage();
+    useSite(status);
     site = { status, assets: assetsOf(status) };
     heardAt = Date.now();
     locked = false;
@@ -51,8 +58,7 @@ async function poll() {
 async function load() {
   if (!site || loading) return;
   const [name, { status }] = [viewName(), site];
-  const picked = [byId("period").elements.days.value, byId("kind").elements.kind.value];
-  const key = [name, status.plans_made, ...picked].join();
+  const key = JSON.stringify([name, status.plans_made, VIEWS[name].choices?.()]);
   const everyMs = status.simulated ? SIMULATED_EVERY_MS : VIEWS[name].everyMs;
   if (key === loaded.key && Date.now() - loaded.at < (loaded.problem ? STALE_MS : everyMs)) return;
   loading = true;
@@ -73,43 +79,47 @@ function render() {
     byId(`${name}-view`).hidden = !site || name !== viewName();
     byId(`${name}-link`).ariaCurrent = name === viewName() ? "page" : null;
   }
+  byId("skip").hidden = !site || viewName() !== "now";
   show(byId("verdict"), headline(silentMs));
-  show(byId("access"), accessControl(locked ? "read" : status?.access));
+  show(byId("access"), accessControl(locked ? { access: "read" } : (status ?? {})));
   show(byId("actions"), site && !stale && mainButtons(status));
-  const trouble = notice("warn", "Page", "Charts and lists may be out of date.", loaded.problem);
+  const trouble = notice("warn", t("Page"), t("Charts and lists may be out of date."), loaded.problem);
   show(byId("notices"), site && [noticesOf(status), !stale && loaded.problem && trouble]);
   const title = byId("verdict").querySelector("h2").textContent;
   document.title = site ? `${status.site.name}: ${title}` : title;
   if (!site) return;
   show(byId("site"), status.site.name);
   const time = h("span", { title: status.site.timezone }, moment(status.time));
-  show(byId("clock"), status.simulated && h("span.pill", {}, "Simulated"), " ", time);
+  show(byId("clock"), status.simulated && h("span.pill", {}, t("Simulated")), " ", time);
   VIEWS[viewName()].render?.(site);
 }
 
 function headline(silentMs) {
-  if (locked) return verdict("info", "Locked", "This site needs its token, for reading too.");
+  if (locked) return verdict("info", t("Locked"), t("This site needs a token, for reading too."));
   if (silentMs > STALE_MS) {
-    const text = `This data is stale: emsd has not answered for ${duration(silentMs / 1000)}.`;
-    return verdict("bad", "No connection", text);
+    const text = t("This data is stale: emsd has not answered for {span}.", { span: duration(silentMs / 1000) });
+    return verdict("bad", t("No connection"), text);
   }
-  return site ? verdictOf(site.status, site.assets) : verdict("info", "Connecting");
+  return site ? verdictOf(site.status, site.assets) : verdict("info", t("Connecting"));
 }
 
-function accessControl(access) {
+function accessControl({ access, user }) {
+  if (user) {
+    const who = user.name != null && h("span.pill", {}, `${user.name} (${translated(user.role)})`);
+    return [who, h("button", { onclick: () => keepToken("") }, t("Lock"))];
+  }
   if (access === "read_only")
-    return h("span.pill", { title: "Set web.token in the site file to allow actions." }, "Read only");
-  if (access === "write") return h("button", { onclick: () => keepToken("") }, "Lock");
-  return access && h("button", { onclick: actions.unlock }, "Unlock");
+    return h("span.pill", { title: t("Set web.token in the site file to allow actions.") }, t("Read only"));
+  return access && h("button", { onclick: actions.unlock }, t("Unlock"));
 }
 
 function mainButtons(status) {
   return [
-    actions.button(status, "Replan now", actions.replan),
-    gridOf(site.assets) && actions.button(status, "Demand response", () => actions.addEvent(status.time)),
+    actions.button(status, t("Replan now"), actions.replan),
+    gridOf(site.assets) && actions.button(status, t("Demand response"), () => actions.addEvent(status.time)),
     status.paused_until
-      ? actions.button(status, "Resume", actions.resume)
-      : actions.button(status, "Pause", actions.pause),
+      ? actions.button(status, t("Resume"), actions.resume)
+      : actions.button(status, t("Pause"), actions.pause),
   ];
 }
 
@@ -119,8 +129,14 @@ function navigate() {
   load();
 }
 
+translatePage();
+// The address holds the view, so the link must not change it.
+byId("skip").onclick = (event) => {
+  event.preventDefault();
+  byId("devices-card").focus();
+};
 addEventListener("hashchange", navigate);
-byId("period").onchange = byId("kind").onchange = load;
+byId("period").onchange = byId("month").onchange = byId("kind").onchange = load;
 document.onvisibilitychange = poll;
 setInterval(() => {
   // A request that hangs must not keep old values looking live.

@@ -3,6 +3,9 @@
 import { h } from "./dom.js";
 import { cash, currency, duration, kg, money, number } from "./format.js";
 import { glyph } from "./kinds.js";
+import { t, translated } from "./language.js";
+
+const NOTABLE_SHARE = 0.05;
 
 export const badge = (asset) => h("span.badge", { css: { "--colour": asset.colour } }, glyph(asset.icon));
 
@@ -49,28 +52,31 @@ export function costByPart(costParts, assets) {
   if (!parts.length) return h("p.quiet", {}, "Nothing here has a cost.");
   const bar = barScale(parts.map(({ cost }) => cost));
   const rows = parts.map(({ asset, part, cost }) => [
-    `${asset.name}: ${part}`,
+    `${asset.title}: ${part}`,
     bar(cost, asset.colour),
     money(cost),
   ]);
   return table("Cost by part", ["Part", "", "Cost"], rows);
 }
 
-/** The tiles for a reply of `/api/history`, if there is one yet. */
-export function accountTiles(recorded, period) {
-  if (!recorded?.total.hours) {
-    const units = { Cost: currency, Saved: currency, Emissions: "kg" };
-    return Object.entries(units).map(([label, unit]) =>
-      tile(`${label} ${period}`, number(null), unit, "no records with prices yet"),
-    );
-  }
-  const { hours, cost, savings, emissions_kg: emitted, emissions_saved_kg: avoided } = recorded.total;
-  const without = recorded.leaves_out.length > 0 && `, without ${recorded.leaves_out.join(" and ")}`;
-  const baseline = h("span.footnoted", {}, "against the baseline*", without);
-  const compared = avoided && `${kg(Math.abs(avoided))} ${avoided < 0 ? "more" : "less"} than the baseline`;
+/** The tiles of cost, savings and emissions for a reply of `/api/history`, if there is one yet. */
+export function accountTiles(recorded, labels) {
+  const units = [currency, currency, "kg"];
+  if (!recorded?.total.hours)
+    return labels.map((label, at) => tile(label, number(null), units[at], t("no records with prices yet")));
+  const { hours, cost, period_cost: ofPeriods, savings, emissions_kg: emitted, emissions_saved_kg: avoided } = recorded.total;
+  const parts = recorded.leaves_out.map(translated).join(", ");
+  const without = parts && `, ${t("without {parts}", { parts })}`;
+  const basis =
+    Math.abs(ofPeriods) > NOTABLE_SHARE * Math.abs(cost)
+      ? t("{cost} of it for peaks and fixed charges", { cost: money(ofPeriods) })
+      : t("from {span} of records", { span: duration(hours * 3600) });
+  const baseline = h("span.footnoted", {}, t("against the baseline"), "*", without);
+  const mass = { mass: kg(Math.abs(avoided)) };
+  const compared = avoided < 0 ? t("{mass} more than the baseline", mass) : t("{mass} less than the baseline", mass);
   return [
-    tile(`Cost ${period}`, cash(cost), currency, [`from ${duration(hours * 3600)} of records`, without]),
-    tile(`Saved ${period}`, cash(savings), currency, savings == null ? "there is no baseline" : baseline),
-    tile(`Emissions ${period}`, number(emitted), "kg", compared || null),
+    tile(labels[0], cash(cost), currency, [basis, without]),
+    tile(labels[1], cash(savings), currency, savings == null ? t("there is no baseline") : baseline),
+    tile(labels[2], number(emitted), "kg", avoided ? compared : null),
   ];
 }

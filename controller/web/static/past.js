@@ -1,48 +1,39 @@
-// The history view.
+// The history view: any span of days, and its downloads.
 
-import { get } from "./api.js";
-import { billCard } from "./bill.js";
+import { download, explain, get } from "./api.js";
 import { Charts } from "./charts.js";
-import { byId, h, show } from "./dom.js";
-import { amount, calendarDay, calendarMonth, kg, money, number } from "./format.js";
+import { toast } from "./dialog.js";
+import { byId, show } from "./dom.js";
+import { calendarDay, calendarMonth, DAY } from "./format.js";
+import { t } from "./language.js";
 import { stepsOf } from "./layers.js";
-import { accountTiles, barScale, table, tile } from "./parts.js";
+import { accountsTable, energyTable, totalTiles } from "./totals.js";
 
 const MOST_DAYS_LISTED = 31;
-const charts = new Charts(byId("recorded"), "What happened", { zoomable: true });
+const charts = new Charts(byId("recorded"), t("What happened"), { zoomable: true });
+const { days, start, end } = byId("period").elements;
+let shown;
 
-export async function load({ assets, status }) {
-  const days = +byId("period").elements.days.value;
-  const [recorded, bill] = await Promise.all([get("history", { days }), get("bill")]);
-  const { total } = recorded;
-  const exported = `${amount(total.export_kwh, "kWh")} exported`;
-  show(byId("totals"), accountTiles(recorded, ""), tile("Imported", number(total.import_kwh), "kWh", exported));
-  charts.update(assets, stepsOf(recorded), {
-    empty: "Nothing is recorded yet. The first values appear after a minute.",
-  });
-  show(byId("bill"), billCard(bill, status));
-  show(byId("days"), accountsTable(recorded.days, days > MOST_DAYS_LISTED ? calendarMonth : calendarDay));
+// A date that is typed takes over from the preset, which otherwise follows today.
+start.oninput = end.oninput = () => days.forEach((preset) => (preset.checked = false));
+
+for (const button of document.querySelectorAll("[data-download]")) {
+  const { download: path, by } = button.dataset;
+  button.onclick = () => shown && download(path, { ...shown, ...(by && { by }) }).catch((error) => toast(explain(error)));
 }
 
-function accountsTable(days, labelOf) {
-  const groups = new Map();
-  for (const [date, figures] of Object.entries(days).reverse()) {
-    const label = labelOf(Date.parse(date));
-    const sums = groups.get(label) ?? {};
-    groups.set(label, sums);
-    for (const [key, value] of Object.entries(figures))
-      if (value != null) sums[key] = (sums[key] ?? 0) + value;
-  }
-  if (!groups.size) return h("p.quiet", {}, "Nothing is recorded yet.");
-  const bar = barScale([...groups.values()].map((sums) => sums.cost));
-  const rows = [...groups].map(([label, sums]) => [
-    label,
-    bar(sums.cost),
-    money(sums.cost),
-    money(sums.savings),
-    kg(sums.emissions_kg),
-    amount(sums.import_kwh, "kWh"),
-    amount(sums.hours, "h", 1),
-  ]);
-  return table("Accounts", ["Period", "", "Cost", "Saved", "Emissions", "Imported", "Recorded"], rows);
+export const choices = () => (days.value ? { days: days.value } : { start: start.value, end: end.value });
+
+export async function load({ assets, status }) {
+  byId("car-download").hidden = !Object.values(status.assets).some((device) => device.part_of);
+  // A date is incomplete while it is being typed.
+  if (!days.value && !(start.validity.valid && end.validity.valid)) return;
+  const recorded = await get("history", choices());
+  shown = { start: recorded.start, end: recorded.end };
+  if (days.value) [start.value, end.value] = [shown.start, shown.end];
+  const isLong = Date.parse(shown.end) - Date.parse(shown.start) >= MOST_DAYS_LISTED * DAY;
+  show(byId("totals"), totalTiles(recorded));
+  charts.update(assets, stepsOf(recorded), { empty: t("Nothing is recorded in this span.") });
+  show(byId("energy"), energyTable(recorded.energy, assets));
+  show(byId("days"), accountsTable(recorded.days, isLong ? calendarMonth : calendarDay));
 }

@@ -2,6 +2,7 @@
 
 import { byId } from "./dom.js";
 import { clock, currency, DAY, HOUR, instantOf, shortDay, wallOf } from "./format.js";
+import { language, t } from "./language.js";
 
 export const MARGIN = { l: 44, r: 8, t: 6, b: 22 };
 const TICK_HOURS = [0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336, 720, 1464, 2928];
@@ -28,6 +29,7 @@ async function draw(element, traces, layout, staticPlot) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: paint("--quiet") },
+    separators: language === "de" ? ",." : ".,",
     showlegend: false,
     hovermode: false,
     ...layout,
@@ -73,7 +75,7 @@ function tracesOf(layers, steps) {
       for (const stack of stacks.filter(({ side }) => values.some((value) => side(value, 0)))) {
         const base = stack.top;
         stack.top = base.map((level, index) => level + stack.side(values[index], 0));
-        areas.push(area(stairs, steps, base, stack.top, colour, 0.92));
+        areas.push(area(stairs, steps, base, stack.top, colour, 1));
       }
     } else if (shape === "band") {
       const [within, pairs] = [steps.filter((_, index) => values[index]), values.filter(Boolean)];
@@ -138,8 +140,8 @@ export function plotFront(element, { points, chosen }) {
   ];
   const layout = {
     margin: { l: 62, r: 12, t: 8, b: 44 },
-    xaxis: { title: title("Emissions, kg"), zeroline: false, nticks: 6 },
-    yaxis: { title: title(`Cost, ${currency}`), zeroline: false, nticks: 6 },
+    xaxis: { title: title(`${t("Emissions")}, kg`), zeroline: false, nticks: 6 },
+    yaxis: { title: title(`${t("Cost")}, ${currency}`), zeroline: false, nticks: 6 },
   };
   return draw(element, traces, layout, true);
 }

@@ -93,6 +93,6 @@ function drawCalibration({ start, end, fits }) {
   for (const fit of fits) append(calibrationCard(fit));
 }
 
-useSite(report.site);
+useSite(report);
 const drawers = { plan: drawPlan, backtest: drawBacktest, front: drawFront, calibration: drawCalibration };
 drawers[report.kind](report);

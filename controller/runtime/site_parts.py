@@ -47,8 +47,9 @@ class SiteParts:
         # Certificates count, so that a reload takes up a renewed one.
         self._device_settings: object = devices, control.period_s, control.stale_after_s, _versions(devices)
         same_devices = before if before and before._device_settings == self._device_settings else None
-        same_control = before if before and control_sections(before.site) == control_sections(site) else None
-        same_feeds = same_control if before and before.site.mqtt == site.mqtt else None
+        # The broker counts, since a feed may take its values from there.
+        self._control_settings: object = control_sections(site), site.mqtt
+        same_control = before if before and before._control_settings == self._control_settings else None
 
         if same_devices:
             self.manager: DeviceManager = same_devices.manager
@@ -63,7 +64,7 @@ class SiteParts:
             )
         self.plans: PlanRunner = same_control.plans if same_control else self._plan_runner(around)
         self.feeds: Feeds = (
-            same_feeds.feeds if same_feeds else Feeds(site, around.cache_dir, around.on_new_data)
+            same_control.feeds if same_control else Feeds(site, around.cache_dir, around.on_new_data)
         )
 
     async def start(self, before: "SiteParts | None" = None) -> None:

@@ -190,6 +190,7 @@ class Feeds:
 
     def _publish(self, feed: _Kept) -> bool:
         """Writes only what differs, to spare the flash memory. Tells whether there was news."""
+        feed.saved = self._cache.read(feed.name)  # The file may have gone since it was written.
         now_s, old, new = time.time(), feed.saved, feed.track
         if new.equals(old):
             return False

@@ -116,6 +116,14 @@ def test_a_damaged_cache_is_replaced(keep, server, tmp_path, content):
     assert wait_for(lambda: second.news) == [[0.01, 0.02]]
 
 
+def test_a_cache_that_vanishes_is_written_again(keep, server, tmp_path):
+    server.replies = [prices(0, 0, 10, 20)]
+    feeds = keep()
+    wait_for(lambda: feeds.news)
+    (tmp_path / "cache").rename(tmp_path / "gone")
+    wait_for(lambda: feeds.news == [[0.01, 0.02]] * 2)
+
+
 def test_a_cache_that_cannot_be_written_is_a_problem(keep, server, tmp_path):
     (tmp_path / "cache").touch()
     server.replies = [prices(0, 0, 10, 20)]

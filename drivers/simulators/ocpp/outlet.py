@@ -66,6 +66,11 @@ class Outlet(SimulatedDevice):
         return time.time() - (CLOCK_SLOW_S if "clock_slow" in self.habits else 0.0)
 
     @property
+    def known(self) -> dict[str, float]:
+        """Return the plant's values without those that it gives as NaN."""
+        return {point: value for point, value in self.values.items() if math.isfinite(value)}
+
+    @property
     def can_start(self) -> bool:
         return self._car is not None and not self.transaction
 
@@ -88,7 +93,7 @@ class Outlet(SimulatedDevice):
         now_s = self._plant.monotonic()
         added_kwh = self._power_kw * (now_s - self._counted_s) / HOUR_S
         self._energy_kwh, self.charged_kwh = self._energy_kwh + added_kwh, self.charged_kwh + added_kwh
-        self._counted_s, self._power_kw = now_s, max(self.values.get("charge_kw", 0.0), 0.0)
+        self._counted_s, self._power_kw = now_s, max(self.known.get("charge_kw", 0.0), 0.0)
         self._follow_plug()
         self._follow_profiles()
         has_changed = self._set_status(self._present_status())
@@ -103,7 +108,7 @@ class Outlet(SimulatedDevice):
         self.advance()
 
     def _follow_plug(self) -> None:
-        car = self.values.get("session", 0.0) if self.values.get("plugged") else None
+        car = self.known.get("session", 0.0) if self.values.get("plugged") else None
         if car != self._car:
             self._stop("EVDisconnected")
             self._set_status("Available")

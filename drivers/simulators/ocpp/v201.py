@@ -126,7 +126,7 @@ def _as_in_v16(profile: Payload) -> Payload:
 
 def _needs(outlet: Outlet) -> Payload | None:
     """Return the car's needs. Only a car on direct current can state its state of charge."""
-    values = outlet.values
+    values = outlet.known
     if "requested_kwh" not in values:
         return None
     told = {"energyAmount": round(1000 * max(values["requested_kwh"] - outlet.charged_kwh, 0.0))}

@@ -1,5 +1,6 @@
 """The driver against the simulated charge point, with its habits."""
 
+from math import nan
 from typing import get_args
 
 import pytest
@@ -69,11 +70,12 @@ async def test_two_connectors_over_tls_with_a_change_of_cars_offline_and_a_phase
         servers.update("c2", {})
 
     async with fleet_of(clock, **devices) as manager, simulated(clock, **devices) as servers:
-        servers.update("c2", {"plugged": 1, "charge_kw": 3.68, "current_l1_a": 16, "session": 1})
+        servers.update("c2", {"plugged": 1, "charge_kw": 3.68, "current_l1_a": 16, **CAR, "soc": nan})
         told = {"c1": {"limit_a": 10}, "c2": {"limit_a": 16, "phase_count": 1}}
         await until(lambda: servers.told == told and values(manager, "c2").get("phases") == 1, control)
         first_car = values(manager, "c2")["tag"]
         assert values(manager, "c1")["plugged"] == 0
+        await until(lambda: values(manager, "c2").get("requested_kwh", 0) > 19 or version == "1.6", control)
 
         servers.set_fault("c2", "disconnect")
         await until(lambda: values(manager, "c2") == {})

@@ -30,7 +30,7 @@ def command(
     from drivers.base import is_loopback
 
     site = load_site(site_file)
-    links, base_url = Links(site), url or site.web.public_url
+    links, base_url = Links(site, site.web), url or site.web.public_url
     if not (chargers := [charger] if charger else list(links.parks)):
         raise InputError("the site has no chargers", "add them first", site_file)
     urls = {each: links.url(each, base_url) for each in chargers}

@@ -11,6 +11,7 @@ import segno
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.model import Site
 from controller.site.roles import Visited
+from controller.site.web import Web
 
 KEY_BYTES = 18
 STRETCH_ROUNDS = 200_000
@@ -19,8 +20,8 @@ LONGEST_URL = 200
 
 
 class Links:
-    def __init__(self, site: Site) -> None:
-        self._site, self._secret = site, site.web.driver_secret or site.web.token
+    def __init__(self, site: Site, web: Web) -> None:
+        self._site, self._secret = site, web.driver_secret or web.token
         self.parks = {
             charger: name for name, park in site.of(Visited).items() for charger in park.device_settings(name)
         }

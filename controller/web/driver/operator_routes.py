@@ -28,29 +28,29 @@ class DriverLink(Document):
     """An SVG image as a `data:` URL."""
 
 
-def router_for(daemon: Daemon, web: Web, links: Links) -> APIRouter:
-    router = APIRouter(prefix="/api", tags=["Read"])
+router = APIRouter(prefix="/api", tags=["Read"])
 
-    @router.get("/driver-link")
-    async def driver_link(request: Request, charger: Name, url: Name | None = None) -> DriverLink:
-        """A charger's link for drivers. `url` is where phones reach emsd. Needs an operator's token."""
-        if not carries_token(request, web):
-            raise HTTPException(403, "only an operator may hand out links")
-        link = links.url(charger, url or (str(request.base_url) if not web.proxy_names else web.public_url))
-        return DriverLink(
-            charger=charger, url=link, qr_code=qr_code(link).svg_data_uri(scale=6, light="white")
-        )
 
-    @router.get("/sessions.csv", response_class=PlainTextResponse)
-    async def sessions_csv(start: Day = None, end: Day = None) -> Response:
-        """The charging sessions that ended from the day `start` to the day `end`, with energy and cost."""
-        if start and end and end < start:
-            raise InputError("the end is before the start", "swap them")
-        zone, text = daemon.site.timezone, io.StringIO()
-        from_s = midnight_s(start, zone) if start else -inf
-        to_s = midnight_s(end + timedelta(days=1), zone) if end else inf
-        export_journal(daemon.store.archive, "session", from_s, to_s, text)
-        headers = {"Content-Disposition": 'attachment; filename="emsd-sessions.csv"'}
-        return Response(text.getvalue(), media_type="text/csv", headers=headers)
+@router.get("/driver-link")
+async def driver_link(request: Request, charger: Name, url: Name | None = None) -> DriverLink:
+    """A charger's link for drivers. `url` is where phones reach emsd. Needs an operator's token."""
+    web: Web = request.app.state.web
+    links: Links = request.app.state.links
+    if not carries_token(request, web):
+        raise HTTPException(403, "only an operator may hand out links")
+    link = links.url(charger, url or (str(request.base_url) if not web.proxy_names else web.public_url))
+    return DriverLink(charger=charger, url=link, qr_code=qr_code(link).svg_data_uri(scale=6, light="white"))
 
-    return router
+
+@router.get("/sessions.csv", response_class=PlainTextResponse)
+async def sessions_csv(request: Request, start: Day = None, end: Day = None) -> Response:
+    """The charging sessions that ended from the day `start` to the day `end`, with energy and cost."""
+    if start and end and end < start:
+        raise InputError("the end is before the start", "swap them")
+    daemon: Daemon = request.app.state.daemon
+    zone, text = daemon.site.timezone, io.StringIO()
+    from_s = midnight_s(start, zone) if start else -inf
+    to_s = midnight_s(end + timedelta(days=1), zone) if end else inf
+    export_journal(daemon.store.archive, "session", from_s, to_s, text)
+    headers = {"Content-Disposition": 'attachment; filename="emsd-sessions.csv"'}
+    return Response(text.getvalue(), media_type="text/csv", headers=headers)

@@ -1,6 +1,5 @@
 """The routes below /driver/. They check their callers themselves."""
 
-import time
 from collections import defaultdict, deque
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -41,71 +40,75 @@ class Needs(Command):
 
 
 class Access(NamedTuple):
+    park: str
     charger: str
     chargers: list[str]
     by_link: bool
 
 
+router = APIRouter(prefix=DRIVERS_PAGE.rstrip("/"), tags=["Driver"])
+
+
 def mount(app: FastAPI, daemon: Daemon, web: Web) -> None:
-    links = Links(daemon.site)
-    app.include_router(_router(daemon, web, links))
-    app.include_router(operator_routes.router_for(daemon, web, links))
+    app.state.links = Links(daemon.site, web)
+    app.state.changed_s = defaultdict(lambda: deque(maxlen=CHANGES_PER_MINUTE))
+    app.include_router(router)
+    app.include_router(operator_routes.router)
     app.mount(f"{DRIVERS_PAGE}static", StaticFiles(directory=FOLDER / "static"))
 
 
-def _access(request: Request, web: Web, links: Links, charger: str | None) -> Access:
+async def _access(request: Request, charger: Name | None = None) -> Access:
     """Return the charger that a request is about, if its link's key or its user's token opens it."""
+    links: Links = request.app.state.links
     scheme, _, key = request.headers.get("authorization", "").partition(" ")
-    if caller := caller_of(request, web):
+    if caller := caller_of(request, request.app.state.web):
         chargers = [each for each in links.parks if caller.user.may_set_car_at(each)]
     elif scheme.lower() == "bearer" and (linked := links.charger_of(key.strip())):
         chargers = [linked]
     else:
         raise HTTPException(401, "the link is not valid", {"WWW-Authenticate": "Bearer"})
-    if (charger := charger or next(iter(chargers), None)) not in chargers:
+    charger = charger or next(iter(chargers), "")
+    if charger not in chargers:
         raise HTTPException(403, "this charger is not yours to set")
-    return Access(charger, chargers, by_link=caller is None)
+    return Access(links.parks[charger], charger, chargers, by_link=caller is None)
 
 
-def _router(daemon: Daemon, web: Web, links: Links) -> APIRouter:
-    router = APIRouter(prefix=DRIVERS_PAGE.rstrip("/"), tags=["Driver"])
-    changed_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=CHANGES_PER_MINUTE))
+Granted = Annotated[Access, Depends(_access)]
 
-    async def granted(request: Request, charger: Name | None = None) -> Access:
-        return _access(request, web, links, charger)
 
-    @router.get("/", include_in_schema=False)
-    async def drivers_page() -> Response:
-        return FileResponse(FOLDER / "page.html")
+@router.get("/", include_in_schema=False)
+async def drivers_page() -> Response:
+    return FileResponse(FOLDER / "page.html")
 
-    @router.get("/api/visit", response_model=ChargerView)
-    async def drivers_visit(access: Annotated[Access, Depends(granted)]) -> Response:
-        """The visit at the charger of a driver's link, with its plan and its cost."""
-        park = links.parks[access.charger]
-        return Json(
-            view_of(daemon.snapshot, park, access.charger, access.chargers, is_stale=is_stale(daemon))
-        )
 
-    @router.post("/api/visit")
-    def set_drivers_needs(access: Annotated[Access, Depends(granted)], needs: Needs, acting: Acting) -> Done:
-        """Changes the needs of that visit. What is left out stays as it is."""
-        charger, changes_s, now_s = access.charger, changed_s[access.charger], time.monotonic()
+@router.get("/api/visit", response_model=ChargerView)
+async def drivers_visit(request: Request, access: Granted) -> Response:
+    """The visit at the charger of a driver's link, with its plan and its cost."""
+    daemon: Daemon = request.app.state.daemon
+    return Json(
+        view_of(daemon.snapshot, access.park, access.charger, access.chargers, is_stale=is_stale(daemon))
+    )
+
+
+@router.post("/api/visit")
+def set_drivers_needs(request: Request, access: Granted, needs: Needs, acting: Acting) -> Done:
+    """Changes the needs of that visit. What is left out stays as it is."""
+    charger, daemon = access.charger, acting.daemon
+    if not (asked := needs.model_dump(exclude={"visit"}, exclude_none=True)):
+        raise InputError("nothing is asked for", "give a departure, a need or a mode")
+    departure = asked.pop("departure", None)
+    departure_s = None if departure is None else parse_time(departure, daemon.site.timezone).timestamp()
+
+    def change(actions: Actions, actor: str) -> None:
+        changes_s, now_s = request.app.state.changed_s[charger], daemon.clock.monotonic()
         if len(changes_s) == CHANGES_PER_MINUTE and now_s - changes_s[0] < 60:
             raise HTTPException(429, "there were too many changes; wait a minute", {"Retry-After": "60"})
-        if not (asked := needs.model_dump(exclude={"visit"}, exclude_none=True)):
-            raise InputError("nothing is asked for", "give a departure, a need or a mode")
-        departure = asked.pop("departure", None)
-        departure_s = None if departure is None else parse_time(departure, daemon.site.timezone).timestamp()
-
-        def change(actions: Actions, actor: str) -> None:
-            stay = daemon.mpc.persistent.stays.get(charger)
-            if not stay or stay.id != needs.visit:
-                raise HTTPException(409, "that visit is over")
-            actor = f"the link of {charger}, {actor}" if access.by_link else actor
-            actions.set_car(charger, departure_s, asked.pop("energy_kwh", None), actor, **asked)
-
-        acting.do(change)
+        stay = daemon.mpc.persistent.stays.get(charger)
+        if not stay or stay.id != needs.visit:
+            raise HTTPException(409, "that visit is over")
+        actor = f"the link of {charger}, {actor}" if access.by_link else actor
+        actions.set_car(charger, departure_s, asked.pop("energy_kwh", None), actor, **asked)
         changes_s.append(now_s)
-        return Done()
 
-    return router
+    acting.do(change)
+    return Done()

@@ -13,6 +13,7 @@ from controller.site.contracts import makers
 from controller.site.model import Site
 from controller.site.roles import Forecasted, Storing
 from controller.site.sessions import ChargeMode
+from drivers.points import LIMITS
 from drivers.times import HOUR_S
 
 NOTICEABLE_KW, NOTICEABLE_KWH = 0.1, 0.05
@@ -28,7 +29,8 @@ class Period(Document):
 class Visit(Document):
     id: str
     state: Literal["charging", "waiting", "done"]
-    power_kw: float
+    power_kw: float | None
+    """Null while the charger does not tell it."""
     departure: str
     mode: ChargeMode
     wanted_kwh: float
@@ -79,12 +81,14 @@ def _visit(snapshot: Snapshot, park: str, charger: str, stay: ChargingSession) -
     periods = (
         planned_periods(snapshot.plan, snapshot.site, park, stay, snapshot.time_s) if snapshot.plan else None
     )
-    power_kw = reading.value if reading else 0.0
+    limits = snapshot.decision.setpoints.get(charger, {})
+    is_offered = any(limit.value > 0 for point, limit in limits.items() if point in LIMITS)
+    is_charging = reading.value > NOTICEABLE_KW if reading else is_offered
     is_done = stay.owed_kwh < NOTICEABLE_KWH
     return Visit(
         id=stay.id,
-        state="charging" if power_kw > NOTICEABLE_KW else "done" if is_done else "waiting",
-        power_kw=power_kw,
+        state="charging" if is_charging else "done" if is_done else "waiting",
+        power_kw=reading.value if reading else None,
         departure=iso(stay.departure_s),
         mode=stay.mode,
         wanted_kwh=stay.wanted_kwh,

@@ -16,7 +16,7 @@ let language = stored() ?? (navigator.language.startsWith("de") ? "de" : "en");
 let view = null;
 let trouble = null;
 let outcome = null;
-let savedAt = null; // The site's time when the last save was sent: a view of that tick does not hold it yet.
+let savedAt = null; // The time of the first view after a save. That view may not hold the change yet.
 let quickPolls = 0;
 let latestRequest = 0;
 let timer;
@@ -40,7 +40,7 @@ function request(options = {}) {
   });
 }
 
-async function refresh() {
+async function refresh({ afterSave = false } = {}) {
   clearTimeout(timer);
   const mine = ++latestRequest;
   let found = view;
@@ -52,6 +52,7 @@ async function refresh() {
   } catch {
     // The last view stays, under a warning.
   }
+  if (afterSave) savedAt = found?.time;
   if (mine !== latestRequest) return;
   if (found?.visit?.id !== view?.visit?.id) outcome = null;
   [view, trouble] = [found, problem];
@@ -66,7 +67,7 @@ async function save(event) {
   try {
     const reply = body && (await request({ method: "POST", body: JSON.stringify(body) }));
     if (reply?.ok) {
-      [outcome, savedAt, quickPolls] = [{ key: "saved" }, view.time, QUICK_POLLS];
+      [outcome, quickPolls] = [{ key: "saved" }, QUICK_POLLS];
       markSaved();
     } else if (reply?.status in TEXTS.en) outcome = { key: reply.status };
     else if (reply) {
@@ -76,7 +77,7 @@ async function save(event) {
   } catch {
     trouble = "noContact";
   }
-  await refresh();
+  await refresh({ afterSave: outcome?.key === "saved" });
 }
 
 function headline(text, write) {
@@ -84,7 +85,7 @@ function headline(text, write) {
   if (!view) return "";
   if (!view.visit) return text.noCar;
   const { state, power_kw, periods, mode } = view.visit;
-  if (state === "charging") return text.charging(write.kw(power_kw));
+  if (state === "charging") return power_kw === null ? text.charging : text.chargingAt(write.kw(power_kw));
   if (state === "done") return text.done;
   if (mode === "solar") return text.waitingForSun;
   const start = periods?.[0]?.start;

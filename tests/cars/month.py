@@ -69,6 +69,10 @@ class Visit:
         return self.short_kwh > SHORT_KWH
 
     @property
+    def was_alarmed(self):
+        return self.alarmed_s[1] > -inf
+
+    @property
     def warning_s(self):
         since_s, until_s = self.alarmed_s
         return self.car.departure_s - since_s if until_s >= self.car.departure_s - TICK_S else 0.0

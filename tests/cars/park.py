@@ -184,7 +184,7 @@ class Park:
 
     def restart(self):
         """Keep only the stored form of the ledger, and what has been learned for forecasts."""
-        memory = DaemonState(experience=self.mpc.memory.experience)
+        memory = DaemonState(forecast_history=self.mpc.memory.forecast_history)
         memory.persistent = PERSISTENT.validate_python(json.loads(PERSISTENT.dump_json(self.mpc.persistent)))
         self._start(memory)
 

@@ -13,6 +13,7 @@ from controller.control.asset import Context
 from controller.control.image import ProcessImage
 from controller.control.offers import clamp
 from controller.control.persistent_state import ChargingSession
+from controller.control.tuning import CAUTIOUS_RESPONSE_S
 from controller.network.topology import Phase
 from controller.planning.plan import Plan
 from controller.planning.state import Car
@@ -105,8 +106,8 @@ class ConnectedCar:
         self._offers.add(clock_s - image.elapsed_s, offered_a)
         taken_s = clock_s - image.tick.ages_s.get(self._device, 0.0) - values.get("sample_age_s", 0.0)
         self._record(image, values, offered_a, taken_s)
-        if sample := self._sample(values, taken_s):
-            self._judge(sample, clock_s)
+        if (sample := self._sample(values, taken_s)) and self.vehicle.takes_nothing(sample):
+            self.waker.note_idle(clock_s)
         self._estimate_draw(image, values, offered_a, taken_s)
         self._offers.forget_before(taken_s - self._longest_look_back_s)
         if not offered_a:
@@ -160,7 +161,9 @@ class ConnectedCar:
         stay, shown_kw, counter_kwh = self.stay, values.get("charge_kw"), values.get("import_kwh")
         offered_kw = offered_a * self.vehicle.kw_per_a
         power_kw = shown_kw if shown_kw is not None else 0.0 if self._has_meter else offered_kw
-        kwh = (self.charge_kw * image.tick.skipped_s + power_kw * image.period_s) / 3600
+        kwh = (
+            (self.charge_kw * image.tick.skipped_s + power_kw * image.period_s) / 3600 if stay.seen_s else 0.0
+        )
         owed_kwh = (stay.requested_kwh or 0.0) - stay.delivered_kwh
         if (
             shown_kw == 0
@@ -195,30 +198,43 @@ class ConnectedCar:
         if self.is_probing and not self._has_readings:
             self._has_meter = self._offers.until(taken_s).on_s < UNMEASURED_PROBE_S
         self._has_meter |= self._has_readings
+        if self.stay.is_on_one_phase and shown_kw is not None:
+            self._check_switch(
+                shown_kw, self._offers.range_a(taken_s - self._longest_look_back_s, taken_s)[1]
+            )
+        elif mean:
+            self._check_switch(mean.drawn_kw - mean.error_kw, mean.offered_a)
         return mean if shown_kw is None else self._meter.sample(shown_kw, taken_s)
 
     def _learn_phases(self, values: Mapping[str, float]) -> None:
         if (told := self.vehicle.told_phases(values)) and not (self.stay.is_on_one_phase or self.is_pausing):
             self.vehicle.learn_phases(told)
 
-    def _judge(self, sample: Sample, clock_s: float) -> None:
-        is_too_much = sample.drawn_kw - sample.error_kw > 1.6 * sample.offered_a * self.vehicle.kw_per_a + 0.1
-        if self.switch and self.stay.is_on_one_phase and sample.is_steady and is_too_much:
+    def _check_switch(self, drawn_kw: float, offered_a: float) -> None:
+        """Notice a charger that was switched to one phase, and still gives more."""
+        is_too_much = drawn_kw > 1.6 * offered_a * self.vehicle.kw_per_a > 0
+        if self.switch and self.stay.is_on_one_phase and is_too_much:
             self.switch.give_up()
-        elif self.vehicle.takes_nothing(sample):
-            self.waker.note_idle(clock_s)
 
     def _estimate_draw(
         self, image: ProcessImage, values: Mapping[str, float], offered_a: float, taken_s: float
     ) -> None:
-        vehicle = self.vehicle
-        if (shown_kw := values.get("charge_kw")) is not None:
-            self.charge_kw = self._meter.present_kw(shown_kw, taken_s, image.tick.clock_s, vehicle.kw_per_a)
-            self.measured_kw = self.charge_kw
+        """Take the offer for the draw while no reading answers it.
+
+        An old reading would make the change that the grid meter shows look like another load's.
+        """
+        shown_kw, kw_per_a = values.get("charge_kw"), self.vehicle.kw_per_a
+        if shown_kw is None:
+            excess_kw = self._counter.excess_kw
+        elif shown_kw >= 0 and self._meter.is_outdated(taken_s, image.tick.clock_s, offered_a):
+            then_kw = self._offers.range_a(taken_s - CAUTIOUS_RESPONSE_S, taken_s)[1] * kw_per_a
+            excess_kw = shown_kw - then_kw if shown_kw > 1.2 * then_kw + IDLE_KW else 0.0
         else:
-            expected_kw = 0.0 if self.waker.is_idle else min(offered_a * vehicle.kw_per_a, vehicle.limit_kw)
-            self.charge_kw = expected_kw + self._counter.excess_kw
-            self.measured_kw = self.charge_kw if self._counter.excess_kw else None
+            self.charge_kw = self.measured_kw = shown_kw
+            return
+        expected_kw = 0.0 if self.waker.is_idle else min(offered_a * kw_per_a, self.vehicle.limit_kw)
+        self.charge_kw = expected_kw + excess_kw
+        self.measured_kw = self.charge_kw if excess_kw else None
 
     def _count_time(self, image: ProcessImage) -> None:
         stay, rate_kw = self.stay, self.sure_kw

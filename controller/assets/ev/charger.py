@@ -112,7 +112,7 @@ class Charger:
         stay = self._visits.follow(image, values)
         if stay is not (self.car.stay if self.car else None):
             self.car = ConnectedCar(stay, self.device, self._context) if stay else None
-            self.on_until_s = self.off_until_s = -inf
+            self.on_until_s, self.off_until_s, offered_a = -inf, -inf, 0.0
         if car := self.car:
             car.observe(image, values, offered_a)
             is_beyond_guess = self.monitor.is_deviating or car.charge_kw > 1.2 * car.vehicle.most_kw

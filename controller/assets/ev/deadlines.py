@@ -11,7 +11,7 @@ from math import inf
 
 import numpy as np
 
-from controller.assets.ev.car import ConnectedCar
+from controller.assets.ev.car import TAPER_SOC, ConnectedCar
 from controller.assets.ev.charger import Charger
 from controller.assets.ev.room import Room
 from controller.control.asset import COMM_LOSS
@@ -101,7 +101,7 @@ class Deadlines:
         is_filling_up = (
             car.waker.stopped_by_itself if car.waker.is_idle else car.vehicle.has_slowed_to(TAPERED)
         )
-        if not stay.is_stated and (is_filling_up or car.left_h <= 0):
+        if not stay.is_stated and (is_filling_up or (car.target.soc or 0.0) > TAPER_SOC or car.left_h <= 0):
             return None
         if (cause := _standstill(image, charger, car)) is not None:
             return cause

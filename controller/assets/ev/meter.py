@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from controller.control.offers import clamp
 from controller.control.persistent_state import ChargingSession
-from controller.control.tuning import CAUTIOUS_RESPONSE_S
 
 CAR_RESPONSE_S = 5.0
 """IEC 61851 gives a car this long to follow its charger."""
+FRESH_S, OTHER_OFFER_A = 3.0, 1.0
+"""A reading that is older than the first is outdated once the offer has moved by the second."""
 UNCHANGED_RESPONSES = 2.5
 """A reading that has not changed may only be old, so it takes this many times `response_s` to count."""
 SLOWEST_COUNTER_S = 660.0
@@ -87,21 +88,21 @@ class PowerMeter:
         if taken_s < self._taken_s + SAME_SAMPLE_S:
             return None
         self._taken_s = taken_s
-        if shown_kw != self._shown_kw:
-            self._shown_kw, self._changed_s = shown_kw, taken_s
+        if self._shown_kw not in (None, shown_kw):
+            self._changed_s = taken_s
+        self._shown_kw = shown_kw
         earliest_s = taken_s - UNCHANGED_RESPONSES * self._response_s
         low_a, high_a = self._offers.range_a(
             clamp(self._changed_s, earliest_s, taken_s - self._response_s), taken_s
         )
         return Sample(low_a, shown_kw, taken_s, high_a <= 1.1 * low_a) if low_a else None
 
-    def present_kw(self, shown_kw: float, taken_s: float, clock_s: float, kw_per_a: float) -> float:
-        """Return the draw now. A reading from before a cut would hide the load that has taken its place."""
-        if clock_s - taken_s < CAR_RESPONSE_S:
-            return shown_kw
-        then_a = self._offers.range_a(taken_s - CAR_RESPONSE_S, taken_s)[1]
-        lately_a = self._offers.range_a(clock_s - CAUTIOUS_RESPONSE_S, clock_s)[1]
-        return min(shown_kw, lately_a * kw_per_a) if lately_a < then_a else shown_kw
+    def is_outdated(self, taken_s: float, clock_s: float, offered_a: float) -> bool:
+        """Say whether a reading is old, and answers another offer than the present one."""
+        if clock_s - taken_s < FRESH_S:
+            return False
+        low_a, high_a = self._offers.range_a(taken_s - CAR_RESPONSE_S, taken_s)
+        return max(high_a - offered_a, offered_a - low_a) > OTHER_OFFER_A
 
 
 class Mark(NamedTuple):

@@ -8,8 +8,8 @@ DELAY_S = 60.0
 """The other number of phases must be the better one for this long."""
 HOLD_S = 600.0
 """The least time between two switches, unless the car must charge."""
-RETRY_S = 1800.0
-"""A car that is too slow on one phase tries three this often, since others may then give way."""
+RETRY_S = 3600.0
+"""A car that must charge tries three phases this often, since a store or a unit may then make room."""
 PAUSE_S = 10.0
 """The car is offered nothing for this long before and after a switch. Some are damaged otherwise."""
 STEP_UP = 1.1
@@ -23,7 +23,7 @@ class PhaseSwitch:
         self.is_held_down = False
         """Whether the car must charge, and a limit keeps it on one phase."""
         self._has_failed = self._is_due = False
-        self._better_since_s = self._quiet_since_s = inf
+        self._better_since_s = self._quiet_since_s = self._down_since_s = inf
         self._switched_s = -inf
 
     @property
@@ -56,9 +56,10 @@ class PhaseSwitch:
         if self._stay.is_on_one_phase:
             is_better = on_all_a >= STEP_UP * least_a
             self.is_held_down = must_charge and not is_better
-            is_better |= must_charge and clock_s - self._switched_s >= RETRY_S
+            self._down_since_s = min(self._down_since_s, clock_s)
+            is_better |= must_charge and clock_s - self._down_since_s >= RETRY_S
         else:
-            is_better, self.is_held_down = on_all_a < least_a <= on_one_a, False
+            is_better, self.is_held_down, self._down_since_s = on_all_a < least_a <= on_one_a, False, inf
         self._better_since_s = min(self._better_since_s, clock_s) if is_better else inf
         is_free = must_charge or clock_s - self._switched_s >= HOLD_S
         self._is_due = is_free and clock_s - self._better_since_s >= DELAY_S

@@ -82,7 +82,7 @@ def test_the_commands_run(script, desk):
 @each_page
 def test_commands_and_options_in_the_text_exist(page):
     for code in inline(page, "code_inline"):
-        if named := re.match(r"emsd ([a-z]+)", code.content):
+        if named := re.match(r"emsd ([a-z][a-z-]*)", code.content):
             options = {option for each in COMMANDS[named[1]].params for option in each.opts}
             assert set(re.findall(r"--[a-z-]+", code.content)) <= options, code.content
 

@@ -4,7 +4,7 @@ import asyncio
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar, cast
@@ -34,6 +34,14 @@ def reason_of(error: OSError) -> str:
 class Reading(NamedTuple):
     value: float
     age_s: float
+
+
+def worked_out(text: str, readings: Mapping[str, Reading]) -> Reading:
+    """Evaluate a formula. It is as old as its oldest input, and a constant as the newest reading."""
+    formula = parsed(text)
+    value = formula({name: readings[name].value for name in formula.names})
+    newest_s = min((each.age_s for each in readings.values()), default=0.0)
+    return Reading(value, max((readings[name].age_s for name in formula.names), default=newest_s))
 
 
 class Connection(Protocol):
@@ -173,14 +181,10 @@ class Driver(ABC):
         return None
 
     def _work_out(self, text: str, fresh: dict[str, Reading]) -> Reading:
-        """Evaluate a formula. It is as old as its oldest input, and a constant as the newest reading."""
-        formula = parsed(text)
-        value = formula({name: fresh[name].value for name in formula.names})
-        if formula.names:
-            return Reading(value, max(fresh[name].age_s for name in formula.names))
-        if not fresh and self.layout.measured():
+        """Evaluate a formula. A constant has no value either while the device is silent."""
+        if not (fresh or parsed(text).names) and self.layout.measured():
             raise KeyError("anything")
-        return Reading(value, min((each.age_s for each in fresh.values()), default=0.0))
+        return worked_out(text, fresh)
 
     def _record(self, point: str, value: float, at_s: float = math.inf) -> None:
         """Without a time, the value holds until it is replaced or withdrawn."""

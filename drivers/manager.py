@@ -6,10 +6,13 @@ import math
 import time
 from collections import ChainMap, Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
-from drivers.driver import Clock, Connections, Driver, Reading, Timing
+from drivers.driver import Clock, Connections, Driver, Reading, Timing, worked_out
+from drivers.dumps import DeviceDump
 from drivers.modbus.arbitration import Priority
 from drivers.modbus.device import ModbusDriver
 from drivers.modbus.framing import open_link
@@ -48,9 +51,31 @@ class Member:
     def is_due(self) -> bool:
         return isinstance(self.driver, PolledDriver) and self.poll is None and self.driver.is_due
 
+    def dump(self) -> DeviceDump:
+        units = dict(self.driver.recording or {}) if isinstance(self.driver, ModbusDriver) else {}
+        values = {point: reading.value for point, reading in self.driver.readings().items()}
+        profile, own = self.settings.profile, units.pop(self.settings.unit, {})
+        return DeviceDump(
+            profile=profile and Path(profile).name, registers=own, other_units=units, values=values
+        )
+
     @property
     def tasks(self) -> list[asyncio.Task[None]]:
         return [task for task in (self.poll, self.writer and self.writer.task) if task]
+
+
+def _readings_of(members: list[Member]) -> dict[str, Reading]:
+    """Return a device's readings. The first member with a value gives it."""
+    readings = {
+        point: reading
+        for member in reversed(members)
+        for point, reading in member.driver.readings().items()
+        if not is_hidden(point)
+    }
+    for point, formula in members[0].settings.derived.items():
+        with suppress(KeyError):
+            readings[point] = worked_out(formula, readings)
+    return readings
 
 
 class DeviceManager:
@@ -139,16 +164,8 @@ class DeviceManager:
                 self._start_poll(each, Priority.LAGGING)
 
     def readings(self) -> Readings:
-        """Return the fresh and valid values of every device. The first member with a value gives it."""
-        return {
-            device_id: {
-                point: reading
-                for member in reversed(members)
-                for point, reading in member.driver.readings().items()
-                if not is_hidden(point)
-            }
-            for device_id, members in self._devices.items()
-        }
+        """Return the fresh and valid values of every device."""
+        return {device_id: _readings_of(members) for device_id, members in self._devices.items()}
 
     def command(self, device_id: str, setpoints: Mapping[str, float]) -> None:
         """Write what has changed or is due to be repeated. Nothing is repeated without this call."""
@@ -188,6 +205,19 @@ class DeviceManager:
         """Say why points have no value although the device is there."""
         return ChainMap(*(member.driver.gaps for member in self._devices[device_id]))
 
+    def record(self) -> None:
+        """Keep every register that is read from now on, for `dump`."""
+        for member in self._members:
+            if isinstance(member.driver, ModbusDriver):
+                member.driver.recording = {}
+
+    def dump(self) -> dict[str, list[DeviceDump]]:
+        """Return the recorded registers of the devices that gave any."""
+        dumps = {name: [each.dump() for each in members] for name, members in self._devices.items()}
+        return {
+            name: each for name, each in dumps.items() if any(it.registers or it.other_units for it in each)
+        }
+
     def _writers(self, device_id: str) -> list[Writer]:
         return [member.writer for member in self._devices.get(device_id, ()) if member.writer]
 
@@ -216,6 +246,11 @@ class DeviceManager:
             key = web, layout.token_header, layout.login
             client = shared(key, lambda: WebClient(*key, timing.monotonic))
             return (HttpDriver if device.http else HomeAssistantDriver)(device, timing, client)
+        if bacnet := device.bacnet:
+            from drivers.bacnet.device import BacnetDriver
+            from drivers.bacnet.link import BacnetLink
+
+            return BacnetDriver(device, timing, shared(bacnet, lambda: BacnetLink(bacnet)))
         from drivers.ocpp.central import CentralSystem
         from drivers.ocpp.charger import OcppDriver
 

@@ -51,6 +51,7 @@ class DeviceSettings(Behaviour):
     _layout: Profile = PrivateAttr()
     _safe_a: float = PrivateAttr(0.0)
     _supply: Supply = PrivateAttr(Supply())
+    _derived: dict[str, str] = PrivateAttr({})
     _part_unit: int | None = PrivateAttr(None)
 
     @property
@@ -85,7 +86,12 @@ class DeviceSettings(Behaviour):
     @property
     def readable(self) -> frozenset[str]:
         names = (name for each in self.members for name in each._names - WRITTEN)
-        return frozenset(name for name in names if not is_hidden(name))
+        return frozenset(name for name in (*names, *self._derived) if not is_hidden(name))
+
+    @property
+    def derived(self) -> Mapping[str, str]:
+        """Return the formulas that its asset adds, which may use the points of all members."""
+        return self._derived
 
     @property
     def optional(self) -> frozenset[str]:
@@ -143,6 +149,12 @@ class DeviceSettings(Behaviour):
         device._layout = device._laid_out(fit)
         if sum(len(each.own_writable) for each in device.members) > len(device.writable):
             raise ValueError("two of these devices take the same setpoint; remove it from one with null")
+        return device
+
+    def deriving(self, name: str, formula: str) -> Self:
+        """Return this device with one more reading, which is worked out from others."""
+        device = self.model_copy()
+        device._derived = self._derived | {name: formula}
         return device
 
     @model_validator(mode="after")

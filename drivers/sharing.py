@@ -54,7 +54,7 @@ def _shared(device: DeviceSettings) -> Iterator[tuple[str, object]]:
         yield f"the line {device.modbus.line}", device.modbus.line_settings
     if ocpp := device.ocpp:
         yield f"port {ocpp.port}", (ocpp.host, ocpp.tls)
-        yield f"station {ocpp.station}", (ocpp.port, ocpp.password, ocpp.id_tags, ocpp.stack_levels)
+        yield f"station {ocpp.station}", ocpp.station_settings
 
 
 def _owned(device: DeviceSettings) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """`emsd read`: what the devices say, once or continuously."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
@@ -39,6 +41,10 @@ def command(
             min=0, metavar="SECONDS", help="For devices that report by themselves; else stale_after_s."
         ),
     ] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also keep the Modbus registers, for `emsd simulate --replay`."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Read every device, and say why a value is missing. Writes nothing."""
@@ -48,6 +54,10 @@ def command(
 
     if watch and as_json:
         raise InputError("--watch prints no single JSON document", "leave out --watch or --json")
+    if watch and record:
+        raise InputError("--record keeps one reading", "leave out --watch or --record")
+    if record and record.exists():
+        raise InputError("the file exists", "name a new one, or remove it", record)
     site = load_site(site_file)
     if not site.devices:
         print("No asset has a device section, so there is nothing to read.", file=sys.stderr)
@@ -55,7 +65,7 @@ def command(
         with suppress(KeyboardInterrupt):
             asyncio.run(_watch(site))
         return
-    rows = asyncio.run(read_once(site, wait))
+    rows = asyncio.run(read_once(site, wait, record))
     if as_json:
         for line in dict.fromkeys(f"{row.device}: {row.note}" for row in rows if row.note):
             print(line, file=sys.stderr)
@@ -98,9 +108,28 @@ async def look(manager: "DeviceManager", site: "Site", wait_s: float | None = No
     return await manager.look(wanted, wait_s)
 
 
-async def read_once(site: "Site", wait_s: float | None = None) -> list[Row]:
+async def read_once(site: "Site", wait_s: float | None = None, record: Path | None = None) -> list[Row]:
     async with fleet_of(site, read_only=True) as manager:
-        return list(_rows(manager, site, await look(manager, site, wait_s)))
+        if record:
+            manager.record()
+        rows = list(_rows(manager, site, await look(manager, site, wait_s)))
+        if record:
+            _save(manager, record)
+        return rows
+
+
+def _save(manager: "DeviceManager", file: Path) -> None:
+    from drivers.dumps import write_dump
+    from drivers.times import utc_stamp
+
+    if not (dumps := manager.dump()):
+        print(f"No Modbus device answered, so {file} is not written.", file=sys.stderr)
+        return
+    try:
+        write_dump(file, utc_stamp(time.time()), dumps)
+    except OSError as error:
+        raise InputError(f"cannot write it ({error.strerror})", "name another file", file) from None
+    print(f"{file} holds the registers of {', '.join(dumps)}.", file=sys.stderr)
 
 
 async def _watch(site: "Site") -> None:

@@ -81,6 +81,10 @@ class BacnetEndpoint(Settings):
     def _names_one_device(self) -> Self:
         if (self.network is None) != (self.mac is None):
             raise ValueError("a device behind a router needs both network and mac; add the other")
+        if not find_spec("bacpypes3"):
+            raise ValueError(
+                "BACnet is an extra, and not installed; run pip install '.[bacnet]' in the clone"
+            )
         if ":" in self.host:
             raise ValueError("BACnet/IP runs on IPv4; give an IPv4 address or a name")
         return self

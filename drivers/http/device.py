@@ -41,7 +41,7 @@ class HttpDriver(PolledDriver[WebWrite]):
         for request, points in list(self._points.items()):
             started_s = self.now_s()
             try:
-                self._take(request, await self._client.request(request), points, started_s)
+                await self._take(request, await self._client.request(request), points, started_s)
             except DeviceError as error:
                 if isinstance(error, Unreachable):
                     # It goes last, so that a path that hangs cannot keep the others from being read.
@@ -52,7 +52,7 @@ class HttpDriver(PolledDriver[WebWrite]):
         if failures and len(failures) == len(self._points):
             raise failures[0]
 
-    def _take(self, request: Request, reply: Reply, points: Mapping[str, Point], at_s: float) -> None:
+    async def _take(self, request: Request, reply: Reply, points: Mapping[str, Point], at_s: float) -> None:
         document = self._parse(reply.content)
         if not isinstance(document, dict | list) and any(point.field for point in points.values()):
             raise DeviceError(f"the reply to {request} is not a JSON object")

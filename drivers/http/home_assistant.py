@@ -7,13 +7,14 @@ from datetime import datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
 
-from drivers.driver import DeviceError, Timing
+from drivers.driver import DeviceError, Timing, Unreachable
 from drivers.http.client import Reply, Request, WebClient
 from drivers.http.device import HttpDriver, WebWrite
 from drivers.mqtt import payloads
 from drivers.points import LIMITS, Location, Point, Step
 from drivers.profile_checks import SWITCH_DOMAINS
 from drivers.settings import DeviceSettings
+from drivers.times import DAY_S
 
 NO_STATE = ("unavailable", "unknown")
 UNITS = {
@@ -49,6 +50,7 @@ class HomeAssistantDriver(HttpDriver):
     def __init__(self, device: DeviceSettings, timing: Timing, client: WebClient) -> None:
         super().__init__(device, timing, client)
         self._states: dict[str, dict[str, Any]] = {}
+        self._no_templates_until_s = -math.inf
 
     def _requests(self) -> dict[Request, dict[str, Point]]:
         numbers = (step for step in self.layout.steps() if not step.service)
@@ -57,7 +59,7 @@ class HomeAssistantDriver(HttpDriver):
     def _request_for(self, point: Location) -> Request:
         return Request("GET", f"/api/states/{point.entity}")
 
-    def _take(self, request: Request, reply: Reply, points: Mapping[str, Point], at_s: float) -> None:
+    async def _take(self, request: Request, reply: Reply, points: Mapping[str, Point], at_s: float) -> None:
         state, entity = payloads.parse(reply.content), request.path.rpartition("/")[2]
         if not (isinstance(state, dict) and isinstance(state.get("attributes"), dict) and "state" in state):
             raise DeviceError(f"the reply to {request} is not a state of Home Assistant")
@@ -75,11 +77,30 @@ class HomeAssistantDriver(HttpDriver):
                 continue
             # A power that is not reported again has stopped being measured. Zero, or a state, may just hold.
             ages = unit in FLOW_UNITS and value != 0 and entity.startswith("sensor.") and not point.on_change
-            age_s = _age_s(state, reply.date) if ages and not name.endswith("max_kw") else 0.0
+            age_s = await self._age_s(entity, reply) if ages and not name.endswith("max_kw") else 0.0
             self._record(name, value, at_s - age_s)
             if age_s > self.stale_after_s:
                 remedy = "raise stale_after_s, or set on_change"
                 self.gaps[name] = f"{entity} was last reported {age_s:.0f} s ago; {remedy}"
+
+    async def _age_s(self, entity: str, reply: Reply) -> float:
+        """Return how long ago the entity was reported. A state's own time may be that of its last change."""
+        age_s = _stated_age_s(self._states[entity], reply.date)
+        if age_s < 1 or self.now_s() < self._no_templates_until_s:
+            return age_s
+        template = f"{{{{ (now() - states['{entity}'].last_reported).total_seconds() }}}}"
+        try:
+            reply = await self._client.request(
+                Request("POST", "/api/template", json.dumps({"template": template}))
+            )
+        except Unreachable:
+            raise
+        except DeviceError:
+            # Only an administrator may ask, and Home Assistant bans a client that is refused too often.
+            self._no_templates_until_s = self.now_s() + DAY_S
+            return age_s
+        told_s = payloads.parse(reply.content)
+        return told_s if isinstance(told_s, float) and 0 <= told_s < age_s else age_s
 
     def _encode_step(self, step: Step, point: str, value: float) -> WebWrite:
         entity = step.entity or ""
@@ -119,8 +140,8 @@ class HomeAssistantDriver(HttpDriver):
         return payloads.value_text(step, point, raw)
 
 
-def _age_s(state: Mapping[str, Any], date: str | None) -> float:
-    """Return how long ago the entity was reported, by Home Assistant's own clock."""
+def _stated_age_s(state: Mapping[str, Any], date: str | None) -> float:
+    """Return the age that a state gives itself, by Home Assistant's own clock."""
     try:
         reported = datetime.fromisoformat(state.get("last_reported") or state["last_updated"])
         return max((parsedate_to_datetime(date or "") - reported).total_seconds(), 0.0)

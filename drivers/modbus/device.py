@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
 
 from drivers.driver import DeviceError, Timing, Unreachable
+from drivers.dumps import Tables
 from drivers.modbus.arbitration import Priority
 from drivers.modbus.blocks import Block, plan_blocks
 from drivers.modbus.link import Link
@@ -35,6 +36,8 @@ class ModbusDriver(PolledDriver[RegisterWrite]):
         self._function: int | None = None
         """16 once the device has shown that it lacks function 6."""
         self._words: Words = {}
+        self.recording: dict[int, Tables] | None = None
+        """If it is set, all that has been read, by unit."""
 
     @property
     def epoch(self) -> Hashable:
@@ -109,7 +112,11 @@ class ModbusDriver(PolledDriver[RegisterWrite]):
         return await self._link.request(unit, request, urgency, self._timeout_s)
 
     async def _read(self, bank: RegisterTable, address: int, count: int, urgency: Priority) -> Sequence[int]:
-        return words_of(await self._request(bank, read_request(bank.table, address, count), urgency), count)
+        words = words_of(await self._request(bank, read_request(bank.table, address, count), urgency), count)
+        if self.recording is not None:
+            tables = self.recording.setdefault(self._unit if bank.unit is None else bank.unit, {})
+            tables.setdefault(bank.table, {}).update(enumerate(words, address))
+        return words
 
     def _encode_step(self, step: Step, point: str, value: float) -> RegisterWrite:
         return encode_step(step, point, value, self._values(step), self._words)

@@ -88,9 +88,8 @@ def pack(place: Location, raw: Raw) -> tuple[int, ...]:
         low, high = RANGES[place.type]
         data = struct.pack(FORMATS[place.type], round(min(max(number, low), high)))
     else:
-        data = struct.pack(
-            FORMATS[place.type], min(max(number, -FLOAT32_MAX), FLOAT32_MAX) + 0.0
-        )  # Never -0.
+        # Adding zero turns -0.0 into 0.0.
+        data = struct.pack(FORMATS[place.type], min(max(number, -FLOAT32_MAX), FLOAT32_MAX) + 0.0)
     words = struct.unpack(f">{place.size}H", data)
     return words[::-1] if place.word_order == "little" else words
 

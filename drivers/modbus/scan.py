@@ -1,27 +1,33 @@
-"""Lists the SunSpec devices behind one Modbus unit."""
+"""Lists the devices at one Modbus address: those that speak SunSpec, and those that a profile knows."""
 
 import time
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 
 from drivers.driver import DeviceError, Timing, Unreachable
 from drivers.modbus import sunspec
 from drivers.modbus.arbitration import Priority
+from drivers.modbus.device import ModbusDriver
 from drivers.modbus.framing import open_link
+from drivers.modbus.identify import HURRIED_S, Identifier, Match, known_profiles
 from drivers.modbus.link import Link
 from drivers.modbus.requests import read_request, words_of
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.modbus.sunspec_device import SunSpecDriver
 from drivers.modbus.sunspec_placement import present_models
+from drivers.profile import PART_KINDS, Fit
 from drivers.settings import DeviceSettings
 
 USUAL_UNITS = (1, 126, 2, 3, 200, 240)
 """126 is SMA's, and Fronius keeps its meter at 200 or 240."""
-HURRIED_S = 0.6
-"""The timeout once a unit has proved silent."""
 DEFINING_POINTS = {"inverter": "power_kw", "meter": "power_kw", "battery": "soc"}
 ONE_LOOK = Timing(period_s=1.0, stale_after_s=3600.0, monotonic=time.monotonic)
+
+
+class Silent(Unreachable):
+    """It takes a connection, and answers nothing."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,49 @@ class FoundDevice:
     values: dict[str, float]
     """Its points, a meter's as on the grid."""
     writable: frozenset[str]
-    power_address: int | None
+    power_address: int | None = None
+    profile: str | None = None
+    """The profile that knows it, if it is no SunSpec device."""
+
+
+async def survey(endpoint: ModbusEndpoint) -> tuple[list[FoundDevice], list[Match]]:
+    """Return the devices, and the profiles whose identity fits. Raise Unreachable if nothing answers."""
+    silence, devices, profiles = None, [], known_profiles(Path())
+    link = open_link(endpoint)
+    try:
+        devices = await scan(endpoint)
+    except Silent as error:
+        silence = error
+    identifier = Identifier(link)
+    # Some devices ignore a request that comes right after connecting.
+    link.slow_down(
+        0.0 if devices else max((each.connect_pause_s for each in profiles.values()), default=0.0), 0.0
+    )
+    try:
+        matches = await identifier.matches(profiles, devices[0].unit if devices else endpoint.unit)
+        if matches and not devices:
+            devices = [each async for each in _known_by(matches[0], link)]
+    finally:
+        await link.stop()
+    if silence and not identifier.answering:
+        raise silence
+    return devices, matches
+
+
+async def _known_by(match: Match, link: Link) -> AsyncIterator[FoundDevice]:
+    """Yield the device, or each part of a hybrid inverter, with what it reads now."""
+    endpoint = link.endpoint.model_copy(update={"unit": match.unit})
+    parameters = {name: value for name, value in match.profile.parameters.items() if value is not None}
+    whole = DeviceSettings(modbus=endpoint, profile=match.name, parameters=parameters)
+    fits = [Fit(kinds=(PART_KINDS[part],)) for part in match.profile.parts]
+    for device in [whole.serving(fit) for fit in fits] or [whole]:
+        driver = (SunSpecDriver if device.layout.sunspec else ModbusDriver)(device, ONE_LOOK, link)
+        await driver.poll()
+        values = {point: reading.value for point, reading in driver.readings().items()}
+        maker, _, product = match.profile.description.partition(" ")
+        yield FoundDevice(
+            device.layout.kind, maker, product, match.unit, 1, values, device.writable, None, match.name
+        )
 
 
 async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
@@ -60,7 +108,7 @@ async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
     finally:
         await link.stop()
     if len(silences) == len(units):
-        raise silences[0]
+        raise Silent(str(silences[0]))
     return []
 
 

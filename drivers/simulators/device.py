@@ -183,11 +183,9 @@ class ProfiledDevice(SimulatedDevice):
             if not math.isnan(value):
                 taken = [step for step in steps if self._applies(step, value) and not step.optional]
                 confirmed = all(step is source or self._confirms(step, point, value) for step in taken)
-                if (
-                    confirmed
-                    and any(map(is_touched, taken))
-                    and (source is None or source in taken or source.optional)
-                ):
+                # A switch may be on for as long as nothing says otherwise, and then has no step.
+                is_meant = any(map(is_touched, taken)) or (not taken and point in SWITCHES)
+                if confirmed and is_meant and (source is None or source in taken or source.optional):
                     return value
         return None
 

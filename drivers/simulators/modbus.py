@@ -5,7 +5,7 @@ import os
 import struct
 import tty
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
+from drivers.dumps import Tables
 from drivers.modbus import requests
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.points import BIT_TABLES, Table
@@ -34,6 +35,7 @@ class ModbusLine:
         self._endpoint = endpoint
         self._memory: Memory = defaultdict(dict)
         self._devices: defaultdict[int, list[RegisterDevice]] = defaultdict(list)
+        self._replayed: dict[int, Tables] = {}
         self._all: list[ProfiledDevice] = []
         self.framer = (FramerRTU if endpoint.is_rtu else FramerSocket)(DECODER)
         self.clients: set[asyncio.Transport] = set()
@@ -46,6 +48,11 @@ class ModbusLine:
         for unit in simulated.units:
             self._devices[unit].append(simulated)
         return simulated
+
+    def replay(self, unit: int, tables: Tables) -> None:
+        """Serve recorded registers in place of the unit's simulated ones."""
+        for table, words in tables.items():
+            self._replayed.setdefault(unit, {}).setdefault(table, {}).update(words)
 
     async def start(self) -> None:
         if self._endpoint.serial:
@@ -87,6 +94,8 @@ class ModbusLine:
 
     def answer(self, unit: int, pdu: bytes) -> tuple[bytes | None, ProtocolFault | None]:
         """The reply, if there is one, and the fault of the device that was asked."""
+        if unit in self._replayed:
+            return _replayed_answer(self._replayed[unit], pdu), None
         if unit not in self._devices:
             return None if self._endpoint.is_rtu else _exception(pdu, requests.NO_ANSWER), None
         devices = self._devices[unit]
@@ -107,17 +116,7 @@ class ModbusLine:
             return self._write(unit, table, request, pdu), device.fault
         if not 0 < request.count <= (device.layout.max_registers if pdu[0] > 2 else 2000):
             return _exception(pdu, requests.ILLEGAL_VALUE), device.fault
-        return self._read(unit, table, request), device.fault
-
-    def _read(self, unit: int, table: Table, request: ModbusPDU) -> bytes:
-        memory = self._memory[unit, table]
-        words = [memory.get(request.address + offset, 0) for offset in range(request.count)]
-        if table in BIT_TABLES:
-            bits = sum(bit << index for index, bit in enumerate(words))
-            data = bits.to_bytes((len(words) + 7) // 8, "little")
-        else:
-            data = struct.pack(f">{len(words)}H", *words)
-        return bytes([request.function_code, len(data)]) + data
+        return _read(self._memory[unit, table], table, request), device.fault
 
     def _write(self, unit: int, table: Table, request: ModbusPDU, pdu: bytes) -> bytes:
         words = [int(word) for word in (request.bits if table == "coil" else request.registers)]
@@ -179,6 +178,31 @@ class _Client(asyncio.Protocol):
     def _send_by_tcp(self, frame: bytes) -> None:
         if self._transport and not self._transport.is_closing():
             self._transport.write(frame)
+
+
+def _read(memory: Mapping[int, int], table: Table, request: ModbusPDU) -> bytes:
+    words = [memory.get(request.address + offset, 0) for offset in range(request.count)]
+    if table in BIT_TABLES:
+        bits = sum(bool(bit) << index for index, bit in enumerate(words))
+        data = bits.to_bytes((len(words) + 7) // 8, "little")
+    else:
+        data = struct.pack(f">{len(words)}H", *words)
+    return bytes([request.function_code, len(data)]) + data
+
+
+def _replayed_answer(tables: Tables, pdu: bytes) -> bytes:
+    """Refuse what was not recorded, as the device may have. Writes are accepted, and change nothing."""
+    if pdu[0] in WRITTEN_TABLES:
+        return pdu[:5]
+    if (table := requests.TABLES.get(pdu[0])) is None:
+        return _exception(pdu, requests.ILLEGAL_FUNCTION)
+    try:
+        request, words = DECODER.decode(pdu), tables.get(table, {})
+    except ModbusException:
+        return _exception(pdu, requests.ILLEGAL_VALUE)
+    if not 0 < request.count <= 125 or any(request.address + at not in words for at in range(request.count)):
+        return _exception(pdu, requests.ILLEGAL_ADDRESS)
+    return _read(words, table, request)
 
 
 def _exception(pdu: bytes, code: int) -> bytes:

@@ -2,11 +2,12 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from drivers.base import is_loopback
 from drivers.driver import Clock, Connections
+from drivers.dumps import DeviceDump
 from drivers.settings import DeviceSettings
 from drivers.simulators.device import PlantSide, SimulatedDevice
 from drivers.simulators.faults import ProtocolFault
@@ -56,6 +57,14 @@ class DeviceServers:
         for device in self._devices[device_id]:
             device.set_fault(None if fault is None else ProtocolFault(fault))
 
+    def replay(self, device: DeviceSettings, dumps: Sequence[DeviceDump]) -> None:
+        """Serve a device's recorded registers in place of the plant's values. Call it before `start`."""
+        for member, dump in zip(device.members, dumps, strict=False):
+            if member.modbus and member.is_simulated:
+                line = self._connections.shared(member.modbus.line, partial(ModbusLine, member.modbus))
+                for unit, tables in (dump.other_units | {member.unit: dump.registers}).items():
+                    line.replay(unit, tables)
+
     async def settled(self) -> None:
         """Waits until the brokers have passed on what was published, in both directions."""
         await asyncio.gather(
@@ -73,6 +82,11 @@ class DeviceServers:
             from drivers.simulators.http import WebServer
 
             return self._connections.shared(web.address, lambda: WebServer(web)).add(device, plant)
+        if bacnet := device.bacnet:
+            from drivers.simulators.bacnet import BacnetPort
+
+            port = self._connections.shared(("udp", bacnet.address), lambda: BacnetPort(bacnet))
+            return port.add(device, plant)
         from drivers.simulators.ocpp import ChargePoint
 
         ocpp = device.ocpp

@@ -20,6 +20,7 @@ from homeassistant.components.network import util  # noqa: E402
 from homeassistant.helpers import recorder  # noqa: E402
 
 COMPONENTS = ("homeassistant", "http", "recorder", "api", "websocket_api", "energy")
+COMPONENTS += ("input_boolean", "input_number", "input_select")
 SETTINGS = {"time_zone": "UTC", "currency": "EUR", "country": "DE"}
 
 # Its fallback for a port that is taken would listen on every interface, and it would look for a route out.

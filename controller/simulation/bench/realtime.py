@@ -148,6 +148,10 @@ def _address(device: DeviceSettings) -> str:
         return f"Modbus {device.modbus.line}, unit {device.unit}"
     if device.mqtt:
         return "MQTT {}:{}".format(*device.mqtt.address)
+    if web := device.http or device.home_assistant:
+        return f"{'HTTP' if device.http else 'Home Assistant'} at {web.url}"
+    if device.bacnet:
+        return f"BACnet {device.bacnet.name}"
     assert device.ocpp
     return f"OCPP station {device.ocpp.station}, port {device.ocpp.port}"
 

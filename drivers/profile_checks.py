@@ -1,12 +1,12 @@
 """Finds the points and steps of a profile that could not be read or written as they stand."""
 
-import difflib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from drivers.formulas import SETPOINT, in_order, names_in
 from drivers.points import WRITTEN, Location, Point, Step, spelled
+from drivers.spelling import nearest
 
 if TYPE_CHECKING:
     from drivers.profile import Profile
@@ -71,8 +71,8 @@ def _steps(profile: "Profile") -> Iterator[tuple[str, Step]]:
 
 def _check_inputs(name: str, inputs: Iterable[str], read: set[str]) -> None:
     for unknown in (each for each in inputs if each not in read):
-        nearest = difflib.get_close_matches(unknown, read - {name}, n=1, cutoff=0.75)
-        remedy = f"did you mean {nearest[0]}?" if nearest else "add that point"
+        meant = nearest(unknown, read - {name})
+        remedy = f"did you mean {meant}?" if meant else "add that point"
         raise ValueError(f"{name} depends on {unknown}, which is not read; {remedy}")
 
 

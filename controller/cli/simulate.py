@@ -85,7 +85,9 @@ def _recorded(file: Path, site: "Site") -> "dict[str, list[DeviceDump]]":
     served = {name for name, device in site.devices.items() if device.is_simulated and device.modbus}
     if served.isdisjoint(dumps):
         remedy = "give one of these names to a Modbus device at 127.0.0.1"
-        raise InputError(f"it holds {quoted(', '.join(dumps))}, and the site simulates none of them", remedy, file)
+        raise InputError(
+            f"it holds {quoted(', '.join(dumps))}, and the site simulates none of them", remedy, file
+        )
     return {name: each for name, each in dumps.items() if name in served}
 
 

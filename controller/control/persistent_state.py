@@ -12,6 +12,7 @@ from controller.planning.state import LONG_H, RaisedBackup, UnitHours
 from controller.site.billing import PEAK
 from controller.site.sessions import ChargeMode
 from controller.tariff.standing import Standing
+from drivers.times import DAY_S
 
 LONG_AWAY_S = 3600.0
 
@@ -23,6 +24,22 @@ class RunState:
     day: int = 0
     starts: int = 0
     """On the local day with the ordinal `day`."""
+
+
+@dataclass(frozen=True)
+class SgReadyState:
+    mode: int = 2
+    for_s: float = DAY_S
+    locks_ago_s: tuple[float, ...] = ()
+    """When the locks of the last 24 hours began."""
+    last_lock_s: float = 0.0
+    unlocked_s: float = DAY_S
+    """The time since the last lock ended."""
+
+    def after(self, seconds: float) -> "SgReadyState":
+        locks_ago_s = tuple(ago_s + seconds for ago_s in self.locks_ago_s if ago_s + seconds < DAY_S)
+        for_s, unlocked_s = (min(each + seconds, DAY_S) for each in (self.for_s, self.unlocked_s))
+        return replace(self, for_s=for_s, locks_ago_s=locks_ago_s, unlocked_s=unlocked_s)
 
 
 @dataclass
@@ -219,6 +236,7 @@ class PersistentState:
     cycles: dict[str, CycleBook] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
     islanded: bool = False
+    sg_ready: dict[str, SgReadyState] = field(default_factory=dict)
     overrides: list[Override] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     tallies: dict[str, EventMetering] = field(default_factory=dict)
@@ -258,6 +276,7 @@ class PersistentState:
             self.shift_owed_kwh,
             self.cycle_started_s,
             self.cycles,
+            self.sg_ready,
         ):
             for name in [name for name in books if name not in names]:
                 del books[name]
@@ -271,6 +290,7 @@ class PersistentState:
         """Accounts for the time in which the daemon was not running."""
         for book in self.units.values():
             book.for_s += away_s
+        self.sg_ready = {name: state.after(away_s) for name, state in self.sg_ready.items()}
         # A car that was due to leave long ago is taken to have been replaced by another.
         cutoff_s = self.time_s + away_s - LONG_AWAY_S
         self.stays = {

@@ -1,5 +1,6 @@
 """What every asset has: its place in the network, its devices, and the points that they may offer."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -40,6 +41,8 @@ class Asset(Settings):
     writes: ClassVar[tuple[str, ...]] = ()
     meters_its_buses: ClassVar[bool] = False
     """Whether it also reads its flow into each bus `X` as the point `X_kw`."""
+    numbered_reads: ClassVar[str] = ""
+    """A pattern for further points that it reads, of which a device may have any number."""
     profile_kinds: ClassVar[tuple[Kind, ...]] = ()
     """The kinds of device profile that suit it, beside a meter and a switch."""
     columns: ClassVar[tuple[str, ...]] = ()
@@ -191,5 +194,6 @@ class SingleDeviceAsset(Asset):
     @classmethod
     def _fit_to_asset(cls, device: DeviceSettings | None, info: ValidationInfo) -> DeviceSettings | None:
         if device:
-            cls.check_points(device.written_as, (*cls.readable_in(info.data), *cls.writes, *STATUS_POINTS))
+            named = (name for name in device.written_as if not re.fullmatch(cls.numbered_reads, name))
+            cls.check_points(named, (*cls.readable_in(info.data), *cls.writes, *STATUS_POINTS))
         return device and device.serving(cls.fit_in(info.data))

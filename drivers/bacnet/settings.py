@@ -42,7 +42,8 @@ def _type_and_instance(text: str) -> str:
 
 
 def _known_property(text: str) -> str:
-    if find_spec("bacpypes3"):
+    # The default is checked for every site, and must not load the library.
+    if text != "present-value" and find_spec("bacpypes3"):
         from bacpypes3.basetypes import PropertyIdentifier
 
         try:

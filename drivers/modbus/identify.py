@@ -44,7 +44,7 @@ class Identifier:
 
     async def matches(self, profiles: Mapping[str, Profile], unit: int | None) -> list[Match]:
         """Try each profile at the unit, or without one at the profile's usual unit and at 1."""
-        found = []
+        found: list[Match] = []
         for name, profile, at in _candidates(profiles, unit):
             if all(name != each.name for each in found) and await self._fits(profile.identity, at):
                 found.append(Match(name, profile, at))

@@ -12,7 +12,7 @@ def needs(unit: Unit, site: Site) -> Iterator[Need]:
         return
     if unit.is_burner(site.carriers):
         yield Need(unit.setpoints, "its output follows its own thermostat")
-    else:
+    elif not (unit.device and unit.device.writable == {"sg_ready"}):
         if not unit.forms_grid:
             yield Need(unit.setpoints, "its output cannot be set, and is taken as fixed while it runs")
         elif site.grid or sum(it.forms_grid for it in site.assets.values()) > 1:

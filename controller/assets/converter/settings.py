@@ -314,6 +314,7 @@ class HeatPump(RangedUnit, Dimmable, OnTwoBuses):
 
     axis = "heat"
     usually_positive_keys = ("cop",)
+    writes = (*Unit.writes, "sg_ready")
     profile_kinds = ("unit", "heat_pump")
     look = Look("Heat pump", FAN, (296, 36, 56), 80, is_switched=True)
 

@@ -23,7 +23,7 @@ class SimStore(Regulator):
 
     def __init__(self, asset: Store, context: Context) -> None:
         super().__init__(asset, context)
-        self._asset = asset
+        self._asset, self._thermometers = asset, asset.thermometers
         self.content_kwh = asset.initial_soc * asset.capacity_kwh
         self._command_kw = self._next_command_kw = 0.0
         self._kept_kwh = self._low_kw = self._high_kw = 0.0
@@ -83,9 +83,17 @@ class SimStore(Regulator):
         self._command_kw = self._next_command_kw
         return {self.port.column: flow_kw, "soc": self.content_kwh / asset.capacity_kwh}
 
+    def _temperatures_c(self) -> Values:
+        """Return what the thermometers of a stratified tank show. It fills one layer after the other."""
+        asset, names = self._asset, self._thermometers
+        if not names or asset.empty_c is None or asset.full_c is None:
+            return {}
+        layers, span_k = len(names) * self.content_kwh / asset.capacity_kwh, asset.full_c - asset.empty_c
+        return {name: asset.empty_c + span_k * clamp(layers - at, 0.0, 1.0) for at, name in enumerate(names)}
+
     def read(self) -> Values:
         charge_kw, discharge_kw = self._ratings_kw()
-        return {
+        return self._temperatures_c() | {
             "soc": self.content_kwh / self._asset.capacity_kwh,
             "power_kw": self.port.kw + 0.0,
             self.port.column: self.port.kw + 0.0,

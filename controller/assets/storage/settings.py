@@ -1,5 +1,6 @@
 """Settings of batteries, tanks and other stores."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal, Self
 
@@ -14,6 +15,8 @@ from drivers.trial import Move, Nudge, Trial
 
 CELL = "M3 7h16v10H3zM22 11v2M7 10v4M11 10v4"
 TANK = "M6 7a6 4 0 0 1 12 0v10a6 4 0 0 1-12 0zM6 12c4-3 8 3 12 0"
+SENSOR_RANGE_C = (-100, 1000)
+Celsius = Annotated[float, Field(ge=SENSOR_RANGE_C[0], le=SENSOR_RANGE_C[1])]
 SIGN_HINT = "positive to discharge"
 
 
@@ -25,6 +28,7 @@ class StoreInitial(Settings):
 class Store(Storing):
     meters_its_buses = True
     reads = ("soc", "power_kw", "charge_max_kw", "discharge_max_kw")
+    numbered_reads = r"temperature(_\w+)?_c"
     writes = ("setpoint_kw",)
 
     charge_max_kw: Amount
@@ -46,6 +50,17 @@ class Store(Storing):
     initial: StoreInitial = StoreInitial()
     final_soc: Share | None = None
     """The least that is left at the end of a plan."""
+    empty_c: Celsius | None = None
+    """For a tank with thermometers in place of `soc`: the temperature at which a layer is empty."""
+    full_c: Celsius | None = None
+    """The temperature at which a layer is full. For a store of cold it is the lower one."""
+
+    @property
+    def thermometers(self) -> list[str]:
+        """Return the points from which its `soc` is worked out, each for a layer of the same size."""
+        if self.device is None or self.empty_c is None:
+            return []
+        return sorted(name for name in self.device.readable if re.fullmatch(self.numbered_reads, name))
 
     @property
     def supply_kw(self) -> float:
@@ -78,6 +93,27 @@ class Store(Storing):
     @model_validator(mode="after")
     def _band_is_not_empty(self) -> Self:
         self.require_order("min_soc", "max_soc")
+        return self
+
+    @model_validator(mode="after")
+    def _takes_soc_from_thermometers(self) -> Self:
+        device, empty_c, full_c = self.device, self.empty_c, self.full_c
+        if (empty_c is None) != (full_c is None) or (empty_c is not None and empty_c == full_c):
+            raise ValueError("empty_c and full_c go together, and must differ; give both, such as 40 and 80")
+        if device is None or "soc" in device.readable:
+            return self
+        if empty_c is None or full_c is None:
+            if any(re.fullmatch(self.numbered_reads, name) for name in device.written_as):
+                raise ValueError(
+                    "its thermometers say nothing of soc without a range; add empty_c and full_c"
+                )
+        elif self.thermometers:
+            # The last factor divides by zero, and so gives no value, for a broken sensor's reading.
+            layer = "min(max(({0} - {1!r}) / {2!r}, 0), 1) / ({3} <= {0} <= {4})"
+            layers = (
+                layer.format(name, empty_c, full_c - empty_c, *SENSOR_RANGE_C) for name in self.thermometers
+            )
+            vars(self)["device"] = device.deriving("soc", f"mean({', '.join(layers)})")
         return self
 
 

@@ -7,6 +7,8 @@ from controller.assets.thermal_mass.settings import Thermostat
 from controller.simulation.plant.base import BalancingAction, Context, Machine, Stage, Values, rate_kw
 
 HEEDS = ("dead_time_s",)
+SG_READY_BANDS: dict[float | None, tuple[float, float]] = {2: (0.2, 0.5), 3: (0.6, 0.9), 4: (0.9, 1.0)}
+"""Where its own thermostat starts and stops it in each state, as shares of the band."""
 CUT_OUT_K = 0.5
 """How far beyond the widest band the built-in thermostat overrules the switch."""
 
@@ -42,11 +44,16 @@ class SimThermostat(Machine):
             self.temperature_c = self._asset.initial_c(*sorted((self._near_c, self._far_c)))
 
     def obey(self, time_s: float) -> float:
+        mode = self.setpoints.get("sg_ready")
+        low, high = SG_READY_BANDS.get(mode, (0.0, 1.0))
+        start_c, stop_c = (self._near_c + share * (self._far_c - self._near_c) for share in (low, high))
         if "on" in self.setpoints:
             self._on = bool(self.setpoints["on"])
-        elif self._sign * (self._near_c - self.temperature_c) >= 0:
+        elif mode == 1:
+            self._on = False
+        elif self._sign * (start_c - self.temperature_c) >= 0:
             self._on = True
-        elif self._sign * (self.temperature_c - self._far_c) >= 0:
+        elif self._sign * (self.temperature_c - stop_c) >= 0:
             self._on = False
         return math.inf
 

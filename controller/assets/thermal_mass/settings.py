@@ -25,7 +25,7 @@ class Thermostat(SingleDeviceAsset, Dimmable, OnOneBus):
     """A fridge, a hot-water tank, a room or a building on a switch."""
 
     reads = ("temperature_c", "demand_kw")
-    writes = ("on",)
+    writes = ("on", "sg_ready")
     signed_keys = ("draw_kw",)
     any_size_keys = ("min_c", "max_c")
     positive_keys = ("cop",)

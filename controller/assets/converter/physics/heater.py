@@ -7,6 +7,9 @@ from controller.assets.converter.physics.unit import SimThermalUnit
 from controller.assets.converter.settings import Boiler, HeatPump
 from controller.simulation.plant.base import TINY_KW, BalancingAction, Context, Port, Stage, Values, clamp
 
+BOOST_SHARE = 0.7
+"""Of its rating, at which SG Ready's recommendation runs it."""
+
 
 class SimHeater(SimThermalUnit):
     """A boiler or a heat pump. Until it is commanded, its own thermostat covers what heat is missing."""
@@ -23,7 +26,7 @@ class SimHeater(SimThermalUnit):
             self._cop = max(self._cop_series.at(time_s), 0.1)
 
     def obey(self, time_s: float) -> float:
-        self._on_thermostat = not self.setpoints
+        self._on_thermostat = not self.setpoints or self._sg_ready == 2
         if self._on_thermostat:
             self.running, self._ready_s = False, None
             return math.inf
@@ -32,12 +35,21 @@ class SimHeater(SimThermalUnit):
     def write(self, point: str, value: float) -> None:
         super().write("setpoint_kw" if point == "heat_setpoint_kw" else point, value)
 
+    @property
+    def _sg_ready(self) -> float | None:
+        """Return its SG Ready state, unless a finer setpoint is in force. From 3 on it fills the tanks."""
+        return self.setpoints.get("sg_ready") if len(self.setpoints) == 1 else None
+
     def _wants_to_run(self) -> bool:
+        if self._sg_ready is not None:
+            return self._sg_ready >= 3
         return bool(
             self.setpoints.get("run", self.setpoints.get("setpoint_kw", 0.0) > 0 or self.asset.must_run)
         )
 
     def _target_kw(self) -> float:
+        if self._sg_ready is not None:
+            return self.max_kw if self._sg_ready >= 4 else max(BOOST_SHARE * self.max_kw, self.min_kw)
         return clamp(self.setpoints.get("setpoint_kw", 0.0), self.min_kw, self.max_kw)
 
     def _put_out(self, output_kw: float) -> None:

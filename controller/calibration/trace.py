@@ -13,7 +13,7 @@ from controller.series.interval_series import IntervalSeries
 from controller.series.tables.instants import Instants, read_instants
 from controller.series.tables.layout import Layout
 from controller.series.tables.numbers import is_number
-from controller.series.tables.sheet import read_sheets
+from controller.series.tables.sources import read_sheets
 from controller.series.tables.values import ColumnReader
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.errors import InputError, quoted
@@ -90,7 +90,7 @@ def _has_values(layout: Layout, header: str) -> bool:
 
 
 def _column(layout: Layout, instants: Instants, form: Table) -> tuple[IntervalSeries, list[InputError]]:
-    reading = ColumnReader(layout, instants, form).read()
+    reading = ColumnReader(layout, instants, form, layout.require(str(form.column))).read()
     track, cautions = reading.track, reading.cautions
     if str(form.column).endswith(".soc") and 1.5 < np.quantile(track.values, 0.9) <= 100:
         cause = f"{quoted(form.column)} is above 1, and is read as percent"

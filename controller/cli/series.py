@@ -1,6 +1,7 @@
 """`emsd series`: shows how a table is read."""
 
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,12 @@ def _option(help_text: str, metavar: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or xlsx file.", show_default=False)],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A table: CSV, xlsx, NEM12, Green Button, EPW or TMY.", show_default=False
+        ),
+    ],
     timezone: Annotated[str, _option("The site's zone, for stamps that name no other.", "ZONE")],
     column: Annotated[str | None, _option("The header of the values, or a number from 1.", "NAME")] = None,
     unit: Annotated[str | None, _option("Such as kW, W, kWh, EUR/MWh or ct/kWh.", "TEXT")] = None,
@@ -28,6 +34,12 @@ def command(
     sheet: Annotated[str | None, _option("The sheet of a workbook.", "NAME")] = None,
     encoding: Annotated[str | None, _option("The code page, such as cp1250.", "NAME")] = None,
     fill_gaps_h: Annotated[float | None, _option("The longest gap to bridge (2).", "HOURS")] = None,
+    year: Annotated[
+        int | None,
+        typer.Option(
+            help="The year in which to show a typical year.", min=1971, max=2198, show_default=False
+        ),
+    ] = None,
 ) -> None:
     """Show how a table is read. Prints CSV `time,value`, in UTC and in kW or currency per kWh."""
     import numpy as np
@@ -35,6 +47,7 @@ def command(
 
     from controller.series.files import Files
     from controller.series.plausibility import mix_up
+    from controller.series.tables import typical_years
     from controller.site.errors import InputError
     from controller.site.messages import first_mistake
     from controller.site.series import Table
@@ -68,6 +81,10 @@ def command(
 
     reading = Files(parse_zone(timezone), warn).series(form)
     track, read_as = reading.track, reading.unit
+    if (own_year := reading.typical_year) is not None:
+        is_made_up = own_year in (typical_years.ANY_YEAR, typical_years.ANY_LEAP_YEAR)
+        year = year or (datetime.now(UTC).year if is_made_up else own_year)
+        track = typical_years.repeated(track, own_year, range(year, year + 1))
     quantity = read_as.quantity if read_as else reading.named_quantity
     if finding := mix_up(track.values, quantity, read_as.currency if read_as else ""):
         warn(InputError(*finding, file))

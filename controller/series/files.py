@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from controller.series.tables.instants import read_instants
+from controller.series.tables.instants import Instants, read_instants
 from controller.series.tables.layout import Layout
 from controller.series.tables.sessions import SessionReading, read_sessions
-from controller.series.tables.sheet import read_sheets
+from controller.series.tables.sheet import Sheet
+from controller.series.tables.sources import read_sheets
 from controller.series.tables.stamp_columns import find_stamp_columns
-from controller.series.tables.values import ColumnReader, ColumnReading
+from controller.series.tables.table import blocks_of, read_column
+from controller.series.tables.values import ColumnReading
 from controller.site.errors import InputError
 from controller.site.series import Table
 from controller.site.sessions import SessionFile
@@ -42,15 +44,17 @@ class _Version:
             raise part.with_traceback(None)
         return part
 
-    def layout(self, form: TableFile, column: str) -> Layout:
-        """Of the first sheet that has data and the column."""
+    def sheets(self, form: TableFile, column: str) -> list[Sheet]:
         holding = "" if column.isascii() else column
-        sheets = self.once(
+        return self.once(
             (form.sheet, form.encoding, holding),
             lambda: list(read_sheets(form.file, form.sheet, form.encoding, holding)),
         )
+
+    def layout(self, form: TableFile, column: str) -> Layout:
+        """Choose the first sheet that has data and the column."""
         layouts, errors = [], []
-        for sheet in sheets:
+        for sheet in self.sheets(form, column):
             try:
                 layouts.append(self.once((sheet, *form.where.items()), partial(Layout, sheet, form.where)))
             except InputError as error:
@@ -76,9 +80,14 @@ class Files:
         value_key = (form.column, form.unit, form.scale is None, form.decimal, form.counter, form.fill_gaps_h)
 
         def read(version: _Version) -> ColumnReading:
-            layout = version.layout(form, form.column or "")
-            instants = version.once((layout, time_key), lambda: read_instants(layout, form, self.zone))
-            return ColumnReader(layout, instants, form).read()
+            def timed(whole: Layout) -> tuple[Layout, Instants]:
+                layout = version.once((whole, sheet_key), lambda: whole.filtered(form.where))
+                return layout, version.once(
+                    (layout, time_key), lambda: read_instants(layout, form, self.zone)
+                )
+
+            sheets = version.sheets(form, form.column or "")
+            return read_column(version.once(tuple(sheets), lambda: blocks_of(sheets)), form, timed)
 
         return self._current(form.file, (sheet_key, time_key, value_key), read)
 
@@ -96,7 +105,7 @@ class Files:
         return version.once(key, lambda: self._renewed(key, partial(read, version)))
 
     def _renewed(self, key: Hashable, read: Callable[[], Reading]) -> Reading:
-        """A file that turns bad, perhaps because it is half written, leaves its last good reading in use."""
+        """Read anew. A file that has turned bad, perhaps half written, leaves its last reading in use."""
         earlier: Reading | None = self._last_good.get(key)
         try:
             fresh = self._last_good[key] = read()

@@ -84,7 +84,7 @@ class SeriesSource:
         if isinstance(form, Steps):
             return self._list(form)
         if isinstance(form, Table):
-            return self.files.series(form).track
+            return self.files.series(form).covering(grid.start_s, grid.end_s)
         assert isinstance(form, Feed)
         if self._cache:
             return self._cache.read(feed_id(form, self.site))

@@ -119,7 +119,8 @@ class Inspection:
         reading = self._source.files.series(form)
         first_s, last_s = self.spans_s.get(form.file.name, (np.inf, -np.inf))
         track = reading.track
-        self.spans_s[form.file.name] = min(first_s, track.starts_s[0]), max(last_s, track.ends_s[-1])
+        if reading.typical_year is None:  # A typical year covers every year.
+            self.spans_s[form.file.name] = min(first_s, track.starts_s[0]), max(last_s, track.ends_s[-1])
         if reading.unit and form.unit is None:
             findings = unit_mismatch(self.site, place, form, reading.unit, quantity)
             self._errors += [self._file.error(*finding) for finding in findings]

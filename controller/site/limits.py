@@ -13,6 +13,8 @@ TABLE_BYTES = 100 * MB
 TABLE_ROWS = 2_000_000
 TABLE_COLUMNS = 5_000
 TABLE_CELLS = 50_000_000
+TABLE_BLOCKS = 200
+"""Tables with different headers in one sheet, or channels in one file."""
 LINE_CHARACTERS = 200_000
 SESSIONS = 200_000
 

@@ -15,9 +15,9 @@ from controller.site.errors import quoted
 
 class TableFile(Settings):
     file: Path
-    """A CSV or xlsx file, relative to the site file."""
+    """A CSV, xlsx, NEM12, Green Button, EPW or TMY file, relative to the site file."""
     sheet: str | None = None
-    """The sheet of a workbook. Defaults to the first that has the columns."""
+    """The sheet of a workbook. Defaults to the first that has the columns. A series goes on in later ones."""
     timezone: ZoneInfo | None = None
     """The zone of stamps without an offset. Defaults to the one the header names, else the site's."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

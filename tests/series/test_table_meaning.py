@@ -266,6 +266,31 @@ def test_a_header_tells_a_counter_that_hardly_moves(read, readings, power_kw):
     assert read(table(readings, header="Zählerstand (kWh)")).values == power_kw
 
 
+@pytest.mark.parametrize(
+    ("readings", "power_kw"),
+    [
+        ([4210.5] * 6, [0] * 5),
+        ([4210.5] * 4 + [4211.5] * 2, [0, 0, 0, 1, 0]),
+        ([4210.5] * 6 + [0] + [4210.5] * 4, [0] * 9),
+        ([-5000, -5001, -5003, -5004], [-1, -2, -1]),
+    ],
+    ids=["at rest", "one rise", "a stray reading", "running down"],
+)
+def test_a_counter_that_hardly_moves(read, readings, power_kw):
+    assert read(table(readings), unit="kWh").values == power_kw
+
+
+@pytest.mark.parametrize(("own", "power_kw"), [(0.015, [0] * 5), (2, [2] * 6)])
+def test_a_column_at_rest_beside_a_counter_is_one_unless_it_is_its_difference(read, own, power_kw):
+    text = table([f"{900 + 2 * row},{own}" for row in range(6)], header="Import kWh,Other kWh")
+    assert read(text, "Other kWh").values == power_kw
+
+
+def test_a_flat_load_is_read_as_energy_with_a_warning(read):
+    found = read(table([250] * 6), unit="kWh")
+    assert (found.values, "set counter" in found.warnings) == ([250] * 6, True)
+
+
 def test_a_short_rise_is_not_taken_for_a_counter(read):
     found = read(table([1, 2, 3, 4]), unit="kWh")
     assert (found.values, "set counter" in found.warnings) == ([1, 2, 3, 4], True)

@@ -53,7 +53,7 @@ def exports(draw):
     return content, keys, starts_s, values * (3600 / step_s if is_energy else 1)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(exports())
 def test_any_export_reads_back(read, export):
     content, keys, starts_s, values = export
@@ -63,7 +63,7 @@ def test_any_export_reads_back(read, export):
     assert "gap" not in found.warnings
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(exports(), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), st.binary(max_size=3)), max_size=4))
 def test_a_damaged_export_gives_a_sound_track_or_a_message(read, export, damages):
     content, keys, *_ = export

@@ -70,6 +70,14 @@ LOOSE_CLOCK = re.compile(
 )
 """Such as `15.1.2024 7.30` or `2024-01-15 07`."""
 LIKE_A_DATE = re.compile(r"\d\w*[-./]\w+[-./]\w|\d{8}")
+YEARLESS = re.compile(
+    r"(\d\d?/\d\d?|\d\d?\.\d\d?\.?|\d\d-\d\d|[A-Z][a-z]{2} \d\d?|\d\d?\.? [A-Z][a-z]{2}),?( +\d\d?:\d\d.*)?"
+)
+"""A day and a month, with or without a time."""
+TOTAL_WORDS = re.compile(
+    r"\b(\w*totaa?l\w{0,2}|\w*summ?[ae]?|\w*gesamt|somm[ae]|razem|celkem|yhteensa|average|mean|mittel\w*|moyenne)\b"
+)
+"""What marks a row as a sum or a mean of others."""
 INTERVAL = re.compile(
     r" [-\u2013\u2014~] | (?:to|bis|à|tot) |\u2013|/(?=\d{4}-\d\d-)|(?<=:\d\d)-(?=\d+[./]\d+[./]\d)"
 )
@@ -104,6 +112,10 @@ def plain(text: str) -> str:
     return text.casefold()
 
 
+def is_total(text: str) -> bool:
+    return bool(TOTAL_WORDS.search(plain(text[:200])))
+
+
 def split_stamp(text: str) -> tuple[str, str]:
     """The text of the day and the text of the clock. Either may be empty."""
     if found := USUAL_STAMP.fullmatch(text):
@@ -136,11 +148,13 @@ def _split_count(text: str) -> tuple[str, str] | None:
 @lru_cache(maxsize=1024)
 def parse_day(text: str) -> Day | None:
     text = re.sub(r"\[.*\]|\(.*\)", "", plain(text))
-    if re.search('[;\t|"]', text):
+    if re.search('[;\t|"]', text) or TOTAL_WORDS.search(text):
         return None
     digits = re.findall(r"\d+", text, re.ASCII)
     if len(digits) == 1 and len(digits[0]) == 8:
-        digits = [digits[0][:4], digits[0][4:6], digits[0][6:]]
+        if re.fullmatch(r"[0-3]\d[0-3]\d20[0-4]\d", packed := digits[0]):  # No month is the 20th.
+            return Day((int(packed[:2]), int(packed[2:4]), int(packed[4:])), ("dmy", "mdy"))
+        digits = [packed[:4], packed[4:6], packed[6:]]
     words = re.findall(r"[^\W\d_]{3,}", text)
     if any(len(number) in (3, 5) or len(number) > 5 for number in digits) or len(words) > 3:
         return None

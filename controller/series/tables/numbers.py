@@ -24,7 +24,7 @@ NO_VALUE = re.compile(
     r"[-?*.]*|#.*|n[./]?[aev]\.?|k\.? ?a\.?|nan|null|none|unknown|unavailable", re.IGNORECASE
 )
 TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", '"': None, "=": None})
-ERROR_CODES = (-999, -9999, -99999, -999.9, -9999.9)
+ERROR_CODES = (-999, -9999, -99999, -999.9, -9999.9, -9900)
 """What weather services and loggers write for no value."""
 LARGEST = 1e15
 OTHER_MARK = {".": ",", ",": "."}

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import ValidationError
 
-from controller.series.tables.layout import Layout, words_of
+from controller.series.tables.headers import words_of
+from controller.series.tables.layout import Layout
 from controller.series.tables.numbers import read_numbers
 from controller.series.tables.sheet import too_large
 from controller.series.tables.stamp_columns import StampColumns, find_stamp_columns, stated_zones

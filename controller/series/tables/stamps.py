@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 import numpy as np
 
 from controller.series.tables import dates
-from controller.series.tables.clocks import WallTimes, offset_at_s, offsets_by_name_s
+from controller.series.tables.clocks import WallTimes, offsets_by_name_s
 from controller.series.tables.dates import INTERVAL, Day
 from controller.series.tables.layout import Layout
+from controller.series.tables.periods import period_starts
 from controller.series.tables.stamp_columns import StampColumns
 from controller.series.timegrid import Floats
 from controller.site.errors import quoted
@@ -21,14 +22,14 @@ TIGHT_SPAN = re.compile(r"(.*\d[:.]\d\d|\d\d) ?- ?(\d\d?[:.]\d\d(?::\d\d)?|\d\d)
 @dataclass
 class StampReader:
     layout: Layout
-    zone: ZoneInfo
+    zone: tzinfo
     date_order: str | None
     telling_days: int = 1
     """How many days must follow one another for that to settle the order of day and month."""
     _settled_order: str | None = None
 
     def read(self, columns: StampColumns) -> tuple[WallTimes, WallTimes | None]:
-        """The stamps, and the ends where the cells are spans."""
+        """Read the stamps, and the ends where the cells are spans."""
         self._settled_order = self._settled_order or columns.stated_order(self.layout)
         cells = self.layout.column(columns.day)
         if columns.clock is None:
@@ -37,10 +38,11 @@ class StampReader:
             clocks = self.layout.column(columns.clock)
             cells = _filled_down(cells, clocks)
             if columns.counts_periods:
-                return self._periods(self._parse(cells, has_periods=True), clocks), None
+                days = self._parse(cells, has_periods=True)
+                return period_starts(self.layout, days, clocks, self.zone), None
             starts, ends = _halves(clocks, are_clocks=True)
             starts = _joined(cells, starts)
-        start = _with_closing_midnights(self._parse(starts))
+        start = _past_midnight(self._parse(starts))
         return start, self._ends(start, ends) if ends else None
 
     def _ends(self, start: WallTimes, texts: list[str]) -> WallTimes:
@@ -74,7 +76,7 @@ class StampReader:
         return (np.nan, np.nan) if offset_s is None else (clock.seconds, offset_s)
 
     def _order(self, days: list[Day | None], has_clocks: bool, texts: list[str]) -> str:
-        """The one that makes the most dates real, or else makes the most days follow each other."""
+        """Choose the order that makes the most dates real, or else makes the most days follow each other."""
         open_days = [day for day in days if day and len(day.orders) > 1]
         if not open_days:
             return "ymd"
@@ -98,34 +100,18 @@ class StampReader:
         raise self.layout.error(row, cause, "set date_order to dmy or mdy")
 
     def _refuse_mistyped(self, seconds: Floats, texts: list[str]) -> None:
-        """Totals, legends and repeated headers have no stamp. A last row may be still being written."""
+        """Refuse a mistyped stamp. Totals and legends have none, and a last row may be half written."""
         for row in np.flatnonzero(np.isnan(seconds)).tolist():
             text = texts[row]
             is_cut_off = row == len(texts) - 1 and len(text) < len(texts[row - 1])
-            if (dates.LIKE_A_DATE.match(text) or dates.is_dated(text)) and not is_cut_off:
+            is_like_a_stamp = dates.LIKE_A_DATE.match(text) or dates.is_dated(text)
+            if is_like_a_stamp and not is_cut_off and not dates.is_total(text):
                 remedy = "correct the stamp, or check date_order" if self.date_order else "correct the stamp"
                 raise self.layout.error(row, f"{quoted(text)} is not a time", remedy)
 
-    def _periods(self, days: WallTimes, cells: list[str]) -> WallTimes:
-        numbers = np.array([float(cell[:9]) if cell.isdecimal() else np.nan for cell in cells])
-        highest = np.nanmax(numbers, initial=0)
-        per_hour = next((count for count in (1, 2, 4, 12) if highest <= 25 * count), None)
-        if per_hour is None:
-            row = int(np.nanargmax(numbers))
-            raise self.layout.error(row, f"a day has no period {cells[row]}", "correct it")
-        counts = numbers + (0 in numbers)
-        offsets_s = np.full(len(cells), np.nan)
-        # A day numbered up to 23 or 25 hours counts the time that has passed, not the clock.
-        distinct, day_of_row = np.unique(days.seconds, return_inverse=True)
-        last = np.zeros(len(distinct))
-        np.fmax.at(last, day_of_row, counts)
-        for row in np.flatnonzero((last != 24 * per_hour)[day_of_row] & np.isfinite(days.seconds)).tolist():
-            offsets_s[row] = offset_at_s(days.seconds[row], self.zone)
-        return WallTimes(days.seconds + (counts - 1) * 3600 / per_hour, offsets_s)
-
 
 def _halves(cells: list[str], are_clocks: bool) -> tuple[list[str], list[str] | None]:
-    """Splits `start - end`. In `00:00-05:00` the second half is an offset unless it varies."""
+    """Split `start - end`. In `00:00-05:00` the second half is an offset unless it varies."""
     sample = [cell for cell in cells[:40] if cell[:1].isdigit() or dates.is_dated(cell)]
     halves = [INTERVAL.split(cell) for cell in sample]
     tight_ends = {found[2] for cell in sample if (found := TIGHT_SPAN.fullmatch(cell))}
@@ -139,7 +125,7 @@ def _halves(cells: list[str], are_clocks: bool) -> tuple[list[str], list[str] | 
 
 
 def _filled_down(days: list[str], clocks: list[str]) -> list[str]:
-    """Spreadsheets often name the day only in its first row."""
+    """Repeat a day that is named only in its first row."""
     last = ""
     return [(last := day or last) if clock else day for day, clock in zip(days, clocks, strict=True)]
 
@@ -150,11 +136,24 @@ def _joined(days: list[str], clocks: list[str]) -> list[str]:
         clock: re.sub(r"^(\d\d?)\.?(\d\d)?(\.\d\d)?$", lambda found: f"{found[1]}:{found[2] or '00'}", clock)
         for clock in set(clocks)
     }
-    return [f"{bare[day]} {full[clock]}" if clock else "" for day, clock in zip(days, clocks, strict=True)]
+    # A word in place of the time, such as `Total`, must not be read as midnight.
+    timed = {clock for clock in full if re.search(r"\d", clock) and not dates.is_total(clock)}
+    pairs = zip(days, clocks, strict=True)
+    return [f"{bare[day]} {full[clock]}" if clock in timed else "" for day, clock in pairs]
 
 
-def _with_closing_midnights(stamps: WallTimes) -> WallTimes:
-    """Some exports write a day's last stamp as 00:00 of that same day."""
-    steps_back_s = -np.diff(stamps.seconds, prepend=np.nan)
-    is_closing = (stamps.seconds % DAY_S == 0) & (steps_back_s >= DAY_S - 3600) & (steps_back_s < DAY_S)
-    return WallTimes(stamps.seconds + DAY_S * is_closing, stamps.offsets_s)
+def _past_midnight(stamps: WallTimes) -> WallTimes:
+    """Move to the next day what is written under the date of the day before.
+
+    That is a day's last stamp written as 00:00, or the night of a gas day, which runs from 06:00 to 06:00.
+    """
+    seconds = stamps.seconds.copy()
+    days = seconds // DAY_S
+    steps_back_s = -np.diff(seconds, prepend=np.nan)
+    edges = np.append(np.flatnonzero(np.diff(days, prepend=np.nan) != 0), len(days))
+    for row in np.flatnonzero((steps_back_s >= DAY_S - 3600) & (np.diff(days, prepend=np.nan) == 0)).tolist():
+        first, end = edges[np.searchsorted(edges, row) - 1 :][:2]
+        is_closing = end - row == 1 and stamps.seconds[row] % DAY_S == 0
+        if (is_closing or row - first > 1) and np.all(stamps.seconds[row:end] <= stamps.seconds[first]):
+            seconds[row:end] += DAY_S
+    return WallTimes(seconds, stamps.offsets_s)

@@ -1,8 +1,8 @@
 """One column of a table as a track in emsd's units, with all that is doubtful about it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from controller.series.interval_series import IntervalSeries
 from controller.series.intervals import GAP_STEPS, intervals_s
-from controller.series.tables.counters import counted, is_counter
-from controller.series.tables.instants import OTHER_CLOCK, Instants
-from controller.series.tables.layout import Layout, simplified, words_of
+from controller.series.tables import counters, dates, typical_years
+from controller.series.tables.headers import simplified, words_of
+from controller.series.tables.instants import Instants
+from controller.series.tables.layout import Layout, NoValues
 from controller.series.tables.numbers import is_number, read_numbers
+from controller.series.tables.rows import RowChooser, counted_noun
 from controller.series.timegrid import Floats, iso
 from controller.site.errors import InputError, quoted
 from controller.site.series import Table
@@ -32,34 +34,52 @@ class ColumnReading:
     named_quantity: Quantity
     """What the header suggests, for where neither a unit nor a key says."""
     cautions: list[InputError]
+    typical_year: int | None = None
+    """The year in which `track` lies, if it stands for every year."""
+
+    def covering(self, start_s: float, end_s: float) -> IntervalSeries:
+        """Return the track, with a typical year repeated over that span."""
+        if self.typical_year is None:
+            return self.track
+        first, last = (datetime.fromtimestamp(edge_s, UTC).year for edge_s in (start_s, end_s))
+        return typical_years.repeated(self.track, self.typical_year, range(first - 1, last + 2))
 
 
 class ColumnReader:
-    def __init__(self, layout: Layout, instants: Instants, form: Table) -> None:
+    """Reads the first of the columns that has values."""
+
+    def __init__(self, layout: Layout, instants: Instants, form: Table, columns: list[int]) -> None:
         self.layout, self.instants, self.form = layout, instants, form
         self.cautions = list(instants.cautions)
         self.has_stamp = np.zeros(len(layout), dtype=np.bool_)
         self.has_stamp[instants.rows] = True
-        for column in self._columns():
+        for column in columns:
             self.column = column
             self.numbers = read_numbers(layout, self.column, self.has_stamp, form.decimal, self.cautions)
             if np.isfinite(self.numbers.values).any():
                 break
         else:
-            raise layout.error(None, f"{layout.label(self.column)} has no values", "name another column")
+            cause = f"{layout.label(self.column)} has no values"
+            raise NoValues(cause, "name another column", layout.path, layout.line(None))
 
     def read(self) -> ColumnReading:
-        self._note_unstamped_values()
-        self._refuse_stacked_series()
-        kept = self._one_row_for_each_instant()
-        self.rows, stamps_s = self.instants.rows[kept], self.instants.stamps_s[kept]
-        values = self.numbers.values[self.rows]
+        chooser = RowChooser(self.layout, self.instants, self.column, self.numbers.values, self.cautions)
+        kept = chooser.kept()
+        self._note_nearer_times()
+        self.rows, stamps_s, values = self.instants.rows[kept], chooser.stamps_s[kept], chooser.values[kept]
+        stated_s = None if self.instants.ends_s is None else self.instants.ends_s[kept]
         unit = self._unit()
         if self._is_counter(values[np.isfinite(values)], unit):
-            stated_s = self.instants.ends_s
-            starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s[kept], values)
+            starts_s, ends_s, values = self._counted(stamps_s if stated_s is None else stated_s, values)
         else:
-            starts_s, ends_s = self._intervals_s(stamps_s, kept)
+            if (coarse := self._coarser_rows(values)) is not None:
+                self.rows, stamps_s, values, stated_s = (
+                    self.rows[coarse],
+                    stamps_s[coarse],
+                    values[coarse],
+                    None,
+                )
+            starts_s, ends_s = self._intervals_s(stamps_s, stated_s)
         track = IntervalSeries.of(starts_s, ends_s, values)
         track = track.in_units_of_emsd(unit) if unit else track
         if not len(track):
@@ -67,73 +87,40 @@ class ColumnReader:
             raise self.layout.error(None, cause, "check it")
         self._note_gaps(track, starts_s, ends_s)
         track = track.bridged(self.form.fill_gaps_h * HOUR_S)
-        return ColumnReading(track, unit, self._named_quantity(), self.cautions)
+        return ColumnReading(track, unit, self._named_quantity(), self.cautions, self.instants.typical_year)
 
     def _caution(self, row: int | None, cause: str, remedy: str) -> None:
         self.cautions.append(self.layout.error(row, cause, remedy))
 
     def _doubt(self, finding: str, remedy: str) -> None:
-        """About the column as a whole."""
+        """Warn about the column as a whole."""
         self._caution(None, f"{self.layout.label(self.column)} {finding}", remedy)
 
-    def _columns(self) -> list[int]:
-        layout = self.layout
-        if self.form.column is not None:
-            return layout.require(self.form.column)
-        others = (at for at in range(len(layout.names)) if at not in self.instants.columns)
-        numeric = [at for at in others if any(map(is_number, layout.sample(at)))]
-        if not numeric:
-            raise layout.error(None, "no column holds numbers", "check the file, or name the column")
-        if len(numeric) > 1:
-            choice = ", ".join(layout.label(at) for at in numeric[:20])
-            raise layout.error(None, "several columns hold numbers", f"set column to one of {choice}")
-        return numeric
+    def _note_nearer_times(self) -> None:
+        """Warn if other times stand between the column and those that it is read with."""
+        layout, used = self.layout, self.instants.source.day
+        nearest = max((at for at in self.instants.columns if used < at < self.column), default=used)
+        own = layout.sample(nearest)
+        between = (at for at in range(used, nearest) if at not in self.instants.columns)
+        if self.form.time_column or not any(any(map(is_number, layout.sample(at)[:1])) for at in between):
+            return
+        is_an_axis = own and dates.is_dated(own[0]) and len(set(own)) == len(own) > 1
+        if is_an_axis and self.instants.ends_s is None and own != layout.sample(used):
+            finding = (
+                f"is read with the times in {layout.label(used)}, not with those in {layout.label(nearest)}"
+            )
+            self._doubt(finding, "confirm or change that with time_column")
 
-    def _note_unstamped_values(self) -> None:
-        """Below the data, a row without a stamp is a total or a legend."""
-        unstamped = np.flatnonzero(~self.has_stamp[: self.instants.rows.max()]).tolist()
-        cells = self.layout.column(self.column) if unstamped else []
-        if rows := [row for row in unstamped if is_number(cells[row])]:
-            cause = f"{_count(len(rows), 'row')} with a value but no time, first here, left out"
-            self._caution(rows[0], cause, "add the time, unless the row is a total")
-
-    def _one_row_for_each_instant(self) -> NDArray[np.intp]:
-        """Positions among the instants, in order. Exports that overlap repeat their rows."""
-        rows, stamps_s = self.instants.rows, self.instants.stamps_s
-        values = self.numbers.values[rows]
-        if len(skipped := np.flatnonzero(np.isnan(stamps_s) & (np.abs(values) > 0))):
-            cause = f"this time does not exist in {self.instants.zone}, where the clocks skip it"
-            raise self.layout.error(rows[skipped[0]], cause, OTHER_CLOCK)
-        order = np.lexsort((np.isnan(values), stamps_s))[: np.count_nonzero(np.isfinite(stamps_s))]
-        is_repeat = np.diff(stamps_s[order], prepend=np.nan) == 0
-        if len(clashes := np.flatnonzero(is_repeat & (np.abs(np.diff(values[order], prepend=np.nan)) > 0))):
-            raise self._clash(*rows[order[clashes[0] - 1 : clashes[0] + 1]].tolist())
-        return np.compress(~is_repeat, order)
-
-    def _clash(self, first: int, second: int) -> InputError:
-        cause = f"this row has the time of line {self.layout.line(first)} but another value"
-        remedies = (remedy for _, remedy in self._labels_that_differ(first, second))
-        usual = "remove one; if the clocks went back here, set the table's timezone"
-        return self.layout.error(second, cause, next(remedies, usual))
-
-    def _refuse_stacked_series(self) -> None:
-        """One sensor's rows below another's would be shuffled into one series."""
-        rows, stamps_s = self.instants.rows, self.instants.stamps_s
-        backs = np.flatnonzero(np.diff(stamps_s) < 0)
-        if len(backs) and np.nanmax(stamps_s[backs[0] + 1 :]) > stamps_s[0]:
-            last, following = rows[backs[0] : backs[0] + 2].tolist()
-            for cells, remedy in self._labels_that_differ(last, following):
-                if cells.count(cells[last]) == backs[0] + 1 > 2:
-                    raise self.layout.error(following, "a second series starts here", remedy)
-
-    def _labels_that_differ(self, first: int, second: int) -> Iterator[tuple[list[str], str]]:
-        """Columns of a few recurring texts, each with the key that would choose by it."""
-        for at, name in enumerate(self.layout.names[:40]):
-            if name and at != self.column and at not in self.instants.columns:
-                cells = self.layout.column(at)
-                if cells[first] != cells[second] and len(set(cells)) <= len(cells) / 2:
-                    choice = f"{quoted(name)}: {quoted(cells[first])}"
-                    yield cells, f"choose the rows, such as with where: {{{choice}}}"
+    def _coarser_rows(self, values: Floats) -> NDArray[np.intp] | None:
+        """Find the rows of a column that has a longer step than its table, such as hours beside quarters."""
+        known = np.flatnonzero(np.isfinite(values))
+        spacings = np.diff(known)
+        usual = int(np.median(spacings)) if len(spacings) > 1 else 1
+        if usual == 1 or np.mean(spacings == usual) < 0.9:
+            return None
+        finding = f"has a value only in every {usual} rows, which is taken to hold for all {usual}"
+        self._doubt(finding, "fill the other rows if that is wrong")
+        return known
 
     def _named_quantity(self) -> Quantity:
         words = simplified(" ".join(self.layout.headings(self.column)))
@@ -142,7 +129,9 @@ class ColumnReader:
         return "emission" if re.search(EMISSION_WORDS, words) else "power"
 
     def _unit(self) -> Unit | None:
-        """The one that is set. Else the one the table states, unless `scale` already sees to it."""
+        """Choose the unit that is set, or else the one that the table states unless `scale` is set."""
+        if declared := self.layout.sheet.declared.unit:
+            return self._declared_unit(declared)
         text, stated = self._first_unit([self.numbers.unit or "", *self.layout.stated_units(self.column)])
         if self.form.unit:
             given = parse_unit(self.form.unit)
@@ -159,6 +148,17 @@ class ColumnReader:
         elif stated.converts:
             self._doubt(f"is converted from {text}, as the table says", f"confirm it with unit: {text}")
         return stated
+
+    def _declared_unit(self, text: str) -> Unit | None:
+        """A standard format states its unit beyond doubt, so that one counts if emsd knows it."""
+        stated, given = find_unit(text), parse_unit(self.form.unit) if self.form.unit else None
+        if given and stated and not stated.converts_like(given):
+            self._doubt(f"is read as {text}, as the file says, and not as {self.form.unit}", "remove unit")
+        elif not stated and self.form.scale is None:
+            self._doubt(
+                f"is in {quoted(text)}, which is no unit of energy or power", "convert it with unit and scale"
+            )
+        return stated or given
 
     def _refuse_mixed_units(self) -> None:
         if len(units := sorted(self.layout.units_beside(self.column))) > 1:
@@ -189,37 +189,62 @@ class ColumnReader:
             raise self.layout.error(None, f"{label} is a counter, but not of energy", "set unit, such as kWh")
         if self.form.counter is not None:
             return self.form.counter
-        verdict = is_counter(values)
+        if self.layout.sheet.declared.counter is not None:
+            return self.layout.sheet.declared.counter
+        verdict, is_at_rest = counters.is_counter(values), counters.is_at_rest(values)
         if not is_energy:
-            if verdict and len(values) > 48 and (unit is None or unit.quantity == "power"):
+            if verdict and not is_at_rest and len(values) > 48 and (unit is None or unit.quantity == "power"):
                 self._doubt("only rises, like a meter's total", "set unit to kWh, or counter to false")
             return False
         may_be_one = verdict is None or (len(values) > 1 and np.all(np.diff(values) >= 0))
-        if may_be_one and re.search(COUNTER_WORDS, simplified(label)):
+        if (
+            not verdict
+            and may_be_one
+            and (re.search(COUNTER_WORDS, simplified(label)) or (values.any() and self._is_beside_counters()))
+        ):
             verdict = True
         if verdict is not False:
             reading = "a meter's running total" if verdict else "energy per interval"
-            self._doubt(f"mostly rises, and is read as {reading}", "set counter to true or false")
+            finding = "hardly changes" if is_at_rest else "mostly rises"
+            self._doubt(f"{finding}, and is read as {reading}", "set counter to true or false")
         return bool(verdict)
+
+    def _is_beside_counters(self) -> bool:
+        """Tell whether the table logs running totals, and this column is not the difference of one."""
+        layout, own, verdicts = self.layout, self.numbers.values[self.instants.rows], []
+        for at in range(max(self.column - 4, 0), min(self.column + 5, len(layout.names))):
+            unit = next(filter(None, map(find_unit, layout.stated_units(at))), None)
+            if at == self.column or at in self.instants.columns or not (unit and unit.is_energy):
+                continue
+            try:
+                other = read_numbers(layout, at, self.has_stamp, self.form.decimal, []).values
+            except InputError:
+                continue
+            other = other[self.instants.rows]
+            if len(known := other[np.isfinite(other)]) > 2 and np.ptp(known):
+                is_difference = np.mean(np.isclose(np.diff(other), own[1:], rtol=0.01)) > 0.5
+                verdicts.append(counters.is_counter(known) is not False and not is_difference)
+        return bool(verdicts) and all(verdicts)
 
     def _counted(self, stamps_s: Floats, readings: Floats) -> tuple[Floats, Floats, Floats]:
         known = np.flatnonzero(np.isfinite(readings))
-        kept, energies = counted(readings[known])
+        sign = counters.direction(readings[known])
+        readings = sign * readings
+        kept, energies = counters.counted(readings[known])
         if len(falls := np.flatnonzero(np.diff(readings[known]) < 0)):
-            cause = f"the counter steps back {_count(len(falls), 'time')}, first here"
+            cause = f"the counter steps back {counted_noun(len(falls), 'time')}, first here"
             self._caution(
                 self.rows[known[falls[0] + 1]], cause, "a stray reading is left out, and a reset leaves a gap"
             )
         self.rows, stamps_s = self.rows[known[kept]], stamps_s[known[kept]]
         steps_s = np.diff(stamps_s)
         if len(steps_s) and len(gaps := np.flatnonzero(steps_s > max(GAP_STEPS * np.median(steps_s), 900))):
-            cause = f"the readings have {_count(len(gaps), 'gap')}, of up to {_span(steps_s.max())}"
+            cause = f"the readings have {counted_noun(len(gaps), 'gap')}, of up to {_span(steps_s.max())}"
             self._caution(self.rows[gaps[0]], cause, "the energy counted in a gap is spread evenly over it")
-        return stamps_s[:-1], stamps_s[1:], energies
+        return stamps_s[:-1], stamps_s[1:], sign * energies
 
-    def _intervals_s(self, stamps_s: Floats, kept: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        if self.instants.ends_s is not None:
-            stated_s = self.instants.ends_s[kept]
+    def _intervals_s(self, stamps_s: Floats, stated_s: Floats | None) -> tuple[Floats, Floats]:
+        if stated_s is not None:
             return stamps_s, np.where(np.isfinite(stated_s), stated_s, intervals_s(stamps_s)[1])
         if len(stamps_s) == 1:
             self._caution(self.rows[0], "the only row is taken to hold for an hour", "add the next row")
@@ -239,14 +264,10 @@ class ColumnReader:
         ):
             if len(gaps_s):
                 from_s, to_s = gaps_s[0]
-                size = f"{_count(len(gaps_s), 'gap')} of {_span(np.diff(gaps_s).sum())} in all"
+                size = f"{counted_noun(len(gaps_s), 'gap')} of {_span(np.diff(gaps_s).sum())} in all"
                 cause = f"{self.layout.label(self.column)} has {size}, {fate}"
                 row = self.rows[min(np.searchsorted(starts_s, from_s), len(starts_s) - 1)]
                 self._caution(row, f"{cause}, first from {iso(from_s)} to {iso(to_s)}", remedy)
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
 
 
 def _span(seconds: float) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from controller.series.tables.reshape import Row
+from controller.series.tables.sheet import Row
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.limits import MB, TABLE_BYTES, TABLE_CELLS
 
@@ -42,7 +42,7 @@ def _damage_reported(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # A damaged workbook makes openpyxl raise nearly anything.
-        remedy = "unpack it if it is an archive, or save it again as xlsx or CSV"
+        remedy = "download it again, or save it again as xlsx or CSV"
         raise InputError("this is not a sound xlsx workbook", remedy, path) from error
 
 

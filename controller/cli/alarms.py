@@ -16,7 +16,7 @@ def command(
     markdown: Annotated[bool, typer.Option("--markdown", help="All alarms, as a page of tables.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the alarms that the daemon can raise, with meaning and remedy."""
+    """List the alarms, with meaning and remedy."""
     from controller.runtime.alarm_catalogue import alarm_types, alarms_page, types_of
 
     found = known = alarm_types()

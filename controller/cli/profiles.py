@@ -22,7 +22,7 @@ def command(
     as_json: AsJson = False,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print the manual's page.")] = False,
 ) -> None:
-    """List the device profiles: what each reads and steers, what it needs, and its caveats."""
+    """List the device profiles, with their points and caveats."""
     from dataclasses import asdict
 
     from controller.site.supported_devices import as_markdown, summaries

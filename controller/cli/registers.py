@@ -6,7 +6,7 @@ from controller.cli.common import AsJson, SitePath, print_json
 
 
 def command(site_file: SitePath, as_json: AsJson = False) -> None:
-    """Print the registers that the Modbus server offers to a building management system."""
+    """Print the register map of the Modbus server."""
     from controller.integrations.modbus.addresses import BLOCK, own_address
     from controller.integrations.modbus.commands import Command
     from controller.integrations.modbus.registers import registers_of

@@ -178,6 +178,11 @@ def test_columns_between_the_periods(read, pair):
     assert read(table, unit="kW").values == uneven(48)
 
 
+def test_periods_in_the_order_of_the_alphabet(read):
+    names, values = zip(*sorted((f"kWh_{n + 1}", value) for n, value in enumerate(uneven(48))), strict=True)
+    assert read(day_rows(names, {"15/01/2024": values}), unit="kW").values == uneven(48)
+
+
 def test_one_period_is_no_series_but_the_daily_total_is(read):
     table = day_rows([f"kWh_{n + 1}" for n in range(48)], {f"{day}/01/2024": uneven(48) for day in (15, 16)})
     with pytest.raises(InputError, match="only one of the 48 periods"):

@@ -55,6 +55,10 @@ def test_nem12_channels_and_meters_are_never_mixed(read):
         read(nem12(IMPORT, ("4000000002", "E1", "KWH", 15)), "E1")
 
 
+def test_nem12_as_a_spreadsheet_saves_it(read):
+    assert len(read("sep=;\nMy meter\n" + nem12(IMPORT).replace(",", "; ")).values) == 96
+
+
 def test_nem12_intervals_without_data_are_gaps(read):
     text = nem12(IMPORT, quality="V").replace("\n900", "\n400,1,40,A,,\n400,41,48,N,,\n900")
     assert len(read(text).values) == 88

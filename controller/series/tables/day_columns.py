@@ -110,6 +110,9 @@ def _periods(members: dict[int, str]) -> dict[int, str]:
         return {}
     varying = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
     counts = varying[0] if varying else (2,)
+    if len(varying) == 1 and sum(later < earlier for earlier, later in pairwise(counts)) > 1:
+        # The columns are in another order, such as the alphabet's.
+        return _periods({at: members[at] for _, at in sorted(zip(counts, members, strict=True))})
     per_hour = round(len(set(counts)) / 24)
     steps = [later - earlier for earlier, later in pairwise(counts)]
     counts_one_by_one = counts[0] in (0, 1) and set(steps) <= {0, 1} and steps.count(0) <= per_hour

@@ -7,7 +7,7 @@ from controller.series.tables.dates import LIKE_A_DATE, is_dated, plain
 from controller.site.units import find_unit
 
 NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d([eE][-+]?\d+)?")
-BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+BRACKETED = re.compile(r"\s*[(\[\uff08]([^()\[\]\uff08\uff09]*)[)\]\uff09]")
 SURELY_DATA_ROWS = 5
 HEADER_ROWS = 12
 BLOCK_LABEL = "block"

@@ -92,7 +92,7 @@ def _from_lines(text: str, path: Path) -> list[Sheet]:
     opening = "".join(first_lines).lstrip("\n")
     if weather.TMY2_START.match(opening):
         return [Sheet(path, weather.tmy2_rows(_lines(text, path), path))]
-    if found := nem12.START.match(opening):
+    if found := nem12.START.search(opening[:2000]):
         return nem12.sheets(filled(_rows(text, found["separator"], path)), path)
     for start, rows_of in ((weather.EPW_START, weather.epw_rows), (weather.TMY3_START, weather.tmy3_rows)):
         if found := start.match(opening):

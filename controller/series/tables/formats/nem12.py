@@ -7,6 +7,7 @@ give the quality of its intervals. Each channel becomes a sheet whose column has
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 
 from controller.series.tables.sheet import Declared, Row, Sheet, too_large
@@ -14,8 +15,10 @@ from controller.series.tables.stamp_columns import MARKET_TIME
 from controller.site import limits
 from controller.site.errors import InputError, quoted
 
-START = re.compile(r'"?[12]00"?(?P<separator>[,;\t])("?NEM1[23]|.*\n+"?300"?(?P=separator)"?\d{8}\b)')
-"""Portals often leave out record 100."""
+START = re.compile(
+    r'^"?[12]00"?(?P<separator>[,;\t])( ?"?NEM1[23]|.*\n+"?300"?(?P=separator) ?"?\d{8}\b)', re.MULTILINE
+)
+"""Portals often leave out record 100, and a spreadsheet may add lines above."""
 UNITS = {
     unit.upper(): unit for prefix in ("", "k", "M") for unit in (f"{prefix}Wh", f"{prefix}W", f"{prefix}VArh")
 }
@@ -55,7 +58,7 @@ def sheets(records: Iterator[Row], path: Path) -> list[Sheet]:
 def _days(records: Iterator[Row], path: Path) -> Iterator[tuple[int, Channel, str, list[str]]]:
     """Yield each day once the records that qualify it have been read."""
     channel, pending = None, None
-    for line, cells in records:
+    for line, cells in dropwhile(lambda record: record[1][0].strip() not in ("100", "200"), records):
         kind, *fields = (cell.strip() for cell in cells)
         try:
             if kind == "400" and pending:

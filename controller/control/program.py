@@ -188,7 +188,8 @@ class Program:
         for offer, effects in self.effects.items():
             kind, place = (offer.response, effects), places.get(offer)
             is_alone = place is not None or offer.forbidden_kw or offer.excludes or offer in excluded
-            group, parts = offer if is_alone else (kind, offer.is_passive, bool(offer.potential)), []
+            group = offer if is_alone else (kind, offer.is_passive, bool(offer.potential))
+            parts: dict[int, float] = {}
             for sign, segments in ((1, offer.up), (-1, offer.down)):
                 tie = kind_ties[kind] if place is None else sign * place
                 edge_kw, floor = offer.reference_kw, (Priority.PRICE, -inf, -inf)
@@ -197,8 +198,8 @@ class Program:
                         # A further segment is never more attractive than a nearer one.
                         edge_kw, floor = to_kw, max(floor, (priority, rank, price))
                         column = self._column((group, sign, floor), effects, sign, floor, tie, width_kw)
-                        parts.append((column, sign * width_kw))
-            self._parts[offer] = parts
+                        parts[column] = parts.get(column, 0.0) + sign * width_kw
+            self._parts[offer] = list(parts.items())
             if offer.potential:
                 self._add_potential(offer, offer.potential, kind_ties[kind])
 

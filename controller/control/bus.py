@@ -61,6 +61,11 @@ class Bus:
     def is_demand_unknown(self) -> bool:
         return any(load.baseline_kw is None for load in self.loads)
 
+    @property
+    def is_demand_certain(self) -> bool:
+        """Say whether no move that some meter may have missed blurs the estimate."""
+        return all(each.doubt < NOTICEABLE_KW for each in (self._estimator, *self._offsets.values()))
+
     def observe(self, image: ProcessImage) -> None:
         """Work out the flows that have no meter, after each asset has observed its own."""
         if self.grid:

@@ -123,7 +123,7 @@ class Controller:
         if not (plan and image and plan is image.reference.plan and image.decision.mode == "plan"):
             return 0.0
         is_timed = kept.overrides or kept.events or kept.episodes or kept.deliveries
-        if is_timed or image.decision.alarms or not self._dispatcher.is_balanced:
+        if is_timed or image.decision.alarms or not self._dispatcher.is_settled:
             return 0.0
         step_left_s = float(plan.grid.edges_s[image.reference.step + 1]) - image.tick.time_s
         return min(

@@ -47,7 +47,8 @@ class Dispatcher:
         on_power = [port for _, port in self._buses[POWER].ports]
         self._identification = Identification(steered, site.grid_name, on_power, site.control)
         self.signals = {name: SignalControl(name, site, assets) for name in sorted(site.signals)}
-        self.is_balanced = True
+        self.is_settled = False
+        """Whether every bus balances, by a demand that is not in doubt."""
         self._contracts = Contracts(site)
         self._groups = Groups(assets) if self.signals or self._contracts.has_rules else None
 
@@ -150,7 +151,7 @@ class Dispatcher:
             for limit, amount_kw in allocation.program.excesses(allocation.point)
             if limit.priority is Priority.BALANCE and amount_kw > UNBALANCED_KW
         }
-        self.is_balanced = not signs
+        self.is_settled = not signs and all(bus.is_demand_certain for bus in self._buses.values())
         for bus in self._buses.values():
             problem = IMBALANCES.get(signs.get(bus.row, 0))
             bus.imbalance_alarm.update(image, problem and f"the bus {bus.name} {problem}")

@@ -61,6 +61,8 @@ class DeadTimeEstimator:
 
     def __init__(self) -> None:
         self.value: float | None = None
+        self.doubt = 0.0
+        """The width of the last span."""
         self._recent = InFlightSetpoints()
 
     def explain(self, change: float, since_s: float) -> None:
@@ -72,7 +74,7 @@ class DeadTimeEstimator:
     def update(self, low: float, high: float, revised: float = 0.0, clock_s: float = -inf) -> float:
         """Return the new estimate. `revised` is a change that is known without a meter."""
         before = (low + high) / 2 if self.value is None else self.value + revised
-        self.value = min(max(before, low), high)
+        self.value, self.doubt = min(max(before, low), high), high - low
         self._recent.add(clock_s, before, self.value)
         return self.value
 

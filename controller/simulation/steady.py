@@ -11,7 +11,7 @@ from math import inf, isclose
 from controller.control.tick import CycleOutput, Readings
 from controller.runtime.mpc import RecedingHorizon
 
-INTEGRATING = ("soc", "_kwh", "temperature_c")
+INTEGRATING = ("soc", "_kwh", "temperature_c", "_in_h")
 """The endings of points that move while all flows stand still."""
 SAME_KW = 1e-4
 SAME_SETPOINT = 1e-3

@@ -28,7 +28,7 @@ class SeriesPrior:
 
 LOAD = SeriesPrior("load", weekly=True, half_life_days=18, memory_h=3, proportional=True, error=0.35)
 THERMAL = SeriesPrior("heat", weekly=True, half_life_days=10, memory_h=12, proportional=True, error=0.4)
-SOLAR = SeriesPrior("solar", weekly=False, half_life_days=10, memory_h=4, proportional=True, error=0.5)
+SOLAR = SeriesPrior("solar", weekly=False, half_life_days=20, memory_h=4, proportional=True, error=0.5)
 WIND = SeriesPrior(
     "wind", weekly=False, half_life_days=30, memory_h=12, proportional=True, error=0.8, smoothing=8
 )

@@ -2,7 +2,7 @@
 
 A series is its typical day plus an anomaly. For each lead time, a ridge regression learns from the
 same time of earlier days how the anomalies of the last hours carry on. Replaying it on those days
-gives paths of past errors, from which scenarios are made. Nothing is kept between calls.
+gives paths of past errors, from which scenarios are made.
 """
 
 from collections.abc import Sequence
@@ -167,7 +167,7 @@ class _Model:
         assumed[:, 0] = np.exp(-LEADS / (self.prior.memory_h * HOUR))
         weights = known * nearness * relevance[origins]
         latest = self._features(np.array([self.last]), LEADS)[:, :, 0].T
-        return _robust_ridge(features, np.where(known, anomaly, 0.0), weights, assumed, latest)
+        return robust_ridge(features, np.where(known, anomaly, 0.0), weights, assumed, latest)
 
     def forecast(self, origins: Ints, leads: Ints) -> tuple[Floats, Floats]:
         """The forecasts and their scales, origins by leads."""
@@ -179,7 +179,7 @@ class _Model:
         return (self.expected.take(places) + anomaly).T, self.scale.take(places).T
 
 
-def _robust_ridge(
+def robust_ridge(
     features: Floats, targets: Floats, weights: Floats, assumed: Floats, latest: Floats
 ) -> Floats:
     """One regression for each lead, drawn towards the assumed coefficients as far as the data are noisy.

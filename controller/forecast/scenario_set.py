@@ -1,14 +1,16 @@
 """What a forecast is made from, and what it gives the planner."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, NamedTuple, TypeVar
 
+from controller.network.topology import POWER
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.model import SeriesKey
+from controller.site.model import SeriesKey, Site
 from controller.site.sessions import Session
 
 Foresight = Literal["stochastic", "deterministic", "perfect"]
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,40 @@ class ExpectedCars:
     count: float
 
 
+def pool_of(site: Site, bus: str) -> str:
+    """Return the name under which a bus's demand is summed. Inverters join all electric buses into one."""
+    return POWER if site.carriers[bus] == "power" else bus
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Some whole days of quarter-hours that have been."""
+
+    start_s: float
+    days: int
+    net_kw: Mapping[str, Floats]
+    """Demand less what the weather offered, by pool."""
+    supply_kw: Floats
+    """What the weather offered of power."""
+    tariff: Mapping[str, Floats]
+    """The grid's prices, and when its demand charges applied, by path. NaN is unknown."""
+    _derived: dict[Hashable, Any] = field(default_factory=dict)
+
+    def derived(self, work: Callable[..., Result], *arguments: Hashable) -> Result:
+        """Return `work(self, *arguments)`, worked out once for all the plans that share these days."""
+        if (key := (work.__name__, arguments)) not in self._derived:
+            self._derived[key] = work(self, *arguments)
+        result: Result = self._derived[key]
+        return result
+
+
+class ErrorPaths(NamedTuple):
+    """Courses that the net electric demand may take, as paths by steps."""
+
+    probabilities: Floats
+    net_kw: Floats
+
+
 @dataclass(frozen=True)
 class ScenarioSet:
     grid: TimeGrid
@@ -48,3 +84,6 @@ class ScenarioSet:
     """For each given series that ran out, the instant from which it is an estimate."""
     warnings: Sequence[str] = ()
     """What a person should know: a price that is missing though due, a load with no history."""
+    past: Past | None = None
+    paths: ErrorPaths | None = None
+    """Only a rolling plan has these two."""

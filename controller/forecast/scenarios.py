@@ -21,6 +21,9 @@ WEIGHTS = 0.5 ** (np.arange(PATHS) / HALF_LIFE_DAYS) / np.sum(0.5 ** (np.arange(
 ASSUMED_PATHS = 3.0
 """How many observed days the assumed spread counts for, while days are missing."""
 ASSUMED_MEMORY_H = 6.0
+NEAR_H = 4.0
+NET_WEIGHTS = {"load": 1.0, "heat": 0.3, "solar": -1.0, "wind": -1.0, "other": 0.0}
+"""What a kW counts in the site's net demand. Heat is usually worth about a third of power."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,12 @@ def scenarios_of(
 ) -> tuple[Floats, dict[SeriesKey, Floats]]:
     """The probabilities, and each series as scenarios by steps."""
     series = list(uncertain.values())
-    methods = {"three_level": _three_level, "monte_carlo": _monte_carlo, "taguchi": _taguchi}
+    methods = {
+        "three_level": _three_level,
+        "monte_carlo": _monte_carlo,
+        "taguchi": _taguchi,
+        "sigma_points": _sigma_points,
+    }
     probabilities, values = methods.get(settings.method, _correlated)(series, settings, grid)
     return probabilities, {
         key: _within_bounds(rows, probabilities, one)
@@ -113,6 +121,22 @@ def _correlated(
         errors = blend @ one.errors
         values.append(one.mean + errors * one.sd / np.maximum(errors.std(axis=0), 1e-12))
     return np.full(count, 1 / count), values
+
+
+def _sigma_points(
+    series: Sequence[ForecastWithErrors], _: Scenarios, grid: TimeGrid
+) -> tuple[Floats, list[Floats]]:
+    """Return the forecast, and more or less net demand in the next hours and in the later ones.
+
+    These two energies are what stores and units must be ready for. Each series moves as it did on the days
+    on which they were off, so five scenarios have their variances and their correlation exactly.
+    """
+    root, is_near = np.sqrt(WEIGHTS), grid.starts_s < grid.start_s + NEAR_H * 3600
+    net_kwh = sum(NET_WEIGHTS[one.kind] * one.errors for one in series) * grid.hours * root[:, None]
+    directions, sizes = np.linalg.qr(net_kwh @ np.column_stack([is_near, ~is_near]))
+    near, later = (directions * np.sign(sizes.diagonal().round(9))).T * root * np.sqrt(5 / 4)
+    blend = np.array([0 * near, near + later, near - later, later - near, -near - later])
+    return np.full(len(blend), 1 / len(blend)), [one.mean + blend @ one.errors for one in series]
 
 
 def _monte_carlo(

@@ -40,17 +40,22 @@ class SeriesForecaster:
         values = np.full(len(grid), np.nan)
         if asset.history is not None:
             values = self.source.measured(asset.history, grid, self.now_s)[0]
-        if name in self.seen.past_kw:
-            starts_s, levels_kw = map(np.asarray, self.seen.past_kw[name])
-            slots = np.round((starts_s - grid.start_s) / SLOT_S).astype(np.intp)
-            usable = (slots >= 0) & (slots < self.timeline.now) & np.isfinite(levels_kw)
-            own = np.full(len(grid), np.nan)
-            own[slots[usable]] = levels_kw[usable]
-            values = np.where(np.isnan(values), own, values)
+        past = values[: self.timeline.now]
+        past[:] = np.where(np.isnan(past), self.own_readings(name, grid.start_s, len(past)), past)
         values = _without_spikes(values, largest_kw(self.site, asset))
         if np.isfinite(present_kw := self.seen.present_kw.get(name, np.nan)):
             values[self.timeline.now] = present_kw
         return np.asarray(values.clip(min=0.0))
+
+    def own_readings(self, name: str, start_s: float, count: int) -> Floats:
+        """Return the daemon's own means of so many quarter-hours, with NaN where it has none."""
+        own = np.full(count, np.nan)
+        if name in self.seen.past_kw:
+            starts_s, levels_kw = map(np.asarray, self.seen.past_kw[name])
+            slots = np.round((starts_s - start_s) / SLOT_S).astype(np.intp)
+            usable = (slots >= 0) & (slots < count) & np.isfinite(levels_kw)
+            own[slots[usable]] = levels_kw[usable]
+        return own
 
     def with_older_history(self, asset: Forecasted, values: Floats) -> Floats:
         history = asset.history

@@ -59,10 +59,10 @@ class Timeline:
     changes_clocks: bool = True
 
     @classmethod
-    def around(cls, horizon: TimeGrid, now_s: float, calendar: Calendar) -> Self:
+    def around(cls, horizon: TimeGrid, now_s: float, calendar: Calendar, spare_slots: int = 0) -> Self:
         running = math.floor(min(now_s, horizon.start_s) / SLOT_S)
         past = PAST_DAYS * DAY
-        slots = past + max(math.ceil(horizon.end_s / SLOT_S) - running, 1)
+        slots = past + max(math.ceil(horizon.end_s / SLOT_S) - running, 1) + spare_slots
         return cls(TimeGrid.regular((running - past) * SLOT_S, slots, SLOT_S, horizon.zone), past, calendar)
 
     def __len__(self) -> int:

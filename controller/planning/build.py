@@ -6,6 +6,7 @@ from controller.planning.island import add_grid_forming
 from controller.planning.kinds import add_asset
 from controller.planning.model import Model
 from controller.planning.network import add_network
+from controller.planning.peak_risk import add_peak_risks
 from controller.planning.problem import Problem
 from controller.planning.reserve import add_reserve
 from controller.planning.rotation import add_rotations
@@ -19,6 +20,7 @@ def build_model(problem: Problem) -> Model:
         add_asset(model, name, asset)
     add_network(model)
     add_contracts(model)
+    add_peak_risks(model)
     add_rotations(model)
     add_grid_forming(model)
     if model.holds_reserve:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -71,6 +71,32 @@ class RotatingUnit:
     """Of a start and a stop."""
 
 
+@dataclass(frozen=True)
+class PooledStore:
+    """An electric store, as a reserve against peaks. Its energy is what it can give to its bus."""
+
+    kwh: Expression
+    start_kwh: float
+    ratings: tuple[float, float, float]
+    """The kWh that it can be counted on to hold, and the most that it charges and discharges."""
+
+
+@dataclass(frozen=True)
+class PeakTerm:
+    """One period of a demand charge."""
+
+    asset: str
+    rise: Expression
+    paid_kw: float
+    price: float
+    window_h: float
+    highest_days: int
+    end_s: float
+    applies: Flags
+    during: str | None
+    """The path of the series behind `applies`."""
+
+
 class Model(ModelBuilder):
     def __init__(self, problem: Problem) -> None:
         self.problem, self.site, self.state = problem, problem.site, problem.state
@@ -101,6 +127,8 @@ class Model(ModelBuilder):
         self.traded: dict[str, Expression] = {}
         self.exported: Expression = np.zeros(self.steps)
         """What the grid takes. It is zero wherever the site imports."""
+        self.pooled: list[PooledStore] = []
+        self.peaks: list[PeakTerm] = []
         self.rotations: dict[str, list[RotatingUnit]] = defaultdict(list)
 
     def series(self, asset: str, path: str) -> Floats:
@@ -223,6 +251,10 @@ class Model(ModelBuilder):
         """Report the worst step of a level, which may lack the same energy in many steps."""
         rows = self.add_output(missing_kwh)
         self.shortfalls.append(ShortfallTerm(asset, what, lambda values: values[:, rows].max(axis=1)))
+
+    def add_peak(self, **terms: Any) -> None:
+        """Have the risks of a demand charge's period weighed. `terms` are those of a `PeakTerm`."""
+        self.peaks.append(PeakTerm(**terms))
 
     def non_anticipative(self, bus: str, kw: Expression) -> None:
         """Make the setpoints about to be sent on an electric bus the same in all scenarios, if possible."""

@@ -13,7 +13,6 @@ from controller.planning.state import State
 from controller.runtime.request import PlanRequest
 from controller.series.source import SeriesSource
 from controller.site.model import Site
-from controller.tariff.demand import PEAK_MARGIN
 from controller.tariff.tariff import Tariff
 
 LONGEST_SHARED_MIN = 60
@@ -25,7 +24,7 @@ class PlanMaker:
         self, site: Site, source: SeriesSource, foresight: Foresight, *, repeatable: bool = False
     ) -> None:
         self._site, self._foresight, self._repeatable = site, foresight, repeatable
-        self._forecaster = Forecaster(site, source)
+        self._forecaster = Forecaster(site, source, rolling=True)
 
     def make(self, request: PlanRequest) -> tuple[Problem, Plan]:
         # Where cars are booked ahead, guessing at more would count them twice.
@@ -48,10 +47,10 @@ class PlanMaker:
 
     def _anticipating(self, request: PlanRequest) -> State:
         """Return the state with the bill as a plan must see it to allow for the rest of the month."""
-        state, margin = request.state, 0.0 if self._foresight == "perfect" else PEAK_MARGIN
+        state = request.state
         if state.standing is None:
             return state
-        return replace(state, standing=Tariff(self._site).anticipated(state.standing, request.grid, margin))
+        return replace(state, standing=Tariff(self._site).anticipated(state.standing, request.grid))
 
     def _with_event_prices(self, scenario_set: ScenarioSet, request: PlanRequest) -> ScenarioSet:
         series = dict(scenario_set.series)

@@ -18,7 +18,7 @@ from controller.site.asset import TradedCarrier
 from controller.site.model import Site
 from controller.site.times import midnight_s
 
-COARSE_AFTER_H = 3.0
+COARSE_AFTER_H = 2.0
 """Where the site names no `coarse_after_h`. Later steps are replanned several times before they come."""
 SHORTEST_STEP_S = 60.0
 

@@ -18,7 +18,9 @@ class ForecastErrors(Settings):
 
 
 class Scenarios(Settings):
-    method: Literal["correlated", "given", "three_level", "monte_carlo", "taguchi"] = "correlated"
+    method: Literal["correlated", "given", "three_level", "monte_carlo", "taguchi", "sigma_points"] = (
+        "correlated"
+    )
     """`given` takes the `by_scenario` series; the others draw on the forecasts' past errors."""
     count: Annotated[int, Field(ge=1, le=1000)] = 10
     """How many scenarios `correlated` and `monte_carlo` give."""

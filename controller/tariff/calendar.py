@@ -45,8 +45,16 @@ class Calendar:
             yield start_s, min(end_s, day.end_s), day
             start_s = day.end_s
 
-    def span_of(self, month: str) -> tuple[float, float]:
-        day = _day(_first_day(month, self.billing_day), self.zone, self.billing_day)
+    def span_of(self, label: str) -> tuple[float, float]:
+        """Return the start and end of a day, a billing month or a year."""
+        if "-" not in label:
+            return midnight_s(date(int(label), 1, 1), self.zone), midnight_s(
+                date(int(label) + 1, 1, 1), self.zone
+            )
+        if label.count("-") == 2:
+            day = _day(date.fromisoformat(label), self.zone, self.billing_day)
+            return day.start_s, day.end_s
+        day = _day(_first_day(label, self.billing_day), self.zone, self.billing_day)
         return day.month_start_s, day.month_end_s
 
     def days_in(self, month: str) -> int:

@@ -146,7 +146,7 @@ class Charge:
         """Return what a plan is to count as its cost in each scenario, worked out from the flows alone."""
         return np.zeros(len(plan.power_kw))
 
-    def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
+    def anticipate(self, standing: Standing, grid: TimeGrid) -> None:
         """Change a standing so that a rolling plan over these steps allows for what lies beyond them."""
 
     def prices(self, now: Moment) -> tuple[float, float]:

@@ -4,13 +4,12 @@
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.series.timegrid import Floats, TimeGrid
+from controller.series.timegrid import Floats
 from controller.site.billing import PEAK, DemandCharge
 from controller.tariff.calendar import Calendar, Day, number_of, shifted
 from controller.tariff.charge import HOURS, Charge, Interval, Item, Moment, Scenarios, Surcharge
@@ -20,8 +19,6 @@ from controller.tariff.standing import Peak, Standing, Window
 if TYPE_CHECKING:
     from controller.tariff.rows import Rows
 
-PEAK_MARGIN = 0.1
-"""How far below each peak a rolling plan aims, unless it knows the future."""
 BURST_SHARE = 0.2
 """How far above the peak a window may spend its unused allowance."""
 ROUNDING_KW = 1e-9
@@ -141,22 +138,13 @@ class Demand(Charge):
             costs[scenario] = due(after)
         return costs - due(before)
 
-    def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
-        """Lower the peaks: one window sets the charge, and a few scenarios do not show the worst one."""
-        if window := standing.windows.get(self.key):
-            free_kw = self.free_kw(standing, self.calendar.day_at(window.start_s))
-            spared_kwh = margin * min(window.kwh, free_kw * window.seen_s / 3600)
-            standing.windows[self.key] = replace(window, kwh=window.kwh - spared_kwh)
-        periods = standing.peaks.get(self.key, {})
-        for period, peaks in periods.items():
-            periods[period] = tuple(replace(peak, kw=(1 - margin) * peak.kw) for peak in peaks)
-
     def surcharges(self, now: Moment) -> Iterator[Surcharge]:
         """Yield the import that lets the running window end at the peak that is paid for or planned."""
         day = now.day
         if not (self._applies(now.values) and self.is_billed(day.labels[self.terms.period])):
             return
-        planned_kw = sum(share * self.free_kw(outcome, day) for share, outcome in now.outcomes)
+        # What only some scenarios reach is not given away before it is needed.
+        planned_kw = min((self.free_kw(outcome, day) for _, outcome in now.outcomes), default=0.0)
         peak_kw = max(self.free_kw(now.standing, day), planned_kw)
         start_s, end_s = day.window_at(now.time_s, self.window_s)
         window = now.standing.windows.get(self.key)

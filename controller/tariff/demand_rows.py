@@ -8,6 +8,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.tariff.calendar import Day, shifted
 from controller.tariff.standing import Standing
@@ -54,6 +55,7 @@ def add_demand_charge(rows: "Rows", charge: "Demand", standing: Standing) -> Non
                 model.require(terms.ratchet.share * measured[month] <= billed)
         if charge.is_billed(period):
             rows.charge(charge.name, rise, terms.price_per_kw, fixed_cost=rows.demand_per_kwh)
+            _note_risks(rows, charge, period, rise, paid_kw)
             for block in terms.blocks:
                 reach = paid_kw - block.above_kw, most_kw - block.above_kw
                 excess, paid = billed - block.above_kw, max(reach[0], 0.0)
@@ -64,10 +66,31 @@ def add_demand_charge(rows: "Rows", charge: "Demand", standing: Standing) -> Non
         _foresee_ratchet(rows, charge, standing, *next(iter(measured.items())))
 
 
+def _note_risks(rows: "Rows", charge: "Demand", period: str, rise: "Expression", paid_kw: float) -> None:
+    terms, grid = charge.terms, rows.horizon.grid
+    start_s, end_s = charge.calendar.span_of(period)
+    rows.model.add_peak(
+        asset=rows.asset,
+        rise=rise,
+        paid_kw=paid_kw,
+        price=terms.price_per_kw,
+        window_h=charge.window_s / 3600,
+        highest_days=terms.highest_days,
+        end_s=end_s,
+        applies=_applies(rows, charge) & (grid.overlap(start_s, end_s) > 0),
+        during=charge.during,
+    )
+
+
+def _applies(rows: "Rows", charge: "Demand") -> NDArray[np.bool_]:
+    everywhere = np.ones(len(rows.horizon.grid), dtype=bool)
+    return np.asarray(rows.horizon.series[charge.during] != 0) if charge.during else everywhere
+
+
 def _means(rows: "Rows", charge: "Demand", standing: Standing) -> list[Mean]:
     """List the windows that the charge applies in. One that is covered in part has that part's mean."""
     grid, running = rows.horizon.grid, standing.windows.get(charge.key)
-    applies = rows.horizon.series[charge.during] != 0 if charge.during else np.ones(len(grid), dtype=bool)
+    applies = _applies(rows, charge)
     edges_s, means = grid.edges_s.tolist(), dict[Any, Mean]()
     step = 0
     for time_s, day_end_s, day in charge.calendar.split(grid.start_s, grid.end_s):

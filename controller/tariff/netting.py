@@ -108,7 +108,7 @@ class Netting(Charge):
             costs += lost * (min(old_kwh, 0.0) - np.minimum(old_kwh + plan.retail_kw @ hours, 0.0))
         return costs
 
-    def anticipate(self, standing: Standing, grid: TimeGrid, margin: float) -> None:
+    def anticipate(self, standing: Standing, grid: TimeGrid) -> None:
         day = self.calendar.day_at(grid.start_s)
         for key in {key for totals in standing.months.values() for key in totals if key.startswith(NET_KWH)}:
             extrapolate(standing, day, grid.end_s, key)

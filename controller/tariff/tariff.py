@@ -100,13 +100,13 @@ class Tariff:
                 )
         return standing
 
-    def anticipated(self, known: Standing, grid: TimeGrid, margin: float) -> Standing:
+    def anticipated(self, known: Standing, grid: TimeGrid) -> Standing:
         """Return the standing by which a rolling plan sees the prices that the month will end with."""
         standing = known.copy()
         for key in (IMPORT_KWH, EXPORT_KWH):
             extrapolate(standing, self.calendar.day_at(grid.start_s), grid.end_s, key)
         for charge in self.charges:
-            charge.anticipate(standing, grid, margin)
+            charge.anticipate(standing, grid)
         return standing
 
     def meter(self, standing: Standing, interval: Interval) -> None:

@@ -47,7 +47,7 @@ def test_stored_energy_is_still_used_when_it_is_dear():
     assert expected(made, "battery")[-1] == approx(10)
 
 
-@pytest.mark.parametrize(("prices", "soc"), [([0.3, 0.3], 0), ([0.24, 0.36], 0.25)])
+@pytest.mark.parametrize(("prices", "soc"), [([0.3, 0.3], 0), ([0.24, 0.36], 0.5)])
 def test_stored_heat_is_worth_what_a_heat_pump_would_pay_for_it(prices, soc):
     pump = {"type": "heat_pump", "max_kw": 50, "cop": 4}
     assets = {"grid": grid(prices), "pump": pump, "tank": battery(0) | {"type": "heat_store"}}

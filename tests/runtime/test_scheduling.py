@@ -108,11 +108,11 @@ def test_a_replan_starts_from_what_has_happened():
     assert np.isfinite(state.grid_schedule_kw[:20]).all()
 
 
-def test_a_short_horizon_does_not_drain_the_battery():
+def test_a_short_horizon_still_fills_the_battery_for_the_dear_hours_beyond_it():
     assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 0}}
     site = site_from_data({"name": "s", "timezone": "UTC", "planning": {"horizon_h": 2}, "assets": assets})
-    loop, _ = watched(site, "2024-01-15 21:00")
-    assert [loop.tick() for _ in range(240)][-1]["battery"]["soc"] >= 0.25
+    loop, _ = watched(site, "2024-01-15 01:00")
+    assert [loop.tick(may_skip=True) for _ in range(360)][-1]["battery"]["soc"] >= 0.95
 
 
 def test_a_store_that_drifts_from_its_plan_brings_a_new_one():

@@ -9,7 +9,6 @@ from pytest import approx
 from controller.control.cycle import Controller
 from controller.control.persistent_state import PersistentState
 from controller.control.tick import CycleInput, Points
-from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
 from controller.tariff.tariff import Tariff
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
@@ -79,14 +78,11 @@ def test_minutes_before_the_start_earn_no_allowance():
     assert max(rig.run(30)[5:]) == approx(50, abs=0.3)
 
 
-def test_a_plan_made_late_in_a_window_does_not_lift_the_peak_by_its_margin():
+def test_a_peak_that_only_some_scenarios_reach_is_not_given_away():
     rig = shaving(peak_price_per_kw=10, initial={"peak_kw": 50})
-    rig.run(240)
-    # The plan aims at 50 kW, and counts the four minutes so far as 45 kW.
-    power_kw = np.array([[50 + 5 * 240 / 660, *[50] * 23]])
-    steps = TimeGrid(np.append(START_S + 240, rig.plan.grid.edges_s[1:]), rig.site.timezone)
-    rig.plan = replace(rig.plan, grid=steps, assets={"grid": {"power_kw": power_kw}})
-    assert rig.run(10)[-1] == approx(50, abs=0.4)
+    power_kw = np.array([[55] * 24, [75] * 24], dtype=float)
+    rig.plan = replace(rig.plan, probabilities=np.full(2, 0.5), assets={"grid": {"power_kw": power_kw}})
+    assert rig.run(20)[-1] == approx(55, abs=0.4)
 
 
 def test_stored_energy_is_never_worth_passing_the_planned_peak():

@@ -94,7 +94,7 @@ def test_a_rolling_plan_pays_the_tier_that_the_month_will_reach():
     }
     known = Standing(months={MONTH: {"seen_hours": 14 * 24, "import_kwh": 14 * 240}})
     task = problem(2, assets, state={"standing": known})
-    ahead = Tariff(task.site).anticipated(known, task.scenario_set.grid, 0.1)
+    ahead = Tariff(task.site).anticipated(known, task.scenario_set.grid)
     assert expected_kw(make_plan(task), "gen") == approx([0, 0])
     assert expected_kw(make_plan(replace(task, state=replace(task.state, standing=ahead))), "gen") == approx(
         [10, 10]

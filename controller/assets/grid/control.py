@@ -12,7 +12,7 @@ from controller.control.offers import FAR_KW, Award, Flow, Limit, Offer, Segment
 from controller.control.persistent_state import Event
 from controller.control.plausibility import meter_ranges
 from controller.control.roles import ConnectionControl
-from controller.control.tuning import CAUTIOUS_RESPONSE_S, LIMIT_TOLERANCE
+from controller.control.tuning import CAUTIOUS_RESPONSE_S, LAST_RESORT_DEADBANDS, LIMIT_TOLERANCE
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
 from controller.planning.state import GridLimit, GridSetpoint, State
@@ -37,6 +37,10 @@ class GridControl(ConnectionControl):
         self._metering = Metering(self.site)
         self._tariff = self._metering.tariff
         self.series_keys = self._tariff.series
+        planning = self.site.planning
+        is_capped = (planning.emission_max_kg, planning.emission_max_kg_per_h) != (None, None)
+        self._takes_the_error = planning.objective == "emissions" or is_capped
+        """Set where the plan's prices are not the tariff's, so that the two cannot be compared."""
 
     @property
     def rating_kw(self) -> float:
@@ -87,6 +91,13 @@ class GridControl(ConnectionControl):
         buy, sell = self._prices(image, now)
         # Each of these makes a kWh dearer from some power upwards.
         surcharges = [(traded_kw(image), buy - sell)]
+        if (plan := image.reference.plan) and not self._takes_the_error:
+            # In a plan the grid takes each scenario's error. Only what all of them exchange is intended.
+            flows_kw = plan.assets[self.name]["power_kw"][:, image.reference.step].tolist()
+            planned_kw = clamp(0.0, min(flows_kw), max(flows_kw))
+            deadband = LAST_RESORT_DEADBANDS * image.reference.deadband
+            beyond_kw = min(planned_kw, surcharges[0][0]), max(planned_kw, surcharges[0][0])
+            surcharges, sell = sorted([*surcharges, *((kw, deadband) for kw in beyond_kw)]), sell - deadband
         for from_kw, price, cause, _ in self._surcharges(image, now) if image.reference.plan else ():
             if from_kw == -inf:
                 sell += price
@@ -206,9 +217,7 @@ class GridControl(ConnectionControl):
 
     def _prices(self, image: ProcessImage, now: Moment) -> tuple[float, float]:
         planning, reference = self.site.planning, image.reference
-        capped = (planning.emission_max_kg, planning.emission_max_kg_per_h) != (None, None)
-        if reference.plan and (planning.objective == "emissions" or capped):
-            # The plan's prices are not the tariff's, so the grid simply takes the error.
+        if reference.plan and self._takes_the_error:
             return (reference.price(POWER),) * 2
         buy, sell = self.series(image, "import_price"), self.series(image, "export_price")
         if reference.plan:

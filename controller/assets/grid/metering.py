@@ -9,7 +9,6 @@ from controller.site.model import Site
 from controller.site.series import Constant
 from controller.tariff.calendar import shifted
 from controller.tariff.charge import Interval, Moment
-from controller.tariff.demand import PEAK_MARGIN
 from controller.tariff.standing import Standing
 from controller.tariff.tariff import PRICES, Tariff, Usage
 
@@ -87,8 +86,7 @@ class Metering:
         tariff, grid = self.tariff, plan.grid
         if tariff.is_per_kwh:
             return []
-        # The running window must hold what the plan took it to, or the plan seems to aim at a higher peak.
-        as_planned = tariff.anticipated(standing, grid, PEAK_MARGIN)
+        as_planned = tariff.anticipated(standing, grid)
         start = replace(tariff.standing_at(grid.start_s, as_planned), peaks={})
         series, traded = tariff.series_in(plan.series), plan.traded_kw.get("power", 0.0)
         return [

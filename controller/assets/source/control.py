@@ -11,7 +11,7 @@ from controller.control.image import ProcessImage
 from controller.control.monitor import SetpointMonitor
 from controller.control.offers import Award, Flow, Offer, Port, Response, Segment
 from controller.control.plausibility import either_way, one_way
-from controller.control.tuning import CAUTIOUS_DELAY_S, NOTICEABLE_KW, WRITE_DEADBAND
+from controller.control.tuning import CAUTIOUS_DELAY_S, LAST_RESORT_DEADBANDS, NOTICEABLE_KW, WRITE_DEADBAND
 from controller.network.topology import EXPORT, IMPORT, ROOT, Row
 from controller.planning.state import FixedOutput
 
@@ -175,9 +175,11 @@ class SourceControl(AssetControl[Renewable]):
         if reference.plan is None:
             return 0.0
         if self.site.grid_name:
-            return reference.deadband / 2 - self.series(image, "price")
+            return LAST_RESORT_DEADBANDS * reference.deadband - self.series(image, "price")
         # With no tariff the deadband is below the plan's tie-breaks, and a store would undercut it.
-        return reference.down(reference.price(self.port.bus), self.series(image, "price"), deadbands=0.5)
+        return reference.down(
+            reference.price(self.port.bus), self.series(image, "price"), LAST_RESORT_DEADBANDS
+        )
 
     def _safe_limit_kw(self) -> float:
         """Return its share of the tightest export limit, were all sources behind that at full output."""

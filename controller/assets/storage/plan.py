@@ -4,19 +4,23 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 
 from controller.assets.storage.settings import Store, SupportingStore
+from controller.forecast.scenario_set import pool_of
 from controller.network.priority import Priority
+from controller.network.topology import POWER
 from controller.planning.builder import Expression
 from controller.planning.kinds import Origin
-from controller.planning.model import Model, at_first, change
+from controller.planning.model import Model, PooledStore, at_first, change
 from controller.planning.penalties import penalty_weight
 from controller.planning.program import Flags
 from controller.planning.state import StoreState
 from controller.planning.terminal_value import terminal_price
+from controller.planning.value_function import EDGES, StoreFigures, terminal_shares
 from controller.series.timegrid import Floats
 
-_LASTING, _THERMAL = (1.0, 0.85, 0.7, 0.5), (0.9, 0.65, 0.4, 0.15)
-TERMINAL_SHARES = {"power": _LASTING, "gas": _LASTING, "heat": _THERMAL, "cold": _THERMAL}
-"""By carrier, the share of the terminal price that each quarter of the band is worth, fullest last."""
+TIE_BREAK_PER_H_OF_DELAY = 0.5
+"""Of two equal moves the earlier is made, since it does not rest on a forecast."""
+SAME_WINDOW_H = 12.0
+"""Energy that can be had as cheaply after this time is not bought now, since it may never be needed."""
 RETURN_H = 4.0
 
 
@@ -48,7 +52,14 @@ def add_asset(model: Model, name: str, store: Store) -> None:
     model.reports[name]["soc"] = lambda values: values[:, rows] / store.capacity_kwh
     model.add_cost("cost", name, "charging", charge, store.charge_cost)
     model.add_cost("cost", name, "discharging", discharge, store.discharge_cost)
-    model.tie_break(discharge, 1.0)
+    _break_ties(model, charge, discharge)
+    if model.is_electric(store.bus) and model.site.grid and model.site.grid.charges_demand:
+        efficiency, band_kwh = store.discharge_efficiency, store.max_soc * store.capacity_kwh - floor_kwh[-1]
+        # A lossy store, such as hydrogen, is seldom worth filling.
+        usual_share = (store.charge_efficiency * efficiency) ** 2
+        ratings = usual_share * efficiency * band_kwh, store.charge_max_kw, store.discharge_max_kw
+        spare_kwh = efficiency * max(start_kwh - floor_kwh[0], 0.0)
+        model.pooled.append(PooledStore(efficiency * (inside - floor_kwh), spare_kwh, ratings))
     _add_end_condition(model, name, store, now.soc, level, inside[-1] - floor_kwh[-1])
     if store.forms_grid and model.is_electric(store.bus) and discharge_max_kw:
         model.formed_anyway |= ~pinned
@@ -59,6 +70,12 @@ def add_asset(model: Model, name: str, store: Store) -> None:
         model.require(reserve + output <= np.where(pinned, np.abs(pinned_kw), discharge_max_kw))
         lasting_h = model.site.reserve.duration_h / store.discharge_efficiency
         model.require(lasting_h * reserve <= inside - floor_kwh)
+
+
+def _break_ties(model: Model, charge: Expression, discharge: Expression) -> None:
+    lead_h = (model.grid.edges_s[1:] - model.grid.start_s) / 3600 * model.problem.rolling
+    model.tie_break(charge, TIE_BREAK_PER_H_OF_DELAY * lead_h * (lead_h < SAME_WINDOW_H))
+    model.tie_break(discharge, 1.0 + TIE_BREAK_PER_H_OF_DELAY * lead_h)
 
 
 def _floor_kwh(model: Model, name: str, store: Store) -> Floats:
@@ -147,13 +164,36 @@ def _add_end_condition(
         model.require(level[-1:] + missing >= final_soc * store.capacity_kwh)
         model.report_shortfall(name, "final level not reached", missing)
     if model.problem.rolling:
-        shares = np.array(TERMINAL_SHARES[model.network.carriers[store.bus]])
+        band_kwh = store.max_soc * store.capacity_kwh - _floor_kwh(model, name, store)[-1]
+        shares = terminal_shares(
+            model.problem.scenario_set.past, _figures(model, store, band_kwh), model.grid.end_s
+        )
         wear = store.discharge_cost * (model.site.planning.objective != "emissions")
         value = (
             np.maximum(shares * terminal_price(model, store.main_bus) - wear, 0) * store.discharge_efficiency
         )
-        band_kwh = store.max_soc * store.capacity_kwh - _floor_kwh(model, name, store)[-1]
-        slices = model.variable(band_kwh / len(shares), size=len(shares))
+        slices = model.variable(band_kwh * np.diff(EDGES), size=len(shares))
         model.require(slices.sum() <= spare_kwh)
         model.add_cost_each("terminal", name, "", slices, -value)
         model.add_cost_each("tie_break", name, "", slices, -3.0)
+
+
+def _figures(model: Model, store: Store, band_kwh: float) -> StoreFigures:
+    site, pool = model.site, pool_of(model.site, store.bus)
+    all_kw = sum(each.discharge_max_kw for each in site.of(Store).values() if pool_of(site, each.bus) == pool)
+    grid = site.grid if pool == POWER and not model.is_island else None
+    may_buy = not isinstance(store, SupportingStore) or store.may_charge_from_grid
+    may_sell = not isinstance(store, SupportingStore) or store.may_export
+    return StoreFigures(
+        pool,
+        store.discharge_max_kw / (all_kw or 1.0),
+        round(band_kwh, 3),
+        store.charge_max_kw,
+        store.discharge_max_kw,
+        store.charge_efficiency,
+        store.discharge_efficiency,
+        store.loss_per_h,
+        supply_max_kw=grid.import_limit_kw * may_buy if grid else 0.0,
+        export_max_kw=grid.export_limit_kw * may_sell if grid else 0.0,
+        has_tariff=grid is not None and site.planning.objective != "emissions",
+    )

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
+from controller.control.persistent_state import Override
 from tests.cars.park import CURRENTS, Box, Car
 from tests.cars.rig import HOUR_S, PV, park
 
@@ -67,6 +68,16 @@ def test_a_low_limit_is_used_on_one_phase_also_after_a_restart():
     box.car = None
     site.run(300)
     assert box.switches == [0, 0]
+
+
+def test_an_override_switches_the_phases_and_another_tag_does_not():
+    site = park(box := Box(f"{METERED} tag", SWITCHED, car=Car(tag=1)))
+    site.run(60)
+    site.mpc.persistent.overrides = [Override("cars.1", "phase_count", 1, site.time_s + 600)]
+    assert site.run(60)[-1] == approx(3.68)
+    box.car.tag = 2
+    assert site.run(60)[-1] == approx(3.68)
+    assert (box.switches, len(site.ended)) == ([0], 1)
 
 
 def test_a_charger_that_ignores_the_switch_is_left_on_three_phases():

@@ -104,3 +104,15 @@ def test_the_journal_gets_energy_cost_and_solar_share():
     assert kept["charged_kwh"] == approx(16.56, abs=0.1)
     assert kept["solar_share"] == approx(1 / 6, abs=0.01)
     assert kept["cost"] == approx(11.04 * 0.35 + 2.76 * 0.1 + 2.76 * 0.08, abs=0.05)
+
+
+@pytest.mark.parametrize(("car", "plans"), [({}, 2), ({"phases": 1}, 3)])
+def test_a_visit_asks_for_a_plan_on_arrival_and_for_a_slower_rate_but_not_when_it_is_served(car, plans):
+    site = park(box := Box(), need={"energy_kwh": 3, "mode": "now"}, plans=True)
+    box.car = None
+    site.run(60, 60)
+    box.plug(Car(**car))
+    site.run(HOUR_S, 60)
+    box.car = None
+    site.run(300, 60)
+    assert (site.plans_made, len(site.ended)) == (plans, 1)

@@ -27,6 +27,14 @@ def test_ready_by_follows_the_weekday(arrival_h, departure_h):
     assert site.stay().departure_s == MONDAY_S + departure_h * HOUR_S
 
 
+def test_ready_by_holds_when_the_clock_is_set():
+    site = park(need={"ready_by": "07:00"})
+    site.run(10)
+    site.mpc.persistent.follow_clock(2 * HOUR_S)
+    site.run(10)
+    assert site.stay().departure_s == MONDAY_S + 7 * HOUR_S
+
+
 def test_ready_by_is_local_time_when_the_clocks_change():
     evening_s = datetime.fromisoformat("2024-03-30T22:00+01:00").timestamp()
     assert next_departure_s([time(7)] * 7, evening_s, ZoneInfo("Europe/Berlin")) == evening_s + 8 * HOUR_S
@@ -46,6 +54,11 @@ def test_ready_by_is_local_time_when_the_clocks_change():
 def test_a_wrong_wish_in_the_site_file_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         park(**keys)
+
+
+def test_mode_solar_without_pv_earns_a_warning():
+    sites = [park(need={"mode": "solar"}, more=more).site for more in ({}, {"pv": PV})]
+    assert [len(list(site.assets["cars"].warnings(site))) for site in sites] == [1, 0]
 
 
 @pytest.mark.parametrize("capacity_kwh", [20, 110])

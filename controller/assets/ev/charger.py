@@ -30,6 +30,7 @@ class Charger:
         self._has_limit = not writable.isdisjoint(("limit_kw", "limit_a"))
         self._in_amperes = "limit_a" in writable and "limit_kw" not in writable
         self._switches_phases = asset.may_switch_phases and "phase_count" in writable
+        self._standing_by: dict[str, Setpoint] | None = None
         self.car: ConnectedCar | None = None
         self.unavailable_reason: str | None = None
         self.phases: int = asset.phases
@@ -111,6 +112,8 @@ class Charger:
         offered_a = 0.0 if self.unavailable_reason else max(self.sent_kw or 0.0, 0.0) / self.kw_per_a
         stay = self._visits.follow(image, values)
         if stay is not (self.car.stay if self.car else None):
+            if stay and self._connected_phases < self.asset.phases and offered_a:
+                stay.is_on_one_phase = True  # Switching back has to wait for a pause.
             self.car = ConnectedCar(stay, self.device, self._context) if stay else None
             self.on_until_s, self.off_until_s, offered_a = -inf, -inf, 0.0
         if car := self.car:
@@ -142,6 +145,14 @@ class Charger:
             # A limit in kW is turned into a current by the charger, which reckons with all that it connects.
             limit = {"limit_kw": limit_kw * self._connected_phases / self.phases}
         self._send(image, limit | {"discharge_kw": max(-power_kw, 0.0)}, reason)
+
+    def stand_by(self, image: ProcessImage) -> None:
+        """Offer nothing, since there is no car. Most chargers are in this state, so it costs little."""
+        if self._standing_by is None or self.sent_kw != 0 or self.charge_kw:
+            self.offer(image, 0.0, "no car")
+            self.port.expect(image.tick.clock_s, 0.0)
+            self._standing_by = image.decision.setpoints[self.device]
+        image.decision.setpoints[self.device] = self._standing_by
 
     def make_safe(self, image: ProcessImage, reason: str) -> None:
         safe_kw = self.asset.safe_kw * self._connected_phases / self.asset.phases

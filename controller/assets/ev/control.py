@@ -121,8 +121,7 @@ class CarParkControl(AssetControl[EvChargers]):
                 if charger.unavailable_reason != LOCAL_MODE:
                     charger.make_safe(image, f"it {charger.unavailable_reason}")
             elif charger.device not in image.decision.setpoints and charger.is_steerable:
-                charger.offer(image, 0.0, "no car")
-                charger.port.expect(image.tick.clock_s, 0.0)
+                charger.stand_by(image)
         self._supply.follow_plan(image)
         self._room.update(image, self._given, self._feeder_kw())
         self._deadlines.test(image, self._occupied, self._room, self._free_slots())
@@ -225,6 +224,11 @@ class CarParkControl(AssetControl[EvChargers]):
     ) -> None:
         charger, car = request.charger, request.charger.car
         if not (car and car.switch):
+            return
+        if forced := image.overrides.get(
+            (charger.device, "phase_count"), image.overrides.get((self.name, "phase_count"))
+        ):
+            car.switch.force(forced)
             return
         if not (has_slot and car.is_owed and car.vehicle.own_phases > 1) or car.has_stopped:
             car.switch.rest()

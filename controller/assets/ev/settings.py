@@ -1,9 +1,9 @@
 """A car park's chargers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import time
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
@@ -11,9 +11,9 @@ from controller.network.topology import EVEN, IMPORT, PHASE_CURRENTS, PHASES, Ca
 from controller.site.asset import STATUS_POINTS, OnOneBus
 from controller.site.base import Amount, Efficiency, Positive, Settings, Share
 from controller.site.contracts import Consumer, Dimmable
-from controller.site.errors import InputError
+from controller.site.errors import Finding, InputError
 from controller.site.look import Look
-from controller.site.roles import Visited
+from controller.site.roles import Forecasted, Visited
 from controller.site.sessions import LONGEST_PREHEAT_MIN, ChargeMode
 from controller.site.tariffs import HOLIDAY, WEEKDAYS, Weekdays
 from controller.site.times import parse_clock
@@ -22,6 +22,9 @@ from drivers.ocpp.tags import tag_number
 from drivers.points import MIN_CHARGE_A
 from drivers.settings import DeviceSettings
 from drivers.trial import Move
+
+if TYPE_CHECKING:
+    from controller.site.model import Site
 
 LEAST_ON_THREE_PHASES_KW = MIN_CHARGE_A * 3 * 230 / 1000
 CAR = "M3 17v-5l3-6h12l3 6v5zM3 12h18M7 17v3M17 17v3"
@@ -180,6 +183,14 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     def trial_move(self) -> Move:
         return lambda trial: trial.charge_car(self.min_kw, self.max_kw, self.phases, self.voltage_v)
 
+    def warnings(self, site: "Site") -> Iterator[Finding]:
+        yield from super().warnings(site)
+        if not any(asset.follows_sun for asset in site.of(Forecasted).values()):
+            drivers = {("drivers", name): driver for name, driver in self.drivers.items()}
+            for keys, needs in [(("default_session",), self.default_session), *drivers.items()]:
+                if needs.mode == "solar":
+                    yield (*keys, "mode"), "the site has no PV, so such a car never charges", "use cheapest"
+
     def driver_of(self, tag: float) -> str | None:
         return next(
             (name for name, it in self.drivers.items() if any(tag in _tag_numbers(each) for each in it.tags)),
@@ -242,6 +253,10 @@ class EvChargers(Visited, Dimmable, OnOneBus):
         if self.on_phases is not None and len(self.on_phases) != self.count:
             raise ValueError(
                 f"count is {self.count} but on_phases has {len(self.on_phases)}; name one for each charger"
+            )
+        if "phase_count" in self.safe:
+            raise ValueError(
+                "phases cannot be switched safely without readings; remove phase_count from safe"
             )
         owners: dict[str, str] = {}
         for name, driver in self.drivers.items():

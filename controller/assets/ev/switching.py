@@ -47,6 +47,10 @@ class PhaseSwitch:
         """Note that the car has no use for a switch."""
         self._better_since_s, self.is_held_down = inf, False
 
+    def force(self, count: float) -> None:
+        self.rest()
+        self._is_due = not self._has_failed and (count == 1) != self._stay.is_on_one_phase
+
     def consider(
         self, clock_s: float, on_one_a: float, on_all_a: float, least_a: float, must_charge: bool
     ) -> None:

@@ -49,7 +49,8 @@ class Target:
         """As the car reports it now, or as it follows from a booking."""
         self._first: tuple[float, float] | None = None
         """The first state of charge, with the energy that had been delivered by then."""
-        self._read_at_kwh = stay.delivered_kwh
+        self._read_at_kwh, self._arrival_s = stay.delivered_kwh, stay.arrival_s
+        self._ready_by: Sequence[time | None] | None = asset.default_session.ready_by_weekday
 
     @property
     def capacity_kwh(self) -> float:
@@ -68,6 +69,10 @@ class Target:
         stay.capacity_kwh = values.get("capacity_kwh") or stay.capacity_kwh
         self._read_soc(values.get("soc"))
         if not stay.set_by_operator:
+            if stay.arrival_s != self._arrival_s and self._ready_by and stay.booking is None:
+                # The clock has been stepped, and has moved the departure with it.
+                stay.departure_s = next_departure_s(self._ready_by, stay.arrival_s, self._zone)
+            self._arrival_s = stay.arrival_s
             self._read_needs(image.tick.time_s, values)
         if stay.target_soc is not None and stay.soc is not None:
             self._follow_soc(stay.target_soc - stay.soc)
@@ -79,10 +84,11 @@ class Target:
             return
         if stay.driver is not None:
             driver = self._asset.drivers[stay.driver]
-            apply_usual(stay, driver.on_top_of(self._asset.default_session), self._zone)
+            apply_usual(stay, usual := driver.on_top_of(self._asset.default_session), self._zone)
+            self._ready_by = usual.ready_by_weekday
             stay.is_stated |= "energy_kwh" in driver.model_fields_set
         if needs := image.persistent.needs_by_tag.get(f"{tag:.0f}"):
-            stay.mode, stay.preheat_min = needs.mode, needs.preheat_min
+            stay.mode, stay.preheat_min, self._ready_by = needs.mode, needs.preheat_min, needs.ready_by
             if stay.booking is None:
                 stay.wanted_kwh, stay.target_soc, stay.is_stated = needs.energy_kwh, needs.target_soc, True
                 stay.departure_s = next_departure_s(needs.ready_by, stay.arrival_s, self._zone)

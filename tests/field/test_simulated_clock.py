@@ -258,7 +258,8 @@ def test_a_car_that_leaves_early_frees_its_power_and_its_debt():
     run.go(10 * MINUTE).fault("car_arrives", "car_park.2")
     run.go(10 * MINUTE).fault("car_leaves", "car_park.1")
     run.go(2 * MINUTE)
-    assert len(run.mpc.plan.cars["car_park"]) == len(run.mpc.persistent.stays) == 1
+    plugged_in = [stay.id for stay in run.mpc.persistent.stays.values() if not stay.is_unplugged]
+    assert len(plugged_in) == 1 and list(run.mpc.plan.cars["car_park"]) == plugged_in
     assert run.plant.true_values()["car_park.2"]["charge_kw"] == approx(11, abs=0.1)
     run.fault("car_arrives", "car_park.1")
     assert run.go(HOUR)["car_park.power_kw"].min() >= -11.001

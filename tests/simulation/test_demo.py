@@ -9,7 +9,8 @@ def test_a_day_of_the_demo_dispatches_everything_over_both_protocols(tmp_path):
     result = json.loads(done.stdout)
     assert result["replans"] >= 24
     assert min(result["setpoints_by_protocol"][protocol] for protocol in ("modbus", "mqtt")) > 100
-    assert min(result["energy_kwh"][name] for name in ("chp", "battery", "car_park", "offices")) > 5
+    at_work = ("chp", "battery", "car_park", "offices", "tank", "chiller", "cold_tank")
+    assert min(result["energy_kwh"][name] for name in at_work) > 5
     assert "generated" in done.stderr
     assert "Alarm" not in done.stderr
     assert list(tmp_path.iterdir()) == []

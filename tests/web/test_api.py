@@ -132,7 +132,15 @@ def test_bad_requests_name_their_cause_and_change_nothing(station):
     for content in (b"", b"{", b"\xff\xfe\xfd", b"[" * 50_000):
         assert station.client.post("/api/pause", content=content, headers=BEARER).status_code in (400, 422)
     assert station.delete("events", id="none").status_code == 422
-    assert station.get("/api/history?days=0").status_code == 422
+    spans = (
+        "days=0",
+        "start=2024-06-02&end=2024-06-01",
+        "start=0001-01-01",
+        "start=2000-01-01",
+        "month=2024-13",
+    )
+    for query in (*(f"history?{span}" for span in spans), "history.csv?days=400", "bill?month=June"):
+        assert station.get(f"/api/{query}").status_code == 422, query
     assert station.get("/api/journal").json() == []
 
 

@@ -2,13 +2,14 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from datetime import date, datetime
 from math import isnan
 
 import pytest
 
 from controller.control.persistent_state import PersistentState
 from controller.planning.single_plan import plan_site
+from controller.runtime.database import Archive
 from controller.runtime.reporting.summary import Summaries
 from controller.runtime.snapshot import Snapshot
 from controller.runtime.store import StateWriter
@@ -278,6 +279,32 @@ def test_the_band_of_a_plan_runs_from_its_tenth_to_its_ninetieth_percentile():
     outlook = outlook_of(plan_site(site_from_data(data), NOON_S))
     drawn = [side["grid"]["power_kw"] for side in (outlook.low, outlook.assets, outlook.high)]
     assert drawn == [[20], [23.5], [30]]
+
+
+def test_kept_days_follow_a_corrected_peak_and_rows_that_arrive_later(tmp_path):
+    assets = ASSETS | {"grid": ASSETS["grid"] | {"peak_price_per_kw": 10}}
+    site = site_from_data({"name": "works", "timezone": "Europe/Berlin", "assets": assets})
+    summaries = Summaries(Archive(tmp_path))
+
+    def cost(days_on, given_kw, new_rows=()):
+        store = StateWriter(tmp_path)
+        store.start()
+        for day in new_rows:
+            store.add_history(3600, NOON_S + 86400 * day, row())
+        store.close()
+        standing = Standing({"peak": {"2024-06": (Peak(given_kw),)}})
+        snapshot = Snapshot(
+            site, NOON_S + 86400 * days_on + 7200, 0, persistent=PersistentState(standing=standing)
+        )
+        reading = read_history(summaries, snapshot, span_of(date(2024, 6, 30), 30, None, None))
+        with ThreadPoolExecutor() as thread:
+            return thread.submit(asyncio.run, reading).result().total.cost
+
+    hour = 50 * 0.3 + 60 * 0.1
+    assert cost(2, 0, new_rows=[0, 1]) == pytest.approx(2 * hour + 500)
+    assert cost(2, 0, new_rows=[2]) == pytest.approx(3 * hour + 500)
+    assert cost(3, 70) == pytest.approx(3 * hour + 700)
+    assert cost(0, 70) == pytest.approx(hour + 700)
 
 
 def test_no_records_are_no_error(read):

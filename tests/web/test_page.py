@@ -3,6 +3,8 @@
 import re
 import subprocess
 from dataclasses import replace
+from itertools import combinations
+from math import dist
 from urllib.parse import quote
 
 from playwright.sync_api import expect
@@ -28,6 +30,16 @@ def confirm(page):
     expect(page.locator("dialog")).to_have_count(0)
 
 
+def least_colour_distance(page):
+    """Return how far apart the two most alike assets of any chart are, in RGB."""
+    read = "legend => [...legend.querySelectorAll('i')].map(it => getComputedStyle(it).backgroundColor)"
+    return min(
+        dist(*([int(part) for part in re.findall(r"\d+", colour)] for colour in pair))
+        for legend in page.locator("#today .tall .legend").all()
+        for pair in combinations(legend.evaluate(read), 2)
+    )
+
+
 def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -41,9 +53,9 @@ def test_the_demo_from_its_link_on_desktop_and_phone_until_it_ends(page):
             page.goto(link)
             expect(page.locator("#verdict")).to_contain_text("All is well")
             assert "token" not in page.url
-            expect(page.locator("#flows h2")).to_have_text(["Power now", "Heat now"])
+            expect(page.locator("#flows h2")).to_have_text(["Power now", "Heat now", "Cold now"])
             expect(page.locator("#today h3")).to_have_text(
-                ["Power", "Price", "State of charge", "Grid exchange", "Heat"]
+                ["Power", "Price", "State of charge", "Grid exchange", "Heat", "Cold"]
             )
             expect(page.locator("#today .legend").nth(3)).to_contain_text(
                 re.compile("actual.*plan.*scenarios")
@@ -51,25 +63,36 @@ def test_the_demo_from_its_link_on_desktop_and_phone_until_it_ends(page):
             expect(page.locator("#today .plot .js-fill").first).to_be_visible()
             expect(page.locator("#tiles .figure").first).to_have_text(re.compile(r"\d\.\d\d EUR"))
 
+            expect(page.locator("#tiles .tile").first).to_contain_text(
+                re.compile("Bill so far.*projected by")
+            )
+            expect(page.locator("#peaks")).to_contain_text(re.compile(r"kW this month.*12.00\sEUR/kW"))
+            expect(page.locator("#next li").first).to_contain_text(re.compile(r"\d\d:\d\d .*\d.*\."))
+            assert least_colour_distance(page) > 30
+
             press(page, "Pause")
             confirm(page)
             expect(page.locator("#verdict")).to_contain_text("Paused")
             expect(page.locator("[data-device=battery]")).to_contain_text("paused by the operator")
             press(page, "Resume")
-            expect(page.locator("#verdict")).to_contain_text("Following the plan")
+            expect(page.locator("#verdict")).not_to_contain_text("Paused")
 
             page.set_viewport_size({"width": 360, "height": 740})
             page.emulate_media(color_scheme="dark")
             expect(page.locator("body")).to_have_css("background-color", "rgb(16, 19, 25)")
             for view, shown in {
                 "Now": "#devices li",
+                "Bill": "#bill tbody tr",
                 "History": "#days tbody tr",
+                "Report": "#monthly tbody tr",
                 "Journal": "#entries .time",
             }.items():
-                page.get_by_role("link", name=view).click()
+                page.get_by_role("link", name=view, exact=True).click()
                 expect(page.locator(shown).first).to_be_visible()
                 assert fits(page), view
             expect(page.locator("#entries .text")).to_have_text(["Resumed", re.compile("Paused until")])
+            days = answers(f"{link.partition('#')[0]}api/history?days=31").json()["days"]
+            assert len(days) >= 30 and sum(day["savings"] or 0 for day in days.values()) > 0
         finally:
             demo.terminate()
     expect(page.locator("#verdict")).to_contain_text("This data is stale")
@@ -89,7 +112,9 @@ def test_an_operator_acts_by_keyboard_and_in_site_time(page, station):
     page.keyboard.type("-7.5\n")
     expect(page.locator("#toast")).to_have_text("The override is set.")
     station.tick()
-    expect(page.locator("[data-device=battery] .setpoints")).to_have_text("Setpoint \u22127.5 kW override")
+    expect(page.locator("[data-device=battery] .setpoints")).to_have_text(
+        "Setpoint \u22127.5 kWHeld by an override until 13:00."
+    )
     expect(button).to_be_focused()
     press(page, "End the override of battery")
 
@@ -170,12 +195,14 @@ def test_a_cottage_with_a_peak_charge_and_a_tariff_of_many_events(page, tmp_path
         station.ready().daemon.call(lambda: station.daemon.actions.set_events("openadr", events, "a test"))
         page.goto(station.tick(6, seconds=30).url)
         expect(page.locator("#verdict")).to_contain_text("The site imports 0.30 kW.")
-        expect(page.locator("#tiles .tile").first).to_contain_text("without deviation charges")
+        expect(page.locator("#tiles .tile", has_text="Cost today")).to_contain_text(
+            "without deviation charges"
+        )
         price = re.compile(r"Import at 14.00\sEUR")
         expect(page.locator("#notices li")).to_contain_text(
             [price, price, price, "at most 5.0 kW", "And 26 more"]
         )
-        page.get_by_role("link", name="History").click()
+        page.get_by_role("link", name="Bill").click()
         expect(page.locator("#bill")).to_contain_text(re.compile(r"7.0\skW, given\s*70.00\sEUR"))
         page.goto("about:blank")
 

@@ -30,6 +30,8 @@ class Figures(Document):
     """The part of `cost` that depends on whole billing periods: demand charges, tiers and fixed charges."""
     period_savings: float | None = None
     """The part of `savings` that is made on these. A billing month's is spread evenly over its records."""
+    asset_cost: float = 0.0
+    """The part of `cost` that is not on the grid's bill, such as fuel and wear."""
     use_kwh: float = 0.0
     """The electric energy that the site used, apart from what went into stores."""
     self_sufficiency: float | None = None
@@ -71,7 +73,9 @@ def figures_of(site: Site, recording: Recording, stocks: Mapping[str, Stock]) ->
     figures = Figures(
         hours=books.hours.sum(), cost=books.real[0], emissions_kg=books.real[1], use_kwh=_use_kwh(books)
     )
+    figures.asset_cost = figures.cost
     if grid:
+        figures.asset_cost -= books.own_cost_and_kg(grid, books.columns[grid])[0]
         import_kw = books.get(grid, "power_kw").clip(min=0)
         figures.import_kwh = float(import_kw @ books.hours)
         figures.export_kwh = float((import_kw - books.get(grid, "power_kw")) @ books.hours)

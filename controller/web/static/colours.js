@@ -1,7 +1,7 @@
 // Picks a colour for each asset that stands apart from the others, on a light card and on a dark one.
 
 // Distances are in Oklab, where about 0.02 is just noticeable.
-const FAR_ENOUGH = 0.085;
+const FAR_ENOUGH = 0.105;
 // Within this lightness, a colour shows on both backgrounds.
 const [DARKEST, LIGHTEST] = [0.55, 0.84];
 const TURNS = [0, 14, -14, 30, -30, 55, -55, 90, -90, 135, -135, 180];

@@ -62,9 +62,9 @@ function busDiagram(title, flows, format, problems = []) {
 }
 
 function flowNode({ asset, flow, live }, format) {
-  const level = live?.measured.soc != null && ` · ${percent(live.measured.soc)}`;
-  const name = h("span.quiet.small", { title: asset.title }, asset.title, level);
-  return h("li", {}, badge(asset), h("div", {}, h("b", {}, format(Math.abs(flow))), name));
+  const level = live?.measured.soc != null && h("span.quiet.small", {}, percent(live.measured.soc));
+  const name = h("span.quiet.small", { title: asset.title }, asset.title);
+  return h("li", {}, badge(asset), h("div", {}, h("b", {}, format(Math.abs(flow))), name, level));
 }
 
 function restingNode({ asset, flow, live }) {

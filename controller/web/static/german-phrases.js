@@ -30,6 +30,8 @@ export const GERMAN_PHRASES = {
   "Demand": "Bedarf",
   "Discharge": "Entladen",
   "Discharge max": "Entladen höchstens",
+  "Export": "Einspeisung",
+  "Frequency": "Frequenz",
   "Fault": "Störung",
   "Heat setpoint": "Wärmesollwert",
   "Import": "Bezug",

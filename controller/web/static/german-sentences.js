@@ -57,11 +57,11 @@ export const GERMAN_SENTENCES = {
   "Making {flow_kw} at {price}, which would otherwise cost {other_price}.":
     "Erzeugt {flow_kw} zu {price}, die sonst {other_price} kosten würden.",
   "No shift or cut pays at {price}.": "Bei {price} lohnt sich weder Verschieben noch Absenken.",
-  "Off until {start}: its output at {price} is not needed before.":
-    "Aus bis {start}: Die Erzeugung zu {price} wird vorher nicht gebraucht.",
+  "Off until {start}: at {price} against {other_price}, it would gain too little.":
+    "Aus bis {start}: Mit {price} gegenüber {other_price} lohnt der Betrieb zu wenig.",
   "Off: a kWh from it costs {price}, and is worth only {other_price}.":
     "Aus: Die Erzeugung kostet {price} und ist nur {other_price} wert.",
-  "Off: the plan has no use for its output at {price}.": "Aus: Der Plan braucht die Erzeugung zu {price} nicht.",
+  "Off: at {price} against {other_price}, it would gain too little.": "Aus: Mit {price} gegenüber {other_price} lohnt der Betrieb zu wenig.",
   "Price does not decide: the plan keeps its shortfalls until {end} as small as it can.":
     "Der Preis entscheidet nicht: Der Plan hält die Fehlmengen bis {end} so klein wie möglich.",
   "Resting at {soc}: no price until {end} pays for a cycle.":
@@ -94,14 +94,14 @@ export const GERMAN_SENTENCES = {
     "Erweitern Sie das Zeitfenster, oder starten Sie das Gerät mit einer Vorgabe.",
   "Widen the band, or check that the device has the power to hold it.":
     "Erweitern Sie den Bereich, oder prüfen Sie, ob die Leistung des Geräts dafür reicht.",
-  "Working with {flow_kw} until {end}, at {price} against a mean of {mean_price}.":
-    "Läuft bis {end} mit {flow_kw}, zu {price} bei einem Mittel von {mean_price}.",
+  "Planned with {flow_kw} until {end}, at {price} against a mean of {mean_price}.":
+    "Geplant mit {flow_kw} bis {end}, zu {price} bei einem Mittel von {mean_price}.",
   "{asset} falls short by {missing_kwh}: {cause}.": "Bei {asset} fehlen {missing_kwh}: {cause}.",
   "{cause} for {for_h}.": "{cause}, für {for_h}.",
   "{cause}, after {for_h}.": "{cause}, nach {for_h}.",
   "{cause}, at {now_c}.": "{cause}, bei {now_c}.",
   "{cause}.": "{cause}.",
-  "{cause}; all {flow_kw} are used.": "{cause}; die vollen {flow_kw} werden genutzt.",
+  "{cause}; its flow is {flow_kw}.": "{cause}; es fließen {flow_kw}.",
   "{cause}; the plan had {planned_kw}.": "{cause}; geplant waren {planned_kw}.",
   "{cause}; {owed_kwh} are due by {departure}.": "{cause}; bis {departure} fehlen noch {owed_kwh}.",
   "{owed_kwh} are due by {departure}. The next plan will take this car in.":

@@ -4,11 +4,11 @@ import { get } from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { amount, capital, chargeName, duration, kw, moment, money, nameOf, percent, settingText } from "./format.js";
 import { t, translated } from "./language.js";
-import { asksOf, bandText, isLimit, limitText } from "./notices.js";
+import { asksOf, bandText, isLimit, isOpenEnded, limitText } from "./notices.js";
 
 const ENTRIES = 100;
 
-const until = (seconds) => t("until {end}", { end: moment(seconds * 1000) });
+const until = (seconds) => (isOpenEnded(seconds * 1000) ? "" : t("until {end}", { end: moment(seconds * 1000) }));
 const kwh = (value) => amount(value, "kWh");
 const beyond = (seconds) => t("beyond the limit for {span}", { span: duration(seconds) });
 const of = (it) => ({ asset: nameOf(it.device) });

@@ -41,7 +41,7 @@ export async function load({ status, assets }) {
     byId("monthly"),
     title,
     h("div.tiles", {}, totalTiles(recorded)),
-    bill.months.length > 0 && card(t("The utility's bill, as emsd has metered it"), monthTable(bill.months[0]), billRemarks(bill), savingsLine(recorded.total)),
+    bill.months.length > 0 && card(t("The utility's bill, as emsd has metered it"), monthTable(bill.months[0]), billRemarks(bill), remarks(recorded.total)),
     h(
       "div.halves",
       {},
@@ -52,10 +52,13 @@ export async function load({ status, assets }) {
   );
 }
 
-function savingsLine({ savings, period_savings: onPeriods }) {
-  if (!onPeriods) return null;
-  const parts = { periods: money(onPeriods), rest: money(savings - onPeriods) };
-  return h("p", {}, t("Control saved {periods} on peaks and tiers, and {rest} on energy and fuel.", parts));
+function remarks({ asset_cost: own, savings, period_savings: onPeriods }) {
+  const parts = { cost: money(own), periods: money(onPeriods), rest: money(savings - onPeriods) };
+  const sentences = [
+    Math.abs(own) >= 0.005 && t("The cost above also holds {cost} for the site's own assets, such as fuel and wear.", parts),
+    onPeriods && t("Control saved {periods} on peaks and tiers, and {rest} on energy and fuel.", parts),
+  ];
+  return h("p", {}, sentences.filter(Boolean).join(" "));
 }
 
 /** Plain elements print sharply at any size, and need no second drawing for the paper's width. */

@@ -11,6 +11,9 @@ const MOST_EVENTS = 4;
 
 export const isLimit = (event) => (event.import_max_kw ?? event.export_max_kw ?? event.shed_share) != null;
 
+/** A limit that stands until it is lifted is given an end in the far future. */
+export const isOpenEnded = (end) => new Date(end).getUTCFullYear() > 2150;
+
 export function asksOf(event) {
   const asks = [
     event.import_max_kw != null && t("import at most {limit}", { limit: kw(event.import_max_kw) }),
@@ -72,7 +75,8 @@ function eventNotices({ events, time }, ending) {
     const { id, source } = event;
     const button = isOwn(event) && ending(t("End the event {id}", { id }), "events", { id });
     const span = { start: when(event.start, time), end: when(event.end, time), source: translated(source) };
-    return notice("info", t("Event"), capital(asksOf(event)), t("{start} to {end}, from {source}", span), button);
+    const note = isOpenEnded(event.end) ? t("since {start}, from {source}", span) : t("{start} to {end}, from {source}", span);
+    return notice("info", t("Event"), capital(asksOf(event)), note, button);
   });
   const count = unlisted.length;
   return [listed, count > 0 && notice("info", t("Event"), t("And {count} more", { count }))];

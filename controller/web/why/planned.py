@@ -62,7 +62,7 @@ class PlanStory:
 
     def why(self, name: str, step: int) -> Sentence:
         if (name, step) not in self._told:
-            self._told[name, step] = self._without_penalty(self._why(name, step))
+            self._told[name, step] = self._without_penalty(self._why(name, step), name, step)
         return self._told[name, step]
 
     def coming_up(self, time_s: float) -> list[Change]:
@@ -185,15 +185,17 @@ class PlanStory:
             return say("Off: a kWh from it costs {price}, and is worth only {other_price}.", **values)
         if now.sign == 0 and (run := now.next(1)):
             return say(
-                "Off until {start}: its output at {price} is not needed before.", **values, **now.span(run)
+                "Off until {start}: at {price} against {other_price}, it would gain too little.",
+                **values,
+                **now.span(run),
             )
         if now.sign == 0:
-            return say("Off: the plan has no use for its output at {price}.", **values)
+            return say("Off: at {price} against {other_price}, it would gain too little.", **values)
         values["flow_kw"] = now.kw
-        if _is_above(price, own_price):
-            return say("Making {flow_kw} at {price}, which would otherwise cost {other_price}.", **values)
         if held_kw := self._held_kw(name, range(step, step + 1)):
             return say("Making {flow_kw} at {price} to hold import at {held_kw}.", **values, held_kw=held_kw)
+        if _is_above(price, own_price):
+            return say("Making {flow_kw} at {price}, which would otherwise cost {other_price}.", **values)
         if _is_above(own_price, price):
             form = "Making {flow_kw} at {price} against {other_price}, as part of a run until {end}."
             return say(form, **values, end=now.end_s)
@@ -204,7 +206,7 @@ class PlanStory:
         now = _Course(self._prices, self.plan, bus, -self._prices.column(name, "shifted_kw"), step)
         cut_kw = sum(float(self._prices.column(name, key)[step]) for key in ("curtailed_kw", "lost_kw"))
         if cut_kw > IDLE_KW:
-            price = float(self.plan.marginal_prices[bus][step])
+            price = float(self._prices.marginal(bus)[step])
             return say(
                 "Cutting {flow_kw}, since one more kWh would cost {price}.", flow_kw=cut_kw, price=price
             )
@@ -232,20 +234,17 @@ class PlanStory:
                 "Aiming at {aim_c} by {end}, at {price} against a mean of {mean_price}.", **values, **aim
             )
         if now.sign:
-            form = "Working with {flow_kw} until {end}, at {price} against a mean of {mean_price}."
+            form = "Planned with {flow_kw} until {end}, at {price} against a mean of {mean_price}."
             return say(form, **values, flow_kw=now.kw, end=now.end_s)
         if run := now.next(1, -1):
             return say("Waiting at {price}, to run from {start} at {later_price}.", **now.later(run))
         return say("The plan needs nothing of it until {end}.", end=self.plan.grid.end_s)
 
-    def _without_penalty(self, sentence: Sentence) -> Sentence:
-        """Replace a sentence that would give a penalty as if it were a price."""
-        prices = (
-            value
-            for key, value in sentence.values.items()
-            if f"{{{key}}}" in sentence.form and "price" in key
-        )
-        if self.plan.shortfalls and any(abs(float(each)) > self._prices.penalty for each in prices):
+    def _without_penalty(self, sentence: Sentence, name: str, step: int) -> Sentence:
+        """Replace a sentence about prices where the plan's penalty for a shortfall decides."""
+        prices = [float(value) for key, value in sentence.values.items() if key.endswith("price")]
+        prices.append(float(self._prices.marginal(self.site.assets[name].main_bus)[step]))
+        if self.plan.shortfalls and max(map(abs, prices)) > self._prices.penalty:
             form = "Price does not decide: the plan keeps its shortfalls until {end} as small as it can."
             return self._say(form, end=self.plan.grid.end_s)
         return sentence

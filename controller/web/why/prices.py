@@ -49,12 +49,15 @@ class PlanPrices:
     def column(self, name: str, key: str) -> Floats:
         return self._plan.expected.get(name, {}).get(key, self._zero)
 
+    def marginal(self, bus: str) -> Floats:
+        return self._plan.marginal_prices.get(bus, self._zero)
+
     def on(self, bus: str, sign: int) -> Floats:
         """Return what a kWh costs an asset that takes it, or saves if `sign` is positive and it gives it.
 
         People know the tariff, so its prices stand wherever the grid takes up a change.
         """
-        marginal = self._plan.marginal_prices.get(bus, self._zero)
+        marginal = self.marginal(bus)
         if bus != POWER or self._buy is None:
             return marginal
         least_kw = max(IDLE_KW, LEVEL_SHARE * abs(self.import_kw).max())
@@ -70,7 +73,7 @@ class PlanPrices:
 
     def held_import_kw(self, step: int) -> float | None:
         """Return the import if the plan holds it down in this step, for a peak or a limit."""
-        kw, marginal = self.import_kw[step], self._plan.marginal_prices.get(POWER, self._zero)[step]
+        kw, marginal = self.import_kw[step], self.marginal(POWER)[step]
         if (
             self._buy is None
             or kw <= IDLE_KW

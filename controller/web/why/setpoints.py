@@ -72,7 +72,7 @@ class SetpointStory:
         if "temperature_c" in measured:
             return say("{cause}, at {now_c}.", cause=reason, now_c=measured["temperature_c"])
         if snapshot.decision.setpoints[device][point].value == inf and f"{bus}_kw" in measured:
-            return say("{cause}; all {flow_kw} are used.", cause=reason, flow_kw=abs(measured[f"{bus}_kw"]))
+            return say("{cause}; its flow is {flow_kw}.", cause=reason, flow_kw=abs(measured[f"{bus}_kw"]))
         if (
             point in SWITCHES
             and (unit := snapshot.persistent.units.get(name))

@@ -9,7 +9,7 @@ import pickle
 import sys
 from collections.abc import Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -124,6 +124,9 @@ class WhatIf:
         for edge_s in (change.start_s, change.end_s) if isinstance(change, Event) else (change.until_s,):
             if edges_s[0] < edge_s < edges_s[-1] and abs(edges_s - edge_s).min() >= SHORTEST_STEP_S:
                 edges_s = np.sort(np.append(edges_s, np.floor(edge_s)))
+        if not isinstance(change, Event) and change.until_s < edges_s[-1]:
+            # A few seconds past an edge would hold the device through all of the next step.
+            change = replace(change, until_s=float(edges_s[1 + abs(edges_s[1:] - change.until_s).argmin()]))
         grid = TimeGrid(edges_s, daemon.site.timezone)
         return Question(daemon.mpc.request(time_s, "a comparison", grid, day_ahead=False), change)
 

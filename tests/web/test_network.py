@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.cli.status import _print
-from controller.integrations.mqtt.home_assistant import Discovery
+from controller.integrations.home_assistant.discovery import Discovery
 from controller.runtime.alarms import Alarm
 from controller.site.loading import site_from_data
 from controller.web.reports import plan_html
@@ -100,7 +100,7 @@ def test_status_metrics_and_discovery_know_buses_and_circuits(office, capsys):
     broker = SimpleNamespace(
         subscribe=lambda *_: None, publish=lambda _, text, retain: announced.append(text)
     )
-    Discovery(site, site.mqtt, broker).announce()
+    Discovery(site, site.mqtt, broker, ()).announce()
     devices = [json.loads(text)["device"] for text in announced]
     assert {each["name"]: each["model"] for each in devices} == {"office": "emsd", "annex": "circuit"}
 

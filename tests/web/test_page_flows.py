@@ -41,8 +41,8 @@ def test_an_operator_cures_a_shortfall_and_sees_costs_before_confirming(page, tm
         page.get_by_label("Energy for the whole stay").fill("0")
         confirm(page)
         station.post("replan")
-        station.tick(2)
-        expect(page.locator("#verdict h2")).to_have_text(re.compile("All is well|Running with 1 alarm"))
+        station.tick(6)
+        expect(page.locator("#verdict h2")).to_have_text("All is well")
 
         press(page, "Override battery")
         expect(page.locator("dialog")).to_contain_text("Allowed: \u221220.0 to 20.0 kW")

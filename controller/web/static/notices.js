@@ -31,6 +31,10 @@ export const limitText = ({ side, limit_kw: most }) => asksOf({ [`${side}_max_kw
 export const bandText = (band) =>
   t("{start} to {end}", { start: amount(band.min_c, "°C", 1), end: amount(band.max_c, "°C", 1) });
 
+/** Leaves out a car's alarm where a shortfall says the same. */
+export const otherAlarms = ({ alarms, shortfalls }) =>
+  alarms.filter(({ key }) => !shortfalls.some(({ asset }) => key === `target:${asset}`));
+
 export function noticesOf(status) {
   const since = (time) => t("since {start}", { start: when(time, status.time) });
   const until = (time) => t("until {end}", { end: when(time, status.time) });
@@ -42,7 +46,7 @@ export function noticesOf(status) {
   const of = ({ asset }) => ({ asset: nameOf(asset) });
   return [
     status.shortfalls.map((need) => shortfallNotice(status, need)),
-    status.alarms.map((alarm) => notice("bad", t("Alarm"), translated(alarm.message), since(alarm.since))),
+    otherAlarms(status).map((alarm) => notice("bad", t("Alarm"), translated(alarm.message), since(alarm.since))),
     status.dry_run && notice("info", t("Dry run"), t("Setpoints are worked out, but none is sent.")),
     status.plan?.notes.map((note) => notice("warn", t("Plan"), translated(note))),
     status.overrides.map((it) =>

@@ -5,6 +5,7 @@ import { leastOf, liveFlows } from "./flows.js";
 import { amount, duration, kw, when } from "./format.js";
 import { glyph, gridOf } from "./kinds.js";
 import { t } from "./language.js";
+import { otherAlarms } from "./notices.js";
 import { badge } from "./parts.js";
 import { said } from "./sentences.js";
 
@@ -50,7 +51,8 @@ export function verdictOf(status, assets) {
 
 const withAlarms = (count) => (count > 1 ? t("Running with {count} alarms", { count }) : t("Running with 1 alarm"));
 
-function shortfallVerdict({ shortfalls, alarms, assets, time }) {
+function shortfallVerdict(status) {
+  const [{ shortfalls, assets, time }, alarms] = [status, otherAlarms(status)];
   const [first, count] = [shortfalls[0], shortfalls.length];
   const title =
     count > 1

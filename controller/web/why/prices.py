@@ -16,7 +16,7 @@ IDLE_KW, IDLE_SHARE = 0.02, 0.1
 """A mean over scenarios is seldom exactly zero, so a flow below this share of its highest counts as none."""
 LEVEL_SHARE = 0.03
 """Imports that differ by less are taken to be held at the same limit."""
-PENALTY_RATIO = 50.0
+PENALTY_RATIO = 10.0
 """A price this far above the usual ones is the plan's penalty for a shortfall."""
 
 

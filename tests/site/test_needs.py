@@ -72,7 +72,8 @@ def test_a_hybrid_inverter_needs_no_points_and_the_battery_that_holds_an_island_
 
 
 def test_check_prints_what_is_missing_and_still_finds_the_site_valid(tmp_path, capsys):
-    assets = {"grid": GRID, "diesel": GENSET | {"device": device("run power_kw")}}
+    grid = GRID | {"device": device("power_kw", unit=2)}
+    assets = {"grid": grid, "diesel": GENSET | {"device": device("run power_kw")}}
     (file := tmp_path / "site.yaml").write_text(json.dumps(site_data(assets)))
     command(file)
     text = capsys.readouterr().out

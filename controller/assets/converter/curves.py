@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.assets.converter.fuel import FuelTable
-from controller.assets.converter.settings import Curve
+from controller.assets.converter.settings import Curve, FuelTable
 from controller.planning.builder import Data, Expression
 from controller.planning.model import Account, Model, total
 from controller.planning.program import Disjunction, QuadraticEpigraph

@@ -26,6 +26,7 @@ from collections import Counter
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 import httpx
@@ -207,12 +208,14 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         month = Month(Path(folder))
         usages = asyncio.run(month.run(days))
+    # The weekly calibration adds a process for a while, which the median passes over.
     third = days // 3
     middle, last = (
-        Usage(*map(max, zip(*it, strict=True))) for it in (usages[-2 * third : -third], usages[-third:])
+        Usage(*map(median_low, zip(*it, strict=True)))
+        for it in (usages[-2 * third : -third], usages[-third:])
     )
     print(dict(month.counts), f"{month.daemon.snapshot.plans_made} plans, {time.process_time():.0f} s of CPU")
-    print(f"highest in the middle third: {middle}\nhighest in the last third:   {last}")
+    print(f"median of the middle third: {middle}\nmedian of the last third:   {last}")
     is_flat = all(now <= before for now, before in zip(last[2:], middle[2:], strict=True))
     has_run = month.counts["ticks running"] > 0.9 * days * DAY_S / TICK_S
     return int(not (is_flat and has_run and last.memory_mb - middle.memory_mb < GROWTH_MB))

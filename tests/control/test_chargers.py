@@ -29,7 +29,6 @@ def test_a_current_is_zero_or_at_least_6_a(feeder_kw, expected_a):
 
 def test_two_equally_urgent_cars_do_not_swap_limits_in_every_step():
     rig, limits_a = two_cars(IN_AMPERES, total_max_kw=16), []
-    rig.run(90)  # Each shows first what it takes.
     for _ in range(300):
         rig.run(1)
         limits_a.append(rig.sent("park.1", "limit_a"))

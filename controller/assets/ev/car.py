@@ -31,6 +31,8 @@ WAKING_H = 0.5
 """The extra time for a car that has had to be woken, since it may fall asleep in each pause."""
 SWITCHING_H = 0.25
 """The extra time for a car that has yet to be switched back to three phases."""
+UNTRIED_S = 300.0
+"""A car that has not shown its rate within this time counts as a slow one, and so gets its turn."""
 UNMEASURED_PROBE_S = 900.0
 """A first offer ends after this long if the charger has shown nothing at all."""
 
@@ -92,7 +94,10 @@ class ConnectedCar:
 
     @property
     def sure_kw(self) -> float:
-        return self.vehicle.sure_kw if self._has_meter else self.vehicle.most_kw
+        """Return the rate that its deadline counts on."""
+        stay = self.stay
+        is_new = stay.proven_kw is None and (stay.seen_s or 0.0) - stay.arrival_s < UNTRIED_S
+        return self.vehicle.sure_kw if self._has_meter and not is_new else self.vehicle.most_kw
 
     @property
     def planned_rate_kw(self) -> float:

@@ -50,7 +50,11 @@ def prices(image: ProcessImage, bus: str, grid: str | None, requests: Sequence[C
     deferring = reference.up(worth, sum(ahead) / len(ahead), deadbands=2)
     holding = max(deferring, solar) + HOLDING_PRICES * deadband / PRICE_DEADBAND
     return Prices(
-        Segment(0.0, deferring), Segment(0.0, holding), reference.down(worth, min(ahead)), solar, spilled
+        Segment(0.0, deferring),
+        Segment(0.0, holding),
+        reference.down(worth, min(ahead), deadbands=2),
+        solar,
+        spilled,
     )
 
 

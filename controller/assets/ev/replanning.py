@@ -1,12 +1,11 @@
 """Says when the cars have changed enough for a new plan, and for how long their requests stand still."""
 
 from collections.abc import Sequence
-from math import inf
 from typing import NamedTuple
 
 from controller.assets.ev.car import ConnectedCar
 from controller.assets.ev.charger import Charger
-from controller.assets.ev.requests import ChargeRequest
+from controller.assets.ev.requests import ChargeRequest, follows_plan_for_h
 from controller.control.image import ProcessImage
 
 NOTICEABLE_KWH, NOTICEABLE_S, NOTICEABLE_RATE = 1.0, 60.0, 0.15
@@ -62,17 +61,20 @@ def steady_s(image: ProcessImage, request: ChargeRequest, given_kw: float) -> fl
     charger, car = request.charger, request.charger.car
     if car is None or car.is_pausing or not charger.monitor.is_at_rest or given_kw < 0:
         return 0.0
-    until_preheat_s = 3600 * car.left_h - 60 * car.stay.preheat_min if car.stay.preheat_min else inf
-    schedule = None if request.must_kw else car.schedule(image)
-    follows_plan = schedule is None or abs(schedule.planned_kw(image) - charger.charge_kw) < 0.01
-    if not car.is_owed:
-        return max(until_preheat_s, 0.0) if not given_kw and (follows_plan or not car.may_discharge) else 0.0
     is_settled = abs(charger.draw_kw(image, given_kw) - charger.charge_kw) < 0.01 and not car.doubt_kwh
     is_changing = car.is_probing or car.waker.is_idle or car.switch or request.is_solar
-    if is_changing or not (is_settled and follows_plan) or abs(given_kw - request.wanted_kw) > 1e-3:
+    if (
+        not is_settled
+        or abs(given_kw - request.wanted_kw) > 1e-3
+        or (is_changing if car.is_owed else given_kw)
+    ):
         return 0.0
     timers_s = [end_s - image.tick.clock_s for end_s in (charger.on_until_s, charger.off_until_s)]
-    until_full_h = car.owed_kwh / charger.charge_kw - 2 * image.taper_h if charger.charge_kw > 0 else inf
-    until_due_h = car.left_h if request.must_kw else car.spare_h - car.slack_h
-    waits_s = [until_preheat_s, 3600 * until_full_h, 3600 * until_due_h, *(it for it in timers_s if it > 0)]
-    return max(min(waits_s), 0.0)
+    waits_h = [follows_plan_for_h(image, request, car), *(it / 3600 for it in timers_s if it > 0)]
+    if car.stay.preheat_min:
+        waits_h.append(car.left_h - car.stay.preheat_min / 60)
+    if car.is_owed:
+        waits_h.append(car.left_h if request.must_kw else car.spare_h - car.slack_h)
+    if charger.charge_kw > 0:
+        waits_h.append(car.owed_kwh / charger.charge_kw - 2 * image.taper_h)
+    return max(3600 * min(waits_h), 0.0)

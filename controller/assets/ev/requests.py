@@ -140,8 +140,9 @@ def _turn_h(car: ConnectedCar) -> float:
     if car.left_h <= 0:
         return OVERDUE_SPARE_H
     stay = car.stay
-    lacking_h = stay.wanted_kwh / car.sure_kw - (stay.departure_s - stay.arrival_s) / 3600
-    return car.spare_h + max(lacking_h, 0.0)
+    rate_kw = car.sure_kw if stay.proven_kw is None else car.planned_rate_kw
+    lacking_h = stay.wanted_kwh / rate_kw - (stay.departure_s - stay.arrival_s) / 3600
+    return car.left_h - car.owed_kwh / rate_kw + max(lacking_h, 0.0)
 
 
 def _with_least_times(image: ProcessImage, request: ChargeRequest, car: ConnectedCar) -> ChargeRequest:
@@ -177,6 +178,29 @@ def _planned_kw(image: ProcessImage, charger: Charger, car: ConnectedCar) -> tup
     if wanted_kw >= charger.min_kw or not charger.min_kw:
         return max(wanted_kw, 0.0), desired_kw
     # Less than the minimum is given as turns at the minimum.
+    return charger.min_kw * (behind_kwh > _turn_edge_kwh(charger, planned_kw)), desired_kw
+
+
+def _turn_edge_kwh(charger: Charger, planned_kw: float) -> float:
+    """Return how far behind its plan a car must be to start a turn, or to go on with one."""
     band_kwh = charger.min_kw * TURN_H
-    stop_at_kwh = -band_kwh if planned_kw > 1e-3 else DONE_KWH
-    return charger.min_kw * (behind_kwh > (stop_at_kwh if charger.sent_kw else band_kwh)), desired_kw
+    if not charger.sent_kw:
+        return band_kwh
+    return -band_kwh if planned_kw > 1e-3 else DONE_KWH
+
+
+def follows_plan_for_h(image: ProcessImage, request: ChargeRequest, car: ConnectedCar) -> float:
+    """Return for how long the plan asks the same of a car, while that falls behind or catches up."""
+    charger, schedule = request.charger, None if request.must_kw else car.schedule(image)
+    if schedule is None or not (request.most_kw or car.may_discharge):
+        return inf
+    planned_kw, behind_kwh = schedule.planned_kw(image), schedule.behind_kwh(image, car.owed_kwh)
+    if abs(drift_kw := planned_kw - charger.charge_kw) < 0.01:
+        return inf
+    if planned_kw < 0 or planned_kw == inf:
+        return 0.0
+    at_min_kwh, at_most_kwh = ((kw - planned_kw) * CATCH_UP_H for kw in (charger.min_kw, request.most_kw))
+    if at_min_kwh <= behind_kwh < at_most_kwh or (not charger.min_kw and behind_kwh < at_most_kwh):
+        return 0.0
+    edges_kwh = at_min_kwh, at_most_kwh, _turn_edge_kwh(charger, planned_kw)
+    return min((hours for it in edges_kwh if (hours := (it - behind_kwh) / drift_kw) >= 0), default=inf)

@@ -115,7 +115,7 @@ def provide_secrets(text, monkeypatch):
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(Path.cwd()))
     secret = "https://example.org/secret"  # Some secrets are addresses.
     for name in re.findall(r"\{env: (\w+)", text):
-        monkeypatch.setenv(name, secret)
+        monkeypatch.setenv(name, f"{secret}/{name}")
     for name in re.findall(r"\{(?:credential|file): ([\w.-]+)\}", text):
         Path(name).write_text(secret)
 

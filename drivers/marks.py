@@ -16,6 +16,14 @@ class Mark(Location):
     lacks: tuple[str, ...] = ()
     one_of: tuple[float, ...] = ()
 
+    @property
+    def example(self) -> Raw:
+        """Return a raw value that fits."""
+        if self.type == "string":
+            return "".join((*self.starts_with[:1], *self.contains[:1]))
+        value = next(each for each in (*self.one_of, self.min, self.max, 0.0) if each is not None)
+        return (value - self.offset) / self.scale
+
     def fits(self, raw: Raw) -> bool:
         if isinstance(raw, str):
             text = raw.casefold()

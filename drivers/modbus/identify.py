@@ -16,7 +16,7 @@ from drivers.profile_loader import profile_files, sample_profile
 
 HURRIED_S = 0.6
 """The timeout once a unit has proved silent."""
-MOST_SILENCES = 3
+MOST_SILENCES = 2
 """A unit that has never answered is given up after this many requests."""
 
 
@@ -35,8 +35,8 @@ def known_profiles(folder: Path | None = None) -> dict[str, Profile]:
 
 
 class Identifier:
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, is_hurried: bool) -> None:
+        self._link, self._is_hurried = link, is_hurried
         self._words: dict[tuple[int, Table, int, int], Sequence[int] | None] = {}
         self._silences: dict[int, int] = {}
         self.answering: set[int] = set()
@@ -62,7 +62,7 @@ class Identifier:
     async def _read(self, unit: int, table: Table, address: int, size: int) -> Sequence[int] | None:
         if unit not in self.answering and self._silences.get(unit, 0) >= MOST_SILENCES:
             return None
-        timeout_s = HURRIED_S if self._silences else self._link.endpoint.timeout_s
+        timeout_s = HURRIED_S if self._is_hurried or self._silences else self._link.endpoint.timeout_s
         try:
             reply = await self._link.request(
                 unit, read_request(table, address, size), Priority.READ, timeout_s

@@ -47,13 +47,13 @@ class FoundDevice:
 
 async def survey(endpoint: ModbusEndpoint) -> tuple[list[FoundDevice], list[Match]]:
     """Return the devices, and the profiles whose identity fits. Raise Unreachable if nothing answers."""
-    silence, devices, profiles = None, [], known_profiles(Path())
-    link = open_link(endpoint)
+    silence, devices = None, []
     try:
         devices = await scan(endpoint)
     except Silent as error:
         silence = error
-    identifier = Identifier(link)
+    link, profiles = open_link(endpoint), known_profiles(Path())
+    identifier = Identifier(link, is_hurried=silence is not None)
     # Some devices ignore a request that comes right after connecting.
     link.slow_down(
         0.0 if devices else max((each.connect_pause_s for each in profiles.values()), default=0.0), 0.0

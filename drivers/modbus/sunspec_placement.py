@@ -8,6 +8,7 @@ say more about a device that another model has found. So they are looked for beh
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from drivers.driver import DeviceError, Unreachable
 from drivers.modbus.registers import read_point, unpack
 from drivers.modbus.requests import Refused
 from drivers.modbus.sunspec import BANK, Chain, ModelInstance, Read
@@ -41,6 +42,7 @@ class Placement(NamedTuple):
 
 
 async def place(layout: Profile, chain: Chain, read: Read) -> Placement:
+    read = _once(read)
     present = [
         (summed, found)
         for model, found in present_models(layout, chain)
@@ -118,6 +120,21 @@ def last_offset(place: Location) -> int:
     return max((place.address or 0) + place.size - 1, place.scale_factor or 0)
 
 
+def _once(read: Read) -> Read:
+    """Return a `read` that asks for each register once. Any answer but data counts as a refusal."""
+    known: dict[tuple[int, int], Sequence[int]] = {}
+
+    async def remembering(address: int, count: int) -> Sequence[int]:
+        if (address, count) not in known:
+            try:
+                known[address, count] = await read(address, count)
+            except DeviceError as error:
+                raise (error if isinstance(error, Unreachable) else Refused(str(error))) from None
+        return known[address, count]
+
+    return remembering
+
+
 def _all_moved(steps: Sequence[Step], found: ModelInstance) -> tuple[Step, ...]:
     return tuple(moved(step, found.address) for step in steps)
 
@@ -135,7 +152,7 @@ async def _over_blocks(model: Model, found: ModelInstance, read: Read) -> Model 
         try:
             words = await read(found.address + (mark.address or 0) + index * blocks.size, mark.size)
         except Refused:
-            continue
+            return None  # A sum over only some of the blocks would be wrong.
         shifts += [index * blocks.size] if mark.fits(unpack(mark, words)) else []
     if not shifts:
         return None

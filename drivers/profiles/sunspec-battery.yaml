@@ -49,7 +49,7 @@ sunspec:
       _discharging_kw: {address: 21, scale_factor: 4, scale: 0.001}
       power_kw: {formula: _discharging_kw - _charging_kw}
   - ids: [160]
-    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, lacks: [stcha, discha, charg, bat]}}
+    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, contains: [mppt, pv], lacks: [bat]}}
     points:
       _strings_kw: {address: 21, scale_factor: 4, scale: 0.001}
       power_kw: {formula: _output_kw - _strings_kw}

@@ -20,11 +20,18 @@ points:
 sunspec:
   # These come first, as they apply only to an inverter with a battery. Its PV is its PV inputs.
   - ids: [160]
-    only_with: &battery [_soc, _charging_kw]
+    only_with: [_charging_kw, _discharging_kw]
     blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, lacks: [stcha, discha, charg, bat]}}
     points:
       _strings_kw: {address: 21, scale_factor: 4, scale: 0.001}
       power_kw: &strings {formula: _strings_kw, fallback: "max(_output_kw - _battery_kw, 0)"}
+  # Where no input is named for the battery, one without a name may still be the battery's.
+  - ids: [160]
+    only_with: &battery [_soc, _charging_kw, _discharging_kw]
+    blocks: {start: 10, size: 20, where: {address: 11, type: string, length: 8, contains: [mppt, pv], lacks: [bat]}}
+    points:
+      _strings_kw: {address: 21, scale_factor: 4, scale: 0.001}
+      power_kw: *strings
   - ids: [714]
     only_with: *battery
     blocks: {start: 20, size: 25, where: {address: 20, one_of: [0]}}

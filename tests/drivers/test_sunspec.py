@@ -443,7 +443,8 @@ NOT_IMPLEMENTED = 0xFFFF
         ([output(4000), inputs(A=0, B=0, StCha=0, StDisCha=4000), STORAGE], 0, 4),
         ([output(900), inputs(A=1000, B=2000, C=3000, StCha=5000, StDisCha=0), STORAGE], 6, -5),
         ([output(4000), inputs(A=NOT_IMPLEMENTED, StCha=0, StDisCha=4000), STORAGE], 0, 4),
-        ([output(4000), inputs(A=1000, B=500), STORAGE], 1.5, 2.5),
+        ([output(4000), inputs(PV1=1000, MPPT2=500), STORAGE], 1.5, 2.5),
+        ([output(4000), inputs(A=0, B=4000), STORAGE], None, None),
         ([output(1000), (802, {"SoC": 5, "SoC_SF": 0, "W": -2000, "W_SF": 0})], 3, -2),
         ([(701, {"W": 1000, "W_SF": 0}), (713, {"SoC": 5, "Pct_SF": 0}), (714, PORTS)], 3, -2),
         ([output(4000), storage(StorCtl_Mod=3, OutWRte=3000, InWRte=-3000)], 1, None),
@@ -461,13 +462,13 @@ async def test_a_hybrids_battery_is_not_read_as_pv(models, pv_kw, battery_kw):
 
 
 async def test_a_battery_that_wakes_up_later_is_taken_out_of_the_pv():
-    words = {(1, 3): chain(output(4000), inputs(A=1000), (124, {}))}
+    words = {(1, 3): chain(output(4000), inputs(PV=1000), (124, {}))}
     async with (
         RawModbus(words) as peer,
         fleet_of(it=device("pv", modbus=peer.at(), profile="sunspec")) as manager,
     ):
         assert (await polled(manager, "it"))["power_kw"] == 4
-        words[1, 3] = chain(output(4000), inputs(A=1000), STORAGE)
+        words[1, 3] = chain(output(4000), inputs(PV=1000), STORAGE)
         await polled(manager, "it")
         assert (await polled(manager, "it"))["power_kw"] == 1
 

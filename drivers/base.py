@@ -16,7 +16,7 @@ class Settings(BaseModel):
 
 
 def folder_of(info: ValidationInfo) -> Path:
-    """The folder that relative paths start from."""
+    """Return the folder that relative paths start from."""
     return Path((info.context or {}).get("folder", "."))
 
 

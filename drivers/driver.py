@@ -25,7 +25,7 @@ class Unreachable(DeviceError):
 
 
 def reason_of(error: OSError) -> str:
-    """The system's words, without the addresses that asyncio adds."""
+    """Return the system's words, without the addresses that asyncio adds."""
     if error.errno and error.errno > 0:
         return os.strerror(error.errno)
     return error.strerror or str(error) or "no answer"
@@ -103,21 +103,21 @@ class Driver(ABC):
     @property
     @abstractmethod
     def problem(self) -> str | None:
-        """Why the device is offline."""
+        """Say why the device is offline, if it is."""
 
     @property
     @abstractmethod
     def epoch(self) -> Hashable:
-        """Changes whenever the device may have forgotten its setpoints."""
+        """Return a value that changes whenever the device may have forgotten its setpoints."""
 
     @property
     def is_cut_off(self) -> bool:
-        """Whether it is known that no reading is on its way."""
+        """Say whether it is known that no reading is on its way."""
         return False
 
     @property
     def resting(self) -> bool:
-        """True while it cannot be spoken to, or that would hold up other devices."""
+        """Say whether it cannot be spoken to now, or only by holding up other devices."""
         return False
 
     @property
@@ -131,14 +131,14 @@ class Driver(ABC):
 
     @abstractmethod
     def encode(self, point: str, value: float) -> Hashable:
-        """What would go on the wire. Setpoints that encode alike are the same to the device."""
+        """Return what would go on the wire. Setpoints that encode alike are the same to the device."""
 
     @abstractmethod
     async def write(self, point: str, value: float) -> bool:
-        """False if there was no need."""
+        """Send a setpoint, and say whether anything had to be written."""
 
     async def release(self) -> bool:
-        """False if nothing had to be written."""
+        """Hand the device back to its own control, and say whether anything had to be written."""
         self.forget_writes()
         return False
 
@@ -187,7 +187,7 @@ class Driver(ABC):
         return worked_out(text, fresh)
 
     def _record(self, point: str, value: float, at_s: float = math.inf) -> None:
-        """Without a time, the value holds until it is replaced or withdrawn."""
+        """Keep a reading. Without a time, it holds until it is replaced or withdrawn."""
         self._samples[point] = _as_read(point, value), at_s
         self.gaps.pop(point, None)
 

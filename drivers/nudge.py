@@ -113,7 +113,7 @@ async def _hold(
 
 
 def fault_in(response: Response, nudge: Nudge) -> str | None:
-    """What is wrong, as "cause; remedy". Of three accounts, the odd one out is at fault."""
+    """Say what is wrong, as "cause; remedy". Of three accounts, the odd one out is at fault."""
     expected_kw, device_kw, grid_kw = response.expected_kw, response.device_kw, response.grid_kw
     setpoint = next(iter(nudge.moved))
 

@@ -47,7 +47,7 @@ def charging_current_a(wanted_a: float) -> float:
 
 
 def spelled(raw: object) -> str:
-    """A raw value as text: `5` for 5.0, `true` for True."""
+    """Return a raw value as text: `5` for 5.0, `true` for True."""
     if isinstance(raw, bool):
         return str(raw).lower()
     return f"{raw:.15g}" if isinstance(raw, float) else str(raw)
@@ -118,7 +118,7 @@ class Location(Settings):
 
     @property
     def size(self) -> int:
-        """In registers, or bits of a table of bits."""
+        """Return how many registers it takes, or bits in a table of bits."""
         if self.table in BIT_TABLES:
             return 1
         return self.length if self.type == "string" else int(self.type[-2:]) // 16
@@ -233,7 +233,7 @@ class Step(Location):
         }[self.when]
 
     def raw(self, point: str, setpoint: float, readings: Values) -> Raw:
-        """Raises KeyError for a reading that it needs and does not find."""
+        """Return the raw value to write. Raise KeyError for a reading that it lacks."""
         if self.value is not None:
             value = self.value if isinstance(self.value, float) else 0.0
         else:
@@ -293,7 +293,7 @@ class Point(Location):
     """A budget for a setpoint that is kept in flash. Such a setpoint is not repeated."""
 
     def value(self, raw: Raw) -> float | None:
-        """What a raw reading means, or None if it means nothing."""
+        """Return what a raw reading means, or None if it means nothing."""
         if not isinstance(raw, str):
             if not math.isfinite(raw) or raw in (self.missing or ()):
                 return None

@@ -26,7 +26,7 @@ Parameters = Mapping[str, float | str | None]
 
 
 def profile_files(folder: Path | None = None) -> dict[str, Path]:
-    """By name. `folder` is the site's, which may have a folder `profiles`."""
+    """Return the profile files by name. `folder` is the site's, which may have a folder `profiles`."""
     folders = [PACKAGED, folder / "profiles"] if folder else [PACKAGED]
     return {file.stem: file for each in folders for file in sorted(each.glob("*.y*ml"))}
 
@@ -43,7 +43,7 @@ def find_profile(name: str, folder: Path) -> Path:
 
 
 def load_profile(file: Path, parameters: Parameters, defaults: Parameters | None = None) -> Profile:
-    """`defaults` replace those of the profile's own, where it has such parameters."""
+    """Load a profile. `defaults` replace those of the profile's own, where it has such parameters."""
     document, whole = _read(file), _extended(file, ())
     declared = whole["parameters"]
     if unknown := sorted(parameters.keys() - declared.keys()):
@@ -157,7 +157,7 @@ def _decoded(file: Path, content: bytes) -> str:
 
 
 def _filled(node: Any, parameters: Parameters, visits: Iterator[int]) -> Any:
-    """A plain copy, with the parameters put in."""
+    """Return a plain copy, with the parameters put in."""
     if next(visits) > MAX_VALUES:
         raise RecursionError
     if isinstance(node, dict):

@@ -75,12 +75,12 @@ class DeviceSettings(Behaviour):
 
     @property
     def layout(self) -> Profile:
-        """The profile with all that the site says on top of it."""
+        """Return the profile with all that the site says on top of it."""
         return self._layout
 
     @property
     def safe_a(self) -> float:
-        """The current that a charger falls to when it hears no more."""
+        """Return the current that a charger falls to when it hears no more."""
         return self._safe_a
 
     @property
@@ -216,7 +216,7 @@ class DeviceSettings(Behaviour):
         return profile.fitted(fit) if fit else profile
 
     def _adjusted(self, points: Mapping[str, Point]) -> dict[str, Point]:
-        """A profile's points without those that the site removes or replaces, and with its changes."""
+        """Return a profile's points with the site's changes, less those that it removes or replaces."""
         adjusted = {}
         for name, point in points.items():
             if name not in self.points:

@@ -35,7 +35,7 @@ def _taken_over(device: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]
 
 
 def check_lines(devices: Mapping[str, DeviceSettings]) -> None:
-    """Raises ValueError where devices disagree about what they share, or share what they cannot."""
+    """Raise ValueError where devices disagree about what they share, or share what they cannot."""
     set_up: dict[str, tuple[str, object]] = {}
     owners: dict[str, str] = {}
     members = [(device_id, each) for device_id, device in devices.items() for each in device.members]
@@ -58,7 +58,7 @@ def _shared(device: DeviceSettings) -> Iterator[tuple[str, object]]:
 
 
 def _owned(device: DeviceSettings) -> Iterator[str]:
-    """Two assets that write to one place are nearly always a copied line with its unit unchanged."""
+    """Yield what a device writes to. Two assets on one place are nearly always a copied line."""
     if device.ocpp:
         yield f"connector {device.ocpp.connector} of station {device.ocpp.station}"
     for steps in device.layout.setpoints().values():

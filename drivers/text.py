@@ -35,7 +35,7 @@ def decode(content: bytes, encoding: str | None = None, holding: str = "") -> st
 
 
 def foreign_line(content: bytes) -> int | None:
-    """The first line that, outside a comment, is in a code page which cannot be told from its bytes."""
+    """Return the first line that, outside a comment, is in a code page that its bytes do not tell."""
     if _marked_encoding(content) is None:
         for number, line in enumerate(content.splitlines(), start=1):
             if re.search(FOREIGN, line.partition(b"#")[0].decode(errors="surrogateescape")):
@@ -44,7 +44,7 @@ def foreign_line(content: bytes) -> int | None:
 
 
 def tidy_yaml(text: str) -> str:
-    """Without the no-break spaces and code fences that pasting from a web page brings."""
+    """Remove the no-break spaces and code fences that pasting from a web page brings."""
     text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     text = re.sub(r"(?m)^```\w* *$|^[ \t]+$", "", text)
     # YAML allows tabs after a colon and after a value, but the parser does not.

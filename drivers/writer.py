@@ -47,7 +47,7 @@ def _as_sent(point: str, value: float) -> float:
 
 
 def _rests(point: str, value: float) -> bool:
-    """Whether this is a value that the device can be left at."""
+    """Say whether this is a value that the device can be left at."""
     if point in RESTING:
         return value == RESTING[point]
     return point == RELEASE or (point not in (WATCHDOG, START_UP) and value in (0, math.inf))

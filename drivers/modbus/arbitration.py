@@ -88,18 +88,18 @@ class Sharing:
 
     @property
     def is_parallel(self) -> bool:
-        """Whether the far end answers one request while another is open."""
+        """Say whether the far end answers one request while another is open."""
         return self._has_overtaken and self._now_s() > self._held_up_s + DISTRUST_S
 
     def is_resting(self, unit: int) -> bool:
         return self._now_s() < self.units[unit].rests_until_s
 
     def blocks_others(self, unit: int) -> bool:
-        """Whether the unit is silent and others have to wait for its timeouts."""
+        """Say whether the unit is silent and others have to wait for its timeouts."""
         return self.units[unit].is_silent and self._is_contended
 
     def patience_s(self, unit: int) -> float:
-        """How long a request keeps the line to itself, where a second may go out beside it."""
+        """Return how long a request keeps the line to itself, where a second may go out beside it."""
         reply_s = self.units[unit].reply_s
         if self.is_parallel:
             return 0.0 if reply_s > 0.05 else 0.05

@@ -37,7 +37,7 @@ def _exponent(place: Point | Step) -> Block:
 
 
 def _spans(point: Point, max_registers: int) -> list[Block]:
-    """A value and its scale factor change together, so they are read together where they fit."""
+    """Return a point's registers. Its scale factor changes with it, so it joins the same request."""
     assert point.address is not None
     spans = [Block(bank_of(point), start, start + point.size) for start in (point.address, *point.add)]
     if point.scale_factor is None:

@@ -62,7 +62,7 @@ class ModbusDriver(PolledDriver[RegisterWrite]):
         self._record_points(started_s)
 
     async def _prepare(self, urgency: Priority) -> None:
-        """Comes before each poll, for a device whose addresses have to be looked up."""
+        """Look up the device's addresses before each poll, if it needs that."""
 
     def _use(self, layout: Profile) -> None:
         super()._use(layout)
@@ -72,7 +72,7 @@ class ModbusDriver(PolledDriver[RegisterWrite]):
         self._use(self.layout)
 
     async def _read_blocks(self, urgency: Priority) -> Words:
-        """A request that the device refuses is replaced by its parts, for later polls too."""
+        """Read all blocks. One that the device refuses is replaced by its parts, for later polls too."""
         words: defaultdict[RegisterTable, dict[int, int]] = defaultdict(dict)
         unread, kept = deque(self._blocks), list[Block]()
         refusal: DeviceError | None = None

@@ -90,7 +90,7 @@ class RtuLink(Link):
         return reply
 
     def _marker(self, unit: int, owed: Request) -> Request:
-        """A read whose reply, or exception, cannot be taken for data."""
+        """Return a read whose reply, or exception, cannot be taken for data."""
         markers = (read_request(TABLES[owed.function], owed.address, size) for size in count(1))
         return next(marker for marker in markers if marker.reply_start not in self._reply_starts[unit])
 

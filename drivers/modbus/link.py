@@ -59,7 +59,7 @@ class Link(ABC):
         self._heard_s = 0.0
         self._has_answered = False
         self._may_be_busy = False
-        """Whether the far end may still be working on a request that has timed out."""
+        """Say whether the far end may still be working on a request that has timed out."""
         self._open: dict[int, Exchange] = {}
         """By transaction number, oldest first."""
         self._numbers = count(1)
@@ -72,7 +72,7 @@ class Link(ABC):
         self._request_gap_s = max(self._request_gap_s, request_gap_s)
 
     async def start(self) -> None:
-        """The first request connects."""
+        """Allow a connection at once. The first request opens it."""
         self._retry_at_s = -math.inf
 
     async def stop(self) -> None:
@@ -83,7 +83,7 @@ class Link(ABC):
         return self._port is not None or self.losses > 0
 
     async def request(self, unit: int, request: Request, urgency: Priority, timeout_s: float | None) -> bytes:
-        """Raises DeviceError for anything but a proper reply."""
+        """Return the reply. Raise DeviceError for anything but a proper one."""
         async with self.sharing.admitted(unit, urgency) as granted:
             reply = await self._exchange(
                 unit, request, granted, timeout_s or self._default_timeout_s(request)
@@ -165,12 +165,12 @@ class Link(ABC):
         self._match_replies()
 
     def _take_out(self, number: int) -> tuple[Exchange, list[Exchange]]:
-        """The exchange, which is then no longer open, and the open ones that were sent before it."""
+        """Close an exchange, and return it with the open ones that were sent before it."""
         ahead = [self._open[each] for each in takewhile(lambda each: each != number, self._open)]
         return self._open.pop(number), ahead
 
     def _may_delay(self, ahead: list[Exchange]) -> bool:
-        """Whether the far end may have been at work on an earlier request."""
+        """Say whether the far end may have been at work on an earlier request."""
         return self._may_be_busy or not all(each.is_overtaken for each in ahead)
 
     def _answer(self, number: int, reply: bytes) -> None:

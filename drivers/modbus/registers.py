@@ -95,7 +95,7 @@ def pack(place: Location, raw: Raw) -> tuple[int, ...]:
 
 
 def overlay(place: Location, present: Sequence[int], words: Sequence[int]) -> tuple[int, ...]:
-    """`present` with the bits of `place` taken from `words`."""
+    """Return `present` with the bits of `place` taken from `words`."""
     if not place.bits or place.table in BIT_TABLES:
         return tuple(words)
     masks = pack(place, place.mask >> place.bits[0])
@@ -103,7 +103,7 @@ def overlay(place: Location, present: Sequence[int], words: Sequence[int]) -> tu
 
 
 def words_at(place: Location, words: Words, address: int | None = None) -> list[int]:
-    """Raises KeyError where a register is absent."""
+    """Return its words. Raise KeyError where a register is absent."""
     first = place.address if address is None else address
     assert first is not None
     bank = words[bank_of(place)]
@@ -111,7 +111,7 @@ def words_at(place: Location, words: Words, address: int | None = None) -> list[
 
 
 def factor(place: Location, words: Words) -> float:
-    """Raises KeyError where the scale factor is absent or holds no value."""
+    """Return the scale factor. Raise KeyError where it is absent or holds no value."""
     if place.scale_factor is None:
         return 1.0
     word = words.get(exponent_bank(place), {}).get(place.scale_factor, 0x8000)
@@ -121,7 +121,7 @@ def factor(place: Location, words: Words) -> float:
 
 
 def read_point(point: Point, words: Words) -> float | None:
-    """Raises KeyError where a register is absent."""
+    """Return its value, or None if it has none. Raise KeyError where a register is absent."""
     raws = [unpack(point, words_at(point, words, address)) for address in (None, *point.add)]
     markers = no_value_markers(point)
     present = [raw for raw in raws if raw not in markers]

@@ -74,7 +74,7 @@ class Request(NamedTuple):
 
 
 def is_from_gateway(reply: bytes) -> bool:
-    """Whether a gateway says, in the unit's place, that it cannot reach it."""
+    """Tell whether a gateway says, in the unit's place, that it cannot reach it."""
     return bool(reply[0] & 0x80) and reply[1] in (NO_PATH, NO_ANSWER)
 
 

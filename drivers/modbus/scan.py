@@ -86,7 +86,7 @@ async def _known_by(match: Match, link: Link) -> AsyncIterator[FoundDevice]:
 
 
 async def scan(endpoint: ModbusEndpoint) -> list[FoundDevice]:
-    """Only reads. Without a unit it stops at the first usual one that has a device.
+    """Find the SunSpec devices. Without a unit, stop at the first usual one that has any.
 
     Raises Unreachable if nothing answers at all.
     """

@@ -58,7 +58,7 @@ async def discover(read: Read) -> Chain:
 
 
 async def _header(read: Read, address: int, before: Chain) -> Sequence[int]:
-    """A model's ID and length. Some devices end their chain in silence, but one lost reply is not that."""
+    """Read a model's ID and length. It asks twice, since some devices end their chain in silence."""
     for _ in range(2):
         try:
             return await _read_or_zeros(read, address, 2)

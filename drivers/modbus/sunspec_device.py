@@ -69,7 +69,7 @@ class SunSpecDriver(ModbusDriver):
         self._use(layout)
 
     def _try_afresh(self) -> None:
-        """An empty model, or a chain that broke off, may have been a passing state."""
+        """Look for the models again if one was empty or absent, which may have been a passing state."""
         if self._undecided & self.gaps.keys() or self.writable - self._steps.keys():
             self._models, self._located = [], None
         super()._try_afresh()

@@ -110,7 +110,7 @@ class MqttConnection:
         )
 
     async def is_answering(self) -> bool:
-        """Whether the broker is at work now. Unsubscribing is always answered, and needs no permission."""
+        """Say whether the broker answers now. It asks by unsubscribing, which needs no permission."""
         if not self.connected:
             return False
         if not (probe := self._probe):

@@ -55,7 +55,7 @@ class MqttDriver(SteppedDriver[tuple[str, str]]):
         return self._offline
 
     def _drop_what_may_have_changed(self) -> None:
-        """A change that was published while the broker was away has been missed."""
+        """Forget the held values after an outage, as a change may have been missed."""
         present = self._connection.connections if self._connection.connected else 0
         if present != self._held_since:
             self._held_since, self._offline = present, self._offline and not present

@@ -15,7 +15,7 @@ ABSENT = object()
 
 
 def parse(payload: bytes) -> Any:
-    """JSON if it is that, else text. None for what cannot be either."""
+    """Return the payload as JSON if it is that, else as text, and None if it is too large."""
     if len(payload) > MAX_BYTES:
         return None
     text = payload.decode("utf-8-sig", "replace").strip("\0 \t\r\n")
@@ -26,7 +26,7 @@ def parse(payload: bytes) -> Any:
 
 
 def pick(document: Any, path: str | None) -> Any:
-    """The part that a dotted path names, or ABSENT. A key may itself hold dots."""
+    """Return the part that a dotted path names, or ABSENT. A key may itself hold dots."""
     if path is None:
         return document
     if isinstance(document, list):
@@ -42,7 +42,7 @@ def pick(document: Any, path: str | None) -> Any:
 
 
 def as_raw(part: Any, *, mapped: bool) -> Raw | None:
-    """A number where the part spells one, else its text."""
+    """Return a number where the part spells one, else its text."""
     if isinstance(part, list):
         numbers = [item for item in part if isinstance(item, float)]
         return sum(numbers) if part and len(numbers) == len(part) else None
@@ -62,7 +62,7 @@ def read_point(point: Point, part: Any) -> float | None:
 
 
 def says(payload: bytes, words: Iterable[str]) -> bool:
-    """Whether the message is one of the words, in any case, or JSON with nothing else in it."""
+    """Say whether the message is one of the words, in any case, or JSON with nothing else in it."""
     document = parse(payload)
     if isinstance(document, dict) and len(document) == 1:
         [document] = document.values()
@@ -71,7 +71,7 @@ def says(payload: bytes, words: Iterable[str]) -> bool:
 
 
 def number_text(raw: Raw) -> str:
-    """Never in exponent form, which small devices do not parse."""
+    """Write a number without an exponent, which small devices do not parse."""
     return raw if isinstance(raw, str) else f"{round(raw, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 
@@ -89,7 +89,7 @@ def template_of(step: Step) -> str:
 
 
 def value_in(step: Step, payload: str, template: str = "") -> Raw | None:
-    """The raw value that a message holds if it fits the step's template, and "" if that has no value."""
+    """Return the raw value in a message that fits the template, or "" if the template has none."""
     pattern = re.escape(template or template_of(step)).replace(r"\{deadline\}", r"\d+")
     pattern = pattern.replace(r"\{value\}", "(?P<value>.+?)", 1).replace(r"\{value\}", "(?P=value)")
     if not (found := re.fullmatch(pattern, payload.strip())):

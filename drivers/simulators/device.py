@@ -101,11 +101,11 @@ class ProfiledDevice(SimulatedDevice):
 
     @abstractmethod
     def _held(self, step: Step) -> Raw | None:
-        """The raw value last written where this step writes."""
+        """Return the raw value last written where this step writes."""
 
     @abstractmethod
     def _holds(self, step: Step, point: str, value: float) -> bool:
-        """Whether the device holds what the step writes for that setpoint."""
+        """Say whether the device holds what the step writes for that setpoint."""
 
     def update(self, values: Mapping[str, float]) -> None:
         self._supplied |= values.keys()
@@ -191,7 +191,7 @@ class ProfiledDevice(SimulatedDevice):
 
 
 def enumerated(points: Mapping[str, Point], values: Values) -> str:
-    """The raw value that is right for most of the points, which all read one enumeration."""
+    """Return the raw value that is right for most of the points, which all read one enumeration."""
     raws = list(dict.fromkeys(raw for point in points.values() for raw in point.map))
     raws.append(next(str(raw) for raw in range(len(raws) + 1) if str(raw) not in raws))
     return max(raws, key=lambda raw: sum(p.map.get(raw, p.otherwise) == values[n] for n, p in points.items()))

@@ -93,7 +93,7 @@ class ModbusLine:
         asyncio.get_running_loop().add_reader(ours, lambda: client.data_received(os.read(ours, 4096)))
 
     def answer(self, unit: int, pdu: bytes) -> tuple[bytes | None, ProtocolFault | None]:
-        """The reply, if there is one, and the fault of the device that was asked."""
+        """Return the reply, if there is one, and the fault of the device that was asked."""
         if unit in self._replayed:
             return _replayed_answer(self._replayed[unit], pdu), None
         if unit not in self._devices:

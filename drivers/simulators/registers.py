@@ -33,7 +33,7 @@ MANUFACTURER = "emsd simulator"
 
 
 def _unfilled_model(model_id: int, model: Model) -> list[int]:
-    """Its ID and length, and "not implemented" in every point."""
+    """Return a model's ID and length, and "not implemented" for every point."""
     if not (file := files("sunspec2") / f"models/json/model_{model_id}.json").is_file():
         steps = (step for point in model.points.values() for step in point.write)
         places = [*model.points.values(), *steps, *model.enable, *model.watchdog, *model.release]
@@ -164,7 +164,7 @@ class RegisterDevice(ProfiledDevice):
             self._store(next(iter(points.values())), enumerated(points, values))
 
     def _choose_exponents(self, values: Mapping[str, float]) -> None:
-        """The finest scale factors under which the values fit, as real inverters shift theirs."""
+        """Set the finest scale factors under which the values fit, as real inverters shift theirs."""
         exponents: dict[int, int] = {}
         for name, point in self._points.items():
             if point.scale_factor is not None and point.scale_factor not in self._fixed_factors:

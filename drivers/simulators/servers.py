@@ -38,7 +38,7 @@ class DeviceServers:
         }
 
     async def start(self) -> None:
-        """Raises OSError for a port or path that is taken."""
+        """Start serving. Raise OSError for a port or path that is taken."""
         try:
             await self._connections.start()
         except OSError:
@@ -49,7 +49,7 @@ class DeviceServers:
         await self._connections.stop()
 
     def update(self, device_id: str, values: Mapping[str, float]) -> None:
-        """`rated_kw` is the base of setpoints in percent."""
+        """Show the plant's values. `rated_kw` is the base of setpoints in percent."""
         for device in self._devices.get(device_id, ()):
             device.update(values)
 

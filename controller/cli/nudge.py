@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.common import AsJson, SitePath, StateDir, on_signals, print_json, state_dir_of
-from controller.cli.read import fleet_of, look, read_once
+from controller.cli.read import look, manager_for, read_once
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
@@ -162,7 +162,7 @@ async def _try(
             task.cancel()
 
     on_signals(stop, signal.SIGHUP)
-    async with fleet_of(site, read_only=False) as manager:
+    async with manager_for(site, read_only=False) as manager:
         await look(manager, site, wait_s)
         await manager.wait_connected(5)
         return await try_nudge(manager, nudge, meter, hold_s, _tell)

@@ -78,7 +78,7 @@ def command(
         print("For devices on loopback, leave `emsd simulate` running on the same site.", file=sys.stderr)
 
 
-def fleet_of(site: "Site", *, read_only: bool) -> "DeviceManager":
+def manager_for(site: "Site", *, read_only: bool) -> "DeviceManager":
     from drivers.manager import DeviceManager
 
     control = site.control
@@ -109,7 +109,7 @@ async def look(manager: "DeviceManager", site: "Site", wait_s: float | None = No
 
 
 async def read_once(site: "Site", wait_s: float | None = None, record: Path | None = None) -> list[Row]:
-    async with fleet_of(site, read_only=True) as manager:
+    async with manager_for(site, read_only=True) as manager:
         if record:
             manager.record()
         rows = list(_rows(manager, site, await look(manager, site, wait_s)))
@@ -138,7 +138,7 @@ async def _watch(site: "Site") -> None:
     from rich.live import Live
 
     period_s = max(site.control.period_s, 0.5)
-    async with fleet_of(site, read_only=True) as manager:
+    async with manager_for(site, read_only=True) as manager:
         with Live(console=console(), auto_refresh=False, vertical_overflow="crop") as live:
             while True:
                 await manager.refresh(period_s)

@@ -3,17 +3,19 @@ import json
 import math
 import struct
 from importlib.resources import files
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
+from controller.cli.main import main
 from controller.site.loading import load_site
 from drivers.modbus.scan import scan
 from drivers.modbus.settings import ModbusEndpoint
 from drivers.profile_loader import load_profile, profile_files
 from tests.drivers.peers import Clock, RawModbus, device, fleet_of, polled, sent, simulated, until, values
-from tests.support import emsd, free_port
+from tests.support import free_port
 
 FORMATS = {"int16": ">h", "sunssf": ">h", "int32": ">i", "float32": ">f"}
 UNFILLED = {"int16": -0x8000, "sunssf": -0x8000, "int32": -(2**31), "float32": math.nan, "acc32": 0}
@@ -309,7 +311,25 @@ async def test_pysunspec2_reads_the_simulator():
         assert await asyncio.to_thread(walk) == approx((250_000, -1500, 42))
 
 
-async def test_the_command_prints_json_or_a_site_that_loads(tmp_path):
+@pytest.fixture
+def emsd(monkeypatch, capsys):
+    """Runs a command in this process, which saves starting Python."""
+    monkeypatch.setattr("controller.cli.main.set_up_logs", lambda: None)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["emsd", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        (out, err), code = capsys.readouterr(), ended.value.code
+        is_message = isinstance(code, str)
+        return SimpleNamespace(
+            stdout=out, stderr=err + code if is_message else err, returncode=1 if is_message else code
+        )
+
+    return run
+
+
+async def test_the_command_prints_json_or_a_site_that_loads(tmp_path, emsd):
     words = chain(INVERTER, RATED, METER, (203, {"W": 2, "W_SF": 3}), STORAGE, maker='A: "b"\n#')
     async with RawModbus({(7, 3): words}) as peer:
         address = f"127.0.0.1:{peer.port}"
@@ -332,7 +352,7 @@ async def test_the_command_prints_json_or_a_site_that_loads(tmp_path):
         ("127.0.0.0/24", 2, "one address"),
     ],
 )
-def test_a_scan_that_cannot_start_says_why(address, status, words):
+def test_a_scan_that_cannot_start_says_why(address, status, words, emsd):
     done = emsd("scan", address.format(free_port()), "--json")
     assert (done.returncode, done.stdout, words in done.stderr, "Traceback" in done.stderr) == (
         status,

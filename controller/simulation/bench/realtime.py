@@ -118,7 +118,8 @@ class Simulator:
         return done
 
     async def _ports_without_broker(self) -> list[int]:
-        addresses = {device.mqtt.address for device in self.bench.served.values() if device.mqtt}
+        members = (each for device in self.bench.served.values() for each in device.members)
+        addresses = {each.mqtt.address for each in members if each.mqtt}
         silent = set()
         for host, port in addresses:
             if is_loopback(host):

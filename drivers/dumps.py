@@ -21,7 +21,7 @@ class DeviceDump(BaseModel):
     registers: Tables = {}
     """Those of the device's own unit."""
     other_units: dict[UnitId, Tables] = {}
-    values: dict[str, float] = {}
+    values: dict[str, float | None] = {}
     """What emsd made of them."""
 
 

@@ -53,7 +53,7 @@ class Member:
 
     def dump(self) -> DeviceDump:
         units = dict(self.driver.recording or {}) if isinstance(self.driver, ModbusDriver) else {}
-        values = {point: reading.value for point, reading in self.driver.readings().items()}
+        values: dict[str, float | None] = {point: it.value for point, it in self.driver.readings().items()}
         profile, own = self.settings.profile, units.pop(self.settings.unit, {})
         return DeviceDump(
             profile=profile and Path(profile).name, registers=own, other_units=units, values=values

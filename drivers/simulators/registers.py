@@ -97,9 +97,9 @@ class RegisterDevice(ProfiledDevice):
             memory[unit, table][address] = 0
         for mark in layout.identity:
             words = pack(mark, mark.example)
-            table = memory[device.unit if mark.unit is None else mark.unit, mark.table]
+            registers = memory[device.unit if mark.unit is None else mark.unit, mark.table]
             for address, word in enumerate(words, mark.address or 0):
-                table.setdefault(address, word)
+                registers.setdefault(address, word)
         self._references = {name for step in steps for name in step.relative_to} & self._points.keys()
         self._fixed_factors = {step.scale_factor for step in steps}
         for step in steps:

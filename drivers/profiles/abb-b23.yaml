@@ -1,5 +1,5 @@
 description: ABB A43, A44, B23 or B24 meter
-source: volkszaehler/mbmd alone
+source: volkszaehler/mbmd; victronenergy/dbus-modbus-client
 tested_on_hardware: false
 kind: meter
 protocol: modbus

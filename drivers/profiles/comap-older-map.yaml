@@ -5,7 +5,8 @@ kind: unit
 protocol: modbus
 caveats:
   - The source does not name its model, and ComAp's maps vary. Compare `emsd read` with the panel.
-  - The source has no start for auto mode. To start it, add `run` for a relay on its remote start input.
+  - The source has no start for auto mode. To start it, name a relay on its remote
+    start input under `together_with`.
 points:
   fault: {address: 0x81, bits: 3}
   remote: {address: 0x86, bits: 9}

@@ -1,5 +1,5 @@
 description: iDM heat pump with the Navigator controller
-source: evcc; nymea
+source: evcc; nymea; openWB
 tested_on_hardware: false
 kind: heat_pump
 protocol: modbus

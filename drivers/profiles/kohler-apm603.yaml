@@ -4,7 +4,8 @@ tested_on_hardware: false
 kind: unit
 protocol: modbus
 caveats:
-  - The source has no commands. To start it, add `run` for a relay on its remote start input.
+  - The source has no commands. To start it, name a relay on its remote
+    start input under `together_with`.
 identity:
   - {address: 0x270E, one_of: [0x4A]}
 points:

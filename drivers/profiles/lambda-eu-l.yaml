@@ -1,5 +1,5 @@
 description: Lambda or Zewotherm EU-L heat pump
-source: evcc alone
+source: evcc; GuidoJeuken-6512/lambda_heat_pumps
 tested_on_hardware: false
 kind: heat_pump
 protocol: modbus

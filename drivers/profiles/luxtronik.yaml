@@ -1,15 +1,15 @@
 description: Heat pump with the Luxtronik 2.1 controller, such as alpha innotec or Novelan
-source: evcc alone
+source: evcc; Bouni/python-luxtronik
 tested_on_hardware: false
 kind: heat_pump
 protocol: modbus
 needs:
   - Software 3.90.3 or later, with the Smart Home Interface switched on.
 caveats:
-  - It has no SG Ready register. State 1 is its hard power limit. States 3 and 4 raise the heating by `heating_k` and
+  - It has no SG Ready register. State 1 is a hard power limit of 0 kW. States 3 and 4 raise the heating by `heating_k` and
     the hot water by `water_k`.
   - "`temperature_c` is the hot water's."
-without_emsd: Not known.
+without_emsd: No source names a timeout. It forgets the state when it restarts.
 parameters:
   heating_k: 2
   water_k: 5
@@ -20,6 +20,7 @@ points:
   # Mode 2 is a hard limit in 10040, and an offset in 10000 and 10005.
   sg_ready:
     write:
+      - {address: 10041, value: 0, only_if: setpoint == 1, stored: true}
       - {address: 10040, formula: "2 if setpoint == 1 else 0", stored: true}
       - {address: 10000, formula: "2 if setpoint >= 3 else 0", stored: true}
       - {address: 10005, formula: "2 if setpoint >= 3 else 0", stored: true}

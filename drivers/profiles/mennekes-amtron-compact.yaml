@@ -1,5 +1,5 @@
 description: Mennekes Amtron Compact 2.0s or Start 2.0s charger
-source: evcc alone
+source: evcc; nymea
 tested_on_hardware: false
 kind: charger
 protocol: modbus

@@ -1,5 +1,5 @@
 description: NIBE S-series heat pump
-source: evcc alone
+source: evcc; yozik04/nibe, except for the register of the state
 tested_on_hardware: false
 kind: heat_pump
 protocol: modbus

@@ -17,6 +17,11 @@ points:
   running: {address: 8013, table: input, map: {2: 1, 0: 0, 1: 0, 3: 0, 4: 0}}
   fault: {address: 8013, table: input, map: {4: 1, 0: 0, 1: 0, 2: 0, 3: 0}}
   power_kw: {address: 8014, table: input, type: int16, scale: 0.1}
+  # It has no command to start. A setpoint above 0 is the request.
+  run:
+    write:
+      - {address: 8300, value: "{pin}", when: zero}
+      - {address: 8301, value: 0, when: zero}
   setpoint_kw:
     write:
       - {address: 8300, value: "{pin}"}

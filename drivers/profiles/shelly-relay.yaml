@@ -1,5 +1,5 @@
 description: Shelly Gen2 relay
-source: Shelly's Gen2 API documentation
+source: Shelly's Gen2 API documentation; other public clients for the topics
 tested_on_hardware: false
 kind: switch
 protocol: mqtt

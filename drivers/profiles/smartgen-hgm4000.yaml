@@ -4,8 +4,8 @@ tested_on_hardware: false
 kind: unit
 protocol: modbus
 caveats:
-  - The source has only the panel's buttons, and no start for auto mode. To start it, add `run` for a relay on its
-    remote start input.
+  - The source has only the panel's buttons, and no start for auto mode. To start it, name a relay on its remote
+    start input under `together_with`.
 points:
   fault: {address: 2, table: coil}
   remote: {address: 0x29, table: coil}

@@ -10,6 +10,7 @@ caveats:
   - emsd switches the storage control mode to "remote" and leaves it so, with self-consumption as the default command.
   - No source says whether the limits are kept in flash. They are written only when they change, at most every 5 s.
   - Only the first battery is read.
+  - Its SunSpec power includes the battery, so `sunspec-inverter` would take a discharge for PV.
 without_emsd: Self-consumption after `timeout_s`, perhaps still within the last limits.
 parameters:
   max_kw: 5

@@ -1,15 +1,17 @@
-description: Wolf GTK CHP unit
-source: Consolinno's fork of OpenEMS alone
+description: Wolf CHP unit
+source: Wolf's Modbus TCP data point list of 2019; Consolinno's fork of OpenEMS
 tested_on_hardware: false
 kind: unit
 protocol: modbus
+needs:
+  - Its switch set to automatic.
 caveats:
   - It takes whole kilowatts, and reports no heat flow.
-  - The source numbers its registers in two ways that disagree. Compare `emsd read` with the panel before you steer it.
 without_emsd: Not known.
 parameters:
   command_gap_s: 1
 points:
+  remote: {address: 2, bits: 4}
   fault: {address: 11, bits: 11}
   power_kw: {address: 263}
   rpm: {address: 314}

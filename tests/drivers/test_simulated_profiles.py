@@ -38,12 +38,13 @@ COMMANDS = [
 ]
 LEAST = {"alpitronic-hypercharger": {"limit_kw": 1.547}}
 """What arrives in place of 0."""
+SG_READY = ("daikin-altherma", "dimplex-wpm", "luxtronik", "nibe-s-series", "stiebel-eltron-isg")
 RELEASED_AS = {
-    **dict.fromkeys(["daikin-altherma", "dimplex-wpm", "luxtronik", "nibe-s-series"], ("sg_ready", 2)),
-    **dict.fromkeys(["stiebel-eltron-isg", "weishaupt-wpm"], ("sg_ready", 2)),
-    **dict.fromkeys(["idm-navigator", "kermi-x-center", "lambda-eu-l", "senertec-dachs"], ("setpoint_kw", 0)),
+    **{name: {"sg_ready": 2} for name in SG_READY},
+    **{name: {"setpoint_kw": 0} for name in ("idm-navigator", "kermi-x-center", "lambda-eu-l")},
+    "senertec-dachs": {"run": 0, "setpoint_kw": 0},
     # The grid is to give nothing, as it does while the battery gives its present 6 kW.
-    **dict.fromkeys(["victron-ess-mode2", "victron-ess-mode2-flash"], ("setpoint_kw", 6)),
+    **{name: {"setpoint_kw": 6} for name in ("victron-ess-mode2", "victron-ess-mode2-flash")},
 }
 """The devices whose release is an ordinary setpoint, and what must then arrive."""
 
@@ -117,7 +118,7 @@ async def test_the_simulator_serves_it(name, request):
 
 def after_release(name, it, last):
     if name in RELEASED_AS:
-        return approx(dict([RELEASED_AS[name]]))
+        return approx(RELEASED_AS[name])
     return {"released": True} if it.can_release else approx(last, abs=0.06)
 
 

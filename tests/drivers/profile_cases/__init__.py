@@ -6,7 +6,15 @@ must cause on a device that has not been written to before. A variant changes so
 few readings.
 """
 
-from tests.drivers.profile_cases import batteries, chargers, heat_pumps, hybrids, machines, meters
+from tests.drivers.profile_cases import (
+    batteries,
+    chargers,
+    heat_pumps,
+    hybrids,
+    machines,
+    meters,
+    sunspec_hybrids,
+)
 
-GROUPS = (batteries, chargers, heat_pumps, hybrids, machines, meters)
+GROUPS = (batteries, chargers, heat_pumps, hybrids, machines, meters, sunspec_hybrids)
 CASES = {name: case for group in GROUPS for name, case in group.CASES.items()}

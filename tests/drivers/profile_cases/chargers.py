@@ -45,6 +45,24 @@ ALFEN = Case(
 )
 METERED_AT_1008 = {1008: 10000, 1010: 20000, 1012: 30000, 1020: i32(11000)}
 FAILSAFE_AT_2000 = [one(2000, 6), one(2002, 20)]
+KEBA_P40 = Case(
+    KEBA | holding({1016: i32(4212311)}),
+    CHARGING,
+    [(LIMIT, [*KEBA_FAILSAFE, one(5004, 10900)]), (PAUSE, [*KEBA_FAILSAFE, one(5004, 0)])],
+    unit=255,
+    parameters=SAFE,
+)
+VESTEL = Case(
+    inputs({1000: 2, 1004: 3, 1036: i32(10000)} | METERED_AT_1008),
+    CHARGING,
+    [
+        (LIMIT, [*FAILSAFE_AT_2000, one(5004, 10), one(6000, 1)]),
+        (PAUSE, [*FAILSAFE_AT_2000, one(5004, 0), one(6000, 1)]),
+    ],
+    [(inputs({1000: 0, 1004: 1}), GONE), (inputs({1000: 8}), FAULTY)],
+    unit=255,
+    parameters=SAFE,
+)
 
 
 def go_e_status(car):
@@ -77,12 +95,9 @@ CASES = {
     "keba-p30-phase-switch": switching(
         KEBA_P30, [*KEBA_PERSISTED, one(5052, 0)], [*KEBA_PERSISTED, one(5052, 1)]
     ),
-    "keba-p40": Case(
-        KEBA | holding({1016: i32(4212311)}),
-        CHARGING,
-        [(LIMIT, [*KEBA_FAILSAFE, one(5004, 10900)]), (PAUSE, [*KEBA_FAILSAFE, one(5004, 0)])],
-        unit=255,
-        parameters=SAFE,
+    "keba-p40": KEBA_P40,
+    "keba-p40-phase-switch": switching(
+        KEBA_P40, [*KEBA_FAILSAFE, one(5052, 0)], [*KEBA_FAILSAFE, one(5052, 1)]
     ),
     "alfen-eve": ALFEN,
     "alfen-eve-phase-switch": switching(ALFEN, [one(1215, 1)], [one(1215, 3)]),
@@ -126,16 +141,9 @@ CASES = {
         [(holding({2299: text("A1", 1)}), GONE), (holding({2299: text("F0", 1)}), FAULTY)],
         parameters={"connector": 2},
     ),
-    "vestel-evc04": Case(
-        inputs({1000: 2, 1004: 3, 1036: i32(10000)} | METERED_AT_1008),
-        CHARGING,
-        [
-            (LIMIT, [*FAILSAFE_AT_2000, one(5004, 10), one(6000, 1)]),
-            (PAUSE, [*FAILSAFE_AT_2000, one(5004, 0), one(6000, 1)]),
-        ],
-        [(inputs({1000: 0, 1004: 1}), GONE), (inputs({1000: 8}), FAULTY)],
-        unit=255,
-        parameters=SAFE,
+    "vestel-evc04": VESTEL,
+    "vestel-evc04-phase-switch": switching(
+        VESTEL, [*FAILSAFE_AT_2000, one(405, 0), one(6000, 1)], [*FAILSAFE_AT_2000, one(405, 1), one(6000, 1)]
     ),
     "webasto-next": Case(
         holding({1000: 3, 1004: 3, 1036: i32(1_000_000)} | METERED_AT_1008),

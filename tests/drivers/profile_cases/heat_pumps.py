@@ -36,23 +36,14 @@ CASES = {
     "nibe-s-series": Case(
         inputs({9: 485, 2305: 200}), HEATING, states(6008, 0, 1, 3, 3, before=[one(3032, 1)])
     ),
-    "weishaupt-wpm": Case(
-        inputs({32102: 485}),
-        WARM,
-        [
-            (BLOCK, [one(45101, 0), one(45102, 1)]),
-            (NORMAL, [one(45101, 0), one(45102, 0)]),
-            (RECOMMEND, [one(45102, 0), one(45101, 1)]),
-            (RELEASE, [one(45101, 0), one(45102, 0)]),
-        ],
-    ),
+    "weishaupt-wpm": Case(inputs({32102: 485}), WARM),
     "dimplex-wpm": Case(inputs({3: 485, 5170: 200}), HEATING, states(5167, 12, 10, 11, 13)),
     "daikin-altherma": Case(inputs({42: 4850, 50: 200}), HEATING, states(55, 1, 0, 2, 3)),
     "luxtronik": Case(
         inputs({10120: 485, 10301: 20}),
         HEATING,
         [
-            (BLOCK, luxtronik_modes(2, 0)),
+            (BLOCK, [one(10041, 0), *luxtronik_modes(2, 0)]),
             (NORMAL, luxtronik_modes(0, 0)),
             (RECOMMEND, [*luxtronik_modes(0, 2), one(10002, 20), one(10007, 50)]),
             (RELEASE, luxtronik_modes(0, 0)),

@@ -50,13 +50,13 @@ CASES = {
         parameters={"rated_kw": 50},
     ),
     "wolf-chp": Case(
-        holding({11: 1 << 9, 263: 45, 314: 1500}),
-        WORKING | {"rpm": 1500},
+        holding({2: 0b11011, 11: 1 << 9, 263: 45, 314: 1500}),
+        REMOTE | {"rpm": 1500},
         [
             (START | {"setpoint_kw": 30}, [many(6358, 2, 1, 38), many(6358, 2, 30, 35)]),
             (STOP, [many(6358, 2, 0, 38)]),
         ],
-        [(holding({11: 1 << 11, 314: 0}), TRIPPED)],
+        [(holding({2: 0b1010, 11: 1 << 11, 314: 0}), TRIPPED | BY_HAND)],
         parameters={"command_gap_s": 0},
     ),
     "viessmann-vitobloc": Case(
@@ -66,7 +66,8 @@ CASES = {
         inputs({8012: [5500, 2, 55]}),
         WORKING | {"power_kw": 5.5},
         [
-            ({"setpoint_kw": 4}, [one(8300, 1234), one(8301, 4000)]),
+            (START | {"setpoint_kw": 4}, [one(8300, 1234), one(8301, 4000)]),
+            (STOP, [one(8300, 1234), one(8301, 0)]),
             (RELEASE, [one(8300, 1234), one(8301, 0)]),
         ],
         [(inputs({8013: 4}), TRIPPED)],

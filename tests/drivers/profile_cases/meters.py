@@ -50,8 +50,14 @@ CASES = {
         POWER | currents(),
     ),
     "chint-dtsu666": Case(
-        holding({4126: f32(1000), 4136: f32(500), 8204: f32(*MILLIAMPERES, -125_000), 8260: f32(5000)}),
+        holding(
+            {6: [1, 10], 4126: f32(1000), 4136: f32(500), 8204: f32(*MILLIAMPERES, -125_000), 8260: f32(5000)}
+        ),
         METERED,
+        variants=[
+            (holding({6: [40, 10]}), {"power_kw": -500, "current_l1_a": 400, "import_kwh": 40_000}),
+            (holding({6: [None, None]}), POWER),
+        ],
     ),
     "wago-879": Case(
         holding({20488: f32(50), 20492: f32(10, 20, 30, -12.5), 24588: f32(1000), 24600: f32(500)}), METERED

@@ -67,6 +67,7 @@ class ModelBuilder:
         self.disjunctions: list[Disjunction] = []
         self.squares: list[QuadraticEpigraph] = []
         self.hints: list[tuple[Indices, Floats]] = []
+        self.details: list[Indices] = []
         self._width = 0
         self._variables: dict[int, tuple[slice, Data, Data, Stage]] = {}
         self._parameters: dict[int, Floats] = {}
@@ -148,6 +149,7 @@ class ModelBuilder:
             disjunctions=self.disjunctions,
             squares=self.squares,
             hints=self.hints,
+            details=np.concatenate([np.zeros(0, np.int64), *self.details]),
         )
         return program, outputs
 

@@ -128,6 +128,8 @@ class Program:
     squares: Sequence[QuadraticEpigraph]
     hints: Sequence[tuple[Indices, Floats]]
     """Commitment columns and the values that an earlier plan gave them."""
+    details: Indices
+    """Many alike columns that hardly bear on the commitment. The search holds them as they were relaxed."""
 
     @property
     def scenarios(self) -> int:

@@ -20,6 +20,8 @@ from controller.planning.terminal_value import terminal_price
 from controller.series.timegrid import Floats
 
 TIE_BREAK_PER_H_OF_DELAY = 2.0
+SEARCHED_CARS = 20
+"""Of a large car park, about this many cars adapt while on and off are searched. All do in the dispatch."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ def add_asset(model: Model, name: str, park: EvChargers) -> None:
             _require_energy(model, name, park, vehicles, np.zeros(len(vehicles.cars)))
         return
     charge = model.steerable(vehicles.max_kw[car] * vehicles.presence[car, step], ~steerable, pinned_kw)
+    if not _can_discharge(park, vehicles).any():
+        model.details.append(model.columns(charge)[car % max(vehicles.real // SEARCHED_CARS, 1) > 0])
     delay_h = (model.grid.starts_s[step] - np.array([one.arrival_s for one in vehicles.cars])[car]) / 3600
     model.add_cost_each("tie_break", name, "", charge, TIE_BREAK_PER_H_OF_DELAY * delay_h * model.hours[step])
     # `net` passes the meter, `credited` counts towards a car's energy, and `busy` is a share of the step.

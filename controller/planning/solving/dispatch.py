@@ -1,6 +1,7 @@
 """Finds the outputs for a given commitment, for which the scenarios are separate linear programs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,17 @@ class Dispatch:
             subproblem.retarget(objective, ties)
         if self.mean_value:
             self.mean_value.retarget(objective.mean(self.program.probabilities), ties)
+
+    @contextmanager
+    def holding_details(self, point: Floats) -> Iterator[None]:
+        """Hold the program's `details` at their values in one scenario's columns."""
+        columns, mean = self.program.details, self.mean_value.subproblems if self.mean_value else []
+        held = [*self.subproblems, *mean] if columns.size else []
+        for subproblem in held:
+            subproblem.set_bounds(columns, point[columns], point[columns])
+        yield
+        for subproblem in held:
+            subproblem.reset_bounds(columns)
 
     def solve(self, index: int, commitment: Floats) -> float:
         subproblem = self.subproblems[index]

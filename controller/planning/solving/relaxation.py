@@ -29,8 +29,8 @@ class Relaxation:
 
     def _solve(self) -> None:
         self._mean_value = self.mean.solve()
-        self._fractions = self.mean.point()[0]
-        self.primary = float(self.mean.objective.primary.at(self._fractions[None])[0])
+        self.point = self.mean.point()[0]
+        self.primary = float(self.mean.objective.primary.at(self.point[None])[0])
 
     def bound_of_mean(self) -> float:
         """Return the mean-value problem's optimum where it is a bound: if only limits differ by scenario."""
@@ -53,7 +53,7 @@ class Relaxation:
     def starts(self) -> list[Floats]:
         """Return feasible commitments: the earlier plan's, and the relaxation rounded."""
         rounder = Rounder(self._program)
-        targets = [self._fractions - threshold for threshold in THRESHOLDS]
+        targets = [self.point - threshold for threshold in THRESHOLDS]
         if self._program.hints:
             earlier = targets[0].copy()
             for columns, values in self._program.hints:

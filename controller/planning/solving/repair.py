@@ -7,6 +7,8 @@ from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 TANGENT_ROUNDS = 40
+ROUNDS_BEFORE_FIXING = 2
+"""Where many columns do equally well, a breach can move on for a hundred rounds."""
 
 Breach = tuple[int, Disjunction, Indices]
 """A scenario of the subproblem, a disjunction, and the rows in which it is broken."""
@@ -20,7 +22,7 @@ def repair(
     Options are kept as in `guide`, a point from branching, or else by their merit. Where merit costs a
     `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
     """
-    value, refinements = subproblem.solve(), 0
+    value, refinements, rounds = subproblem.solve(), 0, 0
     while value < np.inf:
         point = subproblem.point()
         breaches = [
@@ -37,6 +39,14 @@ def repair(
             continue
         leading = point if guide is None else guide
         natural, contrary = (_decided(subproblem, breaches, leading, flag) for flag in (False, True))
+        rounds += 1
+        if (
+            guide is None
+            and rounds % ROUNDS_BEFORE_FIXING == 0
+            and _fix_all(subproblem, point, natural, value + noticeable)
+        ):
+            value = subproblem.solve()
+            continue
         touched = np.unique(np.concatenate([choice.columns[rows].ravel() for _, choice, rows in breaches]))
         before, value = value, _solve_within(subproblem, natural, touched)
         if value == np.inf or (guide is None and value > before + noticeable):
@@ -45,16 +55,27 @@ def repair(
     return None
 
 
+def _fix_all(subproblem: Subproblem, point: Floats, bounds: tuple[Floats, Floats], most_value: float) -> bool:
+    """Keep every semi-continuous column on or off as it is now, unless the value then exceeds a limit."""
+    floored = [(it.columns, it.floor) for it in subproblem.program.disjunctions if it.floor is not None]
+    if not floored:
+        return False
+    before, (low, high) = (subproblem.low, subproblem.high), (bounds[0].copy(), bounds[1].copy())
+    columns, floors = (np.concatenate(each).ravel() for each in zip(*floored, strict=True))
+    is_on = (point[:, columns] > IN_USE) & (high[:, columns] > 0)
+    low[:, columns], high[:, columns] = np.maximum(low[:, columns], floors * is_on), high[:, columns] * is_on
+    touched = np.flatnonzero(((low != before[0]) | (high != before[1])).any(axis=0))
+    if _solve_within(subproblem, (low, high), touched) <= most_value:
+        return True
+    subproblem.low, subproblem.high = before
+    subproblem.push_bounds(touched)
+    return False
+
+
 def release(subproblem: Subproblem) -> None:
     """Opens every option again."""
-    program = subproblem.program
-    if program.disjunctions:
-        columns = np.concatenate([choice.columns.ravel() for choice in program.disjunctions])
-        low, high = (bounds[subproblem.scenarios][:, columns] for bounds in (program.low, program.high))
-        closed = ((subproblem.low[:, columns] != low) | (subproblem.high[:, columns] != high)).any(axis=0)
-        if closed.any():
-            subproblem.low[:, columns], subproblem.high[:, columns] = low, high
-            subproblem.push_bounds(np.unique(columns[closed]))
+    if choices := subproblem.program.disjunctions:
+        subproblem.reset_bounds(np.concatenate([choice.columns.ravel() for choice in choices]))
 
 
 def _decided(

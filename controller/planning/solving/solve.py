@@ -100,7 +100,9 @@ class Solver:
     def _search(self, relaxation: Relaxation, starts: Sequence[Floats]) -> None:
         self._bound = relaxation.bound_of_mean()
         search = Search(self._dispatch, self._limits, self._limits.tolerance(relaxation.primary))
-        self._offer(search.run([*starts, *relaxation.starts()], self._bound))
+        with self._dispatch.holding_details(relaxation.point):
+            best = search.run([*starts, *relaxation.starts()], self._bound)
+        self._offer(best)
         if self._best and self._program.scenarios > 1 and not (self._limits.fast or self._is_proven):
             # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
             score = self._best.score

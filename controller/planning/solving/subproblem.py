@@ -77,10 +77,18 @@ class Subproblem:
         self.aim(ties)
 
     def commit(self, commitment: Floats) -> None:
-        columns = self.program.commitment
-        if (self.low[:, columns] != commitment).any() or (self.high[:, columns] != commitment).any():
-            self.low[:, columns] = self.high[:, columns] = commitment
-            self.push_bounds(columns)
+        self.set_bounds(self.program.commitment, commitment, commitment)
+
+    def set_bounds(self, columns: Indices, low: Floats, high: Floats) -> None:
+        changed = ((self.low[:, columns] != low) | (self.high[:, columns] != high)).any(axis=0)
+        if changed.any():
+            self.low[:, columns], self.high[:, columns] = low, high
+            self.push_bounds(np.unique(columns[changed]))
+
+    def reset_bounds(self, columns: Indices) -> None:
+        """Give some columns the program's bounds again."""
+        low, high = (bounds[self.scenarios][:, columns] for bounds in (self.program.low, self.program.high))
+        self.set_bounds(columns, low, high)
 
     def push_bounds(self, columns: Indices) -> None:
         self.highs.set_bounds(self.everywhere(columns), self.low[:, columns], self.high[:, columns])

@@ -14,6 +14,7 @@ from controller.planning.check import find_faults
 from controller.planning.plan import Plan
 from controller.runtime.request import PlanRequest
 from controller.site.model import Site
+from controller.threads import ONE_THREAD
 
 # -P keeps a folder named `controller` in the working directory from being imported.
 WORKER = (sys.executable, "-P", "-m", "controller.runtime.worker")
@@ -67,10 +68,9 @@ class PlannerProcess:
     async def _exchange(self, request: object) -> bytes:
         greeting = b""
         if self._process is None or self._process.returncode is not None:
-            one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
             self._process = await asyncio.create_subprocess_exec(
-                *self._command, stdin=PIPE, stdout=PIPE, env=one_thread | environment
+                *self._command, stdin=PIPE, stdout=PIPE, env=ONE_THREAD | environment
             )
             greeting = pickle.dumps((self._site, self._cache_dir))
         requests, replies = self._process.stdin, self._process.stdout

@@ -28,6 +28,12 @@ class Period:
     steps: slice
 
 
+FEASIBLE = (
+    "Feasible means that the plan has passed its check, but is not proven to be the best. The bound lets "
+    "units be partly on, so the best plan is usually much nearer to this one than to the bound."
+)
+
+
 def print_plan(console: Console, site: Site, plan: Plan) -> None:
     start, scenarios = plan.grid.local[0], len(plan.probabilities)
     console.print(Text(f"{site.name}: {plan.grid.hours.sum():g} h from {start:%a %Y-%m-%d %H:%M %Z}", "bold"))
@@ -128,6 +134,8 @@ def _summary(site: Site, plan: Plan) -> Iterator[Text]:
     unit = "kg" if site.planning.objective == "emissions" else site.currency
     bound = "" if plan.bound is None else f"; no plan's objective is below {plan.bound:z,.2f} {unit}"
     yield Text(f"Status: {plan.status} after {plan.seconds:.2f} s{bound}")
+    if plan.status == "feasible":
+        yield Text(FEASIBLE, style="dim")
     if held := plan.compromise:
         yield Text(
             f"Compromise: point {held.chosen + 1} of {len(held.costs)}, "

@@ -59,7 +59,7 @@ class PeakShaving:
     def least_kw(self, stored_kwh: float) -> Floats:
         """Return the lowest level that this energy can hold."""
         by_energy_kw: Floats = ((self._kwh - stored_kwh) / self._hours).max(axis=1)
-        return np.maximum(by_energy_kw, self._by_power_kw)
+        return by_energy_kw.clip(min=self._by_power_kw)
 
     def late_kw(self, stored_kwh: Floats, held_kw: Floats) -> Floats:
         """Return the peak, for each stored energy, if each course's `held_kw` is raised too late."""

@@ -79,3 +79,8 @@ def output_file(path: Path) -> Iterator[TextIO]:
     text = io.StringIO(newline="")
     yield text
     path.write_text(text.getvalue(), encoding="utf-8", newline="")
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if scheduler is not None and workers:
+        raise InputError("--workers counts local processes", "leave it out: the cluster has its own")

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.common import AsJson, console, output_file, print_json, progress_bar
-from controller.site.errors import InputError
+from controller.cli.common import AsJson, check_workers, console, output_file, print_json, progress_bar
 
 if TYPE_CHECKING:
     from controller.simulation.study.jobs import Job, ResultCache
@@ -37,8 +36,7 @@ def command(
     from controller.simulation.study.jobs import ResultCache, jobs_of
     from controller.simulation.study.parts import load_study
 
-    if scheduler is not None and workers:
-        raise InputError("--workers counts local processes", "leave it out: the cluster has its own")
+    check_workers(workers, scheduler)
     jobs, contents = jobs_of(load_study(file))
     with ExitStack() as stack:
         csv_file = csv and stack.enter_context(output_file(csv))
@@ -66,17 +64,13 @@ def _finish(
 ) -> dict[str, dict[str, Any]]:
     from contextlib import closing
 
-    from controller.simulation.study.runners import run_here, run_on_cluster
+    from controller.simulation.study.runners import run_jobs
 
     done = {job.key: result for job in jobs if (result := shelf.get(job))}
     todo = list({job.key: job for job in jobs if job.key not in done}.values())
     print(f"{len(done)} parts are kept from before, {len(todo)} to run", file=sys.stderr)
     if todo:
-        run = (
-            run_here(todo, contents, workers)
-            if scheduler is None
-            else run_on_cluster(todo, contents, scheduler)
-        )
+        run = run_jobs(todo, contents, workers, scheduler)
         with closing(run), progress_bar() as progress:
             for job, result in progress.track(run, len(todo), description="Backtests"):
                 done[job.key] = result

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from controller.planning.compromise import Compromise
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.site.model import SeriesKey
+from controller.tariff.parts import common_parts
 
 Columns = Mapping[str, Floats]
 GRID_FORMING = "grid_forming"
@@ -93,6 +94,7 @@ class Plan:
             "hours": self.grid.hours.tolist(),
             "shortfalls": [vars(shortfall) for shortfall in self.shortfalls],
             "cost_parts": self.cost_parts,
+            "costs": common_parts(self.cost_parts),
             "pollutants_kg": self.pollutants_kg,
             "emission_prices": self.emission_prices,
             **({"front": self.compromise.front()} if self.compromise else {}),

@@ -4,34 +4,36 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import ceil, gcd
+from itertools import pairwise
+from math import ceil
 from typing import Any, TextIO
 
 import numpy as np
 
 from controller.control.episodes import Episode
 from controller.forecast.forecaster import Forecaster
-from controller.runtime.accounts import Accountant, Accounts, asset_accounts
-from controller.runtime.averaging import Row
+from controller.runtime.accounts import Accountant, Accounts
 from controller.runtime.export import write_csv
-from controller.runtime.request import as_wired
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.simulation.closed_loop import TICK_S, ClosedLoop, Strategy
+from controller.simulation.closed_loop import Strategy
 from controller.simulation.plant.plant import Plant
+from controller.simulation.recording import RaisedAlarm, Recording, record
 from controller.simulation.revenue_meter import RevenueMeter
 from controller.simulation.settlement import energy_prices
-from controller.simulation.trace import Columns, Trace, expected_series
+from controller.simulation.trace import Columns, expected_series
 from controller.site.errors import InputError
 from controller.site.model import SeriesKey, Site
 from controller.site.roles import Connection, Storing
 from controller.site.times import midnight_s, parse_time
 from controller.tariff.charge import Item
+from controller.tariff.parts import common_parts
 from controller.tariff.tariff import parts_of
 
 TRACED = ("on", "soc", "temperature_c", "shifted_kw", "curtailed_kw", "lost_kw")
 """The columns of a trace beside the flows."""
 NOTICEABLE_KWH = 0.05
+LEAST_SAVING = 0.005
 MOST_DAYS = 732
 
 log = logging.getLogger(__name__)
@@ -46,13 +48,16 @@ class Backtest:
     """What the plant did, by asset, one value a step."""
     series: Mapping[SeriesKey, Floats]
     accounts: Accounts
-    """With the stores settled, as the part `settlement`."""
+    """With stores, cars and thermal masses settled, as the part `settlement`."""
     shortfalls_kwh: Mapping[str, float]
     replans: int
     failed_plans: int
     bill: Sequence[Item] = ()
     """The grid's items, whose sums are its parts in `accounts`."""
     episodes: Sequence[Episode] = ()
+    seams: Sequence[float] = ()
+    """Between periods that were run apart, the worth of the energy by which their states differ."""
+    alarms: Sequence[RaisedAlarm] = ()
 
     @property
     def peak_kw(self) -> float:
@@ -74,6 +79,7 @@ class Backtest:
             "end": iso(self.grid.end_s),
             "cost": self.accounts.cost,
             "cost_parts": self.accounts.cost_parts,
+            "costs": common_parts(self.accounts.cost_parts),
             "bill": [item.document() for item in self.bill],
             "emissions_kg": self.accounts.emissions_kg,
             "pollutants_kg": self.accounts.pollutants_kg,
@@ -84,6 +90,11 @@ class Backtest:
             "signals": [episode.document(self.grid.end_s) for episode in self.episodes],
             "replans": self.replans,
             "failed_plans": self.failed_plans,
+            "alarms": [
+                {"key": it.key, "message": it.message, "first": iso(it.first_s), "minutes": it.seconds / 60}
+                for it in self.alarms
+            ],
+            "seams": list(self.seams),
         }
 
     def _circuit_columns(self) -> Columns:
@@ -124,40 +135,56 @@ def run_backtest(
     site: Site, grid: TimeGrid, strategy: Strategy, progress: Callable[[], None] = lambda: None
 ) -> Backtest:
     """Run the closed loop, and call `progress` after each step of the grid."""
+    source, series = true_series(site, grid)
+    recording = record(site, source, grid, strategy, progress=progress)
+    return backtest_of(site, grid, strategy, source, series, [recording])
+
+
+def true_series(site: Site, grid: TimeGrid) -> tuple[SeriesSource, Mapping[SeriesKey, Floats]]:
+    """Return what really holds in each step. This finds data that runs out, before any time is spent."""
     source = SeriesSource(site)
     source.list_start_s = grid.start_s
-    plant = Plant(site, source, grid.start_s)
-    # Also finds data that runs out, before any time is spent.
+    # Only the plant can name the asset and the instant that lack data.
+    Plant(site, source, grid.start_s)
     truth = Forecaster(site, source).scenario_set(grid, grid.start_s, "perfect")
     for key, from_s in truth.estimated.items():
         log.warning("%s lacks values from %s on; the bill uses estimates there", ".".join(key), iso(from_s))
-    series = expected_series(truth)
-    loop = ClosedLoop(site, source, plant, strategy)
-    if strategy == "perfect":
-        from controller.simulation.perfect_foresight import needed_peaks
+    return source, expected_series(truth)
 
-        loop.mpc.persistent.standing = needed_peaks(as_wired(site, loop.wiring), source, grid)
-    unmetered = {name: it.planned_columns for name, it in asset_accounts(site).items() if it.planned_columns}
-    trace, scheduled_kw, meter = Trace(), np.zeros(len(grid)), RevenueMeter(site, grid)
-    for step, hours in enumerate(grid.hours.tolist()):
-        step_s = round(hours * 3600)
-        tick_s = gcd(step_s, int(TICK_S))
-        for _ in range(step_s // tick_s):
-            trace.add(row := loop.tick(tick_s, may_skip=True), tick_s)
-            meter.add(row, tick_s)
-        trace.add(_as_planned(unmetered, loop), step_s)
-        trace.end_step()
-        scheduled_kw[step] = loop.mpc.memory.schedule.at(grid.starts_s[step : step + 1])[0]
-        progress()
-    columns = trace.columns()
-    for name in site.of(Connection):
-        series.setdefault((name, "schedule_kw"), scheduled_kw)
-    accountant = Accountant(site, grid, columns, series, from_initial=True)
-    accounts = accountant.accounts()
+
+def backtest_of(
+    site: Site,
+    grid: TimeGrid,
+    strategy: Strategy,
+    source: SeriesSource,
+    series: Mapping[SeriesKey, Floats],
+    recordings: Sequence[Recording],
+) -> Backtest:
+    """Bill some recordings that follow one another as one run."""
+    columns = {
+        name: {key: np.concatenate([each.columns[name][key] for each in recordings]) for key in own}
+        for name, own in recordings[0].columns.items()
+    }
+    scheduled_kw = np.concatenate([each.scheduled_kw for each in recordings])
+    series = {(name, "schedule_kw"): scheduled_kw for name in site.of(Connection)} | dict(series)
+    accountant, meter = Accountant(site, grid, columns, series, from_initial=True), RevenueMeter(site, grid)
+    accounts, meter.kwh = accountant.accounts(), np.concatenate([each.metered_kwh for each in recordings])
     if bill := meter.bill(source, series):
         accounts.cost_parts |= {name: parts_of(bill) for name in site.of(Connection)}
-    _settle(site, accountant, accounts)
-    shortfalls_kwh = _shortfalls_kwh(accountant, plant)
+    entries = accountant.entries
+    prices = energy_prices([route for account, own in entries.values() for route in account.routes(own)])
+    seams = [0.0] * (len(recordings) - 1)
+    for name in recordings[0].owed_after_kwh:
+        price = prices.get(site.assets[name].main_bus, 0.0)
+        owed_kwh = sum(each.owed_after_kwh[name] - each.owed_before_kwh.get(name, 0.0) for each in recordings)
+        if owed_kwh or name in site.of(Storing):
+            accounts.cost_parts.setdefault(name, {})["settlement"] = price * owed_kwh
+        for at, (before, after) in enumerate(pairwise(recordings)):
+            seams[at] += abs(price * (after.owed_before_kwh[name] - before.owed_after_kwh[name]))
+    short_kwh = {
+        name: account.shortfall_kwh(own) + sum(each.missed_kwh.get(name, 0.0) for each in recordings)
+        for name, (account, own) in entries.items()
+    }
     return Backtest(
         site,
         strategy,
@@ -165,43 +192,21 @@ def run_backtest(
         columns,
         series,
         accounts,
-        shortfalls_kwh,
-        loop.mpc.plans_made,
-        loop.failed_plans,
+        {name: kwh for name, kwh in short_kwh.items() if kwh > NOTICEABLE_KWH},
+        sum(each.replans for each in recordings),
+        sum(each.failed_plans for each in recordings),
         bill,
-        [*loop.episodes, *loop.mpc.persistent.episodes.values()],
+        [episode for each in recordings for episode in each.episodes],
+        seams,
+        [alarm for each in recordings for alarm in each.alarms],
     )
 
 
-def _as_planned(columns: Mapping[str, tuple[str, ...]], loop: ClosedLoop) -> Row:
-    """Return what the plan had in these assets' columns for the step just ended, or zero without a plan."""
-    plan = loop.mpc.plan
-    step = plan.grid.step_at(loop.plant.time_s - 1) if plan else None
-    row = {name: dict.fromkeys(keys, 0.0) for name, keys in columns.items()}
-    if plan and step is not None:
-        for name, values in row.items():
-            values |= {
-                key: float(plan.expected[name][key][step]) for key in values if key in plan.expected[name]
-            }
-    return row
-
-
-def _settle(site: Site, accountant: Accountant, accounts: Accounts) -> None:
-    """Charge each store for what it ends with less than it began."""
-    entries = accountant.entries
-    prices = energy_prices(
-        [route for account, record in entries.values() for route in account.routes(record)]
-    )
-    for name, store in site.of(Storing).items():
-        _, record = entries[name]
-        used_kwh = (store.initial_soc - float(record.columns["soc"][-1])) * store.capacity_kwh
-        accounts.cost_parts.setdefault(name, {})["settlement"] = used_kwh * prices.get(store.main_bus, 0.0)
-
-
-def _shortfalls_kwh(accountant: Accountant, plant: Plant) -> dict[str, float]:
-    missing_kwh = {
-        name: account.shortfall_kwh(record) for name, (account, record) in accountant.entries.items()
+def shares_of_saving(runs: Sequence[Backtest]) -> dict[Strategy, float]:
+    """Return how much of the way from `rules` to `perfect` each run gets. Nothing if there is no way."""
+    costs = {run.strategy: run.accounts.cost for run in runs}
+    if not {"rules", "perfect"} <= costs.keys() or costs["rules"] - costs["perfect"] < LEAST_SAVING:
+        return {}
+    return {
+        each: (costs["rules"] - cost) / (costs["rules"] - costs["perfect"]) for each, cost in costs.items()
     }
-    for park, session, delivered_kwh in plant.departures:
-        missing_kwh[park] += max(session.energy_kwh - delivered_kwh, 0.0)
-    return {name: kwh for name, kwh in missing_kwh.items() if kwh > NOTICEABLE_KWH}

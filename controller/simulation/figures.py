@@ -1,9 +1,10 @@
 """The figures by which backtests are compared."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 
-from controller.simulation.backtest import Backtest
+from controller.simulation.backtest import Backtest, shares_of_saving
 
 
 def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
@@ -27,6 +28,10 @@ def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
     )
     if best := next((run.accounts.cost for run in runs if run.strategy == "perfect" and len(runs) > 1), None):
         add(lambda run: {"Above perfect": (run.accounts.cost - best) / abs(best)}, "+.1%")
+    if shares := shares_of_saving(runs):
+        add(lambda run: {"Share of the achievable saving": shares[run.strategy]}, "z.0%")
+    if runs[0].seams:
+        add(lambda run: {f"Jumps at the seams, {currency}": sum(run.seams)}, ",.2f")
     add(lambda run: {"Emissions, kg": run.accounts.emissions_kg}, ",.0f")
     add(lambda run: {"Peak import, kW": run.peak_kw}, ",.1f")
     for label in dict.fromkeys(label for run in runs for label in _peaks(run)):
@@ -35,8 +40,16 @@ def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
     add(lambda run: {f"Cycles of {name}": count for name, count in run.cycles.items()}, ".1f")
     add(lambda run: {"Shortfalls, kWh": sum(run.shortfalls_kwh.values())}, ",.1f")
     add(lambda run: {f"  {name} went short": kwh for name, kwh in run.shortfalls_kwh.items()}, ",.1f")
+    add(_alarm_minutes, ",d")
     add(lambda run: {"Plans": run.replans}, "d")
     return rows
+
+
+def _alarm_minutes(run: Backtest) -> Mapping[str, float]:
+    minutes = Counter[str]()
+    for alarm in run.alarms:
+        minutes[f"Minutes of the alarm {alarm.key}"] += round(alarm.seconds / 60)
+    return minutes
 
 
 def _peaks(run: Backtest) -> dict[str, str]:

@@ -22,11 +22,11 @@ class RevenueMeter:
         self._interval_s = gcd(60 * site.planning.step_min, *windows_s)
         edges_s = np.append(np.arange(steps.start_s, steps.end_s, self._interval_s), steps.end_s)
         self._intervals = TimeGrid(edges_s, steps.zone)
-        self._kwh, self._elapsed_s = np.zeros(len(self._intervals)), 0
+        self.kwh, self._elapsed_s = np.zeros(len(self._intervals)), 0
 
     def add(self, row: Row, seconds: int) -> None:
         if self._tariff:
-            self._kwh[self._elapsed_s // self._interval_s] += (
+            self.kwh[self._elapsed_s // self._interval_s] += (
                 row[self._tariff.asset]["power_kw"] * seconds / 3600
             )
             self._elapsed_s += seconds
@@ -41,4 +41,4 @@ class RevenueMeter:
         for path in tariff.series:
             exact = source.values(self._site.series[tariff.asset, path], intervals)[0]
             own[path] = np.where(np.isnan(exact), own[path], exact)
-        return tariff.bill(Usage.on(intervals, self._kwh / intervals.hours, own))
+        return tariff.bill(Usage.on(intervals, self.kwh / intervals.hours, own))

@@ -35,6 +35,9 @@ class SimStore(Regulator):
             "capacity_kwh": asset.capacity_kwh,
         }
 
+    def owed_kwh(self) -> float:
+        return self._asset.initial_soc * self._asset.capacity_kwh - self.content_kwh
+
     def _ratings_kw(self) -> tuple[float, float]:
         """Return the most that it now charges and discharges."""
         charge_kw, discharge_kw = self._asset.charge_max_kw, self._asset.discharge_max_kw

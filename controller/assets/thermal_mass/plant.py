@@ -26,7 +26,7 @@ class SimThermostat(Machine):
         # The machine drives the temperature from the near end of the band towards the far end.
         band = series(name, "min_c", 20.0), series(name, "max_c", 22.0)
         self._near, self._far = band[:: int(self._sign)]
-        self.temperature_c = math.nan
+        self.temperature_c = self._initial_c = math.nan
         self._on = False
         self._ambient_c = self._draw_kw = self._idle_c = self._wanted_kw = 0.0
         self._cop = self._near_c = self._far_c = self._widest_c = 0.0
@@ -41,7 +41,11 @@ class SimThermostat(Machine):
         # A cut-out is set once, so it must not stand in the way of any band that the schedule has.
         self._widest_c = self._far.highest if self._sign > 0 else self._far.lowest
         if math.isnan(self.temperature_c):
-            self.temperature_c = self._asset.initial_c(*sorted((self._near_c, self._far_c)))
+            self.temperature_c = self._initial_c = self._asset.initial_c(*sorted((self._near_c, self._far_c)))
+
+    def owed_kwh(self) -> float:
+        lacking_k = self._sign * (self._initial_c - self.temperature_c)
+        return lacking_k * self._asset.capacity_kwh_per_k / self._cop
 
     def obey(self, time_s: float) -> float:
         mode = self.setpoints.get("sg_ready")

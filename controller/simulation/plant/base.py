@@ -217,6 +217,10 @@ class Model:
     def finish(self, time_s: float) -> None:
         """Close what ends at the instant to which the plant has been advanced. No series may be read."""
 
+    def owed_kwh(self) -> float | None:
+        """Return what it lacks against its `initial` state, in kWh of its bus. None if it holds nothing."""
+        return None
+
     def flows(self) -> Values:
         flows: Values = {}
         for port in self.ports:

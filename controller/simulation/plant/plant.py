@@ -127,6 +127,10 @@ class Plant:
         self._settle(0.0)
         return {name: meter.read() for name, meter in self._meters.items()}
 
+    def owed_kwh(self) -> Values:
+        """Return the energy that each asset which holds any lacks against its `initial` state."""
+        return {name: kwh for name, model in self._models.items() if (kwh := model.owed_kwh()) is not None}
+
     def nameplate(self, device_id: str) -> Values:
         return self._devices[device_id].nameplate()
 

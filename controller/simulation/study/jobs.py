@@ -6,17 +6,22 @@ import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from controller.series.source import SeriesSource
 from controller.simulation.backtest import run_backtest, span_of
+from controller.simulation.recording import Recording, record
 from controller.simulation.study.parts import Part
 from controller.site.errors import InputError
 from controller.site.limits import TABLE_BYTES
+from controller.site.model import Site
 from controller.site.tables import TableFile
+from drivers.times import DAY_S
 
 Document = dict[str, Any]
 DECIDING_CODE = (
@@ -24,6 +29,7 @@ DECIDING_CODE = (
     "network",
     "assets",
     "series",
+    "tariff",
     "forecast",
     "planning",
     "control",
@@ -87,12 +93,22 @@ def do_job(job: Job, *contents: bytes) -> Document:
             copy.write_bytes(content)
         site = _moved(part.site, copies)
         try:
+            if part.period:
+                return {"recording": _record_period(site, part, part.period)}
             return run_backtest(site, span_of(site, part.start, part.days), part.strategy).document()
         except InputError as error:
             said = " ".join(str(error).split())
             for path, copy in copies.items():
                 said = said.replace(str(copy), str(path))
             return {"error": said}
+
+
+def _record_period(site: Site, part: Part, days: range) -> Recording:
+    """Record a period. A later one first runs the day before, which brings it near its true start."""
+    source, grid = SeriesSource(site), span_of(site, part.start + timedelta(days.start), len(days))
+    source.list_start_s = span_of(site, part.start, 1).start_s
+    warm_up_s = min(DAY_S, grid.start_s - source.list_start_s)
+    return record(site, source, grid, part.strategy, warm_up_s=warm_up_s)
 
 
 class ResultCache:

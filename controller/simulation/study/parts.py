@@ -43,6 +43,8 @@ class Part:
     strategy: Strategy
     data: Any
     """What the site was made from."""
+    period: range | None = None
+    """The days, counted from `start`, that it records where it is only a part of one backtest."""
 
     def labels(self) -> dict[str, Any]:
         return {

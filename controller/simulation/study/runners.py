@@ -18,9 +18,15 @@ Results = Generator[tuple[Job, Document]]
 log = logging.getLogger(__name__)
 
 
+def run_jobs(
+    jobs: Sequence[Job], contents: Mapping[str, bytes], workers: int | None, scheduler: str | None
+) -> Results:
+    return (
+        run_here(jobs, contents, workers) if scheduler is None else run_on_cluster(jobs, contents, scheduler)
+    )
+
+
 def run_here(jobs: Sequence[Job], contents: Mapping[str, bytes], workers: int | None) -> Results:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
     count = min(workers or len(os.sched_getaffinity(0)), len(jobs))
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
     try:

@@ -112,6 +112,15 @@ def test_a_car_that_is_too_slow_raises_the_alarm_until_it_is_given_more_time():
     assert not alarm(site)
 
 
+def test_a_car_that_waits_on_a_paused_site_is_warned_of_while_there_is_time():
+    site = park(need={"energy_kwh": 2, "stay_h": 3})
+    site.mpc.persistent.paused_until_s = MONDAY_S + 9 * HOUR_S
+    site.run(1200, 300)
+    assert not site.raised
+    site.run(HOUR_S, 300)
+    assert "paused by the operator" in alarm(site)
+
+
 def test_cars_that_fit_alone_but_not_together_are_warned_of_hours_before():
     site = park(Box(), Box(), grid={"import_max_kw": 20}, need={"energy_kwh": 20, "stay_h": 4})
     site.other_a = [18.0] * 3

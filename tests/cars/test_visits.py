@@ -68,6 +68,24 @@ def test_a_served_car_is_waited_for_less_long(need_kwh, away_s, visits):
     assert len(site.ended) + 1 == visits
 
 
+def test_another_car_is_noticed_after_emsd_has_been_away():
+    site = park(box := Box("plugged charge_kw soc", car=Car(soc=0.6)))
+    site.run(120, 60)
+    box.plug(Car(soc=0.1))
+    site.advance(1800)
+    site.restart()
+    site.decide()
+    assert site.stay().arrival_s == site.time_s
+
+
+def test_a_charger_that_asks_for_what_is_left_gets_the_whole_need():
+    site = park(box := Box("plugged charge_kw requested_kwh", car=Car(need_kwh=5)))
+    for _ in range(40):
+        site.run(60, 60)
+        box.car.need_kwh = max(5 - box.car.delivered_kwh, 0)
+    assert box.car.delivered_kwh == approx(5, abs=0.1)
+
+
 def test_a_booking_follows_a_car_that_moves_to_another_charger():
     site = park(first := Box(), second := Box(), sessions=[BOOKED])
     second.car = None

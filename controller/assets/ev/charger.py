@@ -33,6 +33,8 @@ class Charger:
         self._standing_by: dict[str, Setpoint] | None = None
         self.car: ConnectedCar | None = None
         self.unavailable_reason: str | None = None
+        self.safe_reason: str | None = None
+        """Why the whole site is on its safe values, if it is."""
         self.phases: int = asset.phases
         """How many the car draws on, as far as that is known."""
         self.charge_kw = 0.0
@@ -135,7 +137,7 @@ class Charger:
             check_tracking(image, self.port, self.monitor, measured_kw, CAR_RESPONSE_S)
 
     def offer(self, image: ProcessImage, power_kw: float, reason: str) -> None:
-        limit_kw = self.monitor.command(image, max(power_kw, 0.0))
+        limit_kw, self.safe_reason = self.monitor.command(image, max(power_kw, 0.0)), None
         if limit_kw and not self.sent_kw:
             self.on_until_s = image.tick.clock_s + self.asset.min_on_s
         self.sent_kw, current_a = limit_kw or power_kw, limit_kw / self.kw_per_a

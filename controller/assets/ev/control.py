@@ -130,6 +130,7 @@ class CarParkControl(AssetControl[EvChargers]):
         self.reset_setpoints()
         for charger in self._chargers:
             charger.make_safe(image, reason)
+            charger.safe_reason = reason
 
     def reset_setpoints(self) -> None:
         for charger in self._chargers:

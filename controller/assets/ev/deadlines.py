@@ -124,6 +124,8 @@ def _standstill(image: ProcessImage, charger: Charger, car: ConnectedCar) -> str
         may_pass = (
             charger.unavailable_reason == COMM_LOSS and image.tick.time_s < (car.stay.seen_s or 0) + REBOOT_S
         )
+    elif charger.safe_reason and charger.charge_kw < car.sure_kw / 2:
+        cause, may_pass = f"it is held at its safe value ({charger.safe_reason})", False
     elif car.waker.is_idle:
         cause = (
             "it has stopped by itself, and may be full" if car.waker.stopped_by_itself else "it takes nothing"

@@ -216,6 +216,10 @@ class SimCarPark(Model):
             charger.car = car
         self._change_cars()
 
+    def owed_kwh(self) -> float:
+        present = [*self._waiting, *(charger.car for charger in self.chargers if charger.car)]
+        return sum(car.session.energy_kwh - car.delivered_kwh for car in present)
+
     def obey(self, time_s: float) -> float:
         return self._next_change_s
 

@@ -107,9 +107,9 @@ class Target:
         stay = self._stay
         if requested_kwh := values.get("requested_kwh"):
             if requested_kwh != stay.requested_kwh:
-                # After an interruption, some chargers ask only for what is left.
-                is_rest = stay.requested_kwh is not None and abs(requested_kwh - stay.owed_kwh) < 1
-                is_rest &= stay.delivered_kwh > 2
+                # Some chargers ask only for what is left, after an interruption or all the time.
+                near_kwh = min(abs(requested_kwh - stay.wanted_kwh), 1.0)
+                is_rest = stay.requested_kwh is not None and abs(requested_kwh - stay.owed_kwh) < near_kwh
                 stay.wanted_kwh = requested_kwh + stay.delivered_kwh * is_rest
             stay.requested_kwh, stay.target_soc, stay.is_stated = requested_kwh, None, True
         elif stay.requested_kwh is None and (target_soc := values.get("target_soc")):

@@ -71,12 +71,12 @@ class Visits:
             return True
         if not self._has_plug and is_overdue:
             return True  # Without a plug contact, each visit simply follows the last.
-        session = values.get("session")
-        if not (stay.is_unplugged or (stay.session and session and session != stay.session)):
-            return False
-        unseen_s = time_s - (stay.seen_s or time_s)
-        if _shows_another_car(stay, values, time_s, unseen_s):
+        session, unseen_s = values.get("session"), time_s - (stay.seen_s or time_s)
+        is_hiccup = stay.is_unplugged or bool(stay.session and session and session != stay.session)
+        if (is_hiccup or unseen_s > UNSEEN_S) and _shows_another_car(stay, values, time_s, unseen_s):
             return True
+        if not is_hiccup:
+            return False
         if stay.tag and values.get("tag"):
             return unseen_s > UNSEEN_S and is_overdue
         # A charger that was only silent has probably rebooted. Over a long tick, anything may have happened.

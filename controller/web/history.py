@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, timedelta
@@ -19,10 +20,11 @@ from controller.runtime.reporting.summary import Summaries
 from controller.runtime.snapshot import Snapshot
 from controller.site.errors import InputError
 from controller.site.times import midnight_s
+from controller.web.throttling import CPU_SHARE
 from controller.web.timeline import Timeline, averaged
 
 WEEK_DAYS, MONTH_DAYS, YEAR_DAYS, MOST_DAYS = 7, 31, 366, 3700
-FIRST_PREPARED_S, PREPARED_EVERY_S, REST_AFTER_MONTH_S = 5.0, 3600.0, 1.5
+FIRST_PREPARED_S, PREPARED_EVERY_S = 5.0, 3600.0
 
 
 class Span(NamedTuple):
@@ -103,8 +105,10 @@ class HistoryReader:
             # A request reports the same trouble to whoever asks.
             with suppress(sqlite3.Error, InputError):
                 for back in range(0, YEAR_DAYS + 28, 28):
-                    day = self.today - timedelta(back)
-                    if await self.days(Span(day, day)) and not await rest(REST_AFTER_MONTH_S):
+                    day, began_s = self.today - timedelta(back), time.thread_time()
+                    await self.days(Span(day, day))
+                    # Within the thread's share, so that its burst is left for people.
+                    if not await rest((time.thread_time() - began_s) / CPU_SHARE):
                         return
 
 

@@ -67,7 +67,8 @@ def add_asset(model: Model, name: str, park: EvChargers) -> None:
     if not _can_discharge(park, vehicles).any():
         model.details.append(model.columns(charge)[car % max(vehicles.real // SEARCHED_CARS, 1) > 0])
     delay_h = (model.grid.starts_s[step] - np.array([one.arrival_s for one in vehicles.cars])[car]) / 3600
-    model.add_cost_each("tie_break", name, "", charge, TIE_BREAK_PER_H_OF_DELAY * delay_h * model.hours[step])
+    per_h = _urgency(model, vehicles)[car]
+    model.add_cost_each("tie_break", name, "", charge, per_h * delay_h * model.hours[step])
     # `net` passes the meter, `credited` counts towards a car's energy, and `busy` is a share of the step.
     net = credited = charge
     parts += _by_phases(model, park, vehicles, charge, IMPORT)
@@ -96,6 +97,17 @@ def add_asset(model: Model, name: str, park: EvChargers) -> None:
     if vehicles.real:
         model.non_anticipative(park.bus, of_real_cars @ net)
     _report(model, name, vehicles, net)
+
+
+def _urgency(model: Model, vehicles: VehicleSlots) -> Floats:
+    """Return each car's tie-break for an hour of delay.
+
+    In a rolling plan it is larger for a car that leaves earlier. All scenarios then serve the same cars
+    first, and their mean does not give every car a little, which would only switch contactors.
+    """
+    places = np.argsort(np.argsort([-car.departure_s for car in vehicles.cars], kind="stable"))
+    urgency: Floats = TIE_BREAK_PER_H_OF_DELAY * (1 + 3 * model.problem.rolling * places / len(places))
+    return urgency
 
 
 def _by_phases(
@@ -182,7 +194,7 @@ def _require_energy(
         model.add_cost_each(
             "terminal", name, "", later, terminal_price(model, park.bus) * model.problem.rolling
         )
-        model.add_cost_each("tie_break", name, "", later, TIE_BREAK_PER_H_OF_DELAY * (model.hours.sum() + 1))
+        model.add_cost_each("tie_break", name, "", later, _urgency(model, vehicles) * (model.hours.sum() + 1))
         model.require(missing + later <= owed_kwh)
         delivered = delivered + later
     model.require(missing + delivered == owed_kwh)

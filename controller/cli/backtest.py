@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SitePath, check_workers, output_file, print_json, progress_bar
+from controller.cli.common import (
+    AsJson,
+    SitePath,
+    check_workers,
+    collect_seldom,
+    output_file,
+    print_json,
+    progress_bar,
+)
 from controller.site.errors import InputError
 
 Choice = StrEnum("Choice", ["stochastic", "deterministic", "rules", "perfect", "all"])
@@ -32,6 +40,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Replay recorded data. The scheduler and the control step run against the simulated plant."""
+    collect_seldom()
     from contextlib import ExitStack
     from functools import partial
 

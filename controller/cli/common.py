@@ -1,5 +1,6 @@
 """Arguments and output that the commands share."""
 
+import gc
 import io
 import json
 import os
@@ -84,3 +85,8 @@ def output_file(path: Path) -> Iterator[TextIO]:
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if scheduler is not None and workers:
         raise InputError("--workers counts local processes", "leave it out: the cluster has its own")
+
+
+def collect_seldom() -> None:
+    """Run the garbage collector less often. It finds little, and takes 5 % of a short command's time."""
+    gc.set_threshold(50_000)

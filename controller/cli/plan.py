@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SitePath, console, output_file, print_json
+from controller.cli.common import AsJson, SitePath, collect_seldom, console, output_file, print_json
 
 if TYPE_CHECKING:
     from controller.planning.plan import Plan
@@ -53,6 +53,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Make one plan for power and heat."""
+    collect_seldom()
     problem = read_problem(site_file, start)
 
     from controller.planning.planner import make_plan

@@ -10,6 +10,7 @@ from controller.planning.peak_risk import add_peak_risks
 from controller.planning.problem import Problem
 from controller.planning.reserve import add_reserve
 from controller.planning.rotation import add_rotations
+from controller.planning.sharing import add_shared_setpoints
 from controller.planning.trades import add_trades
 
 
@@ -18,6 +19,7 @@ def build_model(problem: Problem) -> Model:
     add_trades(model)
     for name, asset in problem.site.assets.items():
         add_asset(model, name, asset)
+    add_shared_setpoints(model)
     add_network(model)
     add_contracts(model)
     add_peak_risks(model)

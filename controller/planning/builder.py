@@ -5,7 +5,7 @@ so the size of what CVXPY sees does not depend on the number of scenarios.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, Literal
 
 import cvxpy as cp
@@ -166,16 +166,14 @@ class ModelBuilder:
         return Rows(sides.matrix, low, -sides.offsets)
 
     def _extract(self, *stacks: Stack) -> list[OutputMap]:
-        """Calls CVXPY's matrix builder directly: affine expressions need none of its reductions."""
+        """Return each stack as a matrix over the columns, and offsets by scenario."""
         first_columns = {key: span.start for key, (span, *_) in self._variables.items()}
         width = self._width
         for key, values in self._parameters.items():
             first_columns[key], width = width, width + values.shape[1]
-        trees = [expression.canonical_form[0] for stack in stacks for expression in stack.expressions]
         edges = np.cumsum([0, *(stack.height for stack in stacks)]).tolist()
-        flat = get_problem_matrix(trees, width, first_columns, {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, edges[-1])
-        columns, rows = np.divmod(flat.indices, edges[-1])
-        matrix = Matrix((flat.data, (rows, columns)), (edges[-1], width + 1))
+        expressions = [expression for stack in stacks for expression in stack.expressions]
+        matrix = _matrix_of(expressions, first_columns, width)
         matrix.eliminate_zeros()
         data = np.hstack([*self._parameters.values(), np.ones((len(self.probabilities), 1))])
         offsets = (matrix[:, self._width :] @ data.T).T
@@ -183,3 +181,24 @@ class ModelBuilder:
             OutputMap(matrix[top:bottom, : self._width], offsets[:, top:bottom])
             for top, bottom in pairwise(edges)
         ]
+
+
+def _matrix_of(expressions: list[Expression], first_columns: dict[int, int], width: int) -> Matrix:
+    """Return the rows of affine expressions, with their constants in a last column.
+
+    This calls CVXPY's matrix builder directly, since affine expressions need none of its reductions. Half
+    of them are bare variables, whose rows need not even that.
+    """
+    is_bare = [isinstance(each, cp.Variable) for each in expressions]
+    bare_rows = np.repeat(is_bare, [each.size for each in expressions])
+    bare = [np.arange(each.size) + first_columns[each.id] for each in compress(expressions, is_bare)]
+    trees = [
+        each.canonical_form[0] for each, skipped in zip(expressions, is_bare, strict=True) if not skipped
+    ]
+    built_rows = np.flatnonzero(~bare_rows)
+    flat = get_problem_matrix(
+        trees, width, first_columns, {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, len(built_rows)
+    )
+    columns, rows = np.divmod(flat.indices, len(built_rows))
+    places = np.append(built_rows[rows], np.flatnonzero(bare_rows)), np.concatenate([columns, *bare])
+    return Matrix((np.append(flat.data, np.ones(bare_rows.sum())), places), (len(bare_rows), width + 1))

@@ -127,6 +127,7 @@ class Model(ModelBuilder):
         self.traded: dict[str, Expression] = {}
         self.exported: Expression = np.zeros(self.steps)
         """What the grid takes. It is zero wherever the site imports."""
+        self.shared: list[Expression] = []
         self.pooled: list[PooledStore] = []
         self.peaks: list[PeakTerm] = []
         self.rotations: dict[str, list[RotatingUnit]] = defaultdict(list)
@@ -258,13 +259,14 @@ class Model(ModelBuilder):
 
     def non_anticipative(self, bus: str, kw: Expression) -> None:
         """Make the setpoints about to be sent on an electric bus the same in all scenarios, if possible."""
+        if self.shared_steps and self.is_electric(bus):
+            self.shared.append(kw)
+
+    @cached_property
+    def shared_steps(self) -> int:
+        """Return the number of first steps whose setpoints the scenarios must share."""
         until_s = self.problem.shared_until_s
-        count = 0 if until_s is None else int((self.grid.starts_s < until_s).sum())
-        if count and len(self.probabilities) > 1 and self.is_electric(bus):
-            setpoint = self.variable(low=-np.inf, size=count, stage="first_stage")
-            above, below = self.variable(size=count), self.variable(size=count)
-            self.require(kw[:count] == setpoint + above - below)
-            self.add_cost_each("sharing", "", "", above + below, self.hours[:count])
+        return int((self.grid.starts_s < until_s).sum()) if until_s and len(self.probabilities) > 1 else 0
 
 
 def total(expressions: list[Expression]) -> Expression:

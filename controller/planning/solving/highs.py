@@ -158,11 +158,15 @@ class Highs:
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
 
-    def reduced_costs(self) -> Floats:
-        return np.array(self._highs.getSolution().col_dual)
+    def reduced_costs(self, columns: Indices) -> Floats:
+        return _picked(self._highs.getSolution().col_dual, columns)
 
-    def duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual)
+    def duals(self, rows: Indices) -> Floats:
+        return _picked(self._highs.getSolution().row_dual, rows)
+
+
+def _picked(values: Sequence[float], indices: Indices) -> Floats:
+    return np.array([values[index] for index in indices.ravel().tolist()]).reshape(indices.shape)
 
 
 def _ints(indices: NDArray[np.integer]) -> NDArray[np.int32]:

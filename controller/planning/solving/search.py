@@ -23,7 +23,7 @@ class SearchLimits:
     """A move must promise this share of the gap."""
 
 
-THOROUGH, FAST = SearchLimits(60, 25, 0.02), SearchLimits(10, 4, 0.1)
+THOROUGH, FAST = SearchLimits(60, 25, 0.02), SearchLimits(4, 2, 0.1)
 
 
 class Search:

@@ -103,7 +103,7 @@ class Subproblem:
 
     def slopes(self) -> Floats:
         """Return a subgradient of the optimal cost in the commitment, which gives a Benders cut."""
-        slopes: Floats = self.highs.reduced_costs()[self.everywhere(self.program.commitment)].sum(axis=0)
+        slopes: Floats = self.highs.reduced_costs(self.everywhere(self.program.commitment)).sum(axis=0)
         return slopes * self.unit
 
     def row_prices(self, rows: Indices) -> Floats:
@@ -112,14 +112,14 @@ class Subproblem:
         At a kink the duals may lie anywhere between the slopes on both sides. Raising the right-hand sides
         by 1e-4 picks the slope on the far side.
         """
-        equations, shape = self.program.equations, (len(self.scenarios), len(rows))
+        equations = self.program.equations
         ours = equations.matrix.shape[0] * np.arange(len(self.scenarios))[:, None] + rows
         sides = equations.high[self.scenarios][:, rows]
         for shift in (1e-4, 0.0):
             self.highs.set_sides(ours, sides + shift)
             if self.solve() < np.inf:
                 break
-        duals = self.highs.duals()[ours].reshape(shape)
+        duals = self.highs.duals(ours)
         self.highs.set_sides(ours, sides)
         prices: Floats = duals * self.unit / np.maximum(self.weights, 1e-12)[:, None]
         return prices

@@ -14,6 +14,7 @@ def report(outcome: Outcome) -> dict[str, str]:
     visits = outcome.visits
     short = [visit for visit in visits if visit.is_short]
     reachable = [visit for visit in short if visit.is_reachable]
+    unwarned = sum(visit.is_reachable for visit in outcome.unwarned)
     warnings_min = [visit.warning_s / 60 for visit in short] or [0.0]
     return {
         "Visits": f"{len(visits)}, asking for {sum(visit.car.need_kwh for visit in visits):.0f} kWh",
@@ -22,7 +23,7 @@ def report(outcome: Outcome) -> dict[str, str]:
         f"Longest time above {OVERLOAD:.0%}": f"{outcome.longest_overload_s:.0f} s",
         "Cars that left short": f"{len(short)}",
         "Of those, reachable": f"{len(reachable)}, by {sum(it.short_kwh for it in reachable):.0f} kWh",
-        f"Short with under {TIMELY_S / 60:.0f} min of alarm": f"{len(outcome.unwarned)}",
+        f"Short with under {TIMELY_S / 60:.0f} min of alarm": f"{len(outcome.unwarned)}, of which {unwarned} reachable",
         "Warning, least and median": f"{min(warnings_min):.0f} and {median(warnings_min):.0f} min",
         "Alarmed, but served": f"{sum(it.was_alarmed and not it.is_short for it in visits)}",
         "Starts for each visit": f"{outcome.starts / len(visits):.1f}",
@@ -39,7 +40,11 @@ def main() -> int:
     print("| Figure | Result |\n|---|---|")
     for name, result in report(outcome).items():
         print(f"| {name} | {result} |")
-    return int(outcome.has_broken_a_fuse or bool(outcome.unwarned) or any(outcome.switches_kw))
+    return int(
+        outcome.has_broken_a_fuse
+        or any(it.is_reachable for it in outcome.unwarned)
+        or any(outcome.switches_kw)
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from math import inf, pi, sin
 
 from tests.cars.park import CURRENTS, KW_PER_A, MONDAY_S, Box, Car, Park
 
-TICK_S, OVERLOAD_TICK_S, PLAN_EVERY_S = 300.0, 5.0, 900.0
+TICK_S, OVERLOAD_TICK_S, PLAN_EVERY_S = 300.0, 5.0, 1800.0
 ROWS = ("east", "west")
 SHORT_KWH, TIMELY_S = 0.5, 1800.0
 """A car that lacks more than the first is short. An alarm is timely if it stands from the second before."""
@@ -116,7 +116,7 @@ class Month:
             plans=True,
             plan_every_s=PLAN_EVERY_S,
             circuits=self._circuits(),
-            planning={"horizon_h": 16, "step_min": 30},
+            planning={"horizon_h": 16, "step_min": 30, "coarse_after_h": 3},
         )
         self.present, self._events, self._order, self._overloaded_s = {}, [], count(), 0.0
 

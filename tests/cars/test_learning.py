@@ -112,6 +112,12 @@ def test_a_car_that_is_too_slow_raises_the_alarm_until_it_is_given_more_time():
     assert not alarm(site)
 
 
+def test_a_coarse_counter_shows_early_that_a_car_is_too_slow():
+    site = park(Box(**METERS["whole kWh"], car=Car(phases=1)), need={"energy_kwh": 9, "stay_h": 1.3})
+    site.run(1800, 300)
+    assert "it charges at no more than" in alarm(site)
+
+
 def test_a_car_that_waits_on_a_paused_site_is_warned_of_while_there_is_time():
     site = park(need={"energy_kwh": 2, "stay_h": 3})
     site.mpc.persistent.paused_until_s = MONDAY_S + 9 * HOUR_S

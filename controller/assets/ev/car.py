@@ -100,6 +100,13 @@ class ConnectedCar:
         return self.vehicle.sure_kw if self._has_meter and not is_new else self.vehicle.most_kw
 
     @property
+    def best_case_kw(self) -> float:
+        if self.vehicle.is_rate_known or not self._only_counts:
+            return self.vehicle.best_case_kw
+        most_a = self._asset.max_kw / self._asset.kw_per_a
+        return min(self.vehicle.best_case_kw, max(self._counter.most_kw_per_a() * most_a, IDLE_KW))
+
+    @property
     def planned_rate_kw(self) -> float:
         vehicle = self.vehicle
         is_slower = vehicle.is_rate_known and vehicle.sure_kw < 0.97 * vehicle.most_kw
@@ -251,11 +258,11 @@ class ConnectedCar:
         stay_h = max(stay.departure_s - stay.arrival_s, 0.0) / 3600
         self.margin_h = min(self._asset.departure_margin_min / 60, MARGIN_SHARE * stay_h)
         # A counter takes two steps to show that a car does not start.
-        self.extra_h = (self._tapering_kwh() + 2 * self.doubt_kwh) / rate_kw
+        self.extra_h = (self.tapering_kwh() + 2 * self.doubt_kwh) / rate_kw
         self.extra_h += WAKING_H * self.waker.was_woken + SWITCHING_H * stay.is_on_one_phase
         self.slack_h = max(self.margin_h / 2, LEAST_SLACK_H) + self.extra_h + image.period_s / 3600
 
-    def _tapering_kwh(self) -> float:
+    def tapering_kwh(self) -> float:
         """Return the energy that is expected to come at half the rate."""
         if (soc := self.target.soc) is None:
             return self.owed_kwh * (1.0 if self.vehicle.has_slowed_to(SLOWING) else BLIND_TAPER_SHARE)

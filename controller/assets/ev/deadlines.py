@@ -28,6 +28,8 @@ REBOOT_S = 240.0
 NOTICEABLE_KWH = 0.3
 TAPERED = 0.8
 """A car that has fallen to this share of its best rate is filling up."""
+TAPER_RISK = 0.25
+"""Energy that comes during a taper is likely to take this much longer than at the present rate."""
 WARNING_H = 1.0
 """A car that does not charge at all raises the alarm once it has only this and its margin to spare."""
 AT_RISK, STILL_AT_RISK = 1.05, 1.15
@@ -75,7 +77,7 @@ class Deadlines:
         self._due_s |= {car: clock_s for car, hours in zip(cars, start_h, strict=True) if hours < latest_h}
         crowded = [car for car in cars if _is_short_in_plan(image, car)]
         if latest_h > 0:
-            best_kw, left_h = [car.vehicle.best_case_kw for car in cars], [car.left_h for car in cars]
+            best_kw, left_h = [car.best_case_kw for car in cars], [car.left_h for car in cars]
             excess_h = _overbooking(cars, best_kw, left_h, effects, room.at_most(), slots, FULLY_USED)[2]
             crowded += [car for car, hours in zip(cars, excess_h, strict=True) if hours > 0]
         self._crowded |= {car: (self._crowded.get(car, (clock_s,))[0], clock_s) for car in crowded}
@@ -93,8 +95,9 @@ class Deadlines:
 
     def _risk(self, image: ProcessImage, charger: Charger, car: ConnectedCar) -> str | None:
         """Return why a car may leave short, if it may."""
-        stay, owed_kwh = car.stay, car.stay.owed_kwh - car.doubt_kwh
-        was_at_risk = car in self._alarmed
+        stay, was_at_risk = car.stay, car in self._alarmed
+        # A coarse counter may be a step off either way. A car that has stopped gets the benefit of that.
+        owed_kwh = stay.owed_kwh - car.doubt_kwh if car.waker.is_idle else car.owed_kwh
         if stay.mode == "solar" or car.is_full or owed_kwh < NOTICEABLE_KWH:
             return None
         # The car park's guess of a need is often too high, and its guess of a departure too early.
@@ -105,9 +108,8 @@ class Deadlines:
             return None
         if (cause := _standstill(image, charger, car)) is not None:
             return cause
-        rate_kw = min(
-            car.vehicle.best_case_kw, charger.max_kw if car.switch and car.switch.is_held_down else inf
-        )
+        rate_kw = min(car.best_case_kw, charger.max_kw if car.switch and car.switch.is_held_down else inf)
+        owed_kwh += TAPER_RISK * car.tapering_kwh()
         lacking_kwh = (STILL_AT_RISK if was_at_risk else AT_RISK) * owed_kwh - rate_kw * max(car.left_h, 0.0)
         if lacking_kwh > NOTICEABLE_KWH * (not was_at_risk):
             return f"it charges at no more than {rate_kw:.1f} kW"
@@ -134,7 +136,7 @@ def _standstill(image: ProcessImage, charger: Charger, car: ConnectedCar) -> str
     else:
         return None
     if may_pass:
-        return cause if car.left_h - car.owed_kwh / car.vehicle.best_case_kw < car.margin_h else None
+        return cause if car.left_h - car.owed_kwh / car.best_case_kw < car.margin_h else None
     return cause if car.spare_h < car.margin_h + car.extra_h + WARNING_H else None
 
 
@@ -145,7 +147,7 @@ def _is_waiting(car: ConnectedCar) -> bool:
 def _is_short_in_plan(image: ProcessImage, car: ConnectedCar) -> bool:
     """The plan knows of coming events and loads, and of other car parks. It left the margin unused."""
     schedule = car.schedule(image) if car.stay.mode == "cheapest" else None
-    margin_kwh = (car.margin_h + car.extra_h) * car.vehicle.best_case_kw
+    margin_kwh = (car.margin_h + car.extra_h) * car.best_case_kw
     return schedule is not None and min(schedule.missing_kwh, car.owed_kwh) > margin_kwh + NOTICEABLE_KWH
 
 

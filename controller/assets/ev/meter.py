@@ -126,6 +126,8 @@ class EnergyCounter:
         self._shown_kwh: float | None = None
         self._changed_s: float | None = None
         self._start: Mark | None = None
+        self._origin: Mark | None = None
+        """Where the car was last seen to take nothing, or else the first reading."""
         self._before = self._still_since = self._at_step = Offered()
         self.has_moved = False
         """Whether the last reading showed more energy."""
@@ -167,7 +169,9 @@ class EnergyCounter:
         offered, before = self._offers.until(taken_s), self._before
         self._before = offered
         if self._start is None:
-            self._start = Mark(self._shown_kwh, taken_s, offered, self.step_kwh, has_moved=False)
+            self._start = self._origin = Mark(
+                self._shown_kwh, taken_s, offered, self.step_kwh, has_moved=False
+            )
             self._still_since = self._at_step = offered
         if not self.has_moved:
             return self._standstill(taken_s, offered, least_kw)
@@ -176,6 +180,19 @@ class EnergyCounter:
         # The step came at some time since the reading before.
         error_kwh = min(self.step_kwh, (offered.ampere_s - before.ampere_s) * self._kw_per_a / 3600)
         return self._mean(self._start, Mark(self._shown_kwh, taken_s, offered, error_kwh, has_moved=True))
+
+    def most_kw_per_a(self) -> float:
+        """Return the most that the car can have drawn for each ampere. This is known before a mean is."""
+        origin, offered = self._origin, self._before
+        if origin is None or self._shown_kwh is None or self._shown_kwh <= origin.kwh:
+            return inf
+        if offered.on_s - origin.offered.on_s < 4 * self._least_s:
+            return inf
+        return (
+            (self._shown_kwh - origin.kwh + self.step_kwh)
+            * 3600
+            / (offered.ampere_s - origin.offered.ampere_s)
+        )
 
     def _standstill(
         self, taken_s: float, offered: Offered, least_kw: Callable[[float], float]
@@ -189,7 +206,7 @@ class EnergyCounter:
         if least_kw(offered_a) * on_s / 3600 < 2 * self.step_kwh:
             return None
         self._still_since = offered
-        self._start = self._start._replace(
+        self._start = self._origin = self._start._replace(
             kwh=self._shown_kwh or 0.0, offered=offered, error_kwh=self.step_kwh, has_moved=False
         )
         return Sample(offered_a, 0.0, taken_s, is_mean=True)

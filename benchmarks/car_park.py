@@ -23,7 +23,7 @@ def report(outcome: Outcome) -> dict[str, str]:
         f"Longest time above {OVERLOAD:.0%}": f"{outcome.longest_overload_s:.0f} s",
         "Cars that left short": f"{len(short)}",
         "Of those, reachable": f"{len(reachable)}, by {sum(it.short_kwh for it in reachable):.0f} kWh",
-        f"Short with under {TIMELY_S / 60:.0f} min of alarm": f"{len(outcome.unwarned)}, of which {unwarned} reachable",
+        f"Under {TIMELY_S / 60:.0f} min of alarm": f"{len(outcome.unwarned)}, of which {unwarned} reachable",
         "Warning, least and median": f"{min(warnings_min):.0f} and {median(warnings_min):.0f} min",
         "Alarmed, but served": f"{sum(it.was_alarmed and not it.is_short for it in visits)}",
         "Starts for each visit": f"{outcome.starts / len(visits):.1f}",

@@ -103,6 +103,12 @@ def test_a_car_that_stops_by_itself_is_taken_for_full_unless_its_need_was_stated
     assert planned(site).owed_kwh == 0
 
 
+def test_a_car_that_stops_just_short_of_its_need_is_left_alone():
+    site = park(box := Box(car=Car(soc=0.99)), need={"energy_kwh": 1.2})
+    site.run(HOUR_S, 60)
+    assert (len(box.starts_s), site.reason()) == (1, "the car has its energy")
+
+
 def test_a_car_that_is_too_slow_raises_the_alarm_until_it_is_given_more_time():
     site = park(Box(car=Car(phases=1)), need={"energy_kwh": 20, "stay_h": 4})
     site.run(60)

@@ -18,7 +18,7 @@ from controller.network.topology import Phase
 from controller.planning.plan import Plan
 from controller.planning.state import Car
 
-DONE_KWH = 0.005
+DONE_KWH, NOTICEABLE_KWH = 0.005, 0.3
 LEAST_SLACK_H = 0.1
 """A car with less time than this to spare must charge, whatever its margin."""
 MARGIN_SHARE = 0.1
@@ -179,7 +179,7 @@ class ConnectedCar:
         owed_kwh = (stay.requested_kwh or 0.0) - stay.delivered_kwh
         if (
             shown_kw == 0
-            and self.charge_kw > 0
+            and (self.charge_kw > 0 or owed_kwh < NOTICEABLE_KWH)
             and kwh < owed_kwh <= kwh + offered_kw * image.period_s / 3600
         ):
             kwh = owed_kwh  # It took the last of its request since the reading before.
@@ -253,6 +253,8 @@ class ConnectedCar:
         self.owed_kwh = (
             max(stay.owed_kwh + self.doubt_kwh, 0.0) if stay.wanted_kwh else max(stay.owed_kwh, 0.0)
         )
+        if self.waker.is_idle and self.owed_kwh < NOTICEABLE_KWH:
+            self.owed_kwh = 0.0  # The car's own count of its need is never quite the same.
         self.left_h = (stay.departure_s - image.tick.time_s) / 3600
         self.spare_h = self.left_h - self.owed_kwh / rate_kw
         stay_h = max(stay.departure_s - stay.arrival_s, 0.0) / 3600

@@ -11,7 +11,7 @@ from math import inf
 
 import numpy as np
 
-from controller.assets.ev.car import TAPER_SOC, ConnectedCar
+from controller.assets.ev.car import NOTICEABLE_KWH, TAPER_SOC, ConnectedCar
 from controller.assets.ev.charger import Charger
 from controller.assets.ev.room import Room
 from controller.control.asset import COMM_LOSS
@@ -25,7 +25,6 @@ TEST_EVERY_S = 10.0
 DUE_FOR_S = 900.0
 """A car that was found due stays so for this long, or it would be started and stopped at the edge."""
 REBOOT_S = 240.0
-NOTICEABLE_KWH = 0.3
 TAPERED = 0.8
 """A car that has fallen to this share of its best rate is filling up."""
 TAPER_RISK = 0.25

@@ -61,13 +61,9 @@ def steady_s(image: ProcessImage, request: ChargeRequest, given_kw: float) -> fl
     charger, car = request.charger, request.charger.car
     if car is None or car.is_pausing or not charger.monitor.is_at_rest or given_kw < 0:
         return 0.0
-    is_settled = abs(charger.draw_kw(image, given_kw) - charger.charge_kw) < 0.01 and not car.doubt_kwh
+    is_settled = abs(charger.draw_kw(image, given_kw) - charger.charge_kw) < 0.07 and not car.doubt_kwh
     is_changing = car.is_probing or car.waker.is_idle or car.switch or request.is_solar
-    if (
-        not is_settled
-        or abs(given_kw - request.wanted_kw) > 1e-3
-        or (is_changing if car.is_owed else given_kw)
-    ):
+    if not is_settled or given_kw < request.must_kw - 1e-3 or (is_changing if car.is_owed else given_kw):
         return 0.0
     timers_s = [end_s - image.tick.clock_s for end_s in (charger.on_until_s, charger.off_until_s)]
     waits_h = [follows_plan_for_h(image, request, car), *(it / 3600 for it in timers_s if it > 0)]

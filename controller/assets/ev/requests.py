@@ -6,11 +6,10 @@ from math import inf
 
 from controller.assets.ev.car import DONE_KWH, ConnectedCar
 from controller.assets.ev.charger import Charger
+from controller.assets.ev.schedule import LEAST_CATCH_UP_S
 from controller.control.image import ProcessImage
 from controller.control.offers import clamp
 
-CATCH_UP_H = 0.25
-"""A car that is behind its plan makes that up over this time."""
 TURN_H = 0.05
 """A charging car keeps its turn against one this much more urgent, so that contactors rest."""
 OVERDUE_SPARE_H = 1.0
@@ -171,7 +170,7 @@ def _planned_kw(image: ProcessImage, charger: Charger, car: ConnectedCar) -> tup
     if (planned_kw := schedule.planned_kw(image)) < -1e-3:
         return planned_kw, inf
     behind_kwh = schedule.behind_kwh(image, car.owed_kwh)
-    wanted_kw = planned_kw + behind_kwh / CATCH_UP_H
+    wanted_kw = planned_kw + behind_kwh / schedule.catch_up_h(image)
     desired_kw = max(planned_kw, schedule.next_kw(image), wanted_kw * car.stay.is_on_one_phase)
     is_passing = not schedule.next_kw(image) or car.owed_kwh < WORTH_A_SWITCH_KWH
     desired_kw = inf if is_passing and not car.stay.is_on_one_phase else desired_kw
@@ -195,12 +194,17 @@ def follows_plan_for_h(image: ProcessImage, request: ChargeRequest, car: Connect
     if schedule is None or not (request.most_kw or car.may_discharge):
         return inf
     planned_kw, behind_kwh = schedule.planned_kw(image), schedule.behind_kwh(image, car.owed_kwh)
-    if abs(drift_kw := planned_kw - charger.charge_kw) < 0.01:
+    if abs(drift_kw := planned_kw - charger.charge_kw) < 0.01 and abs(behind_kwh) < DONE_KWH:
         return inf
     if planned_kw < 0 or planned_kw == inf:
-        return 0.0
-    at_min_kwh, at_most_kwh = ((kw - planned_kw) * CATCH_UP_H for kw in (charger.min_kw, request.most_kw))
-    if at_min_kwh <= behind_kwh < at_most_kwh or (not charger.min_kw and behind_kwh < at_most_kwh):
-        return 0.0
-    edges_kwh = at_min_kwh, at_most_kwh, _turn_edge_kwh(charger, planned_kw)
-    return min((hours for it in edges_kwh if (hours := (it - behind_kwh) / drift_kw) >= 0), default=inf)
+        return inf if abs(drift_kw) < 0.01 else 0.0
+    # The car falls behind at a constant rate, and the time for catching up runs out.
+    left_h = schedule.catch_up_h(image)
+    crossings_h = [
+        ((kw - planned_kw) * left_h - behind_kwh) / (kw - charger.charge_kw)
+        for kw in (charger.min_kw, request.most_kw)
+        if abs(kw - charger.charge_kw) > 0.01
+    ]
+    if abs(drift_kw) > 1e-6:
+        crossings_h.append((_turn_edge_kwh(charger, planned_kw) - behind_kwh) / drift_kw)
+    return min(left_h - LEAST_CATCH_UP_S / 3600, *(hours for hours in crossings_h if hours >= 0), inf)

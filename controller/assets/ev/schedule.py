@@ -7,6 +7,8 @@ from controller.control.persistent_state import ChargingSession
 from controller.planning.plan import Plan
 from controller.series.timegrid import Floats
 
+CATCH_UP_S, LEAST_CATCH_UP_S = 900.0, 300.0
+
 
 class CarSchedule:
     def __init__(
@@ -41,6 +43,11 @@ class CarSchedule:
 
     def behind_kwh(self, image: ProcessImage, owed_kwh: float) -> float:
         return owed_kwh - self._to_come_kwh(image) - self._later_kwh
+
+    def catch_up_h(self, image: ProcessImage) -> float:
+        """Return the time in which to make up a lag. It ends on a quarter hour, so the limit stands still."""
+        time_s = image.tick.time_s + LEAST_CATCH_UP_S
+        return (LEAST_CATCH_UP_S + CATCH_UP_S - time_s % CATCH_UP_S) / 3600
 
     def _present_s(self, step: int) -> float:
         return min(self._edges_s[step + 1], self._stay.departure_s) - self._edges_s[step]

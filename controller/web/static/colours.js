@@ -1,10 +1,11 @@
 // Picks a colour for each asset that stands apart from the others, on a light card and on a dark one.
 
 // Distances are in Oklab, where about 0.02 is just noticeable.
-const FAR_ENOUGH = 0.105;
+const FAR_ENOUGH = 0.1;
 // Within this lightness, a colour shows on both backgrounds.
 const [DARKEST, LIGHTEST] = [0.55, 0.84];
 const TURNS = [0, 14, -14, 30, -30, 55, -55, 90, -90, 135, -135, 180];
+const TURNED_SATURATION = 52;
 const SHADES = [0, -12, 12, -20, 20];
 const TO_CONES = [
   [0.4122, 0.5363, 0.0514],
@@ -29,14 +30,18 @@ function oklabOf([hue, saturation, lightness]) {
   return times(TO_OKLAB, times(TO_CONES, linear).map(Math.cbrt));
 }
 
-/** Each of the wished `[hue, saturation, lightness]` is kept, or moved as little as it takes. */
-export function coloursApart(wishes) {
+/**
+ * Each of the wished `[hue, saturation, lightness]` is kept, or moved as little as it takes.
+ * `meet` says whether the wishes at two indices are ever shown side by side.
+ */
+export function coloursApart(wishes, meet) {
   const taken = [];
-  const clearance = ({ place }) =>
-    Math.min(FAR_ENOUGH, ...taken.map((other) => Math.hypot(...place.map((x, at) => x - other[at]))));
-  return wishes.map(([hue, saturation, lightness]) => {
+  return wishes.map(([hue, saturation, lightness], index) => {
+    const rivals = taken.filter((_, other) => meet(index, other));
+    const clearance = ({ place }) =>
+      Math.min(FAR_ENOUGH, ...rivals.map((other) => Math.hypot(...place.map((x, at) => x - other[at]))));
     const options = TURNS.flatMap((turn) =>
-      SHADES.map((shade) => [(hue + turn + 360) % 360, Math.max(saturation, Math.abs(turn) / 2), lightness + shade]),
+      SHADES.map((shade) => [(hue + turn + 360) % 360, turn ? TURNED_SATURATION : saturation, lightness + shade]),
     )
       .map((hsl) => ({ hsl, place: oklabOf(hsl) }))
       .filter(({ place }) => DARKEST <= place[0] && place[0] <= LIGHTEST);

@@ -14,6 +14,9 @@ export const CIRCUIT_METER = { label: "Circuit meter", icon: DIAL, colour: UNMET
 
 let palette = {};
 
+const shareAChart = (a, b) =>
+  a.type === b.type || (a.is_store && b.is_store) || a.buses.some((bus) => b.buses.includes(bus));
+
 /** The assets of a status or a report, in stacking order. */
 export function assetsOf({ assets, kinds }) {
   const wholes = Object.entries(assets)
@@ -24,7 +27,9 @@ export function assetsOf({ assets, kinds }) {
   const key = JSON.stringify(wholes.map(({ name, type }) => [name, type]));
   if (palette.key !== key) {
     const inTurn = [...wholes].sort((a, b) => rank(a) - rank(b));
-    const [, ...colours] = coloursApart([GREY, ...inTurn.map((asset) => asset.colour)]);
+    // The first colour is that of what is not metered, which any bus may show.
+    const meet = (later, earlier) => earlier === 0 || shareAChart(inTurn[later - 1], inTurn[earlier - 1]);
+    const [, ...colours] = coloursApart([GREY, ...inTurn.map((asset) => asset.colour)], meet);
     palette = { key, colours: new Map(inTurn.map((asset, at) => [asset.name, colours[at]])) };
   }
   return wholes.map((asset) => ({ ...asset, colour: palette.colours.get(asset.name) })).sort((a, b) => a.order - b.order);

@@ -131,8 +131,10 @@ class PlanStory:
 
     def _held_kw(self, name: str, steps: range) -> float | None:
         """Return the import that an asset helps to hold down in some of these steps."""
-        site = self.site
-        if site.carriers[site.assets[name].main_bus] not in ("power", "cold"):
+        asset = self.site.assets[name]
+        carrier = self.site.carriers[asset.main_bus]
+        # A cold store spares its chiller's power. The chiller itself draws it.
+        if carrier != "power" and not (carrier == "cold" and isinstance(asset, Storing)):
             return None
         return max(filter(None, map(self._prices.held_import_kw, steps)), default=None)
 

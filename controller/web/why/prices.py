@@ -110,7 +110,9 @@ class PlanPrices:
         per_h = (
             sum(amount for _, amount in account.costs(Record(grid, columns, series, False))) / grid.hours[0]
         )
-        others = ((bus, kw) for bus, kw in flows_kw.items() if bus != asset.main_bus)
-        return float(
-            (per_h - sum(kw * self.on(bus, int(np.sign(kw)))[step] for bus, kw in others)) / output_kw
-        )
+        for bus in flows_kw.keys() - {asset.main_bus}:
+            # While the import is held down, the tariff is not what more power costs.
+            is_scarce = bus == POWER and self.held_import_kw(step)
+            prices = self.marginal(bus) if is_scarce else self.on(bus, int(np.sign(flows_kw[bus])))
+            per_h -= flows_kw[bus] * prices[step]
+        return float(per_h / output_kw)

@@ -9,6 +9,7 @@ from pytest import approx
 from controller.control.cycle import Controller
 from controller.control.persistent_state import PersistentState
 from controller.control.tick import CycleInput, Points
+from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data
 from controller.tariff.tariff import Tariff
 from tests.control.rig import BATTERY, GRID, START_S, Rig, flat_plan
@@ -83,6 +84,19 @@ def test_a_peak_that_only_some_scenarios_reach_is_not_given_away():
     power_kw = np.array([[55] * 24, [75] * 24], dtype=float)
     rig.plan = replace(rig.plan, probabilities=np.full(2, 0.5), assets={"grid": {"power_kw": power_kw}})
     assert rig.run(20)[-1] == approx(55, abs=0.4)
+
+
+def test_a_plan_that_comes_after_its_first_window_has_closed_does_not_lift_the_peak():
+    rig = shaving(peak_price_per_kw=10, initial={"peak_kw": 50})
+    rig.seconds = 890
+    rig.run(15)
+    # The plan was to spend the window's unused allowance in its last minute.
+    steps = TimeGrid(np.array([840, 900, 1800.0]) + START_S, rig.site.timezone)
+    series = {key: values[:2] for key, values in rig.plan.series.items()}
+    rig.plan = replace(
+        rig.plan, grid=steps, series=series, assets={"grid": {"power_kw": np.array([[78, 50.0]])}}
+    )
+    assert rig.run(10)[-1] == approx(50, abs=0.4)
 
 
 def test_stored_energy_is_never_worth_passing_the_planned_peak():

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from controller.control.image import ProcessImage
 from controller.planning.plan import Plan
 from controller.site.model import Site
@@ -75,22 +77,28 @@ class Metering:
     def follow_plan(self, image: ProcessImage) -> None:
         """Work out where a new plan leaves the bill. That takes too long to do in every tick."""
         if (plan := image.reference.plan) is not self._planned[0]:
-            self._planned = plan, self._outcomes(plan, image.persistent.standing) if plan else []
+            self._planned = (
+                plan,
+                self._outcomes(plan, image.persistent.standing, image.tick.time_s) if plan else [],
+            )
 
     def moment(self, image: ProcessImage, values: Mapping[str, float]) -> Moment:
         time_s, standing = image.tick.time_s, image.persistent.standing
         day = self.tariff.calendar.day_at(time_s)
         return Moment(time_s, day, values, standing, self._planned[1], image.taper_h / 3)
 
-    def _outcomes(self, plan: Plan, standing: Standing) -> list[tuple[float, Standing]]:
+    def _outcomes(self, plan: Plan, standing: Standing, time_s: float) -> list[tuple[float, Standing]]:
+        """Meter what is left of the plan. A step that is over may belong to a window that has been closed."""
         tariff, grid = self.tariff, plan.grid
         if tariff.is_per_kwh:
             return []
-        as_planned = tariff.anticipated(standing, grid)
-        start = replace(tariff.standing_at(grid.start_s, as_planned), peaks={})
-        series, traded = tariff.series_in(plan.series), plan.traded_kw.get("power", 0.0)
+        start = replace(tariff.standing_at(time_s, tariff.anticipated(standing, grid)), peaks={})
+        left = grid.edges_s[1:] > time_s
+        series = {path: values[left] for path, values in tariff.series_in(plan.series).items()}
+        traded_kw = np.broadcast_to(plan.traded_kw.get("power", 0.0), left.shape)[left]
+        spans_s = grid.starts_s[left].clip(min=time_s), grid.edges_s[1:][left]
         return [
-            (float(share), tariff.after(start, Usage.on(grid, kw, series, traded), is_planned=True))
+            (float(share), tariff.after(start, Usage(*spans_s, kw[left], series, traded_kw), is_planned=True))
             for share, kw in zip(plan.probabilities, plan.assets[tariff.asset]["power_kw"], strict=True)
         ]
 

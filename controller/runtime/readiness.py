@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from controller.series.validation import inspected_site
+from controller.site.consistency import generated_places
 from controller.site.errors import Finding, raise_all
 from controller.site.loading import SiteFile
 from controller.site.model import Site
@@ -33,3 +34,6 @@ def obstacles_to_running(site: Site) -> Iterator[Finding]:
             "the site is an island, and no asset holds its balance",
             "add the grid, or set grid_forming: true on the battery, generator or converter that does",
         )
+    if site.devices and not any(device.is_simulated for device in site.devices.values()):
+        for place in generated_places(site):
+            yield place, "the devices are real, and this is made-up data", "give your own data, or remove it"

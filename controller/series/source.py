@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,15 +14,27 @@ import numpy as np
 from controller.series.feeds.cache import Cache, feed_id
 from controller.series.feeds.fallbacks import fallback_of
 from controller.series.files import Files
+from controller.series.generated import Climate, as_found_at
 from controller.series.interval_series import NOTHING, IntervalSeries
 from controller.series.tariffs import adjusted, published_until_s, tariff_track
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.roles import Visited
-from controller.site.series import Adjustable, ByScenario, Constant, Daily, Feed, SeriesForm, Steps, Table
-from controller.site.sessions import Session
+from controller.site.series import (
+    Adjustable,
+    ByScenario,
+    Constant,
+    Daily,
+    Feed,
+    Generated,
+    SeriesForm,
+    Steps,
+    Table,
+)
+from controller.site.sessions import GeneratedSessions, Session, Visitors
 from controller.site.units import parse_unit
+from drivers.times import DAY_S
 
 if TYPE_CHECKING:
     from controller.series.feeds.direct import DirectFeeds
@@ -29,6 +42,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 Cut = Callable[[SeriesForm, IntervalSeries], IntervalSeries]
 """Cuts a source's rows to those that may be used."""
+GENERATED_STEP_S = 900
+GENERATED_DAYS = (-70, 770)
+"""Generated cars cover these days around the start: the weeks that forecasts use, and any backtest."""
 
 
 class SeriesSource:
@@ -43,6 +59,8 @@ class SeriesSource:
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
         self.files = Files(site.timezone, warn)
         self._tariffs: dict[str, tuple[range, IntervalSeries]] = {}
+        self._cars: dict[tuple[str, float], list[Session]] = {}
+        self._created_s = time.time()
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
         """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
@@ -63,7 +81,19 @@ class SeriesSource:
         given = self.site.of(Visited)[asset_name].sessions
         if isinstance(given, list):
             return sorted(given, key=lambda session: session.arrival.timestamp())
+        if isinstance(given, GeneratedSessions):
+            return list(self._generated_cars(asset_name, given.generated))
         return list(self.files.sessions(given).sessions)
+
+    def _generated_cars(self, name: str, visitors: Visitors) -> list[Session]:
+        start_s = self.list_start_s or self._created_s
+        if (name, start_s) not in self._cars:
+            park = self.site.of(Visited)[name]
+            first_s, last_s = (start_s + days * DAY_S for days in GENERATED_DAYS)
+            endless = Climate.of(self.site).sessions(name, park.count, park.max_kw, first_s, visitors)
+            cars = takewhile(lambda car: car.arrival.timestamp() < last_s, endless)
+            self._cars[name, start_s] = [as_found_at(car, start_s) for car in cars]
+        return self._cars[name, start_s]
 
     def _evaluate(self, form: SeriesForm, grid: TimeGrid, cut: Cut) -> Floats:
         if isinstance(form, ByScenario):
@@ -85,6 +115,11 @@ class SeriesSource:
             return self._list(form)
         if isinstance(form, Table):
             return self.files.series(form).covering(grid.start_s, grid.end_s)
+        if isinstance(form, Generated):
+            first, last = (int(edge_s // GENERATED_STEP_S) for edge_s in (grid.start_s, grid.end_s))
+            rows = TimeGrid.regular(first * GENERATED_STEP_S, last - first + 1, GENERATED_STEP_S, grid.zone)
+            values = _converted(form, Climate.of(self.site).values(form.generated, rows))
+            return IntervalSeries.of(rows.starts_s, rows.edges_s[1:], values)
         assert isinstance(form, Feed)
         if self._cache:
             return self._cache.read(feed_id(form, self.site))

@@ -16,11 +16,13 @@ from controller.site.series import (
     Constant,
     Daily,
     Feed,
+    Generated,
     OpenMeteoFeed,
     SeriesForm,
     Steps,
     TopicFeed,
 )
+from controller.site.sessions import GeneratedSessions
 from controller.site.signals import signal_mistakes
 from controller.site.units import Quantity, Unit, currency_code, parse_unit, quantity_of
 from drivers.mqtt.settings import MqttEndpoint
@@ -44,6 +46,14 @@ def all_forms(site: Site) -> Iterator[tuple[Place, SeriesForm, Quantity | None]]
     for place, series, quantity in all_series(site):
         for keys, form in series.parts():
             yield (*place, *keys), form, None if "scale" in keys else quantity
+
+
+def generated_places(site: Site) -> Iterator[Place]:
+    """Yield each place where the site file asks for made-up data."""
+    yield from (place for place, form, _ in all_forms(site) if isinstance(form, Generated))
+    for name, park in site.of(Visited).items():
+        if isinstance(park.sessions, GeneratedSessions):
+            yield "assets", name, "sessions"
 
 
 def plan_steps(site: Site) -> int:
@@ -127,7 +137,7 @@ def unit_mismatch(
     site: Site, place: Place, form: Adjustable, unit: Unit, quantity: Quantity | None
 ) -> Iterator[Finding]:
     """Find a unit that does not fit its key. A `scale` may convert to another quantity or currency."""
-    if unit.is_energy and isinstance(form, Constant | Daily):
+    if unit.is_energy and isinstance(form, Constant | Daily | Generated):
         yield place, "an energy needs rows that say how long it took", "give a power, such as kW"
     if form.scale is not None and unit.quantity not in ("price", "emission"):
         return

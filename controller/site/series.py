@@ -153,6 +153,18 @@ class Table(Adjustable, TableFile):
     """A day's values are known only from this local time on the day before."""
 
 
+Pattern = Literal["sun", "wind", "offices", "homes", "heat", "cold", "temperature", "spot_price"]
+
+
+class Generated(Adjustable):
+    """Made-up values for any date, to try a site before it has data."""
+
+    generated: Pattern
+    """`temperature` is in °C and `spot_price` per kWh. The others are shares of a rating or a usual peak."""
+    published_at: time | None = None
+    """A day's values are known only from this local time on the day before."""
+
+
 class ByScenario(SeriesForm):
     by_scenario: Annotated[list[Series], Field(min_length=1, max_length=GIVEN_SCENARIOS)]
     """One series for each of `scenarios.probabilities`."""
@@ -208,6 +220,7 @@ FORMS: dict[str, type[SeriesForm]] = {
     "daily": Daily,
     "feed": WebFeed,
     "topic": TopicFeed,
+    "generated": Generated,
     "by_scenario": ByScenario,
     "value": Constant,
 }

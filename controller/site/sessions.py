@@ -10,6 +10,7 @@ from controller.site.tables import TableFile
 from controller.site.units import parse_unit
 
 ChargeMode = Literal["now", "cheapest", "solar"]
+Visitors = Literal["commuters", "overnight"]
 MOST_NEEDED_KWH = 2000.0
 LONGEST_PREHEAT_MIN = 240.0
 
@@ -53,4 +54,11 @@ class SessionFile(TableFile):
         return unit
 
 
-Sessions = list[Session] | SessionFile
+class GeneratedSessions(Settings):
+    """Made-up cars for any date, to try a site before it has data."""
+
+    generated: Visitors
+    """`commuters` come by day, with some pool cars by night. `overnight` cars stay until the morning."""
+
+
+Sessions = list[Session] | SessionFile | GeneratedSessions

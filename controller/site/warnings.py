@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from controller.site.connectivity import network_warnings
-from controller.site.consistency import all_forms, plan_steps
+from controller.site.consistency import all_forms, generated_places, plan_steps
 from controller.site.countries import AROUND_120_V, country_of_zone
 from controller.site.document import Place
 from controller.site.errors import Finding, within
@@ -26,6 +26,9 @@ def warnings_of(site: Site) -> Iterator[Finding]:
     yield from network_warnings(site)
     yield from signal_warnings(site)
     yield from _assumed_voltage(site)
+    if {device.is_simulated for device in site.devices.values()} == {True, False}:
+        for place in generated_places(site):
+            yield place, "real devices would be steered by made-up data", "replace it before you run the site"
 
 
 def _assumed_voltage(site: Site) -> Iterator[Finding]:

@@ -9,8 +9,8 @@ from string import Template
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from controller.series.generated import Climate, as_found_at
 from controller.series.timegrid import TimeGrid, iso
-from controller.simulation.generated import Climate
 from controller.site.document import read_document
 from controller.site.loading import site_from_data
 from controller.site.model import Site
@@ -49,7 +49,8 @@ def write_demo_site(folder: Path, start_s: float, days: float, modbus_port: int,
     rows = zip(map(iso, grid.starts_s.tolist()), *columns.values(), strict=True)
     _write_table(folder / "generated-series.csv", ("time", *columns), rows)
 
-    sessions = CLIMATE.sessions("car_park", CHARGERS, CHARGER_KW, first_s)
+    cars = CLIMATE.sessions("car_park", CHARGERS, CHARGER_KW, first_s)
+    sessions = (as_found_at(car, start_s) for car in cars)
     _write_table(
         folder / "generated-sessions.csv",
         ("arrival", "departure", "energy_kwh"),

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from datetime import datetime, timedelta
 from functools import partial
 
 import numpy as np
 
+from controller.series.generated import Climate
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
-from controller.simulation.generated import Climate
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.roles import Forecasted, Visited
@@ -61,13 +60,7 @@ class Playback:
     ) -> None:
         self._site, self._source, self._start_s, self._generate = site, source, start_s, generate
         self.generated: set[str] = set()
-        latitude, longitude = site.location.latitude, site.location.longitude
-        if longitude is None:
-            local = datetime.fromtimestamp(start_s, site.timezone)
-            longitude = (
-                (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
-            ).total_seconds() / 240
-        self.climate = Climate(site.timezone, 48.0 if latitude is None else latitude, longitude, seed)
+        self.climate = Climate.of(site, seed)
 
     def series(self, name: str, path: str, stand_in: float = 0.0) -> SeriesBuffer:
         """Play one of an asset's series. Where data is generated, `stand_in` fills its gaps."""

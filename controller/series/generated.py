@@ -1,4 +1,4 @@
-"""Made-up weather, demand, prices and cars. They are plausible, and they measure nothing.
+"""Generates weather, demand, prices and cars. They are plausible, and they measure nothing.
 
 Each value is a function of the instant and the seed alone, so any two spans agree where they overlap.
 """
@@ -9,22 +9,49 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import count
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.series.timegrid import Floats, TimeGrid
-from controller.site.sessions import Session
+from controller.site.model import Site
+from controller.site.series import Pattern
+from controller.site.sessions import Session, Visitors
 from controller.site.times import midnight_s
 from drivers.times import DAY_S, HOUR_S
 
 YEAR_S = 365.2425 * DAY_S
 SOLSTICE_S = 171.4 * DAY_S
 """The northern summer solstice of 1970."""
+USUAL_LATITUDE = 48.0
 
 
 def _bump(hours: Floats, centre_h: float, width_h: float) -> Floats:
     return np.exp(-(((hours - centre_h) / width_h) ** 2))
+
+
+def _commuters(dice: random.Random, chargers: int, is_working_day: bool) -> list[tuple[float, float]]:
+    """List the hours of arrival and of stay for commuters by day and pool cars by night."""
+    commuters = math.ceil(chargers * (0.7 if is_working_day else 0.2))
+    stays = [(dice.uniform(7, 10), dice.uniform(5, 8)) for _ in range(commuters)]
+    return stays + [(dice.uniform(18, 20), dice.uniform(9, 11)) for _ in range(math.ceil(chargers / 4))]
+
+
+def _overnight(dice: random.Random, chargers: int, is_working_day: bool) -> list[tuple[float, float]]:
+    """List the same for residents or guests. They leave after 07:00, also when the clock goes back."""
+    arrivals_h = [dice.uniform(16, 21) for _ in range(chargers) if dice.random() < 0.75]
+    leaves_h = (8.1, 9.0) if is_working_day else (8.5, 11.0)
+    return [(arrival_h, 24 - arrival_h + dice.uniform(*leaves_h)) for arrival_h in arrivals_h]
+
+
+def as_found_at(session: Session, start_s: float) -> Session:
+    """Take off the share of its energy that a car has had before a simulation starts."""
+    arrival_s, departure_s = session.arrival.timestamp(), session.departure.timestamp()
+    if not arrival_s < start_s < departure_s:
+        return session
+    share = (departure_s - start_s) / (departure_s - arrival_s)
+    return session.model_copy(update={"energy_kwh": round(share * session.energy_kwh, 1)})
 
 
 @dataclass(frozen=True)
@@ -33,6 +60,29 @@ class Climate:
     latitude: float
     longitude: float
     seed: int = 0
+
+    @classmethod
+    def of(cls, site: Site, seed: int = 0) -> Self:
+        """Return the site's climate. Without a location, its time zone gives the longitude."""
+        latitude, longitude = site.location.latitude, site.location.longitude
+        if longitude is None:
+            local = datetime(2025, 1, 1, tzinfo=site.timezone)
+            standard = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
+            longitude = standard.total_seconds() / 240
+        return cls(site.timezone, USUAL_LATITUDE if latitude is None else latitude, longitude, seed)
+
+    def values(self, pattern: Pattern, grid: TimeGrid) -> Floats:
+        """Return a series that a site file names as `generated`."""
+        demands = {
+            "offices": self.power_demand,
+            "homes": self.home_demand,
+            "heat": self.heat_demand,
+            "cold": self.cold_demand,
+        }
+        if pattern in demands:
+            return demands[pattern](grid, pattern)
+        weather = {"temperature": self.temperature_c, "sun": self.sun, "wind": self.wind}
+        return weather.get(pattern, self.spot_price)(grid)
 
     def _drift(self, grid: TimeGrid, period_s: float, stream: str) -> Floats:
         """Wanders smoothly between -1 and 1."""
@@ -87,6 +137,14 @@ class Climate:
         error = 0.05 * self._drift(grid, 8 * HOUR_S, name) + 0.04 * self._drift(grid, 900, f"{name} fast")
         return np.asarray(usual * (1 + error))
 
+    def home_demand(self, grid: TimeGrid, name: str) -> Floats:
+        """Return the power of homes or a hotel, as a share of their usual peak in the evening."""
+        hours, working = self._clock(grid)
+        by_day = 0.3 * _bump(hours, 7.5, 1.5) + (0.35 - 0.15 * working) * _bump(hours, 12.5, 2.5)
+        usual = 0.3 + by_day + 0.65 * _bump(hours, 19.3, 2.3)
+        error = 0.08 * self._drift(grid, 8 * HOUR_S, name) + 0.08 * self._drift(grid, 900, f"{name} fast")
+        return np.asarray(usual * (1 + error))
+
     def heat_demand(self, grid: TimeGrid, name: str) -> Floats:
         """Hot water all year and space heating when it is cold, as a share of the winter peak."""
         hours, _ = self._clock(grid)
@@ -109,15 +167,15 @@ class Climate:
         drift = 0.012 * self._drift(grid, 5 * HOUR_S, "price")
         return np.asarray(0.085 + peaks - 0.04 * _bump(hours, 3.5, 2.5) - weather + drift)
 
-    def sessions(self, name: str, chargers: int, max_kw: float, after_s: float) -> Iterator[Session]:
-        """Commuters by day and pool cars by night that leave after `after_s`, by arrival, without end."""
+    def sessions(
+        self, name: str, chargers: int, max_kw: float, after_s: float, visitors: Visitors = "commuters"
+    ) -> Iterator[Session]:
+        """Yield the cars that leave after `after_s`, in order of arrival and without end."""
+        stays_on = _commuters if visitors == "commuters" else _overnight
         first_day = datetime.fromtimestamp(after_s, self.zone).date() - timedelta(days=1)
         for day in (first_day + timedelta(days=days) for days in count()):
             dice = random.Random(f"{self.seed} {name} {day}")
-            commuters = math.ceil(chargers * (0.7 if day.weekday() < 5 else 0.2))
-            stays = [(dice.uniform(7, 10), dice.uniform(5, 8)) for _ in range(commuters)]
-            stays += [(dice.uniform(18, 20), dice.uniform(9, 11)) for _ in range(math.ceil(chargers / 4))]
-            for arrival_h, stay_h in sorted(stays):
+            for arrival_h, stay_h in sorted(stays_on(dice, chargers, day.weekday() < 5)):
                 arrival_s = midnight_s(day, self.zone) + 60 * round(arrival_h * 60)
                 departure_s = arrival_s + 60 * round(stay_h * 60)
                 energy_kwh = round(min(dice.uniform(8, 30), 0.6 * max_kw * stay_h), 1)

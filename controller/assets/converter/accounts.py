@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.assets.converter.settings import UNIT_CURVES, Boiler, Converter, HeatPump, Unit
+from controller.assets.converter.settings import UNIT_CURVES, Boiler, Converter, Generator, HeatPump, Unit
 from controller.network.topology import HEAT
 from controller.runtime.accounts import AssetAccount, AssetColumns, Record, Route
 from controller.series.timegrid import Floats
@@ -71,7 +71,8 @@ class Account(AssetAccount[Unit]):
             takes_kwh[unit.input] = takes_kwh.get(unit.input, 0.0) + input_kwh
             if unit.reverse and unit.reverse.max_kw:
                 yield Route(unit.input, 0.0, {unit.output: 1 / unit.reverse.efficiency})
-        yield Route(unit.main_bus, cost, takes_kwh, is_reference=isinstance(unit, Boiler))
+        is_reference = isinstance(unit, Boiler) or (isinstance(unit, Generator) and not self.site.grid)
+        yield Route(unit.main_bus, cost, takes_kwh, is_reference)
 
     @property
     def needs_meter(self) -> bool:

@@ -3,6 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 COPY pyproject.toml constraints.txt README.md LICENSE /src/
 COPY drivers /src/drivers
 COPY controller /src/controller
+COPY config/sites /src/config/sites
 # hadolint ignore=DL3008
 RUN apt-get update && apt-get install --yes --no-install-recommends binutils && rm -r /var/lib/apt/lists/*
 RUN python -m venv /opt/emsd \

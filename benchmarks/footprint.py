@@ -26,7 +26,7 @@ import psutil
 from controller.cli.services import services_of
 from controller.runtime.daemon import Daemon
 from controller.runtime.loop import RealTimeLoop
-from controller.simulation.demo.run import free_ports
+from controller.simulation.demo.worked import free_ports
 from controller.site.asset import STATUS_POINTS, Asset
 from controller.site.document import read_document
 from controller.site.loading import load_site

@@ -37,7 +37,7 @@ from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.schedule import PolledTimetable
 from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
-from controller.simulation.demo.run import free_ports
+from controller.simulation.demo.worked import free_ports
 from controller.simulation.plant.plant import Plant
 from controller.site.loading import site_from_data
 from controller.site.model import Site

@@ -14,6 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 from typer.testing import CliRunner
 
 from controller.cli.main import COMMANDS, app
+from controller.site.worked import FOLDERS
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -28,7 +29,8 @@ def test_the_wheel_holds_the_source_with_its_data_and_nothing_else(tmp_path):
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
     paths = (path for package in ("controller", "drivers") for path in (ROOT / package).rglob("*"))
     files = (path for path in paths if path.is_file() and path.parent.name != "__pycache__")
-    assert packed == {path.relative_to(ROOT).as_posix() for path in files}
+    worked = {(FOLDERS[0] / path.name).relative_to(ROOT).as_posix() for path in FOLDERS[1].iterdir()}
+    assert packed == {path.relative_to(ROOT).as_posix() for path in files} | worked
     assert {"controller/web/page.html", "drivers/profiles/tasmota.yaml"} <= packed
 
 

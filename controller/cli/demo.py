@@ -1,10 +1,11 @@
-"""`emsd demo`: the daemon against a simulated campus."""
+"""`emsd demo`: the daemon against a simulated campus, or a worked site."""
 
 from typing import Annotated
 
 import typer
 
 from controller.cli.common import AsJson, on_signals, print_json, progress_bar
+from controller.site.worked import WorkedSite
 
 
 def command(
@@ -15,6 +16,7 @@ def command(
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="Of the page; a free one is used if it is taken.")
     ] = 8080,
+    site: Annotated[WorkedSite | None, typer.Option(help="A worked site in place of the campus.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the daemon on simulated devices, faster than real time."""
@@ -28,7 +30,8 @@ def command(
 
     from controller.cli.services import services_of
     from controller.runtime.daemon import Daemon
-    from controller.simulation.demo.run import Demo, DemoResult, free_ports
+    from controller.simulation.demo.run import Demo, DemoResult
+    from controller.simulation.demo.worked import free_ports
     from controller.site.web import Web
 
     try:
@@ -38,13 +41,13 @@ def command(
     token = secrets.token_urlsafe(12)
     web = Web.model_validate({"port": port or free_ports(1)[0], "token": token})
     typer.echo(
-        "A simulated campus on loopback. Its weather, demand, prices and past are generated, not measured.",
+        f"A simulated {site or 'campus'} on loopback. All its data is generated, not measured.",
         err=True,
     )
     typer.echo(f"Its page: http://127.0.0.1:{web.port}/#token={token}  (Ctrl+C ends the demo)", err=True)
 
     async def run(folder: Path) -> DemoResult:
-        demo = Demo(folder, hours, web, services_of)
+        demo = Demo(folder, hours, web, services_of, site)
         on_signals(demo.stop)
         with progress_bar() as progress:
             task = progress.add_task("Starting", total=hours and hours * 60)

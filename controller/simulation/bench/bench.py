@@ -7,6 +7,7 @@ from collections.abc import Callable
 from controller.simulation.plant.base import Values
 from controller.simulation.plant.plant import Plant
 from controller.site.model import Site
+from drivers.base import is_loopback
 from drivers.simulators.servers import DeviceServers
 
 
@@ -27,6 +28,13 @@ class Bench:
             for device_id in self.served
         }
         self._inflows_kw: Values = {}
+
+    @property
+    def brokers(self) -> set[tuple[str, int]]:
+        """Return the MQTT brokers on loopback that the simulated devices or the site's own link need."""
+        members = (each for device in self.served.values() for each in device.members)
+        endpoints = [self.site.mqtt, *(each.mqtt for each in members)]
+        return {each.address for each in endpoints if each and is_loopback(each.address[0])}
 
     async def start(self) -> None:
         """Start the servers. Raise OSError for a port that is taken."""

@@ -16,7 +16,6 @@ from controller.simulation.plant.plant import Plant, StandIn
 from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.simulation import Response
-from drivers.base import is_loopback
 from drivers.manager import DeviceManager
 from drivers.settings import DeviceSettings
 
@@ -118,15 +117,12 @@ class Simulator:
         return done
 
     async def _ports_without_broker(self) -> list[int]:
-        members = (each for device in self.bench.served.values() for each in device.members)
-        addresses = {each.mqtt.address for each in members if each.mqtt}
         silent = set()
-        for host, port in addresses:
-            if is_loopback(host):
-                try:
-                    (await asyncio.open_connection(host, port))[1].close()
-                except OSError:
-                    silent.add(port)
+        for host, port in self.bench.brokers:
+            try:
+                (await asyncio.open_connection(host, port))[1].close()
+            except OSError:
+                silent.add(port)
         return sorted(silent)
 
     async def _watch_real_devices(self) -> None:

@@ -1,10 +1,9 @@
 """The real daemon against simulated devices, over sockets on loopback, faster than real time."""
 
 import asyncio
-import socket
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack, ExitStack
+from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
@@ -21,10 +20,14 @@ from controller.simulation.bench.bench import Bench
 from controller.simulation.closed_loop import TICK_S
 from controller.simulation.demo.campus import showcase_site
 from controller.simulation.demo.history import make_up_history
+from controller.simulation.demo.worked import free_ports, write_on_free_ports
 from controller.simulation.plant.plant import Plant
 from controller.simulation.trace import Columns, Trace, expected_series
+from controller.site.loading import load_site
 from controller.site.model import Site
 from controller.site.web import Web
+from controller.site.worked import WorkedSite
+from controller.tariff.standing import Standing
 from controller.tariff.tariff import Tariff, Usage, parts_of
 from drivers.simulators.broker import EmbeddedBroker
 
@@ -49,29 +52,40 @@ class DemoResult:
 
 class Demo:
     def __init__(
-        self, folder: Path, hours: float | None, web: Web, services: Callable[[Site], Sequence[Service]]
+        self,
+        folder: Path,
+        hours: float | None,
+        web: Web,
+        services: Callable[[Site], Sequence[Service]],
+        worked: WorkedSite | None = None,
     ) -> None:
+        """Set up the campus with five weeks of records, or a worked site on its first day."""
         self.hours = OPEN_ENDED_DAYS * 24.0 if hours is None else hours
         self._stopping = False
         self._pause_s = WATCHED_TICK_S if hours is None else 0.0
         self._start_s = time.time() // 3600 * 3600
-        modbus_port, self._mqtt_port = free_ports(2)
-        site = showcase_site(folder, self._start_s, ceil(self.hours / 24) + 3, modbus_port, self._mqtt_port)
+        if worked:
+            site = load_site(write_on_free_ports(worked, folder))
+        else:
+            site = showcase_site(folder, self._start_s, ceil(self.hours / 24) + 3, *free_ports(2))
         self.site = site.model_copy(update={"web": web})
         self._source = SeriesSource(self.site)
         plant = self._plant = Plant(self.site, self._source, self._start_s, noise=METER_NOISE)
         clock = Clock(lambda: plant.time_s, lambda: plant.time_s, lockstep=True)
         self._bench = Bench(self.site, plant, clock.monotonic)
         self.daemon = Daemon(self.site, folder / "state", services=services, clock=clock)
-        self._standing = make_up_history(self.site, self._source, self.daemon.store, self._start_s)
-        self.daemon.mpc.persistent.standing = self._standing.copy()
+        self._standing: Standing | None = None
+        if not worked:
+            self._standing = make_up_history(self.site, self._source, self.daemon.store, self._start_s)
+            self.daemon.mpc.persistent.standing = self._standing.copy()
 
     async def run(self, on_tick: Callable[[Daemon], None]) -> DemoResult:
         daemon, bench, plant = self.daemon, self._bench, self._plant
         timetable, trace = PolledTimetable(self.site, self._start_s), Trace()
         edges_s, step_s = [self._start_s], self.site.planning.step_min * 60
         async with AsyncExitStack() as running:
-            for part in (EmbeddedBroker(self._mqtt_port), bench, daemon):
+            parts: list[EmbeddedBroker | Bench | Daemon] = [EmbeddedBroker(port) for _, port in bench.brokers]
+            for part in (*parts, bench, daemon):
                 await part.start()
                 running.push_async_callback(part.stop)
             await daemon.manager.wait_connected(10)
@@ -103,11 +117,13 @@ class Demo:
         site, writes = self.site, self.daemon.manager.writes
         series = expected_series(Forecaster(site, self._source).scenario_set(grid, grid.start_s, "perfect"))
         accountant = Accountant(site, grid, columns, series, from_initial=True)
-        # The run pays only what it adds to the bill of the weeks before it.
-        accounts, tariff = accountant.accounts(), Tariff(site)
-        usage = Usage.on(grid, columns[tariff.asset]["power_kw"], tariff.series_in(series))
-        added = tariff.rise(self._standing, tariff.after(self._standing, usage))
-        accounts.cost_parts[tariff.asset] = parts_of(added)
+        accounts = accountant.accounts()
+        if self._standing:
+            # The run pays only what it adds to the bill of the weeks before it.
+            tariff = Tariff(site)
+            usage = Usage.on(grid, columns[tariff.asset]["power_kw"], tariff.series_in(series))
+            added = tariff.rise(self._standing, tariff.after(self._standing, usage))
+            accounts.cost_parts[tariff.asset] = parts_of(added)
         result = DemoResult(
             replans=self.daemon.mpc.plans_made,
             setpoints_written=writes.total(),
@@ -123,11 +139,3 @@ class Demo:
         for name, (account, record) in accountant.entries.items():
             result.energy_kwh[name] = round(account.moved_kwh(record), 1)
         return result
-
-
-def free_ports(count: int) -> list[int]:
-    with ExitStack() as probes:
-        return [
-            probes.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            for _ in range(count)
-        ]

@@ -13,7 +13,7 @@ RELEASES = sorted(each.name for each in FOLDER.iterdir() if each.is_dir() and ea
 REQUIRED = "required"
 KINDS = {bool: "boolean", int: "number", float: "number", str: "string", list: "array", dict: "object"}
 TAGS = ("type", "feed")
-SERIES_FORMS = ("file", "daily", "topic", "by_scenario", "value")
+SERIES_FORMS = ("file", "daily", "topic", "generated", "by_scenario", "value")
 SAME_AS = "same as "
 
 

@@ -12,6 +12,7 @@ from controller.runtime.clock import Clock
 from controller.runtime.comfort import band_ranges_c
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.recorder import Recorder
+from controller.site.asset import SIGNED_POINTS
 from controller.site.contracts import ContractedStore
 from controller.site.errors import InputError, quoted, suggestion
 from controller.site.model import Site
@@ -22,7 +23,6 @@ from drivers.points import SWITCHES
 
 LONGEST_MIN = 7 * 24 * 60
 MOST_EVENTS = 500
-SIGNED = ("setpoint_kw", "shift_kw")
 
 
 class RunningSite(Protocol):
@@ -70,10 +70,10 @@ class Actions:
             raise InputError(f"{device} has no setpoint {point!r}", f"it has: {', '.join(sorted(points))}")
         if (
             not isfinite(value)
-            or (value < 0 and point not in SIGNED)
+            or (value < 0 and point not in SIGNED_POINTS)
             or (point in SWITCHES and value not in (0, 1))
         ):
-            allowed = "0 or 1" if point in SWITCHES else "a number" if point in SIGNED else "0 or more"
+            allowed = "0 or 1" if point in SWITCHES else "a number" if point in SIGNED_POINTS else "0 or more"
             raise InputError(f"{point} cannot be {value:g}", f"give {allowed}")
 
     def overridable(self) -> dict[str, frozenset[str]]:

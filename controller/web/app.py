@@ -1,4 +1,4 @@
-"""The HTTP application: the page's files, the routes, and how errors are told."""
+"""Builds the HTTP application from the routes and the page's files, and explains its errors."""
 
 import sqlite3
 from importlib.metadata import version

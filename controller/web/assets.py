@@ -1,4 +1,4 @@
-"""The files that the page and the reports are made of."""
+"""Finds the files that the page and the reports are made of."""
 
 import mmap
 import re
@@ -12,7 +12,7 @@ STATIC = Path(__file__).parent / "static"
 
 
 def plotly_script() -> Path:
-    """Found without importing Plotly, which the control process has no room for."""
+    """Find the script without importing Plotly, which the control process has no room for."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"

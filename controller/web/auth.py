@@ -1,4 +1,4 @@
-"""Who may ask what. Every request passes here before it is routed."""
+"""Decides who may ask what. Every request passes here before it is routed."""
 
 import hmac
 from hashlib import sha256

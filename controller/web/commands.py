@@ -1,4 +1,4 @@
-"""The routes that change something. Each goes through the daemon's actions, and so into the audit trail."""
+"""Holds the routes that change something. Each goes through the daemon's actions into the journal."""
 
 from collections.abc import Callable
 from typing import Annotated, TypeVar, get_args
@@ -69,7 +69,7 @@ class NewBand(Command):
     """Up to 7 days."""
 
 
-class CarWish(Command):
+class CarNeeds(Command):
     asset: Name
     """The charger, such as `car_park.2`."""
     departure: AwareDatetime | None = None
@@ -180,7 +180,7 @@ def replan(operator: Acting) -> Done:
 
 
 @router.post("/cars")
-def set_car(wish: CarWish, operator: Acting) -> Done:
+def set_car(wish: CarNeeds, operator: Acting) -> Done:
     """Says when a plugged-in car leaves, what it needs, or how it is charged. A driver may do this too."""
     if not (operator.caller and operator.caller.user.may_set_car_at(wish.asset)):
         raise HTTPException(403, "this charger is not yours")

@@ -1,4 +1,4 @@
-"""A site's kinds, buses and circuits, as the page and the reports need them to draw any site."""
+"""Describes a site's kinds, buses and circuits, so that the page and the reports can draw any site."""
 
 from dataclasses import asdict
 

@@ -1,4 +1,4 @@
-"""A snapshot of the daemon for Prometheus. What is not known has no sample, never a zero."""
+"""Gives a snapshot of the daemon to Prometheus. What is not known has no sample, never a zero."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite

@@ -1,4 +1,4 @@
-"""The highest loading of each circuit over a plan or a backtest."""
+"""Finds the highest loading of each circuit over a plan or a backtest."""
 
 from collections.abc import Mapping
 

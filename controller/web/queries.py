@@ -1,4 +1,4 @@
-"""The routes that only read. They run on the server's own thread, within its share of the processor."""
+"""Holds the routes that only read. They run on the server's thread, within its share of the processor."""
 
 import asyncio
 from collections.abc import AsyncIterator

@@ -1,4 +1,4 @@
-"""The form of every reply."""
+"""Gives every reply its form."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Plans, fronts, backtests and calibrations as one HTML file each, drawn by the page's own scripts."""
+"""Writes plans, fronts, backtests and calibrations as one HTML file each, drawn by the page's scripts."""
 
 import re
 from base64 import b64encode
@@ -39,7 +39,7 @@ def plan_html(site: Site, plan: Plan) -> str:
 
 
 def front_html(site: Site, front: Mapping[str, Any]) -> str:
-    """`front` has `points`, each with `cost` and `emissions_kg`, and the index of the `chosen` one."""
+    """Draw a front's `points`, each with `cost` and `emissions_kg`, and mark the `chosen` one."""
     return _report(site, "front", "Trade-off", front=front)
 
 
@@ -122,7 +122,7 @@ def _report(site: Site, kind: str, title: str, **content: object) -> str:
 
 
 def _joined(module: str, seen: set[str]) -> str:
-    """A module after those it imports, as one. Their top-level names must differ."""
+    """Return a module after those that it imports, as one script. Their top-level names must differ."""
     if module in seen:
         return ""
     seen.add(module)

@@ -1,4 +1,4 @@
-"""A snapshot of the daemon as `/api/status` gives it."""
+"""Describes a snapshot of the daemon for `/api/status`."""
 
 from typing import Literal, Self
 

@@ -60,7 +60,7 @@ def rationed_loop(daemon: Daemon) -> asyncio.AbstractEventLoop:
 
 
 class RationedConnection(H11Protocol):
-    """A client that dawdles is cut off: after a while, or at once when its place is needed."""
+    """Cuts off a slow client: after a while, or at once when its place is needed."""
 
     _deadline: asyncio.TimerHandle
 

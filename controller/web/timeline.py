@@ -1,4 +1,4 @@
-"""One form for what the charts draw, whether it is planned, measured or backtested."""
+"""Puts what the charts draw into one form, whether it is planned, measured or backtested."""
 
 from collections.abc import Collection, Iterable, Mapping
 from math import nan

@@ -1,4 +1,4 @@
-"""The route that says what an override, an outage or an event would cost. It changes nothing."""
+"""Answers what an override, an outage or an event would cost. It changes nothing."""
 
 import asyncio
 from typing import Annotated, Self

@@ -1,4 +1,4 @@
-"""The README and the pages under docs/, taken apart for the tests."""
+"""Takes the README, the changelog, the guide for contributors and docs/ apart for the tests."""
 
 import re
 import shlex
@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @cache

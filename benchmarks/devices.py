@@ -38,9 +38,9 @@ class Case(NamedTuple):
     bad_units: int = 0
     delay_s: float = 0.0
     in_turn: bool = False
-    """Whether the server takes one request at a time."""
+    """True if the server takes one request at a time."""
     gives_up: bool = False
-    """Whether the delay ends in exception 11, as a gateway's timeout does."""
+    """True if the delay ends in exception 11, as a gateway's timeout does."""
 
 
 CASES = [
@@ -68,7 +68,7 @@ def serve(peer: RawModbus, case: Case, listening: Event) -> None:
 
 
 async def measure(tick: Tick, seconds: int) -> str:
-    """Ticks once a second. Every setpoint changes each time, which is the worst case."""
+    """Tick once a second. Every setpoint changes each time, which is the worst case."""
     started_s, cpu_s = time.monotonic(), time.process_time()
     read_s, ages_s, ticks_s = started_s, [], []
     while (tick_s := time.monotonic()) < started_s + seconds:

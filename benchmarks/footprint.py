@@ -86,7 +86,7 @@ def running(*arguments: object) -> Iterator[psutil.Process]:
 
 
 def time_to_steer(site_file: Path) -> float:
-    """From starting the process until its status shows a setpoint."""
+    """Return the time from the start of the process until its status shows a setpoint."""
     url, began_s = f"http://127.0.0.1:{load_site(site_file).web.port}/api/status", time.monotonic()
     with running("run", site_file, "--state-dir", site_file.with_name("state")):
         while time.monotonic() - began_s < 120:

@@ -29,7 +29,7 @@ def front(site: Path, method: str) -> dict:
 
 
 def worst_excess(site: Path, points: list[dict]) -> float:
-    """The most by which a point's cost exceeds a bound for its emissions, which branching proves afresh."""
+    """Return the most by which a point's cost exceeds the bound that branching proves for it."""
     from controller.planning.planner import make_plan
     from controller.planning.single_plan import problem_of
     from controller.site.loading import load_site
@@ -61,7 +61,7 @@ def report(shared: Path, peers_python: Path, prove: bool) -> None:
 
 
 def report_operation(shared: Path) -> None:
-    """Two days of the campus in closed loop, under each objective."""
+    """Backtest two days of the campus under each objective, and print a table."""
     from controller.series.validation import site_for_planning
     from controller.simulation.backtest import run_backtest, span_of
 

@@ -32,7 +32,7 @@ def speed(label, homes, **market):
 
 
 def distance(seed, joint_seconds, count=3, heat=False, **options):
-    """The shares by which the market lies above the joint plan and above its bound."""
+    """Return the shares by which the market lies above the joint plan and above its bound."""
     homes = random_homes(seed, count, 24, **options)
     market = {"fee_per_kwh": 0.01 * (seed % 2), "heat_network": linked(homes) if heat else {}}
     best, bound = joint_optimum(homes, seconds=joint_seconds, **market)

@@ -39,7 +39,7 @@ def site_of(comparison: dict, row: dict) -> Site:
 
 
 def run(site: Site, row: dict) -> tuple[Plan, str]:
-    """The row's plan, and a remark."""
+    """Return the row's plan, and a remark."""
     problem = problem_of(site)
     if "search" in row:
         plan, searched = search_plan(problem, row["search"], Budget())

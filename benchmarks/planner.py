@@ -33,7 +33,7 @@ class Run:
 
 
 def run(*command: object) -> Run:
-    """Of a command whose last line is JSON with `cost` and `seconds`."""
+    """Run a command whose last line is JSON with `cost` and `seconds`."""
     with subprocess.Popen(
         list(map(str, command)), stdout=subprocess.PIPE, text=True, env=ENVIRONMENT
     ) as child:
@@ -69,7 +69,7 @@ class Bench:
         return self.folder / "site.yaml"
 
     def on_day(self, day: str, form: str) -> dict:
-        """The one-scenario campus on another day. With `history`, emsd forecasts 27 scenarios for it."""
+        """Return the one-scenario campus on another day. With `history`, emsd forecasts 27 scenarios."""
         site, year = self.case("campus-1x96"), str(self.shared / "data/campus-2023.csv")
         start = datetime.fromisoformat(day).replace(tzinfo=ZoneInfo(site["timezone"]))
         site["planning"]["start"] = start.isoformat()
@@ -107,7 +107,7 @@ class Bench:
         return site
 
     def warm_seconds(self, day: str) -> list[float]:
-        """A day of hourly rolling plans of the campus, each from where the one before expected to be."""
+        """Time a day of hourly rolling plans. Each starts from the state that the last one expected."""
         # Imported late and run last: a child's peak memory reads as no less than this process's.
         from controller.forecast.forecaster import Forecaster
         from controller.planning.planner import make_plan

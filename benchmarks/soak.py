@@ -90,7 +90,7 @@ def mishap(dice: random.Random) -> Mishap:
 
 
 def script(dice: random.Random, days: int) -> Iterator[tuple[int, bool, Mishap]]:
-    """When each mishap begins and ends, on whole minutes."""
+    """Yield when each mishap begins and ends, on whole minutes."""
     at_s = 0.0
     while (at_s := at_s + dice.expovariate(1 / FAULT_EVERY_S)) < days * DAY_S:
         drawn = mishap(dice)
@@ -135,7 +135,7 @@ class Soak:
             self.recorder.record(self.loop.mpc, self.loop.decision, time_s, time_s)
 
     def _advance_while_sound(self, seconds: int) -> dict[str, dict[str, float]]:
-        """Stands in for the plant's `advance`. A long tick ends as soon as its setpoints break a limit."""
+        """Advance the plant, but end a long tick as soon as its setpoints break a limit."""
         end_s, part_s = self.at_s + seconds, 1
         while True:
             done = Plant.advance(self.plant, part_s)

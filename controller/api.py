@@ -17,7 +17,7 @@ __all__ = ["InputError", "backtest", "plan"]
 
 
 def plan(site_file: Path | str, start: datetime | str | None = None) -> dict[str, Any]:
-    """One plan. A start without an offset is in the site's time zone."""
+    """Make one plan. A start without an offset is in the site's time zone."""
     from controller.planning.single_plan import plan_site
 
     site = site_for_planning(Path(site_file))
@@ -28,7 +28,7 @@ def plan(site_file: Path | str, start: datetime | str | None = None) -> dict[str
 def backtest(
     site_file: Path | str, start: date | str, days: int, strategy: Strategy = "stochastic"
 ) -> dict[str, Any]:
-    """The closed loop over recorded data, from local midnight."""
+    """Run the closed loop over recorded data, from local midnight."""
     if strategy not in STRATEGIES:
         raise InputError(f"{strategy!r} is not a strategy", suggestion(strategy, STRATEGIES))
     site = site_for_planning(Path(site_file), for_backtest=True)

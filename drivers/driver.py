@@ -147,7 +147,7 @@ class Driver(ABC):
 
     @abstractmethod
     def forget_writes(self) -> None:
-        """Assumes nothing any more about what the device has been told."""
+        """Forget what the device has been told, so that everything is written again."""
 
     def readings(self) -> dict[str, Reading]:
         now_s = self.now_s()

@@ -89,7 +89,7 @@ class DeviceManager:
         monotonic: Clock = time.monotonic,
         spent: dict[str, float] | None = None,
     ) -> None:
-        """`spent` is kept up to date with the use of write budgets. Store it, or a restart refills them."""
+        """Set up the devices. `spent` tracks the write budgets; store it, or a restart refills them."""
         self.writes: Counter[str] = Counter()
         """How many setpoints each device has been sent."""
         self._timing = Timing(period_s, stale_after_s, monotonic)
@@ -121,7 +121,7 @@ class DeviceManager:
         await self.stop()
 
     async def look(self, wanted: Mapping[str, Iterable[str]], timeout_s: float) -> Readings:
-        """Waits for one poll of every device however slow, and for the wanted points of those that push.
+        """Wait for one poll of every device however slow, and for the wanted points of those that push.
 
         What one device reported early on is kept, however long another takes.
         """
@@ -141,13 +141,13 @@ class DeviceManager:
             await asyncio.sleep(0.02)
 
     async def wait_connected(self, timeout_s: float) -> None:
-        """Gives the brokers time to answer. Nothing needs this, but the first tick then has a link."""
+        """Give the brokers time to answer, so that the first tick has a connection. This is optional."""
         await asyncio.gather(
             *(each.wait_connected(timeout_s) for each in self._connections.of(MqttConnection))
         )
 
     async def refresh(self, timeout_s: float, *, wait_for_pushed: bool = False) -> None:
-        """Polls every device, and waits for those that have been answering promptly.
+        """Poll every device, and wait for those that have been answering promptly.
 
         `wait_for_pushed` is for lockstep with a simulator: it also waits for what the brokers hold.
         """

@@ -57,7 +57,10 @@ class Response:
 async def try_nudge(
     manager: DeviceManager, nudge: Nudge, meter: Meter, hold_s: float, tell: Callable[[str], None]
 ) -> Response:
-    """Rest, move, rest, so that a steady drift cancels. Whatever happens, the device is put back."""
+    """Hold the device at rest, move it, and hold it at rest again, so that a steady drift cancels.
+
+    Whatever happens, the device gets its final setpoints.
+    """
     try:
         stages = []
         for word, setpoints in (

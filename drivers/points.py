@@ -42,7 +42,7 @@ def is_hidden(name: str) -> bool:
 
 
 def charging_current_a(wanted_a: float) -> float:
-    """0 or at least the minimum, forgiving what rounding has taken off that."""
+    """Return 0, or at least the minimum current. A value that was just rounded below that counts."""
     return float(max(wanted_a, MIN_CHARGE_A)) if wanted_a > MIN_CHARGE_A - 0.11 else 0.0
 
 
@@ -63,10 +63,10 @@ class Location(Settings):
     table: Table = "holding"
     type: Type = "uint16"
     length: Annotated[int, Field(ge=1, le=64)] = 1
-    """Of a string, in registers."""
+    """The length of a string, in registers."""
     word_order: Literal["big", "little"] = "big"
     unit: UnitId | None = None
-    """For a register that is kept under another unit of the same line."""
+    """Another Modbus ID on the same line, under which this register is kept."""
     scale_factor: Address | None = None
     """A register that holds a power of ten to multiply by."""
     function: Literal[6, 16] | None = None
@@ -77,7 +77,7 @@ class Location(Settings):
     method: Literal["GET", "POST", "PUT", "PATCH"] | None = None
     """Defaults to GET, and to POST where there is a body to send."""
     entity: EntityId | None = None
-    """In Home Assistant, such as `sensor.grid_power`."""
+    """An entity of Home Assistant, such as `sensor.grid_power`."""
     service: EntityId | None = None
     """The action that sets the entity, such as `climate.set_temperature`. Defaults to its domain's."""
     object_id: ObjectId | None = None
@@ -135,7 +135,7 @@ class Location(Settings):
     @field_validator("payload")
     @classmethod
     def _one_spelling(cls, payload: str | None) -> str | None:
-        """Takes the placeholder as other tools spell it, which would otherwise leave stray signs."""
+        """Accept the placeholder as other tools spell it, which would otherwise leave stray signs."""
         if payload and re.match(r'\{\{\s*"', payload):
             raise ValueError("the braces would be sent doubled; write JSON as it is, with {value} in it")
         return payload and re.sub(r"\{\{\s*value\s*\}\}|\$\{value\}", "{value}", payload)
@@ -192,7 +192,7 @@ class Step(Location):
     pause_s: Annotated[float, Field(ge=0, le=MAX_PAUSE_S)] = 0.0
     """How long to wait after the write."""
     until: FormulaText | None = None
-    """In `enable`: the condition on readings that must hold before the next step."""
+    """In `enable`: the condition on readings that must hold before the next write."""
     timeout_s: Seconds = 60.0
     """How long `until` may take."""
 

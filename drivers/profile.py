@@ -81,7 +81,7 @@ class Behaviour(Settings):
     poll_s: Annotated[float, Field(ge=0)] = 0.0
     """The shortest time between two polls."""
     stale_after_s: Seconds | None = None
-    """In place of the site's, for a device that reports seldom."""
+    """Replaces the site's `stale_after_s`, for a device that reports seldom."""
     max_registers: Annotated[int, Field(ge=1, le=125)] = 125
     """The most that one request may read."""
     max_gap: Annotated[int, Field(ge=-1, le=124)] = 8
@@ -131,7 +131,7 @@ class Part(Behaviour):
     """The meter, the PV or the battery of a hybrid inverter."""
 
     unit: UnitId | None = None
-    """For a part that has a unit of its own."""
+    """The Modbus ID of a part that has its own."""
     points: dict[str, Point] = {}
     sunspec: tuple[Model, ...] = ()
 
@@ -156,7 +156,7 @@ class Profile(Behaviour):
     """Names that the profile uses as `{name}`, with their defaults. One without a default is required."""
     points: dict[str, Point] = {}
     sunspec: tuple[Model, ...] = ()
-    """Of the models that a device has, the first that offers a point gives it."""
+    """The SunSpec models. Each point comes from the first of them that the device has."""
     parts: dict[PartName, Part] = {}
 
     def all_points(self) -> Iterator[tuple[str, Point]]:

@@ -45,7 +45,7 @@ class DeviceSettings(Behaviour):
     together_with: Annotated[tuple["DeviceSettings", ...], Field(max_length=16)] = ()
     """Further devices of the same asset, such as a battery's rack beside its inverter, or a meter."""
     simulated: bool | None = None
-    """Whether `emsd simulate` stands in for it. Defaults to true on loopback."""
+    """True if `emsd simulate` stands in for it. Defaults to true on loopback."""
 
     _folder: Path = PrivateAttr()
     _layout: Profile = PrivateAttr()

@@ -1,4 +1,4 @@
-"""From a file's bytes to text, however the file was saved."""
+"""Turns a file's bytes into text, however the file was saved."""
 
 import codecs
 import re
@@ -20,9 +20,9 @@ FOREIGN = (
 
 
 def decode(content: bytes, encoding: str | None = None, holding: str = "") -> str:
-    """Ends lines with `\\n`. Of the old code pages, takes the first in which `holding` occurs.
+    """Return the text with Unix line ends. Among old code pages, take the first that shows `holding`.
 
-    Raises ValueError("cause; remedy") for what is not text.
+    Raise ValueError("cause; remedy") for what is not text.
     """
     encoding = encoding or _marked_encoding(content) or _unmarked_encoding(content, holding)
     text = content.decode(encoding, "emsd-western" if encoding == "utf-8" else "replace")
@@ -70,7 +70,7 @@ def _unmarked_encoding(content: bytes, holding: str) -> str:
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 most likely come from Windows, be it one of them or all."""
+    """Decode bytes that are not UTF-8 as Windows-1252, which is their likeliest origin."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 

@@ -73,7 +73,7 @@ class TemperatureLine(NamedTuple):
 @dataclass
 class Findings:
     figures: dict[str, Figure] = field(default_factory=dict)
-    """By the dotted path of a site key."""
+    """The fitted figures, by the dotted path of a site key."""
     unknown: dict[str, str] = field(default_factory=dict)
     """Why each of the other keys is not identifiable."""
     settings: dict[str, object] = field(default_factory=dict)
@@ -116,4 +116,4 @@ class Findings:
 
 
 Calibration = Mapping[str, Findings]
-"""By asset."""
+"""The findings for each asset."""

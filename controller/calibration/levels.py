@@ -27,7 +27,7 @@ class Level:
     record: Record
     label: str
     values: Floats
-    """At the end of each step."""
+    """The level at the end of each step."""
     surroundings: Floats | float
     flows_kw: Sequence[Floats]
 

@@ -20,7 +20,10 @@ class Measurements:
     grid: TimeGrid
     """A gap is a step without values."""
     columns: Mapping[str, Mapping[str, Floats]]
-    """By asset and column. Flows are a step's means, and levels hold at its end. NaN is missing."""
+    """The values by asset and column.
+
+    Flows are a step's means, levels hold at its end, and NaN is missing.
+    """
     metered: Mapping[str, frozenset[str]] | None = None
     """The points that each asset's device reads. None where every column counts as measured."""
 

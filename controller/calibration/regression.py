@@ -57,7 +57,7 @@ class Equations:
     disturbances: Mapping[str, Floats] = field(default_factory=dict)
     """Groups of further columns, by name."""
     is_difference: bool = False
-    """Whether the target is the change of a level."""
+    """True if the target is the change of a level."""
     resolution: float = 0.0
     """The step in which the level is read."""
 
@@ -124,7 +124,7 @@ class _Models(NamedTuple):
     suspected: list[_LeastSquares]
     """That model with each further disturbance of which there is a sign."""
     fullest: _LeastSquares
-    """With every disturbance, found or not."""
+    """The model with every disturbance, whether it was found or not."""
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Fit:
     kept: Flags
     outliers: int
     sigma: float
-    """Of the error in predicting one step."""
+    """The standard deviation of the error in predicting one step."""
     _models: _Models
     _blocks: int
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 OCPP_POINTS = ("plugged", "charge_kw")
 """What every charger reports. It may leave out the rest."""
 MAX_WAIT_S = 60.0
-"""For a device whose own `stale_after_s` is long."""
+"""The longest wait for a device whose own `stale_after_s` is long."""
 
 
 class Row(NamedTuple):
@@ -88,7 +88,7 @@ def manager_for(site: "Site", *, read_only: bool) -> "DeviceManager":
 
 
 async def look(manager: "DeviceManager", site: "Site", wait_s: float | None = None) -> "Readings":
-    """Waits for the points that the control step would use."""
+    """Wait for the points that the control loop would use."""
     from controller.site.asset import STATUS_POINTS
     from controller.site.network import METER_POINTS
 

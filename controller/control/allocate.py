@@ -207,7 +207,7 @@ class _Applied:
 
     def __init__(self, rows: Rows) -> None:
         self.differs = False
-        """Whether some response is not what the last allocation assumed."""
+        """True if some response is not what the last allocation assumed."""
         self._rows = rows
         self._offers: list[tuple[Offer, float, Response | None]] = []
 

@@ -97,7 +97,7 @@ class AssetControl(Generic[Settings]):
         return {}
 
     def observe(self, image: ProcessImage) -> None:
-        """Set the flows at the ports from the readings, and keep the books."""
+        """Set the flows at the ports from the readings, and update the persistent state."""
         raise NotImplementedError
 
     def expected_kw(self, image: ProcessImage) -> float:

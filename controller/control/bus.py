@@ -159,7 +159,10 @@ class Bus:
         return self._estimator.update(low_kw, high_kw, revised_kw, image.tick.clock_s)
 
     def _compare_meters(self, image: ProcessImage, grid: ConnectionControl) -> None:
-        """A setpoint alone proves no meter wrong, but it may explain why the meter has not moved."""
+        """Give the grid the other flows, so that it can find a stuck meter.
+
+        A setpoint alone proves no meter wrong, but it may explain why the meter has not moved.
+        """
         metered_kw, all_kw = {}, {}
         for index, (asset, port) in enumerate(self.ports):
             if asset is not grid and port.flow_kw is not None:
@@ -169,7 +172,7 @@ class Bus:
         grid.cross_check(image, metered_kw, all_kw)
 
     def _infer_loads(self, image: ProcessImage, unmetered: Sequence[DemandControl]) -> None:
-        """Loads without a meter draw what the balance leaves, or else their forecasts."""
+        """Give loads without a meter what the balance leaves, or else their forecasts."""
         flows_kw = [
             port.flow_kw
             for asset, port in self.ports
@@ -237,7 +240,10 @@ class Bus:
         return made_up_kw if made_up_kw > NOTICEABLE_KW else 0.0
 
     def _probe_kw(self, image: ProcessImage) -> float:
-        """A heat meter shows only what arrives. If no tank can give more, some extra reveals the demand."""
+        """Return the extra heat to ask for, in order to find demand that a meter cannot show.
+
+        A heat meter shows only what arrives. No extra is needed while a tank can give more.
+        """
         if self._is_buffered:
             return 0.0
         shown_kw = [

@@ -34,7 +34,7 @@ class CircuitMonitor:
         watched = [Row(name, "kw", direction) for direction in (IMPORT, EXPORT) if name in network.watched]
         self._estimators = {row: DeadTimeEstimator() for row in (*(it.row for it in self.limits), *watched)}
         self._surplus = dict.fromkeys(self._estimators, 0.0)
-        """By how much the meter has exceeded the sum of the ports. It still counts once the meter is gone."""
+        """The meter's excess over the sum of the ports. It still counts once the meter is gone."""
         self._weights = dict.fromkeys(self._estimators, 0.0)
         self._carried: dict[Row, float] = {}
         self._has_signs, self._clock, self._age_s = False, MeterClock(), 0.0

@@ -65,7 +65,10 @@ class Commitment:
                     yield unit
 
     def _may_switch(self, unit: CommittedControl, level: Level) -> bool:
-        """Water or an island's rotating mass takes a short surplus, so a running unit is spared for that."""
+        """Say whether to switch the unit now.
+
+        Water or an island's rotating mass absorbs a short surplus, so a stop for a surplus is delayed.
+        """
         is_stop = unit.runs and not unit.is_about_to_start
         is_thermal = not unit.is_electric and self._unbalanced <= {unit.asset.main_bus}
         borne_s = THERMAL_SURPLUS_BORNE_S if is_thermal else SURPLUS_BORNE_S

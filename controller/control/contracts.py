@@ -15,7 +15,10 @@ from controller.site.model import Site
 
 
 def _rule(key: str, direction: int, cause: str) -> Limit:
-    """A rule beats an override. It yields to load, and no unit is started or stopped for it."""
+    """Return a battery rule as a limit that ranks above overrides and below electric loads.
+
+    No unit is started or stopped for it.
+    """
     return Limit(Row(key, RULE, direction), 0.0, cause, Priority.OVERRIDE, rank=1)
 
 

@@ -27,7 +27,7 @@ class Controller:
     def __init__(
         self, site: Site, wiring: Wiring, persistent: PersistentState, *, acting: bool = True
     ) -> None:
-        """With `acting` off, nobody sends the setpoints, so no device is expected to follow them."""
+        """Build each asset's control. Unless it is `acting`, no device is expected to follow it."""
         self.site, self.persistent, self._acting = site, persistent, acting
         network = site.network
         self.assets: dict[str, AssetControl[Any]] = {
@@ -49,12 +49,12 @@ class Controller:
 
     @property
     def series_keys(self) -> list[SeriesKey]:
-        """Return the series that `Tick.series` should hold, for when there is no plan."""
+        """Return the series that `CycleInput.series` should hold, for when there is no plan."""
         keys = ((name, key) for name, asset in self.assets.items() for key in asset.series_keys)
         return [key for key in keys if key not in self._rules.series]
 
     def observe(self, tick: CycleInput) -> CycleOutput:
-        """Take in the readings and keep the books. This is the first half of a tick."""
+        """Take in the readings and update the persistent state. This is the first half of a tick."""
         image = self._image = self._freeze(tick)
         self._dispatcher.observe(image)
         return image.decision
@@ -190,7 +190,7 @@ class Controller:
         return None
 
     def _meter_is_due(self, image: ProcessImage) -> bool:
-        """Just after a start, devices keep their setpoints until the meter has had time to answer."""
+        """Say whether the grid meter's first reading is still awaited. Devices then keep their setpoints."""
         grid = self._grid
         return bool(
             grid and not grid.has_been_heard and not grid.is_islanded and self._has_just_started(image)

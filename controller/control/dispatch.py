@@ -48,7 +48,7 @@ class Dispatcher:
         self._identification = Identification(steered, site.grid_name, on_power, site.control)
         self.signals = {name: SignalControl(name, site, assets) for name in sorted(site.signals)}
         self.is_settled = False
-        """Whether every bus balances, by a demand that is not in doubt."""
+        """True if every bus balances, by a demand that is not in doubt."""
         self._contracts = Contracts(site)
         self._groups = Groups(assets) if self.signals or self._contracts.has_rules else None
 

@@ -1,4 +1,4 @@
-"""The evidence that a limit of the grid operator was obeyed. It is a part of the stored ledger."""
+"""The evidence that a limit of the grid operator was obeyed. It is a part of the persistent state."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -21,7 +21,7 @@ class Episode:
     end_s: float | None = None
     highest_kw: float | None = None
     highest_settled_kw: float | None = None
-    """Once the devices have had `control.response_s` to follow."""
+    """The highest power after the devices have had `control.response_s` to follow."""
     measured_s: float = 0.0
     beyond_limit_s: float = 0.0
     silent_s: float = 0.0

@@ -16,17 +16,17 @@ class Timing:
     """How late one device is. The defaults are cautious, and `identification` replaces them."""
 
     settle_s: float = CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S
-    """From a new setpoint until the grid meter shows all of it."""
+    """The time from a new setpoint until the grid meter shows all of it."""
     skew_s: float = CAUTIOUS_DELAY_S
-    """From a change on its own meter until the grid meter shows that too."""
+    """The time from a change on its own meter until the grid meter shows that too."""
     response_s: float = CAUTIOUS_RESPONSE_S + CAUTIOUS_DELAY_S
-    """From a new setpoint until its own meter shows all of it."""
+    """The time from a new setpoint until its own meter shows all of it."""
     patience_s: float = FIRST_PATIENCE_S
-    """From a new setpoint until its own meter must have begun to move."""
+    """The time from a new setpoint until its own meter must have begun to move."""
     dead_time_s: float = CAUTIOUS_RESPONSE_S
     """The same, but long until it has been measured. It is for waits that put no limit at risk."""
     age_s: float = 0.0
-    """Of its present reading."""
+    """The age of its present reading."""
     is_damped: bool = False
     step_share: float = 1.0
     """Below 1 for a device that overreacts: it gets this share of each step, and one step at a time."""
@@ -83,7 +83,7 @@ class HeadroomProbe:
     """Finds a flow that is hidden by its own limit. The extra doubles for as long as it is taken up."""
 
     def __init__(self, pause_s: float = 0.0) -> None:
-        """`pause_s` passes between two tries that come to nothing."""
+        """Begin with no extra. After a probe that finds nothing, the next waits for `pause_s`."""
         self._pause_s = pause_s
         self._extra_kw = self._shown_kw = 0.0
         self._raised_s = -inf

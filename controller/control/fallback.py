@@ -27,7 +27,7 @@ class AggregateStorage(NamedTuple):
     """The share of their bands that is filled, or None without a store."""
     band_kwh: float
     has_free_supply: bool = True
-    """Whether the weather or a by-product feeds their bus, and so needs room in them."""
+    """True if the weather or a by-product feeds their bus, and so needs room in them."""
 
 
 @dataclass

@@ -17,7 +17,7 @@ from controller.network.topology import Row
 from controller.site.contracts import AssetBus
 
 MOST_COMBINED = 4
-"""Of more one-way terms, only the likely subsets get a row. One that is missed is likely in the next tick."""
+"""With more one-way terms, only the likely subsets get a row. One that is missed gets it next tick."""
 
 
 class Term(NamedTuple):

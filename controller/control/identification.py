@@ -67,7 +67,7 @@ class Identification:
     def __init__(
         self, ports: Sequence[Port], grid: str | None, on_power: Sequence[Port], control: Control
     ) -> None:
-        """`ports` has one port for each steered device. `on_power` are all that the grid meter sees."""
+        """Watch `ports`, one for each controlled device. The grid meter sees those in `on_power`."""
         self._devices, self._grid, self._control = [_Device(port) for port in ports], grid, control
         self._on_power, self._grid_clock = list(on_power), MeterClock()
         self._grid_kw: float | None = None
@@ -146,7 +146,10 @@ class Identification:
                 self._retime(image, device)
 
     def _explains_ringing(self, image: ProcessImage, port: Port) -> bool:
-        """A cycling load swings a setpoint too. Ringing needs a device later or stronger than assumed."""
+        """Say whether the device is later or stronger than assumed.
+
+        If it is not, the swings of its setpoint come from a cycling load.
+        """
         learned = image.persistent.learned.get(port.device, {})
         is_later = (
             learned.get("settle_s", 0.0) > TIMING_MARGIN * port.timing.settle_s + self._control.period_s

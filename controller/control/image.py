@@ -23,7 +23,7 @@ class ProcessImage:
     decision: CycleOutput
     overrides: dict[tuple[str, str], float] = field(default_factory=dict)
     noise_kw: float = 0.0
-    """By how much the grid meter usually moves from one reading to the next."""
+    """The grid meter's usual change from one reading to the next."""
 
     @property
     def period_s(self) -> float:

@@ -54,7 +54,10 @@ class StuckValueDetector:
     def compare(
         self, power_kw: float | None, others_kw: Sequence[Mapping[int, float]], elapsed_s: float
     ) -> None:
-        """`others_kw` are accounts of the other flows. It takes all of them to contradict the meter."""
+        """Compare the meter with several estimates of the other flows.
+
+        The meter is contradicted only if all of `others_kw` have moved while it has not.
+        """
         if power_kw is None or power_kw != self._shown_kw:
             self._shown_kw, self._others_kw = power_kw, others_kw
             self._unchanged_s, self._contradicted = 0.0, False
@@ -84,7 +87,7 @@ class SetpointMonitor:
     """
 
     def __init__(self, control: Control, rated_kw: float, *, is_limit: bool = False) -> None:
-        """With `is_limit`, the setpoint is a ceiling, so only too much is a deviation."""
+        """Begin with no setpoint. With `is_limit`, only too much power is a deviation."""
         self.rated_kw, self.tolerance_kw = rated_kw, tolerance_for_kw(rated_kw)
         self.commanded_kw: float | None = None
         """What it is counted on for. A probe goes beyond this."""
@@ -94,7 +97,7 @@ class SetpointMonitor:
         self.retry_in_s = 0.0
         """While this is above zero, plans do without the device."""
         self.is_expected = False
-        """Whether its kind knows why it stops short, so that this is no fault."""
+        """True if its kind knows why it stops short, so that this is no fault."""
         self.cure = "check that remote control is on, and the setpoint's scale"
         self._control, self.is_limit, self._timing = control, is_limit, Timing()
         self._sent_kw, self._sent_s = 0.0, -inf
@@ -211,7 +214,7 @@ class SetpointMonitor:
             self.give_up()
 
     def _remember_lateness(self, measured_kw: float) -> None:
-        """A device that was late is not counted on past that power again, until it has been seen there."""
+        """Cap a late device at the power that it had then, until it is measured beyond that."""
         for direction, late_kw in list(self._late_kw.items()):
             if direction * (measured_kw - late_kw) > self.tolerance_kw / 2:
                 del self._late_kw[direction]

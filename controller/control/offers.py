@@ -34,9 +34,9 @@ class Port:
     controlled_kw: float = 0.0
     """The part of the flow that the asset's offers stand for."""
     revised_kw: float = 0.0
-    """By how much this tick has changed the rest of the flow by belief alone, with no meter moving."""
+    """This tick's change in the estimate of the uncontrolled flow, where no meter has moved."""
     drifted_kw: float = 0.0
-    """By how much the weather has moved the controlled flow in this tick, as its own meter shows."""
+    """This tick's change in the controlled flow that the weather caused, as its own meter shows."""
     ceiling_kw: float = inf
     """The most that the controlled flow can lately have been, whatever setpoints have allowed."""
     device: str = ""
@@ -152,7 +152,7 @@ class Response(NamedTuple):
 
     flows_kw: Mapping[Port, float]
     is_ramping: bool = False
-    """Whether the award will still be reached, so that limits must keep room for it."""
+    """True if the award will still be reached, so that limits must keep room for it."""
 
 
 @dataclass(eq=False, slots=True)
@@ -172,11 +172,11 @@ class Offer:
     potential: Segment | None = None
     """Where it might go by itself unless it is capped. The price is that of keeping it from there."""
     excludes: "Offer | None" = None
-    """Of these two, at most one is away from zero."""
+    """Another offer, which must be at zero while this one is not."""
     is_passive: bool = False
-    """Whether it takes up a change by itself, with no new setpoint."""
+    """True if it takes up a change by itself, with no new setpoint."""
     is_tentative: bool = False
-    """Whether it may fail to deliver. Only fast assets then give way to it."""
+    """True if it may fail to deliver. Only fast assets then give way to it."""
 
 
 class Limit(NamedTuple):

@@ -23,7 +23,7 @@ class RunState:
     for_s: float = LONG_H * 3600
     day: int = 0
     starts: int = 0
-    """On the local day with the ordinal `day`."""
+    """The number of starts on the local day with the ordinal `day`."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class ChargingSession:
     departure_s: float
     wanted_kwh: float
     delivered_kwh: float = 0.0
-    """At the meter, less what it takes to put back any discharge."""
+    """The energy at the meter, less what it takes to put back any discharge."""
     capacity_kwh: float | None = None
     arrival_soc: float | None = None
     session: float | None = None
@@ -224,13 +224,13 @@ class Delivery:
 @dataclass
 class PersistentState:
     time_s: float = 0.0
-    """Of the last tick."""
+    """The time of the last tick."""
     units: dict[str, RunState] = field(default_factory=dict)
     stays: dict[str, ChargingSession] = field(default_factory=dict)
     used_bookings: dict[str, float] = field(default_factory=dict)
     """Booked sessions whose car has come, with their departure."""
     needs_by_tag: dict[str, RememberedNeeds] = field(default_factory=dict)
-    """By the tag's number, the one that was set longest ago first."""
+    """The needs for each tag's number, the oldest first."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
     cycle_started_s: dict[str, float] = field(default_factory=dict)
     cycles: dict[str, CycleBook] = field(default_factory=dict)
@@ -244,7 +244,7 @@ class PersistentState:
     paused_until_s: float | None = None
     paused_by: str = ""
     writes_spent: dict[str, float] = field(default_factory=dict)
-    """Of each write budget, by `device.point`. The drivers keep it up to date."""
+    """The used part of each write budget, by `device.point`. The drivers keep it up to date."""
     hours: dict[str, UnitHours] = field(default_factory=dict)
     backups: dict[str, RaisedBackup] = field(default_factory=dict)
     bands: dict[str, ComfortBand] = field(default_factory=dict)
@@ -259,7 +259,7 @@ class PersistentState:
         return {month: peaks[0].kw for month, peaks in self.standing.peaks.get(PEAK, {}).items() if peaks}
 
     def copy(self) -> "PersistentState":
-        """One that later ticks do not change."""
+        """Return a copy that later ticks do not change."""
         containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
         units = {name: copy(book) for name, book in self.units.items()}
         stays = {name: copy(stay) for name, stay in self.stays.items()}
@@ -267,7 +267,7 @@ class PersistentState:
         return replace(PersistentState(**containers), units=units, stays=stays, standing=self.standing.copy())
 
     def keep_only(self, names: Container[str]) -> None:
-        """Forgets assets and devices that the site no longer has."""
+        """Forget assets and devices that the site no longer has."""
         self.overrides = [override for override in self.overrides if override.device in names]
         for books in (
             self.units,
@@ -287,7 +287,7 @@ class PersistentState:
             del self.writes_spent[key]
 
     def pass_time(self, away_s: float) -> None:
-        """Accounts for the time in which the daemon was not running."""
+        """Account for the time in which the daemon was not running."""
         for book in self.units.values():
             book.for_s += away_s
         self.sg_ready = {name: state.after(away_s) for name, state in self.sg_ready.items()}
@@ -298,7 +298,7 @@ class PersistentState:
         }
 
     def follow_clock(self, jump_s: float) -> None:
-        """Keeps what is left of each duration when the wall clock is stepped."""
+        """Keep what is left of each duration when the wall clock jumps."""
         self.overrides = [replace(o, until_s=o.until_s + jump_s) for o in self.overrides]
         self.backups = {name: replace(it, until_s=it.until_s + jump_s) for name, it in self.backups.items()}
         self.bands = {name: replace(it, until_s=it.until_s + jump_s) for name, it in self.bands.items()}

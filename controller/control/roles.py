@@ -77,7 +77,7 @@ class CommittedControl(RegulatingControl):
     """A unit that is started and stopped."""
 
     runs = False
-    """Whether it is to run in this tick."""
+    """True if it is to run in this tick."""
     is_autonomous = False
     """Set while there is no known demand to steer it by, so that it keeps its own control."""
     wear_h = 0.0

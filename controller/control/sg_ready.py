@@ -59,7 +59,7 @@ class SgReady:
     """Each tick calls `observe`, and then `offers` and `finish` unless the safe state is sent."""
 
     def __init__(self, name: str, port: Port, priority: Priority) -> None:
-        """`port` is the one through which it takes its power, and `priority` what a lock puts at stake."""
+        """Control the heat pump that draws through `port`. A lock gives up demand of this `priority`."""
         self._name, self._port, self._priority = name, port, priority
         self._choice: tuple[Mode, str] | None = None
         self._wanted = self._last = Mode.NORMAL, ""
@@ -67,7 +67,7 @@ class SgReady:
         self._levels: tuple[Plan, float, float] | None = None
         self._is_usable = self._is_unfinished = False
         self.is_refused = False
-        """Whether its present state was forced on it by a limit."""
+        """True if its present state was forced on it by a limit."""
 
     def observe(self, image: ProcessImage, rated_kw: float, is_usable: bool, need: Need = Need.NONE) -> None:
         """Choose a state from the plan, the need and the times."""

@@ -34,7 +34,7 @@ class SignalControl:
         self._ways = {asset.name: directions(asset.asset, POWER) for asset in self._members}
         self._broken = DelayedAlarm(f"limit:{name}", site)
         self._grace_s = site.control.stale_after_s
-        """At the start, its device may simply not have spoken yet."""
+        """The time that is left for its device's first reading."""
         self.limits_kw: dict[int, float] = {}
         self._switched_off: set[AssetControl[Any]] = set()
         """The consumers that safe values have stopped. Many would stay off if they were only released."""

@@ -24,7 +24,7 @@ class Points(NamedTuple):
 
 
 Wiring = Mapping[str, Points]
-"""By device id."""
+"""The points of each device, by its id."""
 
 
 def wiring_of(site: Site) -> Wiring:
@@ -47,7 +47,7 @@ class CycleInput:
     """Monotonic."""
     readings: Readings
     ages_s: Mapping[str, float] = field(default_factory=dict)
-    """Of each device's measured power."""
+    """The age of each device's measured power."""
     plan: Plan | None = None
     awaiting_plan: bool = False
     """The first plan is on its way, so the rules switch no unit."""
@@ -65,7 +65,7 @@ class CycleInput:
 class CycleOutput:
     mode: Literal["waiting", "plan", "rules", "safe"] = "waiting"
     setpoints: dict[str, dict[str, Setpoint]] = field(default_factory=dict)
-    """By device id. A device that is left out goes back to its own control."""
+    """The setpoints by device id. A device that is left out goes back to its own control."""
     resend: set[str] = field(default_factory=set)
     alarms: dict[str, str] = field(default_factory=dict)
     """What is wrong now, by a key that stays the same while it lasts."""

@@ -43,7 +43,7 @@ class Score:
 
 
 def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list[Score]:
-    """Forecasts from each origin as a backtest does: the present level is known, and nothing later."""
+    """Score a forecast from each origin. As in a backtest, it knows the present and nothing later."""
     forecaster, step_s = Forecaster(site, source), min(site.planning.step_min, 60) * 60
     levels = {
         level_key(name, asset): asset.history
@@ -75,7 +75,7 @@ def scores(site: Site, source: SeriesSource, origins_s: Iterable[float]) -> list
 def _samples(
     source: SeriesSource, form: SeriesForm, scenario_set: ScenarioSet, key: SeriesKey, from_s: float
 ) -> Floats:
-    """Rows of lead, outcome, forecast, its standard deviation and the persistences, for each open step."""
+    """Return rows of lead, outcome, forecast, its standard deviation and the persistence forecasts."""
     grid, values = scenario_set.grid, scenario_set.series[key]
     weights = scenario_set.probabilities if len(values) > 1 else np.ones(1)
     mean = weights @ values
@@ -90,7 +90,7 @@ def _samples(
 
 
 def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: float) -> Floats:
-    """The energy that the cars arriving within the horizon ask for."""
+    """Return a sample of the energy that the cars which arrive within the horizon ask for."""
     cars = np.array([(car.arrival.timestamp(), car.energy_kwh) for car in source.sessions(name)])
     if not len(cars) or not cars[0, 0] <= now_s <= cars[-1, 0]:
         return np.empty((7, 0))
@@ -109,7 +109,10 @@ def _scored(name: str, unit: str, samples: Floats) -> Iterator[Score]:
 
 
 def _score(name: str, unit: str, lead_h: tuple[int, int], samples: Floats) -> Score | None:
-    """A kind of persistence that lacks half of the steps is left out, and so are the steps another lacks."""
+    """Score the forecast and the persistence forecasts on the steps that all of them have.
+
+    A persistence forecast that lacks half of the steps is left out.
+    """
     is_known = np.isfinite(samples[4:])
     is_usable = 2 * is_known.sum(axis=1) > samples.shape[1]
     _, came, mean, sd, *persistences = samples[:, is_known[is_usable].all(axis=0)]

@@ -26,7 +26,7 @@ OTHER_WEEKDAY, OTHER_KIND_OF_DAY = 0.3, 0.002
 
 
 def _recent(sessions: Sequence[Session], now_s: float) -> Floats:
-    """Rows of arrival, departure and energy, from sessions in order of arrival."""
+    """Return rows of arrival, departure and energy. The sessions must be in order of arrival."""
     first, end = (
         bisect_right(sessions, time_s, key=_arrival_s) for time_s in (now_s - PAST_DAYS * DAY_S, now_s)
     )
@@ -39,7 +39,7 @@ def _arrival_s(car: Session) -> float:
 
 
 def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -> Floats:
-    """The recent sessions of the site file and of the daemon's own record, each car once."""
+    """Return the recent sessions of the site file and of the daemon's own record, each car once."""
     listed, observed = _recent(in_site, now_s), _recent(sorted(seen, key=_arrival_s), now_s)
     unlisted, match = [], 0
     for index, arrival_s in enumerate(observed[:, 0].tolist()):
@@ -55,7 +55,7 @@ def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -
 def expected_cars(
     park: Visited, past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar
 ) -> list[ExpectedCars]:
-    """Replays each earlier day's arrivals on the coming days, weighted, and clusters them."""
+    """Replay each earlier day's arrivals on the coming days, weighted, and cluster them."""
     if not len(past):
         return []
     cars = _replayed(past, grid, now_s, calendar)
@@ -71,7 +71,7 @@ def expected_cars(
 
 
 def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) -> Floats:
-    """Rows of arrival, departure, energy and weight."""
+    """Return rows of arrival, departure, energy and weight, moved to the coming days."""
     zone = grid.zone
     first, today, last = (
         datetime.fromtimestamp(s, zone).date() for s in (past[:, 0].min(), now_s, grid.end_s)
@@ -98,7 +98,7 @@ def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) ->
 
 
 def _grouped(cars: Floats) -> list[Floats]:
-    """Splits, again and again, the group whose arrivals or departures are spread most."""
+    """Cluster the cars by repeatedly splitting the group whose arrivals or departures vary most."""
 
     def spread(group: Floats) -> Floats:
         times_s, weights = group[:, :2], group[:, 3]
@@ -127,7 +127,7 @@ def _cluster(group: Floats, park: Visited) -> ExpectedCars:
 def _within_free_chargers(
     clusters: Sequence[ExpectedCars], departures_s: Floats, park: Visited
 ) -> list[ExpectedCars]:
-    """Cars that are here already hold their chargers: the one car of a home does not come twice."""
+    """Limit the clusters to the chargers that are free, so that a home's one car does not come twice."""
     kept: list[ExpectedCars] = []
     for cluster in clusters:
         taken = np.count_nonzero(departures_s > cluster.arrival_s)

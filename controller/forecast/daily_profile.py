@@ -21,7 +21,7 @@ LAGS_DAYS = np.array([1, 2])
 class DailyProfile:
     """Each day is averaged from the days before it, so past days show what a forecast would have said.
 
-    A target more than a day ahead cannot lean on the day before it. So results have two rows: from
+    A target more than a day ahead cannot use the day before it. So results have two rows: from
     the days up to the one before, and from those up to two before.
     """
 
@@ -45,9 +45,9 @@ def _recency(days: int, half_life_days: float) -> Floats:
 
 
 def day_similarity(timeline: Timeline, values: Floats) -> Floats:
-    """How much each day (column) says about each other (row), judged by how their weekdays differ here.
+    """Return the weight of each day (column) for each other (row), by how alike their weekdays are.
 
-    A shop that opens on Saturdays and a plant that stops on Friday at noon both come out right.
+    This also fits a shop that opens on Saturdays, and a plant that stops on Friday at noon.
     """
     table = timeline.by_day(values)
     known = np.isfinite(table) & ~timeline.holidays[:, None]
@@ -79,10 +79,10 @@ def day_similarity(timeline: Timeline, values: Floats) -> Floats:
 
 
 def day_type_correction(timeline: Timeline, values: Floats, usual: Floats, half_life_days: float) -> Floats:
-    """What to add to today if it is turning into a day off though the calendar says work, or the reverse.
+    """Return what to add to today if it looks like a day off on a working day, or the reverse.
 
-    Calendars miss local holidays, bridge days and extra shifts. Today's readings are weighed against
-    both kinds of day, by Bayes's rule.
+    Calendars miss local holidays, bridge days and extra shifts. Today's readings are weighed against both
+    kinds of day, by Bayes's rule.
     """
     today, table = timeline.day[timeline.now], timeline.by_day(values)
     is_off = np.isin(timeline.weekdays, timeline.calendar.weekend)

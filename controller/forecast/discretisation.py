@@ -17,7 +17,7 @@ PROBABILITIES = np.diff(CUT_QUANTILES, prepend=0.0, append=1.0)
 
 
 def _bands(below: ArrayLike, mean_below: ArrayLike, mean: ArrayLike) -> tuple[Floats, Floats]:
-    """From the probability and the partial expectation below each cut."""
+    """Return each band's probability and mean, from the probability and partial mean below each cut."""
     whole = np.broadcast_to(np.asarray(mean, dtype=np.float64), (1, *np.shape(below)[1:]))
     probabilities = np.diff(np.asarray(below), axis=0, prepend=0.0, append=1.0)
     sums = np.diff(np.asarray(mean_below), axis=0, prepend=0.0, append=whole)
@@ -53,7 +53,7 @@ def weibull_levels(mean: Floats, sd: Floats) -> Floats:
 
 
 def beta_levels(mean: Floats, sd: Floats, highest: Floats) -> Floats:
-    """A Beta distribution from 0 to `highest`, by the method of moments."""
+    """Return three levels of a Beta distribution from 0 to `highest`, fitted by its moments."""
     highest = np.maximum(highest, 1e-9)
     share = np.clip(mean / highest, 1e-3, 1 - 1e-3)
     size = np.clip(share * (1 - share) / np.maximum(sd / highest, 1e-9) ** 2 - 1, 2.0, 1e6)
@@ -63,13 +63,13 @@ def beta_levels(mean: Floats, sd: Floats, highest: Floats) -> Floats:
 
 
 def combinations(*factors: Floats) -> tuple[Ints, Floats]:
-    """Every choice of one level from each factor (factors by scenarios), and its probability."""
+    """Return every choice of one level from each factor (factors by scenarios), and its probability."""
     choices = np.indices([len(factor) for factor in factors]).reshape(len(factors), -1)
     return choices, np.prod([factor[choice] for factor, choice in zip(factors, choices, strict=True)], axis=0)
 
 
 def orthogonal_array(factors: int) -> Floats:
-    """Taguchi's two-level array L4, L8, L16 and so on, as -1 and 1: runs by factors."""
+    """Return Taguchi's two-level array L4, L8, L16 and so on, as -1 and 1: runs by factors."""
     runs = 1 << factors.bit_length()
     shared_bits = np.bitwise_count(np.arange(runs)[:, None] & np.arange(1, factors + 1))
     return np.where(shared_bits % 2, 1.0, -1.0)

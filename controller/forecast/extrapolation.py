@@ -1,4 +1,4 @@
-"""Series that the site file gives, carried on where they run out or are not yet published."""
+"""Extrapolates the series that the site file gives, where they run out or are not yet published."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -40,7 +40,7 @@ class Estimator:
         self._done: list[tuple[SeriesForm, Prediction]] = []
 
     def estimate(self, label: str, form: SeriesForm, prior: SeriesPrior) -> Prediction:
-        """The mean has a row for each given scenario."""
+        """Forecast a given series. The mean has a row for each given scenario."""
         if isinstance(form, ByScenario):
             return Prediction(
                 np.vstack([self.estimate(label, part, prior).mean for part in form.by_scenario])
@@ -97,7 +97,7 @@ class Estimator:
 
 
 def with_older(values: Floats, read: Callable[[TimeGrid], Floats], timeline: Timeline, years: int) -> Floats:
-    """Puts older weeks before the first known value: the same season if it is there, else the latest."""
+    """Put older weeks before the first known value: the same season if it is there, else the latest."""
     known = np.flatnonzero(np.isfinite(values))
     # The last two days stay empty, or the weather of an old day would pass for today's.
     end = min(timeline.now - 2 * DAY, *known[:1].tolist(), len(values))
@@ -120,6 +120,6 @@ def nothing_near(source: SeriesSource, label: str, timeline: Timeline, is_feed: 
 
 
 def due_until_s(form: SeriesForm, now_s: float, zone: ZoneInfo) -> float:
-    """Up to when a price should be known."""
+    """Return the time up to which a price should be known by now."""
     hours = [at for _, part in form.parts() if (at := getattr(part, "published_at", None)) is not None]
     return published_until_s(max(hours, default=None), now_s, zone)

@@ -217,7 +217,7 @@ class _Draft:
         return np.where(missing, self.timeline.onto(self.grid, prediction.mean), values), prediction
 
     def _add_stated(self, key: SeriesKey, asset: Forecasted, values: Floats) -> None:
-        """Add a level that the site file forecasts itself, bent towards the present reading."""
+        """Add a level whose forecast the site file gives, corrected by the present reading."""
         prior, grid = prior_of(self.site, asset), self.grid
         highest_kw = np.inf if asset.consumes else values.max(initial=asset.supply_kw)
         highest = np.full(len(grid), highest_kw)

@@ -13,13 +13,13 @@ Kind = Literal["load", "heat", "solar", "wind", "other"]
 class SeriesPrior:
     kind: Kind
     weekly: bool
-    """Whether people drive it, so that weekdays, holidays and summer time matter."""
+    """True if people drive it, so that weekdays, holidays and summer time matter."""
     half_life_days: float
     """The age at which a day counts half towards the typical day."""
     memory_h: float
     """How long an anomaly lasts."""
     proportional: bool
-    """Whether errors grow with the typical level."""
+    """True if errors grow with the typical level."""
     error: float
     """A day ahead, as a share of the typical level or else of the series' standard deviation."""
     smoothing: int = 0
@@ -45,5 +45,5 @@ def prior_of(site: Site, asset: Forecasted) -> SeriesPrior:
 
 
 def level_key(name: str, asset: Forecasted) -> SeriesKey:
-    """Return the key under which the outlook has an asset's level."""
+    """Return the key under which a scenario set has an asset's level."""
     return name, asset.level_key

@@ -7,10 +7,10 @@ from controller.series.timegrid import Floats
 
 
 def reduce_backward(points: Floats, probabilities: Floats, count: int) -> tuple[NDArray[np.intp], Floats]:
-    """The rows that remain, and their probabilities.
+    """Return the rows that remain, and their probabilities.
 
-    Each round deletes the scenario whose probability times the distance to its nearest neighbour is
-    least, and hands its probability to that neighbour.
+    Each round deletes the scenario whose probability times the distance to its nearest neighbour is least,
+    and hands its probability to that neighbour.
     """
     centred = points - points.mean(axis=0)
     squares = np.einsum("ij,ij->i", centred, centred)

@@ -1,4 +1,4 @@
-"""The one learner behind every forecast.
+"""Fits the one regression model that is behind every forecast.
 
 A series is its typical day plus an anomaly. For each lead time, a ridge regression learns from the
 same time of earlier days how the anomalies of the last hours carry on. Replaying it on those days
@@ -17,7 +17,7 @@ from controller.forecast.timeline import DAY, HOUR, PAST_DAYS, Ints, Timeline
 from controller.series.timegrid import Floats
 
 LEADS = np.array([1, 2, 3, 4, 5, 8, 12, 16, 24, 32, 48, 64, 80, 96, 97, 128, 160, 192])
-"""In quarter-hours. Coefficients are fitted at these leads and interpolated between them."""
+"""The leads, in quarter-hours, at which coefficients are fitted. Others are interpolated."""
 WINDOWS = (1, HOUR, 4 * HOUR, DAY)
 """The spans over which the latest anomaly is taken."""
 NEARBY_HOURS = np.arange(-2, 3)
@@ -45,7 +45,7 @@ class TrainingData:
 
 @dataclass(frozen=True)
 class Prediction:
-    """From the running quarter-hour on."""
+    """A forecast from the running quarter-hour on."""
 
     mean: Floats
     errors: Floats | None = None
@@ -117,7 +117,7 @@ class _Model:
         self.coefficients = self._fit(np.maximum(like_today, 0.3))
 
     def _scale(self) -> Floats:
-        """The size of a likely anomaly, up to a factor."""
+        """Return the size of a likely anomaly, up to a factor."""
         if self.prior.proportional:
             level = np.abs(self.expected)
             return np.asarray(level + (SCALE_FLOOR * level.mean() or 1.0))
@@ -133,19 +133,19 @@ class _Model:
             self.ahead.append(np.concatenate([_relative(row, 1.0, (DAY,)) for row in unusual]))
 
     def _places(self, origins: Ints, leads: Ints) -> Ints:
-        """Where each target lies in a flattened array of both lags."""
+        """Return where each target lies in a flattened array of both lags."""
         size = len(self.values)
         return np.asarray(np.clip(origins + leads[:, None], 0, size - 1) + size * (leads[:, None] > DAY))
 
     def _features(self, origins: Ints, leads: Ints) -> Floats:
-        """Features by leads by origins."""
+        """Return an array of features by leads by origins."""
         places, origins = self._places(origins, leads), np.maximum(origins, 0)
         recent = self.recent[:, None, origins] * self.scale.take(places)
         offsets = np.broadcast_to(self.offsets[:, None, origins], (len(self.offsets), *places.shape))
         return np.concatenate([recent, offsets, [feature.take(places) for feature in self.ahead]])
 
     def actual(self, origins: Ints, leads: Ints) -> Floats:
-        """Origins by leads; NaN unless both ends were seen."""
+        """Return the outcomes as origins by leads, with NaN unless both origin and target were measured."""
         targets = origins[:, None] + leads
         usable = (origins >= 0) & np.isfinite(self.values[np.maximum(origins, 0)])
         return np.where(
@@ -153,7 +153,7 @@ class _Model:
         )
 
     def _fit(self, relevance: Floats) -> Floats:
-        """Coefficients, leads by features."""
+        """Return the coefficients, as leads by features."""
         days_ago = np.arange(PAST_DAYS - 7)[:, None]
         origins = (self.last - DAY * days_ago + HOUR * NEARBY_HOURS).ravel()
         nearness = (0.5 ** (days_ago / FIT_HALF_LIFE_DAYS) * (1 - np.abs(NEARBY_HOURS) / 3)).ravel()
@@ -170,7 +170,7 @@ class _Model:
         return robust_ridge(features, np.where(known, anomaly, 0.0), weights, assumed, latest)
 
     def forecast(self, origins: Ints, leads: Ints) -> tuple[Floats, Floats]:
-        """The forecasts and their scales, origins by leads."""
+        """Return the forecasts and their scales, as origins by leads."""
         coefficients = np.array([np.interp(leads, LEADS, column) for column in self.coefficients.T])
         past_features = len(self.recent) + len(self.offsets)
         coefficients[:past_features] *= np.exp(-np.maximum(leads - LEADS[-1], 0) / (2 * DAY))
@@ -182,9 +182,9 @@ class _Model:
 def robust_ridge(
     features: Floats, targets: Floats, weights: Floats, assumed: Floats, latest: Floats
 ) -> Floats:
-    """One regression for each lead, drawn towards the assumed coefficients as far as the data are noisy.
+    """Fit one regression for each lead, shrunk towards the assumed coefficients as the data are noisy.
 
-    It is drawn harder where the `latest` feature is larger than any it has learnt from.
+    It is shrunk more where the `latest` feature is larger than any in the training data.
     """
     coefficients, trusted = assumed, weights
     for is_refit in (False, True):
@@ -205,7 +205,7 @@ def robust_ridge(
 
 
 def _calibration(values: Floats, modelled: Floats, typical: DailyProfile) -> Floats:
-    """What shade, dirt and the like have made of the modelled power at each time of day."""
+    """Return measured over modelled power at each time of day, which allows for shade and dirt."""
     both = np.isfinite(values + modelled)
     came, promised = (_smoothed(typical(np.where(both, one, np.nan), 0.0), 2) for one in (values, modelled))
     doubt = 0.05 * promised.max() + 1e-9
@@ -213,7 +213,7 @@ def _calibration(values: Floats, modelled: Floats, typical: DailyProfile) -> Flo
 
 
 def _relative(anomaly: Floats, scale: Floats | float, windows: Sequence[int]) -> Floats:
-    """The anomaly over each trailing window as a share of the scale, or 0 where none is known."""
+    """Return the anomaly over each trailing window as a share of the scale, or 0 where none is known."""
     known = np.isfinite(anomaly)
     sums = np.cumsum([np.where(known, anomaly, 0.0), known * scale], axis=1)
     shares = np.zeros((len(windows), len(anomaly)))

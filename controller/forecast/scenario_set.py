@@ -27,7 +27,7 @@ class Observations:
 
 @dataclass(frozen=True)
 class ExpectedCars:
-    """Cars that have not arrived, lumped together. `count` may be a fraction."""
+    """A cluster of cars that have not arrived. `count` may be a fraction."""
 
     arrival_s: float
     departure_s: float
@@ -42,7 +42,7 @@ def pool_of(site: Site, bus: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """Some whole days of quarter-hours that have been."""
+    """The quarter-hours of some whole days in the past."""
 
     start_s: float
     days: int

@@ -1,4 +1,4 @@
-"""From forecasts and their past errors to scenarios whose mean is the forecast."""
+"""Turns forecasts and their past errors into scenarios whose mean is the forecast."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -47,7 +47,7 @@ def sd_of(errors: Floats) -> Floats:
 
 
 def completed(prediction: Prediction, timeline: Timeline) -> Floats:
-    """Fills in the errors of days without data, with noise as large as the known ones suggest."""
+    """Fill in the errors of days without data, with noise as large as the known ones suggest."""
     errors = prediction.errors
     assert errors is not None
     known = np.isfinite(errors)
@@ -60,7 +60,7 @@ def completed(prediction: Prediction, timeline: Timeline) -> Floats:
 
 
 def assumed_errors(timeline: Timeline, stream: str) -> Floats:
-    """Paths of unit variance. They are tied to the clock, so the next hour's outlook meets the same noise."""
+    """Return paths of unit variance. They depend on the clock, so successive forecasts share them."""
     noise = _noise(stream)
     slots = (timeline.grid.starts_s[timeline.now :] // SLOT_S).astype(np.int64)
     drawn = noise[(slots - 3 * DAY * np.arange(PATHS)[:, None]) % len(noise)]
@@ -70,7 +70,7 @@ def assumed_errors(timeline: Timeline, stream: str) -> Floats:
 
 @lru_cache(maxsize=16)
 def _noise(stream: str) -> Floats:
-    """A ring of Gaussian noise whose memory fades exponentially."""
+    """Return periodic Gaussian noise whose autocorrelation falls exponentially."""
     size = 1 << 15
     white = np.random.default_rng(zlib.crc32(stream.encode())).standard_normal(size)
     fading = np.exp(-np.arange(size) * SLOT_S / 3600 / ASSUMED_MEMORY_H)
@@ -80,7 +80,7 @@ def _noise(stream: str) -> Floats:
 def scenarios_of(
     uncertain: Mapping[SeriesKey, ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, dict[SeriesKey, Floats]]:
-    """The probabilities, and each series as scenarios by steps."""
+    """Return the probabilities, and each series as scenarios by steps."""
     series = list(uncertain.values())
     methods = {
         "three_level": _three_level,
@@ -98,10 +98,10 @@ def scenarios_of(
 def _correlated(
     series: Sequence[ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
-    """Blends past days' errors so that a few scenarios carry their main covariances exactly.
+    """Combine past days' errors so that a few scenarios have their main covariances exactly.
 
-    Many blends do that. The one taken is nearest to dealing the days out by their date, so a scenario
-    keeps its character from one hour to the next.
+    Many combinations do that. The chosen one is nearest to assigning the days to scenarios by their date, so
+    a scenario changes little from one hour to the next.
     """
     count, root = settings.count, np.sqrt(WEIGHTS)
     weighted = root[:, None] * _comparable(series, grid)
@@ -142,7 +142,7 @@ def _sigma_points(
 def _monte_carlo(
     series: Sequence[ForecastWithErrors], settings: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
-    """Gaussian draws with the covariance of past errors, reduced backward."""
+    """Draw Gaussian paths with the covariance of past errors, and apply backward reduction."""
     blends = np.random.default_rng(0).standard_normal((settings.samples, PATHS)) * np.sqrt(WEIGHTS)
     # Distances are the same in the span of the paths, which is far smaller than series times steps.
     coordinates = np.transpose(np.linalg.qr(_comparable(series, grid).T, mode="r"))
@@ -154,7 +154,7 @@ def _monte_carlo(
 def _three_level(
     series: Sequence[ForecastWithErrors], _: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
-    """Low, middle and high demand, sun and wind, in every combination. The rest stays at its mean."""
+    """Combine low, middle and high demand, sun and wind in every way. The rest stays at its mean."""
     from controller.forecast import discretisation
 
     factor_of = {"load": "demand", "heat": "demand", "solar": "sun", "wind": "wind"}
@@ -181,7 +181,7 @@ def _three_level(
 def _taguchi(
     series: Sequence[ForecastWithErrors], _: Scenarios, grid: TimeGrid
 ) -> tuple[Floats, list[Floats]]:
-    """Each load and renewable one standard deviation up or down, by an orthogonal array."""
+    """Move each load and renewable one standard deviation up or down, by an orthogonal array."""
     from controller.forecast.discretisation import orthogonal_array
 
     array = orthogonal_array(sum(one.kind != "other" for one in series))
@@ -194,7 +194,7 @@ def _taguchi(
 
 
 def _comparable(series: Sequence[ForecastWithErrors], grid: TimeGrid) -> Floats:
-    """All errors side by side, weighted by how much they matter: large series and early hours most."""
+    """Return all errors side by side, weighted so that large series and early hours count most."""
     sizes = np.array([np.sqrt(np.mean(one.sd**2)) for one in series])
     in_kw = np.array([one.kind != "other" for one in series])
     # A price counts as a small series in kW; the root keeps small series from vanishing beside large ones.
@@ -205,7 +205,7 @@ def _comparable(series: Sequence[ForecastWithErrors], grid: TimeGrid) -> Floats:
 
 
 def _within_bounds(rows: Floats, probabilities: Floats, one: ForecastWithErrors) -> Floats:
-    """Clips to what is possible, then shrinks the heavier side so that the mean is the forecast again."""
+    """Clip to what is possible, then shrink the heavier side so that the mean is the forecast again."""
     if len(rows) == 1 or not one.errors.any():
         return one.mean[None]
     rows = rows + (one.mean - probabilities @ rows)

@@ -19,7 +19,7 @@ from controller.site.roles import Forecasted
 HEATING_BELOW_C, COOLING_ABOVE_C = 16.0, 18.0
 USUAL_CLEARNESS, USUAL_WIND_SHARE = 0.55, 0.25
 ENOUGH_DAYS = 14
-"""With fewer days than this, older weeks of the history file are called in."""
+"""With fewer days than this, older weeks of the history file are used too."""
 OLDEST_YEARS = 2
 SPIKES_AT_MOST = 0.1
 """If a larger share of the readings is implausible, it is the site file's ratings that are wrong."""
@@ -35,7 +35,7 @@ class SeriesForecaster:
         self.now_s, self.seen, self.peek = now_s, seen, peek
 
     def measured(self, name: str, asset: Forecasted) -> Floats:
-        """The history, then the daemon's own quarter-hours, then the present level."""
+        """Return the history, filled in with the daemon's own quarter-hours and the present level."""
         grid = self.timeline.grid
         values = np.full(len(grid), np.nan)
         if asset.history is not None:
@@ -71,7 +71,7 @@ class SeriesForecaster:
     def forecast(
         self, name: str, asset: Forecasted, values: Floats, with_errors: bool
     ) -> tuple[Prediction, Floats]:
-        """The prediction, and the most that each quarter-hour ahead can reach."""
+        """Return the prediction, and the most that each quarter-hour ahead can reach."""
         known = values[np.isfinite(values)]
         if asset.consumes:
             usual_kw = float(known.mean()) if len(known) else 0.0
@@ -93,7 +93,7 @@ class SeriesForecaster:
 
     @cached_property
     def known_air_c(self) -> Floats | None:
-        """The weather forecast where there is one, else what has been measured."""
+        """Return the temperature: the weather forecast where there is one, else what was measured."""
         grid, temperature = self.timeline.grid, self.site.temperature
         air_c = np.full(len(grid), np.nan)
         if temperature.history is not None:
@@ -105,7 +105,7 @@ class SeriesForecaster:
 
     @cached_property
     def air_c(self) -> Floats | None:
-        """As `known_air_c`, and forecast from its own past where that ends."""
+        """Return `known_air_c`, continued by a forecast from its own past."""
         air_c, now = self.known_air_c, self.timeline.now
         if air_c is None or np.isfinite(air_c[now:]).all():
             return air_c
@@ -132,7 +132,7 @@ class SeriesForecaster:
         return weather.clear_sky_share(self.timeline, self.site.location)
 
     def _sunniest_kw(self, asset: Forecasted, values: Floats, modelled: Floats | None) -> Floats:
-        """Somewhat above the best that each time of day has shown or that a clear sky promises."""
+        """Return a cap somewhat above the best that each time of day has shown or a clear sky allows."""
         best = self.timeline.highest_so_far(values)
         clear = asset.supply_kw * self._clear_sky
         if None in (self.site.location.latitude, self.site.location.longitude):
@@ -143,7 +143,7 @@ class SeriesForecaster:
 
 
 def _without_spikes(values_kw: Floats, plausible_kw: float | None) -> Floats:
-    """A counter's reset or an error code, left as it is, would haunt that time of day for weeks."""
+    """Remove a counter's reset or an error code, which would distort that time of day for weeks."""
     is_spike = values_kw > (plausible_kw or np.inf)
     if is_spike.sum() <= SPIKES_AT_MOST * np.isfinite(values_kw).sum():
         values_kw = np.where(is_spike, np.nan, values_kw)

@@ -46,7 +46,7 @@ class Calendar:
         return day in self._holidays
 
     def weekday(self, day: date) -> int:
-        """Monday is 0. A holiday counts as the last day of the weekend."""
+        """Return the weekday, with Monday as 0. A holiday counts as the last day of the weekend."""
         return self.weekend[-1] if self.is_holiday(day) else day.weekday()
 
 
@@ -70,7 +70,7 @@ class Timeline:
 
     @cached_property
     def by_the_sun(self) -> Self:
-        """With today's clock on every day: people follow a change of the clocks, but the weather does not."""
+        """Return it with today's clock on every day, since the weather ignores a change of the clocks."""
         return replace(self, changes_clocks=False)
 
     @cached_property
@@ -81,7 +81,7 @@ class Timeline:
 
     @cached_property
     def day(self) -> Ints:
-        """The local day of each quarter-hour, counted from the first."""
+        """Return the local day of each quarter-hour, counted from the first."""
         days = self._local_slots // DAY
         return np.asarray(days - days.min())
 
@@ -103,7 +103,7 @@ class Timeline:
         return np.array([self.calendar.is_holiday(day) for day in self.dates])
 
     def by_day(self, values: Floats) -> Floats:
-        """A table of local days by clock time, with NaN where a day lacks that time."""
+        """Return a table of local days by clock time, with NaN where a day lacks that time."""
         table = np.full(len(self.dates) * DAY, np.nan)
         table[self._cells] = values
         return table.reshape(-1, DAY)
@@ -112,11 +112,11 @@ class Timeline:
         return table.reshape(*table.shape[:-2], -1).take(self._cells, axis=-1)
 
     def highest_so_far(self, values: Floats) -> Floats:
-        """The most that each position of the sun has shown up to each day; NaN before it has been seen."""
+        """Return the most that each time of day has shown up to each day, or NaN before it was seen."""
         return self.by_the_sun.from_days(np.fmax.accumulate(self.by_the_sun.by_day(values)))
 
     def onto(self, steps: TimeGrid, ahead: Floats) -> Floats:
-        """Means over `steps` of values whose last axis runs from the running quarter-hour on."""
+        """Return means over `steps` of values whose last axis starts at the running quarter-hour."""
         edges = (steps.edges_s - self.grid.edges_s[self.now]) / SLOT_S
         slot = np.minimum(edges.astype(np.int64), ahead.shape[-1] - 1)
         sums = (np.cumsum(ahead, axis=-1) - ahead)[..., slot] + ahead[..., slot] * (edges - slot)
@@ -125,7 +125,7 @@ class Timeline:
 
 
 def _utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:
-    """Halves the span until the offset is the same at both ends, to ask the zone only a few times."""
+    """Return each time's offset from UTC. Bisection keeps the number of look-ups small."""
     first_s, last_s = (
         offset.total_seconds() if (offset := datetime.fromtimestamp(time_s, zone).utcoffset()) else 0.0
         for time_s in (times_s[0], times_s[-1])

@@ -32,7 +32,7 @@ def power_kw(
 
 
 def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats]:
-    """Zenith and azimuth in degrees, by the Astronomical Almanac's short formulas."""
+    """Return zenith and azimuth in degrees, by the Astronomical Almanac's short formulas."""
     days = times_s / DAY_S - 10957.5
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.46 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.02 * np.sin(2 * anomaly))
@@ -48,9 +48,9 @@ def sun_position(times_s: Floats, latitude: float, longitude: float) -> tuple[Fl
 
 
 def clear_sky_share(timeline: Timeline, location: Location) -> Floats:
-    """Irradiance on the horizontal without clouds (Haurwitz), as a share of the standard one.
+    """Return the horizontal irradiance without clouds (Haurwitz), as a share of 1000 W/m².
 
-    Without a location, the clock stands in for the longitude and every day is like the equinox.
+    Without a location, the time zone gives the longitude, and every day is like the equinox.
     """
     grid, longitude = timeline.grid, location.longitude
     if longitude is None:

@@ -19,7 +19,7 @@ from controller.site.errors import quoted
 from drivers.times import HOUR_S
 
 KEPT_AFTER_END_S = 48 * HOUR_S
-"""For late reports, and to know a retained message again."""
+"""An event is kept this long for late reports, and to recognise a retained message."""
 STRIDE_S = 6 * HOUR_S
 """How far ahead events are handed over moves in strides, since each change makes a new plan."""
 REFRESH_S = 60.0
@@ -50,7 +50,7 @@ class EventStore:
         self.timelines: dict[str, Timeline] = {}
         self._changed = asyncio.Event()
         kept = recall(self._daemon, f"events:{source}")
-        # Without a memory, the ledger's events stand until the source is heard.
+        # Without stored entries, the persistent state's events hold until the source answers.
         self._is_informed = kept is not None
         for event_id, fields in (kept or {}).items():
             with suppress(EventError):  # The site file may have changed.
@@ -62,11 +62,11 @@ class EventStore:
         return event_id in self.entries and self.entries[event_id].document == document
 
     async def read(self, event_id: str, entry: Entry) -> Timeline:
-        """Raises `EventError`."""
+        """Return an entry's timeline, or raise `EventError`."""
         return await asyncio.to_thread(self._read, event_id, entry)
 
     def put(self, event_id: str, entry: Entry, timeline: Timeline) -> None:
-        """Replaces the event with the same id."""
+        """Store an event, in place of any with the same id."""
         if event_id not in self.entries:
             if timeline.slots and timeline.end_s < entry.seen_s - KEPT_AFTER_END_S:
                 return
@@ -82,7 +82,7 @@ class EventStore:
             self.confirm()
 
     def confirm(self) -> None:
-        """Says that the entries are what the source wants."""
+        """Note that the entries are now those that the source wants."""
         self._is_informed = True
         self._changed.set()
 

@@ -50,14 +50,14 @@ class Link:
         return {f"link:{self.name}:{about}": text for about, text in self._troubles.items()}
 
     def set_problem(self, about: str, text: str | None) -> None:
-        """Raises an alarm, or with None clears it."""
+        """Raise an alarm, or clear it if `text` is None."""
         if text:
             self._troubles[about] = text
         else:
             self._troubles.pop(about, None)
 
     def keep_running(self, work: Callable[[], Awaitable[None]]) -> None:
-        """Calls `work` again and again, whatever it raises. It must wait by itself."""
+        """Call `work` again and again, whatever it raises. It must pause by itself."""
 
         async def repeat() -> None:
             while True:
@@ -97,7 +97,7 @@ def recall(daemon: Daemon, key: str) -> Any:
 
 
 async def until_set(signal: asyncio.Event, timeout_s: float) -> None:
-    """Waits for the signal, at most so long, and clears it."""
+    """Wait for the signal, at most for `timeout_s`, and clear it."""
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await signal.wait()

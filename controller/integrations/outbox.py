@@ -16,7 +16,7 @@ LONGEST_MESSAGE = 1000
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 FAILURES_TO_REPORT = 3
 SAVE_EVERY_S = 60.0
-"""For a long queue, so that an outage does not wear the flash."""
+"""A long queue is saved only this often, so that an outage does not wear the flash."""
 SHORT_QUEUE = 10
 
 Notice = dict[str, Any]
@@ -68,7 +68,7 @@ class Outbox:
         self._news.set()
 
     def _make_room(self) -> None:
-        """Drops the oldest notice that a later one supersedes, so that the last word on an alarm stays."""
+        """Drop the oldest notice that a later one supersedes, so that each alarm's newest stays."""
         last_word = {notice["key"]: at for at, notice in enumerate(self._waiting)}
         superseded = (at for at, notice in enumerate(self._waiting) if 0 < at < last_word[notice["key"]])
         del self._waiting[next(superseded, 1)]  # The first may be under way.

@@ -22,20 +22,20 @@ class Slot:
     start_s: float
     end_s: float
     asks: Mapping[str, Sequence[float | None]]
-    """By field of `Event`. Several values share the slot evenly; None asks for normal operation."""
+    """The values for each field of `Event`. Several share the slot evenly; None is normal operation."""
 
 
 @dataclass
 class Timeline:
     slots: Sequence[Slot]
-    """In the order of their starts."""
+    """The slots, sorted by their starts."""
     length_s: float | None = None
     """Cuts the slots short, or repeats them."""
     priority: float = inf
     """The lowest wins."""
     written_s: float = 0.0
     shift_s: float = 0.0
-    """By how much chance has moved the end."""
+    """The random offset of the end."""
     counts_from_arrival: bool = False
     unmet: Sequence[str] = ()
     """What it asks for that emsd does not do."""

@@ -60,7 +60,7 @@ class Auction:
         self.members, self.entries, self.hours, self.fee_per_kwh = dict(members), entries, hours, fee_per_kwh
         self.no_orders = Orders(0 * hours[None], 0 * hours[None])
         self.left_out: dict[str, str] = {}
-        """With the reason."""
+        """The sites that were left out, each with the reason."""
         self._bids = {name: entries[name].bid for name in members}
         self.makers: dict[TradedCarrier, Maker] = {}
         for carrier in ("power", "heat"):

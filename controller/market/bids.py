@@ -11,7 +11,7 @@ from controller.site.asset import TradedCarrier
 
 LARGEST = 1e9
 MOST_ORDERS = 18
-"""In each step of a bid or a call."""
+"""The most orders in one step of a bid or of a request for one."""
 NEGLIGIBLE_KW = 1e-6
 FIRM = 20.0
 """The price of an order that must be filled, in multiples of the site's dearest."""
@@ -53,7 +53,7 @@ class Bid:
 
     number: int
     cost: Number
-    """Beyond the site's day alone, by its own objective, if no order is filled."""
+    """The cost above the site's day alone, by its own objective, if no order is filled."""
     orders: dict[TradedCarrier, Orders]
     pattern: int = 0
     """The same in bids that switch the site's units alike; 0 for a site that has none to switch."""

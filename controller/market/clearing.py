@@ -22,7 +22,7 @@ class Deal:
     """NaN in a step without trade. A buyer pays the fee on top."""
     awards: Mapping[str, Award] = field(default_factory=dict)
     payments: Mapping[str, float] = field(default_factory=dict)
-    """For the energy at those prices; they sum to zero."""
+    """What each site pays for energy at those prices. The sum is zero."""
     fees: Mapping[str, float] = field(default_factory=dict)
     make_whole: Mapping[str, float] = field(default_factory=dict)
     """Paid by those who gain to those whom the prices leave worse off than alone; it sums to zero."""

@@ -26,7 +26,7 @@ RETRY_S = 300.0
 READING_DELAY_S = 120.0
 """How long after a step its reading is in the member's history."""
 SETTLING_S = 9 * 86400.0
-"""From a deal's start until the members no longer have its minutes."""
+"""The time from a deal's start until the members no longer keep its readings."""
 
 log = logging.getLogger(__name__)
 

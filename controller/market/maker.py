@@ -18,7 +18,7 @@ EDGES = np.concatenate([-RUNGS[::-1], [0.0], RUNGS])[:, None]
 
 
 class Maker:
-    """At a depth of 1, a usual site's power moves its price by the retailers' spread."""
+    """The market maker. At a depth of 1, a usual site's power moves its price by the retail spread."""
 
     def __init__(self, carrier: TradedCarrier, terms: Sequence[MemberTariff], fee_per_kwh: float) -> None:
         low = np.array([each.low_price for each in terms])

@@ -24,7 +24,7 @@ from controller.site.market import Neighbourhood
 class SiteResult:
     alone: Outcome
     together: Outcome
-    """With all payments."""
+    """The outcome with trading, including all payments."""
     award: Award
     plan: Plan
 

@@ -18,7 +18,7 @@ from controller.tariff.charge import Scenarios
 from controller.tariff.tariff import Tariff
 
 MARGIN = 1e-5
-"""By how much resale is made a loss, as a share of the import price."""
+"""The loss that is put on resale, as a share of the import price."""
 
 Mask = NDArray[np.bool_]
 

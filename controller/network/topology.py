@@ -64,11 +64,14 @@ class Circuit(NamedTuple):
 @dataclass(frozen=True)
 class Network:
     carriers: Mapping[str, Carrier]
-    """By bus."""
+    """The carrier of each bus."""
     circuits: Mapping[str, Circuit]
-    """With the root. Its limits in kW change with events and so are the grid asset's to state."""
+    """All circuits, including the root.
+
+    The grid asset states the root's kW limits, since events change them.
+    """
     voltage_v: float = 230.0
-    """From phase to neutral."""
+    """The voltage from phase to neutral."""
     watched: frozenset[str] = frozenset()
     """The circuits whose power has rows even without a limit, since a signal may set one."""
 

@@ -22,13 +22,13 @@ class Compromise:
     preference: str
     """The settings that it was chosen under, as JSON."""
     price: float
-    """Per kg, while on budget."""
+    """The price of a kg while emissions are on budget."""
     lowest_price: float
     highest_price: float
     swing_kg: float
     """How far off budget the price reaches the end of its range."""
     edges_s: list[float]
-    """From the choice to the time of the next one."""
+    """The edges of the steps from this choice to the next one."""
     allowed_kg: list[float]
     """Summed up to each edge."""
     planned_kg: list[float]

@@ -49,23 +49,23 @@ class Supply:
 
     bus: str
     per_kwh: Mapping[str, float]
-    """By account: `cost` and the pollutants."""
+    """The `cost` and the pollutants of one kWh."""
     origin: Origin = Origin.UNIT
     inputs: Mapping[str, float] = field(default_factory=dict)
-    """By bus, the kWh that it takes for this. A by-product is negative."""
+    """The kWh that it takes from each bus for one kWh. A by-product is negative."""
     least_cost: float = 0.0
     """The hourly cost at the least output, per kW of full output."""
 
 
 @dataclass(frozen=True)
 class FlexibleRange:
-    """By how much a flow into a bus can fall and rise in each step, in every scenario of a plan."""
+    """Says how far a flow into a bus can fall and rise in each step, in every scenario of a plan."""
 
     down_kw: Floats
     up_kw: Floats
     cost_per_kwh: Floats | float = 0.0
     kg_per_kwh: Mapping[str, float] = field(default_factory=dict)
-    """By pollutant."""
+    """The emissions of one kWh, by pollutant."""
 
 
 def import_kinds(site: Site) -> None:

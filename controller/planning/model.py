@@ -66,9 +66,9 @@ class RotatingUnit:
     may_run: Flags
     run_h: float
     cost_per_h: float
-    """At full output."""
+    """The cost of an hour at full output."""
     switching_cost: float
-    """Of a start and a stop."""
+    """The cost of a start and a stop."""
 
 
 @dataclass(frozen=True)

@@ -172,7 +172,7 @@ class Program:
 
 
 def _mean(values: Floats, probabilities: Floats) -> Floats:
-    """Keeps infinite and equal values exactly."""
+    """Return the mean over the scenarios. Infinite and equal values are kept exactly."""
     differs = (values != values[0]).any(axis=0)
     mean = values[:1].copy()
     mean[0, differs] = probabilities @ values[:, differs]

@@ -57,7 +57,7 @@ class Results:
         self.shortfalls.append(Shortfall(asset, amount, what))
 
     def _blame(self, bus: str, flows: list[Flow], imbalance_kw: Floats) -> None:
-        """Takes a bus's imbalance off the flows that cause it, forced ones first, in proportion."""
+        """Take a bus's imbalance off the flows that cause it, forced ones first, in proportion."""
         if np.abs(imbalance_kw).max() <= IN_USE:
             return
         sign, left_kw = np.sign(imbalance_kw), np.abs(imbalance_kw)

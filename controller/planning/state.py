@@ -27,11 +27,11 @@ class UnitState:
 
 @dataclass(frozen=True)
 class UnitHours:
-    """A unit's hour meter. It is a part of the stored ledger too."""
+    """A unit's hour meter. It is a part of the persistent state too."""
 
     run_h: float = 0.0
     spent_h: float = 0.0
-    """Of the budget of `year`."""
+    """The hours of the budget that were used in `year`."""
     year: int | None = None
     earnings_h: dict[int, float] = field(default_factory=dict)
     """How many hours offered which earning, by its logarithm to the base `EARNING_RATIO`."""
@@ -66,7 +66,7 @@ class StoreState:
     charge_max_kw: float
     discharge_max_kw: float
     taper_soc: float = 1.0
-    """From here, its charging power falls in a line to zero at full."""
+    """The state of charge above which its charging power falls linearly to zero at full."""
     floor_soc: float = 0.0
     """Where it stops discharging by itself."""
 
@@ -81,7 +81,7 @@ class Car:
     """Still to be charged, at the meter."""
     capacity_kwh: float | None = None
     soc: float | None = None
-    """At the plan's start, or on arrival."""
+    """The state of charge at the plan's start, or on arrival."""
     max_kw: float | None = None
     """Where it is known to take less than the charger gives."""
     charger: int | None = None

@@ -37,7 +37,7 @@ class StoreFigures(NamedTuple):
     """The most that the pool can buy."""
     export_max_kw: float
     has_tariff: bool
-    """Whether the grid's prices apply. Otherwise energy has one price, and a surplus has none."""
+    """True if the grid's prices apply. Otherwise energy has one price, and a surplus has none."""
 
 
 def terminal_shares(past: Past | None, store: StoreFigures, time_s: float) -> Floats:

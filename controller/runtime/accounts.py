@@ -43,9 +43,9 @@ class Record:
     grid: TimeGrid
     columns: AssetColumns
     series: AssetColumns
-    """By the dotted path in its settings."""
+    """Each asset's series, by the dotted path in its settings."""
     from_initial: bool
-    """Whether the run began in the site's `initial` state, and pays the charges of its billing periods."""
+    """True if the run began in the site's `initial` state, and pays the charges of its billing periods."""
 
     def column(self, key: str) -> Floats:
         """Return a column, or zeros if it is absent."""
@@ -68,9 +68,9 @@ class Route(NamedTuple):
     bus: str
     cost: float
     takes_kwh: Mapping[str, float] = {}
-    """From other buses."""
+    """The energy that it takes from other buses."""
     is_reference: bool = False
-    """Whether it sets the price of the power bus or the heat bus, as the grid and a boiler do."""
+    """True if it sets the price of the power bus or the heat bus, as the grid and a boiler do."""
 
 
 class AssetAccount(Generic[Kind]):

@@ -155,12 +155,12 @@ DAEMON = (
     ),
     AlarmType(
         "allocator",
-        "The control step found no setpoints, so all devices are on their safe values.",
+        "The control loop found no setpoints, so all devices are on their safe values.",
         "This is a fault in emsd. Report it with the site file and the log.",
     ),
     AlarmType(
         "error:PART",
-        "A part of the daemon failed. If it is the control step, all devices are on their safe values.",
+        "A part of the daemon failed. If it is the control loop, all devices are on their safe values.",
         "This is a fault in emsd. Report it with the traceback from the log.",
     ),
 )

@@ -56,7 +56,7 @@ class ForecastHistory:
             self._sessions[park].append(_session(stay.arrival_s, left_s, stay.delivered_kwh))
 
     def observations(self, stays: Mapping[str, ChargingSession]) -> Observations:
-        """`stays` are the cars that are plugged in now, by charger."""
+        """Return what forecasts learn from. `stays` are the cars that are plugged in now, by charger."""
         sessions = {park: list(past) for park, past in self._sessions.items()}
         for charger, stay in stays.items():
             if stay.departure_s > stay.arrival_s:

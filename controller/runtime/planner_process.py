@@ -19,7 +19,7 @@ from controller.threads import ONE_THREAD
 # -P keeps a folder named `controller` in the working directory from being imported.
 WORKER = (sys.executable, "-P", "-m", "controller.runtime.worker")
 GRACE_S = 60.0
-"""On top of `time_limit_s`, for imports, forecasts and building the model."""
+"""The time that is allowed beyond `time_limit_s`, for imports, forecasts and building the model."""
 LARGEST_REPLY = 1 << 30
 
 Answer = TypeVar("Answer")

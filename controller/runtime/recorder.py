@@ -19,11 +19,11 @@ from controller.runtime.store import StateWriter
 from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 60.0
-"""The ledger goes with each minute of history, since any commit writes 20 kB of SQLite's shared index."""
+"""The state goes with each minute of history, since any commit writes 20 kB of SQLite's shared index."""
 LEDGER_BLOCK = 512
-"""A ledger that keeps its size is overwritten in place, which takes half as many pages."""
+"""A state that keeps its size is overwritten in place, which takes half as many pages."""
 COMMITMENTS = {"learned", "events", "deliveries", "needs_by_tag"}
-"""Long and seldom changed, so they are not written with the rest of the ledger."""
+"""Long and seldom changed, so they are not written with the rest of the state."""
 PERSISTENT, SCHEDULE, STAY = TypeAdapter(PersistentState), TypeAdapter(Schedule), TypeAdapter(ChargingSession)
 
 
@@ -33,7 +33,7 @@ def load_state(store: StateWriter, time_s: float) -> DaemonState:
 
 
 def load_into(memory: DaemonState, store: StateWriter, time_s: float) -> bool:
-    """Return whether all was read. The ledger is read first, so that damage to the history spares it."""
+    """Return whether all was read. The state is read first, so that damage to the history spares it."""
 
     def read(archive: Archive) -> bool:
         stored = json.loads(archive.memo("ledger") or "{}") | json.loads(archive.memo("commitments") or "{}")

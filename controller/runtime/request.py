@@ -39,7 +39,7 @@ class PlanRequest:
 
 
 def rolling_grid(site: Site, time_s: float, *, day_ahead: bool) -> TimeGrid:
-    """From now, on the edges of the site's steps; a day-ahead plan reaches the end of tomorrow."""
+    """Return the steps of a plan that starts now. A day-ahead plan reaches the end of tomorrow."""
     planning, step_s = site.planning, site.planning.step_min * 60
     local = datetime.fromtimestamp(time_s, site.timezone)
     today_s = midnight_s(local.date(), site.timezone)

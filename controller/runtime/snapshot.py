@@ -22,7 +22,7 @@ class Snapshot:
     """When, by `time.monotonic`, also where the site's clock is simulated."""
     state: State = "starting"
     readings: Mapping[str, Mapping[str, Reading]] = field(default_factory=dict)
-    """By device id, without impossible values."""
+    """The readings by device id, without impossible values."""
     decision: CycleOutput = field(default_factory=CycleOutput)
     plan: Plan | None = None
     plan_reason: str = ""

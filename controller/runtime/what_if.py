@@ -50,9 +50,9 @@ class Comparison:
 
     end_s: float
     cost: float
-    """Of the plan without the change."""
+    """The cost of the plan without the change."""
     extra_cost: float
-    """With the difference in what the stores hold at the end."""
+    """The cost of the change, including the difference in what the stores hold at the end."""
     extra_emissions_kg: float
     peaks_kw: tuple[float, float] | None
     """The highest expected import without the change and with it."""
@@ -71,7 +71,7 @@ class WhatIf:
         self._releasing: asyncio.Task[None] | None = None
 
     def compare(self, change: Change) -> Future[Comparison]:
-        """The result raises `InputError` for a change that cannot be compared, or else `PlanningError`."""
+        """Start a comparison. Its result raises `InputError` for a bad change, or `PlanningError`."""
         return asyncio.run_coroutine_threadsafe(self._compare(change), self._loop)
 
     async def stop(self) -> None:

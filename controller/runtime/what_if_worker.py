@@ -23,7 +23,7 @@ from controller.site.model import Site
 from controller.site.roles import Forecasted, Storing
 
 TIME_LIMIT_S = 15.0
-"""For each of the two plans, since a person is waiting."""
+"""The limit for each of the two plans. It is short, since a person is waiting."""
 NOTICEABLE = 0.1
 
 
@@ -113,7 +113,7 @@ class Comparer:
 def _with_level(
     problem: Problem, name: str, asset: Forecasted, change: Override | Outage
 ) -> tuple[Problem, list[Shortfall]]:
-    """A pinned load or renewable follows its forecast, so the change goes into that."""
+    """Apply the change to the forecast, which is what a fixed load or renewable follows."""
     scenario_set, state = problem.scenario_set, problem.state
     level_kw, grid = np.atleast_2d(scenario_set.series[name, asset.level_key]), scenario_set.grid
     point, value = ("limit_kw", 0.0) if isinstance(change, Outage) else (change.point, change.value)

@@ -85,7 +85,7 @@ class Climate:
         return weather.get(pattern, self.spot_price)(grid)
 
     def _drift(self, grid: TimeGrid, period_s: float, stream: str) -> Floats:
-        """Wanders smoothly between -1 and 1."""
+        """Return smooth noise between -1 and 1."""
         position = grid.starts_s / period_s
         knots = np.arange(math.floor(position[0]), math.floor(position[-1]) + 2)
         levels = np.array([random.Random(f"{self.seed} {stream} {knot}").uniform(-1, 1) for knot in knots])
@@ -94,11 +94,11 @@ class Climate:
         return np.asarray(levels[before] * (1 - blend) + levels[before + 1] * blend)
 
     def _summer(self, grid: TimeGrid, lag_days: float = 0.0) -> Floats:
-        """1 at the northern midsummer and -1 at midwinter."""
+        """Return 1 at the northern midsummer, and -1 at midwinter."""
         return np.cos(2 * np.pi * (grid.starts_s - SOLSTICE_S - lag_days * DAY_S) / YEAR_S)
 
     def _clock(self, grid: TimeGrid) -> tuple[Floats, Floats]:
-        """The local hour, and 1 on working days."""
+        """Return the local hour, and 1 on working days."""
         hours = np.array([moment.hour + moment.minute / 60 for moment in grid.local])
         return hours, np.array([float(moment.weekday() < 5) for moment in grid.local])
 
@@ -110,7 +110,7 @@ class Climate:
         return np.asarray(mean_c + season_k + day_k + 4 * self._drift(grid, 3 * DAY_S, "temperature"))
 
     def sun(self, grid: TimeGrid) -> Floats:
-        """The output of tilted panels, as a share of their rating."""
+        """Return the output of tilted panels, as a share of their rating."""
         middle_s = (grid.edges_s[:-1] + grid.edges_s[1:]) / 2
         declination = np.radians(23.44) * self._summer(grid)
         hour_angle = 2 * np.pi * (middle_s % DAY_S / DAY_S - 0.5) + math.radians(self.longitude)
@@ -125,12 +125,12 @@ class Climate:
         return np.asarray(0.88 * incidence(self.latitude * 0.4) * haze * np.clip(clear, 0.15, 1.0))
 
     def wind(self, grid: TimeGrid) -> Floats:
-        """A turbine's output, as a share of its rating."""
+        """Return a turbine's output, as a share of its rating."""
         speed_m_s = 7 + 4.5 * self._drift(grid, 18 * HOUR_S, "wind") + self._drift(grid, 1800, "gust")
         return np.asarray(np.clip((speed_m_s**3 - 3.0**3) / (12.0**3 - 3.0**3), 0.0, 1.0))
 
     def power_demand(self, grid: TimeGrid, name: str) -> Floats:
-        """Offices and workshops, as a share of their usual peak."""
+        """Return the demand of offices and workshops, as a share of their usual peak."""
         hours, working = self._clock(grid)
         busy = _bump(hours, 10, 2.8) + 0.9 * _bump(hours, 14.8, 2.8)
         usual = 0.38 + (0.2 + 0.38 * working) * busy + 0.1 * _bump(hours, 19, 2)
@@ -146,7 +146,7 @@ class Climate:
         return np.asarray(usual * (1 + error))
 
     def heat_demand(self, grid: TimeGrid, name: str) -> Floats:
-        """Hot water all year and space heating when it is cold, as a share of the winter peak."""
+        """Return the demand for hot water and space heating, as a share of the winter peak."""
         hours, _ = self._clock(grid)
         space = np.clip((15 - self.temperature_c(grid)) / 22, 0.0, 1.0)
         usual = (0.25 + 0.55 * space) * (0.85 + 0.4 * _bump(hours, 7, 2) + 0.2 * _bump(hours, 18.5, 2.5))
@@ -160,7 +160,7 @@ class Climate:
         return np.asarray(usual * (1 + 0.05 * self._drift(grid, HOUR_S, name)))
 
     def spot_price(self, grid: TimeGrid) -> Floats:
-        """Per kWh: dear at breakfast and in the evening, cheap at night and when sun and wind are strong."""
+        """Return a price per kWh that peaks in the morning and evening, and falls with sun and wind."""
         hours, working = self._clock(grid)
         peaks = (0.05 + 0.04 * working) * _bump(hours, 8, 1.8) + 0.16 * _bump(hours, 19, 2.2)
         weather = 0.09 * self.sun(grid) + 0.03 * self.wind(grid)

@@ -26,7 +26,7 @@ class IntervalSeries:
 
     @classmethod
     def of(cls, starts_s: Floats, ends_s: Floats, values: Floats) -> Self:
-        """From intervals in order. Drops those without a value, and cuts each where the next starts."""
+        """Build it from sorted intervals. Drop those without a value, and end each at the next."""
         ends_s = np.minimum(ends_s, np.append(starts_s[1:], np.inf))
         kept = np.isfinite(values) & (ends_s > starts_s)
         return cls(starts_s[kept], ends_s[kept], values[kept], np.zeros(kept.sum(), dtype=np.bool_))
@@ -38,12 +38,12 @@ class IntervalSeries:
         return type(self)(self.starts_s[rows], self.ends_s[rows], self.values[rows], self.filled[rows])
 
     def gaps(self) -> tuple[Floats, Floats]:
-        """The start and the end of each gap."""
+        """Return the start and the end of each gap."""
         is_gap = self.starts_s[1:] > self.ends_s[:-1]
         return self.ends_s[:-1][is_gap], self.starts_s[1:][is_gap]
 
     def bridged(self, longest_s: float) -> Self:
-        """With each short gap filled along the straight line between its neighbours, at their step."""
+        """Return a copy with each short gap filled by a straight line between its neighbours."""
         gaps_s = self.starts_s[1:] - self.ends_s[:-1]
         before = np.flatnonzero((gaps_s > 0) & (gaps_s <= longest_s))
         steps_s = np.maximum(self.ends_s[before] - self.starts_s[before], 60)
@@ -60,14 +60,14 @@ class IntervalSeries:
         )
 
     def until(self, time_s: float) -> Self:
-        """The intervals that have ended by then, without filling that leans on later ones."""
+        """Return the intervals that have ended by then, without filling that needs later ones."""
         count = int(np.searchsorted(self.ends_s, time_s, side="right"))
         while count and self.filled[count - 1]:
             count -= 1
         return self[:count]
 
     def updated(self, news: Self) -> Self:
-        """With the news in place of each interval that starts within them."""
+        """Return a copy in which the newer intervals replace those that start within them."""
         before = np.searchsorted(news.starts_s, self.starts_s, side="right")
         kept = self[self.starts_s >= np.append(-np.inf, news.ends_s)[before]]
         columns = [np.append(*pair) for pair in zip(kept._columns(), news._columns(), strict=True)]
@@ -87,7 +87,7 @@ class IntervalSeries:
         return self.starts_s, self.ends_s, self.values
 
     def means(self, edges_s: Floats) -> Floats:
-        """The time-weighted mean of each step, or NaN where less than half of it has a value."""
+        """Return each step's time-weighted mean, or NaN where less than half of it has a value."""
         first = np.searchsorted(self.ends_s, edges_s[0], side="right")
         near = self[first : np.searchsorted(self.starts_s, edges_s[-1])]
         if not len(near):

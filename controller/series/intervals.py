@@ -12,9 +12,9 @@ GAP_STEPS = 1.5
 
 
 def lengths_s(stamps_s: Floats) -> Floats:
-    """A row holds until the next, unless that is clearly more than the step in use there.
+    """Return how long each row holds: until the next, unless that is clearly above the usual spacing.
 
-    The step may change along a table, as when prices go from hours to quarter-hours.
+    The spacing may change along a table, as when prices go from hours to quarter-hours.
     """
     steps_s = np.diff(stamps_s)
     if not len(steps_s):
@@ -35,7 +35,7 @@ def lengths_s(stamps_s: Floats) -> Floats:
 
 
 def intervals_s(stamps_s: Floats, stamps_end: bool = False) -> tuple[Floats, Floats]:
-    """Starts and ends for distinct stamps in order."""
+    """Return the starts and ends for distinct, sorted stamps."""
     if stamps_end:
         return stamps_s - lengths_s(-stamps_s[::-1])[::-1], stamps_s
     return stamps_s, stamps_s + lengths_s(stamps_s)

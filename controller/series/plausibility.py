@@ -20,7 +20,7 @@ LARGEST_SITE_KW = 20_000
 
 
 def largest_kw(site: Site, asset: Asset | None) -> float | None:
-    """The most that a load or a renewable can plausibly reach, where the site gives a measure for it."""
+    """Return the most that a load or a renewable can plausibly reach, if the site's ratings tell."""
     if not isinstance(asset, Forecasted):
         return None
     if not asset.consumes:
@@ -36,7 +36,7 @@ def mix_up(
     largest_kw: float | None = None,
     rated_kw: float | None = None,
 ) -> tuple[str, str] | None:
-    """A cause and a remedy, if the values are not believable."""
+    """Return a cause and a remedy if the values are not plausible."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if not len(sizes):
         return None

@@ -63,11 +63,11 @@ class SeriesSource:
         self._created_s = time.time()
 
     def values(self, form: SeriesForm, grid: TimeGrid, known_at_s: float | None = None) -> Floats:
-        """Means over each step, in one row or a row for each scenario. NaN is missing or not yet known."""
+        """Return each step's mean, in one row or one for each scenario. NaN is missing or not yet known."""
         return self._evaluate(form, grid, lambda part, track: self._published(part, track, known_at_s))
 
     def measured(self, form: SeriesForm, grid: TimeGrid, before_s: float) -> Floats:
-        """As `values`, from only the rows whose interval has ended by `before_s`."""
+        """Return the same as `values`, but only from rows that have ended by `before_s`."""
         values = self._evaluate(form, grid, lambda _, track: track.until(before_s))
         values[:, grid.starts_s >= before_s] = np.nan
         return values
@@ -77,7 +77,7 @@ class SeriesSource:
         return fallback_of(form, name) if self._cache else None
 
     def sessions(self, asset_name: str) -> list[Session]:
-        """In order of arrival."""
+        """Return a car park's sessions in order of arrival."""
         given = self.site.of(Visited)[asset_name].sessions
         if isinstance(given, list):
             return sorted(given, key=lambda session: session.arrival.timestamp())
@@ -132,7 +132,7 @@ class SeriesSource:
         return DirectFeeds(self.site)
 
     def _published(self, form: SeriesForm, track: IntervalSeries, known_at_s: float | None) -> IntervalSeries:
-        """What a feed has delivered to the daemon is known, whatever the hour."""
+        """Return what has been published by then. All that a feed has delivered to the daemon counts."""
         published_at = getattr(form, "published_at", None)
         is_delivered = isinstance(form, Feed) and self._cache is not None
         if known_at_s is None or published_at is None or is_delivered:

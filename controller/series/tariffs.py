@@ -1,4 +1,4 @@
-"""From a source's values to a price: times of use, fees and tax, and the hour of publication."""
+"""Turns a source's values into a price, with times of use, fees, tax and the hour of publication."""
 
 from collections.abc import Callable, Container
 from datetime import date, datetime, time, timedelta
@@ -18,7 +18,7 @@ DAY = timedelta(days=1)
 
 
 def adjusted(form: Adjustable, values: Floats, values_of: Callable[[SeriesForm], Floats]) -> Floats:
-    """With the form's `scale`, `add`, `tax`, `min` and `max` applied."""
+    """Apply the form's `scale`, `add`, `tax`, `min` and `max`."""
     if form.scale is not None:
         values = values * values_of(form.scale)
     if form.add is not None:
@@ -27,7 +27,7 @@ def adjusted(form: Adjustable, values: Floats, values_of: Callable[[SeriesForm],
 
 
 def published_until_s(published_at: time | None, now_s: float, zone: ZoneInfo) -> float:
-    """The end of today, or of tomorrow once that has been published."""
+    """Return the end of today, or of tomorrow once that has been published."""
     today = datetime.fromtimestamp(now_s, zone).date()
     has_tomorrow = (
         published_at is not None and now_s >= datetime.combine(today, published_at, zone).timestamp()
@@ -37,7 +37,7 @@ def published_until_s(published_at: time | None, now_s: float, zone: ZoneInfo) -
 
 @cache
 def public_holidays(country: str | None) -> Container[date]:
-    """Takes an ISO 3166 code, with a region (`DE-BY`) or without."""
+    """Return the holidays for an ISO 3166 code, with a region (`DE-BY`) or without."""
     if not country:
         return ()
     import holidays  # Slow to import.

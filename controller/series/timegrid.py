@@ -49,12 +49,12 @@ class TimeGrid:
 
     @cached_property
     def local(self) -> list[datetime]:
-        """The start of each step on the site's clock."""
+        """Return the start of each step on the site's clock."""
         return [datetime.fromtimestamp(start_s, self.zone) for start_s in self.starts_s.tolist()]
 
     @cached_property
     def days(self) -> NDArray[np.int64]:
-        """The ordinal of each step's local day."""
+        """Return the ordinal of each step's local day."""
         return np.array([moment.toordinal() for moment in self.local], dtype=np.int64)
 
     def step_at(self, time_s: float) -> int | None:
@@ -62,6 +62,6 @@ class TimeGrid:
         return step if 0 <= step < len(self) else None
 
     def overlap(self, start_s: float, end_s: float) -> Floats:
-        """The share of each step that lies within a span."""
+        """Return the share of each step that lies within a span."""
         within_s = np.diff(np.clip(self.edges_s, start_s, max(start_s, end_s)))
         return within_s / np.diff(self.edges_s)

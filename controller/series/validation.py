@@ -51,7 +51,7 @@ def with_readable_devices(file: SiteFile, *, warn: bool) -> SiteFile:
 
 
 def inspected_site(file: SiteFile) -> Site:
-    """Logs what is doubtful in the site file. A `SeriesSource` logs what is doubtful in a table."""
+    """Return the site, and log the site file's warnings. A `SeriesSource` logs those of tables."""
     found = Inspection(file)
     for warning in found.warnings:
         if warning.file == file.path:
@@ -86,7 +86,7 @@ class Inspection:
 
     @contextmanager
     def _errors_noted(self, place: Place) -> Iterator[None]:
-        """An error about a whole file is shown where the site names that file."""
+        """Collect errors. One about a whole file is shown at the line that names that file."""
         try:
             yield
         except InputError as error:
@@ -105,7 +105,7 @@ class Inspection:
                 self._judge_sessions(name, park)
 
     def _read_holidays(self) -> None:
-        """A forecast can do without them, but a tariff that names them cannot."""
+        """Check that the holidays are known. A tariff that names them needs them; a forecast does not."""
         try:
             public_holidays(self.site.location.country)
         except InputError as error:
@@ -141,7 +141,7 @@ class Inspection:
             self._judge_values(place, self._source.values(form, self._sampled_rows(form) or plan), quantity)
 
     def _sampled_rows(self, form: SeriesForm) -> TimeGrid | None:
-        """Steps that stand for the whole of a series' first table."""
+        """Return a sample of steps from the whole of a series' first table."""
         for _, part in form.parts():
             if isinstance(part, Table):
                 track = self._source.files.series(part).track

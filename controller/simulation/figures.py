@@ -8,7 +8,7 @@ from controller.simulation.backtest import Backtest, shares_of_saving
 
 
 def figures_of(runs: Sequence[Backtest]) -> dict[str, list[str]]:
-    """A cell for each run, by label. The label of a part of the row above starts with spaces."""
+    """Return a cell for each run, by label. An indented label is a part of the row above."""
     currency = runs[0].site.currency
     rows: dict[str, list[str]] = {}
 

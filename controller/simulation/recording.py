@@ -35,7 +35,7 @@ class Recording:
     columns: Columns
     scheduled_kw: Floats
     metered_kwh: Floats
-    """In each interval of the revenue meter."""
+    """The energy in each interval of the revenue meter."""
     owed_before_kwh: Mapping[str, float]
     owed_after_kwh: Mapping[str, float]
     """What each asset lacks at the end against its `initial` state, as `owed_before_kwh` at the start."""

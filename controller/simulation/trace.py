@@ -12,7 +12,7 @@ from controller.series.timegrid import Floats
 from controller.site.model import SeriesKey
 
 Columns = dict[str, dict[str, Floats]]
-"""By asset and column, one value a step."""
+"""One value for each step, by asset and column."""
 
 
 class Trace:

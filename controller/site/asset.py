@@ -36,11 +36,11 @@ class Asset(Settings):
     also_called: ClassVar[tuple[str, ...]] = ()
     """Words that a user may try as its `type`."""
     consumes: ClassVar[bool] = False
-    """Whether it is a demand, which its main bus must be able to supply."""
+    """True if it is a demand, which its main bus must be able to supply."""
     reads: ClassVar[tuple[str, ...]] = ()
     writes: ClassVar[tuple[str, ...]] = ()
     meters_its_buses: ClassVar[bool] = False
-    """Whether it also reads its flow into each bus `X` as the point `X_kw`."""
+    """True if it also reads its flow into each bus `X` as the point `X_kw`."""
     numbered_reads: ClassVar[str] = ""
     """A pattern for further points that it reads, of which a device may have any number."""
     profile_kinds: ClassVar[tuple[Kind, ...]] = ()

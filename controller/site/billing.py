@@ -49,9 +49,9 @@ class DemandCharge(Settings):
     """A price on the highest mean import over a window, in each period."""
 
     name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
-    """On the bill; `demand 1` and so on without it. A named charge keeps its peaks when its keys change."""
+    """Its name on the bill, by default `demand 1` and so on. A named charge keeps its peaks when edited."""
     price_per_kw: Amount
-    """For each period."""
+    """The price of each kW of the peak, in each period."""
     period: Period = "month"
     """A billing month, or a local day or calendar year."""
     during: Series | None = None
@@ -94,7 +94,7 @@ class DemandCharge(Settings):
 
 class Tier(Settings):
     above_kwh: Positive
-    """Of import in a billing month."""
+    """The import in a billing month above which this tier applies."""
     add: Series
     """More for each kWh beyond that, on top of the tiers before it. Negative for a falling price."""
     daily: bool = False

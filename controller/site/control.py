@@ -9,7 +9,7 @@ from controller.site.base import Positive, Settings
 
 class Control(Settings):
     period_s: Annotated[float, Field(ge=0.05, le=60)] = 1.0
-    """Of the control step."""
+    """The time between two ticks of the control loop."""
     stale_after_s: Positive = 10.0
     """An older reading counts as missing."""
     settle_s: Positive | None = None

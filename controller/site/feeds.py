@@ -87,7 +87,7 @@ class Service(Settings):
     refresh_min: Annotated[float, Field(ge=1, le=1440)] = 20.0
     """The time between requests."""
     timeout_s: Annotated[float, Field(gt=0, le=300)] = 30.0
-    """For one reply, from the request to its last byte."""
+    """The time allowed for one reply, from the request to its last byte."""
     published_at: time | None = None
     """Outside the daemon: a day's values count as known only from this local time on the day before."""
 
@@ -144,9 +144,9 @@ class JsonShape(Settings):
     field: str | None = None
     """The path of the value in each row. Without `rows`, of one value or of a list of them."""
     time_field: str | None = None
-    """As `field`, for the start: ISO 8601, or seconds or milliseconds since 1970."""
+    """The path of the start time: ISO 8601, or seconds or milliseconds since 1970."""
     end_field: str | None = None
-    """As `time_field`. Without it, a value holds for the step between the times."""
+    """The path of the end time. Without it, a value holds for the spacing of the times."""
     hold_h: Annotated[Positive, Field(le=24 * 366)] = 24.0
     """How long a single value without a time holds."""
 

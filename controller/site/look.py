@@ -16,9 +16,9 @@ class Look:
     order: int = 100
     """Flows are stacked from the lowest: demand from 10, units from 60, sources from 110, stores from 140."""
     is_switched: bool = False
-    """Whether its starts and stops are news."""
+    """True if its starts and stops are worth showing."""
     is_sink: bool = False
-    """Whether it usually idles without a meter, so that a gap in the balance is not taken for its flow."""
+    """True if it usually idles without a meter, so that a gap in the balance is not taken for its flow."""
     sign_hint: str = ""
     """Says what a positive setpoint does."""
     part_label: str = ""

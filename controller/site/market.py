@@ -42,7 +42,7 @@ class Membership(MarketBroker):
 class Coordinator(MarketBroker):
     members: Annotated[list[MemberName], Field(min_length=2, max_length=MOST_MEMBERS)]
     timezone: ZoneInfo
-    """Of the market's day."""
+    """The time zone of the market's day."""
     currency: str = "EUR"
     step_min: Annotated[int, Field(ge=1, le=60)] = 15
     clear_at: time = time(14, 30)
@@ -71,4 +71,4 @@ class Neighbourhood(Settings):
     heat_network: dict[str, Amount] = {}
     """The sites that are linked for heat, by name, each with the kW that its link carries either way."""
     coordinator: Coordinator | None = None
-    """For `emsd coordinate`."""
+    """The settings of `emsd coordinate`."""

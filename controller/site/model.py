@@ -57,7 +57,7 @@ class Site(Settings):
     timezone: ZoneInfo
     """Such as `Europe/Berlin`. Days and tariffs follow it."""
     currency: str = "EUR"
-    """Of every price and cost."""
+    """The currency of every price and cost."""
     location: Location = Location()
     temperature: Temperature = Temperature()
     planning: Planning = Planning()
@@ -71,13 +71,13 @@ class Site(Settings):
     events: EventLinks = EventLinks()
     market: Membership | None = None
     buses: Annotated[dict[str, BusSettings], Field(max_length=BUSES)] = {}
-    """By name, beside `power` and `heat`, which always exist."""
+    """Further buses, by name. `power` and `heat` always exist."""
     circuits: Annotated[dict[str, CircuitSettings], Field(max_length=CIRCUITS)] = {}
-    """By name: limits on parts of the power bus. They may nest."""
+    """Limits on parts of the power bus, by name. They may nest."""
     signals: Annotated[dict[str, SignalSettings], Field(max_length=CIRCUITS)] = {}
-    """By name: how the grid operator limits a circuit or a group of assets."""
+    """The grid operator's signals, by name. Each limits a circuit or a group of assets."""
     assets: Annotated[dict[str, Annotated[AnyAsset, Field(discriminator="type")]], Field(min_length=1)]
-    """By name. Any number of each `type` but `grid`."""
+    """The assets, by name. There may be any number of each `type`, but only one `grid`."""
 
     _file: Path = PrivateAttr(Path("site.yaml"))
 

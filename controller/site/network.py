@@ -22,7 +22,7 @@ class CircuitSettings(Settings):
     parent: str = ROOT
     """The circuit that feeds this one, or the grid."""
     max_kw: Amount | None = None
-    """In either direction."""
+    """The limit on its power, in either direction."""
     phase_max_a: Positive | None = None
     """The fuse of each phase."""
     device: DeviceSettings | None = None

@@ -71,7 +71,7 @@ class Reserve(Settings):
     """Upward spinning reserve. The largest of the sizes given is held."""
 
     share_of_load: Amount = 0.0
-    """Of the electric loads' demand, before shifting and curtailment."""
+    """A share of the electric loads' demand, before shifting and curtailment."""
     largest_unit: bool = False
     """Enough to replace the output of any one running unit."""
     renewable_error: Share = 0.0

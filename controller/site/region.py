@@ -12,7 +12,7 @@ def edges(region: Sequence[Point]) -> list[tuple[Point, Point]]:
 
 
 def turn(a: Point, b: Point, c: Point) -> float:
-    """Positive where the way from a over b to c bends left."""
+    """Return a positive number if the way from a over b to c bends left."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
@@ -26,7 +26,7 @@ def check_region(region: Sequence[Point]) -> None:
 
 
 def line_slope(region: Sequence[Point]) -> float:
-    """Heat per unit of power along a region that is a slanted line; 0 for any other."""
+    """Return the heat per kW of power along a region that is a slanted line, and 0 for any other."""
     first, last = min(region), max(region)
     if first[0] == last[0] or any(abs(turn(first, corner, last)) > 1e-6 for corner in region):
         return 0.0
@@ -34,7 +34,7 @@ def line_slope(region: Sequence[Point]) -> float:
 
 
 def contains(region: Sequence[Point], point: Point) -> bool:
-    """Whether the point is inside; on the border the answer may be either."""
+    """Say whether the point is inside. On the border, the answer may be either."""
     crossings = sum(
         (a[1] > point[1]) != (b[1] > point[1]) and (turn(a, b, point) > 0) == (b[1] > a[1])
         for a, b in edges(region)
@@ -43,7 +43,7 @@ def contains(region: Sequence[Point], point: Point) -> bool:
 
 
 def nearest(region: Sequence[Point], point: Point) -> Point:
-    """The point of the region that is closest to the given one."""
+    """Return the point of the region that is closest to the given one."""
     if contains(region, point):
         return point
     candidates = (_nearest_on_edge(a, b, point) for a, b in edges(region))
@@ -51,7 +51,7 @@ def nearest(region: Sequence[Point], point: Point) -> Point:
 
 
 def heat_at(region: Sequence[Point], power_kw: float, wanted_heat_kw: float) -> float:
-    """The heat closest to the wanted one that goes with this power, which must be in the region's range."""
+    """Return the possible heat nearest to the wanted one, for a power within the region's range."""
     if contains(region, (power_kw, wanted_heat_kw)):
         return wanted_heat_kw
     heats = []

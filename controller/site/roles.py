@@ -56,7 +56,7 @@ class Connection(SingleDeviceAsset):
     phase_max_a: Positive | None = None
     """The fuse of each phase, for import and export. The meter should give the phase currents."""
     voltage_v: Positive = 230.0
-    """From phase to neutral."""
+    """The voltage from phase to neutral."""
     import_price: Series = Field(default_factory=lambda: ZERO)
     """Per kWh, with all fees. Required unless a `tariff` gives it."""
     export_price: Series = ZERO
@@ -66,7 +66,7 @@ class Connection(SingleDeviceAsset):
     so2_kg_per_kwh: Series = ZERO
     nox_kg_per_kwh: Series = ZERO
     peak_price_per_kw: Amount = 0.0
-    """On the month's highest step of import."""
+    """A demand charge on the month's highest step of import."""
     demand_charges: Annotated[list[DemandCharge], Field(max_length=50)] = []
     """Each is billed by itself, on import."""
     billing_day: Annotated[int, Field(ge=1, le=31)] = 1
@@ -164,7 +164,7 @@ class Forecasted(SingleDeviceAsset, OnOneBus):
     level_key: ClassVar[str]
     """The series that holds the level."""
     follows_sun: ClassVar[bool] = False
-    """Whether its output follows the sun's course."""
+    """True if its output follows the sun's course."""
     weather_key: ClassVar[str | None] = None
     """The series of a weather forecast from which `output_kw` works out the level."""
 
@@ -223,8 +223,8 @@ class Visited(Asset):
     consumes = True
 
     count: Annotated[int, Field(ge=1, le=1000)]
-    """Of chargers."""
+    """The number of chargers."""
     max_kw: Positive
-    """For each charger."""
+    """The rating of each charger."""
     sessions: Sessions = []
     """Known to a plan and to the daemon; a backtest learns of each on arrival."""

@@ -12,7 +12,7 @@ class ForecastErrors(Settings):
 
     load: Share = 0.1
     heat: Share = 0.15
-    """Of loads on a bus that carries heat or cold."""
+    """The share for loads on a bus that carries heat or cold."""
     solar: Share = 0.3
     wind: Share = 0.35
 
@@ -27,9 +27,9 @@ class Scenarios(Settings):
     samples: Annotated[int, Field(ge=1, le=2000)] = 1000
     """How many scenarios `monte_carlo` draws before it reduces them to `count`."""
     probabilities: Annotated[list[Share], Field(min_length=1)] | None = None
-    """Of the given scenarios, in their order. Without it, they are equally likely."""
+    """The probabilities of the given scenarios, in their order. Without it, they are equally likely."""
     errors: ForecastErrors = ForecastErrors()
-    """For `demand_kw`, `available_kw` and power worked out from weather. Others' errors are learnt."""
+    """The errors of `demand_kw`, `available_kw` and power from weather. Those of other series are learnt."""
 
     @model_validator(mode="after")
     def _fits_the_method(self) -> Self:

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from controller.site.contracts import Consumer
 
 FLOOR_KW = 4.2
-"""For one device. It is also the rating that a device must exceed to count."""
+"""The minimum for one device. It is also the rating that a device must exceed to count."""
 LARGE_KW, LARGE_SHARE = 11.0, 0.4
 """Heating or cooling above this rating keeps this share of it."""
 SIMULTANEITY = (0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5, 0.45)
-"""For two devices, three, and so on. The last holds for nine or more."""
+"""The factor for two devices, three, and so on. The last holds for nine or more."""
 
 
 def minimum_kw(consumers: Sequence[Consumer]) -> float:

@@ -98,7 +98,7 @@ class Adjustable(SeriesForm):
     scale: Series | None = None
     """A factor, such as an exchange rate. With it, a unit that only the table states is not converted."""
     add: Series | None = None
-    """In emsd's units, such as a fee per kWh."""
+    """An amount to add, in kW or per kWh, such as a fee."""
     tax: Annotated[float, Field(ge=0, le=1)] = 0.0
     """A share on top of everything, such as 0.19."""
     min: float | None = None
@@ -146,7 +146,7 @@ class Table(Adjustable, TableFile):
     stamps: Literal["start", "end"] | None = None
     """Which end of its interval a row's time names. Defaults to what the table says, else the start."""
     counter: bool | None = None
-    """Whether energies are a meter's running total. Defaults to what the values show."""
+    """True if energies are a meter's running total. Defaults to what the values show."""
     fill_gaps_h: Amount = 2.0
     """A gap up to this long is bridged by a straight line."""
     published_at: time | None = None

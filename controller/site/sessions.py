@@ -44,7 +44,7 @@ class SessionColumns(Settings):
 class SessionFile(TableFile):
     columns: SessionColumns = SessionColumns()
     unit: str | None = None
-    """Of the energy column. Defaults to the one the header names, else kWh."""
+    """The energy column's unit of measurement. Defaults to the one the header names, else kWh."""
 
     @field_validator("unit")
     @classmethod

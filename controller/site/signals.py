@@ -35,7 +35,7 @@ class SignalStep(Settings):
     import_max_kw: Amount | None = None
     export_max_kw: Amount | None = None
     export_share: Share | None = None
-    """Of the signal's `rated_kw`."""
+    """The export limit, as a share of the signal's `rated_kw`."""
 
     @field_validator("when")
     @classmethod
@@ -61,7 +61,7 @@ class SignalSettings(Settings):
     device: DeviceSettings | None = None
     """Reads `contact_1` to `contact_8`, or a limit: `import_max_kw`, `export_max_kw` or `export_share`."""
     steps: list[SignalStep] = []
-    """Of all that fit the contacts, the lowest limit holds."""
+    """The limits for each state of the contacts. If several fit, the lowest limit holds."""
     section_14a: bool = False
     """Germany's rule: `contact_1` dims `assets` to their minimum, and the site's own surplus comes on top."""
     floor_kw: Amount | None = None
@@ -73,7 +73,7 @@ class SignalSettings(Settings):
     expected_h: Positive = 2.0
     """A plan takes a limit that is in force to last this much longer."""
     history: dict[str, Series] = {}
-    """By point, what a backtest and the simulator play."""
+    """The values that a backtest and the simulator play, by point."""
 
     @property
     def contact_steps(self) -> list[SignalStep]:
@@ -117,7 +117,7 @@ class Signal:
     floor_kw: float
     rated_kw: float
     ceilings: Mapping[str, float]
-    """By limit point, the reading from which it limits nothing."""
+    """The reading of each limit point from which it limits nothing."""
 
     @classmethod
     def of(cls, site: "Site", name: str) -> Self:

@@ -14,7 +14,7 @@ class Response(Settings):
     """How late and how inexact a simulated device is."""
 
     dead_time_s: Delay = 0.0
-    """From a command to the first effect."""
+    """The time from a command to its first effect."""
     lag_s: Delay | None = None
     """The time constant with which power then follows. Defaults to a quick response."""
     gain: Annotated[float, Field(gt=0, le=2)] = 1.0
@@ -59,11 +59,11 @@ class Fmu(Settings):
     file: Path
     """Only `emsd simulate` opens it."""
     inputs: dict[str, FmuSignal] = {}
-    """By setpoint. While that has no value, the variable has its start value."""
+    """The variable for each setpoint. While that has no value, the variable has its start value."""
     outputs: dict[str, FmuSignal]
-    """By reading. One must be a flow."""
+    """The variable for each reading. One must be a flow."""
     parameters: dict[str, float | bool | str] = {}
-    """By the FMU's own names."""
+    """Values for the FMU's parameters, by its own names."""
     step_s: Annotated[float, Field(ge=0.001, le=60)] | None = None
     """The communication step. Defaults to that of the FMU's default experiment, or to 0.1."""
 

@@ -74,7 +74,7 @@ class Summary:
     """A hybrid inverter's points are named `PART.POINT`."""
     steers: tuple[str, ...]
     parameters: dict[str, float | str | None]
-    """With their defaults. One without a default is required."""
+    """The parameters with their defaults. One without a default is required."""
     needs: tuple[str, ...]
     caveats: tuple[str, ...]
     without_emsd: str

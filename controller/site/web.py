@@ -37,7 +37,7 @@ class Web(Settings):
     token: Token | None = None
     """An operator's. Without it, and without an operator in `users`, nothing can be steered."""
     users: Annotated[dict[str, User], Field(max_length=1000)] = {}
-    """By the name that the journal shows."""
+    """The users, by the name that the journal shows."""
     driver_secret: Token | None = None
     """The links to the driver's page are made from it. Defaults to `token`."""
     proxy_names: list[Host] = []

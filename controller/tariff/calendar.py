@@ -14,7 +14,7 @@ class Day(NamedTuple):
     start_s: float
     end_s: float
     labels: Mapping[str, str]
-    """Of the `day`, `month` and `year` that it lies in, such as `2024-07-20`, `2024-07` and `2024`."""
+    """The labels of its `day`, `month` and `year`, such as `2024-07-20`, `2024-07` and `2024`."""
     month: str
     """A billing month is named after the month in which it begins."""
     month_start_s: float

@@ -28,11 +28,11 @@ class Interval(NamedTuple):
     end_s: float
     day: Day
     power_kw: float | None
-    """At the meter, positive for import. None if it is unknown."""
+    """The power at the meter, positive for import. It is None if it is unknown."""
     retail_kw: float
     """What the retailer supplies: the flow less trades with neighbours."""
     values: Mapping[str, float]
-    """Of the grid's series, by path. One that is unknown is absent."""
+    """The values of the grid's series, by path. One that is unknown is absent."""
     gap: tuple[float, float] | None = None
     """The span whose mean `power_kw` is, where the meter's counter had to stand in."""
     is_planned: bool = False
@@ -121,7 +121,7 @@ class Charge:
     series: tuple[str, ...] = ()
     """The paths of the series that it needs beside the prices, with or without a plan."""
     is_per_kwh = False
-    """Whether each interval's cost stands by itself, whatever else happens in the billing period."""
+    """True if each interval's cost stands by itself, whatever else happens in the billing period."""
 
     def __init__(self, name: str, calendar: Calendar) -> None:
         self.name, self.calendar = name, calendar

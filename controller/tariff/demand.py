@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 BURST_SHARE = 0.2
 """How far above the peak a window may spend its unused allowance."""
 ROUNDING_KW = 1e-9
-"""Of equal windows the first is the peak, however their sums were rounded."""
+"""Windows that differ by less than this are equal, and the first of them is the peak."""
 
 
 class Demand(Charge):
     def __init__(
         self, name: str, key: str, calendar: Calendar, terms: DemandCharge, path: str, step_min: int
     ) -> None:
-        """`key` names it in a standing, and `path` its settings within the grid's."""
+        """Set up the charge. Its peaks are stored under `key`, and its settings lie at `path`."""
         super().__init__(name, calendar)
         self.key, self.terms = key, terms
         self.window_s = 60.0 * (terms.window_min or step_min)
@@ -205,7 +205,7 @@ class Demand(Charge):
         return next((peak.kw for peak in peaks if _is_on(peak, day)), lowest_kw)
 
     def _end(self, standing: Standing, window: Window, *, as_seen: bool = False) -> None:
-        """Book a window's mean. Its unseen part counts as at the peak so far, or `as_seen`."""
+        """Record a window's mean. Its unmeasured part counts at the peak so far, unless `as_seen`."""
         standing.windows.pop(self.key, None)
         day, kw = self.calendar.day_at(window.start_s), 0.0
         if window.kwh:

@@ -27,7 +27,7 @@ class Standing:
     peaks: dict[str, dict[str, tuple[Peak, ...]]] = field(default_factory=dict)
     """By demand charge and period: the peaks of the highest days, the highest first."""
     windows: dict[str, Window] = field(default_factory=dict)
-    """By demand charge."""
+    """The running window of each demand charge."""
     months: dict[str, Totals] = field(default_factory=dict)
     """By billing month: the sums that the charges keep."""
     metered_s: float | None = None

@@ -33,7 +33,7 @@ class Usage:
     ends_s: Floats
     power_kw: Floats
     series: Mapping[str, Floats]
-    """By path. NaN is unknown."""
+    """The grid's series, by path. NaN is unknown."""
     traded_kw: Floats | float = 0.0
 
     @classmethod
@@ -45,7 +45,7 @@ class Usage:
 
 class Tariff:
     def __init__(self, site: Site, *, watches_peak: bool = False) -> None:
-        """With `watches_peak`, the month's highest step is metered even if it has no price yet."""
+        """Build the charges. With `watches_peak`, the month's peak is metered even without a price."""
         assert site.grid and site.grid_name
         grid, self.asset = site.grid, site.grid_name
         calendar = self.calendar = Calendar(site.timezone, grid.billing_day)

@@ -66,7 +66,7 @@ class BacnetEndpoint(Settings):
     mac: Annotated[int, Field(ge=0, le=254)] | None = None
     """Its address on that MS/TP network."""
     priority: Annotated[int, Field(ge=7, le=16)] = 12
-    """At which setpoints are commanded. A lower number wins: 8 is an operator by hand, and 1 to 6 protect."""
+    """The priority of emsd's setpoints. A lower number wins: 8 is an operator, and 1 to 6 are protection."""
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 3.0
 
     @property

@@ -107,7 +107,7 @@ class Sharing:
 
     @asynccontextmanager
     async def admitted(self, unit: int, urgency: Priority) -> AsyncIterator[Priority]:
-        """Waits until the unit may ask for its turn, and gives the urgency to ask with."""
+        """Wait until the device may queue for the line, and yield its priority in that queue."""
         record = self.units[unit]
         async with record.speaking:
             if record.is_prompt or self.is_parallel or not any(u.is_prompt for u in self.units.values()):
@@ -118,7 +118,7 @@ class Sharing:
                 yield Priority.LAGGING
 
     def note_answer(self, unit: int, took_s: float, *, overtook: bool, was_queued: bool) -> None:
-        """`was_queued`: the time may have been spent on an earlier request."""
+        """Note how long a reply took. If it `was_queued`, an earlier request may have used that time."""
         record = self.units[unit]
         self._answers += 1
         record.rests_until_s = -math.inf
@@ -132,7 +132,7 @@ class Sharing:
         self._pause_after(took_s)
 
     def note_silence(self, unit: int, took_s: float) -> None:
-        """Rests the unit in proportion to how long it kept others waiting."""
+        """Pause requests to a silent device, in proportion to how long it kept others waiting."""
         record = self.units[unit]
         # If nobody has answered since its last silence, the whole line is down and it is not the cause.
         is_alone = record.is_silent and self._answers > record.answers_seen

@@ -106,7 +106,7 @@ class RtuLink(Link):
 
 
 def _find_reply(data: bytes, unit: int, start: bytes, size: int) -> bytes | None:
-    """Looks past line noise and the frames of other units for one with the right checksum."""
+    """Find the reply with the right checksum among line noise and other devices' frames."""
     at = -1
     while (at := data.find(bytes([unit]) + start, at + 1)) >= 0:
         reply = data[at + 1 : at + 1 + size]

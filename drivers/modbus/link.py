@@ -61,7 +61,7 @@ class Link(ABC):
         self._may_be_busy = False
         """Say whether the far end may still be working on a request that has timed out."""
         self._open: dict[int, Exchange] = {}
-        """By transaction number, oldest first."""
+        """The open requests by transaction number, oldest first."""
         self._numbers = count(1)
         self._connect_pause_s = self._request_gap_s = 0.0
         self._quiet_until_s = -math.inf
@@ -99,7 +99,7 @@ class Link(ABC):
 
     @abstractmethod
     def _match_replies(self) -> None:
-        """Hands what has been received to the exchanges that it answers, and drops the rest."""
+        """Hand each received reply to the exchange that it answers, and drop the rest."""
 
     def _wire_s(self, request: Request) -> float:
         return 0.0
@@ -192,7 +192,7 @@ class Link(ABC):
                 other.started_s = self._heard_s
 
     def _overdue(self, number: int) -> None:
-        """Lets the next request go out beside this one, or gives it up once its time is over."""
+        """Let the next request go out beside this one, or give this one up once its time is over."""
         exchange = self._open[number]
         if (left_s := exchange.timeout_s - _since(exchange.started_s)) > 0.001:
             self._pass_turn(exchange)

@@ -74,7 +74,7 @@ def unpack(place: Location, words: Sequence[int]) -> Raw:
 
 
 def pack(place: Location, raw: Raw) -> tuple[int, ...]:
-    """Clamps to what the registers can hold."""
+    """Return a value as registers, limited to what they can hold."""
     if place.type == "string":
         data = str(raw).encode()[: 2 * place.size].ljust(2 * place.size, b"\0")
         return struct.unpack(f">{place.size}H", data)

@@ -20,7 +20,7 @@ class ModbusEndpoint(Settings):
     unit: UnitId | None = None
     """Defaults to the profile's, else 1."""
     own_connection: bool = False
-    """For a unit that holds up the others at its address, on a server that takes several connections."""
+    """Gives the device a connection of its own, so that it cannot delay others at the same address."""
     timeout_s: Seconds | None = None
     """How long a reply may take. Defaults to 3 s, and with RTU to 0.5 s plus the time on the wire."""
 
@@ -34,7 +34,7 @@ class ModbusEndpoint(Settings):
 
     @property
     def line(self) -> str:
-        """Units on one line share a connection."""
+        """Return the name of the line. Devices on one line share a connection."""
         return self.serial or "{}:{}".format(*self.address)
 
     @property

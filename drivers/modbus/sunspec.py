@@ -95,7 +95,7 @@ async def _names(read: Read, address: int) -> tuple[str, str]:
 
 
 async def _name(read: Read, address: int) -> str:
-    """Signs depend on the maker's name, so it is read in pieces from a device that takes only short reads."""
+    """Read the maker's name, on which signs depend. If a long read is refused, read it in pieces."""
     try:
         words = await read(address, NAME.size)
     except Refused:

@@ -18,7 +18,7 @@ class SunSpecDriver(ModbusDriver):
     def __init__(self, device: DeviceSettings, timing: Timing, link: Link) -> None:
         super().__init__(device, timing, link)
         self._profile = device.layout
-        """With offsets, where `layout` has addresses."""
+        """The profile, which has offsets where `layout` has addresses."""
         self._models: list[sunspec.ModelInstance] = []
         self._undecided: set[str] = set()
         """The points that several models offer, and one of them left empty."""

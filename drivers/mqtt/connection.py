@@ -52,7 +52,7 @@ class MqttConnection:
         self.name = "the broker at {}:{}".format(*endpoint.address)
         self.problem: str | None = f"not yet connected to {self.name}"
         self.has_failed = False
-        """Whether the last attempt to connect went wrong."""
+        """True if the last attempt to connect went wrong."""
         self.connections = 0
         self._endpoint, self._on_connect = endpoint, on_connect
         self._callbacks: defaultdict[str, list[Callable[[Message], None]]] = defaultdict(list)
@@ -82,13 +82,13 @@ class MqttConnection:
         return self.problem is None
 
     async def start(self) -> None:
-        """Returns at once; connecting goes on in the background."""
+        """Begin to connect in the background, and return at once."""
         self._loop = asyncio.get_running_loop()
         self._client.connect_async(*self._endpoint.address, keepalive=KEEPALIVE_S)
         self._client.loop_start()
 
     async def stop(self) -> None:
-        """Sends what has been published, then leaves without the will."""
+        """Send what has been published, and then disconnect without the last will."""
         self._stopped = True
         self._client.disconnect()
         await self._until(lambda: not self.connected, timeout_s=2.0)
@@ -98,13 +98,13 @@ class MqttConnection:
         return self.connected
 
     def subscribe(self, topic: str, callback: Callable[[Message], None]) -> None:
-        """Lasts across reconnects. The topic may have wildcards."""
+        """Subscribe to a topic, also after each reconnect. It may have wildcards."""
         self._callbacks[topic].append(callback)
         if self.connected:
             self._client.subscribe(topic)
 
     def publish(self, topic: str, payload: str | bytes, *, retain: bool = False) -> bool:
-        """At most once. While the broker is away the message is dropped, and this returns False."""
+        """Publish at most once. While the broker is away, drop the message and return False."""
         return (
             self.connected and self._client.publish(topic, payload, retain=retain).rc == paho.MQTT_ERR_SUCCESS
         )
@@ -120,7 +120,7 @@ class MqttConnection:
         return probe.done() and probe.result()
 
     async def round_trip(self, timeout_s: float) -> None:
-        """Waits until the broker has passed on what was published before, by and to this client."""
+        """Wait until the broker has passed on what was published before, by and to this client."""
         topic, token = f"emsd/sync/{self._id}", secrets.token_hex(4).encode()
         if topic not in self._callbacks:
             self.subscribe(topic, self._echoed)

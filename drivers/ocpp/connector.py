@@ -34,7 +34,7 @@ TransactionId = int | str
 class Transaction:
     id: TransactionId
     started_s: float
-    """On emsd's wall clock."""
+    """The start, on emsd's wall clock."""
     is_authorised: bool = True
     """In OCPP 2.0.1 a transaction may begin with the plug, before any card."""
     state: str = ""

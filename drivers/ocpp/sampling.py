@@ -19,7 +19,7 @@ LARGE_CHANGE = 0.1
 
 class Samples:
     def __init__(self, supply: Supply, now_s: Clock, stale_after_s: float, *, adapts: bool) -> None:
-        """With `adapts`, readings last longer than `stale_after_s` if the charger samples seldom."""
+        """Begin with no readings. With `adapts`, they last longer if the charger samples seldom."""
         self.stated_interval_s: float | None = None
         self.flow_s = -math.inf
         """When the power was last measured, or the energy where there is no power."""

@@ -58,7 +58,7 @@ class OcppEndpoint(Settings):
     station: Annotated[str, Field(pattern=r"^[^/:]{1,48}$", coerce_numbers_to_str=True)]
     """The charger's identity: the last part of the URL that it dials."""
     connector: Annotated[int, Field(ge=1, le=100)] = 1
-    """In OCPP 2.0.1, the EVSE."""
+    """The connector's number. In OCPP 2.0.1, it is the EVSE's."""
     version: Annotated[Version, BeforeValidator(str)] | None = None
     """The only version of OCPP that it may speak. Defaults to the charger's first choice."""
     password: Secret | None = None
@@ -73,7 +73,7 @@ class OcppEndpoint(Settings):
     stack_levels: Literal[1, 2] | None = None
     """1 puts limit and safe current into one profile. Defaults to what the charger reports."""
     relative_profiles: bool = False
-    """For a charger that takes only schedules that count from the start of charging."""
+    """Set this for a charger that takes only schedules that count from the start of charging."""
     start_tag: Annotated[str, Field(min_length=1, max_length=20)] | None = None
     """Starts charging under this card's number as soon as a car is plugged in."""
     switches_phases: bool = False

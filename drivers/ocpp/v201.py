@@ -172,7 +172,7 @@ def _variable(key: Key) -> Payload:
 
 
 def _occupied_status(connector: Connector) -> str:
-    """`Occupied` says only that a plug is in. The transaction's events say the rest."""
+    """Return the state of an `Occupied` connector, which only its transaction's events tell."""
     if connector.transaction and connector.transaction.state:
         return connector.transaction.state
     return connector.status if connector.status in (*WAITING, *IN_TRANSACTION) else "Preparing"

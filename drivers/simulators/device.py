@@ -14,7 +14,7 @@ from drivers.simulators.faults import ProtocolFault
 from drivers.simulators.solving import Side, System, roots
 
 USUAL_VALUES = {"frequency_hz": 50.0, "rated_kw": 1000.0, "grid_kw": 0.0, "fault": 0.0, "remote": 1.0}
-"""For the points that a plant need not supply."""
+"""The values of the points that a plant need not supply."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class SimulatedDevice(ABC):
 
     @abstractmethod
     def _show(self, supplied: Container[str] | None = None) -> None:
-        """Lets the outside see the present values, or at least those just supplied."""
+        """Serve the present values, or at least those that were just supplied."""
 
 
 class ProfiledDevice(SimulatedDevice):

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 SLOW_S = 1.0
 LATE_S = 5.0
-"""Beyond the default timeouts."""
+"""A late reply takes this long, which is beyond the default timeouts."""
 
 
 class ProtocolFault(StrEnum):

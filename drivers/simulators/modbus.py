@@ -74,7 +74,7 @@ class ModbusLine:
             self._terminal = None
 
     def _open_terminal(self, link: Path) -> None:
-        """Puts a link to a new pseudo-terminal where the site expects its serial port."""
+        """Put a link to a new pseudo-terminal where the site expects its serial port."""
         if link.is_symlink() and os.path.realpath(link).startswith("/dev/pts/"):
             link.unlink()
         if link.is_symlink() or link.exists():

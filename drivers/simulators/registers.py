@@ -51,7 +51,7 @@ def _unfilled_model(model_id: int, model: Model) -> list[int]:
 
 
 def _extend_chain(layout: Profile, holding: dict[int, int]) -> Profile:
-    """Adds the models that the profile needs to the unit's SunSpec chain."""
+    """Add the models that the profile needs to the device's SunSpec chain."""
     base = sunspec.BASES[0]
     holding.update(enumerate(sunspec.MARKER, base))
     address, found, offered = base + 2, list[sunspec.ModelInstance](), set[str]()

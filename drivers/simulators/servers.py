@@ -66,7 +66,7 @@ class DeviceServers:
                     line.replay(unit, tables)
 
     async def settled(self) -> None:
-        """Waits until the brokers have passed on what was published, in both directions."""
+        """Wait until the brokers have passed on what was published, in both directions."""
         await asyncio.gather(
             *(each.connection.round_trip(SETTLE_S) for each in self._connections.of(BrokerClient))
         )

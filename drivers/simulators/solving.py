@@ -16,7 +16,7 @@ from drivers.profile import Profile
 
 STARTS = (1.0, -1.0, 300.0, -300.0, 0.01, -0.01)
 MAX_TRIALS = 400
-"""For one goal. A formula that cannot give the plant's value must not hold up the simulator."""
+"""The most trials for one goal, so that a formula without a solution cannot hold up the simulator."""
 Raws = dict[Hashable, float]
 
 

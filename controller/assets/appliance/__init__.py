@@ -1,4 +1,9 @@
-"""Appliances that run one uninterruptible cycle a day."""
+"""Appliances that run one uninterruptible cycle a day.
+
+`plan` chooses one start in each day's window, the same in all scenarios. `control` gives the run command, and
+`monitor` judges by the measured power whether the cycle began and finished. A cycle that failed is planned
+again while it still fits in its window.
+"""
 
 from controller.assets.appliance.settings import Appliance
 from controller.network.alarm_type import AlarmType

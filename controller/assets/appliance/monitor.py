@@ -25,7 +25,7 @@ OVERRUN_SHARE = 0.5
 
 
 class CycleMonitor:
-    """A start enters the ledger when it is commanded, and is taken out again if it comes to nothing."""
+    """Records a start when it is commanded, and removes it again if the cycle fails."""
 
     def __init__(self, name: str, asset: Appliance, points: Points, response_s: float) -> None:
         self._name, self._asset, self._response_s = name, asset, response_s
@@ -169,7 +169,7 @@ class CycleMonitor:
         self._strike_out(image)
 
     def _strike_out(self, image: ProcessImage) -> None:
-        """Put the cycle before it back into the ledger, so that this one is owed again."""
+        """Restore the record of the previous cycle, so that this one is planned again."""
         gap_s = image.persistent.cycles.pop(self._name).after_last_s
         started_s = image.persistent.cycle_started_s.pop(self._name, None)
         if gap_s is not None and started_s is not None:

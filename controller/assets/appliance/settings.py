@@ -28,9 +28,9 @@ class Appliance(SingleDeviceAsset, OnOneBus):
     earliest_start: time = time(0)
     """Local time."""
     latest_end: time = time(0)
-    """On the next day unless it is later than `earliest_start`."""
+    """The local time by which the cycle must end: the next day's, unless it is after `earliest_start`."""
     start_delay_s: Amount = 0.0
-    """From the run command until it shows on its meter, or else as `running`."""
+    """The time from the run command until its meter shows power, or else until it reports `running`."""
 
     @property
     def cycle_s(self) -> float:

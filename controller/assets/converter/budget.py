@@ -24,7 +24,7 @@ from controller.series.timegrid import Floats
 from controller.site.roles import Storing
 
 DISCOUNT = 0.95
-"""Of hours that earn the same, the earlier are taken, since a later one may never come."""
+"""Makes the earlier of two equal hours the better one, since the later may never come."""
 
 
 def hours_so_far(model: Model, name: str, unit: Machine) -> UnitHours:

@@ -24,7 +24,7 @@ class Characteristic:
     """What flows beside `per_kw` times the output, while it runs."""
     reverse_max_kw: float = 0.0
     reverse_per_kw: tuple[float, ...] = ()
-    """For each kW that it takes from the main bus."""
+    """The flow into each bus for each kW that it takes from the main bus."""
 
     def flows_kw(self, output_kw: float) -> list[float]:
         if output_kw < 0 and self.reverse_max_kw:

@@ -16,7 +16,7 @@ from controller.series.timegrid import Floats
 
 SLACK_H = 1e-6
 REACHES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
-"""By how many steps a move shifts the edge of a run."""
+"""The numbers of steps by which a move shifts a start or a stop."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ class CommitmentMoves:
     times_h: Floats
     was_on: bool
     shortest_h: tuple[float, float]
-    """Of a rest and of a run."""
+    """The least time off, and the least time on."""
     start_type: StartType | None
 
     def moves(self, values: Floats, steps: range) -> Flags:

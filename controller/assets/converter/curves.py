@@ -24,7 +24,7 @@ class Curves:
     model: Model
     name: str
     corners: Floats
-    """Of the unit's region, as `(power, heat)`."""
+    """The corners of the unit's region, as `(power, heat)`."""
     on: Expression
     power: Expression
     heat: Expression

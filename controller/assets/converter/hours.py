@@ -12,7 +12,7 @@ KEPT_A_YEAR = 0.5
 
 
 class HourMeter:
-    """Counts into the ledger. Only a unit with a budget or a rotation has one."""
+    """Counts hours into the persistent state. Only a unit with a budget or a rotation has one."""
 
     def __init__(self, name: str, unit: Unit) -> None:
         self._name, self._unit = name, unit

@@ -12,7 +12,7 @@ TANK_READY = 0.9
 """A store that nothing fills for free is kept here, for a peak that its units cannot meet alone."""
 TANK_FILL_H = 2.0
 BATTERY_START, BATTERY_STOP = 0.15, 0.7
-"""Likewise for an island's batteries and its generator."""
+"""The shares of their band at which an island's batteries start and stop its generator."""
 BATTERY_FILL_H = 3.0
 GAS_START, GAS_STOP = 0.2, 0.15
 """Where a gas store lets a fuel cell start, and stops it. The rest is for other demand and for outages."""

@@ -21,7 +21,7 @@ from controller.series.timegrid import Floats
 
 TIE_BREAK_PER_H_OF_DELAY = 2.0
 SEARCHED_CARS = 20
-"""Of a large car park, about this many cars adapt while on and off are searched. All do in the dispatch."""
+"""The search for on and off optimises about this many cars. The final dispatch optimises all."""
 
 
 @dataclass(frozen=True)

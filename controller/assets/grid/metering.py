@@ -1,4 +1,4 @@
-"""Meters each tick into the ledger's standing, and tells the charges what they may know."""
+"""Meters each tick into the stored standing, and tells the charges what they may know."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -13,7 +13,7 @@ USUAL_OVER_S = 900.0
 BELIEVED_S = 300.0
 """The demand at which it was shed is believed for this long."""
 WATCHED_S = 60.0
-"""Once it has run this long, its usual demand is believed for a turn, so equals change places with no try."""
+"""After running this long, its usual demand is trusted for a turn, so equal loads swap without a test."""
 FIRST_HALF_LIFE_S, LONGEST_HALF_LIFE_S = 1200.0, 4 * 3600.0
 """The belief then fades, so that it is tried again even on a connection that seemed too small for it.
 Each try that fails doubles the half-life."""

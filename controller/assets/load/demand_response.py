@@ -25,7 +25,7 @@ class Block(NamedTuple):
     price: float
     width_kw: float
     shifts: bool = False
-    """Whether it moves energy to another time. Any other block is cut."""
+    """True if it moves energy to another time. Any other block is cut."""
 
     def segment(self, to_kw: float) -> Segment:
         return Segment(to_kw, self.price, self.priority, self.rank)

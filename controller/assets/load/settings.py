@@ -20,14 +20,14 @@ class Shift(Settings):
     share: Series
     """The share of a step's demand that may be added or taken. Each local day sums to zero."""
     price: Series = ZERO
-    """Per kWh taken."""
+    """The price of each kWh that is moved away from its step."""
 
 
 class Offer(Settings):
     """A part of the demand, at a price. With both `share` and `max_kw`, the smaller counts."""
 
     share: Series | None = None
-    """Of the step's demand."""
+    """A share of the step's demand."""
     max_kw: Series | None = None
     price: Series
 
@@ -60,7 +60,7 @@ class Demand(Forecasted):
     lost_load_price: Amount | None = None
     """Per kWh not served. Without it, load is shed only as a last resort, at no `cost`."""
     priority: int = 0
-    """Of loads shed as a last resort, the one with the lowest number goes first."""
+    """When loads must be shed, the one with the lowest number goes first."""
 
     @property
     def trial_move(self) -> Move:

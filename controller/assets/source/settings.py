@@ -32,9 +32,9 @@ class Renewable(Forecasted):
     available_kw: Series | None = None
     """A forecast."""
     curtailable: bool = True
-    """Whether its output may be limited."""
+    """True if its output may be limited."""
     price: Series = ZERO
-    """Per kWh used."""
+    """The price of each kWh that is used."""
 
     @property
     def supply_kw(self) -> float:
@@ -58,7 +58,7 @@ class Solar(Renewable):
     irradiance_w_m2: Series | None = None
     """A forecast of irradiance: on the panels, or on the horizontal when `tilt_deg` is given."""
     tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
-    """From the horizontal."""
+    """The panels' angle from the horizontal."""
     azimuth_deg: Annotated[float, Field(ge=0, le=360)] = 180.0
     """Clockwise from north."""
 

@@ -32,9 +32,9 @@ class Store(Storing):
     writes = ("setpoint_kw",)
 
     charge_max_kw: Amount
-    """At the bus."""
+    """The highest charging power, measured at the bus."""
     discharge_max_kw: Amount
-    """At the bus."""
+    """The highest discharging power, measured at the bus."""
     charge_efficiency: Efficiency = 1.0
     """The share of what the bus gives that is stored."""
     discharge_efficiency: Efficiency = 1.0
@@ -44,9 +44,9 @@ class Store(Storing):
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share of its content that it loses in an hour."""
     charge_cost: float = 0.0
-    """Per kWh at the bus."""
+    """The wear of charging, per kWh at the bus."""
     discharge_cost: float = 0.0
-    """Per kWh at the bus."""
+    """The wear of discharging, per kWh at the bus."""
     initial: StoreInitial = StoreInitial()
     final_soc: Share | None = None
     """The least that is left at the end of a plan."""

@@ -28,7 +28,7 @@ TAP_KW, HIGHEST_COP, SENSOR_STEP_K = 40.0, 8.0, 1.5
 
 
 class Call(NamedTuple):
-    """Whether it should be on, what is at stake if it is not, and why."""
+    """Says whether it should be on, what is at stake if it is not, and why."""
 
     is_wanted: bool
     priority: Priority

@@ -49,7 +49,7 @@ class Terms:
 
 
 def timeline_of(event_id: str, document: dict[str, Any], seen_s: float, terms: Terms) -> Timeline:
-    """Raises ValueError."""
+    """Turn an OpenADR event into a timeline, or raise ValueError."""
     event = WireEvent.model_validate(document)
     written_s = event.modification_date_time or event.created_date_time
     if not _is_meant(event, terms) or event.duration == 0:

@@ -27,7 +27,7 @@ class Reporter:
         """Up to when, by event and by the place of the wish in it."""
 
     async def send_due(self, store: EventStore) -> str | None:
-        """Returns what went wrong, if anything."""
+        """Send the reports that are due. Return what went wrong, if anything."""
         timelines, entries, problem = dict(store.timelines), dict(store.entries), None
         self._reported_s = {key: times for key, times in self._reported_s.items() if key in timelines}
         for event_id, timeline in timelines.items():

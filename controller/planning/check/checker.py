@@ -12,7 +12,7 @@ from controller.planning.state import FixedOutput
 from controller.series.timegrid import Floats, iso
 
 TOLERANCE = 1e-3
-"""In kW or kWh."""
+"""The error that a plan may have, in kW or kWh."""
 
 
 class PlanChecker:

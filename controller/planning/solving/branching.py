@@ -8,7 +8,7 @@ from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 PRECISION = 1e-8
-"""Of a square, relative to its largest value."""
+"""The error that a square may have, relative to its largest value."""
 LAZY_ROUNDS = 2
 """A disjunction that is broken more often is only moving from row to row, and gets binaries in all."""
 
@@ -33,7 +33,7 @@ class Branching:
         self._subproblem.push_bounds(columns)
 
     def tighten(self, point: Floats) -> bool:
-        """Rules the point out if it breaks a disjunction or undercuts a square."""
+        """Cut off a point that breaks a disjunction or underestimates a square. Say if it did."""
         added = self._subproblem.add_tangents(point, PRECISION)
         for index, (choice, decided) in enumerate(
             zip(self._program.disjunctions, self._decided, strict=True)
@@ -48,7 +48,7 @@ class Branching:
         return added
 
     def add_tangent_cuts(self, point: Floats) -> None:
-        """Makes every convex square exact at this point."""
+        """Make every convex square exact at this point."""
         lowered = point.copy()
         for square in self._program.squares:
             lowered[:, square.value] = 0.0

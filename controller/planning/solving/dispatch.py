@@ -27,7 +27,7 @@ class Solution:
     prices: Sequence[Floats]
     """For each group of priced rows, the expected cost of a larger right-hand side."""
     bound: float | None = None
-    """On the primary objective, among points whose shortfalls weigh no more."""
+    """A lower bound on the primary objective, among points with no larger shortfalls."""
     proven: bool = False
     """The bound proves the gap."""
 

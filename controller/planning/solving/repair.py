@@ -17,10 +17,10 @@ Breach = tuple[int, Disjunction, Indices]
 def repair(
     subproblem: Subproblem, guide: Floats | None, noticeable: float, precision: float
 ) -> Floats | None:
-    """Closes options by their bounds until no disjunction is broken. None if that leads nowhere.
+    """Fix variables at zero until no disjunction is broken. Return the point, or None on failure.
 
-    Options are kept as in `guide`, a point from branching, or else by their merit. Where merit costs a
-    `noticeable` amount, the opposite is tried too. `precision` is that of the squares.
+    The variable that stays free is chosen as in `guide`, a point from branching, or else by its merit. Where
+    that costs a `noticeable` amount, the opposite choice is tried too. `precision` applies to the squares.
     """
     value, refinements, rounds = subproblem.solve(), 0, 0
     while value < np.inf:
@@ -73,7 +73,7 @@ def _fix_all(subproblem: Subproblem, point: Floats, bounds: tuple[Floats, Floats
 
 
 def release(subproblem: Subproblem) -> None:
-    """Opens every option again."""
+    """Free the variables of all disjunctions again."""
     if choices := subproblem.program.disjunctions:
         subproblem.reset_bounds(np.concatenate([choice.columns.ravel() for choice in choices]))
 
@@ -81,7 +81,11 @@ def release(subproblem: Subproblem) -> None:
 def _decided(
     subproblem: Subproblem, breaches: list[Breach], leading: Floats, contrary: bool
 ) -> tuple[Floats, Floats]:
-    """Bounds that keep each row's best option. One below its floor is raised: closing would only move it."""
+    """Return bounds that leave one variable free in each broken disjunction.
+
+    A charger below its minimum is raised to it. Forcing it to zero would only move the violation to another
+    step.
+    """
     low, high = subproblem.low.copy(), subproblem.high.copy()
     for scenario, choice, rows in breaches:
         columns = choice.columns[rows]
@@ -102,7 +106,7 @@ def _decided(
 def _raise(
     subproblem: Subproblem, scenario: int, bounds: tuple[Floats, Floats], columns: Indices, floors: Floats
 ) -> list[bool]:
-    """Raises one low bound after another, except where the low bounds alone would then overfill a row."""
+    """Raise one lower bound after another, except where they alone would then exceed a row."""
     program, (low, high) = subproblem.program, bounds
     matrix = program.matrix(subproblem.scenarios[scenario])
     positive, negative = matrix.maximum(0), matrix.minimum(0)

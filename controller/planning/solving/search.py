@@ -43,7 +43,7 @@ class Search:
         self._value = np.inf
 
     def run(self, starts: list[Floats], bound: float) -> Floats:
-        """Stops early once the value is well within the gap of the bound."""
+        """Search for a better commitment, and stop once the value is well within the gap."""
         if self._dispatch.mean_value and not self._program.hints:
             starts = [
                 Search(self._dispatch.mean_value, self._limits, self._tolerance).run(starts, bound),
@@ -100,7 +100,7 @@ class Search:
         return self._mean_cuts.get(key)
 
     def _try(self, commitment: Floats, values: Floats) -> bool:
-        """Replaces one subproblem's bound after another by its value, until the commitment cannot win."""
+        """Solve one subproblem after another, and stop once the commitment cannot be the best."""
         twin = self._cut_from_mean(commitment)
         for index in np.argsort(-self._surprise, kind="stable").tolist():
             if np.isfinite(values).all() and self._blend(values) >= self._value:

@@ -51,7 +51,7 @@ class Solver:
         self._bound = -np.inf
 
     def retarget(self, objective: Objective, limits: SolveLimits) -> None:
-        """Turns the warm linear programs to a objective of the same form."""
+        """Give the warm linear programs another objective of the same form."""
         self._objective, self._limits, self._best, self._bound = objective, limits, None, -np.inf
         if self._relaxation:
             self._relaxation.retarget(objective)
@@ -184,7 +184,10 @@ class Solver:
             self._best = tied
 
     def _branching(self, ties: bool) -> Branching:
-        """Rules out shortfalls far graver than the best solution's, which would swamp the tolerances."""
+        """Return the mixed-integer program, without shortfalls far worse than the best solution's.
+
+        Their penalties would be too large for the solver's tolerances.
+        """
         branching = Branching(self._program, self._objective, ties)
         if best := self._best:
             branching.add_tangent_cuts(best.point)

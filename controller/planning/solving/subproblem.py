@@ -125,7 +125,7 @@ class Subproblem:
         return prices
 
     def start_from(self, parts: Sequence["Subproblem"]) -> None:
-        """Takes the bases of subproblems that hold the same rows for the same number of scenarios."""
+        """Take the bases of subproblems that hold the same rows for the same number of scenarios."""
         columns, rows = self.program.width, self.program.equations.matrix.shape[0]
         if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
             self.highs.copy_basis(parts[0].highs)
@@ -138,7 +138,7 @@ class Subproblem:
         )
 
     def add_tangents(self, point: Floats, precision: float) -> bool:
-        """Cuts off each square that lies too far below its true value, relative to its range."""
+        """Add a tangent to each square that lies too far below its true value. Say if any did."""
         added = False
         for square in self.program.squares:
             roots, values = point[:, square.root], point[:, square.value]

@@ -39,7 +39,7 @@ class Outcome:
     proven: bool = False
     """The question that it answers was solved to the site's gap."""
     bound: float | None = None
-    """On the cost of any plan that emits no more."""
+    """A lower bound on the cost of any plan that emits no more."""
 
 
 def values_of(outcomes: Sequence[Outcome | Plan]) -> Floats:
@@ -109,7 +109,7 @@ class BiObjectiveModel:
     def nearest_to(
         self, cost: float, emissions_kg: float, price_per_kg: float, slope: float, near: Sequence[Outcome]
     ) -> Outcome:
-        """Minimises the larger of the two misses, as `max(a, b) = a + max(b - a, 0)`."""
+        """Minimise the larger distance from the two goals, as `max(a, b) = a + max(b - a, 0)`."""
         objective = self._priced(AUGMENTATION * slope)
         difference = self._emissions * price_per_kg + self._cost * -1.0
         cap = Cap(difference, price_per_kg * emissions_kg - cost, 1.0)
@@ -143,7 +143,7 @@ class BiObjectiveModel:
         return replace(base, tie_break=tie_break, ties_need_commitment=self.emits)
 
     def _guarded(self, objective: Objective, price_per_kg: float, cost_weight: float = 1.0) -> Objective:
-        """Raises the penalties until no shortfall pays, however dear a kg is."""
+        """Raise the penalties so that no shortfall pays, however high the price of a kg is."""
         worth = max(price_per_kg * self._most_kg_per_kwh, cost_weight * self._dearest)
         factor = max(4 * worth / (DOMINANCE * self._dearest), 1.0)
         return objective.scale_penalties(factor)

@@ -28,7 +28,7 @@ from controller.site.errors import InputError
 
 POPULATION = 20
 MOST_GENES = 24
-"""For each unit. Steps beyond that share a gene with their neighbours."""
+"""The most genes for one unit. With more steps than this, neighbouring steps share a gene."""
 UNFIT = 1e30
 
 
@@ -49,7 +49,7 @@ class Searched:
     exact_objective: float
     exact_seconds: float
     distance: float
-    """By how much its objective is the higher, as a share of the planner's."""
+    """The excess of its objective over the planner's, as a share of that."""
 
 
 def require_extra(library: str) -> None:
@@ -114,7 +114,7 @@ def search_plan(problem: Problem, method: str, budget: Budget) -> tuple[Plan, Se
 
 
 def _minimise(method: str, fitness: Callable[[Floats], float], genes: int, budget: Budget) -> int:
-    """Returns the number of evaluations."""
+    """Run one of NiaPy's searches, and return the number of evaluations."""
     if not genes:
         fitness(np.zeros(0))
         return 1
@@ -209,7 +209,7 @@ def _best(model: BiObjectiveModel, found: list[tuple[Floats, Outcome]]) -> tuple
 
 
 def _run_mopso(fitness: Callable[[Floats], tuple[float, float]], genes: int, budget: Budget) -> int:
-    """Returns the number of evaluations."""
+    """Run pymoo's MOPSO, and return the number of evaluations."""
     from pymoo.algorithms.moo.mopso_cd import MOPSO_CD
     from pymoo.config import Config
     from pymoo.core.problem import ElementwiseProblem

@@ -49,7 +49,7 @@ def choose(points: Floats, preference: Preference) -> int:
 
 
 def evenly(points: Floats, count: int) -> list[int]:
-    """Thins a front, cheapest first, by dropping the row with the closest neighbours. Keeps the ends."""
+    """Thin out a sorted front by dropping the rows with the closest neighbours. Keep the ends."""
     along, kept = np.diff(memberships(points), axis=1)[:, 0], list(range(len(points)))
     while len(kept) > count:
         del kept[1 + int(np.argmin(along[kept[2:]] - along[kept[:-2]]))]

@@ -42,7 +42,7 @@ class MonthlyBill(Document):
     total: float
     items: list[BillItem]
     hours: float
-    """For how long the flow was known."""
+    """The time for which the flow was known."""
     unpriced_kwh: float
     """Energy that is in no amount, since no plan gave its price."""
     savings: float | None = None
@@ -73,7 +73,7 @@ class DemandStatus(Document):
     price_per_kw: float
     window_min: float
     peak_kw: float
-    """Of the present period. With `highest_days`, the mean of those days."""
+    """The peak of the present period. With `highest_days`, it is the mean of those days."""
     peak_time: str | None
     """The start of the highest window. Null for a peak that was given, or if there is none."""
     window: RunningWindow | None

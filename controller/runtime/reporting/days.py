@@ -61,7 +61,7 @@ class Day:
     """These two span its records."""
     figures: Figures
     sums: Packed
-    """For `energy.asset_totals`."""
+    """The day's sums, from which `energy.asset_totals` works."""
     means: Packed
     """What charts draw, by asset and column."""
     period_savings: float

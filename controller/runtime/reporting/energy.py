@@ -18,7 +18,7 @@ WHOLE_STEP = 0.999
 
 class Energy(Document):
     given_kwh: float
-    """To the bus."""
+    """The energy that it gave to the bus."""
     taken_kwh: float
 
 
@@ -26,7 +26,7 @@ class AssetTotals(Document):
     buses: dict[str, Energy] = {}
     """A bus on which nothing was measured is left out."""
     planned: Energy | None = None
-    """On its main bus, by the plan that was in force at each time."""
+    """The energy on its main bus, by the plan that was in force at each time."""
     deviation_kwh: float | None = None
     """How far it was from that plan, in either direction."""
     starts: int | None = None

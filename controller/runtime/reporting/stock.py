@@ -17,9 +17,9 @@ class StoreSteps:
     starts_s: Floats
     ends_s: Floats
     level_kwh: Floats
-    """At each step's end."""
+    """The content at each step's end."""
     given_kwh: Floats
-    """To the bus, and negative while it charges."""
+    """The energy that it gave to the bus, which is negative while it charges."""
     prices: Floats
     """The cost and the emissions of charging one kWh, as a pair for each step."""
 

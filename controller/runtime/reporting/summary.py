@@ -18,7 +18,7 @@ from controller.tariff.tariff import Tariff
 
 class Summary(NamedTuple):
     bill: float | None
-    """Of the billing month so far."""
+    """The bill of the billing month so far."""
     projected_bill: float | None
     cost_today: float | None
     savings_today: float | None

@@ -21,7 +21,7 @@ BY_ENDING = {
     ".scale": 1.0,
     ".add": 0.0,
 }
-"""By the end of the series' name; the first match counts. A band or a rating is too risky to guess."""
+"""The fallback by the end of a series' name; the first match counts. A band or a rating has none."""
 
 
 def fallback_of(form: SeriesForm, name: str) -> float | None:

@@ -107,7 +107,7 @@ class Feeds:
             self._running[0].start()
 
     def stop(self) -> None:
-        """Abandons requests that are under way."""
+        """Stop polling, and abandon the requests that are under way."""
         if self._running:
             (thread, loop), self._running = self._running, None
             loop.call_soon_threadsafe(self._stopping.set)
@@ -189,7 +189,7 @@ class Feeds:
             await connection.stop()
 
     def _publish(self, feed: _Kept) -> bool:
-        """Writes only what differs, to spare the flash memory. Tells whether there was news."""
+        """Write the cache only if it differs, to spare the flash. Say whether values are new."""
         feed.saved = self._cache.read(feed.name)  # The file may have gone since it was written.
         now_s, old, new = time.time(), feed.saved, feed.track
         if new.equals(old):

@@ -108,7 +108,7 @@ def shaped_track(document: Any, shape: JsonShape, zone: tzinfo, now_s: float) ->
 
 
 def _columns(document: Any, shape: JsonShape) -> list[list[Any]]:
-    """Times, ends and values."""
+    """Return the times, the ends and the values."""
     paths = (shape.time_field, shape.end_field or shape.time_field, shape.field)
     if shape.rows is None and isinstance(document, dict):
         found = [part(document, path) for path in paths]

@@ -1,4 +1,4 @@
-"""From times on a wall clock to instants, across the repeated and the skipped hour."""
+"""Turns times on a wall clock into instants, across the repeated and the skipped hour."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo

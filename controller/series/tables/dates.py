@@ -117,7 +117,7 @@ def is_total(text: str) -> bool:
 
 
 def split_stamp(text: str) -> tuple[str, str]:
-    """The text of the day and the text of the clock. Either may be empty."""
+    """Return the text of the day and the text of the clock. Either may be empty."""
     if found := USUAL_STAMP.fullmatch(text):
         return found[1], found[2]
     if len(text) > 80:
@@ -134,7 +134,7 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 
 def _split_count(text: str) -> tuple[str, str] | None:
-    """Seconds or their fractions since 1970, or a spreadsheet's count of days."""
+    """Split a count of seconds or their fractions since 1970, or a spreadsheet's count of days."""
     if found := re.fullmatch(r"(1\d{9})(?:\.?(\d{0,9}))(?:\.0)?", text):
         moment = datetime.fromtimestamp(float(f"{found[1]}.{found[2]}"), UTC)
         return moment.date().isoformat(), f"{moment.time()}Z"
@@ -199,7 +199,7 @@ def parse_clock(text: str) -> Clock | None:
 
 
 def offset_s(zone: str) -> float | None:
-    """Of `+01:00`, `GMT-5` or `CEST`."""
+    """Return the offset from UTC of a zone such as `+01:00`, `GMT-5` or `CEST`."""
     found = ZONE.fullmatch(zone)
     if found and found[2]:
         size_s = int(found[3]) * 3600 + int(found[4] or 0) * 60
@@ -208,7 +208,7 @@ def offset_s(zone: str) -> float | None:
 
 
 def is_dated(cell: str) -> bool:
-    """Whether a cell is a stamp or a span on a real day."""
+    """Say whether a cell is a stamp or a span on a real day."""
     first, *rest = INTERVAL.split(cell[:200], maxsplit=1)
     day = parse_day(split_stamp(first)[0])
     if day is None or all(day.since_1970(order) is None for order in day.orders):
@@ -217,7 +217,7 @@ def is_dated(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    """Whether a cell is a time of day, or a span of two, and no more."""
+    """Say whether a cell holds only a time of day, or a span between two."""
     first = re.split(r" ?[-\u2013] ?", cell, maxsplit=1)
     is_hours = len(first) == 2 and all(len(part) == 2 and part.isdecimal() for part in first)
     day, clock = split_stamp(first[0])

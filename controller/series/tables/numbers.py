@@ -41,7 +41,7 @@ class Numbers:
 def read_numbers(
     layout: Layout, column: int, rows: Flags, decimal: str | None, cautions: list[InputError]
 ) -> Numbers:
-    """The numbers of the chosen rows."""
+    """Return the numbers in the chosen rows."""
     is_chosen = rows.tolist()
     cells = [cell if chosen else "" for cell, chosen in zip(layout.column(column), is_chosen, strict=True)]
     written = {cell: _written(cell) for cell in dict.fromkeys(cells)}
@@ -81,7 +81,7 @@ def _tidy(cell: str) -> str:
 
 
 def _written(cell: str) -> tuple[str, str, str] | None:
-    """The digits with their marks, a template that adds sign and exponent, and the unit."""
+    """Return the digits with their marks, a template that adds sign and exponent, and the unit."""
     if len(cell) >= 60:
         return None
     if not (found := (cell.isascii() and NUMBER.fullmatch(cell)) or NUMBER.fullmatch(_tidy(cell))):
@@ -92,7 +92,7 @@ def _written(cell: str) -> tuple[str, str, str] | None:
 
 
 def _ratio(unit: str, usual: str, is_everywhere: bool) -> float | None:
-    """Dashboards write `950 W` in one row and `1.2 kW` in the next."""
+    """Return the factor from a cell's unit to the usual one. Dashboards mix `950 W` and `1.2 kW`."""
     if not unit:
         return 1.0
     own, other = find_unit(unit), find_unit(usual)
@@ -102,12 +102,12 @@ def _ratio(unit: str, usual: str, is_everywhere: bool) -> float | None:
 
 
 def _stands_alone(code: float, values: Iterable[float]) -> bool:
-    """An error code, unless real values come near it."""
+    """Say whether no real value comes near this number, so that it is an error code."""
     return not any(value < code / 3 and value not in ERROR_CODES for value in values)
 
 
 def _proven_mark(digits: str) -> str | None:
-    """The decimal mark, where one number shows it. `1,234` does not."""
+    """Return the decimal mark, if this number alone shows it. `1,234` does not."""
     position = max(digits.rfind("."), digits.rfind(","))
     if position < 0:
         return None

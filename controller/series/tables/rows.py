@@ -66,7 +66,7 @@ class RowChooser:
         return self.layout.error(self.instants.rows[position], cause, remedy)
 
     def _check_skipped_hour(self, is_skipped: Flags) -> None:
-        """Values at times that do not exist mean another clock, unless the table follows the local one."""
+        """Refuse values at times that the local clock skips, unless the table clearly follows that clock."""
         if not is_skipped.any():
             return
         zone, first = self.instants.zone, int(is_skipped.argmax())
@@ -81,7 +81,7 @@ class RowChooser:
             self.cautions.append(self._error(first, cause, clocks.fixed_zone_remedy(zone)))
 
     def _follows_the_skipped_hour(self, instant_s: float) -> bool:
-        """Some exports fill the skipped hour with zeros, and stamp them with the hour after it."""
+        """Say whether the clocks have just skipped an hour. Some exports put its zeros at this stamp."""
         before, after = (
             datetime.fromtimestamp(at_s, self.instants.zone).replace(tzinfo=None)
             for at_s in (instant_s - HOUR_S - self.instants.stamps_end, instant_s)
@@ -89,7 +89,7 @@ class RowChooser:
         return (after - before).total_seconds() > 1.5 * HOUR_S
 
     def _note_unstamped_values(self) -> None:
-        """Below the data, a row without a stamp is a total or a legend."""
+        """Warn of values without a stamp. Below the data, such a row is a total or a legend."""
         layout, rows = self.layout, self.instants.rows
         unstamped = np.setdiff1d(np.arange(rows.max()), rows).tolist()
         cells = layout.column(self.column) if unstamped else []
@@ -114,7 +114,7 @@ class RowChooser:
         )
 
     def _refuse_shuffled_series(self, order: NDArray[np.intp]) -> None:
-        """Two sensors that report at different moments never clash, but must not be read as one."""
+        """Refuse rows from several sensors, even if their stamps never coincide."""
         steps_s = np.diff(self.stamps_s[order])
         is_sorted = np.all(np.diff(order) > 0)
         if len(steps_s) < 3 or (is_sorted and np.mean(steps_s == np.median(steps_s)) > 0.9):

@@ -76,7 +76,7 @@ def read_sessions(layout: Layout, form: SessionFile, site_zone: ZoneInfo) -> Ses
 def _usable_rows(
     layout: Layout, arrivals_s: Floats, departures_s: Floats, energies_kwh: Floats, cautions: list[InputError]
 ) -> list[int]:
-    """In order of arrival. A failed start, which ends in the minute it began, is no session."""
+    """Return the whole sessions in order of arrival, without failed starts of no length."""
     is_whole = np.isfinite(arrivals_s + departures_s + energies_kwh)
     if not is_whole.any():
         raise layout.error(0, "no session has both its times and its energy", "check the columns")
@@ -92,7 +92,7 @@ def _usable_rows(
 
 
 def _columns(layout: Layout, form: SessionFile, key: str, among: Iterable[int]) -> list[int]:
-    """The one that is named, or else all that fit the most telling pattern."""
+    """Return the column that is named, or else all that fit the most specific pattern."""
     if (given := getattr(form.columns, key)) is not None:
         return layout.require(given)[:1]
     names = {at: words_of(layout.names[at]) for at in among}

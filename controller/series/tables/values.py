@@ -150,7 +150,7 @@ class ColumnReader:
         return stated
 
     def _declared_unit(self, text: str) -> Unit | None:
-        """A standard format states its unit beyond doubt, so that one counts if emsd knows it."""
+        """Return the unit that a standard format states, if emsd knows it. It overrules the site's."""
         stated, given = find_unit(text), parse_unit(self.form.unit) if self.form.unit else None
         if given and stated and not stated.converts_like(given):
             self._doubt(f"is read as {text}, as the file says, and not as {self.form.unit}", "remove unit")
@@ -166,7 +166,7 @@ class ColumnReader:
             raise self.layout.error(None, cause, "choose the rows of one unit with where")
 
     def _note_unit_in_name(self) -> None:
-        """Part of a name like `load_w` or `spot_eur_mwh` is too weak a hint to convert by."""
+        """Warn of a unit in a name like `load_w`, which is too weak a hint to convert by."""
         words = words_of(re.sub(r"\S*/\S*", "", self.layout.names[self.column])).split()
         ratios = [f"{top}/{bottom}" for top, bottom in pairwise(words)]
         text, hinted = self._first_unit([*ratios[-1:], *words[-1:], *(w for w in words if w.endswith("wh"))])
@@ -174,7 +174,7 @@ class ColumnReader:
             self._doubt(f"is not converted, but its name suggests {text}", "set unit")
 
     def _first_unit(self, texts: list[str]) -> tuple[str, Unit | None]:
-        """One letter is no temperature unit, and the `kWh` in `Price (kWh)` is no energy."""
+        """Return the first text that is a unit. A lone `C`, or the `kWh` in `Price (kWh)`, is not one."""
         is_power = self._named_quantity() == "power"
         for text in texts:
             unit = find_unit(text)
@@ -251,7 +251,7 @@ class ColumnReader:
         return intervals_s(stamps_s, self.instants.stamps_end)
 
     def _note_gaps(self, track: IntervalSeries, starts_s: Floats, ends_s: Floats) -> None:
-        """`starts_s` and `ends_s` include the rows without a value."""
+        """Warn of gaps. `starts_s` and `ends_s` include the rows without a value."""
         inner_s = np.column_stack(track.gaps())
         is_short = inner_s[:, 1] - inner_s[:, 0] <= self.form.fill_gaps_h * HOUR_S
         open_s = np.vstack(

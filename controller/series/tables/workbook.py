@@ -60,7 +60,7 @@ def _rows(sheet: Any, path: Path) -> Iterator[Row]:
 
 
 def _text(cell: object) -> str:
-    """Times are stored as fractions of a day, so they are rounded to the second."""
+    """Return a cell as text. Times are stored as fractions of a day, so they are rounded to seconds."""
     if isinstance(cell, datetime) and cell.year > 1904:
         return (cell + HALF_SECOND).isoformat(timespec="seconds")
     if isinstance(cell, datetime | time):

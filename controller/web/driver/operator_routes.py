@@ -33,7 +33,7 @@ router = APIRouter(prefix="/api", tags=["Read"])
 
 @router.get("/driver-link")
 async def driver_link(request: Request, charger: Name, url: Name | None = None) -> DriverLink:
-    """A charger's link for drivers. `url` is where phones reach emsd. Needs an operator's token."""
+    """Return a charger's link for drivers, to an operator. `url` is where phones reach emsd."""
     web: Web = request.app.state.web
     links: Links = request.app.state.links
     if not carries_token(request, web):
@@ -44,7 +44,7 @@ async def driver_link(request: Request, charger: Name, url: Name | None = None) 
 
 @router.get("/sessions.csv", response_class=PlainTextResponse)
 async def sessions_csv(request: Request, start: Day = None, end: Day = None) -> Response:
-    """The charging sessions that ended from the day `start` to the day `end`, with energy and cost."""
+    """Return the sessions that ended from the day `start` to the day `end`, with energy and cost."""
     if start and end and end < start:
         raise InputError("the end is before the start", "swap them")
     daemon: Daemon = request.app.state.daemon

@@ -83,7 +83,7 @@ async def drivers_page() -> Response:
 
 @router.get("/api/visit", response_model=ChargerView)
 async def drivers_visit(request: Request, access: Granted) -> Response:
-    """The visit at the charger of a driver's link, with its plan and its cost."""
+    """Return the visit at the charger of a driver's link, with its plan and its cost."""
     daemon: Daemon = request.app.state.daemon
     return Json(
         view_of(daemon.snapshot, access.park, access.charger, access.chargers, is_stale=is_stale(daemon))
@@ -92,7 +92,7 @@ async def drivers_visit(request: Request, access: Granted) -> Response:
 
 @router.post("/api/visit")
 def set_drivers_needs(request: Request, access: Granted, needs: Needs, acting: Acting) -> Done:
-    """Changes the needs of that visit. What is left out stays as it is."""
+    """Change the needs of that visit. What is left out stays as it is."""
     charger, daemon = access.charger, acting.daemon
     if not (asked := needs.model_dump(exclude={"visit"}, exclude_none=True)):
         raise InputError("nothing is asked for", "give a departure, a need or a mode")

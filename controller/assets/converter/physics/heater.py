@@ -8,7 +8,7 @@ from controller.assets.converter.settings import Boiler, HeatPump
 from controller.simulation.plant.base import TINY_KW, BalancingAction, Context, Port, Stage, Values, clamp
 
 BOOST_SHARE = 0.7
-"""Of its rating, at which SG Ready's recommendation runs it."""
+"""The share of its rating at which SG Ready's recommendation runs it."""
 
 
 class SimHeater(SimThermalUnit):

@@ -37,7 +37,7 @@ class BetweenBuses(Asset):
     output: str
     """The bus that it feeds."""
     by_products: dict[str, float] = {}
-    """By bus, the kW that go with each kW of output; negative for what it takes."""
+    """The kW into each further bus for each kW of output; negative for what it takes."""
 
 
 class Converter(Unit, Dimmable, BetweenBuses):
@@ -57,9 +57,9 @@ class Converter(Unit, Dimmable, BetweenBuses):
     efficiency: Series
     """Output per input, so a COP may exceed 1."""
     min_kw: Amount = 0.0
-    """Of the output, while it runs."""
+    """The least output while it runs."""
     max_kw: Series
-    """Of the output."""
+    """The highest output."""
     reverse: Reverse | None = None
     """Lets it also run from the output bus to the input bus, never both ways at once."""
     start_delay_s: Amount = 0.0

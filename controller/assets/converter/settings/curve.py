@@ -28,7 +28,7 @@ class Curve(Settings):
     """Per kWh of the unit's main output. A converter has only this term and `fixed`."""
 
     def per_h(self, power_kw: Any, heat_kw: Any, on: Any = 1.0) -> Any:
-        """Takes numbers or arrays."""
+        """Return the amount per hour, for numbers or arrays."""
         return (
             self.fixed * on
             + (self.power + self.power2 * power_kw + self.power_heat * heat_kw) * power_kw
@@ -36,7 +36,7 @@ class Curve(Settings):
         )
 
     def slope(self, axis: Axis, power_kw: float, heat_kw: float) -> float:
-        """The amount for one more kWh of power or of heat."""
+        """Return the amount for one more kWh of power or of heat."""
         if axis == "power":
             return self.power + 2 * self.power2 * power_kw + self.power_heat * heat_kw
         return self.heat + 2 * self.heat2 * heat_kw + self.power_heat * power_kw

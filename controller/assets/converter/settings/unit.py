@@ -35,7 +35,7 @@ class UnitInitial(Settings):
     run_h: Amount | None = None
     """Its hour meter, for `rotation`. A running daemon takes a changed value as a correction."""
     budget_spent_h: Amount | None = None
-    """Of this year's `yearly_budget`. A running daemon takes a changed value as a correction."""
+    """The hours of `yearly_budget` used so far. A running daemon takes a changed value as a correction."""
 
 
 class YearlyBudget(Settings):
@@ -70,13 +70,13 @@ class Unit(SingleDeviceAsset, Subsidised):
     any_size_keys = ("available",)
 
     cost: Curve = Curve()
-    """Per hour."""
+    """The cost of an hour of running."""
     fuel: Curve = Curve()
     """kWh of fuel per hour, bought at `fuel_price` on top of `cost`."""
     fuel_table: FuelTable | None = None
     """In place of `fuel`: a datasheet's litres or cubic metres per hour."""
     fuel_price: Series = ZERO
-    """Per kWh of fuel, or per unit of `fuel_table`."""
+    """The price of a kWh of fuel, or with `fuel_table` of a litre or cubic metre."""
     emission: Curve = Curve()
     """kg of CO2 per hour."""
     so2: Curve = Curve()
@@ -103,7 +103,7 @@ class Unit(SingleDeviceAsset, Subsidised):
     rotation: str | None = None
     """A name that it shares with equal units, among which running hours are evened out."""
     start_delay_s: Amount = 30.0
-    """From the run command to the first output."""
+    """The time from the run command to the first output."""
     start_heat_loss_kwh: Amount = 0.0
     """Heat that warms the machine in the step in which it starts."""
     stop_heat_gain_kwh: Amount = 0.0

@@ -64,7 +64,7 @@ def test_an_islands_hydrogen_costs_the_diesel_that_would_make_it():
         "electrolyser": converter("power", "gas", 0.5, 40),
         "cell": converter("gas", "power", 0.5, 25),
     }
-    assert prices_of(assets) == approx({"gas": 0.8})
+    assert prices_of(assets) == approx({"power": 0.4, "gas": 0.8})
 
 
 def test_a_loop_does_not_multiply_a_negative_price():

@@ -38,6 +38,21 @@ def test_a_slow_car_is_not_put_off_until_the_cheap_hours(meter):
     assert not site.raised
 
 
+def test_a_two_phase_car_is_not_talked_down_in_small_steps():
+    site = park(Box(**METERS["counter"], car=Car(phases=2)), need={"energy_kwh": 40, "stay_h": 8}, plans=True)
+    site.run(2 * HOUR_S, 300)
+    assert planned(site).max_kw > 6
+
+
+def test_a_blink_is_not_taken_for_a_car_that_has_stopped():
+    site = park(box := Box())
+    site.run(300, 60)
+    box.is_open = True
+    site.run(60, 60)
+    box.is_open = False
+    assert min(site.run(300, 60)) == approx(11.04)
+
+
 def test_a_fast_car_is_tried_briefly_and_then_charges_cheaply_with_time_to_spare():
     site = park(Box(), grid=CHEAP_FROM_4, need={"energy_kwh": 20, "stay_h": 7}, plans=True)
     drawn_kw = site.run(4 * HOUR_S, 60)

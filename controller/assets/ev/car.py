@@ -118,7 +118,8 @@ class ConnectedCar:
         self._offers.add(clock_s - image.elapsed_s, offered_a)
         taken_s = clock_s - image.tick.ages_s.get(self._device, 0.0) - values.get("sample_age_s", 0.0)
         self._record(image, values, offered_a, taken_s)
-        if (sample := self._sample(values, taken_s)) and self.vehicle.takes_nothing(sample):
+        sample = self._sample(values, taken_s)
+        if sample and not stay.is_unplugged and self.vehicle.takes_nothing(sample):
             self.waker.note_idle(clock_s)
         self._estimate_draw(image, values, offered_a, taken_s)
         self._offers.forget_before(taken_s - self._longest_look_back_s)

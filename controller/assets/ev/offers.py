@@ -87,7 +87,11 @@ def offer_of(image: ProcessImage, request: ChargeRequest, has_slot: bool, at: Pr
     # Without a plan, the two costs are the same, and make one segment.
     ends_kw = {deferring: max(held_kw, must_kw), at.holding: must_kw}
     up = [Segment(-kw, weight if it.priority else it.price, it.priority) for it, kw in ends_kw.items()]
-    up.append(Segment(0.0, weight, Priority.OVERRIDE if request.forced else Priority.DEADLINE))
+    # A car that has no time to spare by itself goes before those that charge early for the others' sake.
+    rank = int(charger.car is not None and charger.car.spare_h < charger.car.slack_h)
+    up.append(
+        Segment(0.0, weight, *((Priority.OVERRIDE, 0) if request.forced else (Priority.DEADLINE, rank)))
+    )
     if asset.offers_reserve and has_slot and not must_kw and charger.car and charger.car.may_discharge:
         up.append(Segment(charger.discharge_max_kw(image), priority=Priority.COMFORT))
     if request.forced:

@@ -36,7 +36,8 @@ class Vehicle:
         self._fastest_kw = 0.0
         self._guesses_at_once, self._has_currents = in_amperes, False
         self._judged_s: float | None = None
-        self._last_short: tuple[float, float] | None = None
+        self._first_short: tuple[float, float] | None = None
+        """The offer at which it first drew its present share, and that share in phases."""
 
     @property
     def own_phases(self) -> int:
@@ -154,12 +155,15 @@ class Vehicle:
         """Return the number of phases that explains a short draw, if one does."""
         one_phase_kw = sample.offered_a * self._asset.voltage_v / 1000
         used, error = sample.drawn_kw / one_phase_kw, sample.error_kw / one_phase_kw
-        last, self._last_short = self._last_short, (sample.offered_a, used)
+        first = self._first_short
+        is_same_share = first is not None and abs(used - first[1]) < 0.05 * used + error
+        if not is_same_share:
+            self._first_short = sample.offered_a, used
         count = round(used)
         fits = 0 < count < self.phases and abs(used - count) <= PHASE_TOLERANCE * count + error
         if self._has_currents or not sample.is_steady or not fits:
             return None
-        if last and abs(sample.offered_a / last[0] - 1) > 0.1 and abs(used - last[1]) < 0.05 * used + error:
+        if first and is_same_share and abs(sample.offered_a / first[0] - 1) > 0.1:
             return count  # It has drawn the same share of two different offers.
         is_likely = sample.offered_a < 1.15 * MIN_CHARGE_A or (count == 1 and self._guesses_at_once)
         return count if is_likely and self._stay.phases is None else None

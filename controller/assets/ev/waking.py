@@ -6,6 +6,8 @@ from controller.control.offers import clamp
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 300.0, 3600.0
 """The time between two tries doubles between these. Cars lock themselves out after many interruptions."""
+PROMPT_TRIES = 4
+"""A try that had to wait for room is repeated at once, this often. The car may have slept through it."""
 PAUSE_S = (10.0, 30.0)
 """The pause is `control.response_s`, within this range."""
 
@@ -21,7 +23,7 @@ class Waker:
         """Whether it was charging and ended that, as a full car does. Otherwise it has failed to start."""
         self.was_woken = False
         self.tries = 0
-        self._has_drawn = False
+        self._has_drawn = self._was_put_off = False
         self._next_s, self._resume_s = -inf, inf
 
     @property
@@ -37,13 +39,16 @@ class Waker:
     def note_stop(self) -> None:
         """Note that the car is offered nothing."""
         self._has_drawn = False
+        self._was_put_off |= self.is_trying
 
     def note_idle(self, clock_s: float) -> None:
         if not self.is_idle:
             self.is_idle, self.stopped_by_itself = True, self._has_drawn
         elif self.is_trying:
             self._next_s = clock_s + min(FIRST_RETRY_S * 2 ** min(self.tries, 10), LONGEST_RETRY_S)
-            self.is_trying, self.tries = False, self.tries + 1
+            if self._was_put_off and self.tries < PROMPT_TRIES:
+                self._next_s = clock_s
+            self.is_trying, self._was_put_off, self.tries = False, False, self.tries + 1
 
     def advance(self, clock_s: float, needs_energy: bool) -> None:
         if not (self.is_idle and needs_energy):

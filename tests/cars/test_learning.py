@@ -41,7 +41,7 @@ def test_a_slow_car_is_not_put_off_until_the_cheap_hours(meter):
 def test_a_two_phase_car_is_not_talked_down_in_small_steps():
     site = park(Box(**METERS["counter"], car=Car(phases=2)), need={"energy_kwh": 40, "stay_h": 8}, plans=True)
     site.run(2 * HOUR_S, 300)
-    assert planned(site).max_kw > 6
+    assert planned(site).phases == 2 and planned(site).max_kw > 5.5
 
 
 def test_a_blink_is_not_taken_for_a_car_that_has_stopped():

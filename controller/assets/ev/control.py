@@ -201,6 +201,15 @@ class CarParkControl(AssetControl[EvChargers]):
         if given_kw > 0 and charger.sent_kw == 0 and award.must_wait:
             charger.offer(image, 0.0, "waiting for room")
             return Response({})
+        # A cut may free less than was counted on, so nothing is handed on while a fuse is overloaded.
+        sent_kw = charger.sent_kw
+        if (
+            sent_kw is not None
+            and given_kw > sent_kw >= 0
+            and not self._room.overloaded(image).isdisjoint(port.effects)
+        ):
+            charger.offer(image, sent_kw, "waiting for room")
+            return Response({})
         is_short = given_kw < request.wanted_kw - 1e-3
         self._room.note_award(
             charger, award, max(given_kw + 0.1, charger.min_kw) if is_short and has_slot else None

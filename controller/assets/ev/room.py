@@ -9,7 +9,8 @@ from controller.assets.ev.settings import EvChargers
 from controller.control.asset import Context
 from controller.control.image import ProcessImage
 from controller.control.offers import Award
-from controller.network.topology import IMPORT, POWER, ROOT, Row
+from controller.control.tuning import LIMIT_TOLERANCE
+from controller.network.topology import IMPORT, PHASES, POWER, ROOT, Row
 from controller.site.roles import Forecasted
 
 MEMORY_S = 600.0
@@ -40,6 +41,15 @@ class Room:
         path = set(network.path(park.circuit)) if park.bus == POWER else set()
         above = {row: most for row, most in limits.items() if row.subject in path and row.direction == IMPORT}
         self._firm = {row: most for row, most in above.items() if row.subject not in supplied}
+        self._fuses = {
+            row: (
+                site.grid_name or ROOT if row.subject == ROOT else row.subject,
+                f"current_{row.quantity}_a",
+                most,
+            )
+            for row, most in above.items()
+            if row.quantity in PHASES
+        }
         self._watched = [row for row in above if row.subject not in steered]
         self._paths = {name: set(network.path(it.circuit)) for name, it in site.of(EvChargers).items()}
         self._means: dict[Row, float] = {}
@@ -52,6 +62,15 @@ class Room:
 
     def at_most(self) -> dict[Row, float]:
         return self._firm | {row: most for row, most in self.likely().items() if row in self._full_s}
+
+    def overloaded(self, image: ProcessImage) -> set[Row]:
+        """Return the fuses above the park that are measured to carry too much."""
+        measured = image.decision.measured
+        return {
+            row
+            for row, (meter, point, most_a) in self._fuses.items()
+            if measured.get(meter, {}).get(point, 0.0) > (1 + LIMIT_TOLERANCE) * most_a
+        }
 
     def note_award(self, charger: Charger, award: Award, lacked_kw: float | None) -> None:
         """`lacked_kw` is the least that would have been of use, if the car has got less than it wanted."""

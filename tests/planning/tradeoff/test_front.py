@@ -108,7 +108,10 @@ def test_every_point_of_a_stochastic_site_is_on_the_true_front(seed, method):
             least_cost(units, loads_kw, probabilities, plan.emissions_kg + 1e-7), rel=1e-5
         )
         assert plan.cost < least_cost(units, loads_kw, probabilities, plan.emissions_kg - 0.01)
-        assert plan.bound is None or plan.bound <= plan.cost + 1e-9
+    # Only a solve that minimises cost proves a bound on it. The clean end and goal attainment do not.
+    by_cost = front.plans[:1] if method == "goal" else front.plans[:-1]
+    assert [plan.bound for plan in by_cost] == approx([plan.cost for plan in by_cost])
+    assert max(plan.bound - plan.cost for plan in front.plans if plan.bound is not None) <= 1e-9
 
 
 @pytest.mark.parametrize("method", [*METHODS, "mopso"])

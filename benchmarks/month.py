@@ -34,7 +34,7 @@ import psutil
 
 from controller.cli.services import services_of
 from controller.runtime.daemon import Clock, Daemon
-from controller.runtime.schedule import PolledTimetable
+from controller.runtime.schedule import PolledSchedule
 from controller.series.source import SeriesSource
 from controller.simulation.bench.bench import Bench
 from controller.simulation.demo.worked import free_ports
@@ -114,7 +114,7 @@ class Month:
             "allow_anonymous true\nset_tcp_nodelay true\n"
         )
         self.daemon = Daemon(site, folder, services=services_of, clock=clock)
-        self.timetable = PolledTimetable(site, START_S)
+        self.timetable = PolledSchedule(site, START_S)
 
     async def run(self, days: int) -> list[Usage]:
         async with AsyncExitStack() as running:

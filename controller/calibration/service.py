@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import BaseModel, ValidationError
 
-from controller.integrations.link import Link, recall, remember
+from controller.integrations.link import Link, load_memo, remember
 from controller.runtime.planner_process import PlannerProcess, PlanningError
 from drivers.times import DAY_S
 
@@ -46,7 +46,7 @@ class WeeklyCalibration(Link):
 
     async def open(self) -> None:
         try:
-            self._memo = Memo.model_validate(recall(self.daemon, self.name))
+            self._memo = Memo.model_validate(load_memo(self.daemon, self.name))
         except ValidationError:
             self._memo = Memo(due_s=self.daemon.clock.time() + EVERY_S)
         drifts = self._memo.drifts

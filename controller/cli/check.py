@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Check the site file and the files it names. Contacts no device and no service."""
     from controller.runtime.readiness import obstacles_to_running
-    from controller.series.validation import Inspection
+    from controller.series.validation import Validation
     from controller.site.consistency import all_forms, plan_steps
     from controller.site.errors import raise_all
     from controller.site.loading import SiteFile
@@ -29,7 +29,7 @@ def command(
 
     file = SiteFile.read(site_file)
     file, unread_secrets = (file, []) if with_secrets else with_stand_ins(file)
-    found = Inspection(file)
+    found = Validation(file)
     found.warnings += unread_secrets
     site = found.site
     obstacles = list(obstacles_to_running(site))

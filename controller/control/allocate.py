@@ -116,26 +116,26 @@ class Allocation:
         indivisible = [offer for offer in self.offers if offer.forbidden_kw or offer.excludes]
         indivisible.sort(key=lambda offer: -(offer.turn or 0.0))
         for _ in range(MOST_ROUNDINGS):
-            fix = next(filter(None, map(self._remedy, indivisible)), None)
+            fix = next(filter(None, map(self._rounding, indivisible)), None)
             if fix is None:
                 return
             for offer in self._alike(fix[0], indivisible):
                 self.program.fix(self._bounds, offer, fix[1])
             self.point = self.program.solve(self._bounds)
         for offer in indivisible:
-            self.program.fix(self._bounds, *(self._remedy(offer) or self._as_it_is(offer)))
+            self.program.fix(self._bounds, *(self._rounding(offer) or self._at_present_power(offer)))
         self.point = self.program.solve(self._bounds)
 
-    def _remedy(self, offer: Offer) -> tuple[Offer, float] | None:
+    def _rounding(self, offer: Offer) -> tuple[Offer, float] | None:
         """Return an offer to fix and its power, if this one is at a power that it cannot hold."""
         power_kw = self.power_kw(offer)
         if offer.forbidden_kw:
             low_kw, high_kw = offer.forbidden_kw
             return (offer, high_kw) if low_kw + ROUNDING_KW < power_kw < high_kw - ROUNDING_KW else None
-        smaller = self._as_it_is(offer)[0]
+        smaller = self._at_present_power(offer)[0]
         return (smaller, 0.0) if abs(self.power_kw(smaller)) > ROUNDING_KW else None
 
-    def _as_it_is(self, offer: Offer) -> tuple[Offer, float]:
+    def _at_present_power(self, offer: Offer) -> tuple[Offer, float]:
         """Return the offer with its power, or the lesser of two that exclude each other."""
         offer = min(offer, offer.excludes or offer, key=lambda each: abs(self.power_kw(each)))
         return offer, self.power_kw(offer)

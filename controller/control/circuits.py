@@ -102,13 +102,13 @@ class CircuitMonitor:
         expected_a = [summed.get(Row(self.name, phase, IMPORT), 0.0) for phase in currents_a]
         total_a = values["power_kw"] * self._a_per_kw if "power_kw" in values else None
 
-        def misfit(signed_a: Sequence[float]) -> float:
+        def residual_a(signed_a: Sequence[float]) -> float:
             by_phase = sum(abs(one - other) for one, other in zip(signed_a, expected_a, strict=True))
             is_whole = total_a is not None and len(signed_a) == len(PHASES)
             return 0.1 * by_phase + (abs(sum(signed_a) - (total_a or 0.0)) if is_whole else 0.0)
 
         options = product(*((current_a, -current_a) for current_a in currents_a.values()))
-        return dict(zip(currents_a, min(options, key=misfit), strict=True))
+        return dict(zip(currents_a, min(options, key=residual_a), strict=True))
 
     def _report(self, image: ProcessImage, power_kw: float, shown: Mapping[str, float]) -> None:
         is_summed = self._meter is None and all(port.is_metered for port in self._ports)

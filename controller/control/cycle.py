@@ -146,7 +146,7 @@ class Controller:
             override for override in persistent.overrides if override.until_s > tick.time_s
         ]
         persistent.time_s = tick.time_s
-        if tick.time_is_sound:
+        if tick.time_is_valid:
             persistent.events = [event for event in persistent.events if event.end_s > tick.time_s]
         if persistent.paused_until_s is not None and persistent.paused_until_s <= tick.time_s:
             persistent.paused_until_s = None

@@ -43,7 +43,7 @@ class SgReadyState:
 
 
 @dataclass
-class CycleBook:
+class ApplianceCycle:
     """An appliance's cycle that is not over yet. Its times count from `PersistentState.cycle_started_s`."""
 
     is_commanded: bool
@@ -233,7 +233,7 @@ class PersistentState:
     """The needs for each tag's number, the oldest first."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
     cycle_started_s: dict[str, float] = field(default_factory=dict)
-    cycles: dict[str, CycleBook] = field(default_factory=dict)
+    cycles: dict[str, ApplianceCycle] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
     islanded: bool = False
     sg_ready: dict[str, SgReadyState] = field(default_factory=dict)
@@ -261,15 +261,15 @@ class PersistentState:
     def copy(self) -> "PersistentState":
         """Return a copy that later ticks do not change."""
         containers: dict[str, Any] = {key: copy(value) for key, value in vars(self).items()}
-        units = {name: copy(book) for name, book in self.units.items()}
+        units = {name: copy(entry) for name, entry in self.units.items()}
         stays = {name: copy(stay) for name, stay in self.stays.items()}
-        containers["cycles"] = {name: copy(book) for name, book in self.cycles.items()}
+        containers["cycles"] = {name: copy(entry) for name, entry in self.cycles.items()}
         return replace(PersistentState(**containers), units=units, stays=stays, standing=self.standing.copy())
 
     def keep_only(self, names: Container[str]) -> None:
         """Forget assets and devices that the site no longer has."""
         self.overrides = [override for override in self.overrides if override.device in names]
-        for books in (
+        for entries in (
             self.units,
             self.stays,
             self.learned,
@@ -278,8 +278,8 @@ class PersistentState:
             self.cycles,
             self.sg_ready,
         ):
-            for name in [name for name in books if name not in names]:
-                del books[name]
+            for name in [name for name in entries if name not in names]:
+                del entries[name]
         self.hours = {name: hours for name, hours in self.hours.items() if name in names}
         self.backups = {name: backup for name, backup in self.backups.items() if name in names}
         self.bands = {name: band for name, band in self.bands.items() if name in names}
@@ -288,8 +288,8 @@ class PersistentState:
 
     def pass_time(self, away_s: float) -> None:
         """Account for the time in which the daemon was not running."""
-        for book in self.units.values():
-            book.for_s += away_s
+        for entry in self.units.values():
+            entry.for_s += away_s
         self.sg_ready = {name: state.after(away_s) for name, state in self.sg_ready.items()}
         # A car that was due to leave long ago is taken to have been replaced by another.
         cutoff_s = self.time_s + away_s - LONG_AWAY_S

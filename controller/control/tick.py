@@ -51,7 +51,7 @@ class CycleInput:
     plan: Plan | None = None
     awaiting_plan: bool = False
     """The first plan is on its way, so the rules switch no unit."""
-    time_is_sound: bool = True
+    time_is_valid: bool = True
     scheduled_kw: float | None = None
     """The day-ahead exchange with the grid."""
     bookings: Mapping[str, Sequence[Session]] = field(default_factory=dict)

@@ -79,14 +79,14 @@ def _samples(
     grid, values = scenario_set.grid, scenario_set.series[key]
     weights = scenario_set.probabilities if len(values) > 1 else np.ones(1)
     mean = weights @ values
-    came, day_ago, week_ago = (
+    outcome, day_ago, week_ago = (
         source.values(form, TimeGrid(grid.edges_s - days * DAY_S, grid.zone))[0] for days in (0, 1, 7)
     )
     is_open = grid.starts_s >= from_s
-    latest = np.full(len(grid), np.nan if is_open.all() else came[~is_open][-1])
+    latest = np.full(len(grid), np.nan if is_open.all() else outcome[~is_open][-1])
     leads_h = (grid.starts_s - grid.start_s) / 3600
     sd = np.sqrt(weights @ (values - mean) ** 2)
-    return np.array([leads_h, came, mean, sd, latest, day_ago, week_ago])[:, is_open]
+    return np.array([leads_h, outcome, mean, sd, latest, day_ago, week_ago])[:, is_open]
 
 
 def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: float) -> Floats:
@@ -95,8 +95,8 @@ def _car_sample(source: SeriesSource, name: str, now_s: float, expected_kwh: flo
     if not len(cars) or not cars[0, 0] <= now_s <= cars[-1, 0]:
         return np.empty((7, 0))
     leads_s = cars[:, 0] - now_s + DAY_S * np.array([[0], [1], [7]])
-    came, day_ago, week_ago = ((leads_s > 0) & (leads_s < HORIZON_H * 3600)) @ cars[:, 1]
-    return np.array([[np.nan, came, expected_kwh, 0.0, np.nan, day_ago, week_ago]]).T
+    outcome, day_ago, week_ago = ((leads_s > 0) & (leads_s < HORIZON_H * 3600)) @ cars[:, 1]
+    return np.array([[np.nan, outcome, expected_kwh, 0.0, np.nan, day_ago, week_ago]]).T
 
 
 def _scored(name: str, unit: str, samples: Floats) -> Iterator[Score]:
@@ -115,24 +115,24 @@ def _score(name: str, unit: str, lead_h: tuple[int, int], samples: Floats) -> Sc
     """
     is_known = np.isfinite(samples[4:])
     is_usable = 2 * is_known.sum(axis=1) > samples.shape[1]
-    _, came, mean, sd, *persistences = samples[:, is_known[is_usable].all(axis=0)]
-    if not len(came):
+    _, outcome, mean, sd, *persistences = samples[:, is_known[is_usable].all(axis=0)]
+    if not len(outcome):
         return None
-    misses = np.abs(mean - came)
+    misses = np.abs(mean - outcome)
     latest, day_ago, week_ago = others = [
-        float(np.abs(one - came).mean()) if usable else None
+        float(np.abs(one - outcome).mean()) if usable else None
         for one, usable in zip(persistences, is_usable, strict=True)
     ]
     best = min((other for other in others if other is not None), default=0.0)
-    has_band = sd > max(1e-3 * np.abs(came).mean(), 1e-9)
+    has_band = sd > max(1e-3 * np.abs(outcome).mean(), 1e-9)
     return Score(
         series=name,
         unit=unit,
         lead_h=lead_h,
-        count=len(came),
-        mean=float(came.mean()),
+        count=len(outcome),
+        mean=float(outcome.mean()),
         error=float(misses.mean()),
-        bias=float((mean - came).mean()),
+        bias=float((mean - outcome).mean()),
         latest_error=latest,
         day_ago_error=day_ago,
         week_ago_error=week_ago,

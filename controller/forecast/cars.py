@@ -88,9 +88,9 @@ def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) ->
 
     replays = [np.empty((0, 4))]
     for day in range(whole_days, len(dates) if whole_days else 0):
-        likeness = np.where(is_off == is_off[day], OTHER_WEEKDAY, OTHER_KIND_OF_DAY)
-        likeness[weekdays == weekdays[day]] = 1.0
-        weights = likeness[:whole_days] * 0.5 ** (np.arange(whole_days)[::-1] / HALF_LIFE_DAYS)
+        similarity = np.where(is_off == is_off[day], OTHER_WEEKDAY, OTHER_KIND_OF_DAY)
+        similarity[weekdays == weekdays[day]] = 1.0
+        weights = similarity[:whole_days] * 0.5 ** (np.arange(whole_days)[::-1] / HALF_LIFE_DAYS)
         shift_s = noons_s[day] - noons_s[source]
         moved = [past[:, 0] + shift_s, past[:, 1] + shift_s, past[:, 2], weights[source] / weights.sum()]
         replays.append(np.column_stack(moved))

@@ -11,7 +11,7 @@ UNLIKE = 1e-3
 """The weight of a working day for a day off, and the reverse, until the data say otherwise."""
 BIAS_PENALTY = 5.0
 HOLIDAY_WEIGHT = 0.2
-SURPRISE, SURPRISE_ON_HOLIDAY = 0.02, 0.1
+WRONG_DAY_ODDS, WRONG_HOLIDAY_ODDS = 0.02, 0.1
 """The odds, at midnight, that the calendar is wrong about a day."""
 INDEPENDENT_SLOTS = 4
 """Quarter-hours of readings that count as one piece of evidence."""
@@ -25,9 +25,9 @@ class DailyProfile:
     the days up to the one before, and from those up to two before.
     """
 
-    def __init__(self, timeline: Timeline, likeness: Floats, half_life_days: float) -> None:
+    def __init__(self, timeline: Timeline, similarity: Floats, half_life_days: float) -> None:
         self.timeline = timeline
-        self._weights = likeness * _recency(len(timeline.dates), half_life_days)
+        self._weights = similarity * _recency(len(timeline.dates), half_life_days)
 
     def __call__(self, values: Floats, fallback: Floats | float) -> Floats:
         table = self.timeline.by_day(values)
@@ -57,7 +57,7 @@ def day_similarity(timeline: Timeline, values: Floats) -> Floats:
     means = member @ table / np.maximum(counts, 1)
 
     is_off = np.isin(np.arange(7), timeline.calendar.weekend)
-    likeness = np.where(is_off[:, None] == is_off, 0.5, UNLIKE)
+    similarity = np.where(is_off[:, None] == is_off, 0.5, UNLIKE)
     noise = np.sum(known * (table - means[timeline.weekdays]) ** 2) / max(np.maximum(counts - 1, 0).sum(), 1)
     if noise > 0:
         shared = (counts[:, None] >= 2) & (counts >= 2)
@@ -68,12 +68,12 @@ def day_similarity(timeline: Timeline, values: Floats) -> Floats:
         excess = (means[:, None] - means) ** 2 - chance[:, None] - chance
         bias = np.maximum((shared * excess).sum(axis=2) / np.maximum(shared.sum(axis=2), 1), 0.0)
         learnt = np.maximum(0.7 / (1 + BIAS_PENALTY * bias / noise) ** 2, 1e-6)
-        likeness = np.where(shared.mean(axis=2) > 0.5, learnt, likeness)
+        similarity = np.where(shared.mean(axis=2) > 0.5, learnt, similarity)
     elif counts.max() >= 2:
-        likeness[:] = 1e-6
-    np.fill_diagonal(likeness, 1.0)
+        similarity[:] = 1e-6
+    np.fill_diagonal(similarity, 1.0)
 
-    by_day = likeness[np.ix_(timeline.weekdays, timeline.weekdays)]
+    by_day = similarity[np.ix_(timeline.weekdays, timeline.weekdays)]
     # Not every site keeps every holiday, so one says little about an ordinary day.
     return np.asarray(by_day * np.where(timeline.holidays & ~timeline.holidays[:, None], HOLIDAY_WEIGHT, 1.0))
 
@@ -97,7 +97,7 @@ def day_type_correction(timeline: Timeline, values: Floats, usual: Floats, half_
     noise = np.sum(misses[~is_off] ** 2 @ gap**2) / (np.sum(known[~is_off] @ gap**2) + 1e-30)
     if noise > 0:
         evidence = known[today] @ (gap * (2 * misses[today] - gap)) / (2 * noise * INDEPENDENT_SLOTS)
-        chance = SURPRISE_ON_HOLIDAY if timeline.holidays[today] else SURPRISE
+        chance = WRONG_HOLIDAY_ODDS if timeline.holidays[today] else WRONG_DAY_ODDS
         odds = chance * np.exp(min(evidence, 30.0))
         addition[today] = gap * odds / (1 + odds)
     return timeline.from_days(addition)

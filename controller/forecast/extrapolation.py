@@ -20,7 +20,7 @@ from drivers.times import DAY_S
 UNADJUSTED = {"scale": None, "add": None, "tax": 0.0, "min": None, "max": None}
 
 
-class Estimator:
+class Extrapolator:
     """Estimates for one instant.
 
     What is forecast is the source itself, before fees and taxes. So import and export prices from one

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.forecast import cars, weather
-from controller.forecast.extrapolation import Estimator, due_until_s, nothing_near
+from controller.forecast.extrapolation import Extrapolator, due_until_s, nothing_near
 from controller.forecast.past import error_paths, recent_past
 from controller.forecast.priors import MARKET, Kind, SeriesPrior, level_key, prior_of
 from controller.forecast.regression import Prediction
@@ -131,16 +131,18 @@ class _Draft:
         return Timeline.around(self.grid, self.now_s, self.calendar, REFIT_SLOTS * self.is_rolling)
 
     @cached_property
-    def learner(self) -> SeriesForecaster:
-        return SeriesForecaster(self.source, self.timeline, self.now_s, self.seen, peek=self.is_perfect)
+    def level_forecaster(self) -> SeriesForecaster:
+        return SeriesForecaster(
+            self.source, self.timeline, self.now_s, self.seen, perfect_foresight=self.is_perfect
+        )
 
     @cached_property
-    def estimator(self) -> Estimator:
+    def extrapolator(self) -> Extrapolator:
         years = LIVE_YEARS if self.is_live else 0
-        return Estimator(self.source, self.timeline, self.known_at_s, years, self.wants_errors)
+        return Extrapolator(self.source, self.timeline, self.known_at_s, years, self.wants_errors)
 
     def add_given(self, key: SeriesKey, form: SeriesForm) -> None:
-        self.series[key], prediction = self._carried_on(key, form, MARKET)
+        self.series[key], prediction = self._extrapolated(key, form, MARKET)
         if prediction is None or not key[1].endswith("price"):
             return
         if self.estimated[key] < due_until_s(form, self.now_s, self.grid.zone):
@@ -155,9 +157,9 @@ class _Draft:
         has_readings = name in self.seen.past_kw and not self.is_perfect and self.settings.method != "given"
         is_measured = asset.history is not None or has_readings
         if given is not None and not self._has_run_out(key, given):
-            self._add_stated(key, asset, self._carried_on(key, given, prior_of(self.site, asset))[0])
+            self._add_stated(key, asset, self._extrapolated(key, given, prior_of(self.site, asset))[0])
         elif driver and not self._has_run_out((name, driver[0]), driver[1]) and not is_measured:
-            values = self._carried_on((name, driver[0]), driver[1], prior_of(self.site, asset))[0]
+            values = self._extrapolated((name, driver[0]), driver[1], prior_of(self.site, asset))[0]
             self._add_stated(key, asset, weather.power_kw(self.site, name, self.grid, values, self._air_c))
         elif self.is_perfect and asset.history is not None:
             actual = self.series[key] = np.maximum(self.source.values(asset.history, self.grid), 0.0)
@@ -201,7 +203,7 @@ class _Draft:
         self.warnings.append(f"{'.'.join(key)} has run out; {key[0]} is forecast from its readings")
         return True
 
-    def _carried_on(
+    def _extrapolated(
         self, key: SeriesKey, form: SeriesForm, prior: SeriesPrior
     ) -> tuple[Floats, Prediction | None]:
         values = self.source.values(form, self.grid, self.known_at_s)
@@ -211,7 +213,7 @@ class _Draft:
         self.estimated[key] = float(self.grid.starts_s[missing.any(axis=0)][0])
         known_until_s = np.array([self.estimated[key]])
         if not ((fit := self._kept(key)) and np.array_equal(fit.inputs, known_until_s)):
-            made = self._completed(self.estimator.estimate(".".join(key), form, prior))
+            made = self._completed(self.extrapolator.estimate(".".join(key), form, prior))
             fit = self.fits[key] = Fit(self.slot, made, np.full(made.mean.shape[1], np.inf), known_until_s)
         prediction = fit.from_slot(self.slot).prediction
         return np.where(missing, self.timeline.onto(self.grid, prediction.mean), values), prediction
@@ -224,10 +226,10 @@ class _Draft:
         present_kw = np.nan if self.is_perfect else self.seen.present_kw.get(key[0], np.nan)
         lead_h = np.maximum(grid.starts_s - self.now_s, 0.0) / 3600
         if np.isfinite(present_kw):
-            surprise = (present_kw - values[:, :1]) * np.exp(-4 * lead_h / prior.memory_h)
+            correction_kw = (present_kw - values[:, :1]) * np.exp(-4 * lead_h / prior.memory_h)
             if prior.kind == "solar":
-                surprise *= (values > 0) | (lead_h == 0)
-            values = np.clip(values + surprise, np.minimum(values, 0.0), highest)
+                correction_kw *= (values > 0) | (lead_h == 0)
+            values = np.clip(values + correction_kw, np.minimum(values, 0.0), highest)
         self.series[key] = values
         if self.wants_errors and (self.site.scenarios or self.is_rolling):
             share = getattr(self.settings.errors, prior.kind)
@@ -258,16 +260,18 @@ class _Draft:
         fit = self._kept(key)
         if fit is None or not np.array_equal(fit.inputs, self._weather(asset, fit), equal_nan=True):
             return None
-        seen_kw = self.learner.own_readings(key[0], fit.first_slot * SLOT_S, self.slot - fit.first_slot)
+        seen_kw = self.level_forecaster.own_readings(
+            key[0], fit.first_slot * SLOT_S, self.slot - fit.first_slot
+        )
         present_kw = self.seen.present_kw.get(key[0], np.nan)
         return fit.given(np.append(seen_kw, present_kw).clip(min=0), prior_of(self.site, asset).memory_h)
 
     def _fitted(self, key: SeriesKey, asset: Forecasted) -> Fit:
         name = key[0]
-        recent = self.learner.measured(name, asset)
-        values = self.learner.with_older_history(asset, recent)
+        recent = self.level_forecaster.measured(name, asset)
+        values = self.level_forecaster.with_older_history(asset, recent)
         warnings = tuple(self._scant_history(name, asset, recent, values))
-        prediction, highest = self.learner.forecast(name, asset, values, self.wants_errors)
+        prediction, highest = self.level_forecaster.forecast(name, asset, values, self.wants_errors)
         fit = Fit(self.slot, self._completed(prediction), highest, np.zeros(0), warnings)
         # With little history, each new reading changes the typical day itself.
         if self.is_rolling and np.count_nonzero(np.isfinite(values)) >= 2 * DAY:
@@ -290,14 +294,14 @@ class _Draft:
         elif days >= 1:
             if np.isnan(recent[self.timeline.now - 7 * DAY :]).all():
                 yield f"{name} has no history of the last week"
-        elif days or (not asset.consumes and self._may_start_blind(asset)):
+        elif days or (not asset.consumes and self._may_lack_history(asset)):
             yield f"{name} has under a day of history, so its forecast is rough"
-        elif self._may_start_blind(asset):
+        elif self._may_lack_history(asset):
             yield f"{name} has neither history nor a reading, and is planned as 0 kW"
         else:
             raise nothing_near(self.source, f"{name}.history", self.timeline)
 
-    def _may_start_blind(self, asset: Forecasted) -> bool:
+    def _may_lack_history(self, asset: Forecasted) -> bool:
         """Return False for a single plan on a date far from the history file, which is a mistake."""
         if self.is_live or asset.history is None:
             return True
@@ -311,5 +315,5 @@ class _Draft:
             self.uncertain[key] = ForecastWithErrors(kind, self.series[key][0], errors, lowest, highest)
 
     def _air_c(self) -> Floats | None:
-        air_c = self.learner.air_c
+        air_c = self.level_forecaster.air_c
         return None if air_c is None else self.timeline.onto(self.grid, air_c[self.timeline.now :])

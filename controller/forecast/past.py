@@ -22,9 +22,9 @@ def recent_past(source: SeriesSource, calendar: Calendar, now_s: float, seen: Ob
     """Return the whole days since the first known level, or None if there are too few."""
     site = source.site
     timeline = Timeline.around(TimeGrid.regular(now_s, 1, SLOT_S, site.timezone), now_s, calendar)
-    learner, now, levels_kw = SeriesForecaster(source, timeline, now_s, seen), timeline.now, {}
+    level_forecaster, now, levels_kw = SeriesForecaster(source, timeline, now_s, seen), timeline.now, {}
     for name, asset in site.of(Forecasted).items():
-        values = learner.measured(name, asset)[:now]
+        values = level_forecaster.measured(name, asset)[:now]
         if (stated := getattr(asset, asset.level_key)) is not None:
             values = np.where(np.isnan(values), source.values(stated, timeline.grid, now_s)[0, :now], values)
         if np.isfinite(values).any():

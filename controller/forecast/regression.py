@@ -61,11 +61,11 @@ class Prediction:
         return replace(self, errors=self.errors * factor, assumed_sd=self.assumed_sd * factor)
 
 
-def predict(timeline: Timeline, evidence: TrainingData, prior: SeriesPrior, with_errors: bool) -> Prediction:
-    values = evidence.values
+def predict(timeline: Timeline, data: TrainingData, prior: SeriesPrior, with_errors: bool) -> Prediction:
+    values = data.values
     known = np.flatnonzero(np.isfinite(values))
     last = int(known[-1]) if len(known) else timeline.now - 1
-    model = _Model(timeline if prior.weekly else timeline.by_the_sun, evidence, prior, last)
+    model = _Model(timeline if prior.weekly else timeline.by_the_sun, data, prior, last)
 
     targets = np.arange(timeline.now, len(timeline))
     leads = np.maximum(targets - last, 1)
@@ -83,21 +83,21 @@ def predict(timeline: Timeline, evidence: TrainingData, prior: SeriesPrior, with
 
 
 class _Model:
-    def __init__(self, timeline: Timeline, evidence: TrainingData, prior: SeriesPrior, last: int) -> None:
-        self.values, self.prior, self.last = evidence.values, prior, last
-        values = evidence.values
-        likeness = day_similarity(timeline, values) if prior.weekly else np.ones(1)
-        typical = DailyProfile(timeline, likeness, prior.half_life_days)
+    def __init__(self, timeline: Timeline, data: TrainingData, prior: SeriesPrior, last: int) -> None:
+        self.values, self.prior, self.last = data.values, prior, last
+        values = data.values
+        similarity = day_similarity(timeline, values) if prior.weekly else np.ones(1)
+        typical = DailyProfile(timeline, similarity, prior.half_life_days)
         usual = typical(values, np.nan)
         is_new = np.isnan(usual)
-        if evidence.modelled is None and not is_new[0, min(last + 1, len(values) - 1)]:
+        if data.modelled is None and not is_new[0, min(last + 1, len(values) - 1)]:
             # The first day's distance from the fallback is no anomaly once that day is the typical one.
             self.values = values = np.where(is_new[0], np.nan, values)
-        self.expected = usual = _smoothed(np.where(is_new, evidence.fallback, usual), prior.smoothing)
+        self.expected = usual = _smoothed(np.where(is_new, data.fallback, usual), prior.smoothing)
         if prior.kind == "load":
             usual += day_type_correction(timeline, values, usual[0], prior.half_life_days)
-        if evidence.modelled is not None:
-            calibrated = evidence.modelled * _calibration(values, evidence.modelled, typical)
+        if data.modelled is not None:
+            calibrated = data.modelled * _calibration(values, data.modelled, typical)
             self.expected = np.where(np.isnan(calibrated), usual, calibrated)
         self.scale = self._scale()
         anomaly = values - self.expected[0]
@@ -109,11 +109,11 @@ class _Model:
         self.ahead = [np.array([_delayed(anomaly, lag * DAY) for lag in LAGS_DAYS])]
         if prior.weekly:
             self.ahead.append(np.array([_delayed(anomaly, 7 * DAY)] * 2))
-        if evidence.modelled is not None:
+        if data.modelled is not None:
             self.ahead.append(usual - self.expected)
-        for driver in evidence.drivers:
+        for driver in data.drivers:
             self._add_driver(driver, typical)
-        like_today = likeness[timeline.day[last], timeline.day] if prior.weekly else np.ones(len(values))
+        like_today = similarity[timeline.day[last], timeline.day] if prior.weekly else np.ones(len(values))
         self.coefficients = self._fit(np.maximum(like_today, 0.3))
 
     def _scale(self) -> Floats:
@@ -207,9 +207,11 @@ def robust_ridge(
 def _calibration(values: Floats, modelled: Floats, typical: DailyProfile) -> Floats:
     """Return measured over modelled power at each time of day, which allows for shade and dirt."""
     both = np.isfinite(values + modelled)
-    came, promised = (_smoothed(typical(np.where(both, one, np.nan), 0.0), 2) for one in (values, modelled))
+    outcome, promised = (
+        _smoothed(typical(np.where(both, one, np.nan), 0.0), 2) for one in (values, modelled)
+    )
     doubt = 0.05 * promised.max() + 1e-9
-    return np.asarray(np.clip((came + doubt) / (promised + doubt), 0.0, 3.0))
+    return np.asarray(np.clip((outcome + doubt) / (promised + doubt), 0.0, 3.0))
 
 
 def _relative(anomaly: Floats, scale: Floats | float, windows: Sequence[int]) -> Floats:

@@ -26,13 +26,18 @@ SPIKES_AT_MOST = 0.1
 
 
 class SeriesForecaster:
-    """Forecasts for one instant. No measurement from after it enters, unless it is told to `peek`."""
+    """Forecasts for one instant. It uses no later measurement, except with `perfect_foresight`."""
 
     def __init__(
-        self, source: SeriesSource, timeline: Timeline, now_s: float, seen: Observations, peek: bool = False
+        self,
+        source: SeriesSource,
+        timeline: Timeline,
+        now_s: float,
+        seen: Observations,
+        perfect_foresight: bool = False,
     ) -> None:
         self.source, self.site, self.timeline = source, source.site, timeline
-        self.now_s, self.seen, self.peek = now_s, seen, peek
+        self.now_s, self.seen, self.perfect_foresight = now_s, seen, perfect_foresight
 
     def measured(self, name: str, asset: Forecasted) -> Floats:
         """Return the history, filled in with the daemon's own quarter-hours and the present level."""
@@ -75,19 +80,19 @@ class SeriesForecaster:
         known = values[np.isfinite(values)]
         if asset.consumes:
             usual_kw = float(known.mean()) if len(known) else 0.0
-            evidence = TrainingData(values, usual_kw, drivers=self._degrees(asset))
+            data = TrainingData(values, usual_kw, drivers=self._degrees(asset))
             highest = np.full(len(values), 1.5 * known.max(initial=0.0))
         else:
             modelled = self._modelled_kw(name, asset)
             highest = np.full(len(values), known.max(initial=asset.supply_kw))
             if asset.follows_sun:
                 usual = USUAL_CLEARNESS * asset.supply_kw * self._clear_sky
-                evidence = TrainingData(values, usual, modelled)
+                data = TrainingData(values, usual, modelled)
                 highest = np.minimum(highest, self._sunniest_kw(asset, values, modelled))
             else:
                 usual_kw = (known.sum() + DAY * USUAL_WIND_SHARE * asset.supply_kw) / (len(known) + DAY)
-                evidence = TrainingData(values, usual_kw, modelled)
-        prediction = predict(self.timeline, evidence, prior_of(self.site, asset), with_errors)
+                data = TrainingData(values, usual_kw, modelled)
+        prediction = predict(self.timeline, data, prior_of(self.site, asset), with_errors)
         highest = highest[self.timeline.now :]
         return replace(prediction, mean=np.clip(prediction.mean, 0.0, highest)[None], stream=name), highest
 
@@ -97,10 +102,14 @@ class SeriesForecaster:
         grid, temperature = self.timeline.grid, self.site.temperature
         air_c = np.full(len(grid), np.nan)
         if temperature.history is not None:
-            air_c = self.source.measured(temperature.history, grid, np.inf if self.peek else self.now_s)[0]
+            air_c = self.source.measured(
+                temperature.history, grid, np.inf if self.perfect_foresight else self.now_s
+            )[0]
         if temperature.forecast is not None:
             forecast_c = self.source.values(temperature.forecast, grid, self.now_s).mean(axis=0)
-            air_c = np.where(np.isfinite(air_c) & self.peek | np.isnan(forecast_c), air_c, forecast_c)
+            air_c = np.where(
+                np.isfinite(air_c) & self.perfect_foresight | np.isnan(forecast_c), air_c, forecast_c
+            )
         return None if np.isnan(air_c).all() else air_c
 
     @cached_property

@@ -16,7 +16,7 @@ from controller.series.timegrid import Floats
 
 REFIT_SLOTS = 4 * HOUR
 """A fit is made again after this many quarter-hours."""
-SURPRISE_SDS = 3.0
+REFIT_SDS = 3.0
 """A reading this many standard deviations from its forecast calls for a new fit."""
 NEGLIGIBLE_SHARE = 0.02
 EXAMPLES_PER_DAY = 3.0
@@ -54,7 +54,7 @@ class Fit:
             return None
         mean = self.prediction.mean[0]
         misses = seen_kw - mean[: age + 1]
-        usual = SURPRISE_SDS * np.sqrt(WEIGHTS @ errors[:, age] ** 2) + NEGLIGIBLE_SHARE * mean.max()
+        usual = REFIT_SDS * np.sqrt(WEIGHTS @ errors[:, age] ** 2) + NEGLIGIBLE_SHARE * mean.max()
         if abs(misses[-1]) > usual:
             return None
         known = np.flatnonzero(np.isfinite(misses))

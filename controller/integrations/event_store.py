@@ -10,11 +10,11 @@ from pydantic import ValidationError
 
 from controller.control.persistent_state import Event
 from controller.integrations.events import ASKS, PlainEvent
-from controller.integrations.link import Link, recall, remember, until_set
+from controller.integrations.link import Link, load_memo, remember, until_set
 from controller.integrations.openadr.reading import Terms, timeline_of
 from controller.integrations.timeline import Slot, Timeline, winners
 from controller.runtime.actions import MOST_EVENTS
-from controller.runtime.mpc import EARLIEST_SOUND_S
+from controller.runtime.mpc import EARLIEST_VALID_S
 from controller.site.errors import quoted
 from drivers.times import HOUR_S
 
@@ -49,7 +49,7 @@ class EventStore:
         self.entries: dict[str, Entry] = {}
         self.timelines: dict[str, Timeline] = {}
         self._changed = asyncio.Event()
-        kept = recall(self._daemon, f"events:{source}")
+        kept = load_memo(self._daemon, f"events:{source}")
         # Without stored entries, the persistent state's events hold until the source answers.
         self._is_informed = kept is not None
         for event_id, fields in (kept or {}).items():
@@ -132,7 +132,7 @@ class EventStore:
     async def _hand_over(self) -> None:
         daemon, now_s = self._daemon, self._daemon.clock.time()
         self._changed.clear()
-        if self._is_informed and now_s > EARLIEST_SOUND_S:
+        if self._is_informed and now_s > EARLIEST_VALID_S:
             self._drop_expired(now_s)
             remember(daemon, f"events:{self._source}", {key: vars(e) for key, e in self.entries.items()})
             # The day-ahead plan reaches up to a day further than the others.

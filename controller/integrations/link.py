@@ -27,7 +27,7 @@ class Link:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._troubles: dict[str, str] = {}
+        self._problems: dict[str, str] = {}
         self._tasks: list[asyncio.Task[None]] = []
 
     async def open(self) -> None:
@@ -47,14 +47,14 @@ class Link:
         await self.close()
 
     def problems(self) -> Mapping[str, str]:
-        return {f"link:{self.name}:{about}": text for about, text in self._troubles.items()}
+        return {f"link:{self.name}:{about}": text for about, text in self._problems.items()}
 
     def set_problem(self, about: str, text: str | None) -> None:
         """Raise an alarm, or clear it if `text` is None."""
         if text:
-            self._troubles[about] = text
+            self._problems[about] = text
         else:
-            self._troubles.pop(about, None)
+            self._problems.pop(about, None)
 
     def keep_running(self, work: Callable[[], Awaitable[None]]) -> None:
         """Call `work` again and again, whatever it raises. It must pause by itself."""
@@ -88,7 +88,7 @@ def remember(daemon: Daemon, key: str, value: object) -> None:
         daemon.store.commit()
 
 
-def recall(daemon: Daemon, key: str) -> Any:
+def load_memo(daemon: Daemon, key: str) -> Any:
     """Return what was kept, or None if nothing was or it cannot be read."""
     with suppress(sqlite3.Error, ValueError):
         text = _memos.get(daemon, {}).get(key) or daemon.store.archive.memo(f"links:{key}")

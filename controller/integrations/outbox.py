@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from controller.integrations.link import Link, recall, remember, until_set
+from controller.integrations.link import Link, load_memo, remember, until_set
 from controller.runtime.alarms import CLEAR_AFTER_S, Alarm
 from controller.series.feeds.replies import FeedError, backed_off_s
 from drivers.times import utc_stamp
@@ -28,7 +28,7 @@ class Outbox:
     def __init__(self, link: Link, send: Callable[[Notice], Awaitable[None]]) -> None:
         self._link, self._daemon, self._send = link, link.daemon, send
         self._memo = f"outbox:{link.name}"
-        kept = recall(self._daemon, self._memo) or {}
+        kept = load_memo(self._daemon, self._memo) or {}
         self._waiting: deque[Notice] = deque(kept.get("waiting", ()))
         self._standing: dict[str, Notice] = kept.get("standing", {})
         """The alarms that the other side has been, or will be, told of."""

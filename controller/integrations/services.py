@@ -1,6 +1,6 @@
 """The links that a site asks for. One that it does not use is not even imported."""
 
-from controller.integrations.link import Link, recall, remember
+from controller.integrations.link import Link, load_memo, remember
 from controller.runtime.daemon import Service
 from controller.site.model import Site
 
@@ -38,7 +38,7 @@ class _StaleEventCleanup(Link):
         for source, is_used in (("openadr", sources.openadr), ("mqtt", sources.mqtt)):
             if not is_used:
                 self.daemon.actions.set_events(source, [], "the site file")
-                if recall(self.daemon, f"events:{source}"):
+                if load_memo(self.daemon, f"events:{source}"):
                     remember(self.daemon, f"events:{source}", {})
         server, kept = self.daemon.site.modbus_server, self.daemon.mpc.persistent
         if not (server and server.writable) and (kept.events or kept.overrides or kept.paused_until_s):

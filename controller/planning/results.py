@@ -30,7 +30,7 @@ class Results:
         for short in model.shortfalls:
             self._fall_short(short.asset, short.what, short.kwh(values))
         for bus, rows in model.imbalances.items():
-            self._blame(bus, model.flows[bus], values[:, rows])
+            self._assign_imbalance(bus, model.flows[bus], values[:, rows])
 
         self.cost_parts: dict[str, dict[str, float]] = {}
         self.pollutants_kg: dict[str, float] = dict.fromkeys(POLLUTANTS, 0.0)
@@ -56,7 +56,7 @@ class Results:
             amount += earlier.amount
         self.shortfalls.append(Shortfall(asset, amount, what))
 
-    def _blame(self, bus: str, flows: list[Flow], imbalance_kw: Floats) -> None:
+    def _assign_imbalance(self, bus: str, flows: list[Flow], imbalance_kw: Floats) -> None:
         """Take a bus's imbalance off the flows that cause it, forced ones first, in proportion."""
         if np.abs(imbalance_kw).max() <= IN_USE:
             return

@@ -10,7 +10,7 @@ SPACING_S, URGENT_SPACING_S = 60.0, 5.0
 NOTICEABLE_SHARE, NOTICEABLE_AMOUNT = 0.05, 0.1
 
 
-class Audit:
+class SetpointAudit:
     def __init__(self) -> None:
         self._noted: dict[tuple[str, str], tuple[Setpoint, float]] = {}
 

@@ -29,7 +29,7 @@ def control_sections(site: Site) -> dict[str, object]:
 
 
 @dataclass(frozen=True)
-class Outline:
+class SiteSignature:
     """Tells which site a plan was made for. Its JSON form is a stored format."""
 
     digest: str
@@ -45,11 +45,11 @@ class Outline:
 class CarriedPlan:
     """Keeps the schedule of each asset that is still there. An asset that is new stays as it is."""
 
-    def __init__(self, plan: Plan, made_for: Outline, source: SeriesSource) -> None:
-        site, outline = source.site, Outline.of(source.site)
-        kept = {name for name, shape in outline.assets.items() if made_for.assets.get(name) == shape}
-        self.is_exact = outline == made_for
-        self.added = outline.assets.keys() - kept
+    def __init__(self, plan: Plan, made_for: SiteSignature, source: SeriesSource) -> None:
+        site, signature = source.site, SiteSignature.of(source.site)
+        kept = {name for name, shape in signature.assets.items() if made_for.assets.get(name) == shape}
+        self.is_exact = signature == made_for
+        self.added = signature.assets.keys() - kept
         self.fits = site.grid_name not in self.added and bool(kept)
         self._buses = {name: site.assets[name].buses for name in self.added}
         self.plan = plan if self.is_exact else _fitted(plan, kept, source)

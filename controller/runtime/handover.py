@@ -16,7 +16,7 @@ from pydantic import TypeAdapter
 from controller.planning.plan import Plan
 from controller.runtime.alarm_catalogue import subject_of
 from controller.runtime.alarms import Alarm
-from controller.runtime.carried_plan import Outline, digest
+from controller.runtime.carried_plan import SiteSignature, digest
 from controller.runtime.plan_runner import PlanRunner
 from controller.runtime.store import StateWriter
 from controller.runtime.stored_plan import StoredPlan
@@ -44,7 +44,7 @@ class Samples:
     """Each point's value, and when it was measured."""
 
 
-PLAN = TypeAdapter[tuple[StoredPlan, Outline, str] | None](tuple[StoredPlan, Outline, str] | None)
+PLAN = TypeAdapter[tuple[StoredPlan, SiteSignature, str] | None](tuple[StoredPlan, SiteSignature, str] | None)
 ALARMS, SAMPLES = TypeAdapter(list[Alarm]), TypeAdapter(dict[str, Samples])
 
 
@@ -58,7 +58,7 @@ def samples_of(site: Site, readings: Readings, time_s: float) -> dict[str, Sampl
 
 @dataclass
 class Handover:
-    plan: tuple[Plan, Outline] | None = None
+    plan: tuple[Plan, SiteSignature] | None = None
     plan_reason: str = ""
     samples: Mapping[str, Samples] = field(default_factory=dict)
     alarms: Collection[Alarm] = ()
@@ -70,9 +70,9 @@ class Handover:
             alarms=[it for it in _memo(store, "alarms", ALARMS) or () if it.key not in OF_ONE_PROCESS],
         )
         if memo := _memo(store, "plan", PLAN):
-            stored, outline, handover.plan_reason = memo
+            stored, signature, handover.plan_reason = memo
             try:
-                handover.plan = stored.plan(site.timezone), outline
+                handover.plan = stored.plan(site.timezone), signature
             except ValueError as error:
                 log.warning("The stored plan is not used: %s", error)
         return handover

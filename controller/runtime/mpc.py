@@ -23,7 +23,7 @@ from controller.site.model import SeriesKey, Site
 from controller.site.roles import Visited
 from controller.site.sessions import Session
 
-EARLIEST_SOUND_S = 1e9
+EARLIEST_VALID_S = 1e9
 """A clock that shows a time before September 2001 has not been set."""
 CLOCK_STEP_S = 5.0
 SERIES_STEP_S, SERIES_STEPS = 300, 288
@@ -141,7 +141,7 @@ class RecedingHorizon:
             ages_s,
             self.plan,
             awaiting_plan=self.awaiting_first_plan,
-            time_is_sound=time_s > EARLIEST_SOUND_S,
+            time_is_valid=time_s > EARLIEST_VALID_S,
             scheduled_kw=self._scheduled_kw(time_s),
             bookings=self.bookings,
             series=self._series_at(time_s) | self._bands_at(time_s),
@@ -170,7 +170,7 @@ class RecedingHorizon:
     def next_request(self) -> PlanRequest | None:
         """Return a request if the last step made a plan due. Answer each with `accept` or `reject`."""
         tick = self._tick
-        if not (self._planning and tick and tick.time_is_sound):
+        if not (self._planning and tick and tick.time_is_valid):
             return None
         if (due := self._replanning.begin(tick.clock_s, self.plan is not None)) is None:
             return None
@@ -270,7 +270,7 @@ class RecedingHorizon:
         self.clock_stepped = False
         if self._tick is None:
             self._started_s, away_s = clock_s, time_s - self.persistent.time_s
-            if self.persistent.time_s and (away_s < 0 or self.persistent.time_s < EARLIEST_SOUND_S):
+            if self.persistent.time_s and (away_s < 0 or self.persistent.time_s < EARLIEST_VALID_S):
                 self.persistent.follow_clock(away_s)
             elif self.persistent.time_s:
                 self.persistent.pass_time(away_s)
@@ -286,7 +286,7 @@ class RecedingHorizon:
         """Keep what was measured, for history and for forecasts."""
         forecast_history, self.finished = self.memory.forecast_history, []
         forecast_history.note_present(decision.measured, elapsed_s)
-        if not tick.time_is_sound:
+        if not tick.time_is_valid:
             decision.alarms["clock"] = "the clock is not set, so the rules are in control"
             return
         for park, stay in decision.departed:

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping
 
 from controller.planning.plan import Plan
-from controller.runtime.carried_plan import CarriedPlan, Outline
+from controller.runtime.carried_plan import CarriedPlan, SiteSignature
 from controller.runtime.clock import Clock
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.planner_process import PlannerProcess, PlanningError
@@ -26,14 +26,14 @@ class PlanRunner:
         recorder: Recorder,
         clock: Clock,
     ) -> None:
-        self.mpc, self.outline = mpc, Outline.of(mpc.site)
+        self.mpc, self.signature = mpc, SiteSignature.of(mpc.site)
         self.task: asyncio.Task[None] | None = None
         self.reason = ""
         """Why the plan in force was made."""
         self.problems: dict[str, str] = {}
         self._planner, self._source, self._recorder, self._clock = planner, source, recorder, clock
         self._carried: CarriedPlan | None = None
-        self._made_for = self.outline
+        self._made_for = self.signature
         self._needs_new_process = False
         self._read_files()
 
@@ -43,16 +43,16 @@ class PlanRunner:
         return None if self._carried and self._carried.added else self.mpc.plan
 
     @property
-    def plan_to_carry(self) -> tuple[Plan, Outline] | None:
+    def plan_to_carry(self) -> tuple[Plan, SiteSignature] | None:
         """Return the plan in force, and the site that it was made for."""
         if self.mpc.plan is None:
             return None
         if self._carried is None:
-            return self.mpc.plan, self.outline
+            return self.mpc.plan, self.signature
         assets = {name: it for name, it in self._made_for.assets.items() if name in self._carried.plan.assets}
-        return self._carried.plan, Outline(self._made_for.digest, assets)
+        return self._carried.plan, SiteSignature(self._made_for.digest, assets)
 
-    def carry(self, plan: Plan, made_for: Outline, reason: str) -> None:
+    def carry(self, plan: Plan, made_for: SiteSignature, reason: str) -> None:
         """Follow a plan from before a reload or a restart, as far as it fits the site."""
         if (carried := CarriedPlan(plan, made_for, self._source)).fits:
             self._carried = None if carried.is_exact else carried

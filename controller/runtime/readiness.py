@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.series.validation import inspected_site
+from controller.series.validation import validated_site
 from controller.site.consistency import generated_places
 from controller.site.errors import Finding, raise_all
 from controller.site.loading import SiteFile
@@ -13,7 +13,7 @@ from controller.site.roles import Connection
 
 def site_for_running(path: Path) -> Site:
     file = SiteFile.read(path)
-    site = inspected_site(file)
+    site = validated_site(file)
     raise_all(file.error(*finding) for finding in obstacles_to_running(site))
     return site
 

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from controller.control.persistent_state import ChargingSession, EventMetering, PersistentState
 from controller.control.tick import CycleOutput
-from controller.runtime.audit import Audit
+from controller.runtime.audit import SetpointAudit
 from controller.runtime.daemon_state import DaemonState, Schedule
 from controller.runtime.database import Archive, Entry, Kind
 from controller.runtime.mpc import RecedingHorizon
@@ -20,7 +20,7 @@ from controller.site.billing import PEAK
 
 SAVE_EVERY_S = 60.0
 """The state goes with each minute of history, since any commit writes 20 kB of SQLite's shared index."""
-LEDGER_BLOCK = 512
+STATE_BLOCK = 512
 """A state that keeps its size is overwritten in place, which takes half as many pages."""
 COMMITMENTS = {"learned", "events", "deliveries", "needs_by_tag"}
 """Long and seldom changed, so they are not written with the rest of the state."""
@@ -66,7 +66,7 @@ def _standing_of_release_0_1(stored: dict[str, Any]) -> dict[str, Any]:
 class Recorder:
     def __init__(self, store: StateWriter) -> None:
         self._store = store
-        self._audit = Audit()
+        self._audit = SetpointAudit()
         self._clock_s = self._saved_s = -inf
         self._urgent_fields: object = None
         self._schedule: Schedule | None = None
@@ -106,8 +106,8 @@ class Recorder:
             charger: {key: value for key, value in stay.items() if value is not None}
             for charger, stay in persistent["stays"].items()
         }
-        ledger = to_json(persistent, inf_nan_mode="null")
-        self._store.remember("ledger", ledger.decode() + " " * (-len(ledger) % LEDGER_BLOCK))
+        encoded = to_json(persistent, inf_nan_mode="null")
+        self._store.remember("ledger", encoded.decode() + " " * (-len(encoded) % STATE_BLOCK))
         self._store.remember(
             "commitments", PERSISTENT.dump_json(mpc.persistent, include=COMMITMENTS).decode()
         )

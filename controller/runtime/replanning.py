@@ -1,4 +1,4 @@
-"""When the next plan is asked for: on an occasion, on a surprise, or again after a failure."""
+"""Decides when to ask for the next plan: on schedule, on an event, or again after a failure."""
 
 from collections.abc import Mapping
 from math import inf
@@ -6,7 +6,7 @@ from math import inf
 from controller.control.cycle import Controller
 from controller.runtime.request import PlanRequest
 
-SURPRISE_SPACING_S = 10.0
+EVENT_SPACING_S = 10.0
 DRIFT_SPACING_S = 900.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 15.0, 900.0
 
@@ -37,7 +37,9 @@ class Replanning:
             return None
         signature = self._controller.replan_signature()
         self._has_changed = signature != self._signature
-        if (reason := self._reason or self._surprise(clock_s - self._asked_s, signature, has_plan)) is None:
+        if (
+            reason := self._reason or self._replan_event(clock_s - self._asked_s, signature, has_plan)
+        ) is None:
             return None
         day_ahead, self._day_ahead, self._reason = self._day_ahead, False, None
         self._signature, self._asked_s, self._under_way = signature, clock_s, True
@@ -56,11 +58,11 @@ class Replanning:
         self._under_way, self._not_before_s = False, clock_s + self._retry_s
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
-    def _surprise(self, quiet_s: float, signature: Mapping[str, object], has_plan: bool) -> str | None:
+    def _replan_event(self, quiet_s: float, signature: Mapping[str, object], has_plan: bool) -> str | None:
         changed = next((name for name, part in signature.items() if part != self._signature.get(name)), None)
-        if changed and (quiet_s >= SURPRISE_SPACING_S or changed == self._grid_name):
+        if changed and (quiet_s >= EVENT_SPACING_S or changed == self._grid_name):
             return f"a change at {changed}"
-        if not has_plan and quiet_s >= SURPRISE_SPACING_S:
+        if not has_plan and quiet_s >= EVENT_SPACING_S:
             return "the lack of a plan"
         if quiet_s >= DRIFT_SPACING_S and (drifted := self._controller.drifted()):
             return f"drift of {drifted}"

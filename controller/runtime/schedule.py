@@ -24,7 +24,7 @@ def triggers(site: Site) -> dict[Trigger, BaseTrigger]:
     }
 
 
-class PolledTimetable:
+class PolledSchedule:
     def __init__(self, site: Site, start_s: float) -> None:
         self._triggers = triggers(site)
         self._next_s = {occasion: self._after(occasion, start_s) for occasion in self._triggers}

@@ -66,11 +66,11 @@ class IntervalSeries:
             count -= 1
         return self[:count]
 
-    def updated(self, news: Self) -> Self:
+    def updated(self, newer: Self) -> Self:
         """Return a copy in which the newer intervals replace those that start within them."""
-        before = np.searchsorted(news.starts_s, self.starts_s, side="right")
-        kept = self[self.starts_s >= np.append(-np.inf, news.ends_s)[before]]
-        columns = [np.append(*pair) for pair in zip(kept._columns(), news._columns(), strict=True)]
+        before = np.searchsorted(newer.starts_s, self.starts_s, side="right")
+        kept = self[self.starts_s >= np.append(-np.inf, newer.ends_s)[before]]
+        columns = [np.append(*pair) for pair in zip(kept._columns(), newer._columns(), strict=True)]
         order = np.argsort(columns[0], kind="stable")
         return self.of(*(column[order] for column in columns))
 

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 def site_for_planning(path: Path | str, *, for_backtest: bool = False) -> Site:
     """Return the site in a file, inspected, without what only its daemon needs: secrets and links."""
-    return inspected_site(with_readable_devices(SiteFile.read(Path(path)), warn=for_backtest))
+    return validated_site(with_readable_devices(SiteFile.read(Path(path)), warn=for_backtest))
 
 
 def with_readable_devices(file: SiteFile, *, warn: bool) -> SiteFile:
@@ -50,16 +50,16 @@ def with_readable_devices(file: SiteFile, *, warn: bool) -> SiteFile:
     return opened
 
 
-def inspected_site(file: SiteFile) -> Site:
+def validated_site(file: SiteFile) -> Site:
     """Return the site, and log the site file's warnings. A `SeriesSource` logs those of tables."""
-    found = Inspection(file)
+    found = Validation(file)
     for warning in found.warnings:
         if warning.file == file.path:
             log.warning("%s", warning)
     return found.site
 
 
-class Inspection:
+class Validation:
     """Raises all errors together, and keeps the warnings."""
 
     def __init__(self, file: SiteFile) -> None:

@@ -12,7 +12,7 @@ from controller.runtime.averaging import Row
 from controller.runtime.daemon_state import DaemonState
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.request import PlanRequest, as_wired
-from controller.runtime.schedule import PolledTimetable
+from controller.runtime.schedule import PolledSchedule
 from controller.series.source import SeriesSource
 from controller.simulation.plant.plant import Plant
 from controller.simulation.steady import SteadyState
@@ -52,7 +52,7 @@ class ClosedLoop:
         """The grid operator's limits that have ended."""
         self.make_plan: Callable[[PlanRequest], Plan]
         """May be replaced. If it raises `UnsoundPlanError`, control goes on without a new plan."""
-        self._timetable = PolledTimetable(site, plant.time_s)
+        self._schedule = PolledSchedule(site, plant.time_s)
         self._steady = SteadyState(self.mpc)
         self._filtering = bool(wiring or site.devices)
         self._source, self._read_s, self._knows_bookings = source, -inf, strategy == "perfect"
@@ -77,7 +77,7 @@ class ClosedLoop:
                 }
                 for device, points in self.wiring.items()
             }
-        for occasion in self._timetable.due(time_s):
+        for occasion in self._schedule.due(time_s):
             mpc.ask(occasion)
         if time_s >= self._read_s + HOUR_S:
             self._read_s = time_s

@@ -18,7 +18,7 @@ from controller.site.errors import InputError, quoted
 from controller.site.web import Web
 from controller.web import commands, queries, what_if
 from controller.web.assets import STATIC, fill_in, plotly_script
-from controller.web.auth import Guard
+from controller.web.auth import AuthMiddleware
 from controller.web.driver import routes as driver_routes
 from controller.web.replies import ErrorResponse, Json, refusal
 
@@ -52,7 +52,7 @@ def build_app(daemon: Daemon, web: Web, comparer: WhatIf) -> ASGIApp:
     for kind in (InputError, RequestValidationError, HTTPException, sqlite3.Error):
         app.add_exception_handler(kind, _explain)
     _describe_token(app)
-    return Guard(GZipMiddleware(app, minimum_size=20_000, compresslevel=2), web)
+    return AuthMiddleware(GZipMiddleware(app, minimum_size=20_000, compresslevel=2), web)
 
 
 async def _page(request: Request) -> Response:

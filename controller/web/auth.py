@@ -38,7 +38,7 @@ class Caller(NamedTuple):
     user: User
 
 
-class Guard:
+class AuthMiddleware:
     def __init__(self, app: ASGIApp, web: Web) -> None:
         self._app, self._web = app, web
 

@@ -66,10 +66,10 @@ class HttpEndpoint(Settings):
     def _plain_address(cls, url: str) -> str:
         try:
             parts = urlsplit(url)
-            is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         except ValueError:
-            is_sound = False
-        if not is_sound or not re.fullmatch(r"[!-~]+", url):
+            is_valid = False
+        if not is_valid or not re.fullmatch(r"[!-~]+", url):
             raise ValueError("this is not a web address; write it like http://192.168.1.30")
         if "@" in parts.netloc:
             raise ValueError("a password in the address would be logged; give username and password")

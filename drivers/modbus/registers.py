@@ -36,7 +36,7 @@ Words = Mapping[RegisterTable, Mapping[int, int]]
 
 class RegisterWrite(NamedTuple):
     target: tuple[RegisterTable, int, int]
-    """Bank, address, and the mask of the bits to change, or 0 for all."""
+    """The register table, the address, and the mask of the bits to change, or 0 for all."""
     words: tuple[int, ...]
 
     @property

@@ -14,7 +14,7 @@ from controller.runtime.car_needs import NeedsChange
 from controller.runtime.daemon_state import DaemonState
 from controller.runtime.mpc import RecedingHorizon
 from controller.runtime.recorder import PERSISTENT
-from controller.runtime.schedule import PolledTimetable
+from controller.runtime.schedule import PolledSchedule
 from controller.series.source import SeriesSource
 from controller.site.loading import site_from_data
 
@@ -167,7 +167,7 @@ class Park:
             self.wiring[name] = Points(frozenset(box.reads.split()), frozenset(box.writes.split()))
         self.other_a, self.sun_kw = [0.0, 0.0, 0.0], 0.0
         self.source, self._plans, self._plan_every_s = SeriesSource(self.site), plans, plan_every_s
-        self._timetable = PolledTimetable(self.site, start_s)
+        self._timetable = PolledSchedule(self.site, start_s)
         self.ended, self.raised, self.plans_made = [], {}, 0
         self._start(DaemonState())
         if plans:

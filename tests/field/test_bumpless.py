@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.runtime.carried_plan import Outline
+from controller.runtime.carried_plan import SiteSignature
 from controller.runtime.daemon import Clock, Daemon
 from controller.runtime.handover import PLAN, CarriedReadings, samples_of
 from controller.runtime.planmaker import PlanMaker
@@ -160,10 +160,10 @@ def test_a_stored_plan_keeps_its_values_and_a_damaged_one_is_done_without(chargi
     async def story(shed):
         site, plan = shed.daemon.site, shed.daemon.mpc.plan
         plan = replace(plan, series={**plan.series, ("east", "a.b"): np.full(len(plan.grid), np.inf)})
-        text = PLAN.dump_json((StoredPlan.of(plan), Outline.of(site), "")).decode()
-        stored, outline, _ = PLAN.validate_json(text)
+        text = PLAN.dump_json((StoredPlan.of(plan), SiteSignature.of(site), "")).decode()
+        stored, signature, _ = PLAN.validate_json(text)
         back = stored.plan(site.timezone)
-        assert (outline, back.cost) == (Outline.of(shed.site()), plan.cost)
+        assert (signature, back.cost) == (SiteSignature.of(shed.site()), plan.cost)
         assert back.expected["east"]["soc"] == approx(plan.expected["east"]["soc"], rel=1e-5)
         assert all(back.series[key] == approx(values, rel=1e-5) for key, values in plan.series.items())
 

@@ -20,10 +20,10 @@ def market(folder, days, **assets):
 def test_unpublished_prices_are_forecast_and_flagged(tmp_path):
     made, prices = market(tmp_path, 40)
     scenario_set = look(made, "2024-06-05T12:00", "stochastic")
-    came = prices[35 * 24 + 12 :][:24]
+    outcome = prices[35 * 24 + 12 :][:24]
     assert scenario_set.probabilities.tolist() == [1]
-    assert scenario_set.series[EXPORT][0, :12] == pytest.approx(came[:12], abs=1e-5)
-    assert 1e-3 < np.abs(scenario_set.series[EXPORT][0, 12:] - came[12:]).max() < 0.03
+    assert scenario_set.series[EXPORT][0, :12] == pytest.approx(outcome[:12], abs=1e-5)
+    assert 1e-3 < np.abs(scenario_set.series[EXPORT][0, 12:] - outcome[12:]).max() < 0.03
     assert scenario_set.estimated == dict.fromkeys([IMPORT, EXPORT], at("2024-06-06"))
     assert not scenario_set.warnings
     assert not look(made, "2024-06-05T13:00").estimated

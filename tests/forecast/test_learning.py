@@ -66,15 +66,15 @@ def test_heat_follows_a_forecast_of_frost_but_not_a_measurement_yet_to_come(tmp_
     air_c[50 * 24 + 6 :] -= 8
     heat_kw = 10 * np.maximum(16 - air_c, 0)
     air = table(tmp_path, grid, air_c=air_c)["air_c"]
-    came = heat_kw[50 * 24 + 12 : 51 * 24].mean()
+    outcome = heat_kw[50 * 24 + 12 : 51 * 24].mean()
     told, untold = (
         look(with_load(tmp_path, grid, heat_kw, "heat_load", temperature={key: air}), "2024-02-20")
         .series[LOAD][0, 12:]
         .mean()
         for key in ("forecast", "history")
     )
-    assert told == pytest.approx(came, rel=0.1)
-    assert untold < came - 50
+    assert told == pytest.approx(outcome, rel=0.1)
+    assert untold < outcome - 50
 
 
 def test_a_load_on_a_cold_bus_follows_a_forecast_of_hot_weather(tmp_path):

@@ -54,7 +54,7 @@ async def test_a_restart_repeats_no_alarm_and_clears_those_that_are_gone(tmp_pat
     async with rig.running():
         rig.daemon.notices |= {"stays": "x", "goes": "y"}
         await rig.until(lambda: len(told(server)) == 2)
-        await eventually(lambda: not link.recall(rig.daemon, "outbox:webhook")["waiting"])
+        await eventually(lambda: not link.load_memo(rig.daemon, "outbox:webhook")["waiting"])
     async with rig.running():
         rig.daemon.notices["stays"] = "x"
         await rig.until(lambda: len(told(server)) > 2)

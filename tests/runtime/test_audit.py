@@ -3,7 +3,7 @@ from math import inf
 import pytest
 
 from controller.control.tick import CycleOutput, Setpoint
-from controller.runtime.audit import Audit
+from controller.runtime.audit import SetpointAudit
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ from controller.runtime.audit import Audit
     ],
 )
 def test_a_change_is_noted_once_and_the_sooner_the_more_it_matters(point, old, new, mode, noted_at_s):
-    audit = Audit()
+    audit = SetpointAudit()
 
     def is_noted(setpoint, clock_s):
         return bool(

@@ -10,7 +10,7 @@ from pytest import approx
 
 from controller.runtime.planner_process import PlannerProcess, PlanningError
 from controller.runtime.request import rolling_grid
-from controller.runtime.schedule import PolledTimetable
+from controller.runtime.schedule import PolledSchedule
 from controller.series.source import SeriesSource
 from controller.simulation.closed_loop import ClosedLoop
 from controller.simulation.plant.faults import Fault
@@ -64,7 +64,7 @@ def watched(site, start):
 def test_each_local_day_has_one_day_ahead_plan_and_a_replan_every_hour(day, hours):
     site = site_of()
     start_s = at(site, day)
-    timetable = PolledTimetable(site, start_s)
+    timetable = PolledSchedule(site, start_s)
     due = [
         (occasion, time_s)
         for time_s in start_s + 60 * np.arange(1, hours * 60 + 1)

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from controller.series.validation import Inspection, inspected_site
+from controller.series.validation import Validation, validated_site
 from controller.site.errors import InputError
 from controller.site.loading import SiteFile
 from tests.support import emsd
@@ -103,28 +103,28 @@ def test_check_names_every_bad_file(site_file):
     ],
 )
 def test_likely_mistakes_get_a_warning(site_file, keys, words):
-    assert words in "".join(map(str, Inspection(SiteFile.read(site_file(**keys))).warnings))
+    assert words in "".join(map(str, Validation(SiteFile.read(site_file(**keys))).warnings))
 
 
 def test_other_commands_log_the_same_warnings(site_file, caplog):
-    inspected_site(SiteFile.read(site_file(price="28")))
+    validated_site(SiteFile.read(site_file(price="28")))
     assert "site.yaml:4: assets.grid.import_price: the values are around 28" in caplog.text
 
 
 def test_a_price_column_under_a_power_key_is_refused(site_file):
     with pytest.raises(InputError, match="measures price, but this key is power"):
-        Inspection(SiteFile.read(site_file(demand="{file: data.csv, column: Price}")))
+        Validation(SiteFile.read(site_file(demand="{file: data.csv, column: Price}")))
 
 
 def test_a_tariff_that_names_holidays_needs_a_known_country(site_file):
     price = "{daily: {0:00: 1}, exceptions: [{days: holiday, daily: {0:00: 2}}]}"
     with pytest.raises(InputError, match=r":6: location\.country"):
-        Inspection(SiteFile.read(site_file(price, top="location: {country: Germany}")))
+        Validation(SiteFile.read(site_file(price, top="location: {country: Germany}")))
 
 
 def test_check_contacts_no_feed(site_file):
     with socket.create_server(("127.0.0.1", 0)) as server:
-        Inspection(
+        Validation(
             SiteFile.read(site_file(f"{{feed: awattar, url: 'http://127.0.0.1:{server.getsockname()[1]}'}}"))
         )
         server.setblocking(False)
@@ -135,4 +135,4 @@ def test_check_contacts_no_feed(site_file):
 def test_sound_sites_get_no_warning(shared):
     paths = [*shared.glob("sites/*.yaml"), *shared.glob("cases/speed/*.yaml")]
     assert len(paths) > 2
-    assert [str(warning) for path in paths for warning in Inspection(SiteFile.read(path)).warnings] == []
+    assert [str(warning) for path in paths for warning in Validation(SiteFile.read(path)).warnings] == []

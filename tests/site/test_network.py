@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 
-from controller.series.validation import Inspection
+from controller.series.validation import Validation
 from controller.site.errors import InputError
 from controller.site.loading import SiteFile
 
@@ -44,7 +44,7 @@ def inspect(tmp_path):
     def inspect(old=END, new=END):
         assert old in SITE
         (tmp_path / "site.yaml").write_text(SITE.replace(old, new))
-        return Inspection(SiteFile.read(tmp_path / "site.yaml"))
+        return Validation(SiteFile.read(tmp_path / "site.yaml"))
 
     return inspect
 
@@ -135,7 +135,7 @@ def test_what_is_physical_passes_without_a_word(inspect, more):
 
 
 def test_the_shared_sites_pass_without_a_word(shared):
-    found = [Inspection(SiteFile.read(file)).warnings for file in shared.glob("cases/buses/*.yaml")]
+    found = [Validation(SiteFile.read(file)).warnings for file in shared.glob("cases/buses/*.yaml")]
     assert found and not any(found)
 
 

@@ -99,7 +99,7 @@ class ApplianceControl(AssetControl[Appliance]):
             return False, "waiting to try again"
         if forced is not None:
             return bool(forced), "override"
-        if window is None or not image.tick.time_is_sound or time_s + cycle_s > window[1] + GRACE_S:
+        if window is None or not image.tick.time_is_valid or time_s + cycle_s > window[1] + GRACE_S:
             return False, "outside its window"
         if time_s + cycle_s + image.elapsed_s > window[1]:
             return True, "its window closes"

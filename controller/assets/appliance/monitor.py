@@ -5,7 +5,7 @@ from math import inf
 from controller.assets.appliance.settings import Appliance
 from controller.control.image import ProcessImage
 from controller.control.offers import clamp
-from controller.control.persistent_state import CycleBook
+from controller.control.persistent_state import ApplianceCycle
 from controller.control.tick import Points
 
 GRACE_S = 120.0
@@ -46,12 +46,12 @@ class CycleMonitor:
         return self._name in image.persistent.cycles or self.elapsed_s(image) < self._asset.cycle_s
 
     def is_starting(self, image: ProcessImage) -> bool:
-        book = image.persistent.cycles.get(self._name)
-        return book is not None and not book.has_begun
+        cycle = image.persistent.cycles.get(self._name)
+        return cycle is not None and not cycle.has_begun
 
     def is_overrunning(self, image: ProcessImage) -> bool:
-        book = image.persistent.cycles.get(self._name)
-        return book is not None and book.has_begun and self.elapsed_s(image) > self._asset.cycle_s + GRACE_S
+        cycle = image.persistent.cycles.get(self._name)
+        return cycle is not None and cycle.has_begun and self.elapsed_s(image) > self._asset.cycle_s + GRACE_S
 
     def counted_start_s(self, image: ProcessImage) -> float | None:
         """Return when the last cycle began that plans may count on. An overdue start is not one."""
@@ -74,28 +74,28 @@ class CycleMonitor:
         self._is_withdrawn = True
 
     def observe(self, image: ProcessImage, is_in_window: bool) -> None:
-        values, book = image.values(self._name), image.persistent.cycles.get(self._name)
+        values, cycle = image.values(self._name), image.persistent.cycles.get(self._name)
         self.since_failure_s += image.elapsed_s
         running, demand_kw = values.get("running"), values.get("demand_kw") if self._is_metered else None
         # The meter has the last word, since a machine that is on but draws nothing does no work.
         works = bool(running) if demand_kw is None else demand_kw > self._standby_kw
         is_heard = running is not None or demand_kw is not None
-        if book is None:
+        if cycle is None:
             is_late = is_in_window and self.problem is not None
             if works and (running or is_late) and self.elapsed_s(image) > self._asset.cycle_s + GRACE_S:
                 self._begin(image, self._open(image, is_commanded=is_late), self._lead_in_s)
-        elif book.has_begun:
-            self._count(image, book, demand_kw, works or not is_heard)
+        elif cycle.has_begun:
+            self._count(image, cycle, demand_kw, works or not is_heard)
             if is_heard and not works:
-                self._judge(image, book, running)
+                self._judge(image, cycle, running)
         elif works:
-            unseen_s = self.elapsed_s(image) - book.counted_s
-            self._begin(image, book, self._lead_in_s + unseen_s * (unseen_s < self._asset.cycle_s))
-            self._count(image, book, demand_kw, works)
+            unseen_s = self.elapsed_s(image) - cycle.counted_s
+            self._begin(image, cycle, self._lead_in_s + unseen_s * (unseen_s < self._asset.cycle_s))
+            self._count(image, cycle, demand_kw, works)
         elif self._is_withdrawn:
             self._strike_out(image)
         elif is_heard:
-            self._wait(image, book, bool(running))
+            self._wait(image, cycle, bool(running))
         if self.is_overrunning(image) and self.elapsed_s(image) > (1 + OVERRUN_SHARE) * self._asset.cycle_s:
             image.decision.alarms[f"start:{self._name}"] = (
                 f"{self._name} runs longer than its cycle; look at the machine, or lengthen cycle_kw"
@@ -103,23 +103,25 @@ class CycleMonitor:
         elif self.problem:
             image.decision.alarms[f"start:{self._name}"] = f"{self._name} {self.problem}"
 
-    def _open(self, image: ProcessImage, is_commanded: bool) -> CycleBook:
+    def _open(self, image: ProcessImage, is_commanded: bool) -> ApplianceCycle:
         gap_s = self.elapsed_s(image)
-        book = image.persistent.cycles[self._name] = CycleBook(is_commanded, gap_s if gap_s < inf else None)
+        cycle = image.persistent.cycles[self._name] = ApplianceCycle(
+            is_commanded, gap_s if gap_s < inf else None
+        )
         image.persistent.cycle_started_s[self._name] = image.tick.time_s
-        return book
+        return cycle
 
-    def _begin(self, image: ProcessImage, book: CycleBook, ago_s: float) -> None:
+    def _begin(self, image: ProcessImage, cycle: ApplianceCycle, ago_s: float) -> None:
         """Move the start from the command to when the machine obeyed it."""
         late_s = max(self.elapsed_s(image) - ago_s, 0.0)
         image.persistent.cycle_started_s[self._name] += late_s
-        if book.after_last_s is not None:
-            book.after_last_s += late_s
-        book.has_begun, book.counted_s, self.problem = True, 0.0, None
+        if cycle.after_last_s is not None:
+            cycle.after_last_s += late_s
+        cycle.has_begun, cycle.counted_s, self.problem = True, 0.0, None
 
-    def _wait(self, image: ProcessImage, book: CycleBook, running: bool) -> None:
-        book.counted_s = self.elapsed_s(image)
-        overdue_s = book.counted_s - self._lead_in_s - self._asset.start_delay_s - self._response_s
+    def _wait(self, image: ProcessImage, cycle: ApplianceCycle, running: bool) -> None:
+        cycle.counted_s = self.elapsed_s(image)
+        overdue_s = cycle.counted_s - self._lead_in_s - self._asset.start_delay_s - self._response_s
         # A machine that says that it runs may still be taking in water.
         if overdue_s > (START_WAIT_S if running else 0.0):
             self.problem = (
@@ -129,35 +131,37 @@ class CycleMonitor:
         if overdue_s > START_WAIT_S:
             self._fail(image)
 
-    def _count(self, image: ProcessImage, book: CycleBook, demand_kw: float | None, works: bool) -> None:
+    def _count(
+        self, image: ProcessImage, cycle: ApplianceCycle, demand_kw: float | None, works: bool
+    ) -> None:
         """Add up the energy. Time that nobody watched, as in a restart, is taken to have gone as stated."""
         asset, elapsed_s = self._asset, self.elapsed_s(image)
-        watched_from_s = clamp(elapsed_s - image.elapsed_s, book.counted_s, inf)
-        book.drawn_kwh += asset.energy_kwh(watched_from_s) - asset.energy_kwh(book.counted_s)
+        watched_from_s = clamp(elapsed_s - image.elapsed_s, cycle.counted_s, inf)
+        cycle.drawn_kwh += asset.energy_kwh(watched_from_s) - asset.energy_kwh(cycle.counted_s)
         if demand_kw is not None:
-            book.drawn_kwh += max(demand_kw, 0.0) * image.elapsed_s / 3600
+            cycle.drawn_kwh += max(demand_kw, 0.0) * image.elapsed_s / 3600
         elif works:
-            book.drawn_kwh += asset.energy_kwh(elapsed_s) - asset.energy_kwh(watched_from_s)
-        book.counted_s, book.quiet_s = elapsed_s, 0.0 if works else book.quiet_s + image.elapsed_s
+            cycle.drawn_kwh += asset.energy_kwh(elapsed_s) - asset.energy_kwh(watched_from_s)
+        cycle.counted_s, cycle.quiet_s = elapsed_s, 0.0 if works else cycle.quiet_s + image.elapsed_s
 
-    def _judge(self, image: ProcessImage, book: CycleBook, running: float | None) -> None:
+    def _judge(self, image: ProcessImage, cycle: ApplianceCycle, running: float | None) -> None:
         """End a quiet cycle, unless it may only be soaking."""
         asset = self._asset
         stated_kwh, is_past_end = asset.energy_kwh(asset.cycle_s), self.elapsed_s(image) >= asset.cycle_s
         missed_kwh = max(asset.cycle_kw) * image.elapsed_s / 3600
-        is_done = book.drawn_kwh + missed_kwh >= DONE_SHARE * stated_kwh
+        is_done = cycle.drawn_kwh + missed_kwh >= DONE_SHARE * stated_kwh
         if running == 0:
-            is_over = is_done or book.quiet_s > self._response_s
+            is_over = is_done or cycle.quiet_s > self._response_s
         else:
-            is_over = is_past_end and (book.quiet_s > QUIET_S or (is_done and running is None))
+            is_over = is_past_end and (cycle.quiet_s > QUIET_S or (is_done and running is None))
         if not is_over:
             return
         if is_done:
             del image.persistent.cycles[self._name]
             self.pause_s = 0.0
-        elif book.is_commanded:
+        elif cycle.is_commanded:
             self.problem = (
-                f"stopped after {book.drawn_kwh:.2g} of {stated_kwh:.2g} kWh; "
+                f"stopped after {cycle.drawn_kwh:.2g} of {stated_kwh:.2g} kWh; "
                 "look at the machine, or correct cycle_kw"
             )
             self._fail(image)

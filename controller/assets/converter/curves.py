@@ -72,8 +72,8 @@ class Curves:
                 QuadraticEpigraph(model.columns(value), model.columns(root), model.columns(self.on), convex)
             )
             if convex:
-                for touch in np.unique(np.linspace(low, high, FIRST_TANGENTS)):
-                    model.require(value >= 2 * touch * root - touch**2 * self.on)
+                for tangent_at in np.unique(np.linspace(low, high, FIRST_TANGENTS)):
+                    model.require(value >= 2 * tangent_at * root - tangent_at**2 * self.on)
             else:
                 knots = np.linspace(low, high, SEGMENTS + 1)
                 self._interpolate(value, root, knots, knots**2)

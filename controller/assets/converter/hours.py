@@ -27,7 +27,7 @@ class HourMeter:
         """Count the time since the last tick. `load_share` is the output as a share of the rating."""
         hours, budget = self._recalled(image), self._unit.yearly_budget
         elapsed_h = image.elapsed_s / 3600
-        if image.tick.time_is_sound:
+        if image.tick.time_is_valid:
             if not elapsed_h and hours.running_at_s is not None:
                 # A unit that runs before and after a gap is taken to have run through it.
                 elapsed_h = max(image.tick.time_s - hours.running_at_s, 0.0) / 3600

@@ -80,7 +80,7 @@ class StartSequence:
         """Follow the unit's feedback `running`, which is None if it gives none."""
         state = self.run_state(image)
         state.for_s += image.elapsed_s
-        if image.tick.time_is_sound and state.day != image.local.toordinal():
+        if image.tick.time_is_valid and state.day != image.local.toordinal():
             state.day, state.starts = image.local.toordinal(), 0
         if running is not None and self._is_unseen:
             # `initial.for_h` says nothing of a state other than the one that it was written for.

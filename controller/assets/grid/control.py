@@ -58,7 +58,7 @@ class GridControl(ConnectionControl):
         self.is_islanded = image.persistent.islanded
         if self.is_islanded:
             image.decision.alarms["island"] = "the grid is lost"
-        if image.tick.time_is_sound:
+        if image.tick.time_is_valid:
             # Over a long tick the last setpoints had time to act, and the last reading is history.
             settled = image.elapsed_s > CAUTIOUS_RESPONSE_S and self._expected_kw is not None
             is_heard = self.is_islanded or ("power_kw" in values and not values.get("fault"))
@@ -199,7 +199,7 @@ class GridControl(ConnectionControl):
         return self._metering.moment(image, self._metering.values(image))
 
     def _surcharges(self, image: ProcessImage, now: Moment) -> list[Surcharge]:
-        charges = self._tariff.charges if image.tick.time_is_sound else ()
+        charges = self._tariff.charges if image.tick.time_is_valid else ()
         return [surcharge for charge in charges for surcharge in charge.surcharges(now)]
 
     def _peak_limits(self, image: ProcessImage) -> list[Limit]:

@@ -9,7 +9,7 @@ from controller.planning.state import RaisedBackup
 class Backup:
     def __init__(self, name: str, store: Store, has_grid: bool) -> None:
         self._name, self._store, self._has_grid = name, store, has_grid
-        self._ledger, self._grid_soc = PersistentState(), store.grid_floor_soc
+        self._persistent, self._grid_soc = PersistentState(), store.grid_floor_soc
         self.raised: RaisedBackup | None = None
 
     def observe(self, image: ProcessImage) -> None:
@@ -17,10 +17,10 @@ class Backup:
         if raised and raised.until_s <= image.tick.time_s:
             del image.persistent.backups[self._name]
             raised = None
-        self._ledger, self.raised = image.persistent, raised
+        self._persistent, self.raised = image.persistent, raised
         self._grid_soc = max(store.grid_floor_soc, min(raised.soc, store.max_soc) if raised else 0.0)
 
     @property
     def floor_soc(self) -> float:
         # The grid may be observed after the store, and an island needs the reserve in that very tick.
-        return self._grid_soc if self._has_grid and not self._ledger.islanded else self._store.min_soc
+        return self._grid_soc if self._has_grid and not self._persistent.islanded else self._store.min_soc

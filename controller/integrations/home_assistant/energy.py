@@ -10,7 +10,7 @@ from functools import partial
 
 from controller.integrations.figures import Figures
 from controller.integrations.home_assistant.entity import Config, Entity
-from controller.integrations.link import recall, remember
+from controller.integrations.link import load_memo, remember
 from controller.runtime.daemon import Daemon
 from controller.site.asset import Asset
 from controller.site.model import Site
@@ -52,7 +52,7 @@ class _Counter:
 class EnergyCounters:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon, self._counters = daemon, list(_counters_of(daemon.site))
-        self._saved: dict[str, float] = recall(daemon, MEMO) or {}
+        self._saved: dict[str, float] = load_memo(daemon, MEMO) or {}
         self._counted_s: float | None = None
         for counter in self._counters:
             counter.kwh = counter.saved_kwh = self._saved.get(counter.key, 0.0)

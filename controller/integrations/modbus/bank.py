@@ -25,7 +25,7 @@ LOG_EVERY_S = 60.0
 log = logging.getLogger(__name__)
 
 
-class Bank:
+class RegisterBank:
     def __init__(self, daemon: Daemon, registers: Iterable[Register], is_writable: bool) -> None:
         self._daemon, self._is_writable = daemon, is_writable
         self._registers = {register.address: register for register in registers}

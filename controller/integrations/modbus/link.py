@@ -5,9 +5,9 @@ import logging
 from collections.abc import Mapping
 from contextlib import suppress
 
-from controller.integrations.link import Link, recall, remember
+from controller.integrations.link import Link, load_memo, remember
 from controller.integrations.modbus.addresses import BLOCK
-from controller.integrations.modbus.bank import Bank
+from controller.integrations.modbus.bank import RegisterBank
 from controller.integrations.modbus.commands import lift_all, standing_commands
 from controller.integrations.modbus.registers import Register, registers_of
 from controller.integrations.modbus.server import Server
@@ -36,7 +36,7 @@ class ModbusLink(Link):
         except InputError as error:
             self.set_problem("map", " ".join(str(error).split()))
             registers = []
-        self._bank = Bank(self.daemon, registers, self._settings.writable)
+        self._bank = RegisterBank(self.daemon, registers, self._settings.writable)
         self._server = Server(self._settings, self._bank)
         self.keep_running(self._serve)
         self.keep_running(self._watch_commands)
@@ -74,7 +74,7 @@ class ModbusLink(Link):
         Otherwise a client would read or command another asset than it means. A block in `addresses` is
         where the site file wants it.
         """
-        known: dict[str, int] = recall(self.daemon, "addresses:modbus") or {}
+        known: dict[str, int] = load_memo(self.daemon, "addresses:modbus") or {}
         moved = [
             each
             for each in registers

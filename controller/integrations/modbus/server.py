@@ -19,7 +19,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-from controller.integrations.modbus.bank import Bank
+from controller.integrations.modbus.bank import RegisterBank
 from controller.integrations.modbus.commands import ACTOR
 from controller.site.links import ModbusServer
 
@@ -41,7 +41,7 @@ class _Client:
 
 
 class Server:
-    def __init__(self, settings: ModbusServer, bank: Bank) -> None:
+    def __init__(self, settings: ModbusServer, bank: RegisterBank) -> None:
         self._settings, self._bank = settings, bank
         self._framer = FramerSocket(DecodePDU(is_server=True))
         self._turn, self._rest_s = asyncio.Lock(), LEAST_REST_S

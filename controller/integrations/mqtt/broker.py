@@ -10,7 +10,7 @@ from itertools import groupby
 from math import inf, nextafter
 from typing import TYPE_CHECKING
 
-from controller.integrations.link import Link, is_ticking, recall, remember, until_set
+from controller.integrations.link import Link, is_ticking, load_memo, remember, until_set
 from controller.integrations.mqtt.state import Topics, alarm_list, device_states, site_state
 from controller.integrations.outbox import Outbox
 from controller.runtime.database import Entry
@@ -55,7 +55,7 @@ class BrokerLink(Link):
             self._bridge = Bridge(self, self._settings, self._connection)
         if not dry_run:
             self._outbox = Outbox(self, partial(self._send_confirmed, "alarm"))
-            reported_s = recall(self.daemon, "reported:mqtt")
+            reported_s = load_memo(self.daemon, "reported:mqtt")
             self._note_reported(self.daemon.clock.time() if reported_s is None else reported_s)
             self.keep_running(self._publish_state)
             self.keep_running(self._publish_reports)

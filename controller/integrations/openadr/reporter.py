@@ -5,7 +5,7 @@ import sqlite3
 from typing import Any
 
 from controller.integrations.event_store import KEPT_AFTER_END_S, Entry, EventStore
-from controller.integrations.link import recall, remember
+from controller.integrations.link import load_memo, remember
 from controller.integrations.openadr.client import Client
 from controller.integrations.openadr.reports import MINUTE_S, due_reports, report_body
 from controller.integrations.openadr.wire import ReportDescriptor
@@ -23,7 +23,7 @@ class Reporter:
     def __init__(self, daemon: Daemon, server: Client, settings: OpenAdr) -> None:
         self._daemon, self._server, self._version = daemon, server, settings.version
         self._client_name = settings.ven_name or daemon.site.name[:128]
-        self._reported_s: dict[str, dict[str, float]] = recall(daemon, "reported:openadr") or {}
+        self._reported_s: dict[str, dict[str, float]] = load_memo(daemon, "reported:openadr") or {}
         """Up to when, by event and by the place of the wish in it."""
 
     async def send_due(self, store: EventStore) -> str | None:

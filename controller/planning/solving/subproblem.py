@@ -145,8 +145,8 @@ class Subproblem:
             allowed = np.maximum(precision * self.high[:, square.value], 1e-6)
             if square.convex and (short := roots**2 - values > allowed).any():
                 columns = [self.everywhere(part)[short] for part in (square.value, square.root, square.on)]
-                touch = roots[short]
-                self.highs.add_terms(columns, [1.0, -2 * touch, touch**2], low=0.0)
+                tangent_at = roots[short]
+                self.highs.add_terms(columns, [1.0, -2 * tangent_at, tangent_at**2], low=0.0)
                 added = True
         return added
 

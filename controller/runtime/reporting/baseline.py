@@ -25,7 +25,7 @@ UNMET_SHARE = 0.01
 """A baseline that leaves more than this of a bus's need unmet would not have been the same site."""
 
 
-class Books:
+class RecordedSteps:
     """Some steps of a recording, ready for the accountant."""
 
     def __init__(self, site: Site, recording: Recording, steps: Flags) -> None:
@@ -80,20 +80,20 @@ class Supply(NamedTuple):
     """What the grid gives for that kWh."""
 
 
-def supplies_of(books: Books, grid: str) -> dict[str, Supply]:
+def supplies_of(recorded: RecordedSteps, grid: str) -> dict[str, Supply]:
     """Find each bus's supply, working outwards from the grid."""
-    one_kw, hours = np.ones_like(books.hours), float(books.hours.sum())
-    supplies = {POWER: Supply([], books.own_cost_and_kg(grid, {"power_kw": one_kw}) / hours, 1.0)}
+    one_kw, hours = np.ones_like(recorded.hours), float(recorded.hours.sum())
+    supplies = {POWER: Supply([], recorded.own_cost_and_kg(grid, {"power_kw": one_kw}) / hours, 1.0)}
 
     def offer(name: str, bus: str) -> Supply:
-        account, record = books.entries[name]
+        account, record = recorded.entries[name]
         # An inverter that cannot feed its DC side still prices it, by what it does with a surplus.
         for need_kw in (one_kw, -one_kw):
             flows = {key: kw for key, kw in account.supply(record, bus, need_kw).items() if key != "on"}
             if given_kwh := record.total(flows[f"{bus}_kw"]):
                 others = (each for each in account.asset.buses if each != bus)
                 taken = [(-record.total(flows[f"{each}_kw"]) / given_kwh, supplies[each]) for each in others]
-                own = books.own_cost_and_kg(name, flows) / given_kwh
+                own = recorded.own_cost_and_kg(name, flows) / given_kwh
                 per_kwh = own + sum(kwh * supply.per_kwh for kwh, supply in taken)
                 return Supply([], per_kwh, sum(kwh * supply.grid_kwh for kwh, supply in taken))
         return Supply([], np.zeros(2), 0.0)
@@ -101,7 +101,7 @@ def supplies_of(books: Books, grid: str) -> dict[str, Supply]:
     while True:
         offers = [
             (len(account.asset.buses) > 1, offer(name, bus), name, bus)
-            for name, (account, _) in books.entries.items()
+            for name, (account, _) in recorded.entries.items()
             for bus in account.supplies
             if set(account.asset.buses) - supplies.keys() == {bus}
         ]
@@ -111,24 +111,28 @@ def supplies_of(books: Books, grid: str) -> dict[str, Supply]:
             supplies.setdefault(bus, supply).assets.append(name)
 
 
-def baseline_flows(books: Books, supplies: Mapping[str, Supply], grid: str) -> dict[str, AssetColumns] | None:
+def baseline_flows(
+    recorded: RecordedSteps, supplies: Mapping[str, Supply], grid: str
+) -> dict[str, AssetColumns] | None:
     """Return each asset's flows, or None if there is no baseline."""
     flows: dict[str, AssetColumns] = {}
-    for name, (account, record) in books.entries.items():
+    for name, (account, record) in recorded.entries.items():
         unsupplied = set(account.asset.buses) - supplies.keys()
         if unsupplied - {HEAT}:
             return None
         flows[name] = record.columns if unsupplied else account.baseline(record)
     for bus, supply in reversed(list(supplies.items())[1:]):
-        needed_kwh = (-books.total_kw(flows, bus)).clip(min=0) @ books.hours
+        needed_kwh = (-recorded.total_kw(flows, bus)).clip(min=0) @ recorded.hours
         for name in supply.assets:
-            account, record = books.entries[name]
-            flows[name] = account.supply(record, bus, -books.total_kw(flows, bus))
-        if (-books.total_kw(flows, bus)).clip(min=0) @ books.hours > UNMET_SHARE * needed_kwh + 0.1:
+            account, record = recorded.entries[name]
+            flows[name] = account.supply(record, bus, -recorded.total_kw(flows, bus))
+        if (-recorded.total_kw(flows, bus)).clip(min=0) @ recorded.hours > UNMET_SHARE * needed_kwh + 0.1:
             return None
     # As a change to what the meter showed, so that whatever has no meter of its own stays in.
     power_kw = (
-        books.get(grid, "power_kw") + books.total_kw(books.columns, POWER) - books.total_kw(flows, POWER)
+        recorded.get(grid, "power_kw")
+        + recorded.total_kw(recorded.columns, POWER)
+        - recorded.total_kw(flows, POWER)
     )
-    flows[grid] = {"power_kw": power_kw.clip(min=-books.site.of(Connection)[grid].export_max_kw)}
+    flows[grid] = {"power_kw": power_kw.clip(min=-recorded.site.of(Connection)[grid].export_max_kw)}
     return flows

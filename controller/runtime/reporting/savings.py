@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.network.topology import POWER
 from controller.runtime.accounts import asset_accounts
-from controller.runtime.reporting.baseline import Books, Flags, Supply, baseline_flows, supplies_of
+from controller.runtime.reporting.baseline import Flags, RecordedSteps, Supply, baseline_flows, supplies_of
 from controller.runtime.reporting.document import Document
 from controller.runtime.reporting.recording import Recording
 from controller.runtime.reporting.stock import Stock, StoreSteps
@@ -69,25 +69,28 @@ def figures_of(site: Site, recording: Recording, stocks: Mapping[str, Stock]) ->
     )
     if not priced.any():
         return Figures(), baseline_kw
-    books = Books(site, recording, priced)
+    recorded = RecordedSteps(site, recording, priced)
     figures = Figures(
-        hours=books.hours.sum(), cost=books.real[0], emissions_kg=books.real[1], use_kwh=_use_kwh(books)
+        hours=recorded.hours.sum(),
+        cost=recorded.real[0],
+        emissions_kg=recorded.real[1],
+        use_kwh=_use_kwh(recorded),
     )
     figures.asset_cost = figures.cost
     if grid:
-        figures.asset_cost -= books.own_cost_and_kg(grid, books.columns[grid])[0]
-        import_kw = books.get(grid, "power_kw").clip(min=0)
-        figures.import_kwh = float(import_kw @ books.hours)
-        figures.export_kwh = float((import_kw - books.get(grid, "power_kw")) @ books.hours)
-        figures.peak_kw = max(import_kw[books.hours >= 0.25].tolist(), default=None)
-        needed = [(name, it.flow_column) for name, (it, _) in books.entries.items() if it.needs_meter]
+        figures.asset_cost -= recorded.own_cost_and_kg(grid, recorded.columns[grid])[0]
+        import_kw = recorded.get(grid, "power_kw").clip(min=0)
+        figures.import_kwh = float(import_kw @ recorded.hours)
+        figures.export_kwh = float((import_kw - recorded.get(grid, "power_kw")) @ recorded.hours)
+        figures.peak_kw = max(import_kw[recorded.hours >= 0.25].tolist(), default=None)
+        needed = [(name, it.flow_column) for name, (it, _) in recorded.entries.items() if it.needs_meter]
         if (complete := np.all([priced, *(_known(recording, *each) for each in needed)], axis=0)).any():
-            books = books if (complete == priced).all() else Books(site, recording, complete)
-            supplies = supplies_of(books, grid)
-            if baseline := baseline_flows(books, supplies, grid):
+            recorded = recorded if (complete == priced).all() else RecordedSteps(site, recording, complete)
+            supplies = supplies_of(recorded, grid)
+            if baseline := baseline_flows(recorded, supplies, grid):
                 baseline_kw[complete] = baseline[grid]["power_kw"]
-                saved = books.cost_and_kg(baseline) - books.real + _shifted(books, supplies)
-                saved += _stored(books, recording, supplies, stocks)
+                saved = recorded.cost_and_kg(baseline) - recorded.real + _shifted(recorded, supplies)
+                saved += _stored(recorded, recording, supplies, stocks)
                 figures.savings, figures.emissions_saved_kg = saved.tolist()
     return _with_self_sufficiency(figures), baseline_kw
 
@@ -101,44 +104,50 @@ def _with_self_sufficiency(figures: Figures) -> Figures:
     return figures
 
 
-def _use_kwh(books: Books) -> float:
+def _use_kwh(recorded: RecordedSteps) -> float:
     """Add up the supply, so that a load without a meter counts too."""
-    carriers, supply_kw = books.site.carriers, 0 * books.hours
-    for name, asset in books.site.assets.items():
-        flows_kw = (books.get(name, f"{bus}_kw") for bus in asset.buses if carriers[bus] == "power")
-        flow_kw = sum(flows_kw, 0 * books.hours)
+    carriers, supply_kw = recorded.site.carriers, 0 * recorded.hours
+    for name, asset in recorded.site.assets.items():
+        flows_kw = (recorded.get(name, f"{bus}_kw") for bus in asset.buses if carriers[bus] == "power")
+        flow_kw = sum(flows_kw, 0 * recorded.hours)
         supply_kw += flow_kw if isinstance(asset, Connection | Storing) else flow_kw.clip(min=0)
-    return float(supply_kw.clip(min=0) @ books.hours)
+    return float(supply_kw.clip(min=0) @ recorded.hours)
 
 
-def _shifted(books: Books, supplies: Mapping[str, Supply]) -> Floats:
+def _shifted(recorded: RecordedSteps, supplies: Mapping[str, Supply]) -> Floats:
     """Return the value of the demand that was met ahead of its time, at the mean price."""
     values = (
         account.advanced_kwh(record) * supplies[account.asset.main_bus].per_kwh
-        for account, record in books.entries.values()
+        for account, record in recorded.entries.values()
         if account.asset.main_bus in supplies
     )
     return sum(values, np.zeros(2))
 
 
 def _stored(
-    books: Books, recording: Recording, supplies: Mapping[str, Supply], stocks: Mapping[str, Stock]
+    recorded: RecordedSteps, recording: Recording, supplies: Mapping[str, Supply], stocks: Mapping[str, Stock]
 ) -> Floats:
     """Return the value that the stores have gained."""
-    stores = {name: it for name, it in books.site.of(Storing).items() if it.main_bus in supplies}
-    given_kwh = {name: _given_kwh(recording, name, it)[books.steps] for name, it in stores.items()}
+    stores = {name: it for name, it in recorded.site.of(Storing).items() if it.main_bus in supplies}
+    given_kwh = {name: _given_kwh(recording, name, it)[recorded.steps] for name, it in stores.items()}
     drawn_kwh = (
         supplies[it.main_bus].grid_kwh * (-given_kwh[name]).clip(min=0) for name, it in stores.items()
     )
-    premiums = _power_prices(books, sum(drawn_kwh, 0 * books.hours) / books.hours) - supplies[POWER].per_kwh
-    gained, starts_s, ends_s = np.zeros(2), recording.starts_s[books.steps], recording.ends_s[books.steps]
+    premiums = (
+        _power_prices(recorded, sum(drawn_kwh, 0 * recorded.hours) / recorded.hours) - supplies[POWER].per_kwh
+    )
+    gained, starts_s, ends_s = (
+        np.zeros(2),
+        recording.starts_s[recorded.steps],
+        recording.ends_s[recorded.steps],
+    )
     for name, store in stores.items():
         supply, level_kwh = supplies[store.main_bus], recording.column(name, "soc") * store.capacity_kwh
-        charging = {f"{store.main_bus}_kw": -np.ones_like(books.hours)}
-        wear = books.own_cost_and_kg(name, charging) / books.hours.sum()
+        charging = {f"{store.main_bus}_kw": -np.ones_like(recorded.hours)}
+        wear = recorded.own_cost_and_kg(name, charging) / recorded.hours.sum()
         prices = supply.per_kwh + supply.grid_kwh * premiums + wear
-        seen = _known(recording, name, "soc")[books.steps]
-        columns = starts_s, ends_s, level_kwh[books.steps], given_kwh[name], prices
+        seen = _known(recording, name, "soc")[recorded.steps]
+        columns = starts_s, ends_s, level_kwh[recorded.steps], given_kwh[name], prices
         gained += stocks[name].book(StoreSteps(*(each[seen] for each in columns)), supply.per_kwh)
     return gained
 
@@ -151,18 +160,20 @@ def _given_kwh(recording: Recording, name: str, store: Storing) -> Floats:
     return np.where(np.isnan(metered_kwh), fall_kwh, metered_kwh)
 
 
-def _power_prices(books: Books, drawn_kw: Floats) -> Floats:
+def _power_prices(recorded: RecordedSteps, drawn_kw: Floats) -> Floats:
     """Return each step's cost and emissions for a kWh of some load. Surplus that would be lost is free."""
-    site = books.site
+    site = recorded.site
     assert site.grid and site.grid_name
     name, least_kw, weights = site.grid_name, -site.grid.export_max_kw, site.planning.emission_weights
-    with_kw = books.get(name, "power_kw").clip(min=least_kw)
+    with_kw = recorded.get(name, "power_kw").clip(min=least_kw)
     without_kw = (with_kw - drawn_kw).clip(min=least_kw)
     imported_kw = with_kw.clip(min=0) - without_kw.clip(min=0)
     unsold_kw = with_kw - without_kw - imported_kw
-    cost = imported_kw * books.get(name, "import_price") + unsold_kw * books.get(name, site.grid.credit_key)
+    cost = imported_kw * recorded.get(name, "import_price") + unsold_kw * recorded.get(
+        name, site.grid.credit_key
+    )
     kg = imported_kw * sum(
-        getattr(weights, each) * books.get(name, key) for each, key in GRID_FACTORS.items()
+        getattr(weights, each) * recorded.get(name, key) for each, key in GRID_FACTORS.items()
     )
     prices: Floats = np.column_stack([cost, kg]) / np.where(drawn_kw, drawn_kw, 1.0)[:, np.newaxis]
     return prices

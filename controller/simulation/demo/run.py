@@ -13,7 +13,7 @@ import numpy as np
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant
 from controller.runtime.daemon import Clock, Daemon, Service
-from controller.runtime.schedule import PolledTimetable
+from controller.runtime.schedule import PolledSchedule
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.simulation.bench.bench import Bench
@@ -81,7 +81,7 @@ class Demo:
 
     async def run(self, on_tick: Callable[[Daemon], None]) -> DemoResult:
         daemon, bench, plant = self.daemon, self._bench, self._plant
-        timetable, trace = PolledTimetable(self.site, self._start_s), Trace()
+        plan_schedule, trace = PolledSchedule(self.site, self._start_s), Trace()
         edges_s, step_s = [self._start_s], self.site.planning.step_min * 60
         async with AsyncExitStack() as running:
             parts: list[EmbeddedBroker | Bench | Daemon] = [EmbeddedBroker(port) for _, port in bench.brokers]
@@ -94,7 +94,7 @@ class Demo:
             while not over:
                 bench.publish()
                 await bench.settled()
-                for occasion in timetable.due(plant.time_s):
+                for occasion in plan_schedule.due(plant.time_s):
                     daemon.mpc.ask(occasion)
                 await daemon.tick()
                 await bench.settled()

@@ -125,7 +125,7 @@ class ElectricBus(Bus):
         self.inward: list[LinkEnd] = []
         """Its ends of the links that lead towards the grid."""
         self.outward: list[FormingLinkEnd] = []
-        self.holders: list[Governor] = []
+        self.backing_formers: list[Governor] = []
         """Those that back a link while it holds an island further in."""
         self._formers: list[Governor] = []
 
@@ -137,12 +137,12 @@ class ElectricBus(Bus):
                 forms = end.link.settings.forms_grid
                 backing = end.far_bus.governors(forming_only and not forms)
                 if backing or forms:
-                    end.far_bus.holders = backing
+                    end.far_bus.backing_formers = backing
                     found.append(end)
         return found
 
     def begin(self) -> None:
-        self.holders = []
+        self.backing_formers = []
         if self.inward:
             # Nothing is clipped yet, since an island further in may still call on the batteries here.
             _share_by_headroom(self.excess_kw(), self.inward)
@@ -160,8 +160,8 @@ class ElectricBus(Bus):
     def _regulate(self, excess_kw: float) -> float:
         if self.inward:
             cut_off = all(end.range_kw() == (0.0, 0.0) for end in self.inward)
-            holders = self.holders or (self.governors(forming_only=True) if cut_off else [])
-            return _share_by_headroom(_hold_frequency(excess_kw, holders), self.inward)
+            formers = self.backing_formers or (self.governors(forming_only=True) if cut_off else [])
+            return _share_by_headroom(_hold_frequency(excess_kw, formers), self.inward)
         if self.grid and self.grid.connected:
             self.grid.port.kw -= excess_kw
             return 0.0
@@ -198,12 +198,13 @@ class FormingLinkEnd(LinkEnd):
 
     @property
     def leads(self) -> bool:
-        return all(holder.leads for holder in self.far_bus.holders)
+        return all(former.leads for former in self.far_bus.backing_formers)
 
     def range_kw(self) -> tuple[float, float]:
         balanced_kw = self._far_port.kw - self.far_bus.excess_kw()
         down_kw, up_kw = (
-            sum(_headroom_kw(holder, down) for holder in self.far_bus.holders) for down in (True, False)
+            sum(_headroom_kw(former, down) for former in self.far_bus.backing_formers)
+            for down in (True, False)
         )
         low_kw, high_kw = (
             clamp(self.link.across_kw(self._far_port, far_kw), *self.link.range_kw(self.port))

@@ -32,7 +32,7 @@ class Replanning:
         self._reason = "day-ahead" if self._reason == "day-ahead" else reason
 
     def begin(self, clock_s: float, has_plan: bool) -> tuple[str, bool] | None:
-        """If a plan is due: why, and whether it is a day-ahead one."""
+        """If a plan is due, return why, and whether it is a day-ahead plan."""
         if self._under_way or self._controller.is_gathering or clock_s < self._not_before_s:
             return None
         signature = self._controller.replan_signature()

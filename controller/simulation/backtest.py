@@ -48,7 +48,7 @@ class Backtest:
     """What the plant did, by asset, one value a step."""
     series: Mapping[SeriesKey, Floats]
     accounts: Accounts
-    """With stores, cars and thermal masses settled, as the part `settlement`."""
+    """The costs, with the energy in stores, cars and thermal masses as the part `settlement`."""
     shortfalls_kwh: Mapping[str, float]
     replans: int
     failed_plans: int

@@ -27,7 +27,7 @@ TICK_S = 60.0
 
 
 def full_wiring(site: Site) -> Wiring:
-    """Every device offers every point of its asset."""
+    """Return a wiring in which every device has every point of its asset."""
     meter = Points(frozenset((*METER_POINTS, *STATUS_POINTS)))
     wiring = {name: Points(frozenset(signal.points)) for name, signal in site.signals.items()}
     wiring |= {name: meter for name, circuit in site.circuits.items() if circuit.device}

@@ -45,7 +45,7 @@ class AssetStatus(Document):
     online: bool
     """False while a device is silent. An asset without a device is never offline."""
     wired: bool
-    """Whether it has a device."""
+    """True if it has a device."""
     readings: dict[str, float | None] = {}
     """Every readable point; null when it is stale, impossible or not reported."""
     ages_s: dict[str, float | None] = {}

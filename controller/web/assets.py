@@ -24,7 +24,7 @@ def fill_in(template: str, **values: str) -> str:
 
 
 def _unused_styles() -> str:
-    """Plotly adds a style sheet for maps, against the content policy, unless an element has its id."""
+    """Return elements that keep Plotly from adding its style sheet for maps, which the policy forbids."""
     with plotly_script().open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as script:
         ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', script)
     return "".join(f'<template id="{each.decode()}"></template>' for each in ids)

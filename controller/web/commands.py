@@ -74,7 +74,7 @@ class CarNeeds(Command):
     """The charger, such as `car_park.2`."""
     departure: AwareDatetime | None = None
     energy_kwh: float | None = None
-    """For the whole stay, what has been charged included."""
+    """The energy for the whole visit, including what has been charged."""
     mode: ChargeMode | None = None
     target_soc: float | None = None
     preheat_min: float | None = None
@@ -118,70 +118,70 @@ router = APIRouter(prefix="/api", tags=["Act"])
 
 @router.post("/overrides")
 def override(wish: NewOverride, operator: Acting) -> ActiveOverride:
-    """Holds a setpoint at a value for a time. Device and grid limits still win."""
+    """Hold a setpoint at a value for a time. Device and grid limits still have priority."""
     made = operator.do(lambda act, who: act.override(wish.asset, wish.point, wish.value, wish.minutes, who))
     return ActiveOverride(asset=made.device, point=made.point, value=made.value, until=iso(made.until_s))
 
 
 @router.delete("/overrides")
 def cancel_override(asset: Name, operator: Acting, point: Name | None = None) -> Done:
-    """Ends an override, or all of an asset's."""
+    """End an override, or all of an asset's."""
     operator.do(lambda act, who: act.cancel_override(asset, point, who))
     return Done()
 
 
 @router.post("/backup")
 def raise_backup(wish: NewBackup, operator: Acting) -> BackupStatus:
-    """Raises a battery's backup reserve for a time, such as ahead of a storm."""
+    """Raise a battery's backup reserve for a time, such as ahead of a storm."""
     made = operator.do(lambda act, who: act.raise_backup(wish.asset, wish.soc, wish.minutes, who))
     return BackupStatus(asset=wish.asset, soc=made.soc, until=iso(made.until_s))
 
 
 @router.delete("/backup")
 def cancel_backup(asset: Name, operator: Acting) -> Done:
-    """Takes a battery's backup reserve back to the site file's."""
+    """Set a battery's backup reserve back to the site file's."""
     operator.do(lambda act, who: act.cancel_backup(asset, who))
     return Done()
 
 
 @router.post("/band")
 def set_band(wish: NewBand, operator: Acting) -> BandStatus:
-    """Replaces a comfort band for a time."""
+    """Replace a comfort band for a time."""
     made = operator.do(lambda act, who: act.set_band(wish.asset, wish.min_c, wish.max_c, wish.minutes, who))
     return BandStatus(asset=wish.asset, min_c=made.min_c, max_c=made.max_c, until=iso(made.until_s))
 
 
 @router.delete("/band")
 def cancel_band(asset: Name, operator: Acting) -> Done:
-    """Takes a comfort band back to the site file's."""
+    """Set a comfort band back to the site file's."""
     operator.do(lambda act, who: act.cancel_band(asset, who))
     return Done()
 
 
 @router.post("/pause")
 def pause(wish: Pause, operator: Acting) -> Done:
-    """Puts every device on its safe values for a time."""
+    """Put every device on its safe values for a time."""
     operator.do(lambda act, who: act.pause(wish.minutes, who))
     return Done()
 
 
 @router.delete("/pause")
 def resume(operator: Acting) -> Done:
-    """Ends a pause."""
+    """End a pause."""
     operator.do(Actions.resume)
     return Done()
 
 
 @router.post("/replan")
 def replan(operator: Acting) -> Done:
-    """Asks for a new plan, and does not wait for it."""
+    """Ask for a new plan, without waiting for it."""
     operator.do(Actions.replan)
     return Done()
 
 
 @router.post("/cars")
 def set_car(wish: CarNeeds, operator: Acting) -> Done:
-    """Says when a plugged-in car leaves, what it needs, or how it is charged. A driver may do this too."""
+    """Set when a plugged-in car leaves, what it needs, or how it is charged. A driver may do this too."""
     if not (operator.caller and operator.caller.user.may_set_car_at(wish.asset)):
         raise HTTPException(403, "this charger is not yours")
     if not wish.model_dump(exclude={"asset"}, exclude_none=True):
@@ -194,7 +194,7 @@ def set_car(wish: CarNeeds, operator: Acting) -> Done:
 
 @router.post("/peaks")
 def correct_peak(wish: PeakCorrection, operator: Acting) -> Done:
-    """Replaces a demand charge's peak by the one on the utility's bill."""
+    """Replace a demand charge's peak by the one on the utility's bill."""
     peaks_kw = wish.peak_kw if isinstance(wish.peak_kw, list) else [wish.peak_kw]
     operator.do(lambda act, who: act.correct_peak(wish.charge, wish.period, peaks_kw, who))
     return Done()
@@ -202,7 +202,7 @@ def correct_peak(wish: PeakCorrection, operator: Acting) -> Done:
 
 @router.post("/events")
 def add_event(wish: PlainEvent, operator: Acting) -> ActiveEvent:
-    """Adds a demand-response event, or replaces the operator's event with the same id."""
+    """Add a demand-response event, or replace the operator's event with the same id."""
     event = wish.as_event(SOURCE, now_s := operator.daemon.clock.time())
     if event.end_s <= now_s:
         raise InputError("the event is already over", "give an end that lies ahead")
@@ -214,7 +214,7 @@ def add_event(wish: PlainEvent, operator: Acting) -> ActiveEvent:
 
 @router.delete("/events")
 def cancel_event(id: Name, operator: Acting) -> Done:
-    """Withdraws one of the operator's events."""
+    """Withdraw one of the operator's events."""
 
     def cancel(act: Actions, who: str) -> None:
         if not any((e.source, e.id) == (SOURCE, id) for e in operator.daemon.mpc.persistent.events):

@@ -16,7 +16,7 @@ class ActiveLimit(Document):
     start: str
     highest_kw: float | None
     highest_settled_kw: float | None
-    """Once the devices have had `control.response_s` to follow."""
+    """The highest power after the devices have had `control.response_s` to follow."""
     beyond_limit_s: float
     unmeasured_s: float
     silent_s: float

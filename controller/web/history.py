@@ -41,10 +41,10 @@ class History(Timeline):
     end: date
     """The last local day of the span."""
     days: dict[str, Figures]
-    """By local date. A day without records is left out."""
+    """The figures by local date. A day without records is left out."""
     total: Figures
     energy: dict[str, AssetTotals]
-    """By asset."""
+    """The totals of each asset."""
     leaves_out: list[str]
     """What the site pays or earns beyond these figures, such as `deviation charges`."""
 

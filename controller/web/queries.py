@@ -92,32 +92,32 @@ router = APIRouter(tags=["Read"], lifespan=_preparing_history)
 
 @router.get("/healthz", response_class=PlainTextResponse, responses={503: {"description": "It does not"}})
 async def health(readers: Reading) -> Response:
-    """200 while the control loop ticks. Needs no token."""
+    """Answer 200 while the control loop ticks. This needs no token."""
     ticking = readers.daemon.snapshot.ticks and not is_stale(readers.daemon)
     return PlainTextResponse("ok\n") if ticking else PlainTextResponse("the loop is not ticking\n", 503)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(readers: Reading) -> Response:
-    """For Prometheus."""
+    """Return the metrics for Prometheus."""
     return Response(readers.metrics.text(), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/api/status", response_model=Status)
 async def status(request: Request, readers: Reading) -> Response:
-    """The site as of the last tick."""
+    """Return the site's status at the last tick."""
     return Json(readers.status.read(caller_of(request, request.app.state.web)))
 
 
 @router.get("/api/plan", response_model=dict[str, Any])
 async def plan(readers: Reading) -> Response:
-    """The plan in force with all its scenarios, as `emsd plan --json` prints it. 404 without one."""
+    """Return the plan in force with all its scenarios, as `emsd plan --json` prints it, or 404."""
     return Json(readers.plan_json(readers.plan))
 
 
 @router.get("/api/outlook", response_model=Outlook)
 async def outlook(readers: Reading) -> Response:
-    """The plan in force, summed up over its scenarios. 404 without one."""
+    """Return the plan in force, summarised over its scenarios, or 404."""
     return Json(readers.outlook_json(readers.plan))
 
 
@@ -125,20 +125,20 @@ async def outlook(readers: Reading) -> Response:
 async def journal(
     readers: Reading, kind: Kind = "action", last: Annotated[int, Query(ge=1, le=1000)] = 50
 ) -> Response:
-    """The audit trail, newest first."""
+    """Return the audit trail, newest first."""
     entries = readers.daemon.store.archive.journal(kind, last=last)
     return Json([JournalEntry(time=iso(e.time_s), subject=e.subject, details=e.details) for e in entries])
 
 
 @router.get("/api/history", response_model=History)
 async def history(readers: Reading, span: AskedSpan) -> Response:
-    """What happened and what it cost: in the last `days`, from `start` to `end`, or in a billing `month`."""
+    """Return what happened and its cost: in the last `days`, from `start` to `end`, or in a `month`."""
     return Json(await readers.history.history(span))
 
 
 @router.get("/api/history.csv", response_class=PlainTextResponse)
 async def history_csv(readers: Reading, span: AskedSpan, by: Literal["step", "day"] = "step") -> Response:
-    """The same span as CSV: its recorded steps, or each day's accounts."""
+    """Return the same span as CSV: its recorded steps, or each day's accounts."""
     if by == "step" and span.days > YEAR_DAYS:
         raise InputError(f"the span has more than {YEAR_DAYS} days", "ask by day, or use emsd export")
     days, now_s = await readers.history.days(span), readers.daemon.snapshot.time_s
@@ -149,5 +149,5 @@ async def history_csv(readers: Reading, span: AskedSpan, by: Literal["step", "da
 
 @router.get("/api/bill", response_model=Bill)
 async def bill(readers: Reading, month: Month = None) -> Response:
-    """The bill of this billing month, so far and projected, and of the last. Or that of one `month`."""
+    """Return the bills of this billing month, so far and projected, and of the last; or of one `month`."""
     return Json(await readers.history.bill(month))

@@ -101,7 +101,7 @@ class Status(Document):
     """What the control step follows."""
     site: SiteInfo
     time: str
-    """Of the last tick, on the site's clock."""
+    """The time of the last tick, on the site's clock."""
     age_s: float
     stale: bool
     """The control loop has stopped ticking, so all of this is old."""
@@ -124,11 +124,11 @@ class Status(Document):
     events: list[ActiveEvent]
     """Demand response, running or to come."""
     assets: dict[str, AssetStatus]
-    """By name. Each charger of a car park has an entry too, as `name.1`."""
+    """The assets by name. Each charger of a car park has an entry too, as `name.1`."""
     buses: dict[str, BusStatus]
     """Those that have an asset."""
     circuits: dict[str, CircuitStatus]
-    """With `grid`, the root, unless the site is an island."""
+    """The circuits, including their root `grid` unless the site is an island."""
     kinds: dict[str, KindInfo]
     """How each of the site's types is shown."""
     signals: dict[str, contracts.SignalStatus]
@@ -141,7 +141,7 @@ class Status(Document):
     band_ranges_c: dict[str, tuple[float, float]]
     """By asset: the temperatures within which an operator may set its band."""
     hours: dict[str, contracts.HoursStatus]
-    """Of the units that have a yearly budget or a rotation."""
+    """The hours of the units that have a yearly budget or a rotation."""
 
 
 def is_stale(daemon: Daemon) -> bool:

@@ -45,7 +45,7 @@ class Consequence(Document):
     cost: float
     """Without the change."""
     extra_cost: float
-    """With the difference in what the stores hold at the end. Both plans are within `planning.gap`."""
+    """The change's cost, including what the stores hold at the end. Both plans are within `planning.gap`."""
     extra_emissions_kg: float
     peak_kw: float | None
     """The highest expected import without the change."""
@@ -59,7 +59,7 @@ router = APIRouter(prefix="/api", tags=["Act"])
 
 @router.post("/what-if")
 async def what_if(supposed: Supposition, request: Request) -> Consequence:
-    """Plans with and without a change, and does not make it. Real plans go first."""
+    """Plan with and without a change, but do not make it. Real plans go first."""
     daemon: Daemon = request.app.state.daemon
     comparer: WhatIf = request.app.state.comparer
     try:

@@ -148,7 +148,7 @@ class GridControl(ConnectionControl):
         return self.is_islanded
 
     def has_drifted(self, image: ProcessImage) -> bool:
-        """A new peak in the making is worth a plan, which may start a unit for it."""
+        """Say whether a new peak is about to be set. A new plan may start a unit to avoid it."""
         allowed_kw = min((limit.most for limit in self._peak_limits(image)), default=inf)
         return self._expected_kw is not None and self._expected_kw > 1.01 * allowed_kw + 0.1
 

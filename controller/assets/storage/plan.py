@@ -18,7 +18,7 @@ from controller.planning.value_function import EDGES, StoreFigures, terminal_sha
 from controller.series.timegrid import Floats
 
 TIE_BREAK_PER_H_OF_DELAY = 0.5
-"""Of two equal moves the earlier is made, since it does not rest on a forecast."""
+"""Makes the earlier of two equal moves the better one, since it does not depend on a forecast."""
 SAME_WINDOW_H = 12.0
 """Energy that can be had as cheaply after this time is not bought now, since it may never be needed."""
 RETURN_H = 4.0

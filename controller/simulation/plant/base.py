@@ -46,7 +46,7 @@ class BusState:
     name: str
     carrier: Carrier
     islanded: bool = False
-    """Whether it is electric and has no way to the public grid."""
+    """True if it is electric and has no way to the public grid."""
 
     @property
     def electric(self) -> bool:
@@ -57,7 +57,7 @@ class Departure(NamedTuple):
     park: str
     session: Session
     delivered_kwh: float
-    """At the meter, less what it takes to make up for any discharge."""
+    """The energy at the meter, less what it takes to make up for any discharge."""
 
 
 @dataclass

@@ -31,7 +31,7 @@ COMMANDS = get_command(app).commands
 ONLY_PARSED = (
     r"^(demo|run|simulate|coordinate)\b",  # They go on until they are stopped.
     r"^(scan|read|nudge|status|export)\b|--scheduler",  # They need a device, a daemon or a cluster.
-    r"--strategy all|config/papers|^(market|study)\b",  # They take long, and have tests of their own.
+    r"--strategy all|--workers|config/papers|^(market|study)\b",  # They take long, and have their own tests.
 )
 OWNERS = {"device": "workshop", "import_price": "grid", "sessions": "car_park"}
 """The asset of the example site that a fragment belongs to, by its first key."""

@@ -72,6 +72,13 @@ class RotatingUnit:
 
 
 @dataclass(frozen=True)
+class SwitchedUnit:
+    on: Expression
+    restart_h: float
+    """How long it may take to give power again once it is off."""
+
+
+@dataclass(frozen=True)
 class PooledStore:
     """An electric store, as a reserve against peaks. Its energy is what it can give to its bus."""
 
@@ -128,6 +135,7 @@ class Model(ModelBuilder):
         self.exported: Expression = np.zeros(self.steps)
         """What the grid takes. It is zero wherever the site imports."""
         self.shared: list[Expression] = []
+        self.switched: dict[str, SwitchedUnit] = {}
         self.pooled: list[PooledStore] = []
         self.peaks: list[PeakTerm] = []
         self.rotations: dict[str, list[RotatingUnit]] = defaultdict(list)

@@ -15,9 +15,10 @@ import numpy as np
 from controller.forecast.scenario_set import ErrorPaths, Past
 from controller.forecast.timeline import DAY, SLOT_S
 from controller.network.topology import POWER
+from controller.planning.builder import Expression
 from controller.planning.kinds import Origin
-from controller.planning.model import Model, PeakTerm, summing, total
-from controller.planning.peak_shaving import Courses, PeakShaving, Pool
+from controller.planning.model import Model, PeakTerm, SwitchedUnit, summing, total
+from controller.planning.peak_shaving import NO_OUTAGE, Courses, Outage, PeakShaving, Pool
 from controller.planning.program import Flags
 from controller.series.timegrid import Floats
 from drivers.times import DAY_S
@@ -31,6 +32,8 @@ EARLY_H = 2.0
 """A jump may come this much earlier than it did."""
 NEAR_WEIGHT, FAR_WEIGHT, END_WEIGHT = 0.5, 2.0, 0.5
 """How often the risk counts: until the next plan, over each day after that, and at the horizon's end."""
+REPLAN_H = 0.25
+"""A unit that is off is started only by a new plan, which may be this far away."""
 HALF_LIFE_DAYS = 14.0
 USUAL_FULLNESS = 0.5
 """Stores that also follow prices are about this full when a spell of high demand begins."""
@@ -59,9 +62,12 @@ def add_peak_risks(model: Model) -> None:
     if paths is None or not model.peaks or model.is_island or model.site.planning.objective == "emissions":
         return
     ratings = np.sum([(0, 0, 0), *(store.ratings for store in model.pooled)], axis=0).tolist()
-    pool = Pool(ratings[0], ratings[1], ratings[2], _units_kw(model))
+    units_kw = _units_kw(model)
+    pool = Pool(ratings[0], ratings[1], ratings[2], sum(units_kw.values()))
+    switched = [(kw, model.switched[name]) for name, kw in units_kw.items() if name in model.switched]
+    outages = [NO_OUTAGE, *([_outage(switched)] if switched else [])]
     starts_h, stored_kwh = (model.grid.edges_s - model.grid.start_s) / 3600, RESERVE_EDGES * pool.capacity_kwh
-    prices = np.zeros((model.steps, len(stored_kwh) - 1))
+    prices = np.zeros((len(outages), model.steps, len(stored_kwh) - 1))
     for peak in (peak for peak in model.peaks if peak.price):
         shaving = PeakShaving(_courses_ahead(model, paths, peak), starts_h, pool, peak.window_h)
         # What a path causes even with full stores, no reserve can save.
@@ -72,23 +78,35 @@ def add_peak_risks(model: Model) -> None:
             paid_anyway = model.variable(np.diff(cost.edges_kw), size=len(cost.edges_kw) - 1)
             model.require(paid_anyway.sum() <= peak.rise)
             model.add_cost_each("terminal", peak.asset, "", paid_anyway, cost.prices[:-1] - peak.price)
-        if pool.capacity_kwh:
-            costs = cost.at(_soon(shaving.late_kw(stored_kwh, anyway_kw), starts_h)) @ paths.probabilities
-            slopes = -np.diff(costs, axis=1) / np.diff(stored_kwh)
-            prices += slopes * (slopes > LEAST_PRICE_SHARE * peak.price)
-    _add_reserve(model, np.diff(stored_kwh), prices * _step_weights(model)[:, None])
+        for own, outage in zip(prices, outages, strict=True) if pool.capacity_kwh else ():
+            peaks_kw = _soon(shaving.late_kw(stored_kwh, anyway_kw, outage), starts_h)
+            slopes = -np.diff(cost.at(peaks_kw) @ paths.probabilities, axis=1) / np.diff(stored_kwh)
+            own += slopes * (slopes > LEAST_PRICE_SHARE * peak.price) * _step_weights(model)[:, None]
+    if prices.any():
+        held_kwh = total([store.kwh for store in model.pooled])
+        _add_reserve(model, held_kwh, np.diff(stored_kwh), prices[0])
+        if switched:
+            # The stores must also bridge a restart. That risk falls away with the share of units that run.
+            running = total([kw / outages[1].kw * pool.capacity_kwh * unit.on for kw, unit in switched])
+            _add_reserve(model, held_kwh + running, np.diff(stored_kwh), (prices[1] - prices[0]).clip(min=0))
 
 
-def _units_kw(model: Model) -> float:
-    """Return the power that units can make from something other than power."""
-    return sum(
-        model.site.assets[name].supply_kw
+def _outage(switched: list[tuple[float, SwitchedUnit]]) -> Outage:
+    kw = sum(kw for kw, _ in switched)
+    return Outage(kw, REPLAN_H + sum(own_kw * unit.restart_h for own_kw, unit in switched) / kw)
+
+
+def _units_kw(model: Model) -> dict[str, float]:
+    """Return the power that each unit can make from something other than power."""
+    return {
+        name: kw
         for name, supplies in model.supplies.items()
         for supply in supplies
         if supply.origin is Origin.UNIT
         and model.is_electric(supply.bus)
         and not any(map(model.is_electric, supply.inputs))
-    )
+        and 0 < (kw := model.site.assets[name].supply_kw) < np.inf
+    }
 
 
 def _courses_ahead(model: Model, paths: ErrorPaths, peak: PeakTerm) -> Courses:
@@ -160,11 +178,11 @@ def _step_weights(model: Model) -> Floats:
     return weights
 
 
-def _add_reserve(model: Model, widths_kwh: Floats, prices: Floats) -> None:
+def _add_reserve(model: Model, held_kwh: Expression, widths_kwh: Floats, prices: Floats) -> None:
     """Charge for each kWh that the stores lack of a slice (columns) at the end of a step (rows)."""
     step, part = prices.nonzero()
     if not step.size:
         return
     missing, by_step = model.variable(widths_kwh[part], size=step.size), summing(step, model.steps)
-    model.require(by_step @ missing + total([it.kwh for it in model.pooled]) >= by_step @ widths_kwh[part])
+    model.require(by_step @ missing + held_kwh >= by_step @ widths_kwh[part])
     model.add_cost_each("terminal", model.peaks[0].asset, "", missing, prices[step, part])

@@ -25,6 +25,16 @@ class Pool(NamedTuple):
     units_kw: float
 
 
+class Outage(NamedTuple):
+    """The power that units cannot give at first, because they are off."""
+
+    kw: float
+    hours: float
+
+
+NO_OUTAGE = Outage(0.0, 0.0)
+
+
 class Courses(NamedTuple):
     """Courses of net demand, one a row, and the steps in which a demand charge applies."""
 
@@ -61,9 +71,10 @@ class PeakShaving:
         by_energy_kw: Floats = ((self._kwh - stored_kwh) / self._hours).max(axis=1)
         return by_energy_kw.clip(min=self._by_power_kw)
 
-    def late_kw(self, stored_kwh: Floats, held_kw: Floats) -> Floats:
+    def late_kw(self, stored_kwh: Floats, held_kw: Floats, outage: Outage = NO_OUTAGE) -> Floats:
         """Return the peak, for each stored energy, if each course's `held_kw` is raised too late."""
         above_kwh, hours = self._kwh - held_kw[:, None, None] * self._hours, self._hours.clip(max=WARNING_H)
+        above_kwh = above_kwh + outage.kw * self._hours.clip(max=outage.hours)
         rises_kw = np.array([((above_kwh - each) / hours).max(axis=1) for each in stored_kwh])
         held_kw = held_kw[:, None]
-        return np.asarray(np.minimum(held_kw + rises_kw, self._unshaved_kw).clip(min=held_kw))
+        return np.asarray(np.minimum(held_kw + rises_kw, self._unshaved_kw + outage.kw).clip(min=held_kw))

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from controller.planning.peak_shaving import Courses, PeakShaving, Pool
+from controller.planning.peak_shaving import Courses, Outage, PeakShaving, Pool
 
 POOL = Pool(capacity_kwh=100, charge_max_kw=50, discharge_max_kw=50, units_kw=0)
 
@@ -30,3 +30,9 @@ def test_a_lack_that_is_noticed_late_raises_the_peak_further_but_never_beyond_th
     timely_kw = spell.least_kw(240)[:, 0]
     assert timely_kw == approx([40])
     assert spell.late_kw(np.array([240, 210, 0]), timely_kw).ravel() == approx([40, 45, 50])
+
+
+def test_the_stores_must_bridge_the_restart_of_a_unit():
+    spell, held_kw = shaving([80] * 4, POOL._replace(units_kw=30)), np.array([50.0])
+    assert spell.late_kw(np.array([0, 15, 30]), held_kw).ravel() == approx([50, 50, 50])
+    assert spell.late_kw(np.array([0, 15, 30]), held_kw, Outage(30, 1)).ravel() == approx([80, 65, 50])

@@ -15,7 +15,16 @@ from controller.network.priority import Priority
 from controller.network.topology import HEAT, POWER
 from controller.planning.builder import Data, Expression
 from controller.planning.kinds import FlexibleRange, Origin, Supply
-from controller.planning.model import POLLUTANTS, Account, Model, RotatingUnit, at_first, change, total
+from controller.planning.model import (
+    POLLUTANTS,
+    Account,
+    Model,
+    RotatingUnit,
+    SwitchedUnit,
+    at_first,
+    change,
+    total,
+)
 from controller.planning.penalties import penalty_weight
 from controller.planning.plan import Plan
 from controller.planning.program import IN_USE
@@ -39,6 +48,7 @@ def add_asset(model: Model, name: str, unit: Machine) -> None:
     offers_reserve = getattr(unit, "offers_reserve", False) and model.counts_reserve_on(unit.main_bus)
     if commitment:
         model.report(name, "on", commitment.on)
+        model.switched[name] = SwitchedUnit(commitment.on, unit.min_down_h + unit.start_delay_s / 3600)
     else:
         _report_use(
             model, name, unit, operation, spins=offers_reserve or (unit.forms_grid and model.is_island)

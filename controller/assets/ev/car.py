@@ -113,7 +113,7 @@ class ConnectedCar:
         return vehicle.sure_kw if is_slower else vehicle.most_kw
 
     def observe(self, image: ProcessImage, values: Mapping[str, float], offered_a: float) -> None:
-        """`offered_a` has been in force since the last tick."""
+        """Take in the charger's readings. `offered_a` has been in force since the last tick."""
         stay, clock_s = self.stay, image.tick.clock_s
         self._offers.add(clock_s - image.elapsed_s, offered_a)
         taken_s = clock_s - image.tick.ages_s.get(self._device, 0.0) - values.get("sample_age_s", 0.0)

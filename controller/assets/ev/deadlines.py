@@ -42,10 +42,10 @@ CROWDING_FOR_S = 300.0
 class Deadlines:
     def __init__(self) -> None:
         self.spare_s = inf
-        """For how long no further car will become due."""
+        """The time for which no further car will become due."""
         self._due_s: dict[ConnectedCar, float] = {}
         self._crowded: dict[ConnectedCar, tuple[float, float]] = {}
-        """From when until when each car has been found to lack room."""
+        """The first and the last time at which each car was found to lack room."""
         self._alarmed: set[ConnectedCar] = set()
         self._tested_s = -inf
 
@@ -55,7 +55,7 @@ class Deadlines:
         return self._due_s
 
     def test(self, image: ProcessImage, chargers: Sequence[Charger], room: Room, slots: int) -> None:
-        """`slots` is how many cars may charge at once."""
+        """Test whether the cars can all meet their deadlines. `slots` cars may charge at once."""
         if (clock_s := image.tick.clock_s) - self._tested_s < TEST_EVERY_S:
             return
         waiting = {car: it for it in chargers if (car := it.car) and it.is_steerable and _is_waiting(car)}
@@ -144,7 +144,10 @@ def _is_waiting(car: ConnectedCar) -> bool:
 
 
 def _is_short_in_plan(image: ProcessImage, car: ConnectedCar) -> bool:
-    """The plan knows of coming events and loads, and of other car parks. It left the margin unused."""
+    """Say whether the plan leaves the car short by more than its margin.
+
+    The plan knows of coming events and loads, and of other car parks.
+    """
     schedule = car.schedule(image) if car.stay.mode == "cheapest" else None
     margin_kwh = (car.margin_h + car.extra_h) * car.best_case_kw
     return schedule is not None and min(schedule.missing_kwh, car.owed_kwh) > margin_kwh + NOTICEABLE_KWH

@@ -119,7 +119,7 @@ class EnergyCounter:
     """Reads a counter of any resolution. Its steps are timed, which is more exact than their number."""
 
     def __init__(self, offers: OfferLog, response_s: float, max_kw: float, kw_per_a: float) -> None:
-        """`kw_per_a` is that of all the charger's phases."""
+        """Begin without a reading. `kw_per_a` counts all the charger's phases."""
         self._offers, self._max_kw, self._kw_per_a = offers, max_kw, kw_per_a
         self._least_s = self._patience_s = UNCHANGED_RESPONSES * response_s
         self._step_wh = COARSEST_WH
@@ -130,7 +130,7 @@ class EnergyCounter:
         """Where the car was last seen to take nothing, or else the first reading."""
         self._before = self._still_since = self._at_step = Offered()
         self.has_moved = False
-        """Whether the last reading showed more energy."""
+        """True if the last reading showed more energy."""
         self.excess_kw = 0.0
         """What the car draws beyond all that it is offered."""
 

@@ -56,7 +56,10 @@ class ChargeRequest:
 def requests_by_urgency(
     image: ProcessImage, chargers: Sequence[Charger], due: Container[ConnectedCar | None], surplus_kw: float
 ) -> list[ChargeRequest]:
-    """The `due` cars have no time to spare together. Those in mode `solar` share the surplus."""
+    """Return each car's request, the most urgent first.
+
+    The `due` cars have no time to spare together. Cars in mode `solar` share the surplus.
+    """
     requests = [_request(image, charger, charger.car in due) for charger in chargers]
     requests.sort(key=lambda request: request.turn)
     # The cars that are charging go first, so that a surplus does not pass from one to another.

@@ -73,7 +73,10 @@ class Room:
         }
 
     def note_award(self, charger: Charger, award: Award, lacked_kw: float | None) -> None:
-        """`lacked_kw` is the least that would have been of use, if the car has got less than it wanted."""
+        """Note which limits an award has filled.
+
+        If the car got less than it wanted, `lacked_kw` is the least that would have been of use.
+        """
         effects = charger.port.effects
         if not self._free:
             own = {row: effects.get(row, 0.0) * award.power_kw for row in self._watched}

@@ -51,7 +51,7 @@ class DefaultSession(Settings):
     target_soc: Annotated[float, Field(gt=0, le=1)] | None = None
     """In place of `energy_kwh`, for a car that reports its state of charge."""
     capacity_kwh: Positive | None = None
-    """Of the car's battery. Without it, that is measured while the car charges."""
+    """The capacity of the car's battery. Without it, that is measured while the car charges."""
     mode: ChargeMode = "cheapest"
     """Charge at once, in the cheapest hours before the departure, or from surplus sun only."""
     preheat_min: Annotated[float, Field(ge=0, le=LONGEST_PREHEAT_MIN)] = 0.0
@@ -115,7 +115,7 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     min_kw: Amount = 0.0
     """A charger gives nothing, or at least this."""
     total_max_kw: Amount | None = None
-    """For all together."""
+    """The limit for all chargers together."""
     max_active: Annotated[int, Field(ge=1)] | None = None
     """How many cars are served at once."""
     phases: Literal[1, 3] = 3
@@ -125,7 +125,7 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     on_phases: list[Phase] | None = None
     """For each charger, the phase that feeds a car on one phase. Without it, such a car counts on all."""
     switches_phases: bool | None = None
-    """Whether chargers with the point `phase_count` are switched. Defaults to true with `devices`."""
+    """True if chargers with the point `phase_count` are switched. Defaults to true with `devices`."""
     min_on_s: Annotated[float, Field(ge=0, le=3600)] = 300.0
     """Price alone does not stop a car sooner than this after its start."""
     min_off_s: Annotated[float, Field(ge=0, le=3600)] = 300.0
@@ -133,7 +133,7 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     departure_margin_min: Annotated[float, Field(ge=0, le=1440)] = 30.0
     """Plans finish a car this long before its departure, or a tenth of its stay if that is less."""
     discharge_max_kw: Amount = 0.0
-    """For each charger; above 0 it allows vehicle-to-grid."""
+    """The most that each charger can feed back. Above 0 it allows vehicle-to-grid."""
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     discharge_cost: Amount = 0.0
@@ -143,7 +143,7 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     max_soc: Share = 1.0
     offers_reserve: bool = False
     default_session: DefaultSession = DefaultSession()
-    """For a car that plugs in unannounced."""
+    """The needs that are assumed for a car that plugs in unannounced."""
     drivers: dict[str, Driver] = {}
     """Needs by RFID tag, under a name for each driver."""
     devices: list[DeviceSettings] = []
@@ -237,7 +237,7 @@ class EvChargers(Visited, Dimmable, OnOneBus):
     @model_validator(mode="before")
     @classmethod
     def _small_chargers_have_one_phase(cls, raw: object) -> object:
-        """Below 6 A on three phases, no other reading of the rating would ever charge a car."""
+        """Default to one phase for a rating below 6 A on three, which could never charge a car."""
         if isinstance(raw, dict) and isinstance(max_kw := raw.get("max_kw"), int | float):
             return {"phases": 1 if max_kw < LEAST_ON_THREE_PHASES_KW else 3} | raw
         return raw

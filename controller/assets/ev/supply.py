@@ -63,7 +63,10 @@ class Supply:
             car.stay.solar_kwh += share * car.charged_kwh
 
     def _measure_surplus(self, image: ProcessImage, drawn_kw: float) -> None:
-        """`drawn_kw` is what the cars in mode `solar` take now. What a store gives is no surplus."""
+        """Average the solar surplus, including `drawn_kw`, which the cars in mode `solar` take now.
+
+        What a store gives does not count as surplus.
+        """
         free_kw = drawn_kw - self._grid_kw(image) - _output_kw(image, self._stores)
         kept = exp(-image.elapsed_s / SURPLUS_MEMORY_S)
         self.surplus_kw = kept * self.surplus_kw + (1 - kept) * clamp(

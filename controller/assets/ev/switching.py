@@ -21,7 +21,7 @@ class PhaseSwitch:
         self._stay = stay
         self.is_pausing = False
         self.is_held_down = False
-        """Whether the car must charge, and a limit keeps it on one phase."""
+        """True if the car must charge, and a limit keeps it on one phase."""
         self._has_failed = self._is_due = False
         self._better_since_s = self._quiet_since_s = self._down_since_s = inf
         self._switched_s = -inf

@@ -46,7 +46,7 @@ class Target:
     def __init__(self, asset: EvChargers, stay: ChargingSession, zone: ZoneInfo) -> None:
         self._asset, self._stay, self._zone = asset, stay, zone
         self.soc: float | None = None
-        """As the car reports it now, or as it follows from a booking."""
+        """The state of charge that the car reports now, or that follows from its booking."""
         self._first: tuple[float, float] | None = None
         """The first state of charge, with the energy that had been delivered by then."""
         self._read_at_kwh, self._arrival_s = stay.delivered_kwh, stay.arrival_s

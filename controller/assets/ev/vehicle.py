@@ -31,7 +31,7 @@ class Vehicle:
         """How many phases the charger connects."""
         self.guessed_phases: int | None = None
         self.is_rate_known = stay.proven_kw is not None
-        """Whether the car has had the chance to show all that it can take."""
+        """True if the car has had the chance to show all that it can take."""
         self._limit_a = self._best_case_kw = inf
         self._fastest_kw = 0.0
         self._guesses_at_once, self._has_currents = in_amperes, False

@@ -20,7 +20,7 @@ class Waker:
         self.is_idle = False
         self.is_pausing = self.is_trying = False
         self.stopped_by_itself = False
-        """Whether it was charging and ended that, as a full car does. Otherwise it has failed to start."""
+        """True if it was charging and ended that, as a full car does. Otherwise it has failed to start."""
         self.was_woken = False
         self.tries = 0
         self._has_drawn = self._was_put_off = False

@@ -41,7 +41,7 @@ class PhaseFinder:
         self._matches: dict[tuple[Charger, tuple[Phase, ...]], float] = {}
 
     def observe(self, image: ProcessImage, chargers: Sequence[Charger]) -> None:
-        """`chargers` are those with a car."""
+        """Find each car's phases from the meter's currents. `chargers` are those with a car."""
         currents_a = self._currents_a(image) if chargers and image.elapsed_s <= SNAPSHOT_EVERY_S else None
         if currents_a is None:
             self._snapshots.clear()

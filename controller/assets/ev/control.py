@@ -10,7 +10,7 @@ from controller.assets.ev.deadlines import Deadlines
 from controller.assets.ev.offers import offer_of, prices
 from controller.assets.ev.replanning import ChangeCounter, steady_s
 from controller.assets.ev.requests import ChargeRequest, requests_by_urgency
-from controller.assets.ev.room import Room
+from controller.assets.ev.room import CapacityEstimator
 from controller.assets.ev.settings import EvChargers
 from controller.assets.ev.supply import Supply
 from controller.assets.ev.wiring import PhaseFinder
@@ -52,7 +52,7 @@ class CarParkControl(AssetControl[EvChargers]):
         self._given: list[tuple[ChargeRequest, float]] = []
         self._effects: dict[tuple[Phases, float], dict[Row, float]] = {}
         self._feeder_alarm = DelayedAlarm(f"limit:{self.name}", self.site)
-        self._room = Room(context)
+        self._room = CapacityEstimator(context)
         self._supply, self._phase_finder = Supply(context), PhaseFinder(context)
         self._deadlines, self._changes = Deadlines(), ChangeCounter()
 

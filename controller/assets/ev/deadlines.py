@@ -13,7 +13,7 @@ import numpy as np
 
 from controller.assets.ev.car import NOTICEABLE_KWH, TAPER_SOC, ConnectedCar
 from controller.assets.ev.charger import Charger
-from controller.assets.ev.room import Room
+from controller.assets.ev.room import CapacityEstimator
 from controller.control.asset import COMM_LOSS
 from controller.control.image import ProcessImage
 from controller.network.topology import Row
@@ -54,7 +54,9 @@ class Deadlines:
         """Return the cars that must charge now, because of the others."""
         return self._due_s
 
-    def test(self, image: ProcessImage, chargers: Sequence[Charger], room: Room, slots: int) -> None:
+    def test(
+        self, image: ProcessImage, chargers: Sequence[Charger], room: CapacityEstimator, slots: int
+    ) -> None:
         """Test whether the cars can all meet their deadlines. `slots` cars may charge at once."""
         if (clock_s := image.tick.clock_s) - self._tested_s < TEST_EVERY_S:
             return

@@ -19,8 +19,12 @@ FULL_FOR_S = 3600.0
 """A limit that has kept a car from charging is taken to bind for this long."""
 
 
-class Room:
-    """A store or a unit makes room once a car must charge. Beside one, only a lack of room counts."""
+class CapacityEstimator:
+    """Estimates the capacity that each limit leaves for the cars.
+
+    A store or a unit gives more once a car must charge. So on a limit with one behind it, the estimate counts
+    only after that limit has kept a car from charging.
+    """
 
     def __init__(self, context: Context[EvChargers]) -> None:
         site, network, park = context.site, context.network, context.asset

@@ -3,7 +3,7 @@
 PRICE_DEADBAND = 0.02
 """An asset leaves the plan only for a gain above this share of the going price, so that it does not hunt."""
 LAST_RESORT_DEADBANDS = 1.5
-"""Curtailment, and more exchange with the grid than planned, have this many deadbands where a store has one.
+"""Curtailment, and an import or export that is not planned, have this many deadbands where a store has one.
 So at equal worth a store takes the sure kWh now, and does not wait for a forecast one."""
 TIE_BREAK = 0.1
 """All tie-breaks together span this share of the deadband, so that none outweighs a real difference."""

@@ -18,13 +18,15 @@ GENERATOR = {"type": "generator", "min_kw": 10, "max_kw": 50, "cost": {"power": 
         (-40, 0.3, 0.3, 50, -40),
         (30, 0.2, 0.2, 45, 45),  # Stored energy is cheaper than import and dearer than export.
         (30, 0.2, 0.2, 10, 10),
+        (30, 0.3, 0.3, 45, 45),  # At equal worth it is used now, and not kept for a forecast need.
         (0, 0.3, 0.5, 45, 0),  # It is saved for a dearer hour.
         (60, 0.1, 0.05, 5, 55),  # Selling goes on up to the export limit.
     ],
 )
 def test_forecast_error_goes_where_it_is_cheapest(planned_kw, price, value, load_kw, expected_kw):
     rig = Rig({"battery": BATTERY})
-    rig.plan = flat_plan(rig.site, {"battery": {"power_kw": planned_kw}}, price, {"battery": value})
+    planned = {"battery": {"power_kw": planned_kw}, "grid": {"power_kw": 30 - planned_kw}}
+    rig.plan = flat_plan(rig.site, planned, price, {"battery": value})
     rig.base_kw = load_kw
     rig.run(10)
     assert rig.sent("battery", "setpoint_kw") == approx(expected_kw)
@@ -39,10 +41,8 @@ def test_pv_is_not_exported_at_a_negative_price():
 @pytest.mark.parametrize(("soc", "planned_kw"), [(0.1, 40), (0.05, 40), (0.9, -40), (0.95, -40)])
 def test_a_battery_is_not_driven_beyond_its_band(soc, planned_kw):
     rig = Rig({"battery": BATTERY | {"min_soc": 0.1, "max_soc": 0.9}})
-    rig.plan, rig.soc = (
-        flat_plan(rig.site, {"battery": {"power_kw": planned_kw}}, values={"battery": 0.3}),
-        soc,
-    )
+    planned = {"battery": {"power_kw": planned_kw}, "grid": {"power_kw": 40 - planned_kw}}
+    rig.plan, rig.soc = flat_plan(rig.site, planned, values={"battery": 0.3}), soc
     rig.base_kw = 40
     rig.run(5)
     assert rig.sent("battery", "setpoint_kw") == approx(0)

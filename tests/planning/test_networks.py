@@ -148,7 +148,7 @@ def test_a_converter_offers_its_headroom_as_reserve():
     ("bus", "others", "value"),
     [
         ("dc", {"inverter": INVERTER}, 0.2 * 0.95),
-        ("cold", {"chiller": converter("power", "cold", 4), "cooling": load(0, bus="cold")}, 0.9 * 0.2 / 4),
+        ("cold", {"chiller": converter("power", "cold", 4), "cooling": load(0, bus="cold")}, 0.2 / 4),
         (
             "gas",
             {
@@ -164,7 +164,8 @@ def test_a_converter_offers_its_headroom_as_reserve():
 def test_a_store_behind_a_converter_keeps_a_value_at_the_horizon(bus, others, value):
     assets = {"grid": grid(0.2, export_max_kw=0), "store": battery(0.1, type="store", bus=bus), **others}
     made = plan(1, assets, buses=BUSES, options=ROLLING)
-    assert made.energy_values["store"] == approx([value], abs=1e-4)
+    # Without a past, the second slice of the band is worth 91.25 % of the price.
+    assert made.energy_values["store"] == approx([0.9125 * value], abs=1e-4)
 
 
 def test_a_battery_behind_an_inverter_has_one_setpoint_for_all_scenarios():

@@ -24,7 +24,9 @@ ASSETS = {
 
 
 def station_on(folder, **changes):
-    return Station(folder, assets=wired(ASSETS | changes, free_port()))
+    # A record holds a value for each step, so the steps must not follow today's default.
+    planning = {"horizon_h": 6, "step_min": 30, "coarse_after_h": 3}
+    return Station(folder, assets=wired(ASSETS | changes, free_port()), planning=planning)
 
 
 def live_an_hour(folder):
@@ -84,8 +86,9 @@ def remembered(folder, sql):
         "events": status["events"],
         "car": car | {"delivered_kwh": round(car["delivered_kwh"], 1)},
         # The import that the plan takes to be paid for, which follows from the month's stored peak.
+        # Release 0.1.0 planned at 90 % of that peak, and so the records hold that share of it.
         "peak_kw": round(
-            max(planned["grid"]["power_kw"]) - plan["cost_parts"]["grid"]["peak"] / PEAK_PRICE, 1
+            0.9 * (max(planned["grid"]["power_kw"]) - plan["cost_parts"]["grid"]["peak"] / PEAK_PRICE), 1
         ),
         # It is too dear to run for longer than what is left of its minimum time.
         "genset_on": planned["genset"]["on"],

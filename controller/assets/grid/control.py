@@ -12,7 +12,12 @@ from controller.control.offers import FAR_KW, Award, Flow, Limit, Offer, Segment
 from controller.control.persistent_state import Event
 from controller.control.plausibility import meter_ranges
 from controller.control.roles import ConnectionControl
-from controller.control.tuning import CAUTIOUS_RESPONSE_S, LAST_RESORT_DEADBANDS, LIMIT_TOLERANCE
+from controller.control.tuning import (
+    CAUTIOUS_RESPONSE_S,
+    LAST_RESORT_DEADBANDS,
+    LIMIT_TOLERANCE,
+    NOTICEABLE_KW,
+)
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, POWER, ROOT, Row
 from controller.planning.state import GridLimit, GridSetpoint, State
@@ -89,15 +94,15 @@ class GridControl(ConnectionControl):
             return []
         now = self._moment(image)
         buy, sell = self._prices(image, now)
-        # Each of these makes a kWh dearer from some power upwards.
-        surcharges = [(traded_kw(image), buy - sell)]
+        at_kw = traded_kw(image)
         if (plan := image.reference.plan) and not self._takes_the_error:
-            # In a plan the grid takes each scenario's error. Only what all of them exchange is intended.
+            # In a plan the grid takes each scenario's error. Only a direction that all take is intended.
             flows_kw = plan.assets[self.name]["power_kw"][:, image.reference.step].tolist()
-            planned_kw = clamp(0.0, min(flows_kw), max(flows_kw))
             deadband = LAST_RESORT_DEADBANDS * image.reference.deadband
-            beyond_kw = min(planned_kw, surcharges[0][0]), max(planned_kw, surcharges[0][0])
-            surcharges, sell = sorted([*surcharges, *((kw, deadband) for kw in beyond_kw)]), sell - deadband
+            buy += deadband * (min(flows_kw) < at_kw + NOTICEABLE_KW)
+            sell -= deadband * (max(flows_kw) > at_kw - NOTICEABLE_KW)
+        # Each of these makes a kWh dearer from some power upwards.
+        surcharges = [(at_kw, buy - sell)]
         for from_kw, price, cause, _ in self._surcharges(image, now) if image.reference.plan else ():
             if from_kw == -inf:
                 sell += price

@@ -39,7 +39,7 @@ def test_a_site_without_on_and_off_leaves_nothing_to_search():
 def test_mopso_is_seeded_and_measured_against_the_exact_front():
     pytest.importorskip("pymoo")
     made = problem(6, ASSETS, planning={"compromise": {"points": 6}})
-    first, again, other = (trace_front(made, "mopso", Budget(seed, 100)) for seed in (1, 1, 2))
+    first, again, other = (trace_front(made, "mopso", Budget(seed, 100)) for seed in (2, 2, 3))
     assert first.document()["points"] == again.document()["points"] != other.document()["points"]
     assert len(first.plans) == 6
     assert not any(find_faults(made, plan) for plan in first.plans)

@@ -16,7 +16,7 @@ faults:
   - {at_s: 75, for_s: 25, device: grid, fault: silent}
 expect:
   - {device: grid, point: power_kw, min: -60, max: 170, grace_s: 10}
-  - {device: garage, point: power_kw, min: -55}
+  - {device: garage, point: power_kw, min: -55, from_s: 10}     # before emsd, each charger gives all it can
   - {device: garage, point: power_kw, min: -23.1, from_s: 45, to_s: 65}   # what section 14a leaves
   - {device: garage, point: power_kw, min: -0.1, from_s: 97, to_s: 100}
   - {device: heating, point: lost_kw, max: 0}

@@ -98,6 +98,22 @@ def test_a_busy_hour_goes_by_plan_without_alarm_or_shortfall(worked, start, at_w
         assert np.abs(done.columns[name][f"{site.assets[name].main_bus}_kw"]).max() > 0.1, name
 
 
+@pytest.mark.parametrize(
+    ("keys", "hour", "strategy"),
+    [
+        ("min_kw: 2", 1, "rules"),
+        ("min_kw: 2", 9, "deterministic"),
+        ("cost: {fixed: 0.5}", 3, "deterministic"),
+    ],
+)
+def test_an_inverter_with_a_least_output_or_a_standing_cost_raises_no_alarm(keys, hour, strategy, tmp_path):
+    text = WorkedSite.home.file.read_text(encoding="utf-8").replace("max_kw: 8,", f"{keys}, max_kw: 8,")
+    (file := tmp_path / "site.yaml").write_text(text)
+    site = load_site(file)
+    start_s = datetime(2026, 10, 20, hour, tzinfo=site.timezone).timestamp()
+    assert run_backtest(site, TimeGrid.regular(start_s, 1, 900, site.timezone), strategy).alarms == []
+
+
 def test_an_island_settles_its_battery_at_the_price_of_diesel():
     site = load_site(WorkedSite.island.file)
     done = run_backtest(site, TimeGrid.regular(1_778_500_800, 1, 900, site.timezone), "rules")

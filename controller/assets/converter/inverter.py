@@ -5,6 +5,7 @@ Its offer only tells the allocator how much can pass, and at what loss.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from controller.assets.converter.settings import Converter, Unit
 from controller.assets.converter.unit import UnitControl
@@ -23,7 +24,8 @@ class InverterControl(UnitControl):
     asset: Converter
 
     def __init__(self, context: Context[Unit]) -> None:
-        super().__init__(context)
+        # It passes a small flow too, so its `min_kw` is for plans only. A stop would shut in PV and battery.
+        super().__init__(replace(context, asset=context.asset.model_copy(update={"min_kw": 0.0})))
         self.passes_on = self.asset.output if self.asset.input == POWER else self.asset.input
         self._response = ResponseClass.FAST
 

@@ -273,4 +273,6 @@ class SimInverter(Link):
         return self.flows() | {"on": float(abs(self.port.kw) > TINY_KW)}
 
     def read(self) -> Values:
-        return self.flows() | {"running": float(not self.tripped)}
+        """Show it as stopped once it is told to stop and no power passes."""
+        is_awake = bool(self.setpoints.get("run", 1.0)) or abs(self.port.kw) > TINY_KW
+        return self.flows() | {"running": float(is_awake and not self.tripped)}

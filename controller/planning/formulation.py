@@ -23,9 +23,8 @@ from controller.series.timegrid import Floats
 def limits_for(problem: Problem) -> SolveLimits:
     """Return the solver's limits for a problem. Their clock starts now."""
     planning = problem.site.planning
-    return SolveLimits(
-        planning.gap, planning.time_limit_s, problem.repeatable, problem.rolling or problem.fast
-    )
+    fast, is_island = problem.rolling or problem.fast, problem.state.islanded or problem.site.grid is None
+    return SolveLimits(planning.gap, planning.time_limit_s, problem.repeatable, fast, is_island)
 
 
 class Formulation:

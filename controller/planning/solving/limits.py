@@ -18,6 +18,8 @@ class SolveLimits:
     """Counts work and never looks at the clock."""
     fast: bool
     """Another plan follows soon, so proofs are not worth their time."""
+    is_island: bool = False
+    """No grid takes up the balance, so a poor choice among several units is dear."""
     began_s: float = field(default_factory=time.monotonic)
 
     @property

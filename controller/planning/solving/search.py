@@ -59,7 +59,8 @@ class Search:
 
     def _descend(self, steps: range, bound: float) -> None:
         cuts, limits, moved = self._cuts, self._limits, True
-        search_limits = FAST if limits.fast else THOROUGH
+        has_choice = limits.is_island and len(self._program.switches) > 1
+        search_limits = FAST if limits.fast and not has_choice else THOROUGH
         least_gain = self._tolerance * search_limits.least_gain
         solves = search_limits.solves + search_limits.solves_per_subproblem * len(self._dispatch.subproblems)
         last_solve = self._solves + solves * np.sqrt(len(self._program.switches))

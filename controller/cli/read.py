@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from controller.cli.common import AsJson, SitePath, console, print_json
+from controller.cli.common import AsJson, SitePath, console, on_signals, print_json
 from controller.site.errors import InputError
 
 if TYPE_CHECKING:
@@ -137,17 +137,21 @@ async def _watch(site: "Site") -> None:
 
     from rich.live import Live
 
-    period_s = max(site.control.period_s, 0.5)
+    period_s, stopped = max(site.control.period_s, 0.5), asyncio.Event()
+    # Python sets no handler of its own in a script's background job, which inherits an ignored SIGINT.
+    on_signals(stopped.set)
     async with manager_for(site, read_only=True) as manager:
         with Live(console=console(), auto_refresh=False, vertical_overflow="crop") as live:
-            while True:
+            while not stopped.is_set():
                 await manager.refresh(period_s)
                 table = _table(list(_rows(manager, site, manager.readings())))
                 if live.console.is_terminal:
                     live.update(table, refresh=True)
                 else:
                     live.console.print(table)
-                await asyncio.sleep(period_s)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(period_s):
+                        await stopped.wait()
 
 
 def _rows(manager: "DeviceManager", site: "Site", readings: "Readings") -> Iterator[Row]:

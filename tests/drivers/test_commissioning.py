@@ -3,6 +3,7 @@ import json
 import signal
 import struct
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
@@ -108,7 +109,7 @@ async def test_a_nudge_that_is_interrupted_puts_the_device_back(tmp_path):
         )
         await until(lambda: bench.setpoint_w)
         process.terminate()
-        assert (await process.wait(), bench.setpoint_w) == (1, 0)
+        assert (await asyncio.wait_for(process.wait(), 60), bench.setpoint_w) == (1, 0)
 
 
 @pytest.mark.parametrize(
@@ -231,14 +232,19 @@ def test_init_writes_a_site_that_can_be_simulated_and_watched_and_never_overwrit
     site.write_text(text.replace("1883", str(free_port())))
     assert "timezone: Europe/Lisbon" in text
     assert (emsd("init", site).returncode, "cars:" in site.read_text()) == (2, True)
-    with (
-        subprocess.Popen([*EMSD, "simulate", site, "--broker"]) as simulator,
-        (tmp_path / "out").open("w") as out,
-    ):
-        watcher = subprocess.Popen([*EMSD, "read", site, "--watch"], stdout=out)
-        try:
-            wait_for(lambda: (tmp_path / "out").read_text().count(" 0.55 ") >= 2, timeout_s=120)
-        finally:
-            watcher.send_signal(signal.SIGINT)
-            simulator.terminate()
-        assert watcher.wait() == 0
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            process = stack.enter_context(subprocess.Popen(command, **options))
+            stack.callback(process.kill)
+            return process
+
+        simulator = start(*EMSD, "simulate", site, "--broker")
+        # A script's background job starts like this, with SIGINT ignored.
+        deaf = ("sh", "-c", 'trap "" INT; exec "$@"', "sh")
+        out = tmp_path / "out"
+        watcher = start(*deaf, *EMSD, "read", site, "--watch", stdout=stack.enter_context(out.open("w")))
+        wait_for(lambda: out.read_text().count(" 0.55 ") >= 2, timeout_s=120)
+        watcher.send_signal(signal.SIGINT)
+        simulator.terminate()
+        assert (watcher.wait(60), simulator.wait(60)) == (0, 0)

@@ -33,7 +33,7 @@ ev_chargers:
       type: ev_chargers
       count: 2
       max_kw: 11
-      sessions: [{arrival: "2024-01-15T00:00Z", departure: "2024-01-15T02:00Z", energy_kwh: 21}]
+      sessions: [{arrival: "2024-01-15T00:00Z", departure: "2024-01-15T02:00Z", energy_kwh: 20}]
 generator:
   assets:
     subject: {type: generator, min_kw: 5, max_kw: 30, cost: {power: 0.06}}

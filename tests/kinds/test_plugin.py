@@ -83,6 +83,8 @@ def test_the_daemon_drives_it_over_modbus_and_the_page_shows_its_look(environmen
         expect(row).to_contain_text("Reservoir pump")
         expect(row).to_contain_text("Online")
         expect(row.locator(".badge path")).to_have_attribute("d", re.compile("^M12 3c3 5 6 8 6 12a6"))
-        expect(row.locator(".badge")).to_have_css("--colour", "hsl(180, 100%, 25%)")
+        # The kind's lightness of 25 % would not show on a dark card, so the page raises it by one shade.
+        colour = "hsl(180, 100%, 37%)"
+        expect(row.locator(".badge")).to_have_css("--colour", colour)
         expect(page.locator("#flows [aria-label=Use]")).to_contain_text("well")
-        expect(page.locator("#flows path[fill='hsl(180, 100%, 25%)']")).to_be_visible()
+        expect(page.locator(f"#flows path[fill='{colour}']")).to_be_visible()

@@ -143,7 +143,7 @@ def test_a_part_whose_data_runs_out_fails_alone(tmp_path):
     ("old", "new", "said"),
     [
         ("assets.battery", "assets.batery", r"(?s)study.yaml:6: .*no asset 'batery'.*did you mean 'battery'"),
-        ("capacity_kwh", "capacity_kw", "did you mean 'capacity_kwh'"),
+        ("capacity_kwh", "capacity_kw", r"(?s)capacity_kw: unknown key, with the wrong unit.*'capacity_kwh'"),
         ("[5,", "[-5,", "capacity_kwh = -5"),
         ("capacity_kwh", "capacity_kwh.x", "no section that holds 'x'"),
         ("shop.yaml", "mall.yaml", "study.yaml:2: .*no file 'mall.yaml'"),

@@ -52,8 +52,9 @@ def test_help_describes_each_command_in_a_whole_sentence():
 
 def test_the_control_process_loads_no_solver_but_highs_and_no_extra():
     daemon = ("cli.services", "runtime.loop", "runtime.readiness", "web.app", "market.member")
-    links = ("links.mqtt.broker", "links.openadr.ven", "links.webhooks", "series.feeds.keeper")
-    assert loaded_by(*(f"controller.{name}" for name in daemon + links)) & (SOLVERS | EXTRAS) == {"highspy"}
+    links = ("integrations.mqtt.broker", "integrations.openadr.ven", "integrations.webhooks")
+    modules = (f"controller.{name}" for name in (*daemon, *links, "series.feeds.poller"))
+    assert loaded_by(*modules) & (SOLVERS | EXTRAS) == {"highspy"}
 
 
 def normal(name):

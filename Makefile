@@ -7,7 +7,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/emsd demo $$(test -t 0 || echo --hours 24)
 
+# The tests start emsd hundreds of times, and PYTHONDONTWRITEBYTECODE would have it compiled each time.
 test: lint build/peers/node_modules/ocpp-rpc
+	$(BIN)/python -m compileall -q controller drivers
 	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/installed

@@ -31,7 +31,8 @@ def serve(set_up: Callable[[Site, Path], Callable[[Any], object]] = _planner) ->
         signal.signal(ignored, signal.SIG_IGN)
     # The daemon has logged what is doubtful in the site's files, and logs each plan's warnings.
     logging.disable(logging.WARNING)
-    os.nice(10)
+    if os.environ.get("EMSD_PLANNER_PRIORITY") != "normal":
+        os.nice(10)
     threading.Thread(target=_end_with_daemon, daemon=True).start()
 
     with contextlib.suppress(EOFError, BrokenPipeError):

@@ -1,6 +1,8 @@
 """When plans are asked for, over which steps, and from which state."""
 
 import asyncio
+import os
+import pickle
 import sys
 from datetime import datetime
 
@@ -159,3 +161,20 @@ def test_a_planner_that_hangs_dies_or_talks_nonsense_gives_no_plan(tmp_path, scr
     planner = PlannerProcess(site, tmp_path, [sys.executable, "-c", script], grace_s)
     with pytest.raises(PlanningError, match=message):
         asyncio.run(planner.plan(requests[0]))
+
+
+@pytest.mark.parametrize(("priority", "lowered_by"), [("", 10), ("normal", 0)])
+def test_the_planner_gives_way_to_the_control_loop_unless_told_otherwise(
+    tmp_path, monkeypatch, priority, lowered_by
+):
+    monkeypatch.setenv("EMSD_PLANNER_PRIORITY", priority)
+    script = "import os; from controller.runtime.worker import serve; serve(lambda *_: os.nice)"
+    planner = PlannerProcess(site_of(), tmp_path, [sys.executable, "-c", script])
+
+    async def niceness():
+        try:
+            return await planner.ask(0, pickle.loads)
+        finally:
+            await planner.stop()
+
+    assert asyncio.run(niceness()) == min(os.nice(0) + lowered_by, 19)

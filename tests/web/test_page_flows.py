@@ -2,7 +2,6 @@
 
 import csv
 import re
-import sys
 from urllib.parse import quote
 
 import pytest
@@ -14,8 +13,6 @@ from controller.web import throttling
 from tests.web.station import START_S, TOKEN, Station
 from tests.web.test_page import MARKUP, confirm, fits, press
 
-# A busy test machine would starve a process of low priority.
-EAGER = "import os, runpy; os.nice = abs; runpy.run_module({!r}, run_name='__main__')"
 USERS = {
     "owner": {"role": "viewer", "token": "look"},
     "Ines": {"role": "operator", "token": "steer"},
@@ -28,7 +25,6 @@ def unhurried(monkeypatch):
     monkeypatch.setattr(throttling, "CPU_SHARE", 1.0)
     monkeypatch.setattr(throttling, "LONGEST_EXCHANGE_S", 120)
     monkeypatch.setattr(what_if, "LONGEST_S", 110)
-    monkeypatch.setattr(what_if, "WORKER", (sys.executable, "-c", EAGER.format(what_if.WORKER[-1])))
 
 
 def test_an_operator_cures_a_shortfall_and_sees_costs_before_confirming(page, tmp_path):

@@ -122,10 +122,13 @@ async def test_the_site_keeps_an_import_limit_and_reports_on_it(tmp_path, server
     rig = Rig(
         tmp_path, plans=True, events={"openadr": server.openadr | {"version": version, "ven_name": "ven-7"}}
     )
-    imports_kw, rig.step_s = {}, 30
+    imports_kw = {}
     async with rig.running():
         await eventually(rig.limits)
         while (time_s := rig.plant.time_s) < START_S + 3000:
+            # The reading at a limit's start still shows the power before it, and weighs as much as the tick
+            # that led to it. That tick lasts one second, as on a real site.
+            rig.step_s = {870: 29, 899: 1}.get((time_s - START_S) % 900, 30)
             await rig.tick()
             imports_kw[time_s - START_S] = rig.plant.true_values()["grid"]["power_kw"]
             if time_s == START_S + 2700:
@@ -147,7 +150,7 @@ async def test_the_site_keeps_an_import_limit_and_reports_on_it(tmp_path, server
             for each in report["resources"][0]["intervals"]
             for payload in each["payloads"]
         ]
-        assert values == pytest.approx(expected, rel=0.05)
+        assert values == pytest.approx(expected, rel=0.01)
 
 
 async def test_a_price_and_a_shed_event_change_the_plan(tmp_path, server):

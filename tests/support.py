@@ -1,11 +1,14 @@
 """Helpers that tests of every layer use."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from itertools import count, islice
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,10 @@ import pytest
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 EMSD = [sys.executable, "-m", "controller.cli"]
+FIRST_PORT, PORTS_EACH = 12_000, 2000
+
+# Two test runs on one machine begin at different places in their blocks.
+_turns = count(secrets.randbelow(PORTS_EACH))
 
 
 def require(present, reason):
@@ -28,9 +35,16 @@ def program(name):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Return a port that stays free, although its server may take seconds to start.
+
+    The system hands out no port below 32768 by itself, and each test worker goes round a block of its own.
+    """
+    first = FIRST_PORT + PORTS_EACH * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10)
+    for turn in islice(_turns, PORTS_EACH):
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", first + turn % PORTS_EACH))
+            return probe.getsockname()[1]
+    raise OSError(f"none of the {PORTS_EACH} ports from {first} on is free")
 
 
 def emsd(*arguments, **options):

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import signal
 import struct
 import subprocess
@@ -223,13 +224,9 @@ async def test_read_gives_null_and_a_reason_for_what_is_missing(tmp_path, broker
 def test_init_writes_a_site_that_can_be_simulated_and_watched_and_never_overwrites(tmp_path):
     assert emsd("init", "--timezone", "Europe/Lisbon", cwd=tmp_path).returncode == 0
     site = tmp_path / "site.yaml"
-    text = (
-        site.read_text()
-        .replace("5020", str(free_port()))
-        .replace("\n  # ", "\n  ")
-        .replace("\n  token", "\n  # token")
-    )
-    site.write_text(text.replace("1883", str(free_port())))
+    text = site.read_text().replace("\n  # ", "\n  ").replace("\n  token", "\n  # token")
+    ports = {"5020": free_port(), "1883": free_port()}
+    site.write_text(re.sub("|".join(ports), lambda found: str(ports[found[0]]), text))
     assert "timezone: Europe/Lisbon" in text
     assert (emsd("init", site).returncode, "cars:" in site.read_text()) == (2, True)
     with ExitStack() as stack:

@@ -9,6 +9,7 @@ assets:
     type: grid
     import_max_kw: 17
     export_max_kw: 17
+    margin_kw: 1
     phase_max_a: 25
     import_price: {generated: spot_price, published_at: "13:00", add: 0.12, tax: 0.21}
     export_price: {generated: spot_price, published_at: "13:00"}
@@ -27,13 +28,12 @@ assets:
     capacity_kwh_per_k: 12
     loss_kw_per_k: 0.2
     ambient_c: {generated: temperature}
-    device:
-      modbus: {host: 127.0.0.1, port: 5021}
-      profile: daikin-altherma
-      points: {temperature_c: {address: 49, table: input, type: int16, scale: 0.01}}   # the room's
+    device: {modbus: {host: 127.0.0.1, port: 5021}, profile: daikin-altherma,
+      points: {temperature_c: {address: 49, table: input, type: int16, scale: 0.01}}}   # the room's
   car:
     type: ev_chargers
     count: 1
+    min_kw: 4.14                          # 6 A on three phases
     max_kw: 11
     default_session: {energy_kwh: 30, ready_by: "07:00"}
     sessions: {generated: overnight}

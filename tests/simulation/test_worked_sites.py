@@ -15,6 +15,7 @@ from controller.simulation.backtest import run_backtest
 from controller.simulation.bench.misfits import site_misfits
 from controller.simulation.bench.scenario import load_scenario
 from controller.simulation.demo.worked import write_on_free_ports
+from controller.simulation.plant.plant import Plant
 from controller.site.errors import InputError
 from controller.site.loading import load_site
 from controller.site.worked import WorkedSite
@@ -141,6 +142,14 @@ def test_a_generated_car_that_is_there_at_the_start_has_had_its_share():
     source.list_start_s = (car.arrival.timestamp() + car.departure.timestamp()) / 2
     [found] = [each for each in source.sessions("car") if each.arrival == car.arrival]
     assert found.energy_kwh == pytest.approx(car.energy_kwh / 2, abs=0.06)
+
+
+def test_a_live_simulation_starts_with_no_generated_car_and_a_backtest_with_some():
+    site = load_site(WorkedSite.hotel.file)
+    source = SeriesSource(site)
+    start_s = source.list_start_s = datetime(2026, 3, 10, tzinfo=site.timezone).timestamp()
+    live, replayed = (Plant(site, source, start_s, generate=it).readings() for it in (True, False))
+    assert (live["garage.1"]["plugged"], replayed["garage.1"]["plugged"]) == (0, 1)
 
 
 def test_the_demo_runs_a_worked_site_from_any_folder(tmp_path):

@@ -70,7 +70,9 @@ class Demo:
             site = showcase_site(folder, self._start_s, ceil(self.hours / 24) + 3, *free_ports(2))
         self.site = site.model_copy(update={"web": web})
         self._source = SeriesSource(self.site)
-        plant = self._plant = Plant(self.site, self._source, self._start_s, noise=METER_NOISE)
+        plant = self._plant = Plant(
+            self.site, self._source, self._start_s, noise=METER_NOISE, generate=bool(worked)
+        )
         clock = Clock(lambda: plant.time_s, lambda: plant.time_s, lockstep=True)
         self._bench = Bench(self.site, plant, clock.monotonic)
         self.daemon = Daemon(self.site, folder / "state", services=services, clock=clock)

@@ -13,7 +13,7 @@ from controller.site.errors import InputError
 from controller.site.model import Site
 from controller.site.roles import Forecasted, Visited
 from controller.site.series import SeriesForm
-from controller.site.sessions import Session
+from controller.site.sessions import GeneratedSessions, Session
 
 RESOLUTION_S = 60.0
 CHUNK_STEPS = 1440
@@ -78,6 +78,9 @@ class Playback:
         """Yield the visits that have not ended by the start, in order of arrival."""
         park = self._site.of(Visited)[name]
         coming = [each for each in self._source.sessions(name) if each.departure.timestamp() > self._start_s]
+        if self._generate and isinstance(park.sessions, GeneratedSessions):
+            # The daemon takes them as bookings, and cannot tell apart the cars that it finds at its start.
+            coming = [each for each in coming if each.arrival.timestamp() >= self._start_s]
         listed = "sessions" in park.model_fields_set and isinstance(park.sessions, list)
         if coming or listed or not self._generate:
             return iter(sorted(coming, key=lambda session: session.arrival.timestamp()))

@@ -17,6 +17,9 @@ def command(
         int, typer.Option(min=0, max=65535, help="Of the page; a free one is used if it is taken.")
     ] = 8080,
     site: Annotated[WorkedSite | None, typer.Option(help="A worked site in place of the campus.")] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="In UTC unless it has an offset.", show_default="now")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the daemon on simulated devices, faster than real time."""
@@ -27,13 +30,16 @@ def command(
     from dataclasses import asdict
     from datetime import datetime
     from pathlib import Path
+    from zoneinfo import ZoneInfo
 
     from controller.cli.services import services_of
     from controller.runtime.daemon import Daemon
     from controller.simulation.demo.run import Demo, DemoResult
     from controller.simulation.demo.worked import free_ports
+    from controller.site.times import parse_time
     from controller.site.web import Web
 
+    start_s = None if start is None else parse_time(start, ZoneInfo("UTC")).timestamp()
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError:
@@ -47,7 +53,7 @@ def command(
     typer.echo(f"Its page: http://127.0.0.1:{web.port}/#token={token}  (Ctrl+C ends the demo)", err=True)
 
     async def run(folder: Path) -> DemoResult:
-        demo = Demo(folder, hours, web, services_of, site)
+        demo = Demo(folder, hours, web, services_of, site, start_s)
         on_signals(demo.stop)
         with progress_bar() as progress:
             task = progress.add_task("Starting", total=hours and hours * 60)

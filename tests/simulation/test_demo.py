@@ -4,7 +4,7 @@ from tests.support import emsd
 
 
 def test_a_day_of_the_demo_dispatches_everything_over_both_protocols(tmp_path):
-    done = emsd("demo", "--hours", 24, "--port", 0, "--json", cwd=tmp_path)
+    done = emsd("demo", "--hours", 24, "--start", "2026-05-12 04:00", "--port", 0, "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert result["replans"] >= 24

@@ -153,7 +153,20 @@ def test_a_live_simulation_starts_with_no_generated_car_and_a_backtest_with_some
 
 
 def test_the_demo_runs_a_worked_site_from_any_folder(tmp_path):
-    done = emsd("demo", "--site", "island", "--hours", 0.1, "--port", 0, "--json", cwd=tmp_path, timeout=240)
+    done = emsd(
+        "demo",
+        "--site",
+        "island",
+        "--hours",
+        0.1,
+        "--start",
+        "2026-05-12",
+        "--port",
+        0,
+        "--json",
+        cwd=tmp_path,
+        timeout=240,
+    )
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert result["replans"] >= 1

@@ -45,7 +45,7 @@ def fits(page):
 
 
 def test_the_demo_from_its_link_on_desktop_and_phone_until_it_ends(page):
-    command = [*EMSD, "demo", "--port", str(free_port())]
+    command = [*EMSD, "demo", "--start", "2026-05-12 08:00", "--port", str(free_port())]
     with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as demo:
         try:
             link = next(found[0] for line in demo.stderr if (found := re.search(r"http://\S+", line)))

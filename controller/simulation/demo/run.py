@@ -58,12 +58,13 @@ class Demo:
         web: Web,
         services: Callable[[Site], Sequence[Service]],
         worked: WorkedSite | None = None,
+        start_s: float | None = None,
     ) -> None:
         """Set up the campus with five weeks of records, or a worked site on its first day."""
         self.hours = OPEN_ENDED_DAYS * 24.0 if hours is None else hours
         self._stopping = False
         self._pause_s = WATCHED_TICK_S if hours is None else 0.0
-        self._start_s = time.time() // 3600 * 3600
+        self._start_s = (time.time() if start_s is None else start_s) // 3600 * 3600
         if worked:
             site = load_site(write_on_free_ports(worked, folder))
         else:

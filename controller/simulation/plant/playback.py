@@ -32,7 +32,7 @@ class SeriesBuffer:
         self._values: list[float] = []
         self._stand_ins: list[float] = []
         self.lowest, self.highest = math.inf, -math.inf
-        """Of all that has been fetched so far."""
+        """The extremes of all that has been fetched so far."""
 
     def at(self, time_s: float) -> float:
         step = int(time_s // RESOLUTION_S) - self._first

@@ -180,7 +180,7 @@ async def test_dispatch_setpoints_are_held_as_far_as_limits_and_the_battery_allo
     ]
     rig, seen = Rig(tmp_path, plans=True, events={"openadr": server.openadr}), {}
     async with rig.running():
-        await eventually(lambda: rig.daemon.mpc.persistent.events)
+        assert len(await eventually(lambda: rig.daemon.mpc.persistent.events)) == 6
         rig.step_s = 60
         while (time_s := rig.plant.time_s) < START_S + 4500:
             await rig.tick()

@@ -87,15 +87,21 @@ class VenLink(HttpLink):
 
     async def _take(self, documents: dict[str, Any], live: set[str]) -> dict[str, str]:
         """Keep the events that are new or changed, and return why any were refused."""
-        store, refusals = self._store, {}
+        store, refusals, read = self._store, {}, []
         for event_id, listed_document in documents.items():
             document = await self._with_program_units(listed_document)
             if not (event_id in live and store.knows(event_id, document)):
                 entry = Entry(document, self.daemon.clock.time())
                 try:
-                    store.put(event_id, entry, await store.read(event_id, entry))
+                    read.append((event_id, entry, await store.read(event_id, entry)))
                 except EventError as error:
                     refusals[quoted(event_id, 128)] = str(error)
+        # They are stored without a pause, so that no plan is made for half of a list.
+        for event_id, entry, timeline in read:
+            try:
+                store.put(event_id, entry, timeline)
+            except EventError as error:
+                refusals[quoted(event_id, 128)] = str(error)
         return refusals
 
     def _is_long_over(self, live: set[str], now_s: float, document: Any) -> bool:

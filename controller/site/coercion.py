@@ -103,17 +103,22 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
 def _model_among(kinds: list[Any], raw: Any) -> type[BaseModel] | None:
     models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
     if len(models) > 1:
-        models = [model for model in models if isinstance(raw, dict) and _has_tag_of(model, raw)]
+        tagged = [model for model in models if _has_tag_of(model, raw)]
+        models = tagged or [model for model in models if not _tags(model)]
     return models[0] if len(models) == 1 else None
 
 
-def _has_tag_of(model: type[BaseModel], raw: dict[Any, Any]) -> bool:
-    return any(
-        get_origin(info.annotation) is Literal
-        and info.is_required()
-        and raw.get(name) in get_args(info.annotation)
+def _tags(model: type[BaseModel]) -> dict[str, tuple[Any, ...]]:
+    """Return the keys that tell a model from the others of a union, with the values that they may have."""
+    return {
+        name: get_args(info.annotation)
         for name, info in model.model_fields.items()
-    )
+        if get_origin(info.annotation) is Literal and info.is_required()
+    }
+
+
+def _has_tag_of(model: type[BaseModel], raw: Any) -> bool:
+    return isinstance(raw, dict) and any(raw.get(name) in values for name, values in _tags(model).items())
 
 
 def _is_empty(default: object) -> bool:

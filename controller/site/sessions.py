@@ -1,9 +1,9 @@
 """A car's stay at a charger."""
 
 from datetime import datetime
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Discriminator, Tag, field_validator, model_validator
 
 from controller.site.base import Amount, Positive, Settings, Share
 from controller.site.tables import TableFile
@@ -61,4 +61,17 @@ class GeneratedSessions(Settings):
     """`commuters` come by day, with some pool cars by night. `overnight` cars stay until the morning."""
 
 
-Sessions = list[Session] | SessionFile | GeneratedSessions
+def _form_of(sessions: object) -> str:
+    if isinstance(sessions, list | tuple):
+        return "as a list"
+    is_generated = "generated" in sessions if isinstance(sessions, dict) else hasattr(sessions, "generated")
+    return "made up" if is_generated else "in a file"
+
+
+# The form is chosen first, so that a mistake is explained for that form alone.
+Sessions = Annotated[
+    Annotated[list[Session], Tag("as a list")]
+    | Annotated[SessionFile, Tag("in a file")]
+    | Annotated[GeneratedSessions, Tag("made up")],
+    Discriminator(_form_of),
+]

@@ -251,6 +251,10 @@ def _note_routes(offer, openapi):
                 offer.note((*path, "body"), *[REQUIRED] * body.get("required", False))
 
 
+def keys_with_a_value(payloads):
+    return {key for payload in payloads for key, value in json.loads(payload).items() if value is not None}
+
+
 def mqtt(folder):
     offer, prefix = Offer(), "emsd/farm"
 
@@ -270,7 +274,8 @@ def mqtt(folder):
             rig.step_s = 1800.0
             await rig.run_for(3600)
             rig.step_s = 2.0
-            await rig.until(lambda: heard("report"))
+            # Each part of an event has a report of its own, and they arrive one by one.
+            await rig.until(lambda: keys_with_a_value(on(messages, f"{prefix}/report")) >= ASKS.keys())
         async with listening(broker) as kept:
             return messages, kept
 

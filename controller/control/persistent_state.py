@@ -43,7 +43,7 @@ class SgReadyState:
 
 
 @dataclass
-class ApplianceCycle:
+class RunningCycle:
     """An appliance's cycle that is not over yet. Its times count from `PersistentState.cycle_started_s`."""
 
     is_commanded: bool
@@ -233,7 +233,7 @@ class PersistentState:
     """The needs for each tag's number, the oldest first."""
     shift_owed_kwh: dict[str, float] = field(default_factory=dict)
     cycle_started_s: dict[str, float] = field(default_factory=dict)
-    cycles: dict[str, ApplianceCycle] = field(default_factory=dict)
+    cycles: dict[str, RunningCycle] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
     islanded: bool = False
     sg_ready: dict[str, SgReadyState] = field(default_factory=dict)

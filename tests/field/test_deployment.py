@@ -27,7 +27,7 @@ def test_the_image_and_the_compose_file_name_files_that_exist():
     ]
     copied = {source for sources in copies if not sources[0].startswith("--from") for source in sources}
     admitted = {line[1:] for line in (ROOT / ".dockerignore").read_text().split() if line.startswith("!")}
-    assert copied == admitted
+    assert {source.partition("/")[0] for source in copied} == admitted
     services = YAML(typ="safe").load(ROOT / "compose.yaml")["services"].values()
     mounted = {
         volume.split(":")[0] for service in services for volume in service["volumes"] if volume[0] == "."

@@ -5,7 +5,7 @@ from math import inf
 from controller.assets.appliance.settings import Appliance
 from controller.control.image import ProcessImage
 from controller.control.offers import clamp
-from controller.control.persistent_state import ApplianceCycle
+from controller.control.persistent_state import RunningCycle
 from controller.control.tick import Points
 
 GRACE_S = 120.0
@@ -103,15 +103,15 @@ class CycleMonitor:
         elif self.problem:
             image.decision.alarms[f"start:{self._name}"] = f"{self._name} {self.problem}"
 
-    def _open(self, image: ProcessImage, is_commanded: bool) -> ApplianceCycle:
+    def _open(self, image: ProcessImage, is_commanded: bool) -> RunningCycle:
         gap_s = self.elapsed_s(image)
-        cycle = image.persistent.cycles[self._name] = ApplianceCycle(
+        cycle = image.persistent.cycles[self._name] = RunningCycle(
             is_commanded, gap_s if gap_s < inf else None
         )
         image.persistent.cycle_started_s[self._name] = image.tick.time_s
         return cycle
 
-    def _begin(self, image: ProcessImage, cycle: ApplianceCycle, ago_s: float) -> None:
+    def _begin(self, image: ProcessImage, cycle: RunningCycle, ago_s: float) -> None:
         """Move the start from the command to when the machine obeyed it."""
         late_s = max(self.elapsed_s(image) - ago_s, 0.0)
         image.persistent.cycle_started_s[self._name] += late_s
@@ -119,7 +119,7 @@ class CycleMonitor:
             cycle.after_last_s += late_s
         cycle.has_begun, cycle.counted_s, self.problem = True, 0.0, None
 
-    def _wait(self, image: ProcessImage, cycle: ApplianceCycle, running: bool) -> None:
+    def _wait(self, image: ProcessImage, cycle: RunningCycle, running: bool) -> None:
         cycle.counted_s = self.elapsed_s(image)
         overdue_s = cycle.counted_s - self._lead_in_s - self._asset.start_delay_s - self._response_s
         # A machine that says that it runs may still be taking in water.
@@ -131,9 +131,7 @@ class CycleMonitor:
         if overdue_s > START_WAIT_S:
             self._fail(image)
 
-    def _count(
-        self, image: ProcessImage, cycle: ApplianceCycle, demand_kw: float | None, works: bool
-    ) -> None:
+    def _count(self, image: ProcessImage, cycle: RunningCycle, demand_kw: float | None, works: bool) -> None:
         """Add up the energy. Time that nobody watched, as in a restart, is taken to have gone as stated."""
         asset, elapsed_s = self._asset, self.elapsed_s(image)
         watched_from_s = clamp(elapsed_s - image.elapsed_s, cycle.counted_s, inf)
@@ -144,7 +142,7 @@ class CycleMonitor:
             cycle.drawn_kwh += asset.energy_kwh(elapsed_s) - asset.energy_kwh(watched_from_s)
         cycle.counted_s, cycle.quiet_s = elapsed_s, 0.0 if works else cycle.quiet_s + image.elapsed_s
 
-    def _judge(self, image: ProcessImage, cycle: ApplianceCycle, running: float | None) -> None:
+    def _judge(self, image: ProcessImage, cycle: RunningCycle, running: float | None) -> None:
         """End a quiet cycle, unless it may only be soaking."""
         asset = self._asset
         stated_kwh, is_past_end = asset.energy_kwh(asset.cycle_s), self.elapsed_s(image) >= asset.cycle_s

@@ -1,12 +1,10 @@
 """HTTP devices and Home Assistant's entities, against a server that shares no code with the driver."""
 
-import asyncio
 import gzip
 import json
 import math
 import re
 import ssl
-from contextlib import suppress
 from hashlib import md5
 
 import pytest
@@ -15,6 +13,7 @@ from pytest import approx
 
 from drivers.simulators.faults import ProtocolFault
 from tests.drivers.peers import Clock, certificate, device, fleet_of, polled, sent, simulated, until, values
+from tests.drivers.raw_http import RawHttp, reply
 from tests.support import free_port
 
 POINTS = {
@@ -26,55 +25,6 @@ POINTS = {
 }
 STATUS = {"battery": {"percent": 40, "out_w": 0, "in_w": 1500}}
 SECRET = 'hun"ter2'
-
-
-def reply(body, status=200, **headers):
-    body = body if isinstance(body, bytes) else json.dumps(body).encode()
-    lines = [
-        f"{key.replace('_', '-')}: {value}"
-        for key, value in ({"Content_Length": len(body)} | headers).items()
-    ]
-    return "\r\n".join([f"HTTP/1.1 {status} X", *lines, "", ""]).encode() + body
-
-
-class RawHttp:
-    """`answer(path, headers, body)` returns the bytes to send. Requests are kept in `asked`."""
-
-    def __init__(self, answer, tls=None):
-        self.answer, self.tls, self.asked, self._writers = answer, tls, [], []
-
-    def at(self, **more):
-        port = self._server.sockets[0].getsockname()[1]
-        return {"url": f"http{'s' * bool(self.tls)}://127.0.0.1:{port}", "timeout_s": 30} | more
-
-    async def __aenter__(self):
-        self._tasks = []
-        self._server = await asyncio.start_server(
-            lambda *ends: self._tasks.append(asyncio.create_task(self._serve(*ends))),
-            "127.0.0.1",
-            0,
-            ssl=self.tls,
-        )
-        return self
-
-    async def __aexit__(self, *_):
-        self._server.close()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
-
-    async def _serve(self, reader, writer):
-        try:
-            with suppress(asyncio.IncompleteReadError, OSError):
-                while True:
-                    first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
-                    headers = {key.lower(): value for key, value in (line.split(": ", 1) for line in lines)}
-                    body = (await reader.readexactly(int(headers.get("content-length", 0)))).decode()
-                    method, path, _ = first.split()
-                    self.asked.append((method, path, body))
-                    writer.write(self.answer(path, headers, body))
-        finally:
-            writer.transport.abort()
 
 
 async def test_one_request_serves_all_fields_and_a_setpoint_is_posted():

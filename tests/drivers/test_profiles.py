@@ -1,9 +1,8 @@
 """Holds every packaged profile against its case in `profile_cases`, through the real drivers on loopback."""
 
-import asyncio
 import json
 from collections import defaultdict
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 import pytest
 from pytest import approx
@@ -14,6 +13,7 @@ from drivers.profile_loader import load_profile, profile_files
 from tests.drivers.peers import Clock, RawModbus, device, fit_of, fleet_of, polled, sent
 from tests.drivers.profile_cases import CASES
 from tests.drivers.profile_cases.notation import RELEASE, UNSET, holding, i32, one
+from tests.drivers.raw_http import RawHttp, reply
 from tests.support import ROOT
 
 PROFILES = {
@@ -24,40 +24,20 @@ TESTS = ROOT / "tests/drivers"
 LOGIN = {"username": "customer", "password": "12345"}
 
 
-class RawWeb:
+class RawWeb(RawHttp):
     """Serves replies by path, and takes every other request for a write."""
 
     def __init__(self, replies):
-        self.replies, self.writes, self.heads, self._tasks = replies, [], [], []
+        super().__init__(self._answer)
+        self.replies, self.writes, self.heads = replies, [], []
 
-    async def __aenter__(self):
-        self._server = await asyncio.start_server(
-            lambda *ends: self._tasks.append(asyncio.create_task(self._serve(*ends))), "127.0.0.1", 0
-        )
-        self.url = f"http://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
-        return self
-
-    async def __aexit__(self, *_):
-        self._server.close()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
-
-    async def _serve(self, reader, writer):
-        try:
-            with suppress(asyncio.IncompleteReadError, ConnectionError):
-                first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
-                self.heads.append(head := dict(line.lower().split(": ", 1) for line in lines))
-                method, path, _ = first.split()
-                body = (await reader.readexactly(int(head.get("content-length", 0)))).decode()
-                if path not in self.replies:
-                    self.writes.append((method, path, json.loads(body) if body.startswith("{") else body))
-                reply = self.replies.get(path, {})
-                content = reply if isinstance(reply, str) else json.dumps(reply)
-                head = f"HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: {len(content)}"
-                writer.write(f"{head}\r\n\r\n{content}".encode())
-        finally:
-            writer.close()
+    def _answer(self, path, headers, body):
+        self.heads.append(headers)
+        if path not in self.replies:
+            method = self.asked[-1][0]
+            self.writes.append((method, path, json.loads(body) if body.startswith("{") else body))
+        served = self.replies.get(path, {})
+        return reply(served.encode() if isinstance(served, str) else served, Connection="close")
 
 
 def tables_of(case, changes):
@@ -95,7 +75,7 @@ async def wired(name, changes=None, fill=None):
     async with peer:
         if is_web:
             login = LOGIN if profile.login else {"token": "t0ken"}
-            devices = devices_of(name, http={"url": peer.url, "timeout_s": 30, **login})
+            devices = devices_of(name, http=peer.at(**login))
         else:
             devices = devices_of(name, modbus=peer.at())
         async with fleet_of(Clock(), **devices) as manager:

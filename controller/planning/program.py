@@ -6,7 +6,7 @@ A point is an array of scenarios by columns.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,6 +107,14 @@ class Switch(Protocol):
         """Return other values for the columns, one set a row, that differ within these steps."""
 
 
+@runtime_checkable
+class UnitSwitch(Switch, Protocol):
+    """A switch whose first columns are on or off in each step. It can hand a run to another such switch."""
+
+    def with_derived(self, on: Flags) -> Flags:
+        """Return the values of all columns for each schedule, one a row."""
+
+
 @dataclass(frozen=True)
 class Program:
     probabilities: Floats
@@ -144,6 +152,11 @@ class Program:
         """Say whether any on or off is left to decide."""
         return bool((self.low[0, self.branching] < self.high[0, self.branching]).any())
 
+    @cached_property
+    def commitment_rules(self) -> Matrix:
+        """Return the matrix of the rules, over the commitment columns alone."""
+        return self.rules.matrix[:, self.commitment]
+
     def matrix(self, scenario: int) -> Matrix:
         matrix = self.equations.matrix
         for entries in self.varying:
@@ -152,9 +165,8 @@ class Program:
             )
         return matrix
 
-    def mean(self) -> Self:
-        """Return the mean-value problem."""
-        weights = self.probabilities
+    def mean(self, weights: Floats) -> Self:
+        """Return the mean-value problem, for these probabilities of the scenarios."""
         return replace(
             self,
             probabilities=np.ones(1),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
@@ -17,6 +17,7 @@ from controller.series.timegrid import Floats
 SLACK_H = 1e-6
 REACHES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 """The numbers of steps by which a move shifts a start or a stop."""
+TRANSFER_REACHES = (1, 2, 3, 4, 6, 8)
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ class CommitmentMoves:
         spans = np.clip(np.array(self._flips(on, steps)), 0, count)
         step = np.arange(count)
         flipped = [(spans[:, [first]] <= step) & (step < spans[:, [first + 1]]) for first in (0, 2)]
-        return self._with_derived(on ^ flipped[0] ^ flipped[1])
+        return self.with_derived(on ^ flipped[0] ^ flipped[1])
 
     def _flips(self, on: Flags, steps: range) -> list[tuple[int, int, int, int]]:
         """Return each move as two spans of steps to invert."""
@@ -200,11 +201,6 @@ class CommitmentMoves:
             for reach in REACHES:
                 if reach < end - first:
                     flips |= {(first, first + reach, 0, 0), (end - reach, end, 0, 0)}
-                if reach <= 8:
-                    flips |= {
-                        (first - reach, first, end - reach, end),
-                        (first, first + reach, end, end + reach),
-                    }
             begins = np.arange(max(first, steps.start), min(end, steps.stop))
             shortest_h = self.shortest_h[not on[first]]
             ends = np.maximum(
@@ -213,9 +209,9 @@ class CommitmentMoves:
             for longer, stride in ((0, 1), (2, 2), (4, 2), (8, 4), (16, 4)):
                 pairs = zip(begins[::stride].tolist(), ends[::stride].tolist(), strict=True)
                 flips |= {(begin, min(until + longer, end), 0, 0) for begin, until in pairs}
-        return sorted(flips)
+        return sorted(flips | _transfers(on, [edge for edge in edges if steps.start <= edge <= steps.stop]))
 
-    def _with_derived(self, on: Flags) -> Flags:
+    def with_derived(self, on: Flags) -> Flags:
         before = np.column_stack([np.full(len(on), self.was_on), on[:, :-1]])
         parts = [on, on & ~before, before & ~on]
         if self.start_type:
@@ -223,3 +219,20 @@ class CommitmentMoves:
                 parts[1] & ((self.start_type.recent_stops @ parts[2].T).T + self.start_type.left_over == 0)
             )
         return np.hstack(parts)
+
+
+def _transfers(on: Flags, edges: list[int]) -> set[tuple[int, int, int, int]]:
+    """Return the moves that shorten a run at one edge, and lengthen a run at another edge by as much.
+
+    Where a store or a demand limits the hours of running, neither half would be a gain alone.
+    """
+    flips = set()
+    for reach in TRANSFER_REACHES:
+        spans = [(edge - reach, edge, on[edge - 1]) for edge in edges if edge > 0]
+        spans += [(edge, edge + reach, on[edge]) for edge in edges if edge < len(on)]
+        flips |= {
+            (first, end, other_first, other_end)
+            for (first, end, runs), (other_first, other_end, other_runs) in combinations(sorted(spans), 2)
+            if runs != other_runs and end < other_first
+        }
+    return flips

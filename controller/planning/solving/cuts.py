@@ -1,66 +1,85 @@
 """Estimates the cost of commitments not yet tried, from the Benders cuts of past dispatches.
 
 A subproblem's value is convex in the commitment, so the duals of each dispatch give a cut that lies below
-it everywhere.
+it everywhere. The mean-value problem visits the most commitments, and gives every estimate its shape. Each
+subproblem adds a correction: its own cuts, less those of the mean-value problem at the same commitments.
+
+A shortfall that a switch could end makes a cut very steep, and the difference of two such cuts means nothing.
+So a steep cut is only used as the bound that it is.
 """
+
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
-from controller.planning.program import Matrix
 from controller.planning.solving.neighbours import Candidates
+from controller.planning.solving.scenarios import MEAN
 from controller.series.timegrid import Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Cut:
+    commitment: Floats
+    value: float
+    slopes: Floats
+    is_steep: bool
+
+
+class Role(Enum):
+    OWN = auto()
+    TWIN = auto()
+    """The mean-value problem's cut at the commitment of one of the subproblem's own."""
+    BOUND = auto()
+
+
 class BendersCuts:
-    """Holds the cuts of each subproblem and of the mean-value problem, evaluated at the candidates.
+    """Holds the cuts of each subproblem and of the `MEAN`, evaluated at the candidates."""
 
-    The mean-value problem visits more commitments than the subproblems do, and what it has learnt beyond a
-    subproblem is taken to hold for that one too. That is an estimate, whereas a subproblem's own cuts are a
-    bound.
-    """
-
-    def __init__(self, subproblems: int, width: int) -> None:
-        self._slopes: list[Floats] = [np.zeros((0, width)) for _ in range(subproblems + 1)]
-        self._heights: list[Floats] = [np.zeros(0) for _ in range(subproblems + 1)]
-        self._twins: list[list[int]] = [[] for _ in range(subproblems)]
-        self.mean_value = subproblems
-        self.focus(Candidates(np.zeros(width), Matrix((0, width))))
+    def __init__(self, subproblems: int, candidates: Candidates) -> None:
+        self._subproblems = subproblems
+        self._cuts: dict[tuple[Role, int], list[Cut]] = defaultdict(list)
+        self.focus(candidates)
 
     def focus(self, candidates: Candidates) -> None:
         self.candidates = candidates
-        cuts = zip(self._slopes, self._heights, strict=True)
-        heights = [candidates.times(slopes.T) + more for slopes, more in cuts]
-        self._mean_cuts = heights[self.mean_value]
-        self.bounds = np.column_stack([_top(each) for each in heights[: self.mean_value]])
-        self._paired_mean_cuts = np.column_stack([_top(self._mean_cuts[:, twins]) for twins in self._twins])
+        cuts = list(dict.fromkeys(cut for each in self._cuts.values() for cut in each))
+        self._values = dict(zip(cuts, self._at_candidates(cuts), strict=True)) if cuts else {}
+        self._tops = {role: np.full((self._subproblems + 1, len(candidates)), -np.inf) for role in Role}
+        self._corrections = np.zeros((self._subproblems, len(candidates)))
+        for (role, subproblem), each in self._cuts.items():
+            self._raise(role, subproblem, each)
 
-    def add(
-        self, subproblem: int, commitment: Floats, value: float, slopes: Floats, twin: int | None = None
-    ) -> int:
-        """Add a cut and return its number. `twin` is the mean-value problem's cut at this commitment."""
-        height = value - slopes @ commitment
-        self._slopes[subproblem] = np.vstack([self._slopes[subproblem], slopes])
-        self._heights[subproblem] = np.append(self._heights[subproblem], height)
-        over_candidates = self.candidates.times(slopes) + height
-        if subproblem == self.mean_value:
-            self._mean_cuts = np.column_stack([self._mean_cuts, over_candidates])
+    def add(self, subproblem: int, cut: Cut, twin: Cut | None = None) -> None:
+        """Add a cut. Any but the `MEAN` names the mean-value problem's cut at the same commitment."""
+        (self._values[cut],) = self._at_candidates([cut])
+        if cut.is_steep or (twin and twin.is_steep):
+            roles = {Role.BOUND: cut}
         else:
-            self.bounds[:, subproblem] = np.maximum(self.bounds[:, subproblem], over_candidates)
-            if twin is not None:
-                self._twins[subproblem].append(twin)
-                self._paired_mean_cuts[:, subproblem] = np.maximum(
-                    self._paired_mean_cuts[:, subproblem], self._mean_cuts[:, twin]
-                )
-        return len(self._heights[subproblem]) - 1
+            roles = {Role.OWN: cut, Role.TWIN: twin} if twin else {Role.OWN: cut}
+        for role, each in roles.items():
+            self._cuts[role, subproblem].append(each)
+            self._raise(role, subproblem, [each])
 
-    def guesses(self) -> Floats:
+    def estimates(self, picks: slice = slice(None)) -> Floats:
         """Return the estimated value of each candidate (rows) in each subproblem (columns)."""
-        if not all(self._twins):
-            return self.bounds
-        guesses: Floats = self.bounds + _top(self._mean_cuts)[:, None] - self._paired_mean_cuts
-        return guesses
+        bounds, mean = self._tops[Role.BOUND][:, picks], self._tops[Role.OWN][MEAN, picks]
+        if not self._subproblems:
+            return np.maximum(bounds, mean).T
+        # A shortfall of the mean counts for each subproblem that has no bound of its own.
+        bounds = np.where(bounds[:MEAN, :1] > -np.inf, bounds[:MEAN], bounds[MEAN])
+        estimates: Floats = np.maximum(bounds, mean + self._corrections[:, picks]).T
+        return estimates
 
+    def _at_candidates(self, cuts: list[Cut]) -> Floats:
+        heights = np.array([[cut.value - cut.slopes @ cut.commitment] for cut in cuts])
+        values: Floats = self.candidates.times(np.array([cut.slopes for cut in cuts])) + heights
+        return values
 
-def _top(heights: Floats) -> Floats:
-    top: Floats = heights.max(axis=1, initial=-np.inf)
-    return top
+    def _raise(self, role: Role, subproblem: int, cuts: list[Cut]) -> None:
+        top = self._tops[role][subproblem]
+        for cut in cuts:
+            np.maximum(top, self._values[cut], out=top)
+        if role is Role.TWIN:
+            self._corrections[subproblem] = self._tops[Role.OWN][subproblem] - top

@@ -1,20 +1,27 @@
 """Finds the outputs for a given commitment, for which the scenarios are separate linear programs."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from controller.planning.program import Indices, Program
+from controller.planning.solving.highs import SavedBasis
 from controller.planning.solving.limits import SolveLimits
 from controller.planning.solving.objective import Objective, Score
 from controller.planning.solving.repair import release, repair
+from controller.planning.solving.scenarios import MEAN, Distances, groups
 from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 EXACT, FINE, ROUGH = 1e-11, 1e-8, 1e-4
 """How close the tangents come to a square, relative to its largest value."""
+KEPT_BASES = 32
+RESTORING_CHANGES = 4
+"""Going back to an earlier basis takes as long as this many changes of the commitment do."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +54,14 @@ class Dispatch:
         ]
         self.probabilities = program.probabilities if len(self.subproblems) > 1 else np.ones(1)
         self._ties = ties
-        self._warm: set[int] = set()
+        self._bases: dict[int, deque[tuple[Floats, SavedBasis]]] = {}
+        """The last commitments that each subproblem was solved for. The nearest gives the best start."""
         self._like = like
         self.mean_value = None
         """The mean scenario, on which a search tries things cheaply, and whose basis is a good start."""
         if program.scenarios > 1 and (program.has_commitment or program.first_stage.size):
-            self.mean_value = Dispatch(program.mean(), objective.mean(program.probabilities), ties, like)
+            weights = program.probabilities
+            self.mean_value = Dispatch(program.mean(weights), objective.mean(weights), ties, like)
 
     def aim(self, ties: bool) -> None:
         self._ties = ties
@@ -77,17 +86,38 @@ class Dispatch:
         for subproblem in held:
             subproblem.reset_bounds(columns)
 
+    @cached_property
+    def distances(self) -> Distances:
+        return Distances(self.program)
+
+    @property
+    def order(self) -> list[int]:
+        """Return the subproblems with the most extreme first, so that a shortfall shows early."""
+        return self.distances.farthest_first() if len(self.subproblems) > 1 else [0]
+
     def solve(self, index: int, commitment: Floats) -> float:
         subproblem = self.subproblems[index]
-        if index not in self._warm:
-            if self.mean_value and not self.mean_value._warm:
-                self.mean_value.solve(0, commitment)
-            solved = self.mean_value or self
-            if like := solved.subproblems[0] if 0 in solved._warm else self._like:
-                subproblem.start_from([like] * len(subproblem.scenarios))
+        if index not in self._bases and (like := self._most_like(index, commitment)):
+            subproblem.start_from([like] * len(subproblem.scenarios))
+        bases = self._bases.setdefault(index, deque(maxlen=KEPT_BASES))
+        changes = [np.count_nonzero(commitment != earlier) for earlier, _ in bases]
+        if changes and min(changes) + RESTORING_CHANGES < changes[-1]:
+            subproblem.highs.restore(bases[int(np.argmin(changes))][1])
         subproblem.commit(commitment)
-        self._warm.add(index)
-        return subproblem.solve()
+        value = subproblem.solve()
+        bases.append((commitment, subproblem.highs.saved_basis()))
+        return value
+
+    def _most_like(self, index: int, commitment: Floats) -> Subproblem | None:
+        """Return the solved subproblem whose basis is the best start for another."""
+        solved = {other: self.subproblems[other] for other in self._bases}
+        if self.mean_value:
+            if not self.mean_value._bases:
+                self.mean_value.solve(0, commitment)
+            solved[MEAN] = self.mean_value.subproblems[0]
+        if len(solved) < 2:
+            return next(iter(solved.values()), self._like)
+        return solved[self.distances.nearest(index, solved)]
 
     def finish(
         self,
@@ -139,11 +169,3 @@ class Dispatch:
         )
         expected: Floats = self.program.probabilities @ prices.clip(-ceiling, ceiling)
         return expected
-
-
-def groups(program: Program, objective: Objective) -> list[list[int]]:
-    """Return the groups of scenarios that must be solved together."""
-    scenarios = list(range(program.scenarios))
-    return (
-        [scenarios] if objective.cap or program.first_stage.size else [[scenario] for scenario in scenarios]
-    )

@@ -1,6 +1,7 @@
 """Wraps HiGHS in an interface of arrays."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -22,6 +23,13 @@ OPTIONS: dict[str, float | str] = {
 CAREFUL: dict[str, float | str] = {"presolve": "on", "simplex_scale_strategy": 2}
 HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 BASIS = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")], object)
+AT_LOW, AT_HIGH, BASIC = range(len(BASIS))
+
+
+@dataclass(frozen=True)
+class SavedBasis:
+    shape: tuple[int, int]
+    statuses: highspy.HighsBasis
 
 
 class Highs:
@@ -76,7 +84,7 @@ class Highs:
     def drop_slack_rows(self, first: int) -> None:
         """Delete the rows from `first` on that do not bind. The basis stays valid."""
         if self.shape[0] > first:
-            slack = first + np.flatnonzero(np.array(self.model.getBasis().row_status[first:]) == BASIS[2])
+            slack = first + np.flatnonzero(np.array(self.model.getBasis().row_status[first:]) == BASIS[BASIC])
             self.model.deleteRows(len(slack), _ints(slack))
 
     def set_costs(self, costs: Floats, offset: float = 0.0) -> None:
@@ -140,33 +148,37 @@ class Highs:
     def basis(self, high: Floats) -> tuple[Indices, Indices]:
         """Return an index into `BASIS` for each column and row. Reading the statuses is far slower."""
         basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
-        columns, rows = np.zeros(self.shape[1], np.int64), np.ones(self.shape[0], np.int64)
+        columns, rows = np.full(self.shape[1], AT_LOW), np.full(self.shape[0], AT_HIGH)
         columns[: high.size] = self.values()[: high.size] == high.ravel()
-        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = 2
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
         return columns, rows
 
     def set_basis(self, columns: Indices, rows: Indices) -> None:
         """Set the basis of the first columns and rows. Later columns are at their low bound, rows slack."""
         basis, (height, width) = highspy.HighsBasis(), self.shape
         basis.col_status = BASIS[np.pad(columns, (0, width - len(columns)))].tolist()
-        basis.row_status = BASIS[np.pad(rows, (0, height - len(rows)), constant_values=2)].tolist()
+        basis.row_status = BASIS[np.pad(rows, (0, height - len(rows)), constant_values=BASIC)].tolist()
         self.model.setBasis(basis)
 
-    def copy_basis(self, other: "Highs") -> None:
-        self.model.setBasis(other._highs.getBasis())
+    def saved_basis(self) -> SavedBasis:
+        return SavedBasis(self.shape, self._highs.getBasis())
+
+    def restore(self, basis: SavedBasis) -> bool:
+        """Take a basis of a model of the same shape. Say whether it was one."""
+        return basis.shape == self.shape and self.model.setBasis(basis.statuses) == highspy.HighsStatus.kOk
 
     def values(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value)
+        return _array(self._highs.getSolution().col_value)
 
-    def reduced_costs(self, columns: Indices) -> Floats:
-        return _picked(self._highs.getSolution().col_dual, columns)
+    def reduced_costs(self) -> Floats:
+        return _array(self._highs.getSolution().col_dual)
 
-    def duals(self, rows: Indices) -> Floats:
-        return _picked(self._highs.getSolution().row_dual, rows)
+    def duals(self) -> Floats:
+        return _array(self._highs.getSolution().row_dual)
 
 
-def _picked(values: Sequence[float], indices: Indices) -> Floats:
-    return np.array([values[index] for index in indices.ravel().tolist()]).reshape(indices.shape)
+def _array(values: Sequence[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
 
 
 def _ints(indices: NDArray[np.integer]) -> NDArray[np.int32]:

@@ -1,43 +1,58 @@
 """Solves the LP relaxation, for a lower bound and for schedules to start the search from."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from controller.planning.program import Program
-from controller.planning.solving.dispatch import groups
+from controller.planning.solving.covers import FlowCovers
 from controller.planning.solving.highs import Highs
 from controller.planning.solving.limits import SolveLimits
 from controller.planning.solving.objective import Objective
+from controller.planning.solving.scenarios import groups
 from controller.planning.solving.subproblem import Subproblem
 from controller.series.timegrid import Floats
 
 THRESHOLDS = (0.5, 0.25, 0.01)
 """Fractions from which a unit is taken as on. The lowest gives a start that lacks no capacity."""
+COVER_ROUNDS = 2
+"""Further rounds of flow covers add little to the bound."""
 
 
 class Relaxation:
     def __init__(self, program: Program, objective: Objective) -> None:
         self._program, self._objective = program, objective
-        self.mean = Subproblem(
-            program.mean(), objective.mean(program.probabilities), [0], ties=False, committing=True
-        )
-        self._solve()
+        self.mean = self._mean_of(program.probabilities)
+        self._read(self.mean)
 
     def retarget(self, objective: Objective) -> None:
         self._objective = objective
         self.mean.retarget(objective.mean(self._program.probabilities), ties=False)
-        self._solve()
+        self._read(self.mean)
 
-    def _solve(self) -> None:
-        self._mean_value = self.mean.solve()
-        self.point = self.mean.point()[0]
-        self.primary = float(self.mean.objective.primary.at(self.point[None])[0])
+    def tighten(self, covers: FlowCovers) -> None:
+        """Take the bound and the point from a copy of the mean-value problem with flow covers."""
+        self._read(self._tightened(self._program.probabilities, covers, COVER_ROUNDS))
 
-    def bound_of_mean(self) -> float:
-        """Return the mean-value problem's optimum where it is a bound: if only limits differ by scenario."""
+    @property
+    def mean_gives_bound(self) -> bool:
+        """Say whether only limits differ by scenario. Then their mean costs no more than they do (Jensen)."""
         objective = self._objective
         slopes = [objective.primary.slopes, *([objective.cap.amount.slopes] if objective.cap else [])]
-        same = not self._program.varying and all((each == each[0]).all() for each in slopes)
-        return self._mean_value if same else -np.inf
+        return not self._program.varying and all((each == each[0]).all() for each in slopes)
+
+    def bound_of_mean(self) -> float:
+        return self._mean_value if self.mean_gives_bound else -np.inf
+
+    def bound_of_clusters(self, clusters: Sequence[Floats], covers: FlowCovers, limits: SolveLimits) -> float:
+        """Return the sum of the bounds of each cluster's mean. A cluster is its scenarios' probabilities."""
+        bound = 0.0
+        for weights in clusters:
+            if not limits.left_s:
+                return -np.inf
+            bound += weights.sum() * self._tightened(weights / weights.sum(), covers, 1).solve()
+        return bound if bound < np.inf else -np.inf
 
     def bound_of_each(self, limits: SolveLimits, blended: bool) -> float:
         """Return the wait-and-see bound, in which each scenario has fractional commitments of its own."""
@@ -52,14 +67,36 @@ class Relaxation:
 
     def starts(self) -> list[Floats]:
         """Return feasible commitments: the earlier plan's, and the relaxation rounded."""
-        rounder = Rounder(self._program)
         targets = [self.point - threshold for threshold in THRESHOLDS]
         if self._program.hints:
             earlier = targets[0].copy()
             for columns, values in self._program.hints:
                 earlier[columns] = values - 0.5
             targets = [earlier, targets[0]]
-        return [rounder.nearest(target) for target in targets]
+        return [self._rounder.nearest(target) for target in targets]
+
+    @cached_property
+    def _rounder(self) -> "Rounder":
+        return Rounder(self._program)
+
+    def _mean_of(self, weights: Floats) -> Subproblem:
+        return Subproblem(self._program.mean(weights), self._objective.mean(weights), [0], False, True)
+
+    def _tightened(self, weights: Floats, covers: FlowCovers, rounds: int) -> Subproblem:
+        mean = self._mean_of(weights)
+        mean.start_from([self.mean])
+        for _ in range(rounds):
+            if mean.solve() == np.inf:
+                break
+            matrix, sides = covers.violated(mean.point()[0], weights)
+            if not len(sides):
+                break
+            mean.highs.add_rows(matrix, sides, np.inf)
+        return mean
+
+    def _read(self, mean: Subproblem) -> None:
+        self._mean_value, self.point = mean.solve(), mean.point()[0]
+        self.primary = float(mean.objective.primary.at(self.point[None])[0])
 
 
 def least_value(program: Program, objective: Objective, values: Floats, blended: bool) -> float:
@@ -77,7 +114,7 @@ class Rounder:
     def __init__(self, program: Program) -> None:
         self._program, columns = program, program.commitment
         self._highs = Highs(
-            program.rules.matrix[:, columns],
+            program.commitment_rules,
             (program.low[0, columns], program.high[0, columns]),
             (program.rules.low[0], program.rules.high[0]),
         )

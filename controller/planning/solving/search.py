@@ -1,14 +1,21 @@
-"""Searches locally over on and off, solving only for neighbours that the cuts cannot rule out."""
+"""Searches locally over on and off, solving only for neighbours that the cuts cannot rule out.
+
+A descent tries its moves on the mean-value problem and on a few watched scenarios, and estimates the others
+from their cuts. Where it comes to rest, a round of all scenarios confirms or refutes it, and the next
+descent knows their new cuts. A scenario is watched once it has had a shortfall, or has turned out much dearer
+than its estimate.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from controller.planning.program import Matrix
-from controller.planning.solving.cuts import BendersCuts
+from controller.planning.solving.cuts import BendersCuts, Cut
 from controller.planning.solving.dispatch import Dispatch
+from controller.planning.solving.flips import Flips
 from controller.planning.solving.limits import SolveLimits
-from controller.planning.solving.neighbours import Candidates, Neighbourhood
+from controller.planning.solving.neighbours import BASE, Neighbourhood
+from controller.planning.solving.scenarios import MEAN
 from controller.series.timegrid import Floats
 
 WINDOW_STEPS = 192
@@ -16,105 +23,147 @@ WINDOW_STEPS = 192
 
 
 @dataclass(frozen=True)
-class SearchLimits:
-    solves: int
-    solves_per_subproblem: int
+class Effort:
+    """Counts are for one unit, and grow with the root of their number. Gains are shares of the gap."""
+
+    doubt: float
+    """Each try without a gain raises what the next move must promise by this factor."""
+    tries: int
+    """The most tries of one descent."""
+    rounds: int
+    """How often all scenarios may be solved."""
     least_gain: float
-    """A move must promise this share of the gap."""
+    """What a move must promise, to be tried."""
+    least_round_gain: float
+    """What a descent must promise, for all scenarios to be solved again."""
+    surprise: float = 0.1
 
 
-THOROUGH, FAST = SearchLimits(60, 25, 0.02), SearchLimits(4, 2, 0.1)
+THOROUGH, FAST = Effort(1.25, 100, 8, 0.02, 0.05), Effort(2.0, 16, 3, 0.1, 0.1)
 
 
 class Search:
-    def __init__(self, dispatch: Dispatch, limits: SolveLimits, tolerance: float) -> None:
-        """Set up a search. `tolerance` is the gap in the objective's unit."""
-        self._tolerance = tolerance
-        self._dispatch, self._limits, self._program = dispatch, limits, dispatch.program
-        columns = self._program.commitment
-        self._neighbourhood = Neighbourhood(self._program)
-        self._is_branching = 1.0 * np.isin(columns, self._program.branching)
-        self._cuts = BendersCuts(len(dispatch.subproblems), len(columns))
-        self._mean_cuts: dict[bytes, int] = {}
-        self._surprise = np.zeros(len(dispatch.subproblems))
-        """By how much each subproblem last exceeded its bound. The likeliest to refute a move goes first."""
-        self._solves = 0
-        self.best: Floats = self._program.low[0, columns]
-        self._value = np.inf
+    def __init__(
+        self, dispatch: Dispatch, flips: Flips, limits: SolveLimits, tolerance: float, starts: list[Floats]
+    ) -> None:
+        """Set up a search from the first of some starts. `tolerance` is the gap in the objective's unit."""
+        self._dispatch, self._flips, self._limits, self._tolerance = dispatch, flips, limits, tolerance
+        self._program = program = dispatch.program
+        has_choice = limits.is_island and len(program.switches) > 1
+        self._effort = FAST if limits.fast and not has_choice else THOROUGH
+        self._neighbourhood = Neighbourhood(program, starts)
+        self._order = dispatch.order if dispatch.mean_value else []
+        self._cuts = BendersCuts(len(self._order), self._neighbourhood.around(starts[0], range(0)))
+        self._watched: list[int] = []
+        self._solved: dict[tuple[int, bytes], Cut] = {}
+        self._known: set[int] = set()
 
-    def run(self, starts: list[Floats], bound: float) -> Floats:
-        """Search for a better commitment, and stop once the value is well within the gap."""
-        if self._dispatch.mean_value and not self._program.hints:
-            starts = [
-                Search(self._dispatch.mean_value, self._limits, self._tolerance).run(starts, bound),
-                *starts,
-            ]
-        self._try(starts[0], np.full(len(self._surprise), -np.inf))
-        self._cuts.focus(Candidates(starts[0], Matrix(np.array(starts)[1:] - starts[0])))
-        for pick in range(len(starts) - 1):
-            self._consider(pick, 1e-9)
+    def run(self, bound: float) -> Floats:
+        """Search for a better commitment, and stop once the value is well within the gap of a bound."""
+        self._solve(MEAN, BASE)
+        # The last plan's commitment already allows for the scenarios, which their mean knows nothing of.
+        if not (self._program.hints and self._order):
+            self._take_best_start()
+            self._descend(bound)
+        best, best_value, rounds = self._base, np.inf, 0
+        while self._order and self._limits.left_s:
+            if self._confirm(best_value):
+                if self._estimate(BASE) < best_value:
+                    best, best_value = self._base, self._estimate(BASE)
+                else:
+                    self._move_to(best, range(0))
+                if (rounds := rounds + 1) == self._effort.rounds:
+                    break
+            self._descend(bound)
+            if self._estimate(BASE) > best_value - self._tolerance * self._effort.least_round_gain:
+                break
+        return best if best_value < np.inf else self._base
+
+    @property
+    def _base(self) -> Floats:
+        return self._cuts.candidates.base
+
+    def _move_to(self, commitment: Floats, steps: range) -> None:
+        self._cuts.focus(self._neighbourhood.around(commitment, steps))
+
+    def _take_best_start(self) -> None:
+        gains = {BASE: 0.0}
+        for pick in range(1, len(self._cuts.candidates)):
+            if self._estimate(pick) < self._estimate(BASE) - max(gains.values()):
+                gains[pick] = self._try(pick, 0.0)
+        self._move_to(self._cuts.candidates[max(gains, key=gains.__getitem__)], range(0))
+
+    def _descend(self, bound: float) -> None:
         for first in range(0, max(self._program.steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
-            self._descend(range(first, first + WINDOW_STEPS), bound)
-        return self.best
+            if self._estimate(BASE) - bound > self._tolerance / 2:
+                self._descend_within(range(first, first + WINDOW_STEPS), bound)
 
-    def _descend(self, steps: range, bound: float) -> None:
-        cuts, limits, moved = self._cuts, self._limits, True
-        has_choice = limits.is_island and len(self._program.switches) > 1
-        search_limits = FAST if limits.fast and not has_choice else THOROUGH
-        least_gain = self._tolerance * search_limits.least_gain
-        solves = search_limits.solves + search_limits.solves_per_subproblem * len(self._dispatch.subproblems)
-        last_solve = self._solves + solves * np.sqrt(len(self._program.switches))
-        while self._solves < last_solve and limits.left_s:
-            if self._value - bound <= self._tolerance / 2:
-                return
-            if moved:
-                cuts.focus(self._neighbourhood.around(self.best, steps))
-                sizes = np.maximum(abs(cuts.candidates.changes) @ self._is_branching, 1)
-                moved = False
-            gains = self._value - self._blend(cuts.guesses())
-            if not (gains > least_gain).any():
+    def _descend_within(self, steps: range, bound: float) -> None:
+        effort, units = self._effort, np.sqrt(len(self._program.switches))
+        least_gain = least_promise = self._tolerance * effort.least_gain
+        self._move_to(self._base, steps)
+        for _ in range(round(effort.tries * units)):
+            values = self._blend(self._cuts.estimates())
+            promises = (values[BASE] - values) * (values[BASE] - values > least_promise)
+            if not promises.any() or values[BASE] - bound <= self._tolerance / 2 or not self._limits.left_s:
                 return
             # The cuts flatter a large move more than a small one.
-            pick = int(np.argmax(gains * (gains > least_gain) / np.sqrt(sizes)))
-            moved = self._consider(pick, least_gain)
+            pick = int(np.argmax(promises / np.sqrt(self._cuts.candidates.sizes)))
+            gain = self._try(pick, least_gain)
+            least_promise = least_gain if gain > least_gain else least_promise * effort.doubt ** (1 / units)
+            if gain > 0:
+                self._move_to(self._cuts.candidates[pick], steps)
 
-    def _consider(self, pick: int, least_gain: float) -> bool:
-        """Try a candidate on the mean-value problem, and on all scenarios if it still looks good."""
-        cuts = self._cuts
-        self._cut_from_mean(cuts.candidates[pick])
-        if self._value - self._blend(cuts.guesses()[pick]) <= least_gain:
-            return False
-        return self._try(cuts.candidates[pick], cuts.bounds[pick].copy())
+    def _try(self, pick: int, least_gain: float) -> float:
+        """Solve a candidate for the mean and the watched scenarios while it looks good. Return its gain."""
+        self._solve(MEAN, pick)
+        for index in self._watched:
+            if self._estimate(BASE) - self._estimate(pick) <= least_gain:
+                return 0.0
+            self._solve(index, pick)
+        return self._estimate(BASE) - self._estimate(pick)
+
+    def _confirm(self, best_value: float) -> bool:
+        """Solve the base for each scenario, or until it has lost. Say false if a shortfall cut this short."""
+        for index in dict.fromkeys([*self._watched, *self._order]):
+            if (before := self._estimate(BASE)) >= best_value:
+                break
+            is_known, is_steep = index in self._known, self._solve(index, BASE).is_steep
+            if index in self._watched:
+                continue
+            if is_steep:
+                self._watched.insert(0, index)
+                if len(self._order) > 1:
+                    return False
+            elif is_known and self._estimate(BASE) - before > self._tolerance * self._effort.surprise:
+                self._watched.append(index)
+        return True
+
+    def _solve(self, index: int, pick: int) -> Cut:
+        """Return the cut of a subproblem at a candidate. The `MEAN` is solved first, and gives its twin."""
+        commitment = self._cuts.candidates[pick]
+        if (index, key := (commitment > 0.5).tobytes()) not in self._solved:
+            if index == MEAN:
+                cut, twin = self._cut(self._dispatch.mean_value or self._dispatch, 0, commitment), None
+            else:
+                cut, twin = self._cut(self._dispatch, index, commitment), self._solved[MEAN, key]
+            self._cuts.add(index, cut, twin)
+            self._solved[index, key] = cut
+            self._known.add(index)
+        return self._solved[index, key]
+
+    def _cut(self, dispatch: Dispatch, index: int, commitment: Floats) -> Cut:
+        if (value := dispatch.solve(index, commitment)) == np.inf:
+            raise RuntimeError("HiGHS failed to dispatch a commitment that keeps the rules")
+        subproblem = dispatch.subproblems[index]
+        slopes = self._flips.slopes(subproblem)
+        # A switch in one step is worth more than the whole plan only where it changes a shortfall.
+        ordinary = self._tolerance / max(self._limits.gap, 1e-8) + dispatch.objective.price_ceiling
+        is_steep = np.abs(slopes).max() > ordinary and subproblem.penalty() > self._tolerance
+        return Cut(commitment, value, slopes, bool(is_steep))
+
+    def _estimate(self, pick: int) -> float:
+        return float(self._blend(self._cuts.estimates(slice(pick, pick + 1)))[0])
 
     def _blend(self, values: Floats) -> Floats:
         return self._dispatch.objective.blend(values, self._dispatch.probabilities)
-
-    def _cut_from_mean(self, commitment: Floats) -> int | None:
-        """Return the number of the mean-value problem's cut at this commitment, solving it if needed."""
-        mean_value, key = self._dispatch.mean_value, (commitment > 0.5).tobytes()
-        if mean_value and key not in self._mean_cuts:
-            value = mean_value.solve(0, commitment)
-            self._solves += 1
-            self._mean_cuts[key] = self._cuts.add(
-                self._cuts.mean_value, commitment, value, mean_value.subproblems[0].slopes()
-            )
-        return self._mean_cuts.get(key)
-
-    def _try(self, commitment: Floats, values: Floats) -> bool:
-        """Solve one subproblem after another, and stop once the commitment cannot be the best."""
-        twin = self._cut_from_mean(commitment)
-        for index in np.argsort(-self._surprise, kind="stable").tolist():
-            if np.isfinite(values).all() and self._blend(values) >= self._value:
-                return False
-            value = self._dispatch.solve(index, commitment)
-            self._solves += 1
-            if value == np.inf:
-                raise RuntimeError("HiGHS failed to dispatch a commitment that keeps the rules")
-            self._cuts.add(index, commitment, value, self._dispatch.subproblems[index].slopes(), twin)
-            if np.isfinite(values[index]):
-                self._surprise[index] = (value - values[index]) * self._dispatch.probabilities[index]
-            values[index] = value
-        if (value := float(self._blend(values))) >= self._value:
-            return False
-        self.best, self._value = commitment, value
-        return True

@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.planning.program import IN_USE, Indices, Program
+from controller.planning.solving.balances import Gates
 from controller.planning.solving.branching import Branching
+from controller.planning.solving.covers import FlowCovers
 from controller.planning.solving.dispatch import Dispatch, Solution
+from controller.planning.solving.flips import Flips
 from controller.planning.solving.limits import SolveLimits
-from controller.planning.solving.objective import Objective
+from controller.planning.solving.objective import Objective, Score
 from controller.planning.solving.relaxation import Relaxation, least_value
 from controller.planning.solving.search import Search
 from controller.series.timegrid import Floats
@@ -17,6 +20,10 @@ from controller.series.timegrid import Floats
 SMALL, MEDIUM, LARGE = 64, 400, 3000
 """Scenarios times steps up to which branching is tried: always, where the search is weak, and where
 making the disjunctions may have caused a shortfall."""
+NEARLY_PROVEN, FAR_FROM_PROVEN = 2, 10
+"""How many times the asked gap is still open. Below the first, relaxing each scenario may prove the plan.
+Above the second, the mean scenario hides much of the cost, and relaxing a few clusters shows it."""
+CLUSTERS = 4
 PENALTY_FACTOR = 1000.0
 """How much dearer shortfalls become where a plan may have taken one only to save money."""
 
@@ -98,17 +105,30 @@ class Solver:
         return score.total - self._bound <= self._limits.tolerance(score.primary) + 1e-11 * score.penalty
 
     def _search(self, relaxation: Relaxation, starts: Sequence[Floats]) -> None:
+        gates, starts = Gates(self._program), [*starts, *relaxation.starts()]
+        covers = None if self._limits.fast else FlowCovers(self._program, gates)
+        if covers:
+            relaxation.tighten(covers)
+            starts += relaxation.starts()
         self._bound = relaxation.bound_of_mean()
-        search = Search(self._dispatch, self._limits, self._limits.tolerance(relaxation.primary))
+        tolerance = self._limits.tolerance(relaxation.primary)
         with self._dispatch.holding_details(relaxation.point):
-            best = search.run([*starts, *relaxation.starts()], self._bound)
+            search = Search(self._dispatch, Flips(self._program, gates), self._limits, tolerance, starts)
+            best = search.run(self._bound)
         self._offer(best)
-        if self._best and self._program.scenarios > 1 and not (self._limits.fast or self._is_proven):
-            # Relaxing every scenario is dear, and adds little to a bound that the mean one has given.
-            score = self._best.score
-            open_gaps = (score.total - self._bound) / self._limits.tolerance(score.primary)
-            if open_gaps < 3 or open_gaps == np.inf or self._objective.at_risk:
-                self._bound = max(self._bound, relaxation.bound_of_each(self._limits, self._blends_bound()))
+        if covers and self._best and self._program.scenarios > 1 and not self._is_proven:
+            self._bound = max(self._bound, self._bound_over_scenarios(relaxation, covers, self._best.score))
+
+    def _bound_over_scenarios(self, relaxation: Relaxation, covers: FlowCovers, score: Score) -> float:
+        """Return a bound that sees more of the scenarios than their mean, where that is worth its time."""
+        open_gaps = (score.total - self._bound) / self._limits.tolerance(score.primary)
+        if open_gaps < NEARLY_PROVEN or open_gaps == np.inf or self._objective.at_risk:
+            return relaxation.bound_of_each(self._limits, self._blends_bound())
+        if open_gaps > FAR_FROM_PROVEN and len(self._dispatch.subproblems) > 1:
+            return relaxation.bound_of_clusters(
+                self._dispatch.distances.clusters(CLUSTERS), covers, self._limits
+            )
+        return -np.inf
 
     def _dispatch_only(self) -> None:
         dispatch = self._dispatch

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from controller.planning.program import Indices, Matrix, Program
-from controller.planning.solving.highs import Highs
+from controller.planning.solving.highs import AT_LOW, Highs
 from controller.planning.solving.objective import Objective
 from controller.series.timegrid import Floats
 
@@ -30,7 +30,7 @@ class Subproblem:
         committing: bool = False,
     ) -> None:
         self.program, self.objective, self.scenarios = program, objective, list(scenarios)
-        self.is_whole = len(scenarios) == program.scenarios
+        self.is_whole, self._is_committing = len(scenarios) == program.scenarios, committing
         self.low, self.high = program.low[self.scenarios], program.high[self.scenarios]
         # HiGHS's tolerances are absolute, so each scenario's costs are brought near 1.
         self.unit = objective.typical_price / len(scenarios)
@@ -98,13 +98,21 @@ class Subproblem:
         return self.highs.solve() * self.unit
 
     def point(self) -> Floats:
-        values = self.highs.values()[: self.low.size].reshape(self.low.shape)
-        return np.clip(values, self.low, self.high)
+        values = self._by_scenario(self.highs.values(), self.program.width)
+        return np.minimum(np.maximum(values, self.low), self.high)
 
-    def slopes(self) -> Floats:
-        """Return a subgradient of the optimal cost in the commitment, which gives a Benders cut."""
-        slopes: Floats = self.highs.reduced_costs(self.everywhere(self.program.commitment)).sum(axis=0)
-        return slopes * self.unit
+    def penalty(self) -> float:
+        """Return the part of the value that is for shortfalls."""
+        return float(
+            self.weights @ (self.objective.penalty.slopes[self.scenarios] * self.point()).sum(axis=1)
+        )
+
+    def reduced_costs(self) -> Floats:
+        """Return the cost of raising each column. Those of the commitment are the slopes of a Benders cut."""
+        return self._by_scenario(self.highs.reduced_costs(), self.program.width) * self.unit
+
+    def duals(self) -> Floats:
+        return self._by_scenario(self.highs.duals(), self.program.equations.matrix.shape[0]) * self.unit
 
     def row_prices(self, rows: Indices) -> Floats:
         """Return the cost of a right-hand side larger by one, as scenarios by rows.
@@ -119,18 +127,21 @@ class Subproblem:
             self.highs.set_sides(ours, sides + shift)
             if self.solve() < np.inf:
                 break
-        duals = self.highs.duals(ours)
+        duals = self.duals()[:, rows]
         self.highs.set_sides(ours, sides)
-        prices: Floats = duals * self.unit / np.maximum(self.weights, 1e-12)[:, None]
+        prices: Floats = duals / np.maximum(self.weights, 1e-12)[:, None]
         return prices
 
     def start_from(self, parts: Sequence["Subproblem"]) -> None:
         """Take the bases of subproblems that hold the same rows for the same number of scenarios."""
         columns, rows = self.program.width, self.program.equations.matrix.shape[0]
-        if len(parts) == 1 and parts[0].highs.shape == self.highs.shape:
-            self.highs.copy_basis(parts[0].highs)
+        if len(parts) == 1 and self.highs.restore(parts[0].highs.saved_basis()):
             return
         known = {part: part.highs.basis(part.high) for part in set(parts)}
+        if not self._is_committing:
+            # A fraction of on and off is basic, and would take the place of a column that can move.
+            for of_columns, _ in known.values():
+                of_columns[self.program.commitment] = AT_LOW
         bases = [known[part] for part in parts]
         self.highs.set_basis(
             np.concatenate([of_columns[:columns] for of_columns, _ in bases]),
@@ -149,6 +160,9 @@ class Subproblem:
                 self.highs.add_terms(columns, [1.0, -2 * tangent_at, tangent_at**2], low=0.0)
                 added = True
         return added
+
+    def _by_scenario(self, values: Floats, each: int) -> Floats:
+        return values[: each * len(self.scenarios)].reshape(-1, each)
 
     def _link(self, columns: Indices) -> None:
         if len(self.scenarios) > 1 and columns.size:

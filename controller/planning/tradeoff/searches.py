@@ -175,7 +175,7 @@ class _Decoder:
     ) -> None:
         self._model, self._genome, self._objective_of = model, genome, objective_of
         self._limits, self._on_mean = limits, on_mean
-        program = model.program.mean() if on_mean else model.program
+        program = model.program.mean(model.program.probabilities) if on_mean else model.program
         self._dispatch = Dispatch(program, self._objective(np.zeros(1)), ties=True)
         self.found: list[tuple[Floats, Outcome]] = []
 

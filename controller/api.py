@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from controller.series.validation import site_for_planning
+from controller.series.validation import site_for_planning, site_with_tables
 from controller.simulation.backtest import run_backtest, span_of
 from controller.simulation.closed_loop import STRATEGIES, Strategy
 from controller.site.errors import InputError, suggestion
@@ -31,5 +31,5 @@ def backtest(
     """Run the closed loop over recorded data, from local midnight."""
     if strategy not in STRATEGIES:
         raise InputError(f"{strategy!r} is not a strategy", suggestion(strategy, STRATEGIES))
-    site = site_for_planning(Path(site_file), for_backtest=True)
-    return run_backtest(site, span_of(site, start, days), strategy).document()
+    site, files = site_with_tables(Path(site_file), for_backtest=True)
+    return run_backtest(site, span_of(site, start, days), strategy, files=files).document()

@@ -10,11 +10,11 @@ from controller.cli.common import (
     AsJson,
     SitePath,
     check_workers,
-    collect_seldom,
     output_file,
     print_json,
     progress_bar,
 )
+from controller.garbage import collect_seldom
 from controller.site.errors import InputError
 
 Choice = StrEnum("Choice", ["stochastic", "deterministic", "rules", "perfect", "all"])
@@ -45,7 +45,7 @@ def command(
     from functools import partial
 
     from controller.cli.comparison import print_comparison
-    from controller.series.validation import site_for_planning
+    from controller.series.validation import site_with_tables
     from controller.simulation.backtest import run_backtest, shares_of_saving, span_of
     from controller.simulation.closed_loop import STRATEGIES
 
@@ -53,7 +53,7 @@ def command(
     chosen = [each for each in STRATEGIES if strategy in (each, "all")]
     if trace and len(chosen) > 1:
         raise InputError("a trace holds one run", "name one --strategy, or leave out --trace")
-    site = site_for_planning(site_file, for_backtest=True)
+    site, files = site_with_tables(site_file, for_backtest=True)
     grid = span_of(site, start, days)
     with ExitStack() as stack:
         trace_file, html_file = (path and stack.enter_context(output_file(path)) for path in (trace, html))
@@ -69,9 +69,12 @@ def command(
                 workers,
                 scheduler,
                 lambda each, steps: progress.advance(tasks[each], steps),
+                files,
             )
         else:
-            runs = [run_backtest(site, grid, it, partial(progress.advance, tasks[it])) for it in chosen]
+            runs = [
+                run_backtest(site, grid, it, partial(progress.advance, tasks[it]), files) for it in chosen
+            ]
         if trace_file:
             runs[0].write_trace(trace_file)
         if html_file:

@@ -1,6 +1,5 @@
 """Arguments and output that the commands share."""
 
-import gc
 import io
 import json
 import os
@@ -54,7 +53,15 @@ def progress_bar() -> "Progress":
     from rich.console import Console
     from rich.progress import Progress
 
-    return Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    # A thread redraws the bar, which is of use only on a terminal.
+    errors = Console(stderr=True)
+    return Progress(
+        console=errors,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        auto_refresh=errors.is_terminal,
+    )
 
 
 def state_dir_of(site_name: str, given: Path | None) -> Path:
@@ -85,8 +92,3 @@ def output_file(path: Path) -> Iterator[TextIO]:
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if scheduler is not None and workers:
         raise InputError("--workers counts local processes", "leave it out: the cluster has its own")
-
-
-def collect_seldom() -> None:
-    """Run the garbage collector less often. It finds little, and takes 5 % of a short command's time."""
-    gc.set_threshold(50_000)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import AsJson, SitePath, collect_seldom, console, output_file, print_json
+from controller.cli.common import AsJson, SitePath, console, output_file, print_json
+from controller.garbage import collect_seldom
 
 if TYPE_CHECKING:
     from controller.planning.plan import Plan

@@ -17,7 +17,7 @@ from controller.runtime.plan_runner import PlanRunner
 from controller.runtime.planner_process import PlannerProcess
 from controller.runtime.recorder import Recorder
 from controller.runtime.request import as_wired
-from controller.series.feeds import Feeds
+from controller.series.feeds.poller import Feeds
 from controller.series.source import SeriesSource
 from controller.site.model import Site
 from drivers.manager import DeviceManager

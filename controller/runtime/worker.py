@@ -1,6 +1,7 @@
 """The planner process. Reads pickled requests on standard input until the daemon is gone."""
 
 import contextlib
+import gc
 import logging
 import os
 import pickle
@@ -37,6 +38,8 @@ def serve(set_up: Callable[[Site, Path], Callable[[Any], object]] = _planner) ->
 
     with contextlib.suppress(EOFError, BrokenPipeError):
         answer = set_up(*pickle.load(requests))
+        # The modules stay for good, so full collections need not walk them.
+        gc.freeze()
         while True:
             request = pickle.load(requests)
             try:

@@ -51,13 +51,18 @@ class SeriesSource:
     """Feeds are read from what `Feeds` keeps in `cache_dir`. Without one, they are fetched when needed."""
 
     def __init__(
-        self, site: Site, cache_dir: Path | None = None, warn: Callable[[InputError], None] = log.warning
+        self,
+        site: Site,
+        cache_dir: Path | None = None,
+        warn: Callable[[InputError], None] = log.warning,
+        files: Files | None = None,
     ) -> None:
+        """`files` are the site's tables, if they have been read already."""
         self.site = site
         self._cache = None if cache_dir is None else Cache(cache_dir)
         self.list_start_s: float | None = None
         """Where lists start if the site has no `planning.start`. Defaults to the current step."""
-        self.files = Files(site.timezone, warn)
+        self.files = files or Files(site.timezone, warn)
         self._tariffs: dict[str, tuple[range, IntervalSeries]] = {}
         self._cars: dict[tuple[str, float], list[Session]] = {}
         self._created_s = time.time()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.series.files import Files
 from controller.series.plausibility import largest_kw, mix_up
 from controller.series.ranges import RangeCheck
 from controller.series.source import SeriesSource
@@ -34,6 +35,15 @@ log = logging.getLogger(__name__)
 def site_for_planning(path: Path | str, *, for_backtest: bool = False) -> Site:
     """Return the site in a file, inspected, without what only its daemon needs: secrets and links."""
     return validated_site(with_readable_devices(SiteFile.read(Path(path)), warn=for_backtest))
+
+
+def site_with_tables(path: Path | str, *, for_backtest: bool = False) -> tuple[Site, Files]:
+    """Return the same, and the tables that were read to inspect it. Log the tables' warnings too."""
+    found = Validation(with_readable_devices(SiteFile.read(Path(path)), warn=for_backtest))
+    for warning in found.warnings:
+        log.warning("%s", warning)
+    found.files.warn = log.warning
+    return found.site, found.files
 
 
 def with_readable_devices(file: SiteFile, *, warn: bool) -> SiteFile:
@@ -69,6 +79,7 @@ class Validation:
         """What each table covers, by its name."""
         self._errors: list[InputError] = []
         self._source = SeriesSource(self.site, warn=self.warnings.append)
+        self.files = self._source.files
         self._read_all()
         raise_all(self._errors)
         plan = self._plan_grid()
@@ -116,7 +127,7 @@ class Validation:
             noted.append(self._file.error(("location", "country"), error.cause, error.remedy))
 
     def _read_table(self, place: Place, form: Table, quantity: Quantity | None) -> None:
-        reading = self._source.files.series(form)
+        reading = self.files.series(form)
         first_s, last_s = self.spans_s.get(form.file.name, (np.inf, -np.inf))
         track = reading.track
         if reading.typical_year is None:  # A typical year covers every year.
@@ -144,7 +155,7 @@ class Validation:
         """Return a sample of steps from the whole of a series' first table."""
         for _, part in form.parts():
             if isinstance(part, Table):
-                track = self._source.files.series(part).track
+                track = self.files.series(part).track
                 rows = track[:: len(track) // SAMPLED_STEPS + 1]
                 return TimeGrid(np.union1d(rows.starts_s, rows.ends_s), self.site.timezone)
         return None

@@ -14,6 +14,7 @@ from controller.control.episodes import Episode
 from controller.forecast.forecaster import Forecaster
 from controller.runtime.accounts import Accountant, Accounts
 from controller.runtime.export import write_csv
+from controller.series.files import Files
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid, iso
 from controller.simulation.closed_loop import Strategy
@@ -132,17 +133,23 @@ def span_of(site: Site, start: date | str, days: int) -> TimeGrid:
 
 
 def run_backtest(
-    site: Site, grid: TimeGrid, strategy: Strategy, progress: Callable[[], None] = lambda: None
+    site: Site,
+    grid: TimeGrid,
+    strategy: Strategy,
+    progress: Callable[[], None] = lambda: None,
+    files: Files | None = None,
 ) -> Backtest:
     """Run the closed loop, and call `progress` after each step of the grid."""
-    source, series = true_series(site, grid)
+    source, series = true_series(site, grid, files)
     recording = record(site, source, grid, strategy, progress=progress)
     return backtest_of(site, grid, strategy, source, series, [recording])
 
 
-def true_series(site: Site, grid: TimeGrid) -> tuple[SeriesSource, Mapping[SeriesKey, Floats]]:
+def true_series(
+    site: Site, grid: TimeGrid, files: Files | None = None
+) -> tuple[SeriesSource, Mapping[SeriesKey, Floats]]:
     """Return what really holds in each step. This finds data that runs out, before any time is spent."""
-    source = SeriesSource(site)
+    source = SeriesSource(site, files=files)
     source.list_start_s = grid.start_s
     # Only the plant can name the asset and the instant that lack data.
     Plant(site, source, grid.start_s)

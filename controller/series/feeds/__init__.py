@@ -4,7 +4,3 @@
 daemon, `poller` keeps each feed's file in the `cache` fresh, and the planner reads only those files. Other
 commands fetch what they need through `direct`. `fallbacks` stands in for a feed that has never delivered.
 """
-
-from controller.series.feeds.poller import Feeds
-
-__all__ = ["Feeds"]

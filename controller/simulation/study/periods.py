@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from itertools import groupby
 
+from controller.series.files import Files
 from controller.series.timegrid import TimeGrid
 from controller.simulation.backtest import Backtest, backtest_of, true_series
 from controller.simulation.closed_loop import Strategy
@@ -23,9 +24,10 @@ def run_by_periods(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[Strategy, int], None],
+    files: Files | None = None,
 ) -> list[Backtest]:
     """Return a backtest for each strategy. `progress` is told how many steps have been finished."""
-    source, series = true_series(site, grid)
+    source, series = true_series(site, grid, files)
     calendar, start = Calendar(site.timezone, site.grid.billing_day if site.grid else 1), grid.local[0].date()
     months = [day.month for _, _, day in calendar.split(grid.start_s, grid.end_s)]
     days = [[day for day, _ in group] for _, group in groupby(enumerate(months), lambda pair: pair[1])]

@@ -9,6 +9,7 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing.connection import wait
 
+from controller.garbage import collect_seldom
 from controller.simulation.study.jobs import Document, Job, do_job
 from controller.site.errors import InputError, quoted
 
@@ -28,7 +29,7 @@ def run_jobs(
 
 def run_here(jobs: Sequence[Job], contents: Mapping[str, bytes], workers: int | None) -> Results:
     count = min(workers or len(os.sched_getaffinity(0)), len(jobs))
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _set_up_worker)
     try:
         futures = {
             pool.submit(do_job, job, *map(contents.__getitem__, job.tables.values())): job for job in jobs
@@ -73,6 +74,11 @@ def run_on_cluster(jobs: Sequence[Job], contents: Mapping[str, bytes], address: 
 
 def _failure(error: BaseException) -> Document:
     return {"error": f"{type(error).__name__}: {error}", "crashed": True}
+
+
+def _set_up_worker() -> None:
+    collect_seldom()
+    _end_with_parent()
 
 
 def _end_with_parent() -> None:

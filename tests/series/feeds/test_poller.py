@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 from paho.mqtt.publish import single
 
-from controller.series.feeds import Feeds
 from controller.series.feeds.cache import feed_id
-from controller.series.feeds.poller import Backoff
+from controller.series.feeds.poller import Backoff, Feeds
 from controller.series.source import SeriesSource
 from controller.series.timegrid import TimeGrid
 from controller.site.loading import site_from_data

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from functools import cached_property
 from typing import Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.series.tariffs import public_holidays
-from controller.series.timegrid import EPOCH_DAY, Floats, TimeGrid
+from controller.series.timegrid import EPOCH_DAY, Floats, TimeGrid, utc_offsets_s
 from controller.site.errors import InputError
 from drivers.times import DAY_S
 
@@ -76,7 +75,7 @@ class Timeline:
     @cached_property
     def _local_slots(self) -> Ints:
         starts_s = self.grid.starts_s
-        offsets_s = _utc_offsets_s(starts_s if self.changes_clocks else starts_s[[self.now]], self.grid.zone)
+        offsets_s = utc_offsets_s(starts_s if self.changes_clocks else starts_s[[self.now]], self.grid.zone)
         return ((starts_s + offsets_s) // SLOT_S).astype(np.int64)
 
     @cached_property
@@ -122,14 +121,3 @@ class Timeline:
         sums = (np.cumsum(ahead, axis=-1) - ahead)[..., slot] + ahead[..., slot] * (edges - slot)
         # Rounding takes out what the sums leave of an exact zero.
         return np.asarray(np.round(np.diff(sums, axis=-1) / np.diff(edges), 9))
-
-
-def _utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:
-    """Return each time's offset from UTC. Bisection keeps the number of look-ups small."""
-    first_s, last_s = (
-        offset.total_seconds() if (offset := datetime.fromtimestamp(time_s, zone).utcoffset()) else 0.0
-        for time_s in (times_s[0], times_s[-1])
-    )
-    if first_s == last_s and len(times_s) <= 14 * DAY:
-        return np.full(len(times_s), first_s)
-    return np.concatenate([_utc_offsets_s(half, zone) for half in np.array_split(times_s, 2)])

@@ -8,13 +8,14 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import count
 from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.series.timegrid import Floats, TimeGrid
+from controller.series.timegrid import Floats, TimeGrid, utc_offsets_s
 from controller.site.model import Site
 from controller.site.series import Pattern
 from controller.site.sessions import Session, Visitors
@@ -25,6 +26,16 @@ YEAR_S = 365.2425 * DAY_S
 SOLSTICE_S = 171.4 * DAY_S
 """The northern summer solstice of 1970."""
 USUAL_LATITUDE = 48.0
+EPOCH_WEEKDAY = 3
+"""1970 began on a Thursday."""
+BLOCK_KNOTS = 32
+
+
+@lru_cache(maxsize=4096)
+def _knot_levels(stream: str, block: int) -> Floats:
+    """Return the noise at a block of knots. Seeding is slow, and each forecast asks for twelve weeks."""
+    knots = range(block * BLOCK_KNOTS, (block + 1) * BLOCK_KNOTS)
+    return np.array([random.Random(f"{stream} {knot}").uniform(-1, 1) for knot in knots])
 
 
 def _bump(hours: Floats, centre_h: float, width_h: float) -> Floats:
@@ -87,9 +98,9 @@ class Climate:
     def _drift(self, grid: TimeGrid, period_s: float, stream: str) -> Floats:
         """Return smooth noise between -1 and 1."""
         position = grid.starts_s / period_s
-        knots = np.arange(math.floor(position[0]), math.floor(position[-1]) + 2)
-        levels = np.array([random.Random(f"{self.seed} {stream} {knot}").uniform(-1, 1) for knot in knots])
-        before = np.floor(position).astype(np.int64) - knots[0]
+        blocks = range(int(position[0] // BLOCK_KNOTS), int((position[-1] + 1) // BLOCK_KNOTS) + 1)
+        levels = np.concatenate([_knot_levels(f"{self.seed} {stream}", block) for block in blocks])
+        before = np.floor(position).astype(np.int64) - blocks[0] * BLOCK_KNOTS
         blend = (1 - np.cos(np.pi * (position % 1))) / 2
         return np.asarray(levels[before] * (1 - blend) + levels[before + 1] * blend)
 
@@ -99,8 +110,9 @@ class Climate:
 
     def _clock(self, grid: TimeGrid) -> tuple[Floats, Floats]:
         """Return the local hour, and 1 on working days."""
-        hours = np.array([moment.hour + moment.minute / 60 for moment in grid.local])
-        return hours, np.array([float(moment.weekday() < 5) for moment in grid.local])
+        days, seconds = np.divmod(grid.starts_s + utc_offsets_s(grid.starts_s, grid.zone), DAY_S)
+        hours, minutes = np.divmod(seconds // 60, 60)
+        return hours + minutes / 60, ((days + EPOCH_WEEKDAY) % 7 < 5).astype(np.float64)
 
     def temperature_c(self, grid: TimeGrid) -> Floats:
         hours, _ = self._clock(grid)

@@ -11,10 +11,24 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 EPOCH_DAY = date(1970, 1, 1).toordinal()
+LEAST_CLOCK_PERIOD_S = 14 * 86400
+"""No zone changes its clocks and changes them back within this time."""
 
 
 def iso(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).isoformat(timespec="seconds")
+
+
+def utc_offsets_s(times_s: Floats, zone: ZoneInfo) -> Floats:
+    """Return the offsets from UTC of some times in order. Bisection keeps the number of look-ups small."""
+    first_s, last_s = (
+        offset.total_seconds() if (offset := datetime.fromtimestamp(time_s, zone).utcoffset()) else 0.0
+        for time_s in (times_s[0], times_s[-1])
+    )
+    if first_s == last_s and times_s[-1] - times_s[0] < LEAST_CLOCK_PERIOD_S:
+        return np.full(len(times_s), first_s)
+    middle = len(times_s) // 2
+    return np.concatenate([utc_offsets_s(half, zone) for half in (times_s[:middle], times_s[middle:])])
 
 
 @dataclass(frozen=True, eq=False)

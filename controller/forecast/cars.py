@@ -1,13 +1,18 @@
 """Cars that have not arrived yet, from the arrivals of earlier days like today."""
 
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from datetime import datetime, time, timedelta
+from bisect import bisect_left
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import takewhile
+from operator import is_
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.forecast.scenario_set import ExpectedCars
-from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar
+from controller.forecast.timeline import PAST_DAYS, SLOT_S, Calendar, Ints
+from controller.series.interval_series import Flags
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.roles import Visited
 from controller.site.sessions import Session
@@ -25,31 +30,40 @@ LEAST_SPREAD_S = 900.0
 OTHER_WEEKDAY, OTHER_KIND_OF_DAY = 0.3, 0.002
 
 
-def _recent(sessions: Sequence[Session], now_s: float) -> Floats:
-    """Return rows of arrival, departure and energy. The sessions must be in order of arrival."""
-    first, end = (
-        bisect_right(sessions, time_s, key=_arrival_s) for time_s in (now_s - PAST_DAYS * DAY_S, now_s)
-    )
-    rows = [(_arrival_s(car), car.departure.timestamp(), car.energy_kwh) for car in sessions[first:end]]
-    return np.array(rows, dtype=np.float64).reshape(-1, 3)
+class SessionTable:
+    """Keeps sessions as rows of arrival, departure and energy. Converting their times is slow."""
+
+    def __init__(self) -> None:
+        self._sessions: list[Session] = []
+        self._rows: Floats = np.empty((0, 3))
+
+    def recent(self, sessions: Sequence[Session], now_s: float) -> Floats:
+        """Return the rows of the cars that have come in the last weeks, in order of arrival."""
+        before, self._sessions = self._sessions, list(sessions)
+        kept = sum(takewhile(bool, map(is_, before, sessions)))
+        added = [(it.arrival.timestamp(), it.departure.timestamp(), it.energy_kwh) for it in sessions[kept:]]
+        rows = self._rows = np.concatenate([self._rows[:kept], np.reshape(added, (-1, 3))])
+        rows = rows[(now_s - PAST_DAYS * DAY_S < rows[:, 0]) & (rows[:, 0] <= now_s)]
+        return rows[rows[:, 0].argsort(kind="stable")]
 
 
-def _arrival_s(car: Session) -> float:
-    return car.arrival.timestamp()
+class Arrivals:
+    """A car park's recent sessions, from the site file and from the daemon's own record."""
 
+    def __init__(self) -> None:
+        self._listed, self._observed = SessionTable(), SessionTable()
 
-def arrived(in_site: Sequence[Session], seen: Iterable[Session], now_s: float) -> Floats:
-    """Return the recent sessions of the site file and of the daemon's own record, each car once."""
-    listed, observed = _recent(in_site, now_s), _recent(sorted(seen, key=_arrival_s), now_s)
-    unlisted, match = [], 0
-    for index, arrival_s in enumerate(observed[:, 0].tolist()):
-        while match < len(listed) and listed[match, 0] < arrival_s - SAME_CAR_S:
-            match += 1
-        if match < len(listed) and listed[match, 0] <= arrival_s + SAME_CAR_S:
-            match += 1
-        else:
-            unlisted.append(index)
-    return np.concatenate([listed, observed[unlisted]])
+    def until(self, now_s: float, in_site: Sequence[Session], seen: Sequence[Session]) -> Floats:
+        """Return rows of arrival, departure and energy, with each car once."""
+        listed, observed = self._listed.recent(in_site, now_s), self._observed.recent(seen, now_s)
+        listed_s, unlisted, match = listed[:, 0].tolist(), [], 0
+        for index, arrival_s in enumerate(observed[:, 0].tolist()):
+            match = bisect_left(listed_s, arrival_s - SAME_CAR_S, match)
+            if match < len(listed_s) and listed_s[match] <= arrival_s + SAME_CAR_S:
+                match += 1
+            else:
+                unlisted.append(index)
+        return np.concatenate([listed, observed[unlisted]])
 
 
 def expected_cars(
@@ -76,25 +90,31 @@ def _replayed(past: Floats, grid: TimeGrid, now_s: float, calendar: Calendar) ->
     first, today, last = (
         datetime.fromtimestamp(s, zone).date() for s in (past[:, 0].min(), now_s, grid.end_s)
     )
-    dates = [first + timedelta(days) for days in range((max(last, today) - first).days + 1)]
-    midnights_s = np.array([midnight_s(day, zone) for day in dates])
-    # Times count from noon, which keeps the daytime right on the day that the clocks change.
-    noons_s = np.array([datetime.combine(day, time(12), zone).timestamp() for day in dates])
-    weekdays = np.array([calendar.weekday(day) for day in dates])
-    is_off = np.isin(weekdays, calendar.weekend)
+    midnights_s, noons_s, weekdays, is_off = _days(first, max(last, today), zone, calendar)
     source = np.searchsorted(midnights_s, past[:, 0], side="right") - 1
     whole_days = (today - first).days
     past, source = past[source < whole_days], source[source < whole_days]
 
     replays = [np.empty((0, 4))]
-    for day in range(whole_days, len(dates) if whole_days else 0):
+    for day in range(whole_days, len(weekdays) if whole_days else 0):
         similarity = np.where(is_off == is_off[day], OTHER_WEEKDAY, OTHER_KIND_OF_DAY)
         similarity[weekdays == weekdays[day]] = 1.0
         weights = similarity[:whole_days] * 0.5 ** (np.arange(whole_days)[::-1] / HALF_LIFE_DAYS)
+        # Times count from noon, which keeps the daytime right on the day that the clocks change.
         shift_s = noons_s[day] - noons_s[source]
         moved = [past[:, 0] + shift_s, past[:, 1] + shift_s, past[:, 2], weights[source] / weights.sum()]
         replays.append(np.column_stack(moved))
     return np.concatenate(replays)
+
+
+@lru_cache(maxsize=16)
+def _days(first: date, last: date, zone: ZoneInfo, calendar: Calendar) -> tuple[Floats, Floats, Ints, Flags]:
+    """Return each day's midnight, its noon, its weekday, and whether it is a day off."""
+    dates = [first + timedelta(days) for days in range((last - first).days + 1)]
+    midnights_s = np.array([midnight_s(day, zone) for day in dates])
+    noons_s = np.array([datetime.combine(day, time(12), zone).timestamp() for day in dates])
+    weekdays = np.array([calendar.weekday(day) for day in dates])
+    return midnights_s, noons_s, weekdays, np.isin(weekdays, calendar.weekend)
 
 
 def _grouped(cars: Floats) -> list[Floats]:
@@ -104,15 +124,15 @@ def _grouped(cars: Floats) -> list[Floats]:
         times_s, weights = group[:, :2], group[:, 3]
         return np.asarray(weights @ (times_s - weights @ times_s / weights.sum()) ** 2)
 
-    groups = [cars]
+    groups, spreads = [cars], [spread(cars)]
     while len(groups) < MAX_CLUSTERS:
-        spreads = np.array([spread(group) for group in groups])
-        widest, column = divmod(int(spreads.argmax()), 2)
+        widest, column = divmod(int(np.argmax(spreads)), 2)
         group = groups[widest]
-        if spreads.max() < group[:, 3].sum() * LEAST_SPREAD_S**2:
+        if spreads[widest][column] < group[:, 3].sum() * LEAST_SPREAD_S**2:
             break
         is_early = group[:, column] <= np.average(group[:, column], weights=group[:, 3])
-        groups[widest : widest + 1] = group[is_early], group[~is_early]
+        groups[widest : widest + 1] = halves = group[is_early], group[~is_early]
+        spreads[widest : widest + 1] = map(spread, halves)
     return groups
 
 

@@ -56,6 +56,7 @@ class Forecaster:
         self.fits: dict[SeriesKey, Fit] = {}
         self._past: Past | None = None
         self._past_slots = range(0)
+        self._arrivals = {name: cars.Arrivals() for name in site.of(Visited)}
         self.calendar = Calendar(site.location.country)
         levels = {
             (name, key)
@@ -95,7 +96,7 @@ class Forecaster:
         return self._past
 
     def _cars(self, name: str, grid: TimeGrid, now_s: float, seen: Observations) -> list[ExpectedCars]:
-        past = cars.arrived(self.source.sessions(name), seen.sessions.get(name, ()), now_s)
+        past = self._arrivals[name].until(now_s, self.source.sessions(name), seen.sessions.get(name, ()))
         return cars.expected_cars(self.site.of(Visited)[name], past, grid, now_s, self.calendar)
 
 

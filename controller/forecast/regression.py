@@ -184,24 +184,36 @@ def robust_ridge(
 ) -> Floats:
     """Fit one regression for each lead, shrunk towards the assumed coefficients as the data are noisy.
 
-    It is shrunk more where the `latest` feature is larger than any in the training data.
+    It is shrunk more where the `latest` feature is larger than any in the training data. `features` are
+    leads by features by examples, or lack the first axis if all leads share them.
     """
     coefficients, trusted = assumed, weights
     for is_refit in (False, True):
-        misses = np.abs(targets - (coefficients[:, None] @ features)[:, 0])
+        misses = np.abs(targets - _times(coefficients, features))
         if is_refit:
-            usual_miss = (weights * misses).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
+            usual_miss = np.vecdot(weights, misses) / np.maximum(weights.sum(axis=1), 1e-9)
             trusted = weights * np.minimum(1, (OUTLIER * usual_miss[:, None] + 1e-12) / (misses + 1e-12))
-        weighted = features * trusted[:, None]
-        gram = weighted @ features.transpose(0, 2, 1)
+        gram, weighted_targets = _gram(features, trusted), trusted * targets
         sizes = np.einsum("lff->lf", gram) / np.maximum(trusted.sum(axis=1), 1e-9)[:, None]
         sizes += NOVELTY * latest**2
-        unexplained = (trusted * misses**2).sum(axis=1) / ((trusted * targets**2).sum(axis=1) + 1e-30)
+        unexplained = np.vecdot(trusted, misses**2) / (np.vecdot(weighted_targets, targets) + 1e-30)
         ridge = np.where(sizes > 1e-18, RIDGE * np.clip(unexplained, 1e-3, 1)[:, None] * sizes, 1.0)
-        gram += ridge[:, :, None] * np.eye(features.shape[1])
-        moments = weighted @ targets[:, :, None] + (ridge * assumed)[:, :, None]
-        coefficients = np.linalg.solve(gram, moments)[:, :, 0].astype(np.float64)
+        gram += ridge[:, :, None] * np.eye(features.shape[-2])
+        moments = _times(weighted_targets, features.mT) + ridge * assumed
+        coefficients = np.linalg.solve(gram, moments[:, :, None])[:, :, 0].astype(np.float64)
     return coefficients
+
+
+def _times(rows: Floats, matrices: Floats) -> Floats:
+    """Multiply each lead's row by that lead's matrix, or by the one that all share."""
+    return rows @ matrices if matrices.ndim == 2 else (rows[:, None] @ matrices)[:, 0]
+
+
+def _gram(features: Floats, weights: Floats) -> Floats:
+    """Return each lead's weighted Gram matrix. With shared features, one product gives them all."""
+    if features.ndim == 2:
+        return np.tensordot(weights, features[:, None] * features, axes=(1, 2))
+    return (features * weights[:, None]) @ features.mT
 
 
 def _calibration(values: Floats, modelled: Floats, typical: DailyProfile) -> Floats:

@@ -59,12 +59,10 @@ class Fit:
             return None
         known = np.flatnonzero(np.isfinite(misses))
         past = np.array([errors[:, age], errors[:, known].mean(axis=1)])
-        latest, ahead = np.array([misses[-1], misses[known].mean()]), errors[:, age:].T
+        latest, ahead = np.array([misses[-1], misses[known].mean()]), errors[:, age:].T.copy()
         assumed = np.outer(np.exp(-np.arange(len(ahead)) / (memory_h * HOUR)), [1.0, 0.0])
         weights = np.broadcast_to(EXAMPLES_PER_DAY * WEIGHTS / WEIGHTS[0], ahead.shape)
-        gains = robust_ridge(
-            np.broadcast_to(past, (len(ahead), *past.shape)), ahead, weights, assumed, latest
-        )
+        gains = robust_ridge(past, ahead, weights, assumed, latest)
         gains[0] = 1.0, 0.0
         highest = np.append(max(seen_kw[-1], self.highest[age]), self.highest[age + 1 :])
         updated = Prediction(

@@ -2,6 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from controller.forecast.cars import Arrivals
 from controller.forecast.scenario_set import Observations
 from controller.series.timegrid import iso
 from controller.site.sessions import Session
@@ -45,6 +46,23 @@ def test_a_car_both_listed_and_seen_counts_once(tmp_path):
     assert expected(tmp_path, "2024-10-01", seen=seen) == expected(tmp_path, "2024-10-01")
     (only,) = expected(tmp_path, "2024-10-01", listed=[], seen=seen)
     assert only.count == pytest.approx(1, rel=0.01)
+
+
+def test_kept_arrivals_follow_the_time_and_every_change_of_the_sessions():
+    first, second, third, changed = (
+        Session(**visit(DAYS[day], 8, 9, energy_kwh))
+        for day, energy_kwh in ((0, 10), (1, 11), (2, 12), (1, 13))
+    )
+    arrivals = Arrivals()
+
+    def energies_kwh(day, listed, seen=()):
+        return arrivals.until(at(day), listed, seen)[:, 2].tolist()
+
+    assert energies_kwh("2024-08-06", [first, second]) == [10]
+    assert energies_kwh("2024-09-01", [first, second], [third]) == [10, 11, 12]
+    assert energies_kwh("2024-09-01", [first, changed, third]) == [10, 13, 12]
+    assert energies_kwh("2024-09-01", [first]) == [10]
+    assert energies_kwh("2024-10-29", [first, second]) == [11]
 
 
 def test_the_car_of_a_home_is_not_expected_once_it_is_there(tmp_path):

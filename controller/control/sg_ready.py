@@ -7,6 +7,7 @@ allocator may end a boost or lock it. In every other respect its flow is not con
 
 from dataclasses import replace
 from enum import Enum, IntEnum, auto
+from math import inf
 
 import numpy as np
 
@@ -127,6 +128,19 @@ class SgReady:
         self._is_unfinished = False
         return float(mode), reason
 
+    def steady_s(self, image: ProcessImage) -> float:
+        """Return the time until one of the standard's times allows or demands another state."""
+        # A plan that was made within this tick came after the state was chosen.
+        if self._run_down_s > 0 or self.is_refused or image.tick.plan is not image.reference.plan:
+            return 0.0
+        state = self._state(image)
+        timers_s = [
+            *(least_s - state.for_s for least_s in (LEAST_S, LONGEST_LOCK_S)),
+            *(rest_s - state.unlocked_s for rest_s in (LEAST_S, state.last_lock_s)),
+            *(DAY_S - ago_s for ago_s in state.locks_ago_s),
+        ]
+        return min((left_s for left_s in timers_s if left_s > 0), default=inf)
+
     def _state(self, image: ProcessImage) -> SgReadyState:
         return image.persistent.sg_ready.get(self._name) or SgReadyState()
 
@@ -198,7 +212,7 @@ class SgReady:
 
 
 def _is_lock_over(image: ProcessImage, state: SgReadyState) -> bool:
-    return state.for_s + max(image.elapsed_s, image.period_s) > LONGEST_LOCK_S
+    return state.for_s + image.period_s > LONGEST_LOCK_S
 
 
 def _may_lock(state: SgReadyState, is_urgent: bool) -> bool:

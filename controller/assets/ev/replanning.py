@@ -1,6 +1,7 @@
 """Says when the cars have changed enough for a new plan, and for how long their requests stand still."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
 
 from controller.assets.ev.car import ConnectedCar
@@ -62,14 +63,18 @@ def steady_s(image: ProcessImage, request: ChargeRequest, given_kw: float) -> fl
     if car is None or car.is_pausing or not charger.monitor.is_at_rest or given_kw < 0:
         return 0.0
     is_settled = abs(charger.draw_kw(image, given_kw) - charger.charge_kw) < 0.07 and not car.doubt_kwh
-    is_changing = car.is_probing or car.waker.is_idle or car.switch or request.is_solar
+    # A car that has stopped for good keeps a small offer, and has neither a plan to follow nor a deadline.
+    is_full = car.is_full and car.is_owed
+    is_probed = not is_full and (car.is_probing or car.waker.is_idle)
+    is_changing = is_probed or car.switch or request.is_solar
     if not is_settled or given_kw < request.must_kw - 1e-3 or (is_changing if car.is_owed else given_kw):
         return 0.0
     timers_s = [end_s - image.tick.clock_s for end_s in (charger.on_until_s, charger.off_until_s)]
-    waits_h = [follows_plan_for_h(image, request, car), *(it / 3600 for it in timers_s if it > 0)]
+    waits_h = [it / 3600 for it in timers_s if it > 0]
+    waits_h.append(inf if is_full else follows_plan_for_h(image, request, car))
     if car.stay.preheat_min:
         waits_h.append(car.left_h - car.stay.preheat_min / 60)
-    if car.is_owed:
+    if car.is_owed and not is_full:
         waits_h.append(car.left_h if request.must_kw else car.spare_h - car.slack_h)
     if charger.charge_kw > 0:
         waits_h.append(car.owed_kwh / charger.charge_kw - 2 * image.taper_h)

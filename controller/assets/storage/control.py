@@ -186,14 +186,14 @@ class StoreControl(StoringControl):
         return abs(self.behind_plan_kwh(image)) > DRIFT_SOC * self.asset.capacity_kwh
 
     def steady_s(self, image: ProcessImage) -> float:
-        """Return the time until it is full or empty."""
+        """Return the time until it is full, or empty but for the reserve that is asked of it."""
         asset, flow_kw = self.asset, self.port.flow_kw or 0.0
-        if self._backup.raised or image.reference.target(self.name, "reserve_kw"):
+        if self._backup.raised:
             return 0.0
         if abs(flow_kw) < NOTICEABLE_KW:
             return inf
         gain_kw = -flow_kw / asset.discharge_efficiency if flow_kw > 0 else -flow_kw * asset.charge_efficiency
-        bound_soc = asset.max_soc if gain_kw > 0 else self._backup.floor_soc
+        bound_soc = asset.max_soc if gain_kw > 0 else self._reserve_soc(image)
         return 3600 * (bound_soc - self._soc) * asset.capacity_kwh / gain_kw
 
     def state(self, image: ProcessImage) -> State:
@@ -268,11 +268,14 @@ class StoreControl(StoringControl):
 
     def _free_kw(self, image: ProcessImage) -> float:
         """Return the most that it may give while it still holds the reserve that is asked of it."""
+        spare_kw = self._kw_for(image, self._soc - self._reserve_soc(image)) * self.asset.discharge_efficiency
+        return min(self._discharge_max_kw - image.reference.target(self.name, "reserve_kw"), spare_kw)
+
+    def _reserve_soc(self, image: ProcessImage) -> float:
+        """Return the lowest level at which it holds the reserve that is asked of it."""
         asset, reserve_kw = self.asset, image.reference.target(self.name, "reserve_kw")
         held_soc = reserve_kw * self.site.reserve.duration_h / asset.discharge_efficiency / asset.capacity_kwh
-        floor_soc = image.reference.target(self.name, "floor_soc", self._backup.floor_soc + held_soc)
-        by_energy_kw = self._kw_for(image, self._soc - floor_soc) * asset.discharge_efficiency
-        return min(self._discharge_max_kw - reserve_kw, by_energy_kw)
+        return image.reference.target(self.name, "floor_soc", self._backup.floor_soc + held_soc)
 
 
 create = StoreControl

@@ -12,6 +12,9 @@ from controller.control.sg_ready import POINT, Mode, Need, SgReady
 from controller.network.priority import Priority
 from controller.planning.state import FixedOutput
 
+RATE_MARGIN = 2.0
+"""A plan's series are means over its steps, so the temperature may move this much faster than they say."""
+
 
 class SgReadyThermostat(ThermostatControl):
     """Its own controller holds the temperature, so it can be steered without a thermometer too."""
@@ -46,7 +49,19 @@ class SgReadyThermostat(ThermostatControl):
         return {POINT: float(Mode.NORMAL)}
 
     def steady_s(self, image: ProcessImage) -> float:
-        return 0.0
+        """Return the time until its state may change, or its temperature may pass an edge of the band."""
+        if not self.port.is_metered:
+            return 0.0
+        return min(self._states.steady_s(image), self._least_to_edge_s(image))
+
+    def _least_to_edge_s(self, image: ProcessImage) -> float:
+        if (now_c := self._temperature_c) is None:
+            return inf
+        asset, edges_c = self.asset, (self.series(image, "min_c", -inf), self.series(image, "max_c", inf))
+        loss_kw = asset.loss_kw_per_k * abs(now_c - self.series(image, "ambient_c", now_c))
+        most_kw = asset.max_kw * self.series(image, "cop", 1.0) + loss_kw + abs(self.series(image, "draw_kw"))
+        gap_kwh = asset.capacity_kwh_per_k * min(abs(now_c - edge_c) for edge_c in edges_c)
+        return 3600 * gap_kwh / (RATE_MARGIN * most_kw)
 
     def pin(self, image: ProcessImage) -> FixedOutput | None:
         return self.fixed_at_present(image) if self.unavailable_reason else None

@@ -102,6 +102,9 @@ class Demand(Charge):
             standing.windows[self.key], time_s = window, end_s
             if end_s <= interval.end_s:
                 self._end(standing, window, as_seen=interval.is_planned)
+                if window.seen_s == seconds == end_s - start_s:
+                    # The other whole windows have the same mean, so none of them is a higher peak.
+                    time_s = max(time_s, day.window_at(interval.end_s, self.window_s)[0])
 
     def close(self, standing: Standing) -> None:
         if window := standing.windows.get(self.key):

@@ -1,5 +1,6 @@
 """Turns ticks into history: means over minutes, quarter-hours and hours, with the plan beside them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.planning.plan import Plan
@@ -7,6 +8,9 @@ from controller.runtime.accounts import asset_accounts
 from controller.runtime.averaging import Averager, Row
 from controller.runtime.observations import QUARTER_S
 from controller.site.model import Site
+
+PlannedColumn = tuple[str, str, list[float]]
+"""An asset, a column of its history, and a value for each step of a plan."""
 
 
 class Period(NamedTuple):
@@ -19,6 +23,8 @@ class HistoryAggregator:
     def __init__(self, site: Site) -> None:
         self._accounts = asset_accounts(site)
         self._minutes, self._longer = Averager(60), [Averager(QUARTER_S), Averager(3600)]
+        self._plan: Plan | None = None
+        self._planned: list[PlannedColumn] = []
         self.skipped_s = 0.0
         """How much longer the running minute's values have held, in ticks that were left out."""
 
@@ -45,10 +51,16 @@ class HistoryAggregator:
     def _add_planned(self, row: Row, plan: Plan, start_s: float) -> None:
         if (step := plan.grid.step_at(max(start_s, plan.grid.start_s))) is None:
             return
+        if plan is not self._plan:
+            self._plan, self._planned = plan, list(self._recorded_columns(plan))
+        for name, key, values in self._planned:
+            if name in row:
+                row[name][key] = values[step]
+
+    def _recorded_columns(self, plan: Plan) -> Iterator[PlannedColumn]:
         for (name, key), values in plan.series.items():
-            if name in row and self._is_recorded(name, key) and values.any():
-                row[name][key] = float(values[step])
+            if name in self._accounts and self._is_recorded(name, key) and values.any():
+                yield name, key, values.tolist()
         for name, columns in plan.expected.items():
-            column = self._accounts[name].flow_column
-            if name in row and column in columns:
-                row[name]["planned_kw"] = float(columns[column][step])
+            if (column := self._accounts[name].flow_column) in columns:
+                yield name, "planned_kw", columns[column].tolist()

@@ -12,7 +12,8 @@ class Averager:
     def __init__(self, step_s: float) -> None:
         self.step_s = step_s
         self._start_s = 0.0
-        self._sums: dict[tuple[str, str], list[float]] = {}
+        self._sums: dict[str, dict[str, list[float]]] = {}
+        """Each column's integral over time, and that time."""
 
     def add(
         self, time_s: float, for_s: float, row: Mapping[str, Mapping[str, float]]
@@ -20,19 +21,22 @@ class Averager:
         """Count values that hold from `time_s` on. Return the step before, once a new one begins."""
         start_s = time_s - time_s % self.step_s
         finished = self.close() if start_s != self._start_s else None
-        self._start_s, sums = start_s, self._sums
+        self._start_s = start_s
         for asset, columns in row.items():
+            sums = self._sums.setdefault(asset, {})
             for column, value in columns.items():
-                if column in LEVELS or (total := sums.get((asset, column))) is None:
-                    sums[asset, column] = [value * for_s, for_s]
+                if column in LEVELS or (total := sums.get(column)) is None:
+                    sums[column] = [value * for_s, for_s]
                 else:
                     total[0] += value * for_s
                     total[1] += for_s
         return finished
 
     def close(self) -> tuple[float, Row] | None:
-        row: Row = {}
-        for (asset, column), (total, for_s) in self._sums.items():
-            row.setdefault(asset, {})[column] = total / for_s
+        row = {
+            asset: {column: total / for_s for column, (total, for_s) in sums.items()}
+            for asset, sums in self._sums.items()
+            if sums
+        }
         self._sums = {}
         return (self._start_s, row) if row else None

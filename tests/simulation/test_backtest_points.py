@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.series.timegrid import TimeGrid
-from controller.series.validation import site_for_planning
+from controller.series.validation import site_for_planning, site_with_tables
 from controller.simulation.backtest import run_backtest
 from tests.simulation.sites import GRID, START_S, car, load, park, store
 
@@ -77,3 +77,22 @@ def test_devices_that_cannot_be_read_here_are_left_out_with_a_warning(backtest, 
     run = backtest(hall=load(20, device={"modbus": {"host": "meter.example"}, "profile": "own.yaml"}))
     assert run.site.devices == {}
     assert "each asset every point" in caplog.text and "own.yaml" in caplog.text
+
+
+def test_a_table_is_read_and_doubted_once_and_again_when_it_changes(tmp_path, caplog):
+    def write(kw):
+        rows = (f"2024-01-15T{hour:02}:00Z,{'broken' if hour == 9 else kw}\n" for hour in range(12))
+        (tmp_path / "load.csv").write_text("".join(["time,kw\n", *rows]))
+
+    def peak_kw():
+        grid = TimeGrid.regular(START_S, 1, 900, site.timezone)
+        return run_backtest(site, grid, "rules", files=files).peak_kw
+
+    write(20)
+    assets = {"grid": GRID, "hall": {"type": "load", "history": {"file": "load.csv"}}}
+    (tmp_path / "site.yaml").write_text(json.dumps({"name": "t", "timezone": "UTC", "assets": assets}))
+    site, files = site_with_tables(tmp_path / "site.yaml")
+    assert peak_kw() == pytest.approx(20)
+    assert caplog.text.count("broken") == 1
+    write(30.5)
+    assert peak_kw() == pytest.approx(30.5)

@@ -207,8 +207,9 @@ def offset_s(zone: str) -> float | None:
     return OFFSETS_H[zone] * 3600 if zone in OFFSETS_H else None
 
 
+@lru_cache(maxsize=4096)
 def is_dated(cell: str) -> bool:
-    """Say whether a cell is a stamp or a span on a real day."""
+    """Say whether a cell is a stamp or a span on a real day. A sheet's first rows are asked about often."""
     first, *rest = INTERVAL.split(cell[:200], maxsplit=1)
     day = parse_day(split_stamp(first)[0])
     if day is None or all(day.since_1970(order) is None for order in day.orders):

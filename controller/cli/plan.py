@@ -1,6 +1,7 @@
 """`emsd plan`: one plan, as a schedule to read or as JSON."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -79,15 +80,15 @@ def command(
 
 
 def read_problem(site_file: Path, start: str | None) -> "Problem":
-    from controller.series.validation import site_for_planning
+    from controller.series.validation import site_with_tables
     from controller.site.times import parse_time
 
-    site = site_for_planning(site_file)
+    site, files = site_with_tables(site_file)
     start_s = None if start is None else parse_time(start, site.timezone).timestamp()
 
     from controller.planning.single_plan import problem_of
 
-    return problem_of(site, start_s)
+    return replace(problem_of(site, start_s, files), priced=False)
 
 
 def show_plan(site: "Site", plan: "Plan", as_json: bool) -> None:

@@ -37,7 +37,7 @@ class Formulation:
     def solve(self, limits: SolveLimits) -> Solution:
         model = self.model
         priced = [_priced(model.balance_rows, model.hours), _priced(model.level_rows, -np.ones(model.steps))]
-        return Solver(self.program, self.objective, limits, priced).run()
+        return Solver(self.program, self.objective, limits, priced if self.problem.priced else ()).run()
 
     def plan_of(self, solution: Solution) -> Plan:
         return self.plan(solution.point, solution.bound, solution.proven, solution.prices)

@@ -8,7 +8,6 @@ from operator import add
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from controller.network.topology import POWER, Phases
 from controller.planning import kinds
@@ -289,7 +288,9 @@ def summing(groups: Indices, count: int, weights: Data = 1.0) -> Matrix:
 
 def change(kept: Floats) -> Matrix:
     """Return the matrix that takes from each level what is `kept` of the one before."""
-    return sparse.diags_array([np.ones(len(kept)), -kept[1:]], offsets=[0, -1], format="csr")
+    steps = np.arange(len(kept))
+    values, columns = np.column_stack([-kept, np.ones(len(kept))]), np.column_stack([steps - 1, steps])
+    return Matrix((values.ravel()[1:], columns.ravel()[1:], np.append(0, 2 * steps + 1)), (len(kept),) * 2)
 
 
 def at_first(value: float, size: int) -> Floats:

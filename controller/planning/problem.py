@@ -25,6 +25,8 @@ class Problem:
     """Limits the search by work and not by the clock."""
     fast: bool = False
     """Another plan follows soon, as it does for a rolling one."""
+    priced: bool = True
+    """Works out the marginal prices and energy values, which control steers by and no report shows."""
     compromise: Compromise | None = None
     """The last plan's. A rolling plan holds it until it ends, and only then picks a new point."""
 

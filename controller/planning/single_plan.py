@@ -11,6 +11,7 @@ from controller.planning.plan import Plan
 from controller.planning.planner import make_plan
 from controller.planning.problem import Problem
 from controller.planning.state import Car, State
+from controller.series.files import Files
 from controller.series.source import SeriesSource
 from controller.series.timegrid import Floats, TimeGrid
 from controller.site.model import Site
@@ -22,8 +23,9 @@ def plan_site(site: Site, start_s: float | None = None) -> Plan:
     return make_plan(problem_of(site, start_s))
 
 
-def problem_of(site: Site, start_s: float | None = None) -> Problem:
-    grid, source = _grid(site, start_s), SeriesSource(site)
+def problem_of(site: Site, start_s: float | None = None, files: Files | None = None) -> Problem:
+    """Return the problem. `files` are the site's tables, if they have been read already."""
+    grid, source = _grid(site, start_s), SeriesSource(site, files=files)
     source.list_start_s = grid.start_s
     scenario_set = Forecaster(site, source).scenario_set(grid, grid.start_s, "stochastic")
     cars = {name: _cars(name, source.sessions(name), grid) for name in site.of(Visited)}

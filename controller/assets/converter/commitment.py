@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
@@ -17,7 +17,6 @@ from controller.series.timegrid import Floats
 SLACK_H = 1e-6
 REACHES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 """The numbers of steps by which a move shifts a start or a stop."""
-TRANSFER_REACHES = (1, 2, 3, 4, 6, 8)
 
 
 @dataclass(frozen=True)
@@ -201,6 +200,11 @@ class CommitmentMoves:
             for reach in REACHES:
                 if reach < end - first:
                     flips |= {(first, first + reach, 0, 0), (end - reach, end, 0, 0)}
+                if reach <= 8:
+                    flips |= {
+                        (first - reach, first, end - reach, end),
+                        (first, first + reach, end, end + reach),
+                    }
             begins = np.arange(max(first, steps.start), min(end, steps.stop))
             shortest_h = self.shortest_h[not on[first]]
             ends = np.maximum(
@@ -209,7 +213,7 @@ class CommitmentMoves:
             for longer, stride in ((0, 1), (2, 2), (4, 2), (8, 4), (16, 4)):
                 pairs = zip(begins[::stride].tolist(), ends[::stride].tolist(), strict=True)
                 flips |= {(begin, min(until + longer, end), 0, 0) for begin, until in pairs}
-        return sorted(flips | _transfers(on, [edge for edge in edges if steps.start <= edge <= steps.stop]))
+        return sorted(flips)
 
     def with_derived(self, on: Flags) -> Flags:
         before = np.column_stack([np.full(len(on), self.was_on), on[:, :-1]])
@@ -219,20 +223,3 @@ class CommitmentMoves:
                 parts[1] & ((self.start_type.recent_stops @ parts[2].T).T + self.start_type.left_over == 0)
             )
         return np.hstack(parts)
-
-
-def _transfers(on: Flags, edges: list[int]) -> set[tuple[int, int, int, int]]:
-    """Return the moves that shorten a run at one edge, and lengthen a run at another edge by as much.
-
-    Where a store or a demand limits the hours of running, neither half would be a gain alone.
-    """
-    flips = set()
-    for reach in TRANSFER_REACHES:
-        spans = [(edge - reach, edge, on[edge - 1]) for edge in edges if edge > 0]
-        spans += [(edge, edge + reach, on[edge]) for edge in edges if edge < len(on)]
-        flips |= {
-            (first, end, other_first, other_end)
-            for (first, end, runs), (other_first, other_end, other_runs) in combinations(sorted(spans), 2)
-            if runs != other_runs and end < other_first
-        }
-    return flips

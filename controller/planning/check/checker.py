@@ -51,7 +51,7 @@ class PlanChecker:
         return pin, pin.until_s > self.grid.starts_s
 
     def require(self, name: str, fault: str, holds: Any) -> None:
-        if not np.all(holds):
+        if not np.asarray(holds).all():
             by_step = np.shape(holds)[-1:] == self.shape[1:]
             step = int(np.argwhere(~np.asarray(holds))[:, -1].min()) if by_step else None
             self.faults.append(

@@ -9,7 +9,7 @@ of the scenarios' solutions, and knows that one scenario's surplus does not meet
 import numpy as np
 
 from controller.planning.program import Matrix, Program
-from controller.planning.solving.balances import UNBOUNDED, Balances, Gates
+from controller.planning.solving.balances import UNBOUNDED, VariableBounds, balances_of
 from controller.series.timegrid import Floats
 
 LEAST_VIOLATION = 0.02
@@ -19,8 +19,8 @@ LEAST_VIOLATION = 0.02
 class FlowCovers:
     """Reads each equation twice: as a demand to be met, and with its signs turned as a supply to be used."""
 
-    def __init__(self, program: Program, gates: Gates) -> None:
-        balances = Balances(program, gates)
+    def __init__(self, program: Program, bounds: VariableBounds) -> None:
+        balances = balances_of(program, bounds)
         self._on, self._columns = np.tile(balances.on, 2), np.tile(balances.columns, (2, 1))
         self._factors = np.vstack([balances.factors, -balances.factors])
         sides = program.equations.high[:, balances.rows].T

@@ -65,11 +65,11 @@ class BendersCuts:
     def estimates(self, picks: slice = slice(None)) -> Floats:
         """Return the estimated value of each candidate (rows) in each subproblem (columns)."""
         bounds, mean = self._tops[Role.BOUND][:, picks], self._tops[Role.OWN][MEAN, picks]
-        if not self._subproblems:
-            return np.maximum(bounds, mean).T
-        # A shortfall of the mean counts for each subproblem that has no bound of its own.
-        bounds = np.where(bounds[:MEAN, :1] > -np.inf, bounds[:MEAN], bounds[MEAN])
-        estimates: Floats = np.maximum(bounds, mean + self._corrections[:, picks]).T
+        if self._subproblems:
+            # A shortfall of the mean counts for each subproblem that has no bound of its own.
+            bounds = np.where(bounds[:MEAN, :1] > -np.inf, bounds[:MEAN], bounds[MEAN])
+            mean = mean + self._corrections[:, picks]
+        estimates: Floats = np.maximum(bounds, mean).T
         return estimates
 
     def _at_candidates(self, cuts: list[Cut]) -> Floats:

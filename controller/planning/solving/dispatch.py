@@ -70,6 +70,8 @@ class Dispatch:
 
     def retarget(self, objective: Objective, ties: bool) -> None:
         self.objective, self._ties = objective, ties
+        for bases in self._bases.values():
+            bases.clear()
         for subproblem in self.subproblems:
             subproblem.retarget(objective, ties)
         if self.mean_value:

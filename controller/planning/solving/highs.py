@@ -36,6 +36,7 @@ class Highs:
     def __init__(self, matrix: Matrix, bounds: tuple[Floats, Floats], sides: tuple[Floats, Floats]) -> None:
         self._highs = highspy.Highs()
         self._value: float | None = None
+        self._values: Floats | None = None
         self.configure(**OPTIONS)
         self.add_columns(np.zeros(matrix.shape[1]), *bounds)
         self.add_rows(matrix, *sides)
@@ -43,7 +44,7 @@ class Highs:
     @property
     def model(self) -> highspy.Highs:
         """Return the model, to be changed. Running HiGHS again costs time even where nothing has changed."""
-        self._value = None
+        self._value = self._values = None
         return self._highs
 
     @property
@@ -120,7 +121,7 @@ class Highs:
     def solve(self) -> float:
         """Return the least value of a linear program, or infinity if it is infeasible."""
         if self._value is None:
-            self._highs.run()
+            self.model.run()
             if self._highs.getModelStatus() != Status.kOptimal:
                 self._solve_afresh()
             is_solved = self._highs.getModelStatus() == Status.kOptimal
@@ -168,7 +169,9 @@ class Highs:
         return basis.shape == self.shape and self.model.setBasis(basis.statuses) == highspy.HighsStatus.kOk
 
     def values(self) -> Floats:
-        return _array(self._highs.getSolution().col_value)
+        if self._values is None:
+            self._values = _array(self._highs.getSolution().col_value)
+        return self._values
 
     def reduced_costs(self) -> Floats:
         return _array(self._highs.getSolution().col_dual)

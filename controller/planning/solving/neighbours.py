@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.planning.program import Flags, Indices, Matrix, Program, UnitSwitch
 from controller.series.timegrid import Floats
 
+Block = tuple[NDArray[np.number], Indices]
+"""Changes, one candidate a row, and the places in the commitment that they are for."""
 BASE = 0
 """The candidate that changes nothing."""
 
@@ -50,7 +53,7 @@ class Neighbourhood:
 
     def around(self, base: Floats, steps: range) -> Candidates:
         """Return the base, the starts, and every move within these steps that keeps the rules."""
-        blocks = [(np.array([base, *self._starts]) - base, np.arange(len(base)))]
+        blocks: list[Block] = [(np.array([base, *self._starts]) - base, np.arange(len(base)))]
         for values, places in self._moves(base, steps) if steps else ():
             changes = values.view(np.int8) - base[places].astype(np.int8)
             blocks.append((changes[~changes[:, self._is_fixed[places]].any(axis=1)], places))
@@ -89,7 +92,7 @@ def _exchanges(one: Flags, other: Flags, steps: range) -> Flags:
     return exchanged
 
 
-def _stacked(blocks: Sequence[tuple[Floats, Indices]], width: int) -> Matrix:
+def _stacked(blocks: Sequence[Block], width: int) -> Matrix:
     """Return dense blocks one below the other, each in the columns that it names."""
     values, columns, counts = [], [], [np.zeros(1, np.int64)]
     for block, places in blocks:

@@ -6,7 +6,7 @@ descent knows their new cuts. A scenario is watched once it has had a shortfall,
 than its estimate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,12 @@ from controller.planning.solving.neighbours import BASE, Neighbourhood
 from controller.planning.solving.scenarios import MEAN
 from controller.series.timegrid import Floats
 
+SURPRISE = 0.1
+"""A scenario that raises the estimate by this share of the gap is watched."""
 WINDOW_STEPS = 192
 """A longer horizon is searched in overlapping windows."""
+NO_MOVES = range(0)
+"""The steps of a neighbourhood that has only the starts."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,12 @@ class Effort:
     """What a move must promise, to be tried."""
     least_round_gain: float
     """What a descent must promise, for all scenarios to be solved again."""
-    surprise: float = 0.1
 
 
-THOROUGH, FAST = Effort(1.25, 100, 8, 0.02, 0.05), Effort(2.0, 16, 3, 0.1, 0.1)
+THOROUGH = Effort(doubt=1.25, tries=100, rounds=8, least_gain=0.02, least_round_gain=0.1)
+FAST = Effort(doubt=2.0, tries=16, rounds=3, least_gain=0.1, least_round_gain=0.1)
+KEEPING = replace(FAST, least_gain=0.3, least_round_gain=0.75)
+"""Keeps the last plan's commitment unless another is clearly better. Smaller gains are forecast noise."""
 
 
 class Search:
@@ -50,32 +56,34 @@ class Search:
         self._dispatch, self._flips, self._limits, self._tolerance = dispatch, flips, limits, tolerance
         self._program = program = dispatch.program
         has_choice = limits.is_island and len(program.switches) > 1
-        self._effort = FAST if limits.fast and not has_choice else THOROUGH
+        self._effort = THOROUGH if has_choice or not limits.fast else KEEPING if program.hints else FAST
         self._neighbourhood = Neighbourhood(program, starts)
         self._order = dispatch.order if dispatch.mean_value else []
-        self._cuts = BendersCuts(len(self._order), self._neighbourhood.around(starts[0], range(0)))
+        self._cuts = BendersCuts(len(self._order), self._neighbourhood.around(starts[0], NO_MOVES))
         self._watched: list[int] = []
         self._solved: dict[tuple[int, bytes], Cut] = {}
         self._known: set[int] = set()
 
     def run(self, bound: float) -> Floats:
         """Search for a better commitment, and stop once the value is well within the gap of a bound."""
+        effort = self._effort
         self._solve(MEAN, BASE)
         # The last plan's commitment already allows for the scenarios, which their mean knows nothing of.
         if not (self._program.hints and self._order):
-            self._take_best_start()
-            self._descend(bound)
+            self._descend(bound, effort.least_round_gain if self._order else effort.least_gain)
         best, best_value, rounds = self._base, np.inf, 0
-        while self._order and self._limits.left_s:
+        while self._order:
+            solved = len(self._solved)
             if self._confirm(best_value):
                 if self._estimate(BASE) < best_value:
                     best, best_value = self._base, self._estimate(BASE)
                 else:
-                    self._move_to(best, range(0))
-                if (rounds := rounds + 1) == self._effort.rounds:
+                    self._move_to(best, NO_MOVES)
+                # Where every scenario is watched, a round adds nothing to what the last descent knew.
+                if (rounds := rounds + 1) == effort.rounds or len(self._solved) == solved:
                     break
-            self._descend(bound)
-            if self._estimate(BASE) > best_value - self._tolerance * self._effort.least_round_gain:
+            self._descend(bound, effort.least_gain)
+            if self._estimate(BASE) > best_value - self._tolerance * effort.least_round_gain:
                 break
         return best if best_value < np.inf else self._base
 
@@ -86,26 +94,21 @@ class Search:
     def _move_to(self, commitment: Floats, steps: range) -> None:
         self._cuts.focus(self._neighbourhood.around(commitment, steps))
 
-    def _take_best_start(self) -> None:
-        gains = {BASE: 0.0}
-        for pick in range(1, len(self._cuts.candidates)):
-            if self._estimate(pick) < self._estimate(BASE) - max(gains.values()):
-                gains[pick] = self._try(pick, 0.0)
-        self._move_to(self._cuts.candidates[max(gains, key=gains.__getitem__)], range(0))
-
-    def _descend(self, bound: float) -> None:
+    def _descend(self, bound: float, least_share: float) -> None:
         for first in range(0, max(self._program.steps - WINDOW_STEPS // 4, 1), WINDOW_STEPS * 3 // 4):
             if self._estimate(BASE) - bound > self._tolerance / 2:
-                self._descend_within(range(first, first + WINDOW_STEPS), bound)
+                self._descend_within(range(first, first + WINDOW_STEPS), bound, least_share * self._tolerance)
 
-    def _descend_within(self, steps: range, bound: float) -> None:
-        effort, units = self._effort, np.sqrt(len(self._program.switches))
-        least_gain = least_promise = self._tolerance * effort.least_gain
+    def _descend_within(self, steps: range, bound: float, least_gain: float) -> None:
+        effort, units, least_promise = self._effort, np.sqrt(len(self._program.switches)), least_gain
         self._move_to(self._base, steps)
         for _ in range(round(effort.tries * units)):
+            if steps and not self._limits.left_s:
+                # The starts are still compared, since the first may lack capacity.
+                self._move_to(self._base, steps := NO_MOVES)
             values = self._blend(self._cuts.estimates())
             promises = (values[BASE] - values) * (values[BASE] - values > least_promise)
-            if not promises.any() or values[BASE] - bound <= self._tolerance / 2 or not self._limits.left_s:
+            if not promises.any() or values[BASE] - bound <= self._tolerance / 2:
                 return
             # The cuts flatter a large move more than a small one.
             pick = int(np.argmax(promises / np.sqrt(self._cuts.candidates.sizes)))
@@ -135,7 +138,7 @@ class Search:
                 self._watched.insert(0, index)
                 if len(self._order) > 1:
                     return False
-            elif is_known and self._estimate(BASE) - before > self._tolerance * self._effort.surprise:
+            elif is_known and self._estimate(BASE) - before > self._tolerance * SURPRISE:
                 self._watched.append(index)
         return True
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.planning.program import IN_USE, Indices, Program
-from controller.planning.solving.balances import Gates
+from controller.planning.solving.balances import VariableBounds
 from controller.planning.solving.branching import Branching
 from controller.planning.solving.covers import FlowCovers
 from controller.planning.solving.dispatch import Dispatch, Solution
@@ -105,15 +105,15 @@ class Solver:
         return score.total - self._bound <= self._limits.tolerance(score.primary) + 1e-11 * score.penalty
 
     def _search(self, relaxation: Relaxation, starts: Sequence[Floats]) -> None:
-        gates, starts = Gates(self._program), [*starts, *relaxation.starts()]
-        covers = None if self._limits.fast else FlowCovers(self._program, gates)
+        bounds, starts = VariableBounds(self._program), [*starts, *relaxation.starts()]
+        covers = None if self._limits.fast else FlowCovers(self._program, bounds)
         if covers:
             relaxation.tighten(covers)
-            starts += relaxation.starts()
+            starts = [*relaxation.starts(), *starts]
         self._bound = relaxation.bound_of_mean()
         tolerance = self._limits.tolerance(relaxation.primary)
         with self._dispatch.holding_details(relaxation.point):
-            search = Search(self._dispatch, Flips(self._program, gates), self._limits, tolerance, starts)
+            search = Search(self._dispatch, Flips(self._program, bounds), self._limits, tolerance, starts)
             best = search.run(self._bound)
         self._offer(best)
         if covers and self._best and self._program.scenarios > 1 and not self._is_proven:

@@ -80,8 +80,8 @@ class Subproblem:
         self.set_bounds(self.program.commitment, commitment, commitment)
 
     def set_bounds(self, columns: Indices, low: Floats, high: Floats) -> None:
-        changed = ((self.low[:, columns] != low) | (self.high[:, columns] != high)).any(axis=0)
-        if changed.any():
+        was_low, was_high = self.low.take(columns, axis=1), self.high.take(columns, axis=1)
+        if (changed := ((was_low != low) | (was_high != high)).any(axis=0)).any():
             self.low[:, columns], self.high[:, columns] = low, high
             self.push_bounds(np.unique(columns[changed]))
 

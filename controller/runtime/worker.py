@@ -9,16 +9,32 @@ import select
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from controller.site.errors import InputError
 from controller.site.model import Site
 
+UNUSED_SOLVERS = ("clarabel", "ecos", "osqp", "scs", "scipy.optimize")
+"""CVXPY loads every solver that it can import, and a plan uses none of these."""
+
+
+@contextlib.contextmanager
+def _hiding(modules: Iterable[str]) -> Iterator[None]:
+    """Make imports of these modules fail for a while, as a None in `sys.modules` does."""
+    hidden: dict[str, Any] = {name: None for name in modules if name not in sys.modules}
+    sys.modules.update(hidden)
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
 
 def _planner(site: Site, cache_dir: Path) -> Callable[[Any], object]:
-    from controller.runtime.planmaker import PlanMaker
+    with _hiding(UNUSED_SOLVERS):
+        from controller.runtime.planmaker import PlanMaker
     from controller.series.source import SeriesSource
 
     return PlanMaker(site, SeriesSource(site, cache_dir), "stochastic").make

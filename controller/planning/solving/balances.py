@@ -5,8 +5,7 @@ one such balance with the unit wholly off, and then wholly on, removes much of t
 for the bound, and `flips` for the search.
 """
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,9 +64,6 @@ class Balances:
     least: Floats
     most: Floats
 
-    def only(self, kept: Flags) -> Self:
-        return type(self)(*(getattr(self, field.name)[kept] for field in fields(self)))
-
     def pick(self, values: Floats) -> Floats:
         """Return each term's value, given the values of all columns by scenario."""
         return values.take(self.columns, axis=1)
@@ -80,8 +76,10 @@ class Balances:
         return np.minimum(one, other), np.maximum(one, other)
 
 
-def balances_of(program: Program, bounds: VariableBounds, held: Indices | None = None) -> Balances:
-    """Return the balances. The `held` columns are left out, for a use in which they do not move."""
+def balances_of(
+    program: Program, bounds: VariableBounds, most_units: int, held: Indices | None = None
+) -> Balances:
+    """Return the balances that at most this many units share. The `held` columns are taken as constants."""
     matrix, moves = program.equations.matrix, np.ones(program.width, bool)
     moves[[] if held is None else held] = False
     rows, height = _rows_of(matrix), matrix.shape[0]
@@ -91,6 +89,8 @@ def balances_of(program: Program, bounds: VariableBounds, held: Indices | None =
     has_others = np.bincount(rows[on == NO_UNIT], minlength=height) > 0
     is_switched = (on != NO_UNIT) & (program.low[0, on] < program.high[0, on])
     on, rows = np.divmod(np.unique((on * height + rows)[is_switched & has_others[rows]]), height)
+    is_few = np.bincount(rows)[rows] <= most_units
+    on, rows = on[is_few], rows[is_few]
 
     places = np.arange(counts[rows].max(initial=1))
     is_term = places < counts[rows, None]

@@ -14,13 +14,19 @@ from controller.series.timegrid import Floats
 
 LEAST_VIOLATION = 0.02
 """As a share of the largest term of the balance. A weaker inequality costs more time than it is worth."""
+MOST_UNITS = 3
+"""Among more units on one balance, the others can always stand in for one, and no inequality binds."""
+MOST_TERMS = 1_500_000
+"""Over all scenarios. A larger problem goes without these inequalities, for the sake of memory."""
 
 
 class FlowCovers:
     """Reads each equation twice: as a demand to be met, and with its signs turned as a supply to be used."""
 
     def __init__(self, program: Program, bounds: VariableBounds) -> None:
-        balances = balances_of(program, bounds)
+        balances = balances_of(program, bounds, MOST_UNITS)
+        if balances.factors.size * program.scenarios > MOST_TERMS:
+            balances = balances_of(program, bounds, most_units=0)
         self._on, self._columns = np.tile(balances.on, 2), np.tile(balances.columns, (2, 1))
         self._factors = np.vstack([balances.factors, -balances.factors])
         sides = program.equations.high[:, balances.rows].T

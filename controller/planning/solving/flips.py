@@ -16,9 +16,8 @@ from controller.series.timegrid import Floats
 class Flips:
     def __init__(self, program: Program, bounds: VariableBounds) -> None:
         self._program, self._bounds = program, bounds
-        balances = balances_of(program, bounds, held=program.details)
         # Where two units share a balance, one may take over from the other at no extra cost.
-        self._balances = balances = balances.only(np.bincount(balances.rows)[balances.rows] == 1)
+        self._balances = balances = balances_of(program, bounds, most_units=1, held=program.details)
         self._per_term = np.divide(1, balances.factors, where=balances.factors != 0, out=0 * balances.factors)
         self._on, self._first_rows = np.unique(balances.on, return_index=True)
         self._places = np.searchsorted(program.commitment, self._on)

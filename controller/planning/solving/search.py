@@ -35,7 +35,7 @@ class Effort:
     tries: int
     """The most tries of one descent."""
     rounds: int
-    """How often all scenarios may be solved."""
+    """How often all scenarios may be solved, and how often a shortfall may cut that short."""
     least_gain: float
     """What a move must promise, to be tried."""
     least_round_gain: float
@@ -75,8 +75,8 @@ class Search:
         while self._order:
             solved = len(self._solved)
             if self._confirm(best_value):
-                if self._estimate(BASE) < best_value:
-                    best, best_value = self._base, self._estimate(BASE)
+                if (value := self._confirmed_value()) < best_value:
+                    best, best_value = self._base, value
                 else:
                     self._move_to(best, NO_MOVES)
                 # Where every scenario is watched, a round adds nothing to what the last descent knew.
@@ -136,16 +136,22 @@ class Search:
                 continue
             if is_steep:
                 self._watched.insert(0, index)
-                if len(self._order) > 1:
+                if len(self._order) > 1 and len(self._watched) <= self._effort.rounds:
                     return False
             elif is_known and self._estimate(BASE) - before > self._tolerance * SURPRISE:
                 self._watched.append(index)
         return True
 
+    def _confirmed_value(self) -> float:
+        """Return the base's value, or infinity if some scenario has not been solved for it."""
+        cuts = (self._solved.get((index, _key(self._base))) for index in sorted(self._order))
+        values = np.array([cut.value if cut else np.inf for cut in cuts])
+        return float(self._blend(values)) if np.isfinite(values).all() else np.inf
+
     def _solve(self, index: int, pick: int) -> Cut:
         """Return the cut of a subproblem at a candidate. The `MEAN` is solved first, and gives its twin."""
         commitment = self._cuts.candidates[pick]
-        if (index, key := (commitment > 0.5).tobytes()) not in self._solved:
+        if (index, key := _key(commitment)) not in self._solved:
             if index == MEAN:
                 cut, twin = self._cut(self._dispatch.mean_value or self._dispatch, 0, commitment), None
             else:
@@ -170,3 +176,7 @@ class Search:
 
     def _blend(self, values: Floats) -> Floats:
         return self._dispatch.objective.blend(values, self._dispatch.probabilities)
+
+
+def _key(commitment: Floats) -> bytes:
+    return (commitment > 0.5).tobytes()

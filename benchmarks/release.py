@@ -1,11 +1,13 @@
 """Compares this checkout's CPU time and cost with those of an earlier release, and prints a Markdown table.
 
-usage: python benchmarks/release.py RELEASE_FOLDER SHARED_FOLDER [--days N] [--only WORD]
+usage: python benchmarks/release.py RELEASE_FOLDER SHARED_FOLDER [--days N] [--only WORD] [--repeats N]
 
-`RELEASE_FOLDER` is a copy of the release, as `git archive` gives it. Both run with one thread, in turn.
+`RELEASE_FOLDER` is a copy of the release, as `git archive` gives it. Both are compiled to bytecode first, as
+pip would do. They run with one thread, in turn, and the least time of each counts.
 """
 
 import argparse
+import compileall
 import json
 import os
 import random
@@ -13,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -61,7 +64,11 @@ def main():
     parser.add_argument("shared", type=Path)
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--only", default="")
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    checkouts = options.release.resolve(), HERE
+    for checkout, package in product(checkouts, ("controller", "drivers")):
+        compileall.compile_dir(checkout / package, quiet=1)
     shared = options.shared.resolve()
     print("| Case | Release, CPU s | Now | Times faster | Cost | Release, MB | Now |\n|---|" + "--:|" * 6)
     with tempfile.TemporaryDirectory() as name:
@@ -73,8 +80,9 @@ def main():
             "Plan of 7 days": ("plan", grown_site(shared, Path(name), 7, 10)),
         }
         for label in (label for label in cases if options.only in label):
+            runs = [[measured(each, cases[label]) for each in checkouts] for _ in range(options.repeats)]
             (old_cost, old_s, old_mb), (cost, now_s, mb) = (
-                measured(checkout, cases[label]) for checkout in (options.release.resolve(), HERE)
+                min(each, key=lambda run: run[1]) for each in zip(*runs, strict=True)
             )
             cells = f"{old_s:.1f} | {now_s:.1f} | {old_s / now_s:.1f} | {100 * (cost / old_cost - 1):+.2f} %"
             print(f"| {label} | {cells} | {old_mb:.0f} | {mb:.0f} |", flush=True)

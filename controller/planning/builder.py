@@ -5,17 +5,16 @@ so the size of what CVXPY sees does not depend on the number of scenarios.
 """
 
 from dataclasses import dataclass
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 from cvxpy.constraints.zero import Equality
-from cvxpy.cvxcore.python.canonInterface import get_problem_matrix
-from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from numpy.typing import NDArray
 
+from controller.planning.coefficients import matrix_of
 from controller.planning.program import (
     Disjunction,
     Entries,
@@ -173,7 +172,7 @@ class ModelBuilder:
             first_columns[key], width = width, width + values.shape[1]
         edges = np.cumsum([0, *(stack.height for stack in stacks)]).tolist()
         expressions = [expression for stack in stacks for expression in stack.expressions]
-        matrix = _matrix_of(expressions, first_columns, width)
+        matrix = matrix_of(expressions, first_columns, width)
         matrix.eliminate_zeros()
         data = np.hstack([*self._parameters.values(), np.ones((len(self.probabilities), 1))])
         offsets = (matrix[:, self._width :] @ data.T).T
@@ -181,24 +180,3 @@ class ModelBuilder:
             OutputMap(matrix[top:bottom, : self._width], offsets[:, top:bottom])
             for top, bottom in pairwise(edges)
         ]
-
-
-def _matrix_of(expressions: list[Expression], first_columns: dict[int, int], width: int) -> Matrix:
-    """Return the rows of affine expressions, with their constants in a last column.
-
-    This calls CVXPY's matrix builder directly, since affine expressions need none of its reductions. Half
-    of them are bare variables, whose rows need not even that.
-    """
-    is_bare = [isinstance(each, cp.Variable) for each in expressions]
-    bare_rows = np.repeat(is_bare, [each.size for each in expressions])
-    bare = [np.arange(each.size) + first_columns[each.id] for each in compress(expressions, is_bare)]
-    trees = [
-        each.canonical_form[0] for each, skipped in zip(expressions, is_bare, strict=True) if not skipped
-    ]
-    built_rows = np.flatnonzero(~bare_rows)
-    flat = get_problem_matrix(
-        trees, width, first_columns, {CONSTANT_ID: 1}, {CONSTANT_ID: 0}, len(built_rows)
-    )
-    columns, rows = np.divmod(flat.indices, len(built_rows))
-    places = np.append(built_rows[rows], np.flatnonzero(bare_rows)), np.concatenate([columns, *bare])
-    return Matrix((np.append(flat.data, np.ones(bare_rows.sum())), places), (len(bare_rows), width + 1))

@@ -70,10 +70,10 @@ class Gains:
 
 def _links(model: Model) -> Iterator[Link]:
     """Yield each conversion at the lowest and at the highest values of its asset's series."""
-    keys = {id(form): key for key, form in model.site.series.items()}
+    keys = cache(lambda: {id(form): key for key, form in model.site.series.items()})
 
     def values(form: SeriesForm) -> Floats:
-        return np.maximum(model.series(*keys[id(form)]), 1 / LARGEST)
+        return np.maximum(model.series(*keys()[id(form)]), 1 / LARGEST)
 
     for name, asset in model.site.assets.items():
         lowest = asset.conversions(lambda form: float(values(form).min()))

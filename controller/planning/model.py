@@ -8,12 +8,13 @@ from operator import add
 from typing import Any, Literal
 
 import numpy as np
+from scipy import sparse
 
 from controller.network.topology import POWER, Phases
 from controller.planning import kinds
 from controller.planning.builder import Data, Expression, ModelBuilder
 from controller.planning.problem import Problem
-from controller.planning.program import Disjunction, Flags, Indices, Matrix
+from controller.planning.program import Disjunction, Flags, Indices
 from controller.planning.state import FixedOutput
 from controller.series.timegrid import Floats
 from controller.site.roles import Forecasted
@@ -23,6 +24,8 @@ Account = Literal["cost", "terminal", "penalty", "sharing", "tie_break"] | Pollu
 """Only `cost` is paid. `terminal` is what is left for after the horizon, `penalty` weighs shortfalls,
 `sharing` departures from shared setpoints, and `tie_break` breaks ties."""
 POLLUTANTS: tuple[Pollutant, ...] = ("co2", "so2", "nox")
+ByColumn = sparse.csc_array
+"""The format that CVXPY keeps a constant in. It would convert any other."""
 Reader = Callable[[Floats], Floats]
 """Works a result out from the values of the outputs."""
 
@@ -148,7 +151,7 @@ class Model(ModelBuilder):
         values = np.broadcast_to(self.series(asset, path), (len(self.probabilities), self.steps))
         return float(np.average(self.probabilities @ values, weights=self.hours))
 
-    def by_day(self, weights: Data) -> Matrix:
+    def by_day(self, weights: Data) -> ByColumn:
         """Return the matrix that sums the weighted steps of each local day, today first."""
         days, day_of_step = np.unique(self.grid.days, return_inverse=True)
         return summing(day_of_step, len(days), weights)
@@ -280,17 +283,19 @@ def total(expressions: list[Expression]) -> Expression:
     return reduce(add, expressions)
 
 
-def summing(groups: Indices, count: int, weights: Data = 1.0) -> Matrix:
+def summing(groups: Indices, count: int, weights: Data = 1.0) -> ByColumn:
     """Return the matrix that adds each weighted entry of a vector to its group."""
-    entries = np.arange(len(groups))
-    return Matrix((np.broadcast_to(weights, groups.shape), (groups, entries)), (count, len(groups)))
+    values = np.ones(len(groups)) * weights
+    return ByColumn((values, groups, np.arange(len(groups) + 1)), (count, len(groups)))
 
 
-def change(kept: Floats) -> Matrix:
+def change(kept: Floats) -> ByColumn:
     """Return the matrix that takes from each level what is `kept` of the one before."""
-    steps = np.arange(len(kept))
-    values, columns = np.column_stack([-kept, np.ones(len(kept))]), np.column_stack([steps - 1, steps])
-    return Matrix((values.ravel()[1:], columns.ravel()[1:], np.append(0, 2 * steps + 1)), (len(kept),) * 2)
+    steps, size = np.arange(len(kept)), len(kept)
+    values, rows = np.column_stack([np.ones(size), -np.roll(kept, -1)]), np.column_stack([steps, steps + 1])
+    return ByColumn(
+        (values.ravel()[:-1], rows.ravel()[:-1], np.append(2 * steps, 2 * size - 1)), (size, size)
+    )
 
 
 def at_first(value: float, size: int) -> Floats:

@@ -12,9 +12,9 @@ from controller.assets.ev.settings import EvChargers
 from controller.network.priority import Priority
 from controller.network.topology import EXPORT, IMPORT, Phases
 from controller.planning.builder import Expression
-from controller.planning.model import Model, change, summing
+from controller.planning.model import ByColumn, Model, change, summing
 from controller.planning.penalties import penalty_weight
-from controller.planning.program import Disjunction, Flags, Indices, Matrix
+from controller.planning.program import Disjunction, Flags, Indices
 from controller.planning.state import Car
 from controller.planning.terminal_value import terminal_price
 from controller.series.timegrid import Floats
@@ -43,7 +43,7 @@ class VehicleSlots:
         return car, step
 
     @cached_property
-    def by_step(self) -> Matrix:
+    def by_step(self) -> ByColumn:
         return summing(self.slots[1], self.presence.shape[1])
 
     @cached_property

@@ -73,14 +73,12 @@ class Search:
             self._descend(bound, effort.least_round_gain if self._order else effort.least_gain)
         best, best_value, rounds = self._base, np.inf, 0
         while self._order:
-            solved = len(self._solved)
             if self._confirm(best_value):
                 if (value := self._confirmed_value()) < best_value:
                     best, best_value = self._base, value
                 else:
                     self._move_to(best, NO_MOVES)
-                # Where every scenario is watched, a round adds nothing to what the last descent knew.
-                if (rounds := rounds + 1) == effort.rounds or len(self._solved) == solved:
+                if (rounds := rounds + 1) == effort.rounds:
                     break
             self._descend(bound, effort.least_gain)
             if self._estimate(BASE) > best_value - self._tolerance * effort.least_round_gain:

@@ -20,7 +20,7 @@ from controller.series.timegrid import Floats
 
 SURPRISE = 0.1
 """A scenario that raises the estimate by this share of the gap is watched."""
-WINDOW_STEPS = 192
+WINDOW_STEPS = 96
 """A longer horizon is searched in overlapping windows."""
 NO_MOVES = range(0)
 """The steps of a neighbourhood that has only the starts."""
@@ -42,7 +42,7 @@ class Effort:
     """What a descent must promise, for all scenarios to be solved again."""
 
 
-THOROUGH = Effort(doubt=1.25, tries=100, rounds=8, least_gain=0.02, least_round_gain=0.1)
+THOROUGH = Effort(doubt=1.35, tries=100, rounds=8, least_gain=0.02, least_round_gain=0.1)
 FAST = Effort(doubt=2.0, tries=16, rounds=3, least_gain=0.1, least_round_gain=0.1)
 KEEPING = replace(FAST, least_gain=0.3, least_round_gain=0.75)
 """Keeps the last plan's commitment unless another is clearly better. Smaller gains are forecast noise."""
@@ -73,12 +73,14 @@ class Search:
             self._descend(bound, effort.least_round_gain if self._order else effort.least_gain)
         best, best_value, rounds = self._base, np.inf, 0
         while self._order:
+            solved = len(self._solved)
             if self._confirm(best_value):
                 if (value := self._confirmed_value()) < best_value:
                     best, best_value = self._base, value
                 else:
                     self._move_to(best, NO_MOVES)
-                if (rounds := rounds + 1) == effort.rounds:
+                # Where every scenario is watched, a round adds nothing to what the last descent knew.
+                if (rounds := rounds + 1) == effort.rounds or len(self._solved) == solved:
                     break
             self._descend(bound, effort.least_gain)
             if self._estimate(BASE) > best_value - self._tolerance * effort.least_round_gain:

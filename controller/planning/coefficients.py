@@ -5,6 +5,7 @@ read here, from the top of each tree down. Any other affine atom is asked for it
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
@@ -28,67 +29,69 @@ Terms = tuple[Indices, Indices, Floats]
 
 def matrix_of(expressions: Sequence[Expression], first_columns: Mapping[int, int], width: int) -> Matrix:
     """Return the rows of some expressions, one below the other, with their constants in a last column."""
-    reader, height = _Reader(first_columns, width), 0
+    unread, height = [], 0
     for expression in expressions:
         entries = np.arange(expression.size)
-        reader.add(expression, (height + entries, entries, np.ones(len(entries))))
+        unread.append((expression, (height + entries, entries, np.ones(len(entries)))))
         height += len(entries)
-    rows, columns, values = (np.concatenate(each) for each in zip(*reader.found, strict=True))
+    found = []
+    while unread:
+        expression, terms = unread.pop()
+        rows, entries, weights = terms
+        if isinstance(expression, cp.Variable):
+            found.append((rows, first_columns[expression.id] + entries, weights))
+        elif isinstance(expression, cp.Constant):
+            found.append((rows, np.full(len(rows), width), weights * _flat(expression.value)[entries]))
+        else:
+            unread += _parts(expression, terms)
+    rows, columns, values = (np.concatenate(each) for each in zip(*found, strict=True))
     return Matrix((values, (rows, columns)), (height, width + 1))
 
 
-class _Reader:
-    def __init__(self, first_columns: Mapping[int, int], width: int) -> None:
-        self._first_columns, self._width = first_columns, width
-        self.found: list[Terms] = []
+def _parts(atom: Expression, terms: Terms) -> list[tuple[Expression, Terms]]:
+    """Return the expressions that an atom is made of, each with what the atom's terms become in it."""
+    rows, entries, weights = terms
+    kind = type(atom) if atom.ndim < 2 else None
+    match atom.args:
+        case parts if kind is AddExpression:
+            return [(part, (rows, entries % max(part.size, 1), weights)) for part in parts]
+        case [part] if kind is NegExpression:
+            return [(part, (rows, entries, -weights))]
+        case [factors, part] if kind is multiply and factors.is_constant():
+            return [(part, (rows, entries, weights * _flat(factors.value)[entries]))]
+        case [part, factors] if kind in (multiply, DivExpression) and factors.is_constant():
+            power = 1 if kind is multiply else -1
+            return [(part, (rows, entries, weights * _flat(factors.value)[entries] ** power))]
+        case [matrix, part] if kind is MulExpression and matrix.ndim == 2 and matrix.is_constant():
+            return [(part, _through(matrix.value, terms))]
+        case [part] if kind is Sum and part.ndim == 1:
+            return [(part, _through(np.ones((1, part.size)), terms))]
+        case [part] if kind in (index, special_index, Promote) and part.ndim < 2:
+            picked = atom.numeric([np.arange(part.size).reshape(part.shape)])
+            return [(part, (rows, np.ravel(picked).astype(np.int64)[entries], weights))]
+        case parts if kind is Hstack:
+            edges = pairwise(np.cumsum([0, *(part.size for part in parts)]))
+            return [(part, _within(terms, *span)) for part, span in zip(parts, edges, strict=True)]
+    return _parts_by_gradient(atom, terms)
 
-    def add(self, expression: Expression, terms: Terms) -> None:
-        """Add weighted entries of an expression to their rows."""
-        rows, entries, weights = terms
-        kind = type(expression) if expression.ndim < 2 else None
-        match expression.args:
-            case [] if kind is cp.Variable:
-                self.found.append((rows, self._first_columns[expression.id] + entries, weights))
-            case [] if kind is cp.Constant:
-                self._add_constant(expression.value, terms)
-            case parts if kind is AddExpression:
-                for part in parts:
-                    self.add(part, (rows, entries % max(part.size, 1), weights))
-            case [part] if kind is NegExpression:
-                self.add(part, (rows, entries, -weights))
-            case [factors, part] if kind is multiply and factors.is_constant():
-                self.add(part, (rows, entries, weights * _flat(factors.value)[entries]))
-            case [part, factors] if kind is multiply and factors.is_constant():
-                self.add(part, (rows, entries, weights * _flat(factors.value)[entries]))
-            case [part, divisors] if kind is DivExpression and divisors.is_constant():
-                self.add(part, (rows, entries, weights / _flat(divisors.value)[entries]))
-            case [matrix, part] if kind is MulExpression and matrix.ndim == 2 and matrix.is_constant():
-                self.add(part, _through(matrix.value, terms))
-            case [part] if kind is Sum and part.ndim == 1:
-                self.add(part, _through(np.ones((1, part.size)), terms))
-            case [part] if kind in (index, special_index, Promote) and part.ndim < 2:
-                picked = expression.numeric([np.arange(part.size).reshape(part.shape)])
-                self.add(part, (rows, np.ravel(picked).astype(np.int64)[entries], weights))
-            case parts if kind is Hstack:
-                for part in parts:
-                    inside = (entries >= 0) & (entries < part.size)
-                    self.add(part, (rows[inside], entries[inside], weights[inside]))
-                    entries = entries - part.size
-            case _:
-                self._add_by_gradient(expression, terms)
 
-    def _add_constant(self, value: Any, terms: Terms) -> None:
-        rows, entries, weights = terms
-        self.found.append((rows, np.full(len(rows), self._width), weights * _flat(value)[entries]))
+def _parts_by_gradient(atom: Expression, terms: Terms) -> list[tuple[Expression, Terms]]:
+    if not atom.is_affine():
+        raise ValueError(f"a plan's expressions must be affine, and {atom} is not")
+    for variable in atom.variables():
+        variable.value = np.zeros(variable.shape)
+    slopes = ((variable, _dense(each).reshape(variable.size, -1).T) for variable, each in atom.grad.items())
+    return [
+        (cp.Constant(atom.value), terms),
+        *((variable, _through(each, terms)) for variable, each in slopes),
+    ]
 
-    def _add_by_gradient(self, expression: Expression, terms: Terms) -> None:
-        if not expression.is_affine():
-            raise ValueError(f"a plan's expressions must be affine, and {expression} is not")
-        for variable in expression.variables():
-            variable.value = np.zeros(variable.shape)
-        self._add_constant(expression.value, terms)
-        for variable, slopes in expression.grad.items():
-            self.add(variable, _through(_dense(slopes).reshape(variable.size, -1).T, terms))
+
+def _within(terms: Terms, first: int, end: int) -> Terms:
+    """Return the terms in `x`, given those in a vector that has `x` in these entries."""
+    rows, entries, weights = terms
+    inside = (first <= entries) & (entries < end)
+    return rows[inside], entries[inside] - first, weights[inside]
 
 
 def _through(matrix: Any, terms: Terms) -> Terms:

@@ -21,7 +21,7 @@ EXACT, FINE, ROUGH = 1e-11, 1e-8, 1e-4
 """How close the tangents come to a square, relative to its largest value."""
 KEPT_BASES = 32
 RESTORING_CHANGES = 4
-"""Going back to an earlier basis takes as long as this many changes of the commitment do."""
+"""An earlier basis must be factorised again, so it is only taken if it saves more changes than this."""
 
 
 @dataclass(frozen=True)

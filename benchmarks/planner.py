@@ -21,6 +21,7 @@ from ruamel.yaml import YAML
 
 BEST_KNOWN = {"pv-battery-1x96": 202.64, "campus-1x96": 289.35, "campus-27x96": 295.63}
 OTHER_DAYS = ("2023-01-17", "2023-04-27", "2023-08-09", "2023-10-10")
+TURNS = 3
 ENVIRONMENT = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}
 
 
@@ -50,12 +51,16 @@ class Bench:
         self.shared, self.peers_python, self.folder = shared, peers_python, folder
         self.speed = shared / "cases/speed"
 
-    def ours(self, site: Path, repeats: int = 3) -> Run:
-        runs = [run(sys.executable, "-m", "controller.cli", "plan", site, "--json") for _ in range(repeats)]
-        return sorted(runs, key=lambda one: one.seconds)[repeats // 2]
+    def ours(self, site: Path) -> Run:
+        return run(sys.executable, "-m", "controller.cli", "plan", site, "--json")
+
+    def in_turn(self, peer: str, theirs: Path, *sites: Path) -> list[Run]:
+        """Return the fastest run of the peer and of each site. Taking turns evens out a noisy machine."""
+        turns = [[self.peer(peer, theirs), *map(self.ours, sites)] for _ in range(TURNS)]
+        return [min(runs, key=lambda one: one.seconds) for runs in zip(*turns, strict=True)]
 
     def once(self, site: dict) -> Run:
-        return self.ours(self.written(site), 1)
+        return self.ours(self.written(site))
 
     def peer(self, name: str, site: Path) -> Run:
         return run(self.peers_python, "-B", self.shared / f"peers/peer_{name}.py", site)
@@ -159,16 +164,18 @@ def report(bench: Bench) -> None:
     print("| Case | Cost (above the best known) | Seconds | MB | Against | Its seconds | Result |")
     print("|---|--:|--:|--:|---|--:|---|")
     files = {name: bench.speed / f"{name}.yaml" for name in BEST_KNOWN}
-    ours = {name: bench.ours(file) for name, file in files.items()}
-    emhass, pypsa = bench.peer("emhass", files["pv-battery-1x96"]), bench.peer("pypsa", files["campus-1x96"])
+    small, campus, scenarios = files.values()
+    emhass, *of_small = bench.in_turn("emhass", small, small)
+    pypsa, *of_campus = bench.in_turn("pypsa", campus, campus, scenarios)
+    ours = dict(zip(files, of_small + of_campus, strict=True))
     for name, other, theirs in zip(
         files, ("EMHASS", "PyPSA", "PyPSA, 1 scenario"), (emhass, pypsa, pypsa), strict=True
     ):
         row(f"`{name}`", ours[name], other, theirs, BEST_KNOWN[name])
     for day in OTHER_DAYS:
         site = bench.written(bench.on_day(day, ""))
-        theirs = bench.peer("pypsa", site)
-        row(f"{day}, 1 scenario", bench.ours(site, 1), "PyPSA", theirs, theirs.cost)
+        theirs, one = bench.in_turn("pypsa", site, site)
+        row(f"{day}, 1 scenario", one, "PyPSA", theirs, theirs.cost)
         row(f"{day}, 27 scenarios", bench.once(bench.on_day(day, "history")), "PyPSA, 1 scenario", theirs)
     row("270 scenarios", bench.once(bench.with_tenfold_scenarios()), "emsd, 27", ours["campus-27x96"])
     hundred = bench.once(bench.with_cars(10))

@@ -16,8 +16,8 @@ LEAST_VIOLATION = 0.02
 """As a share of the largest term of the balance. A weaker inequality costs more time than it is worth."""
 MOST_UNITS = 3
 """Among more units on one balance, the others can always stand in for one, and no inequality binds."""
-MOST_TERMS = 1_500_000
-"""Over all scenarios. A larger problem goes without these inequalities, for the sake of memory."""
+MOST_TERMS, MOST_ENTRIES = 200, 1_500_000
+"""In one balance, and in all balances and scenarios. Beyond these, the inequalities are not cheap."""
 
 
 class FlowCovers:
@@ -25,7 +25,7 @@ class FlowCovers:
 
     def __init__(self, program: Program, bounds: VariableBounds) -> None:
         balances = balances_of(program, bounds, MOST_UNITS)
-        if balances.factors.size * program.scenarios > MOST_TERMS:
+        if balances.factors.shape[1] > MOST_TERMS or balances.factors.size * program.scenarios > MOST_ENTRIES:
             balances = balances_of(program, bounds, most_units=0)
         self._on, self._columns = np.tile(balances.on, 2), np.tile(balances.columns, (2, 1))
         self._factors = np.vstack([balances.factors, -balances.factors])

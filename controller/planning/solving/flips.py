@@ -2,7 +2,8 @@
 
 The duals price a small change. A switch is a large one, and uses up the cheap ways to keep the balance.
 With every other row priced by its dual (a Lagrangian relaxation), the balance is a continuous knapsack: its
-terms are called in merit order. The search trusts such a cut, but no stated bound rests on one.
+terms are called in merit order. Where a converter links the balances of two units, switching both can cost
+less than the cut says. So the search uses these cuts, but no stated bound rests on one.
 """
 
 import numpy as np
@@ -19,6 +20,9 @@ class Flips:
         # Where two units share a balance, one may take over from the other at no extra cost.
         self._balances = balances = balances_of(program, bounds, most_units=1, held=program.details)
         self._per_term = np.divide(1, balances.factors, where=balances.factors != 0, out=0 * balances.factors)
+        # A start or a stop in a balance changes with the switch, and may make up for it.
+        is_derived = np.isin(balances.columns, np.setdiff1d(program.commitment, program.branching))
+        self._counts = ~(is_derived & (balances.factors != 0)).any(axis=1)
         self._on, self._first_rows = np.unique(balances.on, return_index=True)
         self._places = np.searchsorted(program.commitment, self._on)
 
@@ -42,7 +46,7 @@ class Flips:
         prices = balances.pick(costs) * self._per_term
         moved = _in_merit_order(prices, most - least, room.sum(axis=-1)) - room
         fixed = (balances.pick(costs_of_on) * balances.is_own).sum(axis=-1) * (2 * turns_on - 1)
-        extra: Floats = (prices * moved).sum(axis=-1) + fixed
+        extra: Floats = ((prices * moved).sum(axis=-1) + fixed) * self._counts
         return extra
 
     def _with_bounds_kept(self, reduced_costs: Floats, duals: Floats) -> tuple[Floats, Floats]:

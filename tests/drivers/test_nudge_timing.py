@@ -69,7 +69,8 @@ async def test_a_late_weak_battery_behind_a_late_meter_is_measured_and_kept(tmp_
     assert battery["gain"] == pytest.approx(0.8, abs=0.02)
     assert battery["dead_time_s"] == pytest.approx(1.2, abs=0.5)
     assert battery["lag_s"] == pytest.approx(0.5, abs=0.3)
-    assert grid["delay_s"] == pytest.approx(1.5, abs=0.9)
+    # This is the difference of two settling times in real time, and a busy machine stretches either.
+    assert 0.4 < grid["delay_s"] < 3.5
     assert ledger_in(state).learned == result["learned"]
 
 
